@@ -1,0 +1,78 @@
+cmake_minimum_required(VERSION 3.18...4.1)
+project(hydrolattice LANGUAGES CXX)
+
+option(HYDROLATTICE_WERROR "Treat compiler warnings as errors" OFF)
+option(HYDROLATTICE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(HYDROLATTICE_WIDE "Add the eight-lane code in plain instructions, to test it anywhere" OFF)
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "hydrolattice needs GCC or Clang, for their vector types")
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+# Link-time optimisation could move wide instructions into baseline code.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+include_directories(cpp)
+add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=off -fno-math-errno)
+if(HYDROLATTICE_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(HYDROLATTICE_SANITIZE)
+  add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+set(plain_sources
+    cpp/amplitude/linear.cpp
+    cpp/amplitude/problem.cpp
+    cpp/amplitude/tangent_basis.cpp
+    cpp/fft/fftw.cpp
+    cpp/simd/dispatch.cpp
+    cpp/support/polynomial.cpp
+    cpp/theory/coefficients.cpp
+    cpp/theory/onset.cpp
+    cpp/theory/sites.cpp
+    cpp/theory/stability.cpp
+    cpp/theory/stencil.cpp)
+set(vector_sources
+    cpp/amplitude/fixed_step.cpp
+    cpp/simd/entry_points.cpp)
+
+pybind11_add_module(_core
+    cpp/bindings/module.cpp
+    cpp/bindings/register_amplitude.cpp
+    cpp/bindings/register_theory.cpp
+    ${plain_sources})
+target_link_libraries(_core PRIVATE Threads::Threads)
+
+# Of a standard-library template built several times, the linker keeps the first copy. So the sets
+# are linked from narrowest to widest, after the plain code, and no caller gets a wider copy.
+function(add_instruction_set name lanes)
+  add_library(${name} STATIC ${vector_sources})
+  target_compile_definitions(${name} PRIVATE HL_ISA=${name} HL_LANES=${lanes})
+  target_compile_options(${name} PRIVATE ${ARGN})
+  target_link_libraries(_core PRIVATE ${name})
+endfunction()
+
+add_instruction_set(baseline 2)
+if(HYDROLATTICE_WIDE)
+  add_instruction_set(wide 8 -O1 -Wno-psabi)
+  target_compile_definitions(_core PRIVATE HL_HAS_WIDE)
+endif()
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" HYDROLATTICE_X86_64)
+if(HYDROLATTICE_X86_64)
+  add_instruction_set(avx2 4 -mavx2 -mfma)
+  add_instruction_set(avx512 8 -mavx2 -mfma -mavx512f -mavx512dq)
+  target_compile_definitions(_core PRIVATE HL_HAS_AVX)
+endif()
+
+install(TARGETS _core DESTINATION hydrolattice)

@@ -1,0 +1,90 @@
+// The right-hand side of the amplitude equations on the stencil, and its Jacobian.
+#pragma once
+
+#include <vector>
+
+#include "amplitude/layout.hpp"
+#include "amplitude/problem.hpp"
+
+namespace hydrolattice::HL_ISA {
+
+struct ComplexPack {
+  Pack re{}, im{};
+
+  void set(const Layout& layout, int slot, Complex value) {
+    layout.set(re, slot, value.real());
+    layout.set(im, slot, value.imag());
+  }
+};
+
+// (re, im) += z (x_re + i x_im)
+HL_INLINE void add_product(Pack& re, Pack& im, const ComplexPack& z, Pack x_re, Pack x_im) {
+  re = fnma(z.im, x_im, fma(z.re, x_re, re));
+  im = fma(z.im, x_re, fma(z.re, x_im, im));
+}
+
+// `Nearest` is the common case of one neighbour a side, with no loop over the stencil.
+template <bool Nearest>
+class Equations {
+ public:
+  explicit Equations(const Stencil& stencil) : stencil_(stencil) {
+    for (Index j = 2; j <= stencil.neighbors(); ++j)
+      far_gradient_.push_back(stencil.gradient(j) / stencil.gradient(1));
+  }
+
+  Index reach() const { return Nearest ? 1 : stencil_.neighbors(); }
+
+  // Differences are taken in units of the nearest weight, which goes into the coefficients.
+  void set(const Layout& layout, int slot, const Model& model) {
+    const Coefficients& c = model.c;
+    const double mu_gradient = model.mu * stencil_.gradient(1);
+    minus_sigma2_.set(layout, slot, -c.sigma2);
+    gamma1_.set(layout, slot, mu_gradient * c.gamma1);
+    gamma2_.set(layout, slot, 2 * mu_gradient * c.gamma2);
+    layout.set(gamma3_, slot, model.mu * c.gamma3);
+  }
+
+  // The nonlinear terms at the row u points to.
+  HL_INLINE Row nonlinear(const Row* u) const {
+    const Row d = difference(u);
+    const Pack a2 = modulus_squared(*u);
+    const ComplexPack g = gain(a2, d.b);
+    return {fnma(g.im, u->im, g.re * u->re), fma(g.im, u->re, g.re * u->im),
+            add_flux(gamma3_ * a2, *u, d)};
+  }
+
+  // The Jacobian of the nonlinear terms at u, applied to v.
+  HL_INLINE Row tangent(const Row* u, const Row* v) const {
+    const Row du = difference(u), dv = difference(v);
+    const Pack a2_change = 2 * fma(u->re, v->re, u->im * v->im);
+    Row out{{}, {}, add_flux(add_flux(gamma3_ * a2_change, *v, du), *u, dv)};
+    add_product(out.re, out.im, gain(modulus_squared(*u), du.b), v->re, v->im);
+    add_product(out.re, out.im, gain(a2_change, dv.b), u->re, u->im);
+    return out;
+  }
+
+ private:
+  HL_INLINE Row difference(const Row* u) const {
+    Row d = u[1] - u[-1];
+    for (Index j = 2; j <= reach(); ++j) d = fma(splat(far_gradient_[j - 2]), u[j] - u[-j], d);
+    return d;
+  }
+
+  // mu gamma_1 grad B - sigma_2 |A|^2
+  HL_INLINE ComplexPack gain(Pack a2, Pack db) const {
+    return {fma(gamma1_.re, db, minus_sigma2_.re * a2), fma(gamma1_.im, db, minus_sigma2_.im * a2)};
+  }
+
+  // sum + 2 mu Re[gamma_2 A conj(grad A)]
+  HL_INLINE Pack add_flux(Pack sum, const Row& u, const Row& d) const {
+    sum = fma(fnma(gamma2_.im, u.im, gamma2_.re * u.re), d.re, sum);
+    return fma(fma(gamma2_.im, u.re, gamma2_.re * u.im), d.im, sum);
+  }
+
+  const Stencil& stencil_;
+  std::vector<double> far_gradient_;
+  ComplexPack minus_sigma2_, gamma1_, gamma2_;
+  Pack gamma3_{};
+};
+
+}  // namespace hydrolattice::HL_ISA

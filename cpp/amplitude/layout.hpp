@@ -1,0 +1,173 @@
+// How rings lie in vector registers.
+#pragma once
+
+#include <array>
+
+#include "simd/pack.hpp"
+#include "support/aligned.hpp"
+#include "support/numbers.hpp"
+
+namespace hydrolattice::HL_ISA {
+
+// Re A, Im A and B of one droplet in every lane.
+struct Row {
+  Pack re, im, b;
+};
+
+HL_INLINE Row operator+(const Row& x, const Row& y) {
+  return {x.re + y.re, x.im + y.im, x.b + y.b};
+}
+HL_INLINE Row operator-(const Row& x, const Row& y) {
+  return {x.re - y.re, x.im - y.im, x.b - y.b};
+}
+HL_INLINE Row operator*(Pack a, const Row& x) { return {a * x.re, a * x.im, a * x.b}; }
+HL_INLINE Row fma(Pack a, const Row& x, const Row& y) {
+  return {fma(a, x.re, y.re), fma(a, x.im, y.im), fma(a, x.b, y.b)};
+}
+HL_INLINE Pack modulus_squared(const Row& x) { return fma(x.re, x.re, x.im * x.im); }
+
+// Either each lane holds one run, or one run is cut into arcs, one a lane. In both, the neighbours
+// of row i are rows i - 1 and i + 1, so a single loop with aligned loads serves both, with the
+// same bits. When n is no multiple of the lanes, the last row of a short arc repeats the first
+// droplet of the next arc.
+class Layout {
+ public:
+  Layout(Index n, bool one_run_a_lane)
+      : n_(n), arcs_(!one_run_a_lane && n >= 2 * lanes), rows_(arcs_ ? (n - 1) / lanes + 1 : n) {
+    const Index long_arcs = n - lanes * (rows_ - 1);
+    for (int lane = 0; lane < lanes; ++lane) {
+      is_long_[lane] = lane < long_arcs ? -1 : 0;
+      start_[lane + 1] = start_[lane] + (lane < long_arcs ? rows_ : rows_ - 1);
+    }
+    equal_arcs_ = long_arcs == lanes;
+  }
+
+  Index n() const { return n_; }
+  Index rows() const { return rows_; }
+  // A slot is the place of one run.
+  int slots() const { return arcs_ ? 1 : lanes; }
+
+  void set(Pack& pack, int slot, double value) const {
+    if (arcs_) {
+      pack = splat(value);
+    } else {
+      pack[slot] = value;
+    }
+  }
+
+  // Completes a maximum or minimum taken over the rows.
+  Pack ring_max(Pack x) const { return arcs_ ? splat(lane_max(x)) : x; }
+  Pack ring_min(Pack x) const { return -ring_max(-x); }
+
+  // Sums two terms over the ring, in droplet order so that the layout does not show in the bits.
+  template <class Term>
+  HL_INLINE std::array<Pack, 2> ring_sums(const Term* rows, Pack Term::* first,
+                                          Pack Term::* second) const {
+    if (!arcs_) {
+      Pack x{}, y{};
+      for (Index i = 0; i < rows_; ++i) {
+        x += rows[i].*first;
+        y += rows[i].*second;
+      }
+      return {x, y};
+    }
+    double x = 0, y = 0;
+    for (int lane = 0; lane < lanes; ++lane)
+      for (Index i = 0; i < start_[lane + 1] - start_[lane]; ++i) {
+        x += (rows[i].*first)[lane];
+        y += (rows[i].*second)[lane];
+      }
+    return {splat(x), splat(y)};
+  }
+
+  // Continues the ring over `width` rows before the first and after the last. Later rows of the
+  // halo copy earlier ones, so it may be wider than an arc, or than the ring.
+  HL_INLINE void fill_halo(Row* u, Index width) const {
+    Row* const end = u + rows_;
+    if (!arcs_) {
+      for (Index j = 0; j < width; ++j) {
+        end[j] = u[j];
+        u[-1 - j] = end[-1 - j];
+      }
+      return;
+    }
+    for (Index j = 0; j < width; ++j)
+      for (Pack Row::* field : {&Row::re, &Row::im, &Row::b}) {
+        Pack after = from_next_lane(u[j].*field), before = end[-1 - j].*field;
+        if (!equal_arcs_) {
+          after = is_long_ ? after : from_next_lane(u[j + 1].*field);
+          before = is_long_ ? before : end[-2 - j].*field;
+        }
+        end[j].*field = after;
+        u[-1 - j].*field = from_previous_lane(before);
+      }
+  }
+
+  // Between rows and arrays in droplet order: `a` holds (re, im) pairs.
+  void load(Row* u, int slot, const double* a, const double* b) const {
+    for_each_place(slot, [&](Index i, int lane, Index droplet) {
+      u[i].re[lane] = a[2 * droplet];
+      u[i].im[lane] = a[2 * droplet + 1];
+      u[i].b[lane] = b[droplet];
+    });
+  }
+
+  void store(const Row* u, int slot, double* a, double* b) const {
+    for_each_place(slot, [&](Index i, int lane, Index droplet) {
+      a[2 * droplet] = u[i].re[lane];
+      a[2 * droplet + 1] = u[i].im[lane];
+      b[droplet] = u[i].b[lane];
+    });
+  }
+
+  void load(Row* u, int slot, const double* state) const { load(u, slot, state, state + 2 * n_); }
+  void store(const Row* u, int slot, double* state) const {
+    store(u, slot, state, state + 2 * n_);
+  }
+
+  void clear(Row* u, int slot) const {
+    for (Index i = 0; i < rows_; ++i)
+      for (Pack Row::* field : {&Row::re, &Row::im, &Row::b}) set(u[i].*field, slot, 0);
+  }
+
+ private:
+  template <class Visit>
+  HL_INLINE void for_each_place(int slot, Visit visit) const {
+    if (!arcs_) {
+      for (Index i = 0; i < rows_; ++i) visit(i, slot, i);
+      return;
+    }
+    const auto start = start_;
+    const Index last = rows_ - 1;
+    for (Index i = 0; i < last; ++i) {
+#pragma GCC unroll 8
+      for (int lane = 0; lane < lanes; ++lane) visit(i, lane, start[lane] + i);
+    }
+    for (int lane = 0; lane < lanes; ++lane) visit(last, lane, (start[lane] + last) % n_);
+  }
+
+  Index n_;
+  bool arcs_, equal_arcs_;
+  Index rows_;
+  Mask is_long_{};
+  std::array<Index, lanes + 1> start_{};
+};
+
+// Work arrays of rows. Each has `blocks` rings (a state and its tangents) with halos around them.
+class Fields {
+ public:
+  Fields(const Layout& layout, Index halo, Index blocks, Index count)
+      : halo_(halo),
+        stride_(layout.rows() + 2 * halo),
+        blocks_(blocks),
+        rows_(stride_ * blocks * count) {}
+
+  Row* operator[](Index field) { return rows_.data() + field * blocks_ * stride_ + halo_; }
+  Index block_stride() const { return stride_; }
+
+ private:
+  Index halo_, stride_, blocks_;
+  AlignedVector<Row> rows_;
+};
+
+}  // namespace hydrolattice::HL_ISA

@@ -1,0 +1,43 @@
+// The linear part L of the amplitude equations, and its exponential.
+#pragma once
+
+#include <vector>
+
+#include "amplitude/problem.hpp"
+
+namespace hydrolattice {
+
+// The eigenvalues of L on exp(i k n alpha), for A and for B.
+struct LinearRates {
+  Complex a;
+  double b;
+};
+
+LinearRates linear_rates(const Model& model, double gradient_symbol, double laplacian_symbol);
+
+// The symbols of the stencil for k = 0 .. n - 1.
+struct Symbols {
+  explicit Symbols(const Stencil& stencil);
+  LinearRates rates(const Model& model, Index k) const {
+    return linear_rates(model, gradient[k], laplacian[k]);
+  }
+
+  std::vector<double> gradient, laplacian;
+};
+
+// exp(L time) is a circulant. It adds even (F_{n+j} + F_{n-j}) + odd (F_{n+j} - F_{n-j}) over j > 0
+// to even F_n at j = 0.
+struct Tap {
+  Complex even, odd;
+  double b;
+};
+
+// The last j whose tap is above round-off, at most n/2.
+Index convolution_band(const Model& model, const Stencil& stencil, double time);
+std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, double time,
+                                  Index band);
+
+// A fixed rule, never a timing: the choice shows in the last bits.
+Propagator choose_propagator(const Model& model, const Stencil& stencil, double dt);
+
+}  // namespace hydrolattice

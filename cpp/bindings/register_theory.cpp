@@ -1,0 +1,140 @@
+#include "bindings/bindings.hpp"
+#include "theory/stability.hpp"
+#include "theory/wave_response.hpp"
+
+namespace hydrolattice::bindings {
+namespace {
+
+// `derivatives` is (3, points, n/2 + 1): H'', H''' and H'''' at the sites.
+Sites sites_of(const Angles& angles, const Input<double>& derivatives, py::ssize_t point) {
+  const py::ssize_t width = derivatives.shape(2), plane = derivatives.shape(1) * width;
+  const double* h2 = derivatives.data() + point * width;
+  return {angles, h2, h2 + plane, h2 + 2 * plane};
+}
+
+void check_sites(Index n, const Input<double>& derivatives) {
+  require(n >= 1 && derivatives.ndim() == 3 && derivatives.shape(0) == 3 &&
+              derivatives.shape(1) >= 1 && derivatives.shape(2) == n / 2 + 1,
+          "the derivatives do not fit the ring");
+}
+
+Coefficients one_set(const Input<Complex>& coefficients) {
+  require(coefficients.size() == coefficient_count, "expected eight coefficients");
+  return unpack_coefficients(coefficients.data());
+}
+
+py::dict theory(Index n, const Input<double>& derivatives) {
+  check_sites(n, derivatives);
+  const py::ssize_t points = derivatives.shape(1);
+  py::array_t<Index> kind(points), wavenumber(points);
+  py::array_t<double> nu(points), omega(points);
+  py::array_t<Complex> landau(points), coefficients({points, coefficient_count});
+  {
+    const py::gil_scoped_release unlocked;
+    const Angles angles(n);
+    for (py::ssize_t point = 0; point < points; ++point) {
+      const Theory result = weakly_nonlinear_theory(sites_of(angles, derivatives, point));
+      kind.mutable_at(point) = static_cast<Index>(result.kind);
+      wavenumber.mutable_at(point) = result.onset.wavenumber;
+      nu.mutable_at(point) = result.onset.nu;
+      omega.mutable_at(point) = result.onset.omega;
+      landau.mutable_at(point) = result.landau;
+      pack_coefficients(result.coefficients, coefficients.mutable_data(point));
+    }
+  }
+  using namespace py::literals;
+  return py::dict("kind"_a = kind, "wavenumber"_a = wavenumber, "nu"_a = nu, "omega"_a = omega,
+                  "landau"_a = landau, "coefficients"_a = coefficients);
+}
+
+// Fills (values, n/2 + 1, 3) with roots(value, wavenumber).
+template <class Roots3>
+py::array_t<Complex> spectra(Index n, const Input<double>& values, Roots3 roots) {
+  const py::ssize_t count = values.size(), modes = n / 2 + 1;
+  py::array_t<Complex> result({count, modes, py::ssize_t{3}});
+  const py::gil_scoped_release unlocked;
+  Complex* out = result.mutable_data();
+  for (py::ssize_t j = 0; j < count; ++j)
+    for (Index k = 0; k < modes; ++k)
+      for (Complex root : roots(values.data()[j], k)) *out++ = root;
+  return result;
+}
+
+py::array_t<Complex> ring_eigenvalues(Index n, const Input<double>& derivatives,
+                                      const Input<double>& memory) {
+  check_sites(n, derivatives);
+  const Angles angles(n);
+  const Coupling c = coupling(sites_of(angles, derivatives, 0));
+  return spectra(n, memory, [&](double m, Index k) { return dispersion_roots(c.c0, c.gap[k], m); });
+}
+
+py::array_t<Complex> mode_eigenvalues(Index n, Index neighbors, const Input<Complex>& coefficients,
+                                      const Input<double>& mu) {
+  const Coefficients c = one_set(coefficients);
+  const Stencil stencil(n, neighbors);
+  return spectra(n, mu, [&](double value, Index xi) {
+    return Characteristic(c, stencil, xi).eigenvalues(value);
+  });
+}
+
+std::vector<double> mode_thresholds(Index n, Index neighbors, const Input<Complex>& coefficients) {
+  const Coefficients c = one_set(coefficients);
+  const py::gil_scoped_release unlocked;
+  const Stencil stencil(n, neighbors);
+  std::vector<double> result;
+  for (Index xi = 1; xi <= n / 2; ++xi)
+    result.push_back(GrowthWindows(Characteristic(c, stencil, xi)).threshold());
+  return result;
+}
+
+py::tuple thresholds(Index n, Index neighbors, const Input<Complex>& coefficients) {
+  require(coefficients.ndim() == 2 && coefficients.shape(1) == coefficient_count,
+          "expected rows of eight coefficients");
+  const py::ssize_t points = coefficients.shape(0);
+  py::array_t<double> mu(points);
+  py::array_t<Index> wavenumber(points), status(points);
+  {
+    const py::gil_scoped_release unlocked;
+    const Stencil stencil(n, neighbors);
+    for (py::ssize_t point = 0; point < points; ++point) {
+      const Threshold result =
+          modulation_threshold(unpack_coefficients(coefficients.data(point)), stencil);
+      mu.mutable_at(point) = result.mu;
+      wavenumber.mutable_at(point) = result.wavenumber;
+      status.mutable_at(point) = static_cast<Index>(result.status);
+    }
+  }
+  return py::make_tuple(mu, wavenumber, status);
+}
+
+}  // namespace
+
+void register_theory(py::module_& module) {
+  module.def("wave_response", py::vectorize(wave_response));
+  module.def("theory", &theory);
+  module.def("ring_eigenvalues", &ring_eigenvalues);
+  module.def("mode_eigenvalues", &mode_eigenvalues);
+  module.def("mode_thresholds", &mode_thresholds);
+  module.def("thresholds", &thresholds);
+  module.def("determinant_roots", [](Index n, Index neighbors, const Input<Complex>& c, Index xi) {
+    return determinant_roots(one_set(c), Stencil(n, neighbors), xi);
+  });
+  module.def("long_wave_roots", [](const Input<Complex>& c) { return long_wave_roots(one_set(c)); });
+  module.def("benjamin_feir_newell",
+             [](const Input<Complex>& c) { return benjamin_feir_newell(one_set(c)); });
+  module.def("uniform_state", [](const Input<Complex>& coefficients) {
+    const Coefficients c = one_set(coefficients);
+    return std::pair(c.rho_squared(), c.uniform_frequency());
+  });
+  module.def("stencil_weights", [](Index n, Index neighbors) {
+    const Stencil stencil(n, neighbors);
+    std::vector<double> gradient, laplacian;
+    for (Index j = 1; j <= neighbors; ++j) {
+      gradient.push_back(stencil.gradient(j));
+      laplacian.push_back(stencil.laplacian(j));
+    }
+    return std::pair(gradient, laplacian);
+  });
+}
+
+}  // namespace hydrolattice::bindings

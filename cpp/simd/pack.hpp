@@ -1,0 +1,94 @@
+// The vector type. Only for sources built once per instruction set, which define HL_ISA (their
+// namespace) and HL_LANES.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+#define HL_INLINE inline __attribute__((always_inline))
+#define HL_LAMBDA __attribute__((always_inline))
+
+namespace hydrolattice::HL_ISA {
+
+inline constexpr int lanes = HL_LANES;
+using Pack = double __attribute__((vector_size(8 * lanes)));
+using Mask = decltype(Pack{} < Pack{});
+
+HL_INLINE Pack splat(double x) { return x - Pack{}; }
+
+HL_INLINE Pack load(const double* from) {
+  Pack x;
+  std::memcpy(&x, from, sizeof x);
+  return x;
+}
+
+HL_INLINE void store(double* to, Pack x) { std::memcpy(to, &x, sizeof x); }
+
+// a b + c. Fusing is spelled out, and the compiler's own is off, so that every copy of a formula
+// rounds alike: a run has the same bits alone and in any ensemble.
+HL_INLINE Pack fma(Pack a, Pack b, Pack c) {
+#if defined(__AVX512F__) && HL_LANES == 8
+  return _mm512_fmadd_pd(a, b, c);
+#elif defined(__FMA__) && HL_LANES == 4
+  return _mm256_fmadd_pd(a, b, c);
+#elif defined(__aarch64__) && HL_LANES == 2
+  return vfmaq_f64(c, a, b);
+#else
+  return a * b + c;
+#endif
+}
+
+// c - a b
+HL_INLINE Pack fnma(Pack a, Pack b, Pack c) {
+#if defined(__AVX512F__) && HL_LANES == 8
+  return _mm512_fnmadd_pd(a, b, c);
+#elif defined(__FMA__) && HL_LANES == 4
+  return _mm256_fnmadd_pd(a, b, c);
+#elif defined(__aarch64__) && HL_LANES == 2
+  return vfmsq_f64(c, a, b);
+#else
+  return c - a * b;
+#endif
+}
+
+HL_INLINE Pack max(Pack a, Pack b) { return a > b ? a : b; }
+HL_INLINE Pack min(Pack a, Pack b) { return a < b ? a : b; }
+HL_INLINE Pack abs(Pack x) { return Pack(Mask(x) & INT64_MAX); }
+
+#if defined(__clang__)
+#define HL_SHUFFLE(x, ...) __builtin_shufflevector(x, x, __VA_ARGS__)
+#else
+#define HL_SHUFFLE(x, ...) __builtin_shuffle(x, Mask{__VA_ARGS__})
+#endif
+
+// Each lane takes the value of the lane after it, or of the one before it, cyclically.
+#if HL_LANES == 2
+HL_INLINE Pack from_next_lane(Pack x) { return HL_SHUFFLE(x, 1, 0); }
+HL_INLINE Pack from_previous_lane(Pack x) { return HL_SHUFFLE(x, 1, 0); }
+#elif HL_LANES == 4
+HL_INLINE Pack from_next_lane(Pack x) { return HL_SHUFFLE(x, 1, 2, 3, 0); }
+HL_INLINE Pack from_previous_lane(Pack x) { return HL_SHUFFLE(x, 3, 0, 1, 2); }
+#else
+HL_INLINE Pack from_next_lane(Pack x) { return HL_SHUFFLE(x, 1, 2, 3, 4, 5, 6, 7, 0); }
+HL_INLINE Pack from_previous_lane(Pack x) { return HL_SHUFFLE(x, 7, 0, 1, 2, 3, 4, 5, 6); }
+#endif
+
+HL_INLINE double lane_sum(Pack x) {
+  double sum = x[0];
+  for (int lane = 1; lane < lanes; ++lane) sum += x[lane];
+  return sum;
+}
+
+HL_INLINE double lane_max(Pack x) {
+  double largest = x[0];
+  for (int lane = 1; lane < lanes; ++lane) largest = x[lane] > largest ? x[lane] : largest;
+  return largest;
+}
+
+}  // namespace hydrolattice::HL_ISA

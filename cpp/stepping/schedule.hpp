@@ -1,0 +1,34 @@
+// When frames are due, and how far a run has come.
+#pragma once
+
+#include "support/numbers.hpp"
+
+namespace hydrolattice {
+
+// Frames 0 .. regular - 1 lie at multiples of `interval`. If t_end is no such multiple, one more
+// frame, number `regular`, lies at t_end.
+struct Schedule {
+  double interval, t_end;
+  Index regular;
+
+  // The same in fixed steps: `whole_steps` of them, then one of `last_dt` unless that is 0.
+  Index steps_per_frame, whole_steps;
+  double last_dt;
+
+  // This call writes frames from `first` and stops before `limit`. Without `finish` it pauses
+  // before the step that an irregular t_end would cut short: a longer run passes through there too.
+  Index first, limit;
+  bool finish;
+};
+
+enum Failure : Index { no_failure, overflow, stalled, tangents_lost };
+
+struct Cursor {
+  double time;
+  double step;  // the next adaptive step; 0 before the first
+  Index frame;  // the next frame to write
+  Index steps, rejected;
+  Index failure;
+};
+
+}  // namespace hydrolattice

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "support/numbers.hpp"
+
+namespace hydrolattice {
+
+// How the wave answers a source that varies as exp(s t): the inverse of d/dt + nu.
+inline Complex wave_response(Complex s, double nu) { return 1.0 / (nu + s); }
+
+}  // namespace hydrolattice

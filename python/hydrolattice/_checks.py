@@ -1,0 +1,140 @@
+"""Turn what users pass into clean values, or refuse it by name."""
+
+import cmath
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ._types import Array, Complexes, Floats
+
+
+def _scalar(name: str, value: Any, expected: str) -> complex:
+    if hasattr(value, "item") and np.ndim(value) == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Complex):
+        raise TypeError(f"{name} must be {expected}, not {type(value).__name__}")
+    try:
+        number = complex(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large") from None
+    if not cmath.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return number
+
+
+def complex_number(name: str, value: Any) -> complex:
+    return _scalar(name, value, "a number")
+
+
+def real(name: str, value: Any) -> float:
+    number = _scalar(name, value, "a real number")
+    if number.imag:
+        raise ValueError(f"{name} must be real, not {value}")
+    return number.real
+
+
+def positive(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return number
+
+
+def non_negative(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, but is {value}")
+    return number
+
+
+def within(name: str, value: Any, least: float, most: float) -> float:
+    number = real(name, value)
+    if not least <= number <= most:
+        raise ValueError(f"{name} must lie between {least:g} and {most:g}, not {value}")
+    return number
+
+
+def integer(name: str, value: Any, least: int, most: int) -> int:
+    number = _scalar(name, value, "a whole number")
+    if number.imag or not number.real.is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    if number.real < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    if number.real > most:
+        raise ValueError(f"{name} = {value} is more than the limit of {most:,}")
+    return int(value.real) if isinstance(value, numbers.Integral) else int(number.real)
+
+
+def seed(value: Any) -> int:
+    return integer("seed", value, 0, 2**62)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def _numbers(name: str, value: Any) -> Array:
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from None
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty")
+    finite = np.isfinite(array)
+    if not finite.all():
+        index = np.unravel_index(np.argmin(finite), array.shape)
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        raise ValueError(f"{name} must be finite, but {name}{place} is {array[index]}")
+    return array
+
+
+def complex_array(name: str, value: Any) -> Complexes:
+    """A private, contiguous copy."""
+    return np.array(_numbers(name, value), dtype=np.complex128, order="C")
+
+
+def real_array(name: str, value: Any) -> Floats:
+    """A private, contiguous copy."""
+    array = _numbers(name, value)
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} must be real, but it is complex")
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def values(name: str, value: Any, *, allow_zero: bool = False) -> Floats:
+    """One positive number, or a one-dimensional array of them."""
+    array = real_array(name, value)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be a number or a 1-D array, not of shape {array.shape}")
+    (non_negative if allow_zero else positive)(name, array.min())
+    return array
+
+
+def per_droplet(name: str, array: Array, n: int) -> Array:
+    """Check for the shape (n,), or (runs, n) for an ensemble. One number stands for n equal ones."""
+    if array.ndim == 0:
+        return np.full(n, array)
+    if array.ndim > 2 or array.shape[-1] != n:
+        raise ValueError(
+            f"{name} must have one value for each of the {n} droplets, with shape ({n},) "
+            f"or (runs, {n}), not {array.shape}"
+        )
+    return array
+
+
+def common_runs(**counts: int | None) -> int | None:
+    """The size of the ensemble, from the arguments that vary over it; None if none does."""
+    given = {name: count for name, count in counts.items() if count is not None}
+    sizes = set(given.values())
+    if len(sizes - {1}) > 1:
+        listing = ", ".join(f"{name} has {count}" for name, count in given.items())
+        raise ValueError(f"the numbers of runs differ: {listing}")
+    return max(sizes, default=None)

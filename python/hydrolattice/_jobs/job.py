@@ -1,0 +1,105 @@
+"""The shape that all long work shares: simulations, ensembles, sweeps and scans.
+
+A job has independent rows (runs, rings, or pieces of a grid). Its state is a structured array with
+one record a row. A task advances some rows for a slice of time, as a pure function of their state,
+and says where its output belongs. So any slice may be repeated, on any thread or machine, and a
+copy of the state is a whole checkpoint.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from math import prod
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from .._types import Array, Attributes
+
+
+@dataclass(frozen=True)
+class Output:
+    """An array that the tasks fill. It is NaN until they do.
+
+    With `labels`, the tasks write indices into them, and what is not written gets the last one.
+    """
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    description: str
+    dtype: type = float
+    labels: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def nbytes(self) -> int:
+        return prod(self.shape) * np.dtype(self.dtype).itemsize
+
+
+class Write(NamedTuple):
+    output: str
+    offset: int  # into the flattened output
+    values: Array
+
+
+class Piece(NamedTuple):
+    """What one slice of time yields."""
+
+    state: Array
+    writes: list[Write]
+
+
+Task = Callable[[Array, float], Piece]
+
+
+class Job(ABC):
+    """Subclasses are dataclasses of plain values and arrays, so that files can hold them."""
+
+    content: ClassVar[str]
+
+    @abstractmethod
+    def outputs(self) -> dict[str, Output]: ...
+
+    @abstractmethod
+    def initial_state(self) -> Array:
+        """One record a row. Its field `progress` runs from 0 to 1, and is 1 only when finished."""
+
+    @abstractmethod
+    def rows_per_task(self, workers: int) -> int: ...
+
+    @abstractmethod
+    def task(self, rows: slice) -> Task:
+        """A small picklable function of the rows' state and the seconds it may take."""
+
+    @abstractmethod
+    def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
+        """Label the outputs, finished or not, without reading them."""
+
+    def close(self, state: Array) -> Piece:
+        """What to add to the outputs when the job stops early."""
+        return Piece(state, [])
+
+    def failure(self, state: Array) -> str | None:
+        """Why the job as a whole has failed, if it has."""
+        return None
+
+    def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:
+        """A longer job, and the state in which it has come as far as this finished one."""
+        raise ValueError(f"a {self.content} cannot be extended")
+
+
+def share(rows: int, workers: int, multiple: int, most: int) -> int:
+    """Rows a task: several tasks a worker, to even out the load, in whole vectors if possible."""
+    wanted = rows if workers == 1 else -(-rows // (4 * workers))
+    if rows >= multiple * workers:
+        wanted = -(-wanted // multiple) * multiple
+    return max(1, min(wanted, most))
+
+
+def flag_attributes(labels: tuple[str, ...]) -> Attributes:
+    """Marks strings that come from a fixed list. Files hold them as flags, in the CF convention."""
+    return {"flag_meanings": " ".join(label.replace(" ", "_") for label in labels)}
+
+
+def categories(dims: tuple[str, ...], codes: Array, labels: tuple[str, ...]) -> xr.Variable:
+    return xr.Variable(dims, np.array(labels)[codes], flag_attributes(labels))

@@ -1,0 +1,118 @@
+"""Run a job's tasks here, on threads, or on a Dask cluster."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from .. import _checks
+from .._results import SimulationError
+from .._types import Array
+from .job import Job, Piece, Task
+from .stores import Store
+
+Progress = Callable[[float], object]
+
+# Short enough for Ctrl-C; on a cluster, long enough to hide the round trip.
+_LOCAL_SECONDS = 0.1
+_CLUSTER_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How many tasks run at once, and on which Dask client, if any."""
+
+    count: int = 1
+    client: Any = None
+
+    @classmethod
+    def choose(cls, threads: object, client: Any = None) -> "Workers":
+        if client is None:
+            if threads is not None:
+                return cls(_checks.integer("threads", threads, 1, 4096))
+            affinity = getattr(os, "sched_getaffinity", None)
+            return cls(len(affinity(0)) if affinity else os.cpu_count() or 1)
+        if not hasattr(client, "get_executor"):
+            raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
+        if threads is not None:
+            raise ValueError("give threads or client, not both: a cluster brings its own threads")
+        # A cluster from a batch queue may have no workers yet.
+        return cls(max(8, sum(client.nthreads().values())), client)
+
+
+def run(
+    job: Job, state: Array, store: Store, workers: Workers, progress: Progress | None = None
+) -> xr.Dataset:
+    """Take the job from `state` to its end. The state changes only by whole slices."""
+    try:
+        with closing(_pieces(job, state, workers)) as pieces:
+            for rows, piece in pieces:
+                store.write(piece.writes)
+                state[rows] = piece.state
+                store.checkpoint_if_due(state)
+                if progress:
+                    progress(float(state["progress"].mean()))
+    except (KeyboardInterrupt, SystemExit) as stop:
+        stop.result = store.stop(_closed(job, state, store))  # type: ignore[union-attr]
+        raise
+    message = job.failure(state)
+    if message:
+        raise SimulationError(message, store.finish(_closed(job, state, store)))
+    return store.finish(state)
+
+
+def _closed(job: Job, state: Array, store: Store) -> Array:
+    piece = job.close(state)
+    store.write(piece.writes)
+    return piece.state
+
+
+def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, Piece], None, None]:
+    """Yield slices of work. The caller stores each in `state` before it asks for the next."""
+    size, count = job.rows_per_task(workers.count), len(state)
+    groups = (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+    def unfinished(rows: slice) -> bool:
+        return bool((state["progress"][rows] < 1).any())
+
+    if workers.client is None and (workers.count == 1 or size >= count):
+        for rows in groups:
+            task = job.task(rows)
+            while unfinished(rows):
+                yield rows, task(state[rows], _LOCAL_SECONDS)
+        return
+
+    remote = workers.client is not None
+    executor: Executor = (
+        workers.client.get_executor(pure=False) if remote else ThreadPoolExecutor(workers.count)
+    )
+    seconds = _CLUSTER_SECONDS if remote else _LOCAL_SECONDS
+    fresh: Iterator[slice] = filter(unfinished, groups)
+    resumed: deque[tuple[slice, Task]] = deque()
+    running: dict[Future[Piece], tuple[slice, Task]] = {}
+    try:
+        while True:
+            while len(running) < 2 * workers.count:
+                if resumed:
+                    rows, task = resumed.popleft()
+                elif (new := next(fresh, None)) is not None:
+                    rows, task = new, job.task(new)
+                else:
+                    break
+                running[executor.submit(task, state[rows].copy(), seconds)] = rows, task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                rows, task = running.pop(future)
+                yield rows, future.result()
+                if unfinished(rows):
+                    resumed.append((rows, task))
+    finally:
+        for future in running:
+            future.cancel()
+        executor.shutdown(wait=not remote)

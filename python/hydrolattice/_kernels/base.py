@@ -1,0 +1,53 @@
+"""What the rest of the package needs from a wave kernel."""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._types import Attributes, Floats
+from .spectrum import Spectrum, resolve
+
+
+class Kernel(ABC):
+    """The wave H(x) that one droplet raises along a ring."""
+
+    @abstractmethod
+    def _values(self, x: Floats, circumference: float) -> Floats: ...
+
+    @abstractmethod
+    def _attributes(self) -> Attributes:
+        """What a result records of the kernel."""
+
+    def __call__(self, x: ArrayLike, circumference: float, derivative: int = 0) -> Floats:
+        """H, or a derivative of it up to the fourth, at arc lengths `x` from the droplet."""
+        points = _checks.real_array("x", x)
+        length = _checks.positive("circumference", circumference)
+        return self._derivative(points, length, _checks.integer("derivative", derivative, 0, 4))
+
+    def modes(self, circumference: float) -> Floats:
+        """H_j in H(x) = Σ_j H_j cos(2π j x / circumference), down to round-off."""
+        return self._spectrum(_checks.positive("circumference", circumference)).modes.copy()
+
+    def _spectrum(self, circumference: float) -> Spectrum:
+        return _resolved(self, circumference)
+
+    def _derivative(self, x: Floats, circumference: float, order: int) -> Floats:
+        return self._spectrum(circumference).derivative(x, order)
+
+    def _site_derivatives(self, n: int, spacing: float) -> Floats:
+        """The second, third and fourth derivatives at droplets 0 .. n/2, as (3, n/2 + 1)."""
+        spectrum = self._spectrum(n * spacing)
+        return np.array([spectrum.at_sites(n, order) for order in (2, 3, 4)])
+
+
+@lru_cache(maxsize=8)
+def _resolved(kernel: Kernel, circumference: float) -> Spectrum:
+    return resolve(lambda x: kernel._values(x, circumference), circumference)
+
+
+def chord(x: Floats, circumference: float | Floats) -> Floats:
+    """The straight distance between two points of the ring that are an arc `x` apart."""
+    return np.asarray(circumference / np.pi * np.sin(np.pi * x / circumference))

@@ -1,0 +1,17 @@
+"""The compiled core, connected to FFTW, and the choice of its instruction set."""
+
+import os
+
+from . import _checks, _fftw
+from . import _core as core
+
+__all__ = ["core", "instruction_set"]
+
+core.connect_fftw(_fftw.locator())
+
+
+def instruction_set() -> str:
+    """The vector instructions in use: the CPU's widest, or those named by HYDROLATTICE_ISA."""
+    supported = core.instruction_sets()
+    forced = os.environ.get("HYDROLATTICE_ISA", "").strip().lower()
+    return _checks.choice("HYDROLATTICE_ISA on this CPU", forced or supported[-1], supported)
