@@ -22,6 +22,10 @@ find_package(Threads REQUIRED)
 
 include_directories(cpp)
 add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=off -fno-math-errno)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # It keeps neighbouring rows in registers, and spills the sums to make room.
+  add_compile_options(-fno-predictive-commoning)
+endif()
 if(HYDROLATTICE_WERROR)
   add_compile_options(-Werror)
 endif()

@@ -57,7 +57,7 @@ class Equations {
   HL_INLINE Row tangent(const Row* u, const Row* v) const {
     const Row du = difference(u), dv = difference(v);
     const Pack a2_change = 2 * fma(u->re, v->re, u->im * v->im);
-    Row out{{}, {}, add_flux(add_flux(gamma3_ * a2_change, *v, du), *u, dv)};
+    Row out{Pack{}, Pack{}, add_flux(add_flux(gamma3_ * a2_change, *v, du), *u, dv)};
     add_product(out.re, out.im, gain(modulus_squared(*u), du.b), v->re, v->im);
     add_product(out.re, out.im, gain(a2_change, dv.b), u->re, u->im);
     return out;

@@ -1,5 +1,6 @@
 // Drives the IF-RK4 over a schedule: groups runs into lanes, writes frames, retires failed runs.
 #include <map>
+#include <tuple>
 
 #include "amplitude/if_rk4.hpp"
 #include "amplitude/tangent_basis.hpp"
@@ -156,7 +157,7 @@ void advance_if_rk4(const AmplitudeProblem& problem, const std::vector<Member*>&
                     Deadline& deadline) {
   const Symbols symbols(problem.stencil);
   const std::size_t full = problem.n() <= largest_ring_in_lanes ? lanes : 1;
-  std::map<std::pair<Index, Index>, std::vector<Member*>> waiting;
+  std::map<std::tuple<Index, Index, bool>, std::vector<Member*>> waiting;
   for (Member* member : members) {
     Propagator propagator = problem.propagator;
     if (propagator == Propagator::automatic)
@@ -165,7 +166,7 @@ void advance_if_rk4(const AmplitudeProblem& problem, const std::vector<Member*>&
       advance_group<Fourier>(problem, symbols, {member}, deadline);
       continue;
     }
-    auto& group = waiting[{member->cursor->steps, member->cursor->frame}];
+    auto& group = waiting[{member->cursor->steps, member->cursor->frame, member->model.c.c_g != 0.0}];
     group.push_back(member);
     if (group.size() < full) continue;
     advance_group<Convolution>(problem, symbols, group, deadline);

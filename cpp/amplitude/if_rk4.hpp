@@ -59,22 +59,15 @@ class IfRk4 {
   template <class Emit>
   HL_INLINE void nonlinear(const Row* u, Emit emit) {
     const Index rows = layout_.rows();
-    for (Index i = 0; i < rows; ++i) emit(i, equations_.nonlinear(u + i));
+    for_each_row(rows, [&](Index i) HL_LAMBDA { return equations_.nonlinear(u + i); }, emit);
     for (Index k = 1; k < blocks_; ++k)
       for (Index i = 0, offset = k * fields_.block_stride(); i < rows; ++i)
         emit(offset + i, equations_.tangent(u + i, u + offset + i));
   }
 
-  template <class Emit>
-  HL_INLINE void propagate(const Row* u, Emit emit) {
-    for (Index k = 0; k < blocks_; ++k) {
-      const Index offset = k * fields_.block_stride();
-      linear_.apply(u + offset, [&](Index i, const Row& x) HL_LAMBDA { emit(offset + i, x); });
-    }
-  }
-
-  void propagate_into(const Row* u, Row* result) {
-    propagate(u, [=](Index i, const Row& x) HL_LAMBDA { result[i] = x; });
+  __attribute__((noinline)) void propagate(const Row* u, Row* result) {
+    for (Index k = 0; k < blocks_; ++k)
+      linear_.apply(u + k * fields_.block_stride(), result + k * fields_.block_stride());
   }
 
   void wrap(Row* u, Index width) {
@@ -93,11 +86,14 @@ class IfRk4 {
     wrap(state_, halo_);
     nonlinear(state_, [=](Index i, const Row& k1) HL_LAMBDA { w[i] = k1; });
     wrap(w, band);
-    propagate_into(state_, a);
-    propagate(w, [=](Index i, const Row& k1) HL_LAMBDA {
-      v[i] = fma(half, k1, a[i]);
-      sum[i] = fma(sixth, k1, a[i]);
-    });
+    propagate(state_, a);
+    propagate(w, sum);
+    for (Index k = 0; k < blocks_; ++k)
+      for (Index i = k * fields_.block_stride(), end = i + layout_.rows(); i < end; ++i) {
+        const Row start = a[i], k1 = sum[i];
+        v[i] = fma(half, k1, start);
+        sum[i] = fma(sixth, k1, start);
+      }
     wrap(v, reach);
     nonlinear(v, [=](Index i, const Row& k2) HL_LAMBDA {
       w[i] = fma(half, k2, a[i]);
@@ -110,9 +106,9 @@ class IfRk4 {
     });
     wrap(v, band);
     wrap(sum, band);
-    propagate_into(v, a);
+    propagate(v, a);
     wrap(a, reach);
-    propagate_into(sum, w);
+    propagate(sum, w);
     Pack size{};
     nonlinear(a, [&](Index i, const Row& k4) HL_LAMBDA {
       const Row next = fma(sixth, k4, w[i]);

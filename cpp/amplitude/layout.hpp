@@ -11,7 +11,18 @@ namespace hydrolattice::HL_ISA {
 
 // Re A, Im A and B of one droplet in every lane.
 struct Row {
-  Pack re, im, b;
+  Pack re{}, im{}, b{};
+
+  // Field by field: GCC copies a trivial struct through the stack, in halves.
+  Row() = default;
+  HL_INLINE Row(Pack re_, Pack im_, Pack b_) : re(re_), im(im_), b(b_) {}
+  HL_INLINE Row(const Row& x) : re(x.re), im(x.im), b(x.b) {}
+  HL_INLINE Row& operator=(const Row& x) {
+    re = x.re;
+    im = x.im;
+    b = x.b;
+    return *this;
+  }
 };
 
 HL_INLINE Row operator+(const Row& x, const Row& y) {
@@ -25,6 +36,19 @@ HL_INLINE Row fma(Pack a, const Row& x, const Row& y) {
   return {fma(a, x.re, y.re), fma(a, x.im, y.im), fma(a, x.b, y.b)};
 }
 HL_INLINE Pack modulus_squared(const Row& x) { return fma(x.re, x.re, x.im * x.im); }
+
+// emit(i, compute(i)) for every row, two at a time, so that their long chains of dependent
+// operations overlap.
+template <class Compute, class Emit>
+HL_INLINE void for_each_row(Index rows, Compute compute, Emit emit) {
+  Index i = 0;
+  for (; i + 2 <= rows; i += 2) {
+    const Row first = compute(i), second = compute(i + 1);
+    emit(i, first);
+    emit(i + 1, second);
+  }
+  if (i < rows) emit(i, compute(i));
+}
 
 // Either each lane holds one run, or one run is cut into arcs, one a lane. In both, the neighbours
 // of row i are rows i - 1 and i + 1, so a single loop with aligned loads serves both, with the

@@ -35,9 +35,10 @@ Symbols::Symbols(const Stencil& stencil) : gradient(stencil.n()), laplacian(sten
 }
 
 // Cauchy's estimate on a circle of radius r: |tap j| <= exp(time sum_m |L_m| (r^m + r^-m)) / r^j.
+// It is several times too large, so the taps left out are well below half a unit in the last place.
 Index convolution_band(const Model& model, const Stencil& stencil, double time) {
   const Coefficients& c = model.c;
-  const double scale = time * model.mu * model.mu, log_negligible = std::log(0x1p-54);
+  const double scale = time * model.mu * model.mu, log_negligible = std::log(0x1p-52);
   const double diffusion = std::max(std::abs(c.d1), std::abs(c.d2)), speed = std::abs(c.c_g);
   double band = static_cast<double>(stencil.n() / 2);
   for (double log_r = 0.01; log_r < 12; log_r *= 1.25) {

@@ -1,5 +1,4 @@
-// The two ways to apply exp(L time). Both pass each row of the result to a callback, which lets
-// the stepper fold its own sums into the same pass.
+// The two ways to apply exp(L time).
 #pragma once
 
 #include <algorithm>
@@ -12,7 +11,8 @@ namespace hydrolattice::HL_ISA {
 
 class Convolution {
  public:
-  // Runs with a narrower band get zero taps, which leave their bits alone.
+  // Runs with a narrower band get zero taps, which leave their bits alone. Either all runs have a
+  // group speed or none has: without it the taps are symmetric, which saves half the products.
   Convolution(const Layout& layout, const Stencil& stencil, Index widest_band)
       : layout_(layout), stencil_(stencil), taps_(widest_band + 1) {}
 
@@ -23,68 +23,68 @@ class Convolution {
     std::vector<Tap> taps = convolution_taps(model, symbols, time, band);
     taps.resize(taps_.size());
     for (std::size_t j = 0; j < taps.size(); ++j) {
-      taps_[j].even.set(layout_, slot, taps[j].even);
-      taps_[j].odd.set(layout_, slot, taps[j].odd);
+      taps_[j].ahead.set(layout_, slot, taps[j].even + taps[j].odd);
+      taps_[j].behind.set(layout_, slot, taps[j].even - taps[j].odd);
       layout_.set(taps_[j].b, slot, taps[j].b);
     }
     advects_ |= model.c.c_g != 0.0;
   }
 
-  template <class Emit>
-  HL_INLINE void apply(const Row* u, Emit emit) {
+  void apply(const Row* u, Row* result) const {
     if (advects_) {
-      sweep<true>(u, emit);
+      sweep<true, block_rows>(u, result, layout_.rows());
     } else {
-      sweep<false>(u, emit);
+      sweep<false, block_rows>(u, result, layout_.rows());
     }
   }
 
  private:
   struct TapPack {
-    ComplexPack even, odd;
+    ComplexPack ahead, behind;
     Pack b{};
   };
 
   // As many rows at once as the registers hold: they share the taps and hide the FMA latency.
-  static constexpr int block_rows = lanes == 8 ? 3 : 2;
+  static constexpr int block_rows = lanes == 8 ? 6 : 3;
 
-  template <bool Advects, class Emit>
-  HL_INLINE void sweep(const Row* u, Emit emit) const {
-    const Index rows = layout_.rows();
-    Index i = 0;
-    for (; i + block_rows <= rows; i += block_rows) block<Advects, block_rows>(u, i, emit);
-    if (block_rows > 2 && i + 2 == rows) return block<Advects, 2>(u, i, emit);
-    if (i < rows) block<Advects, 1>(u, i, emit);
+  template <bool Advects, int Count>
+  HL_INLINE void sweep(const Row* u, Row* result, Index rows) const {
+    for (; rows >= Count; rows -= Count, u += Count, result += Count)
+      block<Advects, Count>(u, result);
+    if constexpr (Count > 1) sweep<Advects, Count - 1>(u, result, rows);
   }
 
-  template <bool Advects, int Count, class Emit>
-  HL_INLINE void block(const Row* u, Index first, Emit emit) const {
-    const Row* centre = u + first;
-    const TapPack* taps = taps_.data();
-    Row sum[Count] = {};
-    // The odd part has its own sums: one chain of four FMAs a tap would be bound by latency.
-    ComplexPack odd[Count];
-    for (Index j = halo(); j >= 1; --j) {
-      const TapPack& tap = taps[j];
-#pragma GCC unroll 4
-      for (int r = 0; r < Count; ++r) {
-        const Row &ahead = centre[r + j], &behind = centre[r - j];
-        add_product(sum[r].re, sum[r].im, tap.even, ahead.re + behind.re, ahead.im + behind.im);
-        if (Advects)
-          add_product(odd[r].re, odd[r].im, tap.odd, ahead.re - behind.re, ahead.im - behind.im);
-        sum[r].b = fma(tap.b, ahead.b + behind.b, sum[r].b);
-      }
-    }
-#pragma GCC unroll 4
-    for (int r = 0; r < Count; ++r) {
+  template <bool Advects, int Count>
+  HL_INLINE void block(const Row* u, Row* result) const {
+    Row sum[Count];
+    const auto add = [&](const ComplexPack& tap, auto re, auto im) HL_LAMBDA {
+      const ComplexPack weight{held(tap.re), held(tap.im)};
+#pragma GCC unroll 8
+      for (int r = 0; r < Count; ++r)
+        add_product(sum[r].re, sum[r].im, weight, held(re(r)), held(im(r)));
+    };
+    const auto add_one_side = [&](const ComplexPack& tap, const Row* x) HL_LAMBDA {
+      add(
+          tap, [=](int r) HL_LAMBDA { return x[r].re; }, [=](int r) HL_LAMBDA { return x[r].im; });
+    };
+    // From the smallest taps to the largest, to keep the round-off down.
+    const TapPack* tap = &taps_.back();
+    for (const Row *ahead = u + halo(), *behind = u - halo(); ahead != u; --ahead, ++behind, --tap) {
       if (Advects) {
-        sum[r].re += odd[r].re;
-        sum[r].im += odd[r].im;
+        add_one_side(tap->ahead, ahead);
+        add_one_side(tap->behind, behind);
+      } else {
+        add(
+            tap->ahead, [=](int r) HL_LAMBDA { return ahead[r].re + behind[r].re; },
+            [=](int r) HL_LAMBDA { return ahead[r].im + behind[r].im; });
       }
-      add_product(sum[r].re, sum[r].im, taps->even, centre[r].re, centre[r].im);
-      sum[r].b = fma(taps->b, centre[r].b, sum[r].b);
-      emit(first + r, sum[r]);
+      const Pack weight = held(tap->b);
+#pragma GCC unroll 8
+      for (int r = 0; r < Count; ++r) sum[r].b = fma(weight, ahead[r].b + behind[r].b, sum[r].b);
     }
+    add_one_side(tap->ahead, u);
+#pragma GCC unroll 8
+    for (int r = 0; r < Count; ++r) result[r] = {sum[r].re, sum[r].im, fma(tap->b, u[r].b, sum[r].b)};
   }
 
   const Layout& layout_;
@@ -103,8 +103,7 @@ class Fourier {
         spectrum_(layout.n()),
         a_factor_(layout.n()),
         b_(layout.n()),
-        b_factor_(layout.n() / 2 + 1),
-        result_(layout.rows()) {}
+        b_factor_(layout.n() / 2 + 1) {}
 
   Index halo() const { return 0; }
 
@@ -117,15 +116,7 @@ class Fourier {
     }
   }
 
-  template <class Emit>
-  HL_INLINE void apply(const Row* u, Emit emit) {
-    transform(u);
-    const Row* result = result_.data();
-    for (Index i = 0, rows = layout_.rows(); i < rows; ++i) emit(i, result[i]);
-  }
-
- private:
-  void transform(const Row* u) {
+  void apply(const Row* u, Row* result) {
     const Index n = layout_.n();
     double* const a = reinterpret_cast<double*>(a_.data());
     Complex* const spectrum = spectrum_.data();
@@ -136,14 +127,14 @@ class Fourier {
     fft_.forward(b_.data(), spectrum);
     for (Index k = 0; k <= n / 2; ++k) spectrum[k] *= b_factor_[k];
     fft_.backward(spectrum, b_.data());
-    layout_.load(result_.data(), 0, a, b_.data());
+    layout_.load(result, 0, a, b_.data());
   }
 
+ private:
   const Layout& layout_;
   Fft fft_;
   AlignedVector<Complex> a_, spectrum_, a_factor_;
   AlignedVector<double> b_, b_factor_;
-  AlignedVector<Row> result_;
 };
 
 }  // namespace hydrolattice::HL_ISA

@@ -57,6 +57,14 @@ HL_INLINE Pack fnma(Pack a, Pack b, Pack c) {
 #endif
 }
 
+// Keeps x in a register. GCC would otherwise load it again for each use, and loads are the limit.
+HL_INLINE Pack held(Pack x) {
+#if (defined(__AVX512F__) && HL_LANES == 8) || (defined(__AVX2__) && HL_LANES == 4)
+  __asm__("" : "+v"(x));
+#endif
+  return x;
+}
+
 HL_INLINE Pack max(Pack a, Pack b) { return a > b ? a : b; }
 HL_INLINE Pack min(Pack a, Pack b) { return a < b ? a : b; }
 HL_INLINE Pack abs(Pack x) { return Pack(Mask(x) & INT64_MAX); }

@@ -80,14 +80,14 @@ def simulation(
     *,
     mu: object,
     t_end: object,
-    dt: object,
     initial: object,
-    save_every: object,
-    method: object,
-    tol: object,
-    propagator: object,
-    keep: object,
-    extendable: bool,
+    dt: object = None,
+    save_every: object = None,
+    method: object = "if_rk4",
+    tol: object = None,
+    propagator: object = "auto",
+    keep: object = "frames",
+    extendable: bool = False,
 ) -> AmplitudeJob:
     """Check what the user asks for, and make the job."""
     several = not isinstance(equations, EquationsModel)

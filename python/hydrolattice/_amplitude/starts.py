@@ -15,14 +15,17 @@ from .stepper import pack
 Initial: TypeAlias = tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | FilePath | None
 
 
+def ripple(n: int) -> Floats:
+    return 0.01 * np.sin(2 * np.pi * np.arange(n, dtype=float) / n)
+
+
 def paper_start(equations: EquationsModel) -> Floats:
     """A = ρ + 0.01 sin nα and B = 0.01 sin nα."""
     try:
         rho = equations.rho
     except ValueError as error:
         raise ValueError(f"pass initial=(A, B), since {error}") from None
-    ripple = 0.01 * np.sin(2 * np.pi * np.arange(equations.n) / equations.n)
-    return pack((rho + ripple).astype(complex), ripple)
+    return pack((rho + ripple(equations.n)).astype(complex), ripple(equations.n))
 
 
 def last_frame(result: xr.Dataset, names: Sequence[str]) -> list[Any]:

@@ -56,6 +56,7 @@ class Job(ABC):
     """Subclasses are dataclasses of plain values and arrays, so that files can hold them."""
 
     content: ClassVar[str]
+    parameters: Attributes
 
     @abstractmethod
     def outputs(self) -> dict[str, Output]: ...
@@ -79,9 +80,18 @@ class Job(ABC):
         """What to add to the outputs when the job stops early."""
         return Piece(state, [])
 
+    def reopen(self, state: Array) -> None:  # noqa: B027 (most jobs have nothing to undo)
+        """Undo `close` before the job goes on."""
+
     def failure(self, state: Array) -> str | None:
         """Why the job as a whole has failed, if it has."""
         return None
+
+    def with_kernel(self, kernel: object) -> Self:
+        """The job as read from a file, with the code that the file could not hold."""
+        if kernel is not None:
+            raise ValueError("this job needs no kernel to resume: its file holds all of it")
+        return self
 
     def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:
         """A longer job, and the state in which it has come as far as this finished one."""

@@ -60,6 +60,9 @@ def run(
     except (KeyboardInterrupt, SystemExit) as stop:
         stop.result = store.stop(_closed(job, state, store))  # type: ignore[union-attr]
         raise
+    except Exception:
+        store.rescue(state)
+        raise
     message = job.failure(state)
     if message:
         raise SimulationError(message, store.finish(_closed(job, state, store)))

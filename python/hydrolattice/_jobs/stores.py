@@ -18,6 +18,9 @@ class Store(Protocol):
 
     def checkpoint_if_due(self, state: Array) -> None: ...
 
+    def rescue(self, state: Array) -> None:
+        """Keep what can be kept after an error, without raising another."""
+
     def stop(self, state: Array) -> xr.Dataset:
         """Keep what is done of a job that may go on later."""
 
@@ -44,6 +47,8 @@ class MemoryStore:
 
     def checkpoint_if_due(self, state: Array) -> None:
         """Memory needs none."""
+
+    rescue = checkpoint_if_due
 
     def finish(self, state: Array) -> xr.Dataset:
         variables = {

@@ -74,7 +74,6 @@ class TrajectoryTask:
             state["anchor"][fresh], state["anchored"] = runs[fresh], 1
         fraction = np.minimum(runs["cursor"]["time"] / timeline.t_end, 1 - 1e-9)
         state["progress"] = np.where(live(runs, timeline), fraction, 1)
-        state["closed"] = 0
         return Piece(state, self._writes(frames, first, before, runs["cursor"]["frame"]))
 
     def _writes(self, frames: Floats, first: int, starts: Array, stops: Array) -> list[Write]:
@@ -158,6 +157,9 @@ class TrajectoryJob(Job):
         parts = stepper.split(state["run"]["state"][:, : stepper.frame_size])
         return Piece(state, [Write(name, frame * x.size, x) for name, x in parts.items()])
 
+    def reopen(self, state: Array) -> None:
+        state["closed"] = 0
+
     def failure(self, state: Array) -> str | None:
         cursor = state["run"]["cursor"][0]
         if self.runs is not None or not cursor["failure"]:
@@ -201,7 +203,7 @@ class TrajectoryJob(Job):
             columns = {**per_run, **counts, "t_reached": cursor["time"]}
             variables.update({name: xr.Variable("run", x.copy()) for name, x in columns.items()})
             variables["status"] = categories(("run",), status, STATUSES)
-            if status.any():
+            if status.any() and outputs:
                 variables.update(self._last_states(state, outputs))
         if kept < timeline.frames:
             times = times[:kept]

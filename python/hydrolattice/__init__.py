@@ -1,0 +1,57 @@
+"""Rings of bouncing droplets coupled through their own waves.
+
+The model is that of Thomson, Durey and Rosales, arXiv:2010.12655. The names in `__all__` are the
+public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import plot as plot
+    from ._api.equations import AmplitudeEquations as AmplitudeEquations
+    from ._api.equations import simulate as simulate
+    from ._api.equations import sweep as sweep
+    from ._api.ring import Ring as Ring
+    from ._api.running import resume as resume
+    from ._files.results import load as load
+    from ._files.results import save as save
+    from ._kernels.bessel import BesselKernel as BesselKernel
+    from ._kernels.functions import PeriodicKernel as PeriodicKernel
+    from ._kernels.functions import RadialKernel as RadialKernel
+    from ._native import instruction_set as instruction_set
+    from ._results import SimulationError as SimulationError
+
+# Names load on first use, so that `hydrolattice --help` needs none of the heavy libraries.
+_HOMES = {
+    "AmplitudeEquations": "._api.equations",
+    "BesselKernel": "._kernels.bessel",
+    "PeriodicKernel": "._kernels.functions",
+    "RadialKernel": "._kernels.functions",
+    "Ring": "._api.ring",
+    "SimulationError": "._results",
+    "instruction_set": "._native",
+    "load": "._files.results",
+    "resume": "._api.running",
+    "save": "._files.results",
+    "simulate": "._api.equations",
+    "sweep": "._api.equations",
+}
+__all__ = ["__version__", "plot", *_HOMES]  # noqa: PLE0604
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
+if not TYPE_CHECKING:  # a type checker would take it to allow any name
+
+    def __getattr__(name: str) -> Any:
+        if name == "plot":
+            return import_module(".plot", __name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(_HOMES[name], __name__), name)
+        return value

@@ -1,0 +1,60 @@
+"""The commands that start from a saved result: `resume`, `plot` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import hydrolattice as hl
+
+from . import options as o
+
+Saved = Annotated[Path, Argument(help="A file written by hydrolattice.", metavar="FILE")]
+
+
+def resume(
+    file: Saved,
+    t_end: Annotated[float | None, Option(help="Extend a simulation to this time.")] = None,
+    mu: Annotated[str | None, Option(help=f"Extend a sweep. {o.VALUES}")] = None,
+    figure: o.FigurePath = None,
+    no_figure: o.NoFigure = False,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+    checkpoint_every: o.CheckpointEvery = None,
+) -> None:
+    """Finish a stopped job, or extend a finished one."""
+    from . import inputs, outputs
+
+    drawing = None if no_figure else outputs.figure_for(file, figure, overwrite=overwrite)
+    more = None if mu is None else inputs.values("--mu", mu)
+    with inputs.work(threads, scheduler, checkpoint_every) as work, outputs.resumable(file):
+        result = hl.resume(file, t_end=t_end, mu=more, **work)
+    outputs.report(result, json, file, drawing, overwrite)
+
+
+def plot(
+    file: Saved,
+    out: Annotated[
+        Path | None,
+        Option("--out", "--figure", help="PNG, PDF or SVG.", show_default="a PNG beside FILE"),
+    ] = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Draw any saved result."""
+    from . import outputs
+
+    result = hl.load(file)
+    outputs.report(result, json, file, outputs.figure_for(file, out, overwrite=overwrite), overwrite)
+
+
+def export(
+    file: Saved,
+    target: Annotated[Path, Argument(help="The .csv or .mat file to write.")],
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Copy a saved result to CSV or MATLAB format."""
+    hl.export(hl.load(file), target, overwrite=overwrite)
+    print(target)

@@ -1,0 +1,87 @@
+"""From options to the objects of the Python interface."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hydrolattice as hl
+
+from .. import _checks, _limits
+from .._kernels.base import Kernel
+from .._types import Floats
+
+_CONNECT_SECONDS = 15
+
+
+def values(option: str, text: str) -> Floats:
+    """A number (as an array of no dimensions), a list a,b,c, or start:stop:count."""
+    try:
+        if ":" not in text:
+            numbers = np.array([float(part) for part in text.split(",")])
+            return numbers if "," in text else numbers.reshape(())
+        start, stop, count = text.split(":")
+        ends, size = (float(start), float(stop)), int(count)
+    except ValueError:
+        raise ValueError(
+            f"{option} takes a number, a list a,b,c, or start:stop:count, not {text!r}"
+        ) from None
+    if size < 1 or not np.isfinite(ends).all():
+        raise ValueError(f"{option} needs finite ends and a positive count, not {text!r}")
+    _limits.require_at_most(f"values of {option}", size, _limits.FRAMES)
+    return np.linspace(*ends, size)
+
+
+def ordered(mu: Floats, direction: str | None) -> Floats:
+    if direction is None:
+        return mu
+    up = np.sort(mu)
+    orders = {"down": up[::-1], "up": up, "both": np.concatenate([up[::-1], up[1:]])}
+    return orders[_checks.choice("--direction", direction, orders)]
+
+
+def step_times(
+    t_end: float | None, t_settle: float | None, t_measure: float | None
+) -> dict[str, Any]:
+    if t_end is not None:
+        if t_settle is not None or t_measure is not None:
+            raise ValueError("give --t-end, or --t-settle and --t-measure, not both")
+        third = _checks.positive("--t-end", t_end) / 3
+        t_measure = float(int(third)) or third
+        t_settle = t_end - t_measure
+    return {"t_settle": t_settle, "t_measure": t_measure}
+
+
+def kernel(
+    decay: float | None, amplitude: float | None, table: Path | None, smoothing: float | None
+) -> Kernel:
+    bessel = {name: x for name, x in (("decay", decay), ("amplitude", amplitude)) if x is not None}
+    if table is None:
+        if smoothing is not None:
+            raise ValueError("--smoothing needs --kernel, a table to smooth")
+        return hl.BesselKernel(**bessel)
+    if bessel:
+        raise ValueError("--decay and --amplitude belong to the Bessel kernel, not to --kernel")
+    return hl.TabulatedKernel.read(table, smoothing=smoothing)
+
+
+@contextmanager
+def work(
+    threads: int | None, scheduler: str | None, checkpoint_every: float | None
+) -> Iterator[dict[str, Any]]:
+    """The options of long work."""
+    options = {"progress": sys.stderr.isatty(), "checkpoint_every": checkpoint_every}
+    if scheduler is None:
+        yield options | {"threads": threads}
+        return
+    if threads is not None:
+        raise ValueError("give --threads or --scheduler, not both")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--scheduler needs Dask: install hydrolattice's extra 'cluster'") from None
+    with Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
+        yield options | {"client": client}

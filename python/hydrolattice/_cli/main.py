@@ -1,0 +1,77 @@
+"""The `hydrolattice` command. Commands import the heavy libraries only when they run."""
+
+import functools
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from .._version import __version__
+from . import amplitudes, files
+
+_BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+
+
+@app.callback(invoke_without_command=True)
+def _overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Rings of bouncing droplets coupled through their own waves.
+
+    With no options, a command runs the N = 40 case of arXiv:2010.12655.
+    """
+    if version or context.invoked_subcommand is None:
+        print(f"hydrolattice {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def _say(message: object) -> None:
+    print("hydrolattice:", " ".join(str(message).split()), file=sys.stderr)
+
+
+def _register(command: Callable[..., None]) -> None:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except (KeyboardInterrupt, SystemExit) as stop:
+            _say(" ".join(getattr(stop, "__notes__", ["stopped"])))
+            raise SystemExit(getattr(stop, "code", 130)) from None
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except _BAD_INPUT as error:
+            _say(f"error: {re.sub(r'^.Errno [0-9A-Za-z]+. ', '', str(error)) or 'out of memory'}")
+            raise SystemExit(1) from None
+
+    app.command()(guarded)
+
+
+for _command in (
+    amplitudes.onset,
+    amplitudes.simulate,
+    amplitudes.sweep,
+    files.plot,
+    files.resume,
+    files.export,
+):
+    _register(_command)
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        try:
+            code = app(arguments, prog_name="hydrolattice", standalone_mode=False)
+        except Exception as error:
+            if not hasattr(error, "format_message"):  # Typer's usage errors have no public base
+                raise
+            _say(f"error: {error.format_message()} (see --help)")
+            code = 2
+    sys.exit(code or 0)

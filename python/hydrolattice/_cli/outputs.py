@@ -1,0 +1,152 @@
+"""Where a command's files go, and how it reports."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from .._files.claim import Claim, check_writable, folder_of
+from .._types import Attributes
+from .summaries import summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
+
+def check_figure(path: Path, *, overwrite: bool) -> Path:
+    if path.suffix[1:].lower() not in FIGURE_FORMATS:
+        raise ValueError(f"a figure's name must end in .png, .pdf or .svg, unlike {path}")
+    return check_writable(path, overwrite=overwrite)
+
+
+def write_figure(draw: Callable[["Figure"], object], *paths: Path, overwrite: bool) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure()
+    draw(figure)
+    for path in paths:
+        with Claim(path, overwrite=overwrite) as claim, claim.replacing() as draft:
+            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
+
+
+def free_name(stem: Path, *suffixes: str) -> Path:
+    """The first of stem, stem-2, ... that is taken with none of the suffixes."""
+    names = (f"{stem}{'' if count == 1 else f'-{count}'}" for count in itertools.count(1))
+    paths = ([Path(name + suffix) for suffix in suffixes] for name in names)
+    return next(
+        each[0] for each in paths if not any(p.exists() or folder_of(p).exists() for p in each)
+    )
+
+
+def figure_for(data: Path, figure: Path | None, *, overwrite: bool) -> Path:
+    """The figure asked for, or a free name beside the data."""
+    beside = data.with_suffix(".png") if overwrite else free_name(data.with_suffix(""), ".png")
+    return check_figure(figure or beside, overwrite=overwrite)
+
+
+class Destination:
+    """The data file and the figure, both checked before any work."""
+
+    def __init__(
+        self, command: str, out: Path | None, figure: Path | None, no_figure: bool, overwrite: bool
+    ) -> None:
+        if figure and no_figure:
+            raise ValueError("give --figure or --no-figure, not both")
+        if out is None:
+            out = Path(f"{command}.nc") if overwrite else free_name(Path(command), ".nc", ".png")
+        if out.suffix.lower() in (".csv", ".mat", *(f".{each}" for each in FIGURE_FORMATS)):
+            raise ValueError(
+                f"--out is the NetCDF file, so {out} would mislead; "
+                "see --figure and `hydrolattice export`"
+            )
+        self.data, self.overwrite = check_writable(out, overwrite=overwrite), overwrite
+        self.figure = None
+        if not no_figure:
+            self.figure = check_figure(figure or self.data.with_suffix(".png"), overwrite=overwrite)
+
+    @contextmanager
+    def streaming(self) -> Iterator[dict[str, Any]]:
+        """The options that send a job here."""
+        with resumable(self.data):
+            yield {"out": self.data, "overwrite": self.overwrite}
+
+    def report(self, result: xr.Dataset, as_json: bool, **more: Any) -> None:
+        report(result, as_json, self.data, self.figure, self.overwrite, **more)
+
+
+@contextmanager
+def resumable(path: Path) -> Iterator[None]:
+    """Say how to go on, if the job is stopped after it began."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if hasattr(stop, "result"):
+            stop.add_note(f"stopped; go on with `hydrolattice resume {path}`")
+        raise
+
+
+def report(
+    result: xr.Dataset, as_json: bool, data: Path, figure: Path | None, overwrite: bool, **more: Any
+) -> None:
+    if figure:
+        from .. import plot
+
+        write_figure(lambda blank: plot.result(result, blank), figure, overwrite=overwrite)
+    show(summarise(result) | more | {"data": data, "figure": figure}, as_json)
+
+
+def show(summary: Attributes, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(_plain(summary), indent=2, allow_nan=False))
+    else:
+        print("\n".join(_lines(summary)))
+
+
+def _plain(value: Any) -> Any:
+    """For JSON: complex numbers as [re, im], and null where there is no number."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def _text(value: Any, digits: int = 7) -> str:
+    if isinstance(value, complex):
+        return f"{value.real + 0:.{digits}g} {value.imag + 0:+.{digits}g}i"
+    if isinstance(value, float):
+        return f"{value + 0:.{digits}g}" if math.isfinite(value) else "-"
+    if isinstance(value, list | np.ndarray):
+        return ", ".join(_text(each, digits) for each in value)
+    return "-" if value is None else str(value)
+
+
+def _lines(summary: Attributes, indent: str = "") -> Iterator[str]:
+    width = max(map(len, summary), default=0)
+    for name, value in summary.items():
+        if isinstance(value, dict):
+            yield indent + name
+            yield from _lines(value, indent + "  ")
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            cells = [list(value[0]), *([_text(x, 4) for x in row.values()] for row in value)]
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            yield ""
+            for row in cells:
+                yield indent + "  ".join(map(str.ljust, row, widths)).rstrip()
+            yield ""
+        elif value is not None:
+            yield f"{indent}{name:{width}}  {_text(value)}"

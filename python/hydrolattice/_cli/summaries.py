@@ -1,0 +1,69 @@
+"""What a command prints of each kind of result."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from .._types import Attributes
+
+_RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "residual")
+_MOST_ROWS = 200
+
+
+def _pick(result: xr.Dataset, *names: str) -> Attributes:
+    return {name: result.attrs[name] for name in names if name in result.attrs}
+
+
+def _rows(result: xr.Dataset, *names: str) -> list[Attributes]:
+    columns = [result[name].values[:_MOST_ROWS].tolist() for name in names]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _counts(names: xr.DataArray) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for start in range(0, names.shape[0], 64):  # a map may be larger than memory
+        for name, count in zip(*np.unique(names[start : start + 64], return_counts=True), strict=True):
+            counts[str(name)] = counts.get(str(name), 0) + int(count)
+    return counts
+
+
+def _amplitudes(result: xr.Dataset) -> Attributes:
+    summary = _pick(result, "mu", "t_end", "method", "dt", "tol", "propagator", "status", "steps")
+    modulus = abs(result["A"].isel(time=-1))
+    last = result.assign(last_a_min=modulus.min("droplet"), last_a_max=modulus.max("droplet"))
+    measures = ["last_a_min", "last_a_max", *(x for x in ("a_min", "a_max", "a_rms") if x in last)]
+    summary["frames"] = result.sizes["time"]
+    if "run" not in result.dims:
+        return summary | {name: last[name].item() for name in measures}
+    return summary | {
+        "statuses": _counts(result["status"]),
+        "runs": _rows(last, "mu", *measures, "status"),
+    }
+
+
+def _sweep(result: xr.Dataset) -> Attributes:
+    summary = _pick(result, "k_c", "nu_c", "mu_c", "method", "status")
+    if "ring" in result.dims:
+        return summary | {"rings": result.sizes["ring"], "regimes": _counts(result["regime"])}
+    steps = result.assign(below_mu_c=result.attrs["mu_c"] - result["mu"])
+    columns = ("a_min", "a_max", "db_min", "db_max", "regime", "speed", "period", "exponent")
+    return summary | {"steps": _rows(steps, "mu", "below_mu_c", *columns)}
+
+
+def _lyapunov(result: xr.Dataset) -> Attributes:
+    return _pick(result, "mu", "t_end") | {
+        name: result[name].values.tolist() for name in ("exponents", "error", "kaplan_yorke")
+    }
+
+
+_SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
+    "amplitudes": _amplitudes,
+    "lyapunov": _lyapunov,
+    "sweep": _sweep,
+}
+
+
+def summarise(result: xr.Dataset) -> Attributes:
+    details = _SUMMARIES.get(result.attrs["content"])
+    return _pick(result, *_RING) | (details(result) if details else {})

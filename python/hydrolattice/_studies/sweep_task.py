@@ -1,0 +1,212 @@
+"""The work of a sweep: at each μ, rounds of stepping until the state has a name."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._amplitude.lyapunov import rates, seed_tangents
+from .._amplitude.starts import ripple
+from .._amplitude.stepper import AmplitudeStepper, Scheme, bounds, unpack, with_mu
+from .._jobs import timeline
+from .._jobs.job import Piece, Write
+from .._jobs.timeline import Timeline
+from .._jobs.trajectories import live, step_runs
+from .._types import Array, Complexes, Floats
+from . import regimes
+
+STATUSES = ("ok", "overflow", "stalled", "not reached")
+# How long the tangent vector is followed, by motion. Its first fifth is discarded.
+_PROBE_TIMES = {"periodic": 400.0, regimes.IRREGULAR: 2000.0}
+_SHORT_PROBE = 100.0
+_PROBE_FRAMES = 50
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """Settle, then measure in rounds until one gives the state a name, or they run out."""
+
+    scheme: Scheme
+    t_settle: float
+    rounds: tuple[float, ...]
+    save_every: float
+    window_frames: int
+
+    def timeline(self, stage: int) -> Timeline:
+        """Stage 0 settles; the stages after it measure."""
+        dt = self.scheme.fixed_step
+        if stage == 0:
+            return timeline.plan(self.t_settle, None, dt, last_only=True)
+        return timeline.plan(self.rounds[stage - 1], self.save_every, dt)
+
+    def probe_timeline(self, motion: str) -> Timeline:
+        dt = self.scheme.dt
+        interval = max(1, round(_PROBE_TIMES.get(motion, _SHORT_PROBE) / _PROBE_FRAMES / dt)) * dt
+        return timeline.plan(interval * _PROBE_FRAMES, interval, dt)
+
+    @cached_property
+    def measuring(self) -> Scheme:
+        return replace(self.scheme, statistics=True)
+
+    @cached_property
+    def probing(self) -> Scheme:
+        return replace(self.scheme, method="if_rk4", tangents=1, steps_per_renormalisation=100)
+
+    @property
+    def first_stage(self) -> int:
+        return 0 if self.t_settle else 1
+
+    def record_type(self) -> np.dtype[Any]:
+        frames = max(self.timeline(1 + k).frames for k in range(len(self.rounds)))
+        integers = ("index", "stage", "probing", "motion", "shape", "failure")
+        return np.dtype(
+            [
+                ("progress", float),
+                *((name, np.int64) for name in integers),
+                ("run", self.scheme.record_type()),
+                ("probe", self.probing.record_type()),
+                ("growth", float, (_PROBE_FRAMES + 1,)),
+                ("modes", np.int64, (regimes.TRACKED_MODES,)),
+                ("features", float, (frames, regimes.FEATURES)),
+            ]
+        )
+
+    def begin(self, ring: Any, stage: int) -> None:
+        """Start a stage from the ring's present state."""
+        ring["stage"], ring["probing"] = stage, 0
+        ring["run"] = self.measuring.start(ring["run"]["state"], 1)[0]
+        ring["modes"] = regimes.strongest_modes(unpack(ring["run"]["state"], self.scheme.n)[0])
+
+
+@dataclass(frozen=True)
+class SweepTask:
+    protocol: Protocol
+    coefficients: Complexes
+    mu: Floats
+    first_row: int
+
+    def __call__(self, state: Array, seconds: float) -> Piece:
+        state, end = state.copy(), time.monotonic() + seconds
+        writes: list[Write] = []
+        while (rows := np.flatnonzero(state["progress"] < 1)).size:
+            # The rings furthest behind go first, so that they stay together and share vectors.
+            keys = [self._place(state[row]) for row in rows]
+            rows = rows[[key[1:] == min(keys)[1:] for key in keys]]
+            step = self._probe if state["probing"][rows[0]] else self._run
+            step(state, rows, max(0.0, end - time.monotonic()), writes)
+            if time.monotonic() >= end or sum(write.values.nbytes for write in writes) > 1 << 25:
+                break
+        return Piece(state, writes)
+
+    @staticmethod
+    def _place(ring: Any) -> tuple[int, ...]:
+        motion = regimes.MOTIONS[ring["motion"]]
+        probe = int(_PROBE_TIMES.get(motion, _SHORT_PROBE)) if ring["probing"] else 0
+        return int(ring["index"]), probe, 0 if probe else int(ring["stage"])
+
+    def _advance(
+        self, scheme: Scheme, state: Array, rows: Array, field: str, times: Timeline, seconds: float
+    ) -> list[tuple[int, int, Floats, bool]]:
+        """For each row: itself, the number of its first new frame, those frames, and if it ended."""
+        runs = state[field][rows]
+        before = runs["cursor"]["frame"].copy()
+        models = with_mu(self.coefficients[rows], self.mu[state["index"][rows]])
+        frames, first, _ = step_runs(AmplitudeStepper(scheme, models), runs, times, seconds)
+        state[field][rows] = runs
+        after, ended = runs["cursor"]["frame"], ~live(runs, times)
+        return [
+            (int(row), int(start), frames[k, start - first : after[k] - first], bool(ended[k]))
+            for k, (row, start) in enumerate(zip(rows, before, strict=True))
+        ]
+
+    def _record(self, ring: Any, row: int, writes: list[Write], **values: Any) -> None:
+        cell = (self.first_row + row) * len(self.mu) + int(ring["index"])
+        for name, value in values.items():
+            array = np.array(value, ndmin=1)
+            writes.append(Write(name, cell * array.size, array))
+
+    def _run(self, state: Array, rows: Array, seconds: float, writes: list[Write]) -> None:
+        protocol, stage = self.protocol, int(state["stage"][rows[0]])
+        times, n = protocol.timeline(stage), protocol.scheme.n
+        scheme = protocol.measuring if stage else protocol.scheme
+        for row, start, frames, ended in self._advance(scheme, state, rows, "run", times, seconds):
+            ring = state[row]
+            if stage and len(frames):
+                modulus = np.abs(unpack(frames, n)[0])
+                series = regimes.features(modulus, ring["modes"])
+                ring["features"][start : start + len(frames)] = series
+                place = start - (times.frames - protocol.window_frames)
+                if place + len(frames) > 0:
+                    cell = (self.first_row + row) * len(self.mu) + int(ring["index"])
+                    offset = (cell * protocol.window_frames + max(place, 0)) * n
+                    writes.append(Write("window", offset, modulus[max(-place, 0) :]))
+            if failure := ring["run"]["cursor"]["failure"]:
+                a, b = unpack(ring["run"]["state"], n)
+                self._record(ring, row, writes, status=failure, A=a, B=b)
+                ring["failure"], ring["progress"] = failure, 1
+            elif ended and stage:
+                self._judge(ring, row, times, writes)
+            elif ended:
+                protocol.begin(ring, 1)
+
+    def _judge(self, ring: Any, row: int, times: Timeline, writes: list[Write]) -> None:
+        protocol, stage = self.protocol, int(ring["stage"])
+        measured = {name: float(value) for name, value in bounds(ring["run"]).items()}
+        series, extremes = ring["features"][: times.frames], (measured["a_min"], measured["a_max"])
+        n = protocol.scheme.n
+        verdict = regimes.motion(series, ring["modes"], n, times.interval, *extremes)
+        if verdict.motion in ("unsettled", regimes.IRREGULAR) and stage < len(protocol.rounds):
+            protocol.begin(ring, stage + 1)
+            return
+        a, b = unpack(ring["run"]["state"], n)
+        t_run = protocol.t_settle + sum(protocol.rounds[:stage])
+        self._record(ring, row, writes, **measured, A=a, B=b, t_run=t_run, t_measured=times.t_end)
+        self._record(ring, row, writes, speed=verdict.speed, period=verdict.period)
+        shape = "none" if verdict.motion == "uniform" else regimes.shape(series, *extremes)
+        ring["motion"] = regimes.MOTIONS.index(verdict.motion)
+        ring["shape"] = regimes.SHAPES.index(shape)
+        probe = protocol.probing.start(ring["run"]["state"], 1)
+        seed_tangents(probe, protocol.probing, 0)
+        ring["probe"], ring["probing"] = probe[0], 1
+
+    def _probe(self, state: Array, rows: Array, seconds: float, writes: list[Write]) -> None:
+        """Follow one tangent vector along a copy of the state."""
+        protocol = self.protocol
+        times = protocol.probe_timeline(regimes.MOTIONS[state["motion"][rows[0]]])
+        advanced = self._advance(protocol.probing, state, rows, "probe", times, seconds)
+        for row, start, frames, ended in advanced:
+            ring = state[row]
+            ring["growth"][start : start + len(frames)] = frames[:, -1]
+            if ended:
+                self._conclude(ring, row, times, writes)
+
+    def _conclude(self, ring: Any, row: int, times: Timeline, writes: list[Write]) -> None:
+        exponent = error = np.nan
+        first = _PROBE_FRAMES // 5
+        if not ring["probe"]["cursor"]["failure"]:
+            (exponent,), (error,) = rates(times.times()[first:], ring["growth"][first:, None])
+        duration = times.t_end - first * times.interval
+        motion = regimes.with_exponent(regimes.MOTIONS[ring["motion"]], exponent, error, duration)
+        regime = motion if motion in regimes.REGIMES else f"{motion} {regimes.SHAPES[ring['shape']]}"
+        self._record(
+            ring,
+            row,
+            writes,
+            exponent=exponent,
+            exponent_error=error,
+            motion=regimes.MOTIONS.index(motion),
+            shape=ring["shape"],
+            regime=regimes.REGIMES.index(regime),
+            status=0,
+        )
+        ring["index"] += 1
+        ring["progress"] = ring["index"] / len(self.mu)
+        n = self.protocol.scheme.n
+        if ring["shape"] == regimes.SHAPES.index("none"):
+            # A perfectly uniform state would stay so, however unstable the next μ makes it.
+            a, b = unpack(ring["run"]["state"], n)
+            b += np.abs(a) * ripple(n)
+            a *= 1 + ripple(n)
+        self.protocol.begin(ring, self.protocol.first_stage)

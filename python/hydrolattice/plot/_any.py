@@ -1,0 +1,62 @@
+"""The right figure for any result."""
+
+from collections.abc import Callable
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._files.results import as_dataset
+from . import _amplitudes, _sweeps, _theory
+from . import _common as common
+
+Drawing = Callable[[xr.Dataset, Figure | None], Figure]
+
+
+def _alone(draw: Callable[[xr.Dataset, Axes], Axes]) -> Drawing:
+    def drawing(data: xr.Dataset, figure: Figure | None) -> Figure:
+        figure = common.figure_or_new(figure, (7, 5))
+        draw(data, figure.subplots())
+        return figure
+
+    return drawing
+
+
+def _onset(data: xr.Dataset, figure: Figure | None) -> Figure:
+    panels = 1 + ("mu_xi" in data)
+    figure = common.figure_or_new(figure, (5.5 * panels, 4.2))
+    axes = figure.subplots(1, panels, squeeze=False)[0]
+    _theory.eigenvalues(data["eigenvalues"], axes[0])
+    if "memory_c" in data.attrs:
+        axes[0].axvline(data.attrs["memory_c"], color=common.RED, linestyle=":", label="onset")
+        axes[0].legend(fontsize="small")
+    if "mu_xi" in data:
+        _theory.mode_thresholds(data["mu_xi"].dropna("wavenumber"), axes[1])
+    return figure
+
+
+def _sweep(data: xr.Dataset, figure: Figure | None) -> Figure:
+    return (_alone(_sweeps.states) if "ring" in data.dims else _sweeps.sweep)(data, figure)
+
+
+_DRAWINGS: dict[str, Drawing] = {
+    "amplitudes": _amplitudes.run_figure,
+    "lyapunov": _alone(_amplitudes.exponents),
+    "mode_eigenvalues": _alone(lambda data, ax: _theory.eigenvalues(data["eigenvalues"], ax)),
+    "mode_thresholds": _alone(lambda data, ax: _theory.mode_thresholds(data["mu_xi"], ax)),
+    "onset": _onset,
+    "ring_eigenvalues": _onset,
+    "sweep": _sweep,
+}
+
+
+def result(data: xr.Dataset | xr.DataArray, figure: Figure | None = None) -> Figure:
+    """Draw any result of this package, with its main parameters as the title."""
+    dataset = as_dataset(data)
+    content = dataset.attrs.get("content")
+    if content not in _DRAWINGS:
+        raise ValueError(f"there is no figure for a result whose content is {content!r}")
+    common.require(dataset, "a result")
+    figure = _DRAWINGS[content](dataset, figure)
+    figure.suptitle(common.caption(dataset))
+    return figure

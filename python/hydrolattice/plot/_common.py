@@ -1,0 +1,130 @@
+"""What the plots share."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from .._types import Array
+
+# The palette of Okabe and Ito, which readers with any colour vision tell apart.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#BBBBBB"
+
+MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"
+_LABELS = {
+    "spacing": r"spacing $\delta$",
+    "decay": "decay length $l$",
+    "n": "droplets $N$",
+    "mu": r"$\mu$",
+    "mu_c": r"$\mu_c$",
+    "nu_c": r"$\nu_c$",
+    "omega_c": r"$\omega_c$",
+    "wavenumber": "$k_c$",
+    "mu_lattice": r"$\mu_c$ of the lattice",
+}
+_MOST_CELLS = 2000
+
+
+def label_of(name: object) -> str:
+    return _LABELS.get(str(name), str(name).replace("_", " "))
+
+
+def figure_or_new(figure: Figure | None, size: tuple[float, float]) -> Figure:
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure()
+    figure.set_size_inches(size)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
+    return figure_or_new(None, size).subplots() if ax is None else ax
+
+
+def require(result: object, what: str, *names: str) -> None:
+    if not isinstance(result, xr.Dataset) or not all(name in result for name in names):
+        raise ValueError(f"this plot needs {what}")
+    for dim, size in result.sizes.items():
+        if size == 0:
+            raise ValueError(f"the result is empty along {dim}: there is nothing to draw yet")
+
+
+def one_run(result: xr.Dataset) -> xr.Dataset:
+    for dim in ("run", "ring"):
+        if dim in result.dims:
+            raise ValueError(f"this plot shows one {dim}; choose it with result.isel({dim}=0)")
+    return result
+
+
+def thinned(data: xr.DataArray, most: int = _MOST_CELLS) -> xr.DataArray:
+    """No more points along any axis than a picture can show, so that little of a file is read."""
+    return data.isel({dim: slice(None, None, -(-size // most)) for dim, size in data.sizes.items()})
+
+
+def mesh(ax: Axes, x: Array, y: Array, values: Array, **style: Any) -> Any:
+    """Cells centred on x and y, in any order; `values` is (y, x)."""
+    (xs, columns), (ys, rows) = np.unique(x, return_index=True), np.unique(y, return_index=True)
+    cells = values[np.ix_(rows, columns)]
+    return ax.pcolormesh(_edges(xs), _edges(ys), cells, rasterized=True, **style)
+
+
+def _edges(centres: Array) -> Array:
+    if len(centres) == 1:
+        return np.asarray(centres[0] + np.array([-0.5, 0.5]) * 0.1 * (abs(centres[0]) or 1))
+    middle = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])
+
+
+def colorbar(ax: Axes, mappable: Any, label: str, **style: Any) -> Any:
+    return ax.figure.colorbar(mappable, ax=ax, label=label, **style)
+
+
+def category_mesh(ax: Axes, x: Array, y: Array, names: Array, colours: Mapping[str, Any]) -> None:
+    codes = np.zeros(names.shape)
+    for code, name in enumerate(colours):
+        codes[names == name] = code
+    palette = ListedColormap(list(colours.values()))
+    mesh(ax, x, y, codes, cmap=palette, vmin=-0.5, vmax=len(colours) - 0.5)
+    legend_below(ax, swatches(colours, np.unique(names)))
+
+
+def swatches(colours: Mapping[str, Any], present: Iterable[str]) -> list[Any]:
+    shown = set(present)
+    return [
+        Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5, label=name)
+        for name, colour in colours.items()
+        if name in shown
+    ]
+
+
+def legend_below(ax: Axes, handles: list[Any], columns: int = 3) -> None:
+    below = mpl.transforms.offset_copy(ax.transAxes, ax.get_figure(root=True), y=-34, units="points")
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )
+
+
+def caption(result: xr.Dataset) -> str:
+    """The main parameters, for a title."""
+    symbols = {"n": "N", "spacing": r"\delta", "decay": "l", "mu": r"\mu", "nu": r"\nu"}
+    values = {name: result.attrs.get(name) for name in symbols}
+    return ",  ".join(
+        f"${symbols[name]} = {value:.4g}$"
+        for name, value in values.items()
+        if isinstance(value, int | float)
+    )

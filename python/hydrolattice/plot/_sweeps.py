@@ -1,0 +1,146 @@
+"""Plots of sweeps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from .._types import Floats
+from . import _common as common
+from ._amplitudes import draw_modulus
+from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME
+
+_NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
+_HUES = {
+    "steady": BLUE,
+    "travelling": common.GREEN,
+    "periodic": common.ORANGE,
+    "quasi-periodic": common.PURPLE,
+    "chaotic": RED,
+}
+
+
+def _regime_colours() -> dict[str, Any]:
+    """The motion sets the hue, and the shape the lightness."""
+    colours: dict[str, Any] = {"uniform": common.YELLOW}
+    for motion, hue in _HUES.items():
+        pure = np.array(to_rgb(hue))
+        shades = {"modulated": pure, "dark": 0.55 * pure, "bright": 0.55 + 0.45 * pure}
+        colours |= {f"{motion} {shape}": tuple(shade) for shape, shade in shades.items()}
+    return colours | {"unsettled": common.GREY, "none": "white"}
+
+
+def _abscissa(result: xr.Dataset) -> tuple[Floats, str]:
+    mu_c = float(result["mu_c"]) if "mu_c" in result.coords else result.attrs.get("mu_c", 0)
+    if mu_c > 0:
+        return mu_c - result["mu"].values, r"$\mu_c - \mu$"
+    return result["mu"].values, r"$\mu$"
+
+
+def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -> Axes:
+    common.require(result, "the result of a sweep", "a_min", "regime")
+    ax = common.axes_or_new(ax)
+    x, ax_label = _abscissa(common.one_run(result))
+    rising = np.diff(result["mu"].values, prepend=result["mu"].values[:1]) > 0
+    if len(x) > 1:
+        rising[0] = rising[1]
+    legs = ((~rising, BLUE, "o", r"$\mu$ falling"), (rising, RED, "x", r"$\mu$ rising"))
+    for leg, colour, marker, name in legs:
+        for bound in ("min", "max") if leg.any() else ():
+            y = np.where(leg, result[f"{prefix}_{bound}"].values, np.nan)
+            shown = name if bound == "min" else None
+            ax.plot(x, y, color=colour, marker=marker, markersize=3.5, linewidth=1, label=shown)
+    if rising.any():
+        ax.legend(fontsize="small")
+    else:
+        names = result["regime"].values
+        for step in np.flatnonzero(names[1:] != names[:-1]):
+            ax.axvline(x[step : step + 2].mean(), color="0.5", linestyle=":", linewidth=0.8)
+    ax.set(xlabel=ax_label, ylabel=label)
+    return ax
+
+
+def bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The least and largest |A| of each step of a sweep. Dotted lines part the regimes."""
+    return _draw_bounds(result, ax, "a", f"bounds of {MODULUS}")
+
+
+def drift_bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The least and largest δB = B − ⟨B⟩ of each step of a sweep."""
+    return _draw_bounds(result, ax, "db", r"bounds of $\delta B_n$")
+
+
+def _one_of_each_regime(result: xr.Dataset, most: int = 7) -> list[int]:
+    names = result["regime"].values
+    stretches = np.split(np.arange(len(names)), 1 + np.flatnonzero(names[1:] != names[:-1]))
+    middles = [int(steps[len(steps) // 2]) for steps in stretches if names[steps[0]] != "none"]
+    spread = np.linspace(0, len(middles) - 1, min(most, len(middles))).round().astype(int)
+    return [middles[k] for k in spread]
+
+
+def sweep(
+    result: xr.Dataset, figure: Figure | None = None, *, mu: Sequence[float] | None = None
+) -> Figure:
+    """The paper's four panels: the bounds of |A| and δB, snapshots, and space-time windows.
+
+    The steps nearest to the values in `mu` are shown; by default, one of each regime.
+    """
+    common.require(result, "the result of a sweep", "a_min", "regime")
+    steps = _one_of_each_regime(common.one_run(result))
+    if mu is not None:
+        steps = [int(np.argmin(np.abs(result["mu"].values - value))) for value in mu]
+    if len(steps) > len(_NUMERALS):
+        raise ValueError(f"at most {len(_NUMERALS)} values of mu can be shown")
+    has_window = "window" in result
+    figure = common.figure_or_new(figure, (13, 9.5 if has_window else 6))
+    top, bottom = figure.subfigures(2, 1, height_ratios=(3, 6 if has_window else 2.4))
+    left, right = top.subplots(1, 2)
+    bounds(result, left).set_title("(a)", loc="left")
+    drift_bounds(result, right).set_title("(b)", loc="left")
+    if not steps:
+        return figure
+
+    x, symbol = _abscissa(result)
+    heights = (1, 2.2) if has_window else (1,)
+    grid = bottom.subplots(len(heights), len(steps), squeeze=False, height_ratios=heights)
+    for column, (step, numeral) in enumerate(zip(steps, _NUMERALS, strict=False)):
+        state, ax = result.isel(mu=step), grid[0, column]
+        peak = float(state["a_max"])
+        left.annotate(numeral, (x[step], peak), (0, 5), textcoords="offset points", ha="center")
+        ax.plot(state["droplet"], abs(state["A"]), ".-", color=BLUE, markersize=4, linewidth=1)
+        title = f"({numeral}) {symbol} = {x[step]:.3g}\n{state['regime'].item()}"
+        ax.set(ylim=(0, 1.08 * peak or 1), xlabel=DROPLET)
+        ax.set_title(title, fontsize="medium")
+        if has_window:
+            cells = draw_modulus(grid[1, column], state["window"], peak)
+            common.colorbar(grid[1, column], cells, MODULUS, location="bottom", aspect=12)
+            grid[1, column].set_xlabel(DROPLET)
+            grid[1, column].tick_params(labelleft=column == 0)
+    left.margins(y=0.1)
+    grid[0, 0].set_ylabel(f"(c)  {MODULUS}")
+    if has_window:
+        grid[1, 0].set_ylabel(f"(d)  {SLOW_TIME} in the last window")
+    return figure
+
+
+def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = None) -> Axes:
+    """The regimes of a sweep of many rings, over μ and a parameter in which the rings differ."""
+    common.require(result, "a sweep of many rings", "regime")
+    if "ring" not in result.dims:
+        raise ValueError("this plot needs a sweep of many rings")
+    ax = common.axes_or_new(ax, (7, 5.5))
+    if against is None:
+        distinct = (
+            name
+            for name in ("spacing", "decay", "amplitude")
+            if name in result.coords and len(np.unique(result[name])) == result.sizes["ring"]
+        )
+        against = next(distinct, "ring")
+    names = result["regime"].transpose("mu", "ring").values
+    common.category_mesh(ax, result[against].values, result["mu"].values, names, _regime_colours())
+    ax.set(xlabel=common.label_of(against), ylabel=r"$\mu$")
+    return ax

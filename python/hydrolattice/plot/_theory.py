@@ -1,0 +1,80 @@
+"""Plots of the kernel and of linear stability."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+from .._theory.equations import EquationsModel
+from .._theory.onset import RingModel
+from . import _common as common
+from ._common import BLUE, RED
+
+
+def kernel(ring: RingModel, ax: Axes | None = None) -> Axes:
+    """The wave of one droplet along the ring, with the places of the others."""
+    ax = common.axes_or_new(ax)
+    reach = min(ring.circumference / 2, 10 * max(ring.spacing, 1))
+    x = np.linspace(-reach, reach, 2001)
+    sites = ring.spacing * np.arange(-(reach // ring.spacing), reach // ring.spacing + 1)
+    ax.plot(x, ring.kernel(x, ring.circumference), color=BLUE, linewidth=1)
+    ax.plot(sites, ring.kernel(sites, ring.circumference), "o", color=RED, ms=4, label="droplets")
+    ax.set(xlabel="arc length $x$", ylabel=r"$\mathcal{H}(x)$")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def eigenvalues(roots: xr.DataArray, ax: Axes | None = None) -> Axes:
+    """The growth rates by wavenumber, from `eigenvalues` of a ring or of amplitude equations."""
+    ax = common.axes_or_new(ax)
+    ax.axhline(0, color="0.6", linewidth=0.8)
+    name, axis, mode, symbol = ("memory", "memory $M$", "wavenumber $k$", r"\lambda_k")
+    if "mu" in roots.coords:
+        name, axis, mode, symbol = ("mu", r"$\mu$", r"wavenumber $\xi$", r"\Lambda_\xi")
+    k = roots["wavenumber"].values
+    ax.set_ylabel(f"Re ${symbol}$")
+    if name not in roots.dims:
+        ax.plot(k, roots.real, "o", color=BLUE, markersize=4)
+        ax.set_xlabel(mode)
+        return ax
+    colours = ScalarMappable(Normalize(0, max(k[-1], 1)), "viridis")
+    for wavenumber in common.thinned(roots["wavenumber"], 64).values:
+        growth = roots.sel(wavenumber=wavenumber).real
+        ax.plot(roots[name], growth, color=colours.to_rgba(wavenumber), linewidth=0.9)
+    common.colorbar(ax, colours, mode, ticks=MaxNLocator(integer=True))
+    ax.set_xlabel(axis)
+    ax.margins(x=0)
+    return ax
+
+
+def stability(
+    equations: EquationsModel, ax: Axes | None = None, *, wavenumber: int = 1, mu_max: float = 4.0
+) -> Axes:
+    """The real parts of the eigenvalues of one M_ξ against μ, shaded where the mode decays."""
+    ax = common.axes_or_new(ax)
+    mu = np.linspace(0, mu_max, 801)
+    growth = equations.eigenvalues(mu).sel(wavenumber=wavenumber).real.values
+    decays, strip = growth[:, 0] < 0, ax.get_xaxis_transform()
+    ax.fill_between(mu, 0, 1, where=list(decays), color="0.9", transform=strip, label="stable")
+    ax.axhline(0, color="0.6", linewidth=0.8)
+    ax.plot(mu, growth, color=BLUE)
+    if threshold := float(equations.mode_thresholds().sel(wavenumber=wavenumber)):
+        ax.plot(threshold, 0, "o", color=RED, label=rf"$\mu_{{{wavenumber}}} = {threshold:.3f}$")
+    ax.set(xlabel=r"$\mu$", ylabel=rf"Re $\Lambda_{{{wavenumber}}}^{{(j)}}$", xlim=(0, mu_max))
+    ax.legend(fontsize="small", loc="lower left")
+    return ax
+
+
+def mode_thresholds(thresholds: xr.DataArray, ax: Axes | None = None) -> Axes:
+    """μ_ξ against ξ, from `AmplitudeEquations.mode_thresholds`. The largest is marked."""
+    ax = common.axes_or_new(ax)
+    ax.plot(thresholds["wavenumber"], thresholds, "o", color=BLUE, markersize=4)
+    if thresholds.size and thresholds.max() > 0:
+        first = thresholds[int(np.argmax(thresholds.values))]
+        ax.plot(first["wavenumber"], first, "o", color=RED, label=rf"$\mu_c = {first.item():.3f}$")
+        ax.legend(fontsize="small")
+    ax.set(xlabel=r"wavenumber $\xi$", ylabel=r"$\mu_\xi$")
+    ax.locator_params(axis="x", integer=True)
+    return ax
