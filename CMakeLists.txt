@@ -35,10 +35,14 @@ if(HYDROLATTICE_SANITIZE)
 endif()
 
 set(plain_sources
+    cpp/amplitude/exponential_step.cpp
+    cpp/amplitude/exponential_weights.cpp
     cpp/amplitude/linear.cpp
     cpp/amplitude/problem.cpp
+    cpp/amplitude/spectral_grid.cpp
     cpp/amplitude/tangent_basis.cpp
     cpp/fft/fftw.cpp
+    cpp/lattice/problem.cpp
     cpp/simd/dispatch.cpp
     cpp/support/polynomial.cpp
     cpp/theory/coefficients.cpp
@@ -47,12 +51,15 @@ set(plain_sources
     cpp/theory/stability.cpp
     cpp/theory/stencil.cpp)
 set(vector_sources
+    cpp/amplitude/adaptive_step.cpp
     cpp/amplitude/fixed_step.cpp
+    cpp/lattice/stepper.cpp
     cpp/simd/entry_points.cpp)
 
 pybind11_add_module(_core
     cpp/bindings/module.cpp
     cpp/bindings/register_amplitude.cpp
+    cpp/bindings/register_lattice.cpp
     cpp/bindings/register_theory.cpp
     ${plain_sources})
 target_link_libraries(_core PRIVATE Threads::Threads)

@@ -28,8 +28,10 @@ template <bool Nearest>
 class Equations {
  public:
   explicit Equations(const Stencil& stencil) : stencil_(stencil) {
-    for (Index j = 2; j <= stencil.neighbors(); ++j)
+    for (Index j = 2; j <= stencil.neighbors(); ++j) {
       far_gradient_.push_back(stencil.gradient(j) / stencil.gradient(1));
+      far_laplacian_.push_back(stencil.laplacian(j) / stencil.laplacian(1));
+    }
   }
 
   Index reach() const { return Nearest ? 1 : stencil_.neighbors(); }
@@ -42,6 +44,37 @@ class Equations {
     gamma1_.set(layout, slot, mu_gradient * c.gamma1);
     gamma2_.set(layout, slot, 2 * mu_gradient * c.gamma2);
     layout.set(gamma3_, slot, model.mu * c.gamma3);
+    const double mu2_laplacian = model.mu * model.mu * stencil_.laplacian(1);
+    // The centre of the nearest Laplacian is local, and costs nothing there.
+    local_.set(layout, slot, c.sigma1 - 2 * mu2_laplacian * c.d1);
+    d1_.set(layout, slot, mu2_laplacian * c.d1);
+    minus_c_g_.set(layout, slot, -model.mu * mu_gradient * c.c_g);
+    layout.set(d2_, slot, mu2_laplacian * c.d2);
+  }
+
+  // What multiplies A_n in the linear part, in a frame that turns at the rate omega.
+  ComplexPack local_rate(Pack omega) const { return {local_.re, local_.im - omega}; }
+
+  // The whole right-hand side at the row u points to.
+  template <bool Advects>
+  HL_INLINE Row whole(const Row* u, const ComplexPack& local) const {
+    const Row here{held(u->re), held(u->im), u->b};
+    const Row ahead{held(u[1].re), held(u[1].im), held(u[1].b)};
+    const Row behind{held(u[-1].re), held(u[-1].im), held(u[-1].b)};
+    Row around = ahead + behind, d = ahead - behind;
+    for (Index j = 2; j <= reach(); ++j) {
+      around = fma(splat(far_laplacian_[j - 2]), (u[j] - here) + (u[-j] - here), around);
+      d = fma(splat(far_gradient_[j - 2]), u[j] - u[-j], d);
+    }
+    const Pack a2 = modulus_squared(here);
+    const ComplexPack g{fma(minus_sigma2_.re, a2, fma(gamma1_.re, d.b, local.re)),
+                        fma(minus_sigma2_.im, a2, fma(gamma1_.im, d.b, local.im))};
+    Row out{fnma(d1_.im, around.im, d1_.re * around.re), fma(d1_.im, around.re, d1_.re * around.im),
+            d2_ * fnma(splat(2), here.b, around.b)};
+    if (Advects) add_product(out.re, out.im, minus_c_g_, d.re, d.im);
+    add_product(out.re, out.im, g, here.re, here.im);
+    out.b = add_flux(fma(gamma3_, a2, out.b), here, d);
+    return out;
   }
 
   // The nonlinear terms at the row u points to.
@@ -82,9 +115,9 @@ class Equations {
   }
 
   const Stencil& stencil_;
-  std::vector<double> far_gradient_;
-  ComplexPack minus_sigma2_, gamma1_, gamma2_;
-  Pack gamma3_{};
+  std::vector<double> far_gradient_, far_laplacian_;
+  ComplexPack minus_sigma2_, gamma1_, gamma2_, local_, d1_, minus_c_g_;
+  Pack gamma3_{}, d2_{};
 };
 
 }  // namespace hydrolattice::HL_ISA

@@ -153,19 +153,16 @@ void advance_group(const AmplitudeProblem& problem, const Symbols& symbols,
 
 }  // namespace
 
-void advance_if_rk4(const AmplitudeProblem& problem, const std::vector<Member*>& members,
-                    Deadline& deadline) {
-  const Symbols symbols(problem.stencil);
+void advance_by_fftw(const AmplitudeProblem& problem, const Symbols& symbols,
+                     const std::vector<Member*>& members, Deadline& deadline) {
+  for (Member* member : members) advance_group<Fourier>(problem, symbols, {member}, deadline);
+}
+
+void advance_by_convolution(const AmplitudeProblem& problem, const Symbols& symbols,
+                            const std::vector<Member*>& members, Deadline& deadline) {
   const std::size_t full = problem.n() <= largest_ring_in_lanes ? lanes : 1;
   std::map<std::tuple<Index, Index, bool>, std::vector<Member*>> waiting;
   for (Member* member : members) {
-    Propagator propagator = problem.propagator;
-    if (propagator == Propagator::automatic)
-      propagator = choose_propagator(member->model, problem.stencil, problem.dt);
-    if (propagator == Propagator::fftw) {
-      advance_group<Fourier>(problem, symbols, {member}, deadline);
-      continue;
-    }
     auto& group = waiting[{member->cursor->steps, member->cursor->frame, member->model.c.c_g != 0.0}];
     group.push_back(member);
     if (group.size() < full) continue;

@@ -9,6 +9,8 @@ namespace {
 
 // Where the two propagators cost about the same, for lengths that FFTW likes and dislikes.
 constexpr Index widest_band_for_smooth_n = 24, widest_band_for_rough_n = 64;
+// Where the explicit and the exponential adaptive steppers do.
+constexpr double stiffest_explicit_rate = 400;
 
 Complex exp_minus_one(Complex z) {
   const double half_sine = std::sin(0.5 * z.imag());
@@ -86,11 +88,24 @@ std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, do
   return taps;
 }
 
-Propagator choose_propagator(const Model& model, const Stencil& stencil, double dt) {
+double fastest_linear_rate(const Model& model, const Symbols& symbols) {
+  double squared = 0;
+  for (Index k = 0; k < static_cast<Index>(symbols.gradient.size()); ++k) {
+    const LinearRates rates = symbols.rates(model, k);
+    squared = std::max({squared, times(rates.a, std::conj(rates.a)).real(), rates.b * rates.b});
+  }
+  return std::sqrt(squared);
+}
+
+Propagator choose_propagator(const AmplitudeProblem& problem, const Model& model,
+                             const Symbols& symbols) {
+  if (problem.propagator != Propagator::automatic) return problem.propagator;
   const Index widest =
-      has_small_factors(stencil.n()) ? widest_band_for_smooth_n : widest_band_for_rough_n;
-  return convolution_band(model, stencil, dt / 2) <= widest ? Propagator::convolution
-                                                            : Propagator::fftw;
+      has_small_factors(problem.n()) ? widest_band_for_smooth_n : widest_band_for_rough_n;
+  const bool local = problem.method == Method::adaptive
+                         ? fastest_linear_rate(model, symbols) <= stiffest_explicit_rate
+                         : convolution_band(model, problem.stencil, problem.dt / 2) <= widest;
+  return local ? Propagator::convolution : Propagator::fftw;
 }
 
 }  // namespace hydrolattice

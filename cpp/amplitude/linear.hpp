@@ -37,7 +37,11 @@ Index convolution_band(const Model& model, const Stencil& stencil, double time);
 std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, double time,
                                   Index band);
 
-// A fixed rule, never a timing: the choice shows in the last bits.
-Propagator choose_propagator(const Model& model, const Stencil& stencil, double dt);
+double fastest_linear_rate(const Model& model, const Symbols& symbols);
+
+// The problem's propagator, or one by a fixed rule; never by a timing, since the choice shows in
+// the last bits. For adaptive steps, the convolution is the bare stencil.
+Propagator choose_propagator(const AmplitudeProblem& problem, const Model& model,
+                             const Symbols& symbols);
 
 }  // namespace hydrolattice

@@ -21,7 +21,7 @@ class Observer {
           layout.ring_min(db_min_)[slot], layout.ring_max(db_max_)[slot], a2_integral_[slot]};
   }
 
-  // `u` is the state after a step of length `dt`.
+  // `u` is the state after a step of length `dt`, which is 0 in a lane that did not move.
   HL_INLINE void observe(const Layout& layout, const Row* u, Pack dt, Row* scratch) {
     Pack b_min = u->b, b_max = u->b, a2_min = a2_min_, a2_max = a2_max_;
     for (Index i = 0; i < layout.rows(); ++i) {
@@ -35,10 +35,11 @@ class Observer {
     }
     const auto [a2_sum, b_sum] = layout.ring_sums(scratch, &Row::re, &Row::b);
     const double per_droplet = 1 / static_cast<double>(layout.n());
-    a2_min_ = a2_min;
-    a2_max_ = a2_max;
-    db_min_ = min(db_min_, b_min - b_sum * per_droplet);
-    db_max_ = max(db_max_, b_max - b_sum * per_droplet);
+    const Mask moved = dt != 0;
+    a2_min_ = moved ? a2_min : a2_min_;
+    a2_max_ = moved ? a2_max : a2_max_;
+    db_min_ = moved ? min(db_min_, b_min - b_sum * per_droplet) : db_min_;
+    db_max_ = moved ? max(db_max_, b_max - b_sum * per_droplet) : db_max_;
     a2_integral_ += dt * a2_sum * per_droplet;
   }
 

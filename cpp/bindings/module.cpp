@@ -14,4 +14,5 @@ PYBIND11_MODULE(_core, module) {
   });
   bindings::register_theory(module);
   bindings::register_amplitude(module);
+  bindings::register_lattice(module);
 }

@@ -64,8 +64,9 @@ py::tuple advance_amplitudes(const py::object& scheme, const py::object& timelin
 
 void register_amplitude(py::module_& module) {
   module.def("advance_amplitudes", &advance_amplitudes);
-  module.def("prefers_fftw", [](Index n, Index neighbors, const Input<Complex>& model, double dt) {
-    return choose_propagator(read_models(model).at(0), Stencil(n, neighbors), dt) ==
+  module.def("prefers_fftw", [](const py::object& scheme, const Input<Complex>& models) {
+    const AmplitudeProblem problem = read_problem(scheme, {});
+    return choose_propagator(problem, read_models(models).at(0), Symbols(problem.stencil)) ==
            Propagator::fftw;
   });
   module.def("linear_rates", [](Index n, Index neighbors, const Input<Complex>& models) {

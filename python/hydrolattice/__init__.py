@@ -23,13 +23,18 @@ if TYPE_CHECKING:
     from ._kernels.functions import RadialKernel as RadialKernel
     from ._native import instruction_set as instruction_set
     from ._results import SimulationError as SimulationError
+    from ._api.experiment import Experiment as Experiment
+    from ._lattice.ramp import Ramp as Ramp
+    from ._lattice.states import wave_field as wave_field
 
 # Names load on first use, so that `hydrolattice --help` needs none of the heavy libraries.
 _HOMES = {
     "AmplitudeEquations": "._api.equations",
     "BesselKernel": "._kernels.bessel",
+    "Experiment": "._api.experiment",
     "PeriodicKernel": "._kernels.functions",
     "RadialKernel": "._kernels.functions",
+    "Ramp": "._lattice.ramp",
     "Ring": "._api.ring",
     "SimulationError": "._results",
     "instruction_set": "._native",
@@ -38,6 +43,7 @@ _HOMES = {
     "save": "._files.results",
     "simulate": "._api.equations",
     "sweep": "._api.equations",
+    "wave_field": "._lattice.states",
 }
 __all__ = ["__version__", "plot", *_HOMES]  # noqa: PLE0604
 

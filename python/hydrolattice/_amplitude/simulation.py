@@ -117,13 +117,7 @@ def simulation(
     parameters.update(scheme.attributes(), keep=kept, instruction_set=instruction_set())
     if runs is None:
         parameters["mu"] = float(mus)
-        if scheme.propagator == "auto":
-            parameters["propagator"] = chosen_propagator(scheme, models)
+        parameters["propagator"] = "fftw" if core.prefers_fftw(scheme, models) else "convolution"
     else:
         varying["mu"] = models[:, -1].real.copy()
     return AmplitudeJob(times, runs, parameters, extendable, scheme, models, states, varying, kept)
-
-
-def chosen_propagator(scheme: Scheme, model: Complexes) -> str:
-    fftw = core.prefers_fftw(scheme.n, scheme.neighbors, model, scheme.dt)
-    return "fftw" if fftw else "convolution"

@@ -10,3 +10,6 @@ def opened(initial: object) -> object:
     from .._files.results import load
 
     return load(initial)
+
+
+opened_lattice = opened

@@ -55,6 +55,35 @@ def step_times(
     return {"t_settle": t_settle, "t_measure": t_measure}
 
 
+def _level(option: str, text: str) -> Any:
+    if "=" not in text:
+        return values(option, text)
+    try:
+        corners = np.array([[float(x) for x in pair.split("=")] for pair in text.split(",")])
+        times, levels = corners.T
+    except ValueError:
+        raise ValueError(f"a ramp of {option} reads time=value,time=value, not {text!r}") from None
+    return hl.Ramp(times, levels)
+
+
+def dissipation(ring: "hl.Ring", **texts: str | None) -> dict[str, Any]:
+    given = {name: _level(f"--{name}", text) for name, text in texts.items() if text is not None}
+    if len(given) > 1:
+        raise ValueError("give only one of --nu, --memory and --mu")
+    onset = ring.onset()
+    if not given and onset.nu is None:
+        raise ValueError(f"give --nu or --memory: this ring is {onset.kind}, and has no onset")
+    return given or {"nu": 0.98 * (onset.nu or 0)}
+
+
+def constant_mu(ring: "hl.Ring", level: dict[str, Any]) -> float:
+    ((name, value),) = level.items()
+    if isinstance(value, hl.Ramp) or np.ndim(value):
+        raise ValueError(f"--compare needs one constant value of --{name}")
+    number = _checks.positive(f"--{name}", value)
+    return number if name == "mu" else ring.mu(number if name == "nu" else 1 / number)
+
+
 def kernel(
     decay: float | None, amplitude: float | None, table: Path | None, smoothing: float | None
 ) -> Kernel:

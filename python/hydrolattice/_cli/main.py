@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .._version import __version__
-from . import amplitudes, files
+from . import amplitudes, files, lattice
 
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
@@ -57,6 +57,7 @@ for _command in (
     amplitudes.onset,
     amplitudes.simulate,
     amplitudes.sweep,
+    lattice.lattice,
     files.plot,
     files.resume,
     files.export,

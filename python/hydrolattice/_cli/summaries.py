@@ -57,8 +57,29 @@ def _lyapunov(result: xr.Dataset) -> Attributes:
     }
 
 
+def _lattice(result: xr.Dataset) -> Attributes:
+    summary = _pick(result, "nu", "t_end", "tol", "summation", "status", "steps")
+    summary |= {"modes": result.sizes["mode"], "frames": result.sizes.get("time", 1)}
+    v = result["v"].isel(time=-1, missing_dims="ignore")
+    last = result.assign(last_v_mean=v.mean("droplet"), last_v_max=abs(v).max("droplet"))
+    if "run" not in result.dims:
+        return summary | {name: last[name].item() for name in ("last_v_mean", "last_v_max")}
+    varying = (name for name in ("nu", "seed") if name in last and last[name].dims == ("run",))
+    return summary | {"runs": _rows(last, *varying, "last_v_mean", "last_v_max", "status")}
+
+
+def _comparison(result: xr.Dataset) -> Attributes:
+    return _pick(result, "mu", "nu") | {
+        "slow_t_end": result.attrs["t_end"],
+        "largest_a": float(abs(result["A"]).max()),
+        "largest_difference": float(abs(result["difference"]).max()),
+    }
+
+
 _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "amplitudes": _amplitudes,
+    "comparison": _comparison,
+    "lattice": _lattice,
     "lyapunov": _lyapunov,
     "sweep": _sweep,
 }

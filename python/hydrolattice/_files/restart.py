@@ -13,6 +13,8 @@ from .._amplitude.simulation import AmplitudeJob
 from .._amplitude.stepper import Scheme
 from .._jobs.job import Job
 from .._jobs.timeline import Timeline
+from .._lattice.model import LatticeModel
+from .._lattice.simulation import LatticeJob
 from .._studies.sweep import SweepJob
 from .._studies.sweep_task import Protocol
 from .._types import Array
@@ -20,6 +22,8 @@ from .._types import Array
 # These names and the classes' fields are part of the file format.
 _CLASSES: dict[str, type] = {
     "amplitudes": AmplitudeJob,
+    "lattice": LatticeJob,
+    "lattice_model": LatticeModel,
     "lyapunov": LyapunovJob,
     "sweep": SweepJob,
     "scheme": Scheme,

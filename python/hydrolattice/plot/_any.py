@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._files.results import as_dataset
-from . import _amplitudes, _sweeps, _theory
+from . import _amplitudes, _lattice, _sweeps, _theory
 from . import _common as common
 
 Drawing = Callable[[xr.Dataset, Figure | None], Figure]
@@ -41,6 +41,9 @@ def _sweep(data: xr.Dataset, figure: Figure | None) -> Figure:
 
 _DRAWINGS: dict[str, Drawing] = {
     "amplitudes": _amplitudes.run_figure,
+    "comparison": _lattice.comparison,
+    "lattice": _lattice.run_figure,
+    "lattice_state": _lattice.run_figure,
     "lyapunov": _alone(_amplitudes.exponents),
     "mode_eigenvalues": _alone(lambda data, ax: _theory.eigenvalues(data["eigenvalues"], ax)),
     "mode_thresholds": _alone(lambda data, ax: _theory.mode_thresholds(data["mu_xi"], ax)),

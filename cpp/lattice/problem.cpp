@@ -1,0 +1,20 @@
+#include "lattice/problem.hpp"
+
+#include <algorithm>
+
+namespace hydrolattice {
+
+double Ramp::nu(double time) const {
+  const auto next = std::upper_bound(times.begin(), times.end(), time) - times.begin();
+  double value = next == 0 ? values.front() : values[next - 1];
+  if (next > 0 && time < times.back())
+    value += (values[next] - value) * (time - times[next - 1]) / (times[next] - times[next - 1]);
+  return is_memory ? 1 / value : value;
+}
+
+double Ramp::next_corner(double time) const {
+  const auto next = std::upper_bound(times.begin(), times.end(), time);
+  return next == times.end() ? infinity : *next;
+}
+
+}  // namespace hydrolattice

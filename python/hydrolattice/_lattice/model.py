@@ -1,0 +1,116 @@
+"""The lattice as the core takes it: the kernel's modes, and how to sum over them."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from .. import _limits
+from .._native import core, instruction_set
+from .._theory.onset import RingModel
+from .._types import Complexes, Floats
+
+SUMMATIONS = ("auto", "direct", "fft")
+_WIDTHS = (8, 12, 16)
+_ROUND_OFF = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeModel:
+    n: int
+    circumference: float
+    modes: Floats
+    grid: int = 0  # 0 for direct sums; the other fields are the core's Gridding
+    polynomials: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+    correction: Floats = field(default_factory=lambda: np.zeros(1))
+
+    @property
+    def wavenumbers(self) -> Floats:
+        return 2 * np.pi / self.circumference * np.arange(len(self.modes), dtype=float)
+
+    @property
+    def sites(self) -> Floats:
+        return self.circumference / self.n * np.arange(self.n, dtype=float)
+
+    def sources(self, displacements: Floats) -> Complexes:
+        """H_j Σ_m exp(−i q_j x_m), for each row of displacements."""
+        states = np.zeros((len(displacements), 2 * self.n + 2 * len(self.modes)))
+        states[:, : self.n] = displacements
+        rates = core.lattice_rates(self, states, 0.0, instruction_set())
+        return rates[:, 2 * self.n :].view(complex)
+
+
+def _force_error(errors: Floats, n: int) -> Floats:
+    """What errors in the slopes of the modes j, j + 1, ... add to a force, for each j.
+
+    The nearest few droplets act through every mode, and all n in step through a single one.
+    """
+    backwards = errors[..., ::-1]
+    bound = 2 * backwards.cumsum(axis=-1) + n * np.maximum.accumulate(backwards, axis=-1)
+    return np.asarray(bound[..., ::-1])
+
+
+def _kaiser_bessel_transform(frequency: Floats, width: int, beta: Floats | float) -> Floats:
+    """Of I₀(β √(1 − (2t/width)²)) / I₀(β). Where it oscillates, this is its envelope."""
+    square = beta**2 - (frequency * width / 2) ** 2
+    root = np.sqrt(np.abs(square)) + 1e-30
+    shape = np.where(square > 0, np.sinh(np.minimum(root, 200)) / root, np.minimum(1, 1 / root))
+    return np.asarray(width * shape / special.i0(beta))
+
+
+def _window_polynomials(width: int, beta: float, accuracy: float) -> Floats:
+    """The window over each cell that a droplet touches, in the droplet's offset within its own."""
+    nodes = chebyshev.chebpts1(24)
+    distance = np.arange(width) - (width / 2 - 1) - (nodes[:, None] + 1) / 2
+    window = special.i0(beta * np.sqrt(1 - (2 * distance / width) ** 2)) / special.i0(beta)
+    series = chebyshev.chebfit(nodes, window, len(nodes) - 1)
+    degree = int(np.flatnonzero(np.abs(series).max(axis=1) > max(accuracy, 2 * _ROUND_OFF))[-1])
+    to_powers = np.zeros((degree + 1, degree + 1))
+    for order in range(degree + 1):
+        to_powers[: order + 1, order] = chebyshev.cheb2poly(np.eye(order + 1)[order])
+    return np.ascontiguousarray((to_powers @ series[: degree + 1])[::-1])
+
+
+def _gridded(direct: LatticeModel, allowed: float) -> tuple[float, LatticeModel]:
+    """The cheapest grid and window whose aliasing stays within `allowed`, and their cost."""
+    n, count = direct.n, len(direct.modes)
+    slopes = np.abs(direct.modes) * direct.wavenumbers
+    least = max(32, 2 * count)
+    octave = 1 << (least.bit_length() - 1)
+    grids = [size for k in (4, 5, 6, 8, 10, 12, 16, 24) if (size := octave * k // 4) >= least]
+    plans = sorted(
+        (1.3 * grid * np.log2(grid) + 5 * n * width, grid, width)
+        for grid in grids
+        for width in _WIDTHS
+    )
+    for cost, grid, width in plans:
+        frequency = 2 * np.pi / grid * np.arange(count, dtype=float)
+        betas = np.pi * width * np.linspace(0.5, 0.98, 13)[:, None]
+        passed = _kaiser_bessel_transform(frequency, width, betas)
+        aliased = _kaiser_bessel_transform(2 * np.pi - frequency, width, betas)
+        errors = _force_error(2 * slopes * aliased / passed, n)[:, 0]
+        best = int(np.argmin(errors))
+        if errors[best] <= allowed or cost == plans[-1][0]:
+            break
+    magnified = _force_error(slopes / passed[best], n)[0] + 1e-300
+    polynomials = _window_polynomials(width, float(betas[best, 0]), min(allowed / magnified, 1e-3))
+    model = LatticeModel(n, direct.circumference, direct.modes, grid, polynomials, 1 / passed[best])
+    return cost, model
+
+
+@lru_cache(maxsize=8)
+def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> LatticeModel:
+    """Keep the modes that can change a force by a tenth of `tol`, and choose how to sum them."""
+    spectrum = ring.kernel._spectrum(ring.circumference)
+    tail = _force_error(np.abs(spectrum.modes) * spectrum.wavenumbers, ring.n)
+    allowed = max(0.1 * tol * min(1.0, tail[0]), _ROUND_OFF * tail[0])
+    count = max(1, int(np.count_nonzero(tail > allowed)))
+    _limits.require_at_most("wave modes", count, _limits.WAVE_MODES)
+    direct = LatticeModel(ring.n, ring.circumference, spectrum.modes[:count])
+    if summation == "direct":
+        return direct
+    # Costs are rough counts of cycles. They are a fixed rule: the choice shows in the last bits.
+    cost, gridded = _gridded(direct, allowed)
+    return gridded if summation == "fft" or cost < 2.5 * (ring.n + 4) * count else direct
