@@ -26,21 +26,31 @@ if TYPE_CHECKING:
     from ._api.experiment import Experiment as Experiment
     from ._lattice.ramp import Ramp as Ramp
     from ._lattice.states import wave_field as wave_field
+    from ._api.scans import scan as scan
+    from ._orbit.orbit import Orbit as Orbit
+    from ._theory.onset import Onset as Onset
+    from ._theory.equations import Threshold as Threshold
+    from ._orbit.threshold import LatticeThreshold as LatticeThreshold
 
 # Names load on first use, so that `hydrolattice --help` needs none of the heavy libraries.
 _HOMES = {
     "AmplitudeEquations": "._api.equations",
     "BesselKernel": "._kernels.bessel",
     "Experiment": "._api.experiment",
+    "LatticeThreshold": "._orbit.threshold",
+    "Onset": "._theory.onset",
+    "Orbit": "._orbit.orbit",
     "PeriodicKernel": "._kernels.functions",
     "RadialKernel": "._kernels.functions",
     "Ramp": "._lattice.ramp",
     "Ring": "._api.ring",
     "SimulationError": "._results",
+    "Threshold": "._theory.equations",
     "instruction_set": "._native",
     "load": "._files.results",
     "resume": "._api.running",
     "save": "._files.results",
+    "scan": "._api.scans",
     "simulate": "._api.equations",
     "sweep": "._api.equations",
     "wave_field": "._lattice.states",

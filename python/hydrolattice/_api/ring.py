@@ -12,7 +12,9 @@ from .._amplitude.starts import Initial, starting_states
 from .._amplitude.stepper import unpack
 from .._lattice import conversion
 from .._lattice.ramp import Ramp
-from .._lattice.simulation import simulation
+from .._lattice.simulation import constant_nu, simulation
+from .._orbit.orbit import STEP, Orbit, follow, orbit
+from .._orbit.threshold import LatticeThreshold, threshold
 from .._results import describe
 from .._theory.onset import RingModel
 from .._types import FilePath
@@ -52,7 +54,7 @@ class Ring(RingModel):
         mu: ArrayLike | None = None,
         positions: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
-        initial: xr.Dataset | FilePath | None = None,
+        initial: xr.Dataset | Orbit | FilePath | None = None,
         noise: float | None = None,
         seed: ArrayLike = 0,
         tol: float = 1e-10,
@@ -69,7 +71,8 @@ class Ring(RingModel):
             positions: Where the droplets start; by default equispaced. The wave starts as that of
                 droplets resting there.
             velocities: By default zero.
-            initial: In their place, an earlier result, with its wave, or a file.
+            initial: In their place, an earlier result, with its wave; an orbit; or a file.
+                Without `nu`, theirs is taken.
             noise: The size of a random shift of each droplet, drawn from `seed`. By default 0.001
                 if nothing else is given to start from, and otherwise 0.
             tol: The absolute error of a step. It also sets how many modes of the wave are kept.
@@ -89,7 +92,7 @@ class Ring(RingModel):
             t_end=t_end,
             positions=positions,
             velocities=velocities,
-            initial=opened_lattice(initial),
+            initial=initial.state() if isinstance(initial, Orbit) else opened_lattice(initial),
             noise=noise,
             seed=seed,
             tol=tol,
@@ -100,6 +103,47 @@ class Ring(RingModel):
             extendable=options.get("out") is not None,
         )
         return execute(job, options)
+
+    def orbit(
+        self,
+        nu: float | None = None,
+        *,
+        memory: float | None = None,
+        mu: float | None = None,
+        crossing: int = 0,
+        tol: float = 1e-10,
+    ) -> Orbit:
+        """The uniform oscillation of the full lattice at one of `nu`, `memory` and `mu`.
+
+        A branch with folds meets a value more than once; `crossing` counts from the Hopf point.
+        Harmonics are kept down to `tol` times the largest.
+        """
+        return orbit(self, constant_nu(self, nu=nu, memory=memory, mu=mu), crossing, tol)
+
+    def branch(
+        self,
+        nu_min: float | None = None,
+        nu_max: float | None = None,
+        *,
+        step: float = STEP,
+        stability: bool = True,
+        tol: float = 1e-9,
+    ) -> xr.Dataset:
+        """Follow the uniform oscillation from onset, through folds, until ν leaves the range.
+
+        The range is 0.9 ν_c to 3 ν_c by default, and `step` is a length along the branch, in
+        relative units. Returns nu, omega, drift, amplitude, harmonics and fold over `point`; with
+        `stability`, also growth, its wavenumber xi, and stable. The attribute `ending` says why
+        the branch stops.
+        """
+        return follow(self, nu_min, nu_max, step, stability, tol)
+
+    def threshold(self, nu_min: float | None = None, *, tol: float = 1e-9) -> LatticeThreshold:
+        """Where the full lattice's uniform oscillation first loses stability as ν falls.
+
+        Every wavenumber is checked, down to `nu_min`, which is ν_c / 2 by default.
+        """
+        return threshold(self, nu_min, tol)
 
     def lattice_state(self, A: ArrayLike, B: ArrayLike, mu: float) -> xr.Dataset:
         """The positions, velocities and wave that amplitudes stand for, to start `simulate`."""

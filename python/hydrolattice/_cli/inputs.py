@@ -12,6 +12,7 @@ import hydrolattice as hl
 
 from .. import _checks, _limits
 from .._kernels.base import Kernel
+from .._lattice.simulation import constant_nu
 from .._types import Floats
 
 _CONNECT_SECONDS = 15
@@ -80,8 +81,7 @@ def constant_mu(ring: "hl.Ring", level: dict[str, Any]) -> float:
     ((name, value),) = level.items()
     if isinstance(value, hl.Ramp) or np.ndim(value):
         raise ValueError(f"--compare needs one constant value of --{name}")
-    number = _checks.positive(f"--{name}", value)
-    return number if name == "mu" else ring.mu(number if name == "nu" else 1 / number)
+    return float(value) if name == "mu" else ring.mu(constant_nu(ring, **level))
 
 
 def kernel(

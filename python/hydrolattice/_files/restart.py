@@ -15,6 +15,7 @@ from .._jobs.job import Job
 from .._jobs.timeline import Timeline
 from .._lattice.model import LatticeModel
 from .._lattice.simulation import LatticeJob
+from .._studies.scan import Grid, ScanJob
 from .._studies.sweep import SweepJob
 from .._studies.sweep_task import Protocol
 from .._types import Array
@@ -25,6 +26,8 @@ _CLASSES: dict[str, type] = {
     "lattice": LatticeJob,
     "lattice_model": LatticeModel,
     "lyapunov": LyapunovJob,
+    "scan": ScanJob,
+    "grid": Grid,
     "sweep": SweepJob,
     "scheme": Scheme,
     "protocol": Protocol,

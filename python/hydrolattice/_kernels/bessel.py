@@ -35,8 +35,7 @@ class BesselKernel(Kernel):
         return np.asarray(self.amplitude * special.j0(2 * np.pi * r) * _sech(r / self.decay))
 
     def _derivative(self, x: Floats, circumference: float, order: int) -> Floats:
-        waves = _wave_derivatives(chord(x, circumference))
-        return _on_ring(x, circumference, waves, self.decay, self.amplitude)[order]
+        return _derivatives(x, circumference, self.decay, self.amplitude)[order]
 
     def _site_derivatives(self, n: int, spacing: float) -> Floats:
         spacings, decays, amplitudes = np.array([[spacing], [self.decay], [self.amplitude]])
@@ -45,15 +44,9 @@ class BesselKernel(Kernel):
 
 def site_derivatives(n: int, spacing: Floats, decay: Floats, amplitude: Floats) -> Floats:
     """The second to fourth derivatives at the droplets of many rings: (3, rings, n/2 + 1)."""
-    sites = np.arange(n // 2 + 1.0)
-    # Bessel functions are the costly part, and a scan repeats its spacings.
-    distinct, which = np.unique(spacing, return_inverse=True)
-    unit_chords = chord(sites, n)
-    waves = [wave[which] for wave in _wave_derivatives(distinct[:, None] * unit_chords)]
     delta = spacing[:, None]
-    return np.array(
-        _on_ring(delta * sites, n * delta, waves, decay[:, None], amplitude[:, None])[2:]
-    )
+    x = delta * np.arange(n // 2 + 1.0)
+    return np.array(_derivatives(x, n * delta, decay[:, None], amplitude[:, None])[2:])
 
 
 def _sech(z: Floats) -> Floats:
@@ -64,7 +57,15 @@ def _sech(z: Floats) -> Floats:
 def _wave_derivatives(r: Floats) -> list[Floats]:
     """J₀(2πr) and its first four derivatives."""
     k = 2 * np.pi
-    j0, j1, j2, j3, j4 = (special.jv(order, k * r) for order in range(5))
+    z = np.asarray(k * r)
+    j0, j1 = special.j0(z), special.j1(z)
+    # The recurrence is many times faster than jv, but cancels at small arguments.
+    small, bessels = np.abs(z) < 3, [j0, j1]
+    for order in (2, 3, 4):
+        values = np.asarray(2 * (order - 1) / z * bessels[-1] - bessels[-2])
+        values[small] = special.jv(order, z[small])
+        bessels.append(values)
+    j2, j3, j4 = bessels[2:]
     return [
         j0,
         -k * j1,
@@ -74,13 +75,13 @@ def _wave_derivatives(r: Floats) -> list[Floats]:
     ]
 
 
-def _on_ring(
-    x: Floats, circumference: Numbers, waves: list[Floats], decay: Numbers, amplitude: Numbers
+def _derivatives(
+    x: Floats, circumference: Numbers, decay: Numbers, amplitude: Numbers
 ) -> list[Floats]:
     """H and its first four derivatives: Leibniz's rule for F, then the chain rule for the chord."""
-    r = chord(x, circumference)
     with np.errstate(all="ignore"):  # callers refuse what overflows
-        rate = 1 / np.asarray(decay)
+        r = chord(x, circumference)
+        waves, rate = _wave_derivatives(r), 1 / np.asarray(decay)
         sech, tanh = _sech(r * rate), np.tanh(r * rate)
         s2, scaled = sech * sech, amplitude * sech
         envelope = [

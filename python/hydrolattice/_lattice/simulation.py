@@ -133,6 +133,13 @@ def _ramp(ring: RingModel, **given: object) -> tuple[Floats, Floats, bool]:
     return times, values, name == "memory"
 
 
+def constant_nu(ring: RingModel, **given: object) -> float:
+    _, values, is_memory = _ramp(ring, **given)
+    if values.shape != (1,):
+        raise ValueError("give one value of nu, memory or mu, not several or a ramp")
+    return float(1 / values[0] if is_memory else values[0])
+
+
 def simulation(
     ring: RingModel,
     *,

@@ -1,0 +1,133 @@
+"""Timing, and comparing solvers at equal measured error."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+CORES = sorted(os.sched_getaffinity(0))
+
+
+@contextmanager
+def on_cores(count):
+    """Pin every thread of this process, those that a peer has started among them."""
+
+    def pin(cores):
+        for thread in os.listdir("/proc/self/task"):  # noqa: PTH208
+            try:
+                os.sched_setaffinity(int(thread), cores)
+            except ProcessLookupError:
+                continue
+
+    before = os.sched_getaffinity(0)
+    pin(CORES[:count])
+    try:
+        yield
+    finally:
+        pin(before)
+
+
+def seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def best_times(functions, rounds=5, budget=0.2):
+    """The least time of each function. They take turns, so that a noisy spell hits all alike."""
+    best = [np.inf] * len(functions)
+    for turn in range(rounds):
+        for index, function in enumerate(functions):
+            if turn >= 2 and best[index] > 2:
+                continue
+            spent = 0.0
+            while spent < budget:
+                elapsed = seconds(function)
+                best[index], spent = min(best[index], elapsed), spent + elapsed
+    return best
+
+
+@dataclass
+class Solver:
+    """`build(setting)` gives a function of the start. `settings` run from coarse to fine."""
+
+    name: str
+    build: Callable
+    settings: Iterable
+    compile_seconds: float = 0.0
+    _built: dict = field(default_factory=dict)
+
+    def at(self, setting, start):
+        if setting not in self._built:
+            began = time.perf_counter()
+            solve = self.build(setting)
+            solve(start)
+            first = time.perf_counter() - began
+            self._built[setting] = solve
+            self.compile_seconds = max(self.compile_seconds, first - seconds(lambda: solve(start)))
+        return lambda: self._built[setting](start)
+
+
+def compare(solvers, start, exact, target, finest=None):
+    """Each solver at its fastest setting that meets the target error, and all settings tried.
+
+    Settings are tried until one reaches `finest`, which is the target unless given.
+    """
+    curves, chosen = {}, {}
+    for solver in solvers:
+        curve = curves[solver.name] = []
+        for setting in solver.settings:
+            solve = solver.at(setting, start)
+            with np.errstate(all="ignore"):
+                error = float(np.abs(solve() - exact).max())
+            if not error < 1e-2:
+                continue
+            elapsed = best_times([solve], rounds=1, budget=0.05)[0]
+            curve.append((error, elapsed))
+            if error <= target and elapsed < chosen.get(solver.name, (np.inf,))[0]:
+                chosen[solver.name] = elapsed, solver, setting, error, solve
+            if error <= (finest or target):
+                break
+    times = best_times([each[-1] for each in chosen.values()])
+    rows = {
+        name: {"setting": setting, "error": error, "seconds": t, "compile": solver.compile_seconds}
+        for (name, (_, solver, setting, error, _)), t in zip(chosen.items(), times, strict=True)
+    }
+    return rows | {solver.name: None for solver in solvers if solver.name not in rows}, curves
+
+
+def table(title, header, rows):
+    """Print in Markdown."""
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        cells = (f"{x:.3g}" if isinstance(x, float) else str(x) for x in row)
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def ratios(title, rows, ours):
+    lines = [
+        [name, "-", "missed the error", "-", "-", "-"]
+        if row is None
+        else [
+            name,
+            row["setting"],
+            row["error"],
+            row["seconds"] * 1e3,
+            f"{row['seconds'] / rows[ours]['seconds']:.1f}",
+            f"{row['compile']:.1f}",
+        ]
+        for name, row in rows.items()
+    ]
+    table(title, ["solver", "setting", "error", "ms", "time over ours", "compile, s"], lines)
+
+
+def peak_megabytes(code):
+    """The peak resident memory of a fresh interpreter that runs `code`."""
+    report = "print(next(x for x in open('/proc/self/status') if 'VmHWM' in x).split()[1])"
+    output = subprocess.check_output([sys.executable, "-c", f"{code}\n{report}"], text=True)
+    return int(output.split()[-1]) * 1024 / 1e6

@@ -1,0 +1,275 @@
+"""The amplitude equations with one neighbour a side, in each peer.
+
+Each method takes a setting (a number of steps, or a tolerance) and returns a function from starts,
+(A, B) of shape (runs, n), to A at the end.
+"""
+
+import functools
+
+import numpy as np
+import scipy.fft
+from scipy.integrate import DOP853, solve_ivp
+
+
+def one_by_one(solve):
+    return lambda start: np.array([solve(a, b) for a, b in zip(*start, strict=True)])
+
+
+class Equations:
+    def __init__(self, equations, mu, t_end):
+        e, self.n, self.t_end = equations, equations.n, float(t_end)
+        alpha = 2 * np.pi / e.n
+        slope, curve = mu / (2 * alpha), (mu / alpha) ** 2
+        # dA = local A + ahead A[n+1] + behind A[n-1] + (gamma1 (B[n+1] - B[n-1]) - sigma2 |A|^2) A
+        self.local = e.sigma1 - 2 * curve * e.d1
+        self.ahead, self.behind = (curve * e.d1 - s * mu * slope * e.c_g for s in (1, -1))
+        self.sigma2, self.gamma1, self.gamma2 = e.sigma2, slope * e.gamma1, 2 * slope * e.gamma2
+        self.gamma3, self.d2 = mu * e.gamma3, curve * e.d2
+        turn = np.exp(1j * alpha * np.arange(e.n))
+        a_rates = self.local + self.ahead * turn + self.behind / turn
+        self.rates = np.array([a_rates, self.d2 * (2 * turn.real - 2)])
+        self.next, self.previous = np.roll(np.arange(e.n), -1), np.roll(np.arange(e.n), 1)
+
+    def nonlinear(self, a, b, da, db):
+        square = a.real**2 + a.imag**2
+        flux = (self.gamma2 * a * da.conj()).real + self.gamma3 * square
+        return (self.gamma1 * db - self.sigma2 * square) * a, flux
+
+    def whole(self, a, b, a_next, a_previous, b_next, b_previous):
+        da, db = self.nonlinear(a, b, a_next - a_previous, b_next - b_previous)
+        da = da + self.local * a + self.ahead * a_next + self.behind * a_previous
+        return da, db + self.d2 * (b_next + b_previous - 2 * b)
+
+    def spectral(self, modes):
+        """The nonlinear terms of (2, n) modes. A and B share each call of the FFT."""
+        u = scipy.fft.ifft(modes)
+        d = u[:, self.next] - u[:, self.previous]
+        u[0], u[1] = self.nonlinear(u[0], u[1].real, d[0], d[1].real)
+        return scipy.fft.fft(u, overwrite_x=True)
+
+    def if_rk4_step(self, steps, nonlinear):
+        dt = self.t_end / steps
+        half = np.exp(self.rates * dt / 2)
+
+        def step(u):
+            a, k1 = half * u, half * nonlinear(u)
+            k2 = nonlinear(a + dt / 2 * k1)
+            k3 = nonlinear(a + dt / 2 * k2)
+            k4 = nonlinear(half * (a + dt * k3))
+            return half * (a + dt / 6 * k1 + dt / 3 * (k2 + k3)) + dt / 6 * k4
+
+        return step
+
+    def numpy(self, steps):
+        step = self.if_rk4_step(steps, self.spectral)
+
+        def solve(a, b):
+            modes = scipy.fft.fft([a, b])
+            for _ in range(steps):
+                modes = step(modes)
+            return scipy.fft.ifft(modes[0])
+
+        return one_by_one(solve)
+
+    def rkstiff(self, tol):
+        from rkstiff.etd35 import ETD35
+        from rkstiff.solveras import SolverConfig
+
+        def nonlinear(modes):
+            return self.spectral(modes.reshape(2, -1)).ravel()
+
+        def solve(a, b):
+            solver = ETD35(self.rates.ravel(), nonlinear, config=SolverConfig(epsilon=tol))
+            modes = solver.evolve(scipy.fft.fft([a, b]).ravel(), 0, self.t_end, store_data=False)
+            return scipy.fft.ifft(modes[: self.n])
+
+        return one_by_one(solve)
+
+    def scipy(self, tol):
+        n, ahead, behind = self.n, self.next, self.previous
+
+        def rates(_, y):
+            a, b = y[: 2 * n].view(complex), y[2 * n :]
+            da, db = self.whole(a, b, a[ahead], a[behind], b[ahead], b[behind])
+            return np.concatenate([da.view(float), db])
+
+        def solve(a, b):
+            y, span = np.concatenate([a.view(float), b]), (0, self.t_end)
+            run = solve_ivp(rates, span, y, "DOP853", span[1:], atol=tol, rtol=tol)
+            return run.y[: 2 * n, -1].copy().view(complex) if run.success else a * np.nan
+
+        return one_by_one(solve)
+
+    def numba(self, tol):
+        integrate, n = _numba_integrator(), self.n
+        constants = self.local, self.ahead, self.behind, self.sigma2, self.gamma1, self.gamma2
+        arguments = (*constants, self.gamma3, self.d2)
+
+        def solve(a, b):
+            y = np.zeros((3, n + 2))
+            y[:, 1:-1] = a.real, a.imag, b
+            y = integrate(y.ravel(), self.t_end, tol, arguments).reshape(3, -1)
+            return y[0, 1:-1] + 1j * y[1, 1:-1]
+
+        return one_by_one(solve)
+
+    def _jax(self, step, steps, enter, leave):
+        jax, _ = _load_jax()
+
+        def solve(a, b):
+            return leave(jax.lax.fori_loop(0, steps, lambda _, u: step(u), enter(a, b)))
+
+        alone, mapped = jax.jit(solve), jax.jit(jax.vmap(solve))
+        return lambda start: np.asarray(
+            mapped(*start) if len(start[0]) > 1 else alone(start[0][0], start[1][0])
+        )
+
+    def _jax_spectral(self, modes):
+        _, jnp = _load_jax()
+        u = jnp.fft.ifft(modes)
+        d = jnp.roll(u, -1, 1) - jnp.roll(u, 1, 1)
+        return jnp.fft.fft(jnp.stack(self.nonlinear(u[0], u[1].real, d[0], d[1].real)))
+
+    def _jax_in_modes(self, step, steps):
+        _, jnp = _load_jax()
+        return self._jax(
+            step, steps, lambda a, b: jnp.fft.fft(jnp.stack([a, b])), lambda u: jnp.fft.ifft(u[0])
+        )
+
+    def jax_if_rk4(self, steps):
+        return self._jax_in_modes(self.if_rk4_step(steps, self._jax_spectral), steps)
+
+    def jax_etd_rk4(self, steps):
+        """Krogstad's scheme, with the phi functions from a contour mean."""
+        dt, nonlinear = self.t_end / steps, self._jax_spectral
+        circle = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+
+        def phis(z):
+            z = z[..., None] + circle
+            first = np.expm1(z) / z
+            second = (first - 1) / z
+            return [dt * x.mean(axis=-1) for x in (first, second, (second - 0.5) / z)]
+
+        z = self.rates * dt
+        (h1, h2, _), (p1, p2, p3), half, whole = phis(z / 2), phis(z), np.exp(z / 2), np.exp(z)
+
+        def step(u):
+            k1 = nonlinear(u)
+            a, c = half * u + h1 / 2 * k1, whole * u + p1 * k1
+            k2 = nonlinear(a)
+            k3 = nonlinear(a + h2 * (k2 - k1))
+            k4 = nonlinear(c + 2 * p2 * (k3 - k1))
+            return c + (2 * p2 - 4 * p3) * (k2 + k3 - 2 * k1) + (4 * p3 - p2) * (k4 - k1)
+
+        return self._jax_in_modes(step, steps)
+
+    def jax_stencil(self, steps):
+        """The eighth-order Dormand-Prince formula with fixed steps, which suit vmap best."""
+        jax, jnp = _load_jax()
+        dt = self.t_end / steps
+
+        def rates(u):
+            # Without the barrier XLA computes each stage again for every use of it.
+            u = jax.lax.optimization_barrier(u)
+            views = u, jnp.roll(u, -1, 1), jnp.roll(u, 1, 1)
+            a, a_next, a_previous = (jax.lax.complex(x[0], x[1]) for x in views)
+            da, db = self.whole(a, u[2], a_next, a_previous, views[1][2], views[2][2])
+            return jax.lax.optimization_barrier(jnp.stack([da.real, da.imag, db]))
+
+        def step(u):
+            slopes = []
+            for weights in (*DOP853.A, DOP853.B):
+                trial = u + sum(dt * w * k for w, k in zip(weights, slopes, strict=False) if w)
+                if len(slopes) == len(DOP853.B):
+                    return trial
+                slopes.append(rates(trial))
+
+        return self._jax(
+            step, steps, lambda a, b: jnp.stack([a.real, a.imag, b]), lambda u: u[0] + 1j * u[1]
+        )
+
+    def _heyoka_system(self):
+        import heyoka as hy
+
+        n, system = self.n, [[], [], []]
+        x, y, b = (hy.make_vars(*(f"{name}{k}" for k in range(n))) for name in "xyb")
+
+        def product(z, re, im):
+            return [z.real * re, -z.imag * im], [z.real * im, z.imag * re]
+
+        for k, (up, down) in enumerate(zip(self.next, self.previous, strict=True)):
+            square, db = hy.sum([x[k] ** 2, y[k] ** 2]), b[up] - b[down]
+            dx, dy = x[up] - x[down], y[up] - y[down]
+            gain_re, gain_im = (
+                hy.sum([part(self.gamma1) * db, -part(self.sigma2) * square, hy.expression(part(self.local))])
+                for part in (np.real, np.imag)
+            )
+            re, im = product((self.ahead + self.behind) / 2, x[up] + x[down], y[up] + y[down])
+            if self.ahead != self.behind:
+                more = product((self.ahead - self.behind) / 2, dx, dy)
+                re, im = re + more[0], im + more[1]
+            pushed_re, pushed_im = map(hy.sum, product(self.gamma2, x[k], y[k]))
+            flux = [pushed_re * dx, pushed_im * dy, self.d2 * (b[up] + b[down]), -2 * self.d2 * b[k]]
+            system[0].append((x[k], hy.sum([*re, gain_re * x[k] - gain_im * y[k]])))
+            system[1].append((y[k], hy.sum([*im, gain_re * y[k], gain_im * x[k]])))
+            system[2].append((b[k], hy.sum(flux + [self.gamma3 * square] * bool(self.gamma3))))
+        return system[0] + system[1] + system[2]
+
+    def heyoka(self, tol, batch=False):
+        import heyoka as hy
+
+        n, width = self.n, hy.recommended_simd_size()
+        make = hy.taylor_adaptive_batch if batch else hy.taylor_adaptive
+        blank = np.zeros((3 * n, width) if batch else 3 * n)
+        solver = make(self._heyoka_system(), blank, tol=tol, compact_mode=False, fast_math=True)
+
+        def solve(a, b):
+            solver.state[:] = np.concatenate([a.real, a.imag, b], axis=-1).T
+            if batch:
+                solver.set_time(0.0)
+            else:
+                solver.time = 0.0
+            solver.propagate_until(self.t_end)
+            return (solver.state[:n] + 1j * solver.state[n : 2 * n]).T
+
+        if not batch:
+            return one_by_one(solve)
+        return lambda start: one_by_one(solve)([x.reshape(-1, width, n) for x in start]).reshape(-1, n)
+
+
+@functools.cache
+def _load_jax():
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    return jax, jax.numpy
+
+
+@functools.cache
+def _numba_integrator():
+    import numba
+
+    from .numba_dop853 import compiled
+
+    @numba.njit(fastmath=True)
+    def rates(u, out, local, ahead, behind, sigma2, gamma1, gamma2, gamma3, d2):
+        """Re A, Im A and B each have a ghost cell at both ends, so that the loop is vectorised."""
+        size = len(u) // 3
+        for first in range(0, 3 * size, size):
+            last = first + size - 1
+            u[first], u[last], out[first], out[last] = u[last - 1], u[first + 1], 0.0, 0.0
+        x, y, b = u[:size], u[size : 2 * size], u[2 * size :]
+        dx, dy, db = out[1:size], out[size + 1 : 2 * size], out[2 * size + 1 :]
+        for k in range(size - 2):
+            a = complex(x[k + 1], y[k + 1])
+            up, down = complex(x[k + 2], y[k + 2]), complex(x[k], y[k])
+            square, jump = a.real**2 + a.imag**2, b[k + 2] - b[k]
+            gain = complex(
+                local.real + gamma1.real * jump - sigma2.real * square,
+                local.imag + gamma1.imag * jump - sigma2.imag * square,
+            )
+            da = gain * a + ahead * up + behind * down
+            flux = (gamma2 * a * (up - down).conjugate()).real + gamma3 * square
+            dx[k], dy[k], db[k] = da.real, da.imag, flux + d2 * (b[k + 2] + b[k] - 2 * b[k + 1])
+
+    return compiled(rates)

@@ -1,0 +1,41 @@
+"""Scans as users meet them."""
+
+from collections.abc import Mapping
+from typing import Unpack
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._studies import scan as study
+from .running import RunOptions, execute
+
+
+def scan(
+    n: ArrayLike = 40,
+    spacing: ArrayLike = 2.6,
+    decay: ArrayLike | None = None,
+    amplitude: ArrayLike | None = None,
+    *,
+    kernel: study.Family | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    neighbors: int = 1,
+    exact: bool = False,
+    **options: Unpack[RunOptions],
+) -> xr.Dataset:
+    """The onset, the amplitude equations and their threshold at every point of a grid.
+
+    Each array adds a dimension, in the order n, the kernel's parameters, spacing. The result has
+    kind, wavenumber, nu_c, omega_c, landau, the eight coefficients, mu_c, xi and status. A value
+    that does not exist is NaN, and `status` says why.
+
+    Args:
+        decay, amplitude: Of the Bessel kernel; 2.6 and 0.1 by default.
+        kernel: In its place, one kernel, or a family: a function that returns a kernel. It is
+            called with `parameters` by name, and with `circumference` if it takes that.
+        exact: Add mu_lattice, nu_lattice, xi_lattice and status_lattice from `Ring.threshold`,
+            which takes about a second a point.
+        options: out, overwrite, checkpoint_every, threads, client and progress.
+    """
+    named = {name: x for name, x in (("amplitude", amplitude), ("decay", decay)) if x is not None}
+    given: dict[str, object] = {**(parameters or {}), **named}
+    return execute(study.scan(n, spacing, kernel, given, neighbors, exact), options)

@@ -1,0 +1,185 @@
+"""One orbit of the full lattice, and the branch that it lies on."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._blas import single_threaded
+from .._lattice.states import labelled_state, periodic_wave
+from .._results import describe
+from .._theory.equations import EquationsModel
+from .._theory.onset import RingModel
+from .._types import Complexes, Floats
+from .balance import Balance, Motion
+from .continuation import Branch, BranchLostError, Point
+from .floquet import NOISE, Hill, neutral
+
+STEP = 0.04
+
+
+def branch_of(ring: RingModel, tol: object) -> Branch:
+    return Branch(Balance(ring), _checks.within("tol", tol, 1e-14, 1e-3))
+
+
+def hill_of(branch: Branch, motion: Motion, depth: float = 0.02) -> Hill:
+    """For the exponents whose real part is above −depth · ν."""
+    return Hill(branch.balance.ring, branch.balance.hopf.wavenumber, motion, -depth * motion.nu)
+
+
+def growth_rates(branch: Branch, motion: Motion) -> Floats:
+    hill = hill_of(branch, motion)
+    return np.array([hill.growth(xi) for xi in range(branch.balance.ring.n // 2 + 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """The uniform oscillation x_n = n δ + drift · t + X(wavenumber · n α + omega · t).
+
+    X(θ) = Σ_l harmonics[l − 1] exp(i l θ) + c.c.
+    """
+
+    nu: float
+    omega: float
+    drift: float
+    wavenumber: int
+    _branch: Branch = field(repr=False)
+    _motion: Motion = field(repr=False)
+
+    @property
+    def memory(self) -> float:
+        return 1 / self.nu
+
+    @property
+    def harmonics(self) -> Complexes:
+        return self._motion.harmonics.copy()
+
+    @property
+    def amplitude(self) -> float:
+        """The first harmonic, which the amplitude equations put at ε ρ."""
+        return float(self._motion.harmonics[0].real)
+
+    def waveform(self, phase: ArrayLike) -> Floats:
+        """X(phase)."""
+        return self._motion.displacement(_checks.real_array("phase", phase))
+
+    def state(self) -> xr.Dataset:
+        """Positions, velocities and wave at time 0. `Ring.simulate` also takes the orbit itself."""
+        ring, motion = self._branch.balance.ring, self._motion
+        phases = ring.alpha * (self.wavenumber * np.arange(ring.n) % ring.n)
+        wave = periodic_wave(
+            ring,
+            lambda turn: motion.displacement(turn[:, None] + phases),
+            len(motion.harmonics),
+            self.omega,
+            self.drift,
+            self.nu,
+        )
+        velocity = self.drift + self.omega * motion.displacement(phases, 1)
+        return labelled_state(ring, motion.displacement(phases), velocity, wave, self.nu)
+
+    @single_threaded()
+    def floquet(self) -> xr.Dataset:
+        """Every Floquet exponent with a real part above −ν/4, for wavenumbers ξ = 0 .. n/2.
+
+        Returns exponents(wavenumber, root), padded with NaN; `neutral`, which marks the two zeros
+        of the symmetries; and `growth`, the largest real part of the others, or −ν/4 if there are
+        none. Where the ring has amplitude equations, `theory` holds their eigenvalues times ε².
+        """
+        ring, hopf = self._branch.balance.ring, self._branch.balance.hopf
+        hill = hill_of(self._branch, self._motion, 0.25)
+        found = [hill.exponents(xi) for xi in range(ring.n // 2 + 1)]
+        exponents = np.full((len(found), max(map(len, found))), complex(np.nan, np.nan))
+        flags = np.zeros(exponents.shape, np.int8)
+        for xi, roots in enumerate(found):
+            exponents[xi, : len(roots)], flags[xi, : len(roots)] = roots, neutral(xi, roots)
+        growth = np.fmax.reduce(np.where(flags, np.nan, exponents.real), axis=1, initial=hill.floor)
+        result = xr.Dataset(
+            {
+                "exponents": (("wavenumber", "root"), exponents),
+                "neutral": (("wavenumber", "root"), flags.astype(bool)),
+                "growth": ("wavenumber", growth),
+            },
+            {"wavenumber": np.arange(len(found))},
+        )
+        attrs = {"nu": self.nu, "omega": self.omega, "floor": hill.floor, "tol": self._branch.tol}
+        if hopf.landau.real > 0 and self.nu < hopf.nu:
+            equations, square = EquationsModel._derive(ring, 1), hopf.nu - self.nu
+            attrs["mu"] = float(ring.alpha / np.sqrt(square))
+            if equations._has_uniform_state:
+                theory = square * equations.eigenvalues(attrs["mu"]).values
+                result["theory"] = ("wavenumber", "theory_root"), theory
+        result.attrs = describe("floquet", ring._attributes() | attrs)
+        return result
+
+
+@single_threaded()
+def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
+    branch, wanted = branch_of(ring, tol), _checks.integer("crossing", crossing, 0, 100)
+    hopf, seen = branch.balance.hopf, 0
+    try:
+        for step in branch.steps(lambda _: 2 * STEP):
+            for point in branch.crossings(step, nu):
+                if seen == wanted:
+                    motion = point.motion
+                    return Orbit(nu, motion.omega, motion.drift, hopf.wavenumber, branch, motion)
+                seen += 1
+            if not 0.7 * min(nu, hopf.nu) < step.end.motion.nu < 3 * max(nu, hopf.nu):
+                break
+        reason = f"it starts at nu = {hopf.nu:.6g} and was followed to {step.end.motion.nu:.6g}"
+    except BranchLostError as error:
+        reason = str(error)
+    met = f"meets nu = {nu:g} only {seen} time(s)" if seen else f"does not reach nu = {nu:g}"
+    raise ValueError(f"the branch of orbits {met}: {reason}")
+
+
+def _points(branch: Branch, low: float, high: float, step_length: float) -> tuple[list[Point], list[int], str]:
+    """The points within the range, which of them are folds, and why the branch ends."""
+    points, folds = [], []
+    try:
+        for step in branch.steps(lambda point: min(step_length, (0.1 * step_length + point.unknowns[3]))):
+            fold = branch.split_at_fold(step)
+            if fold and low <= fold.end.motion.nu <= high:
+                folds.append(len(points))
+                points.append(fold.end)
+            for end in (low, high):
+                if last := next(branch.crossings(step, end), None):
+                    return [*points, last], folds, "reached the end of the range"
+            points.append(step.end)
+    except BranchLostError as error:
+        if not points:
+            raise
+        return points, folds, str(error)
+    raise AssertionError("the steps end only by an error")
+
+
+@single_threaded()
+def follow(
+    ring: RingModel, nu_min: object, nu_max: object, step: object, stability: bool, tol: object
+) -> xr.Dataset:
+    branch = branch_of(ring, tol)
+    hopf = branch.balance.hopf
+    low = 0.9 * hopf.nu if nu_min is None else _checks.positive("nu_min", nu_min)
+    high = 3 * hopf.nu if nu_max is None else _checks.positive("nu_max", nu_max)
+    if not low < hopf.nu < high:
+        raise ValueError(f"the branch starts at nu = {hopf.nu:.6g}, which must lie in the range")
+    points, folds, ending = _points(branch, low, high, _checks.within("step", step, 1e-4, 1))
+    motions = [point.motion for point in points]
+    harmonics = np.zeros((len(motions), max(len(each.harmonics) for each in motions)), complex)
+    for row, motion in zip(harmonics, motions, strict=True):
+        row[: len(motion.harmonics)] = motion.harmonics
+    columns = {name: [getattr(each, name) for each in motions] for name in ("nu", "omega", "drift")}
+    result = xr.Dataset({name: ("point", values) for name, values in columns.items()})
+    result["amplitude"] = "point", harmonics[:, 0].real
+    result["harmonics"] = ("point", "harmonic"), harmonics
+    result["fold"] = "point", np.isin(np.arange(len(motions)), folds)
+    result.coords["harmonic"] = np.arange(1, harmonics.shape[1] + 1)
+    if stability:
+        rates = np.array([growth_rates(branch, motion) for motion in motions])
+        result["growth"], result["xi"] = ("point", rates.max(axis=1)), ("point", rates.argmax(axis=1))
+        result["stable"] = result["growth"] <= NOISE
+    attrs = {"k_c": hopf.wavenumber, "nu_c": hopf.nu, "omega_c": hopf.omega, "tol": branch.tol}
+    result.attrs = describe("branch", ring._attributes() | attrs | {"ending": ending})
+    return result

@@ -1,0 +1,279 @@
+"""Onset, coefficients and thresholds over a grid of parameters."""
+
+import inspect
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from math import prod
+from typing import Any, Self
+
+import cloudpickle
+import numpy as np
+import xarray as xr
+
+from .. import _checks, _limits
+from .._jobs.job import Job, Output, Piece, Task, Write
+from .._kernels import bessel
+from .._kernels.base import Kernel
+from .._native import core
+from .._orbit import threshold as lattice
+from .._results import describe
+from .._theory import equations
+from .._theory.equations import COEFFICIENTS, REAL_COEFFICIENTS
+from .._theory.onset import KINDS, RingModel, representable, well_defined
+from .._types import Array, Attributes, Floats
+
+Family = Callable[..., Kernel] | Kernel
+
+# Why mu_c does not exist. The first four follow the kinds of onset that have no such threshold.
+_REASONS = ("subcritical", "geometric", "rotation", "no onset")
+_FAULTS = ("no uniform state", "bad kernel", "degenerate", "unfinished")
+STATUSES = (*equations.STATUSES, *_REASONS, *_FAULTS)
+_NUMBERS = {
+    "wavenumber": "critical wavenumber",
+    "nu_c": "dissipation at onset",
+    "omega_c": "angular frequency at onset",
+    "mu_c": "threshold of modulation in the amplitude equations",
+    "xi": "wavenumber of that modulation",
+}
+_LATTICE_NUMBERS = {
+    "mu_lattice": "threshold of the full lattice",
+    "nu_lattice": "dissipation at that threshold",
+    "xi_lattice": "wavenumber that grows first there",
+}
+_BATCH_SITES = 1 << 14  # the kernel's work arrays for so many stay in the cache
+_MOST_ROWS = 1 << 14
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """What a worker needs to compute any point."""
+
+    axes: dict[str, Floats]  # in the order of the dimensions; a constant has none
+    neighbors: int
+    exact: bool
+    has_family: bool
+    family: Any = field(default=None, metadata={"saved": False})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values() if values.ndim)
+
+    @property
+    def batch(self) -> int:
+        if self.has_family or self.exact:
+            return 1
+        return max(1, _BATCH_SITES // (int(self.axes["n"].max()) // 2 + 1))
+
+    def points(self, start: int, stop: int) -> dict[str, Floats]:
+        indices = iter(np.unravel_index(np.arange(start, stop), self.shape or (1,)))
+        return {
+            name: values[next(indices)] if values.ndim else np.full(stop - start, values)
+            for name, values in self.axes.items()
+        }
+
+    def ring(self, point: Mapping[str, Floats]) -> RingModel:
+        values = {name: each.item() for name, each in point.items()}
+        n, spacing = int(values.pop("n")), values.pop("spacing")
+        kernel = self.family if self.has_family else bessel.BesselKernel
+        if not isinstance(kernel, Kernel):
+            if "circumference" in inspect.signature(kernel).parameters:
+                values["circumference"] = n * spacing
+            kernel = kernel(**values)
+        return RingModel(n, spacing, kernel)
+
+    def sites(self, n: int, points: Mapping[str, Floats]) -> Floats:
+        if not self.has_family:
+            return bessel.site_derivatives(n, points["spacing"], points["decay"], points["amplitude"])
+        try:
+            return self.ring(points)._sites
+        except (ValueError, ArithmeticError):
+            return np.full((3, 1, n // 2 + 1), np.nan)
+
+    def compute(self, n: int, points: Mapping[str, Floats]) -> dict[str, Array]:
+        sites = self.sites(n, points)
+        usable = representable(sites)
+        sites = np.where(usable[:, None], sites, 0.0)
+        results = _theory(n, self.neighbors, sites, usable)
+        if self.exact:
+            found = lattice.LatticeThreshold("no orbit")
+            if results["kind"][0] <= KINDS.index("subcritical"):
+                try:
+                    found = lattice.threshold(self.ring(points))
+                except ValueError:
+                    found = lattice.LatticeThreshold("lost")
+            numbers = np.array([[found.mu], [found.nu], [found.wavenumber]], dtype=float)
+            results.update(zip(_LATTICE_NUMBERS, numbers, strict=True))
+            results["status_lattice"] = np.array([lattice.STATUSES.index(found.status)])
+        return results
+
+
+def _theory(n: int, neighbors: int, sites: Floats, usable: Array) -> dict[str, Array]:
+    theory = core.theory(n, sites)
+    kind, sound = theory["kind"], usable & well_defined(theory)
+    derived = sound & (kind == KINDS.index("supercritical"))
+    coefficients = np.where(derived[:, None], theory["coefficients"], complex(np.nan, np.nan))
+    uniform = derived & (coefficients[:, 1].real > 0) & (coefficients[:, 2].real > 0)
+    sound[uniform] = equations.analysable(coefficients[uniform])
+    uniform &= sound
+
+    status = np.where(derived, STATUSES.index("no uniform state"), STATUSES.index(_REASONS[0]) + kind - 1)
+    mu_c, xi = np.full((2, len(kind)), np.nan)
+    mu_c[uniform], xi[uniform], status[uniform] = core.thresholds(n, neighbors, coefficients[uniform])
+    status[~sound] = STATUSES.index("degenerate")
+    status[~usable] = STATUSES.index("bad kernel")
+    results = {
+        name: column.real if name in REAL_COEFFICIENTS else column
+        for name, column in zip(COEFFICIENTS, coefficients.T, strict=True)
+    }
+    return results | {
+        "kind": np.where(sound, kind, len(KINDS)),
+        "status": status,
+        "wavenumber": np.where(np.isnan(theory["nu"]), np.nan, theory["wavenumber"]),
+        "nu_c": theory["nu"],
+        "omega_c": theory["omega"],
+        "landau": theory["landau"],
+        "mu_c": mu_c,
+        "xi": np.where(xi == 0, np.nan, xi),
+    }
+
+
+@dataclass(frozen=True)
+class _ScanTask:
+    grid: Grid
+    start: int
+    stop: int
+
+    def __call__(self, state: Array, seconds: float) -> Piece:
+        state, end, writes = state.copy(), time.monotonic() + seconds, []
+        first = self.start + int(state["done"][0])
+        while first < self.stop:
+            points = self.grid.points(first, min(first + self.grid.batch, self.stop))
+            count = int(np.argmax(points["n"] != points["n"][0])) or len(points["n"])
+            results = self.grid.compute(int(points["n"][0]), {k: x[:count] for k, x in points.items()})
+            writes += [Write(name, first, values) for name, values in results.items()]
+            first += count
+            if time.monotonic() >= end:
+                break
+        state["done"] = first - self.start
+        state["progress"] = (first - self.start) / (self.stop - self.start)
+        return Piece(state, writes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plain pickle cannot take a family that is a lambda or a closure.
+        return _unpickle, (cloudpickle.dumps((self.grid, self.start, self.stop)),)
+
+
+def _unpickle(fields: bytes) -> _ScanTask:
+    return _ScanTask(*cloudpickle.loads(fields))
+
+
+@dataclass(frozen=True, eq=False)
+class ScanJob(Job):
+    grid: Grid
+    row_size: int
+    parameters: Attributes
+    fingerprint: Floats  # of a user's family, to know it again on resuming
+
+    content = "scan"
+
+    def outputs(self) -> dict[str, Output]:
+        grid = self.grid
+        place = tuple(name for name, values in grid.axes.items() if values.ndim), grid.shape
+        numbers = _NUMBERS | (_LATTICE_NUMBERS if grid.exact else {})
+        outputs = {"kind": Output(*place, "kind of onset", labels=(*KINDS, "none"))}
+        outputs |= {name: Output(*place, text) for name, text in numbers.items()}
+        outputs["status"] = Output(*place, "status of mu_c, or why there is none", labels=STATUSES)
+        outputs["landau"] = Output(*place, "exact Stuart-Landau coefficient", complex)
+        for name in COEFFICIENTS:
+            dtype = float if name in REAL_COEFFICIENTS else complex
+            outputs[name] = Output(*place, "coefficient of the amplitude equations", dtype)
+        if grid.exact:
+            labels = (*lattice.STATUSES, "unfinished")
+            outputs["status_lattice"] = Output(*place, "status of mu_lattice", labels=labels)
+        return outputs
+
+    def initial_state(self) -> Array:
+        rows = -(-prod(self.grid.shape) // self.row_size)
+        return np.zeros(rows, [("progress", float), ("done", np.int64)])
+
+    def rows_per_task(self, workers: int) -> int:
+        return 1
+
+    def task(self, rows: slice) -> Task:
+        start = rows.start * self.row_size
+        return _ScanTask(self.grid, start, min(start + self.row_size, prod(self.grid.shape)))
+
+    def with_kernel(self, kernel: object) -> Self:
+        if not self.grid.has_family:
+            return super().with_kernel(kernel)
+        if kernel is None:
+            raise ValueError(
+                "this scan is over your own kernel, and files hold no code: "
+                "resume it from Python with hydrolattice.resume(path, kernel=...)"
+            )
+        grid = replace(self.grid, family=kernel)
+        if not np.allclose(_fingerprint(grid), self.fingerprint, 1e-9, 0, equal_nan=True):
+            raise ValueError("this is not the kernel that the scan began with")
+        return replace(self, grid=grid)
+
+    def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
+        coords = {name: values for name, values in self.grid.axes.items() if values.ndim}
+        if "n" in coords:
+            coords["n"] = coords["n"].astype(int)
+        status = "unfinished" if (state["progress"] < 1).any() else "ok"
+        return xr.Dataset(outputs, coords, describe(self.content, self.parameters | {"status": status}))
+
+
+def _fingerprint(grid: Grid) -> Floats:
+    """The size of the kernel's derivatives at three points. A family's own bugs also show here."""
+    if not grid.has_family:
+        return np.zeros(1)
+    total = prod(grid.shape)
+    points = (grid.points(index, index + 1) for index in (0, total // 2, total - 1))
+    return np.array([np.abs(grid.sites(int(each["n"][0]), each)).sum(axis=(1, 2)) for each in points])
+
+
+def _kernel_axes(kernel: object, given: dict[str, object]) -> tuple[dict[str, Floats], Attributes]:
+    if isinstance(kernel, Kernel) and given:
+        raise ValueError(f"a single kernel has no {next(iter(given))} to scan; pass a family of them")
+    if kernel is None or isinstance(kernel, bessel.BesselKernel):
+        base = kernel or bessel.BesselKernel()
+        if unknown := set(given) - {"amplitude", "decay"}:
+            raise ValueError(f"the Bessel kernel has no parameter {unknown.pop()!r}")
+        values = {"amplitude": base.amplitude, "decay": base.decay} | given
+        return {name: _checks.values(name, x) for name, x in values.items()}, {"kernel": "bessel"}
+    if isinstance(kernel, Kernel):
+        return {}, kernel._attributes()
+    if not callable(kernel):
+        raise TypeError("kernel must be a kernel, or a function from parameters to a kernel")
+    axes = {name: _checks.real_array(name, x) for name, x in given.items()}
+    taken = {"n", "spacing", "kind", "status", "landau", *_NUMBERS, *_LATTICE_NUMBERS, *COEFFICIENTS}
+    for name, values in axes.items():
+        if name in taken or not name.isidentifier():
+            raise ValueError(f"{name!r} cannot name a parameter of the kernel; choose another name")
+        if values.ndim > 1:
+            raise ValueError(f"{name} must be a number or a 1-D array, not of shape {values.shape}")
+    return axes, {"kernel": getattr(kernel, "__name__", type(kernel).__name__)}
+
+
+def scan(
+    n: object, spacing: object, kernel: Any, given: dict[str, object], neighbors: object, exact: bool
+) -> ScanJob:
+    """Check what the user asks for, and make the job."""
+    sizes = _checks.values("n", n)
+    for size in np.unique(sizes):
+        _checks.integer("n", size, 1, _limits.DROPLETS)
+    kernel_axes, parameters = _kernel_axes(kernel, given)
+    axes = {"n": sizes, **kernel_axes, "spacing": _checks.values("spacing", spacing)}
+    has_family = parameters["kernel"] != "bessel" or callable(kernel) and not isinstance(kernel, Kernel)
+    width = _checks.integer("neighbors", neighbors, 1, _limits.NEIGHBORS)
+    grid = Grid(axes, width, bool(exact), has_family, kernel if has_family else None)
+    total = prod(grid.shape)
+    _limits.require_at_most("grid points", total, _limits.GRID_POINTS)
+    parameters |= {name: x.item() for name, x in axes.items() if not x.ndim} | {"neighbors": width}
+    if not sizes.ndim:
+        parameters["n"] = int(sizes)
+    batches = 1 if exact else 4
+    row_size = grid.batch * max(batches, -(-total // (grid.batch * _MOST_ROWS)))
+    return ScanJob(grid, row_size, parameters, _fingerprint(grid))
