@@ -59,17 +59,18 @@ class Solver:
     name: str
     build: Callable
     settings: Iterable
+    compiles: bool = False
     compile_seconds: float = 0.0
     _built: dict = field(default_factory=dict)
 
     def at(self, setting, start):
         if setting not in self._built:
             began = time.perf_counter()
-            solve = self.build(setting)
-            solve(start)
-            first = time.perf_counter() - began
-            self._built[setting] = solve
-            self.compile_seconds = max(self.compile_seconds, first - seconds(lambda: solve(start)))
+            solve = self._built[setting] = self.build(setting)
+            if self.compiles:
+                solve(start)
+                extra = time.perf_counter() - began - seconds(lambda: solve(start))
+                self.compile_seconds = max(self.compile_seconds, extra)
         return lambda: self._built[setting](start)
 
 
@@ -83,11 +84,14 @@ def compare(solvers, start, exact, target, finest=None):
         curve = curves[solver.name] = []
         for setting in solver.settings:
             solve = solver.at(setting, start)
+            began = time.perf_counter()
             with np.errstate(all="ignore"):
                 error = float(np.abs(solve() - exact).max())
+            elapsed = time.perf_counter() - began
             if not error < 1e-2:
                 continue
-            elapsed = best_times([solve], rounds=1, budget=0.05)[0]
+            if elapsed < 0.1:
+                elapsed = best_times([solve], rounds=1, budget=0.05)[0]
             curve.append((error, elapsed))
             if error <= target and elapsed < chosen.get(solver.name, (np.inf,))[0]:
                 chosen[solver.name] = elapsed, solver, setting, error, solve

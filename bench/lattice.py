@@ -28,7 +28,7 @@ def ours(ring, t_end, **options):
 def fewest_modes(ring, x, exact):
     """The peers get the fewest modes whose cut costs a third of the error."""
     for modes in range(150, len(ring.kernel.modes(ring.circumference)), 4):
-        if np.abs(Lattice(ring, NU, T_END, modes).numba(1e-14)(x) - exact).max() < TARGET / 3:
+        if np.abs(Lattice(ring, NU, T_END, modes).numba(1e-13)(x) - exact).max() < TARGET / 3:
             return modes
     raise RuntimeError("the peer does not converge to our solution")
 
@@ -38,7 +38,7 @@ def main(folder):
     x = start(ring)
     exact = ours(ring, T_END, summation="direct")(1e-14)(x)
     with on_cores(1):
-        numba = Solver("Numba, DOP853", lambda tol: peer.numba(tol), TOLERANCES)
+        numba = Solver("Numba, DOP853", lambda tol: peer.numba(tol), TOLERANCES, compiles=True)
         peer = Lattice(ring, NU, 1.0, 150)
         numba.at(1e-3, x)  # its compile time, before the search for modes uses it
         peer = Lattice(ring, NU, T_END, fewest_modes(ring, x, exact))

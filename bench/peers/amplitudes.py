@@ -201,7 +201,13 @@ class Equations:
             square, db = hy.sum([x[k] ** 2, y[k] ** 2]), b[up] - b[down]
             dx, dy = x[up] - x[down], y[up] - y[down]
             gain_re, gain_im = (
-                hy.sum([part(self.gamma1) * db, -part(self.sigma2) * square, hy.expression(part(self.local))])
+                hy.sum(
+                    [
+                        part(self.gamma1) * db,
+                        -part(self.sigma2) * square,
+                        hy.expression(part(self.local)),
+                    ]
+                )
                 for part in (np.real, np.imag)
             )
             re, im = product((self.ahead + self.behind) / 2, x[up] + x[down], y[up] + y[down])
@@ -209,7 +215,12 @@ class Equations:
                 more = product((self.ahead - self.behind) / 2, dx, dy)
                 re, im = re + more[0], im + more[1]
             pushed_re, pushed_im = map(hy.sum, product(self.gamma2, x[k], y[k]))
-            flux = [pushed_re * dx, pushed_im * dy, self.d2 * (b[up] + b[down]), -2 * self.d2 * b[k]]
+            flux = [
+                pushed_re * dx,
+                pushed_im * dy,
+                self.d2 * (b[up] + b[down]),
+                -2 * self.d2 * b[k],
+            ]
             system[0].append((x[k], hy.sum([*re, gain_re * x[k] - gain_im * y[k]])))
             system[1].append((y[k], hy.sum([*im, gain_re * y[k], gain_im * x[k]])))
             system[2].append((b[k], hy.sum(flux + [self.gamma3 * square] * bool(self.gamma3))))
@@ -234,7 +245,9 @@ class Equations:
 
         if not batch:
             return one_by_one(solve)
-        return lambda start: one_by_one(solve)([x.reshape(-1, width, n) for x in start]).reshape(-1, n)
+        return lambda start: one_by_one(solve)([x.reshape(-1, width, n) for x in start]).reshape(
+            -1, n
+        )
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""The full lattice in SciPy and in Numba. A state is x, v, then Re and Im of the wave's modes."""
+"""The full lattice in SciPy and in Numba. A state is x − nδ, v, then Re and Im of the wave."""
 
 import functools
 
@@ -9,18 +9,19 @@ from scipy.integrate import solve_ivp
 class Lattice:
     def __init__(self, ring, nu, t_end, modes):
         self.n, self.nu, self.t_end = ring.n, nu, t_end
+        self.sites = ring.spacing * np.arange(ring.n)
         self.kernel = ring.kernel.modes(ring.circumference)[1:modes]
         self.q = 2 * np.pi / ring.circumference * np.arange(1, modes)
 
     def start(self, x):
         wave = self.kernel * np.exp(-1j * np.outer(self.q, x)).sum(axis=1) / self.nu
-        return np.concatenate([x, np.zeros(self.n), wave.real, wave.imag])
+        return np.concatenate([x - self.sites, np.zeros(self.n), wave.real, wave.imag])
 
     def scipy(self, tol):
         n, count = self.n, len(self.q)
 
         def rates(_, y):
-            x, v = y[:n], y[n : 2 * n]
+            x, v = self.sites + y[:n], y[n : 2 * n]
             wave = y[2 * n : 2 * n + count] + 1j * y[2 * n + count :]
             # Powers by a running product cost a fraction of an exponential each.
             turns = np.cumprod(np.broadcast_to(np.exp(1j * self.q[0] * x), (count, n)), axis=0)
@@ -30,14 +31,14 @@ class Lattice:
         def solve(x):
             span = 0, self.t_end
             run = solve_ivp(rates, span, self.start(x), "DOP853", span[1:], atol=tol, rtol=1e-13)
-            return run.y[:n, -1]
+            return self.sites + run.y[:n, -1]
 
         return solve
 
     def numba(self, tol):
         integrate = _numba_integrator()
-        arguments = self.kernel, self.q, self.nu, np.empty((4, self.n))
-        return lambda x: integrate(self.start(x), self.t_end, tol, arguments)[: self.n]
+        arguments = self.kernel, self.q, self.nu, self.sites, np.empty((4, self.n))
+        return lambda x: self.sites + integrate(self.start(x), self.t_end, tol, arguments)[: self.n]
 
 
 @functools.cache
@@ -47,12 +48,12 @@ def _numba_integrator():
     from .numba_dop853 import compiled
 
     @numba.njit(fastmath=True)
-    def rates(y, out, kernel, q, nu, work):
+    def rates(y, out, kernel, q, nu, sites, work):
         n, count = work.shape[1], len(q)
         cos, sin, re, im, force = work[0], work[1], work[2], work[3], out[n : 2 * n]
         for m in range(n):
-            re[m] = cos[m] = np.cos(q[0] * y[m])
-            im[m] = sin[m] = np.sin(q[0] * y[m])
+            re[m] = cos[m] = np.cos(q[0] * (sites[m] + y[m]))
+            im[m] = sin[m] = np.sin(q[0] * (sites[m] + y[m]))
             out[m], force[m] = y[n + m], -y[n + m]
         for j in range(count):
             wave_re, wave_im = y[2 * n + j], y[2 * n + count + j]

@@ -62,7 +62,9 @@ class ExplicitStep {
 
   // Slopes 1 and 2 are spent before 5 and 6 are found, and the last is never stored.
   static constexpr int slope_slots = 9;
-  static constexpr int slot_of(int stage) { return stage < 5 ? stage : stage < 7 ? stage - 4 : stage - 2; }
+  static constexpr int slot_of(int stage) {
+    return stage < 5 ? stage : stage < 7 ? stage - 4 : stage - 2;
+  }
 
   // sum_j weights[Line][j] k_j over the slopes up to `Latest`, which comes in registers.
   template <int Line, int Latest>

@@ -19,7 +19,8 @@ constexpr double table[stages][stages][3] = {
      {-313. / 1350, 883. / 675, -2. / 5},
      {509. / 2700, -2129. / 1350, 61. / 15}}};
 
-// phi_0 = exp, and phi_{k+1}(z) = (phi_k(z) - 1/k!) / z. That cancels near 0, where a series serves.
+// phi_0 = exp, and phi_{k+1}(z) = (phi_k(z) - 1/k!) / z. That cancels near 0, where a series
+// serves.
 std::array<Complex, 4> phi_functions(Complex z) {
   std::array<Complex, 4> phi;
   if (std::norm(z) < 1) {

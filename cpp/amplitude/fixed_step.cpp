@@ -163,7 +163,8 @@ void advance_by_convolution(const AmplitudeProblem& problem, const Symbols& symb
   const std::size_t full = problem.n() <= largest_ring_in_lanes ? lanes : 1;
   std::map<std::tuple<Index, Index, bool>, std::vector<Member*>> waiting;
   for (Member* member : members) {
-    auto& group = waiting[{member->cursor->steps, member->cursor->frame, member->model.c.c_g != 0.0}];
+    auto& group =
+        waiting[{member->cursor->steps, member->cursor->frame, member->model.c.c_g != 0.0}];
     group.push_back(member);
     if (group.size() < full) continue;
     advance_group<Convolution>(problem, symbols, group, deadline);

@@ -145,9 +145,7 @@ class Layout {
   }
 
   void load(Row* u, int slot, const double* state) const { load(u, slot, state, state + 2 * n_); }
-  void store(const Row* u, int slot, double* state) const {
-    store(u, slot, state, state + 2 * n_);
-  }
+  void store(const Row* u, int slot, double* state) const { store(u, slot, state, state + 2 * n_); }
 
   void clear(Row* u, int slot) const {
     for (Index i = 0; i < rows_; ++i)

@@ -46,9 +46,9 @@ Index convolution_band(const Model& model, const Stencil& stencil, double time) 
   for (double log_r = 0.01; log_r < 12; log_r *= 1.25) {
     double exponent = 0;
     for (Index m = 1; m <= stencil.neighbors(); ++m)
-      exponent += 2 * scale * std::cosh(static_cast<double>(m) * log_r) *
-                  (diffusion * std::abs(stencil.laplacian(m)) +
-                   speed * std::abs(stencil.gradient(m)));
+      exponent +=
+          2 * scale * std::cosh(static_cast<double>(m) * log_r) *
+          (diffusion * std::abs(stencil.laplacian(m)) + speed * std::abs(stencil.gradient(m)));
     const double here = std::floor((exponent - log_negligible) / log_r);
     if (here < band) band = here;
   }

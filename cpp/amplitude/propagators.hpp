@@ -64,12 +64,12 @@ class Convolution {
         add_product(sum[r].re, sum[r].im, weight, held(re(r)), held(im(r)));
     };
     const auto add_one_side = [&](const ComplexPack& tap, const Row* x) HL_LAMBDA {
-      add(
-          tap, [=](int r) HL_LAMBDA { return x[r].re; }, [=](int r) HL_LAMBDA { return x[r].im; });
+      add(tap, [=](int r) HL_LAMBDA { return x[r].re; }, [=](int r) HL_LAMBDA { return x[r].im; });
     };
     // From the smallest taps to the largest, to keep the round-off down.
     const TapPack* tap = &taps_.back();
-    for (const Row *ahead = u + halo(), *behind = u - halo(); ahead != u; --ahead, ++behind, --tap) {
+    for (const Row *ahead = u + halo(), *behind = u - halo(); ahead != u;
+         --ahead, ++behind, --tap) {
       if (Advects) {
         add_one_side(tap->ahead, ahead);
         add_one_side(tap->behind, behind);
@@ -84,7 +84,8 @@ class Convolution {
     }
     add_one_side(tap->ahead, u);
 #pragma GCC unroll 8
-    for (int r = 0; r < Count; ++r) result[r] = {sum[r].re, sum[r].im, fma(tap->b, u[r].b, sum[r].b)};
+    for (int r = 0; r < Count; ++r)
+      result[r] = {sum[r].re, sum[r].im, fma(tap->b, u[r].b, sum[r].b)};
   }
 
   const Layout& layout_;

@@ -11,25 +11,25 @@ std::vector<Model> read_models(const Input<Complex>& models) {
           "expected rows of eight coefficients and mu");
   std::vector<Model> result;
   for (py::ssize_t run = 0; run < models.shape(0); ++run)
-    result.push_back({unpack_coefficients(models.data(run)),
-                      models.at(run, coefficient_count).real()});
+    result.push_back(
+        {unpack_coefficients(models.data(run)), models.at(run, coefficient_count).real()});
   return result;
 }
 
 AmplitudeProblem read_problem(const py::object& scheme, const Schedule& schedule) {
   const auto propagator = scheme.attr("propagator").cast<std::string>();
-  return {Stencil(scheme.attr("n").cast<Index>(), scheme.attr("neighbors").cast<Index>()),
-          schedule,
-          scheme.attr("method").cast<std::string>() == "adaptive" ? Method::adaptive
-                                                                  : Method::if_rk4,
-          propagator == "fftw"          ? Propagator::fftw
-          : propagator == "convolution" ? Propagator::convolution
-                                        : Propagator::automatic,
-          scheme.attr("dt").cast<double>(),
-          scheme.attr("tol").cast<double>(),
-          scheme.attr("statistics").cast<bool>(),
-          scheme.attr("tangents").cast<Index>(),
-          scheme.attr("steps_per_renormalisation").cast<Index>()};
+  return {
+      Stencil(scheme.attr("n").cast<Index>(), scheme.attr("neighbors").cast<Index>()),
+      schedule,
+      scheme.attr("method").cast<std::string>() == "adaptive" ? Method::adaptive : Method::if_rk4,
+      propagator == "fftw"          ? Propagator::fftw
+      : propagator == "convolution" ? Propagator::convolution
+                                    : Propagator::automatic,
+      scheme.attr("dt").cast<double>(),
+      scheme.attr("tol").cast<double>(),
+      scheme.attr("statistics").cast<bool>(),
+      scheme.attr("tangents").cast<Index>(),
+      scheme.attr("steps_per_renormalisation").cast<Index>()};
 }
 
 py::tuple advance_amplitudes(const py::object& scheme, const py::object& timeline,

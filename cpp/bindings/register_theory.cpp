@@ -119,7 +119,8 @@ void register_theory(py::module_& module) {
   module.def("determinant_roots", [](Index n, Index neighbors, const Input<Complex>& c, Index xi) {
     return determinant_roots(one_set(c), Stencil(n, neighbors), xi);
   });
-  module.def("long_wave_roots", [](const Input<Complex>& c) { return long_wave_roots(one_set(c)); });
+  module.def("long_wave_roots",
+             [](const Input<Complex>& c) { return long_wave_roots(one_set(c)); });
   module.def("benjamin_feir_newell",
              [](const Input<Complex>& c) { return benjamin_feir_newell(one_set(c)); });
   module.def("uniform_state", [](const Input<Complex>& coefficients) {

@@ -11,6 +11,7 @@ LatticeRates lattice_rates;
 
 // Constant data: no code of a wider instruction set may run while the module loads.
 extern const InstructionSet entry_points;
-constexpr InstructionSet entry_points{HL_NAME(HL_ISA), advance_by_convolution, advance_by_fftw, advance_explicit, advance_lattice, lattice_rates};
+constexpr InstructionSet entry_points{HL_NAME(HL_ISA),  advance_by_convolution, advance_by_fftw,
+                                      advance_explicit, advance_lattice,        lattice_rates};
 
 }  // namespace hydrolattice::HL_ISA

@@ -14,8 +14,8 @@ class Deadline {
   static constexpr Index work_between_checks = 1 << 13;
 
   explicit Deadline(double seconds)
-      : end_(Clock::now() + std::chrono::duration_cast<Clock::duration>(
-                                std::chrono::duration<double>(seconds))) {}
+      : end_(Clock::now() +
+             std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds))) {}
 
   void charge(Index work) {
     work_ += work;

@@ -133,8 +133,7 @@ Roots positive_roots(const double* c, int degree) {
 
 std::array<Complex, 3> cubic_roots(Complex a2, Complex a1, Complex a0) {
   std::array<Complex, 3> roots{};
-  const double size =
-      std::max({std::abs(a2), std::sqrt(std::abs(a1)), std::cbrt(std::abs(a0))});
+  const double size = std::max({std::abs(a2), std::sqrt(std::abs(a1)), std::cbrt(std::abs(a0))});
   if (size == 0) return roots;
   if (!std::isfinite(size)) return {not_a_number, not_a_number, not_a_number};
   const double scale = std::ldexp(1.0, std::ilogb(size));

@@ -63,7 +63,9 @@ void add_coefficients(const Sites& s, Theory& theory) {
 
 Theory weakly_nonlinear_theory(const Sites& sites) {
   const Complex none{not_a_number, not_a_number};
-  Theory theory{OnsetKind::stable, linear_onset(coupling(sites)), none,
+  Theory theory{OnsetKind::stable,
+                linear_onset(coupling(sites)),
+                none,
                 {none, none, none, none, none, none, not_a_number, not_a_number}};
   const Instability instability = theory.onset.instability;
   if (instability == Instability::geometric) theory.kind = OnsetKind::geometric;

@@ -43,8 +43,8 @@ Angles::Angles(Index n) : n_(n), sin_(n), versine_(n) {
 
 Coupling coupling(const Sites& sites) {
   const Index n = sites.n(), last = reach(sites);
-  Coupling result{sites.sum([&](Index m) { return sites.h2[m]; }),
-                  std::vector<double>(n / 2 + 1), false};
+  Coupling result{sites.sum([&](Index m) { return sites.h2[m]; }), std::vector<double>(n / 2 + 1),
+                  false};
   if (last > longest_direct_sum) {
     gaps_by_transform(sites, result.gap);
   } else {

@@ -14,23 +14,25 @@ if TYPE_CHECKING:
     from ._api.equations import AmplitudeEquations as AmplitudeEquations
     from ._api.equations import simulate as simulate
     from ._api.equations import sweep as sweep
+    from ._api.experiment import Experiment as Experiment
     from ._api.ring import Ring as Ring
     from ._api.running import resume as resume
+    from ._api.scans import scan as scan
+    from ._files.export import export as export
     from ._files.results import load as load
     from ._files.results import save as save
     from ._kernels.bessel import BesselKernel as BesselKernel
     from ._kernels.functions import PeriodicKernel as PeriodicKernel
     from ._kernels.functions import RadialKernel as RadialKernel
-    from ._native import instruction_set as instruction_set
-    from ._results import SimulationError as SimulationError
-    from ._api.experiment import Experiment as Experiment
+    from ._kernels.tabulated import TabulatedKernel as TabulatedKernel
     from ._lattice.ramp import Ramp as Ramp
     from ._lattice.states import wave_field as wave_field
-    from ._api.scans import scan as scan
+    from ._native import instruction_set as instruction_set
     from ._orbit.orbit import Orbit as Orbit
-    from ._theory.onset import Onset as Onset
-    from ._theory.equations import Threshold as Threshold
     from ._orbit.threshold import LatticeThreshold as LatticeThreshold
+    from ._results import SimulationError as SimulationError
+    from ._theory.equations import Threshold as Threshold
+    from ._theory.onset import Onset as Onset
 
 # Names load on first use, so that `hydrolattice --help` needs none of the heavy libraries.
 _HOMES = {
@@ -45,7 +47,9 @@ _HOMES = {
     "Ramp": "._lattice.ramp",
     "Ring": "._api.ring",
     "SimulationError": "._results",
+    "TabulatedKernel": "._kernels.tabulated",
     "Threshold": "._theory.equations",
+    "export": "._files.export",
     "instruction_set": "._native",
     "load": "._files.results",
     "resume": "._api.running",
@@ -55,7 +59,7 @@ _HOMES = {
     "sweep": "._api.equations",
     "wave_field": "._lattice.states",
 }
-__all__ = ["__version__", "plot", *_HOMES]  # noqa: PLE0604
+__all__ = ["__version__", "plot", *_HOMES]
 
 
 def __dir__() -> list[str]:

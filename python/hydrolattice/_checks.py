@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _limits
 from ._types import Array, Complexes, Floats
 
 
@@ -64,7 +65,7 @@ def integer(name: str, value: Any, least: int, most: int) -> int:
         raise ValueError(f"{name} must be at least {least}, not {value}")
     if number.real > most:
         raise ValueError(f"{name} = {value} is more than the limit of {most:,}")
-    return int(value.real) if isinstance(value, numbers.Integral) else int(number.real)
+    return int(value) if isinstance(value, numbers.Integral) else int(number.real)
 
 
 def seed(value: Any) -> int:
@@ -88,6 +89,7 @@ def _numbers(name: str, value: Any) -> Array:
         raise TypeError(f"{name} must hold numbers, not {array.dtype}")
     if array.size == 0:
         raise ValueError(f"{name} is empty")
+    _limits.require_memory(f"a copy of {name}", 17 * array.size, "pass less of it at a time")
     finite = np.isfinite(array)
     if not finite.all():
         index = np.unravel_index(np.argmin(finite), array.shape)
@@ -118,8 +120,15 @@ def values(name: str, value: Any, *, allow_zero: bool = False) -> Floats:
     return array
 
 
+def mu_values(mu: Any) -> Floats:
+    array = values("mu", mu, allow_zero=True)
+    if array.max() > 1e12:
+        raise ValueError(f"mu is too large for double precision: {array.max():g}")
+    return array
+
+
 def per_droplet(name: str, array: Array, n: int) -> Array:
-    """Check for the shape (n,), or (runs, n) for an ensemble. One number stands for n equal ones."""
+    """Check for the shape (n,), or (runs, n) for an ensemble. One number stands for all n."""
     if array.ndim == 0:
         return np.full(n, array)
     if array.ndim > 2 or array.shape[-1] != n:

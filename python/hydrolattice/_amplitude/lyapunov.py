@@ -11,7 +11,7 @@ from .. import _checks, _limits
 from .._jobs.job import Output, Piece, categories
 from .._native import core
 from .._theory.equations import EquationsModel
-from .._types import Array, Floats
+from .._types import Array, Attributes, Floats
 from .simulation import AmplitudeJob, simulation
 from .stepper import AmplitudeStepper, Scheme, pack, unpack
 
@@ -26,7 +26,8 @@ def seed_tangents(runs: Array, scheme: Scheme, seed: int) -> None:
     n, size = scheme.n, 3 * scheme.n
     noise = np.random.default_rng(seed).standard_normal(size * scheme.tangents) / np.sqrt(size)
     runs["state"][:, size:] = noise
-    slope = pack(*(np.roll(x, -1, -1) - np.roll(x, 1, -1) for x in unpack(runs["state"], n)))
+    a, b = unpack(runs["state"], n)
+    slope = pack(np.roll(a, -1, 1) - np.roll(a, 1, 1), np.roll(b, -1, 1) - np.roll(b, 1, 1))
     length = np.sqrt((slope**2).sum(axis=1, keepdims=True))
     runs["state"][:, size : 2 * size] += 3 * slope / (length + 1e-9)
 
@@ -173,7 +174,7 @@ def lyapunov(
     scheme = replace(base.scheme, tangents=min(wanted, size - 2))
     needed = base.rows * scheme.tangents * size * 8 * 8
     _limits.require_memory("the tangent vectors", needed, "lower count")
-    fields = vars(base) | {"scheme": scheme}
+    fields: Attributes = vars(base) | {"scheme": scheme}
     job = LyapunovJob(**fields, count=wanted, t_transient=transient, seed=_checks.seed(seed))
     for row in range(job.rows):
         job._renormalisation_period(row)

@@ -60,7 +60,9 @@ class AmplitudeJob(TrajectoryJob):
 def common_shape(equations: Sequence[EquationsModel]) -> tuple[int, int]:
     shapes = {(each.n, each.neighbors) for each in equations}
     if len(shapes) != 1:
-        raise ValueError(f"all equations must share n and neighbors, but they have {sorted(shapes)}")
+        raise ValueError(
+            f"all equations must share n and neighbors, but they have {sorted(shapes)}"
+        )
     return shapes.pop()
 
 
@@ -101,7 +103,7 @@ def simulation(
     times = timeline.plan(t_end, save_every, scheme.fixed_step, last_only=kept != "frames")
 
     _limits.require_at_most("runs", max(np.size(mu), len(sets)), _limits.MEMBERS)  # type: ignore[arg-type]
-    mus = _checks.values("mu", mu, allow_zero=True)
+    mus = _checks.mu_values(mu)
     states = starting_states(initial, sets)
     runs = _checks.common_runs(
         equations=len(sets) if several else None,

@@ -49,9 +49,9 @@ def starting_states(initial: object, equations: Sequence[EquationsModel]) -> Flo
     if isinstance(initial, xr.Dataset):
         initial = tuple(last_frame(initial, ("A", "B")))
     is_pair = isinstance(initial, tuple | list) and len(initial) == 2
-    a, b = initial if is_pair else (initial, 0.0)  # type: ignore[misc]
-    a = _checks.per_droplet("initial A", _checks.complex_array("initial A", a), n)
-    b = _checks.per_droplet("initial B", _checks.real_array("initial B", b), n)
+    given: Any = initial if is_pair else (initial, 0.0)
+    a = _checks.per_droplet("initial A", _checks.complex_array("initial A", given[0]), n)
+    b = _checks.per_droplet("initial B", _checks.real_array("initial B", given[1]), n)
     _checks.common_runs(A=len(a) if a.ndim == 2 else None, B=len(b) if b.ndim == 2 else None)
     if max(np.abs(a).max(), np.abs(b).max()) > 1e100:
         raise ValueError("the initial state is too large: its cube would overflow")

@@ -167,7 +167,9 @@ def simulate(
     arguments["initial"] = opened(arguments.get("initial"))
     sets = _listed("the AmplitudeEquations", equations, EquationsModel)
     extendable = options.get("out") is not None
-    return execute(simulation(sets, mu=mu, t_end=t_end, extendable=extendable, **arguments), options)
+    return execute(
+        simulation(sets, mu=mu, t_end=t_end, extendable=extendable, **arguments), options
+    )
 
 
 def sweep(

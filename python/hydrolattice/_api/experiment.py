@@ -139,5 +139,7 @@ class Experiment:
                 attrs = {**source.attrs, "units": unit}
                 result[name] = xr.Variable(source.dims, source.values * scale**power, attrs)
         result.attrs = {name: x for name, x in run.attrs.items() if name != "units"}
-        result.attrs.update({name: run.attrs[name] * t0**power for name in _TIMES if name in run.attrs})
+        result.attrs.update(
+            {name: run.attrs[name] * t0**power for name in _TIMES if name in run.attrs}
+        )
         return result

@@ -164,7 +164,7 @@ class Ring(RingModel):
         tol: float = 1e-9,
         progress: bool = False,
     ) -> xr.Dataset:
-        """Run the amplitude equations and the lattice from the same start, to the slow time `t_end`.
+        """Run the amplitude equations and the lattice from one start, to the slow time `t_end`.
 
         Returns A and B over (model, time, droplet), with `model` "theory" or "lattice", and the
         `difference` of |A|, lattice minus theory. `hl.plot.comparison` draws them.

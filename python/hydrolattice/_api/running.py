@@ -73,7 +73,9 @@ def _read(options: ResumeOptions, known: type) -> tuple[Workers, float]:
     seconds = options.get("checkpoint_every")
     return (
         Workers.choose(options.get("threads"), options.get("client")),
-        _CHECKPOINT_SECONDS if seconds is None else _checks.non_negative("checkpoint_every", seconds),
+        _CHECKPOINT_SECONDS
+        if seconds is None
+        else _checks.non_negative("checkpoint_every", seconds),
     )
 
 

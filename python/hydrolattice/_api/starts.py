@@ -4,12 +4,18 @@ import os
 
 
 def opened(initial: object) -> object:
-    """Read `initial` if it names a file."""
+    """Read A and B, if `initial` names a file."""
     if not isinstance(initial, str | os.PathLike):
         return initial
-    from .._files.results import load
+    from .._files.inputs import read_amplitudes
 
-    return load(initial)
+    return read_amplitudes(initial)
 
 
-opened_lattice = opened
+def opened_lattice(initial: object) -> object:
+    """Read x and v, if `initial` names a file."""
+    if not isinstance(initial, str | os.PathLike):
+        return initial
+    from .._files.inputs import read_droplets
+
+    return read_droplets(initial)

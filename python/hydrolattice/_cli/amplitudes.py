@@ -1,6 +1,6 @@
 """The commands `onset`, `simulate` and `sweep`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -129,14 +129,17 @@ def sweep(
     from . import inputs, outputs
 
     destination = outputs.Destination("sweep", out, figure, no_figure, overwrite)
-    shape, spacings = inputs.kernel(decay, amplitude, kernel, smoothing), inputs.values("--spacing", spacing)
+    shape, spacings = (
+        inputs.kernel(decay, amplitude, kernel, smoothing),
+        inputs.values("--spacing", spacing),
+    )
     rings = [hl.Ring(n, each, shape) for each in spacings.ravel()]
     lone = None if spacings.ndim else rings[0].amplitude_equations(neighbors)
     if mu is None and lone is None:
         raise ValueError("a sweep of several spacings needs --mu")
     values = default_mu(lone) if mu is None and lone else inputs.values("--mu", str(mu)).ravel()
     values = inputs.ordered(values, direction)
-    arguments = inputs.step_times(t_end, t_settle, t_measure) | {
+    arguments: dict[str, Any] = inputs.step_times(t_end, t_settle, t_measure) | {
         "initial": initial,
         "save_every": save_every,
         "method": method,

@@ -47,7 +47,9 @@ def plot(
     from . import outputs
 
     result = hl.load(file)
-    outputs.report(result, json, file, outputs.figure_for(file, out, overwrite=overwrite), overwrite)
+    outputs.report(
+        result, json, file, outputs.figure_for(file, out, overwrite=overwrite), overwrite
+    )
 
 
 def export(

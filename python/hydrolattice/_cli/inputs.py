@@ -111,6 +111,8 @@ def work(
     try:
         from distributed import Client
     except ImportError:
-        raise ImportError("--scheduler needs Dask: install hydrolattice's extra 'cluster'") from None
+        raise ImportError(
+            "--scheduler needs Dask: install hydrolattice's extra 'cluster'"
+        ) from None
     with Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         yield options | {"client": client}

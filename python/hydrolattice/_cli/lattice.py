@@ -20,7 +20,9 @@ def lattice(
     memory: Annotated[str | None, Option(help="Or the memory, 1/nu, likewise.")] = None,
     mu: Annotated[str | None, Option(help=f"Or mu. {o.VALUES}")] = None,
     t_end: Annotated[float, Option(help="Length of the run, in the lattice's time.")] = 1000.0,
-    noise: Annotated[float | None, Option(help="Random shift of each droplet at the start.")] = None,
+    noise: Annotated[
+        float | None, Option(help="Random shift of each droplet at the start.")
+    ] = None,
     seed: Annotated[int, Option(help="Seed of that noise.")] = 0,
     wave: Annotated[bool, Option("--wave", help="Keep h(time, position) too.")] = False,
     compare: Annotated[
@@ -67,7 +69,9 @@ def lattice(
             value,
             slow * _checks.positive("--t-end", t_end),
             initial=initial,
-            save_every=None if save_every is None else slow * _checks.positive("--save-every", save_every),
+            save_every=None
+            if save_every is None
+            else slow * _checks.positive("--save-every", save_every),
             tol=tolerance,
             progress=sys.stderr.isatty(),
         )

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .._version import __version__
-from . import amplitudes, files, lattice
+from . import amplitudes, files, lattice, studies
 
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
@@ -58,6 +58,8 @@ for _command in (
     amplitudes.simulate,
     amplitudes.sweep,
     lattice.lattice,
+    studies.scan,
+    studies.figures,
     files.plot,
     files.resume,
     files.export,

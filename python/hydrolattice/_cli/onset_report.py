@@ -15,7 +15,7 @@ _MOST_ROOTS = 10**6
 
 def onset_report(ring: Ring, neighbors: int, *, exact: bool) -> tuple[xr.Dataset, Attributes]:
     onset = ring.onset()
-    summary = asdict(onset) | {"memory": onset.memory}
+    summary: Attributes = asdict(onset) | {"memory": onset.memory}
     attrs = {"kind": onset.kind, "k_c": onset.wavenumber, "nu_c": onset.nu, "landau": onset.landau}
     attrs |= {"omega_c": onset.omega, "memory_c": onset.memory, **ring._attributes()}
     count = int(np.clip(_MOST_ROOTS // ring.n, 2, 201))
@@ -32,5 +32,17 @@ def onset_report(ring: Ring, neighbors: int, *, exact: bool) -> tuple[xr.Dataset
             attrs |= found
             modes = equations.mode_thresholds().reindex(wavenumber=roots["wavenumber"])
             result["mu_xi"] = modes.drop_attrs()
+    if exact:
+        lattice = ring.threshold()
+        found = asdict(lattice) | {"memory": lattice.memory}
+        if lattice.mu is not None and "mu_c" in summary:
+            difference = summary["mu_c"] - lattice.mu
+            found |= {
+                "theory_minus_lattice": difference,
+                "in_percent": 100 * difference / lattice.mu,
+            }
+        summary["lattice"] = found
+        attrs |= {"status_lattice": lattice.status, "xi_lattice": lattice.wavenumber}
+        attrs |= {"mu_lattice": lattice.mu, "nu_lattice": lattice.nu}
     result.attrs = describe("onset", {name: x for name, x in attrs.items() if x is not None})
     return result, summary

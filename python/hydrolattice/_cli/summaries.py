@@ -22,8 +22,11 @@ def _rows(result: xr.Dataset, *names: str) -> list[Attributes]:
 
 def _counts(names: xr.DataArray) -> dict[str, int]:
     counts: dict[str, int] = {}
+    names = names if names.ndim else names.expand_dims("point")
     for start in range(0, names.shape[0], 64):  # a map may be larger than memory
-        for name, count in zip(*np.unique(names[start : start + 64], return_counts=True), strict=True):
+        for name, count in zip(
+            *np.unique(names[start : start + 64], return_counts=True), strict=True
+        ):
             counts[str(name)] = counts.get(str(name), 0) + int(count)
     return counts
 
@@ -76,11 +79,24 @@ def _comparison(result: xr.Dataset) -> Attributes:
     }
 
 
+def _scan(result: xr.Dataset) -> Attributes:
+    kind = result["kind"]
+    names = [name for name in ("kind", "status", "status_lattice") if name in result]
+    summary = {"grid": dict(kind.sizes)} | {name: _counts(result[name]) for name in names}
+    if kind.size > _MOST_ROWS:
+        return summary
+    numbers = ("wavenumber", "nu_c", "omega_c", "mu_c", "xi", "mu_lattice")
+    points = result.stack(point=kind.dims) if kind.ndim else result.expand_dims("point")
+    columns = (*map(str, kind.dims), *(name for name in numbers if name in result), *names)
+    return summary | {"points": _rows(points, *columns)}
+
+
 _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "amplitudes": _amplitudes,
     "comparison": _comparison,
     "lattice": _lattice,
     "lyapunov": _lyapunov,
+    "scan": _scan,
     "sweep": _sweep,
 }
 

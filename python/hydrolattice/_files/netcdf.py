@@ -19,7 +19,7 @@ from .._types import Array, Attributes
 
 RESTART_GROUP = "restart"
 _BLOCK_BYTES = 1 << 22
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class _ForgivingFile(io.FileIO):
@@ -122,7 +122,9 @@ def _write_group(group: Any, dataset: xr.Dataset) -> Iterator[None]:
         name
         for coord in dataset.coords
         if coord not in dataset.dims
-        for name in ([f"{coord}_real", f"{coord}_imag"] if dataset[coord].dtype.kind == "c" else [str(coord)])
+        for name in (
+            [f"{coord}_real", f"{coord}_imag"] if dataset[coord].dtype.kind == "c" else [str(coord)]
+        )
     ]
     if extra:
         group.attrs["coordinates"] = " ".join(extra)
@@ -161,8 +163,8 @@ def open_group(path: Path, group: str | None = None) -> xr.Dataset:
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
     with path.open("rb") as file:
-        signature = file.read(len(_HDF5_SIGNATURE))
-    if not _HDF5_SIGNATURE.startswith(signature):
+        signature = file.read(len(HDF5_SIGNATURE))
+    if not HDF5_SIGNATURE.startswith(signature):
         raise ValueError(f"{path} is not a hydrolattice result: it is no NetCDF-4 file")
     try:
         with h5py.File(path) as file:

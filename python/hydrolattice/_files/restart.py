@@ -38,7 +38,9 @@ _NAMES = {cls: name for name, cls in _CLASSES.items()}
 
 def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
     if type(value) in _NAMES:
-        fields = [field.name for field in dataclasses.fields(value) if field.metadata.get("saved", True)]
+        fields = [
+            field.name for field in dataclasses.fields(value) if field.metadata.get("saved", True)
+        ]
         content = {field: getattr(value, field) for field in fields}
         return {"class": _NAMES[type(value)], **_encode(content, name, arrays)}
     if isinstance(value, dict):

@@ -45,7 +45,7 @@ class Spool:
 
     def write(self, writes: Iterable[Write]) -> None:
         for name, offset, values in writes:
-            numbers = np.ascontiguousarray(values, self._outputs[name].dtype)
+            numbers: Array = np.ascontiguousarray(values, self._outputs[name].dtype)
             with self._paths[name].open("r+b") as file:
                 file.seek(offset * numbers.itemsize)
                 file.write((numbers.reshape(-1).view(np.uint64) ^ _NAN_BITS).data)

@@ -21,7 +21,7 @@ def _whole(length: float, step: float) -> tuple[int, bool]:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Frames at multiples of `interval`, and one at `t_end`. The core's Schedule has the details."""
+    """Frames at multiples of `interval`, and one at `t_end`, as in the core's Schedule."""
 
     t_end: float
     interval: float  # 0 if no frame lies between the start and the end

@@ -79,7 +79,7 @@ class TrajectoryTask:
     def _writes(self, frames: Floats, first: int, starts: Array, stops: Array) -> list[Write]:
         total, writes = self.timeline.frames, []
         whole_rows = not starts.any() and (stops == total).all()
-        for name, values in self.stepper.split(frames).items():
+        for name, values in self.stepper.split(frames[:, : max(stops.max() - first, 0)]).items():
             width = values.shape[-1]
             if whole_rows:
                 writes.append(Write(name, self.first_row * total * width, values))
@@ -116,9 +116,7 @@ class TrajectoryJob(Job):
     def rows(self) -> int:
         return self.runs or 1
 
-    def frame_output(
-        self, description: str, dim: str, size: int, dtype: type = float
-    ) -> Output:
+    def frame_output(self, description: str, dim: str, size: int, dtype: type = float) -> Output:
         if self.runs is None:
             return Output(("time", dim), (self.timeline.frames, size), description, dtype)
         shape = (self.runs, self.timeline.frames, size)

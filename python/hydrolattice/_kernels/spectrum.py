@@ -44,6 +44,7 @@ class Spectrum:
 
 def resolve(function: Callable[[Floats], Floats], circumference: float) -> Spectrum:
     """Sample ever more finely, until the modes have fallen to round-off."""
+    _limits.require_at_most("wave modes", circumference, _limits.WAVE_MODES, "the ring is too long")
     # Irregular, so that no grid can alias them.
     probes = circumference * ((np.arange(1, 18) * (5**0.5 - 1) / 2) % 1 - 0.5)
     expected = function(probes)
@@ -80,7 +81,7 @@ def _cut_at_noise(modes: Floats, scale: float, circumference: float) -> Spectrum
     flat = np.sqrt(np.mean(upper**2)) < 1.3 * noise
     if not flat or noise * np.sqrt(count) > _WORST_NOISE * scale:
         return None
-    # Rounding errors are not quite white: the cut lies well above them, and a few more modes follow.
+    # Rounding errors are not quite white: the cut lies well above them.
     above = np.flatnonzero(magnitudes > 4 * max(upper.max(), 4 * least))
     if len(above) == 0:
         return None

@@ -15,7 +15,9 @@ from .states import labelled_state, periodic_wave
 
 
 def _hopf(ring: RingModel) -> Hopf:
-    return ring._hopf("oscillatory onset, which mu and the amplitudes refer to", supercritical=False)
+    return ring._hopf(
+        "oscillatory onset, which mu and the amplitudes refer to", supercritical=False
+    )
 
 
 def nu_from_mu(ring: RingModel, mu: Floats) -> Floats:
@@ -33,12 +35,16 @@ def mu_from_nu(ring: RingModel, nu: float) -> float:
 
 
 def _carrier(ring: RingModel) -> Complexes:
-    return np.exp(1j * ring.alpha * (_hopf(ring).wavenumber * np.arange(ring.n) % ring.n))
+    return np.asarray(np.exp(1j * ring._phases(_hopf(ring).wavenumber)))
 
 
 def lattice_state(ring: RingModel, a: object, b: object, mu: object) -> xr.Dataset:
     value = _checks.positive("mu", mu)
-    nu, epsilon, omega = float(nu_from_mu(ring, np.array(value))), ring.alpha / value, _hopf(ring).omega
+    nu, epsilon, omega = (
+        float(nu_from_mu(ring, np.array(value))),
+        ring.alpha / value,
+        _hopf(ring).omega,
+    )
     amplitude = _checks.per_droplet("A", _checks.complex_array("A", a), ring.n)
     drift = _checks.per_droplet("B", _checks.real_array("B", b), ring.n)
     if amplitude.ndim > 1 or drift.ndim > 1:
@@ -59,7 +65,9 @@ def amplitudes(ring: RingModel, run: xr.Dataset) -> xr.Dataset:
     if not isinstance(run, xr.Dataset) or "x" not in run or run.attrs.get("units") == "SI":
         raise ValueError("amplitudes needs a dimensionless run or state of the lattice")
     if "nu" not in run.attrs:
-        raise ValueError("amplitudes needs one run at a constant nu; an ensemble or a ramp has none")
+        raise ValueError(
+            "amplitudes needs one run at a constant nu; an ensemble or a ramp has none"
+        )
     if (run.attrs["n"], run.attrs["spacing"]) != (ring.n, ring.spacing):
         raise ValueError("the run is of another ring")
     _limits.require_memory("the amplitudes", 10 * run["x"].nbytes, "convert a slice of time")
@@ -75,7 +83,11 @@ def amplitudes(ring: RingModel, run: xr.Dataset) -> xr.Dataset:
     swing = displacement - mean - 1j * (velocity - long_waves(velocity)) / hopf.omega
     time = run["time"].values if "time" in run.coords else np.zeros(())
     a = swing * np.exp(-1j * hopf.omega * time)[..., None] / (2 * epsilon * _carrier(ring))
-    coords = {"droplet": np.arange(n)} | ({"time": epsilon**2 * time} if "time" in run.coords else {})
+    coords = {"droplet": np.arange(n)} | (
+        {"time": epsilon**2 * time} if "time" in run.coords else {}
+    )
     attrs = ring._attributes() | {"mu": mu, "nu": run.attrs["nu"], "method": "lattice"}
     dims = run["x"].dims
-    return xr.Dataset({"A": (dims, a), "B": (dims, mean / epsilon)}, coords, describe("amplitudes", attrs))
+    return xr.Dataset(
+        {"A": (dims, a), "B": (dims, mean / epsilon)}, coords, describe("amplitudes", attrs)
+    )

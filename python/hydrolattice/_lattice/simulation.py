@@ -35,9 +35,10 @@ class _Stepper:
     def advance(
         self, runs: Array, timeline: Timeline, first: int, limit: int, finish: bool, seconds: float
     ) -> tuple[Floats, bool]:
-        problem = self.model, self.dissipation, self.tol, self.frame_size
-        schedule = timeline, runs, first, limit, finish
-        return core.advance_lattice(*problem, *schedule, instruction_set(), seconds)
+        model, ramp, size, isa = self.model, self.dissipation, self.frame_size, instruction_set()
+        return core.advance_lattice(
+            model, ramp, self.tol, size, timeline, runs, first, limit, finish, isa, seconds
+        )
 
     def split(self, frames: Floats) -> dict[str, Array]:
         n = self.model.n
@@ -113,7 +114,7 @@ class LatticeJob(TrajectoryJob):
 
 
 def _ramp(ring: RingModel, **given: object) -> tuple[Floats, Floats, bool]:
-    """Corner times; values as (corners,), or (runs, 1) for an ensemble; and if they are memories."""
+    """Corner times; values as (corners,), or (runs, 1) for an ensemble; if they are memories."""
     chosen = {name: value for name, value in given.items() if value is not None}
     if len(chosen) != 1:
         raise ValueError("give exactly one of nu, memory and mu")
@@ -188,7 +189,9 @@ def simulation(
     }
     settings: dict[str, Array] = {"seed": np.array(seed, dtype=np.int64)}
     if len(corners) > 1:
-        parameters.update({"ramp_times": corners, f"ramp_{'memory' if is_memory else 'nu'}": values})
+        parameters.update(
+            {"ramp_times": corners, f"ramp_{'memory' if is_memory else 'nu'}": values}
+        )
     else:
         settings["nu"] = first
     parameters.update({name: x.item() for name, x in settings.items() if not x.ndim})

@@ -45,14 +45,18 @@ def periodic_wave(
     model = lattice_model(ring, 1e-14)
     reach = np.ptp(displacement(np.linspace(0, 2 * np.pi, 8 * harmonics)), axis=0).max() / 2
     count = scipy.fft.next_fast_len(int(4 * harmonics * (1 + model.wavenumbers[-1] * reach)) + 16)
-    series = scipy.fft.fft(model.sources(displacement(2 * np.pi / count * np.arange(count))), axis=0)
+    series = scipy.fft.fft(
+        model.sources(displacement(2 * np.pi / count * np.arange(count, dtype=float))), axis=0
+    )
     frequencies = omega * scipy.fft.fftfreq(count, 1 / count)[:, None] - drift * model.wavenumbers
     return np.asarray((series * core.wave_response(1j * frequencies, nu)).mean(axis=0))
 
 
 def _from_result(ring: RingModel, earlier: xr.Dataset) -> tuple[object, object, object]:
     if earlier.attrs.get("units") == "SI":
-        raise ValueError("the earlier result is in SI units; start from it with Experiment.simulate")
+        raise ValueError(
+            "the earlier result is in SI units; start from it with Experiment.simulate"
+        )
     x, v = last_frame(earlier, ("x", "v"))
     if "wave" not in earlier:
         return x, v, None
@@ -116,7 +120,9 @@ def starting_states(
     states = np.zeros((runs or 1, 2 * n + 2 * count))
     states[:, :n], states[:, n : 2 * n] = x - model.sites, v
     if size:
-        states[:, :n] += size * np.array([np.random.default_rng(s).standard_normal(n) for s in seeds])
+        states[:, :n] += size * np.array(
+            [np.random.default_rng(s).standard_normal(n) for s in seeds]
+        )
     waves = states[:, 2 * n :].view(complex)
     waves[:] = model.sources(states[:, :n]) * core.wave_response(0, nu.reshape(-1, 1))
     if wave is not None:

@@ -47,29 +47,39 @@ class Pairs:
 class Wave:
     """How a given motion drives the wave."""
 
-    def __init__(self, ring: RingModel, k: int, motion: Motion, *, sidebands: bool) -> None:
-        self.n, self.k, self.motion = ring.n, k, motion
+    def __init__(
+        self, ring: RingModel, k: int, motion: Motion, *, sidebands: bool, cut: float = _NEGLIGIBLE
+    ) -> None:
+        """Terms smaller than `cut` times the whole are left out."""
+        self.n, self.k, self.motion, self._cut = ring.n, k, motion, cut
         model = lattice_model(ring, 1e-14, "direct")
         self._modes, self._unit = model.modes, 2 * np.pi / ring.circumference
-        self._sidebands = sidebands
         strength = np.abs(model.modes) * model.wavenumbers**2
         self.total_strength = float(strength.sum())
 
         # Sample exp(i q X) finely enough for all its harmonics that matter.
         samples = scipy.fft.next_fast_len(4 * len(motion.harmonics) + 16)
         while True:
+            # Without sidebands few modes take part, and no harmonic beyond the spread drives one.
+            self._reach = 2**62 if sidebands else samples // 2
             self._j = np.arange(len(model.modes))
             if not sidebands:
-                self._j = np.unique(np.abs(self._pair_indices(0, samples // 2)[0]))
+                self._j = np.unique(np.abs(self._pair_indices(0, self._reach)[0]))
             x = motion.displacement(2 * np.pi / samples * np.arange(samples, dtype=float))
             turns = np.exp(1j * np.outer(self._unit * self._j, x))
-            self._series = scipy.fft.fft(turns, norm="forward")
-            size = (np.abs(self._series) * strength[self._j, None]).max(axis=0, initial=0)
+            series = scipy.fft.fft(turns, norm="forward")
+            size = (np.abs(series) * strength[self._j, None]).max(axis=0, initial=0)
             orders = np.abs(scipy.fft.fftfreq(samples, 1 / samples))
-            self.spread = int(orders[size > _NEGLIGIBLE * strength.max()].max(initial=0))
+            self.spread = int(orders[size > cut * strength.max()].max(initial=0))
             if self.spread < samples // 2 - 1:
                 break
             samples *= 2
+        # Harmonics −spread .. spread, between two zeros.
+        series = series[:, np.arange(-self.spread, self.spread + 1)]
+        self._series = np.pad(series, ((0, 0), (1, 1)))
+        sizes = np.abs(self._series)
+        either = np.maximum(sizes, sizes[:, ::-1])[:, : self.spread + 2]
+        self._beyond = np.maximum.accumulate(either, axis=1)[:, ::-1]
 
     def _pair_indices(self, xi: int, reach: int) -> tuple[Integers, Integers]:
         top = len(self._modes) - 1
@@ -79,18 +89,20 @@ class Wave:
         return j[kept], np.broadcast_to(p, j.shape)[kept]
 
     def pairs(self, xi: int, order: int) -> Pairs:
-        samples = self._series.shape[1]
-        reach = order + self.spread if self._sidebands else min(order + self.spread, samples // 2)
+        reach = min(order + self.spread, self._reach)
         j, p = self._pair_indices(xi, reach)
-        shift = (np.arange(-order, order + 1) - p[:, None]) * np.sign(j)[:, None]
-        rows = np.searchsorted(self._j, np.abs(j))[:, None]
-        overlap = np.where(np.abs(shift) <= self.spread, self._series[rows, shift % samples], 0)
-        overlap.imag *= np.sign(j)[:, None]
+        rows, sign = np.searchsorted(self._j, np.abs(j)), np.sign(j)
         q, weight = self._unit * j, self.n / 2 * self._modes[np.abs(j)]
-        share = np.abs(weight) * q**2 * (overlap.real**2 + overlap.imag**2).sum(axis=1)
-        kept = share > _NEGLIGIBLE * self.total_strength
+        # The largest harmonic of exp(i q X) that shifts p onto one of those that are kept.
+        largest = self._beyond[rows, np.clip(np.abs(p) - order, 0, self.spread + 1)]
+        kept = np.abs(weight) * q**2 * largest**2 > self._cut * self.total_strength
+        rows, sign, q, p = rows[kept, None], sign[kept, None], q[kept], p[kept]
+        shift = (np.arange(-order, order + 1) - p[:, None]) * sign
+        edge = self.spread + 1
+        overlap = self._series[rows, np.clip(shift, -edge, edge) + edge]
+        overlap.imag *= sign
         frequency = p * self.motion.omega - q * self.motion.drift
-        return Pairs(q[kept], weight[kept], frequency[kept], p[kept], overlap[kept])
+        return Pairs(q, weight[kept], frequency, p, overlap)
 
     def stiffness(self, order: int) -> Complexes:
         """The product with the wave's curvature under a droplet, on harmonics −order .. order."""
@@ -143,7 +155,9 @@ class Balance:
 
         slope = -pull * response
         by_nu = slope @ pairs.overlap
-        by_omega = (1j - 2 * orders * omega) * orders * x + (1j * pairs.harmonic * slope) @ pairs.overlap
+        by_omega = (1j - 2 * orders * omega) * orders * x + (
+            1j * pairs.harmonic * slope
+        ) @ pairs.overlap
         by_drift = (orders == 0) - (1j * pairs.q * slope) @ pairs.overlap
         memory = (pairs.overlap.T * (pairs.weight * pairs.q**2 * response)) @ pairs.overlap.conj()
         by_x = np.diag(inertia) + wave.stiffness(order) + memory

@@ -10,7 +10,7 @@ from .._types import Floats
 from .balance import Balance, Motion
 
 MOST_HARMONICS = 96
-_FIRST_HARMONICS = 3
+_FIRST_HARMONICS = 5
 _MOST_POINTS = 2000
 _AMPLITUDE = 3  # the place of X_1 among the unknowns
 
@@ -99,7 +99,9 @@ class Branch:
                 trusted = size / 2
                 continue
             if end.unknowns[_AMPLITUDE] <= 0:
-                raise BranchLostError(f"the branch shrinks to nothing near nu = {end.motion.nu:.6g}")
+                raise BranchLostError(
+                    f"the branch shrinks to nothing near nu = {end.motion.nu:.6g}"
+                )
             yield Step(point, size, end)
             point, trusted = end, 1.5 * trusted
         raise BranchLostError(f"the branch goes on for over {_MOST_POINTS} steps")
@@ -114,7 +116,7 @@ class Branch:
                 raise BranchLostError(f"the branch is lost at nu = {step.start.motion.nu:.6g}")
             return points.setdefault(length, point)
 
-        length = brentq(lambda x: function(at(x)), 0.0, step.length, xtol=1e-10 * step.length)
+        length = brentq(lambda x: function(at(x)), 0.0, step.length, xtol=1e-9 * step.length)
         return Step(step.start, length, at(length))
 
     def split_at_fold(self, step: Step) -> Step | None:
@@ -132,5 +134,7 @@ class Branch:
             rest = (gap[: len(fold.unknowns)] - fold.unknowns) @ fold.tangent
             parts = [first, Step(fold, float(rest), step.end)]
         for part in parts:
-            if (part.start.motion.nu - nu) * (part.end.motion.nu - nu) < 0 or part.end.motion.nu == nu:
+            if (part.start.motion.nu - nu) * (
+                part.end.motion.nu - nu
+            ) < 0 or part.end.motion.nu == nu:
                 yield self.locate(part, lambda point: point.motion.nu - nu).end

@@ -7,33 +7,47 @@ No root is followed from a guess. A bound on ‖T‖ encloses all that could gro
 contour integral round it yields every root inside (Beyn, Linear Algebra Appl. 436 (2012) 3839).
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
-from scipy.optimize import brentq
 
 from .._native import core
 from .._theory.onset import RingModel
-from .._types import Complexes
+from .._types import Array, Complexes
 from .balance import Motion, Pairs, Wave
 
 # Growth rates are good to about this; one below it is not called growth.
-NOISE = 1e-10
-_RANK_TOLERANCE = 1e-12
-# Points of the contour and blocks of the Hankel matrix, tried in turn.
-_EFFORTS = ((24, 2), (48, 3), (96, 5))
+NOISE = 1e-11
+
+
+@dataclass(frozen=True)
+class _Accuracy:
+    terms: float  # the smallest term of T that is kept
+    harmonics: float  # the smallest of the orbit's that counts towards the size of T
+    rank: float
+    efforts: tuple[tuple[int, int], ...]  # points of the contour and blocks of moments, in turn
+
+
+_FINE = _Accuracy(1e-15, 1e-6, 1e-12, ((32, 2), (64, 3), (128, 5)))
+_ROUGH = _Accuracy(1e-8, 3e-3, 1e-8, ((16, 2), (32, 3), (64, 5)))
 
 
 class Hill:
-    def __init__(self, ring: RingModel, k: int, motion: Motion, floor: float) -> None:
+    def __init__(
+        self, ring: RingModel, k: int, motion: Motion, floor: float, *, rough: bool = False
+    ) -> None:
         """Finds every exponent whose real part is above `floor`, which lies between −ν and 0."""
-        self.motion, self.floor = motion, floor
-        self._wave = Wave(ring, k, motion, sidebands=True)
+        self.motion, self.floor, self._rough = motion, floor, rough
+        self._accuracy = accuracy = _ROUGH if rough else _FINE
+        self._wave = Wave(ring, k, motion, sidebands=True, cut=accuracy.terms)
         # Beyond the harmonics that inertia alone rules out, a perturbation's fall off as the
         # orbit's do, and the error of an exponent is the square of the last one kept.
         resonant = np.sqrt(2 * self._wave.total_strength / motion.nu) / motion.omega
-        self.order = int(np.ceil(resonant) + np.ceil(0.55 * len(motion.harmonics)))
+        sizes = np.abs(motion.harmonics)
+        counted = np.flatnonzero(sizes > accuracy.harmonics * sizes.max())[-1] + 1
+        self.order = int(np.ceil(resonant) + counted)
         self._frequencies = motion.omega * np.arange(-self.order, self.order + 1)
 
     @cached_property
@@ -44,7 +58,7 @@ class Hill:
     def _stiffness_norm(self) -> float:
         return float(np.linalg.norm(self._stiffness, 2))
 
-    def _matrices(self, pairs: Pairs, roots: Complexes) -> Complexes:
+    def _matrices(self, pairs: Pairs, roots: Array) -> Array:
         """T at each of `roots`."""
         size, motion = len(self._frequencies), self.motion
         response = core.wave_response(roots[:, None] + 1j * pairs.frequency, motion.nu)
@@ -60,27 +74,29 @@ class Hill:
         scaled = pairs.overlap * (np.sqrt(np.abs(pairs.weight)) * pairs.q)[:, None]
         memory = np.abs(scaled.T @ scaled.conj()).sum(axis=1).max()
 
-        def excess(x: float) -> float:
-            response = core.wave_response(x, self.motion.nu).real
-            return float(x * x + x - self._stiffness_norm - memory * response)
+        # The response falls as x grows, so an odd number of turns ends above the true bound.
+        x = 0.0
+        for _ in range(3):
+            norm = self._stiffness_norm + memory * core.wave_response(x, self.motion.nu).real
+            x = float(np.sqrt(0.25 + norm) - 0.5)
+        return x
 
-        return float(brentq(excess, 0, 1 - excess(0), xtol=1e-3)) + 1e-3
-
-    def _by_contour(self, pairs: Pairs, points: int, blocks: int) -> Complexes | None:
+    def _by_contour(self, pairs: Pairs, right: float, points: int, blocks: int) -> Complexes | None:
         """The roots in a disc round the rectangle; None if this effort does not resolve them."""
-        right = self._largest_growth(pairs)
         centre = (right + self.floor) / 2
         radius = 1.02 * float(np.hypot(right - centre, self.motion.omega / 2))
-        nodes = np.exp(2j * np.pi * (np.arange(points) + 0.5) / points)
+        nodes: Array = np.exp(2j * np.pi * (np.arange(points) + 0.5) / points)
         inverses = np.linalg.inv(self._matrices(pairs, centre + radius * nodes))
-        moments = np.tensordot(nodes ** np.arange(1, 2 * blocks + 1)[:, None], inverses, 1)
+        moments = (
+            nodes ** np.arange(1, 2 * blocks + 1)[:, None] @ inverses.reshape(points, -1)
+        ).reshape(-1, *inverses.shape[1:])
         size = blocks * len(self._frequencies)
         places = np.add.outer(np.arange(blocks), np.arange(blocks))
         hankel, shifted = (moments[places + s].swapaxes(1, 2).reshape(size, size) for s in (0, 1))
         left, singular, back = np.linalg.svd(hankel)
         # Every root, inside the disc or not, adds one to the rank if the rule can feel it.
         scale = np.abs(inverses).max(axis=(1, 2)).sum()
-        rank = int(np.count_nonzero(singular > _RANK_TOLERANCE * scale))
+        rank = int(np.count_nonzero(singular > self._accuracy.rank * scale))
         if rank > size - 3:
             return None
         reduced = left[:, :rank].conj().T @ shifted @ back[:rank].conj().T / singular[:rank]
@@ -102,18 +118,36 @@ class Hill:
         )
         return np.asarray(scipy.linalg.eigvals(matrix))
 
+    def _corrections(self, pairs: Pairs, roots: Complexes) -> Complexes:
+        """Newton's step for each root, as the least eigenvalue of T linearised there."""
+        h = 1e-5
+        here, up, down = self._matrices(pairs, np.add.outer([0, h, -h], roots).ravel()).reshape(
+            3, len(roots), *self._stiffness.shape
+        )
+        steps = np.linalg.eigvals(np.linalg.solve((down - up) / (2 * h), here))
+        return np.asarray(steps[np.arange(len(roots)), np.abs(steps).argmin(axis=1)])
+
     def exponents(self, xi: int, *, dense: bool = False) -> Complexes:
         """Those of wavenumber ξ, by falling real part."""
-        pairs, roots = self._wave.pairs(xi, self.order), None
-        for effort in () if dense else _EFFORTS:
-            if (roots := self._by_contour(pairs, *effort)) is not None:
-                break
-        if roots is None:
-            roots = self._by_dense_matrix(pairs)
-        edge = self.motion.omega / 2 + 1e-8
-        inside = (roots.real > self.floor) & (roots.real < self._largest_growth(pairs))
-        roots = roots[inside & (np.abs(roots.imag) <= edge)]
-        return np.asarray(roots[np.argsort(-roots.real)])
+        pairs = self._wave.pairs(xi, self.order)
+        right, edge = self._largest_growth(pairs), self.motion.omega / 2 + 1e-7
+
+        def wanted(roots: Complexes) -> Complexes:
+            roots = roots[
+                (roots.real > self.floor) & (roots.real < right) & (abs(roots.imag) < edge)
+            ]
+            return np.asarray(roots[np.argsort(-roots.real)])
+
+        for effort in () if dense else self._accuracy.efforts:
+            if (found := self._by_contour(pairs, right, *effort)) is None:
+                continue
+            roots = wanted(found)
+            if self._rough or not roots.size:
+                return roots
+            corrections = self._corrections(pairs, roots)
+            if np.abs(corrections).max() < 1e-6:
+                return wanted(roots + corrections)
+        return wanted(self._by_dense_matrix(pairs))
 
     def growth(self, xi: int) -> float:
         """The largest real part, the neutral exponents apart; at least the floor."""
@@ -121,7 +155,7 @@ class Hill:
         return float(roots[~neutral(xi, roots)].real.max(initial=self.floor))
 
 
-def neutral(xi: int, exponents: Complexes) -> np.typing.NDArray[np.bool_]:
+def neutral(xi: int, exponents: Complexes) -> Array:
     """Turning the ring, and shifting the oscillation in time, are the two exact zeros of ξ = 0."""
     flags = np.zeros(len(exponents), bool)
     flags[np.argsort(np.abs(exponents))[:2]] = xi == 0

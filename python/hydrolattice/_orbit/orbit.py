@@ -24,14 +24,25 @@ def branch_of(ring: RingModel, tol: object) -> Branch:
     return Branch(Balance(ring), _checks.within("tol", tol, 1e-14, 1e-3))
 
 
-def hill_of(branch: Branch, motion: Motion, depth: float = 0.02) -> Hill:
+def hill_of(branch: Branch, motion: Motion, depth: float = 0.02, *, rough: bool = False) -> Hill:
     """For the exponents whose real part is above −depth · ν."""
-    return Hill(branch.balance.ring, branch.balance.hopf.wavenumber, motion, -depth * motion.nu)
+    balance = branch.balance
+    return Hill(balance.ring, balance.hopf.wavenumber, motion, -depth * motion.nu, rough=rough)
+
+
+def rough_margin(branch: Branch, motion: Motion) -> float:
+    """Ten times the error of a rough growth rate, at least."""
+    return float(1e-5 + 1e-2 * (np.abs(motion.harmonics).max() / branch.balance.length) ** 2)
 
 
 def growth_rates(branch: Branch, motion: Motion) -> Floats:
-    hill = hill_of(branch, motion)
-    return np.array([hill.growth(xi) for xi in range(branch.balance.ring.n // 2 + 1)])
+    """Of every wavenumber: rough, but to round-off wherever the sign is in doubt."""
+    rough = hill_of(branch, motion, rough=True)
+    rates = np.array([rough.growth(xi) for xi in range(branch.balance.ring.n // 2 + 1)])
+    if (doubtful := np.flatnonzero(np.abs(rates) < rough_margin(branch, motion))).size:
+        fine = hill_of(branch, motion)
+        rates[doubtful] = [fine.growth(int(xi)) for xi in doubtful]
+    return rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +79,7 @@ class Orbit:
     def state(self) -> xr.Dataset:
         """Positions, velocities and wave at time 0. `Ring.simulate` also takes the orbit itself."""
         ring, motion = self._branch.balance.ring, self._motion
-        phases = ring.alpha * (self.wavenumber * np.arange(ring.n) % ring.n)
+        phases = ring._phases(self.wavenumber)
         wave = periodic_wave(
             ring,
             lambda turn: motion.displacement(turn[:, None] + phases),
@@ -135,11 +146,16 @@ def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
     raise ValueError(f"the branch of orbits {met}: {reason}")
 
 
-def _points(branch: Branch, low: float, high: float, step_length: float) -> tuple[list[Point], list[int], str]:
+def _points(
+    branch: Branch, low: float, high: float, step_length: float
+) -> tuple[list[Point], list[int], str]:
     """The points within the range, which of them are folds, and why the branch ends."""
-    points, folds = [], []
+    points: list[Point] = []
+    folds: list[int] = []
     try:
-        for step in branch.steps(lambda point: min(step_length, (0.1 * step_length + point.unknowns[3]))):
+        for step in branch.steps(
+            lambda point: min(step_length, (0.1 * step_length + point.unknowns[3]))
+        ):
             fold = branch.split_at_fold(step)
             if fold and low <= fold.end.motion.nu <= high:
                 folds.append(len(points))
@@ -177,8 +193,9 @@ def follow(
     result["fold"] = "point", np.isin(np.arange(len(motions)), folds)
     result.coords["harmonic"] = np.arange(1, harmonics.shape[1] + 1)
     if stability:
-        rates = np.array([growth_rates(branch, motion) for motion in motions])
-        result["growth"], result["xi"] = ("point", rates.max(axis=1)), ("point", rates.argmax(axis=1))
+        modes = [int(np.argmax(growth_rates(branch, motion))) for motion in motions]
+        rates = [hill_of(branch, x).growth(xi) for x, xi in zip(motions, modes, strict=True)]
+        result["growth"], result["xi"] = ("point", rates), ("point", modes)
         result["stable"] = result["growth"] <= NOISE
     attrs = {"k_c": hopf.wavenumber, "nu_c": hopf.nu, "omega_c": hopf.omega, "tol": branch.tol}
     result.attrs = describe("branch", ring._attributes() | attrs | {"ending": ending})

@@ -84,7 +84,9 @@ class Grid:
 
     def sites(self, n: int, points: Mapping[str, Floats]) -> Floats:
         if not self.has_family:
-            return bessel.site_derivatives(n, points["spacing"], points["decay"], points["amplitude"])
+            return bessel.site_derivatives(
+                n, points["spacing"], points["decay"], points["amplitude"]
+            )
         try:
             return self.ring(points)._sites
         except (ValueError, ArithmeticError):
@@ -117,9 +119,13 @@ def _theory(n: int, neighbors: int, sites: Floats, usable: Array) -> dict[str, A
     sound[uniform] = equations.analysable(coefficients[uniform])
     uniform &= sound
 
-    status = np.where(derived, STATUSES.index("no uniform state"), STATUSES.index(_REASONS[0]) + kind - 1)
+    status = np.where(
+        derived, STATUSES.index("no uniform state"), STATUSES.index(_REASONS[0]) + kind - 1
+    )
     mu_c, xi = np.full((2, len(kind)), np.nan)
-    mu_c[uniform], xi[uniform], status[uniform] = core.thresholds(n, neighbors, coefficients[uniform])
+    mu_c[uniform], xi[uniform], status[uniform] = core.thresholds(
+        n, neighbors, coefficients[uniform]
+    )
     status[~sound] = STATUSES.index("degenerate")
     status[~usable] = STATUSES.index("bad kernel")
     results = {
@@ -150,7 +156,9 @@ class _ScanTask:
         while first < self.stop:
             points = self.grid.points(first, min(first + self.grid.batch, self.stop))
             count = int(np.argmax(points["n"] != points["n"][0])) or len(points["n"])
-            results = self.grid.compute(int(points["n"][0]), {k: x[:count] for k, x in points.items()})
+            results = self.grid.compute(
+                int(points["n"][0]), {k: x[:count] for k, x in points.items()}
+            )
             writes += [Write(name, first, values) for name, values in results.items()]
             first += count
             if time.monotonic() >= end:
@@ -222,7 +230,9 @@ class ScanJob(Job):
         if "n" in coords:
             coords["n"] = coords["n"].astype(int)
         status = "unfinished" if (state["progress"] < 1).any() else "ok"
-        return xr.Dataset(outputs, coords, describe(self.content, self.parameters | {"status": status}))
+        return xr.Dataset(
+            outputs, coords, describe(self.content, self.parameters | {"status": status})
+        )
 
 
 def _fingerprint(grid: Grid) -> Floats:
@@ -231,24 +241,37 @@ def _fingerprint(grid: Grid) -> Floats:
         return np.zeros(1)
     total = prod(grid.shape)
     points = (grid.points(index, index + 1) for index in (0, total // 2, total - 1))
-    return np.array([np.abs(grid.sites(int(each["n"][0]), each)).sum(axis=(1, 2)) for each in points])
+    return np.array(
+        [np.abs(grid.sites(int(each["n"][0]), each)).sum(axis=(1, 2)) for each in points]
+    )
 
 
 def _kernel_axes(kernel: object, given: dict[str, object]) -> tuple[dict[str, Floats], Attributes]:
     if isinstance(kernel, Kernel) and given:
-        raise ValueError(f"a single kernel has no {next(iter(given))} to scan; pass a family of them")
+        raise ValueError(
+            f"a single kernel has no {next(iter(given))} to scan; pass a family of them"
+        )
     if kernel is None or isinstance(kernel, bessel.BesselKernel):
         base = kernel or bessel.BesselKernel()
         if unknown := set(given) - {"amplitude", "decay"}:
             raise ValueError(f"the Bessel kernel has no parameter {unknown.pop()!r}")
-        values = {"amplitude": base.amplitude, "decay": base.decay} | given
-        return {name: _checks.values(name, x) for name, x in values.items()}, {"kernel": "bessel"}
+        given = {"amplitude": base.amplitude, "decay": base.decay} | given
+        return {name: _checks.values(name, x) for name, x in given.items()}, {"kernel": "bessel"}
     if isinstance(kernel, Kernel):
         return {}, kernel._attributes()
     if not callable(kernel):
         raise TypeError("kernel must be a kernel, or a function from parameters to a kernel")
     axes = {name: _checks.real_array(name, x) for name, x in given.items()}
-    taken = {"n", "spacing", "kind", "status", "landau", *_NUMBERS, *_LATTICE_NUMBERS, *COEFFICIENTS}
+    taken = {
+        "n",
+        "spacing",
+        "kind",
+        "status",
+        "landau",
+        *_NUMBERS,
+        *_LATTICE_NUMBERS,
+        *COEFFICIENTS,
+    }
     for name, values in axes.items():
         if name in taken or not name.isidentifier():
             raise ValueError(f"{name!r} cannot name a parameter of the kernel; choose another name")
@@ -258,7 +281,12 @@ def _kernel_axes(kernel: object, given: dict[str, object]) -> tuple[dict[str, Fl
 
 
 def scan(
-    n: object, spacing: object, kernel: Any, given: dict[str, object], neighbors: object, exact: bool
+    n: object,
+    spacing: object,
+    kernel: Any,
+    given: dict[str, object],
+    neighbors: object,
+    exact: bool,
 ) -> ScanJob:
     """Check what the user asks for, and make the job."""
     sizes = _checks.values("n", n)
@@ -266,7 +294,9 @@ def scan(
         _checks.integer("n", size, 1, _limits.DROPLETS)
     kernel_axes, parameters = _kernel_axes(kernel, given)
     axes = {"n": sizes, **kernel_axes, "spacing": _checks.values("spacing", spacing)}
-    has_family = parameters["kernel"] != "bessel" or callable(kernel) and not isinstance(kernel, Kernel)
+    has_family = parameters["kernel"] != "bessel" or (
+        callable(kernel) and not isinstance(kernel, Kernel)
+    )
     width = _checks.integer("neighbors", neighbors, 1, _limits.NEIGHBORS)
     grid = Grid(axes, width, bool(exact), has_family, kernel if has_family else None)
     total = prod(grid.shape)

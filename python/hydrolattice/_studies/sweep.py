@@ -102,7 +102,7 @@ class SweepJob(Job):
     def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:
         if set(changes) != {"mu"}:
             raise ValueError("a sweep is extended by further values of mu, and nothing else")
-        more = _checks.values("mu", changes["mu"], allow_zero=True)
+        more = _checks.mu_values(changes["mu"])
         job, state = replace(self, mu=np.append(self.mu, more)), state.copy()
         state["progress"][state["index"] == len(self.mu)] = len(self.mu) / len(job.mu)
         return job, state
@@ -149,7 +149,9 @@ def _protocol(
     counts = [round(length / interval) for length in rounds]
     if t_measure is not None and not isclose(counts[0] * interval, rounds[0], rel_tol=1e-9):
         if save_every is not None:
-            raise ValueError(f"t_measure = {rounds[0]:g} is no multiple of save_every = {interval:g}")
+            raise ValueError(
+                f"t_measure = {rounds[0]:g} is no multiple of save_every = {interval:g}"
+            )
         # Measure whole frames, and settle for the rest, so that the step is as long as asked.
         counts = [int(rounds[0] / interval)]
         settle += rounds[0] - counts[0] * interval
@@ -210,7 +212,7 @@ def sweep(
     protocol = _protocol(scheme, t_settle, t_measure, t_window, save_every)
     if mu is None and isinstance(items, EquationsModel):
         mu = default_mu(items)
-    mus = _checks.values("mu", mu, allow_zero=True).ravel()
+    mus = _checks.mu_values(mu).ravel()
     needed = 2 * len(listed) * 8 * (max(protocol.rounds) / protocol.save_every * 20 + 9 * scheme.n)
     _limits.require_memory("the rings' states", needed, "raise save_every, or use fewer rings")
 

@@ -109,7 +109,7 @@ class SweepTask:
     def _advance(
         self, scheme: Scheme, state: Array, rows: Array, field: str, times: Timeline, seconds: float
     ) -> list[tuple[int, int, Floats, bool]]:
-        """For each row: itself, the number of its first new frame, those frames, and if it ended."""
+        """For each row: itself, the number of its first new frame, the frames, and if it ended."""
         runs = state[field][rows]
         before = runs["cursor"]["frame"].copy()
         models = with_mu(self.coefficients[rows], self.mu[state["index"][rows]])
@@ -189,7 +189,9 @@ class SweepTask:
             (exponent,), (error,) = rates(times.times()[first:], ring["growth"][first:, None])
         duration = times.t_end - first * times.interval
         motion = regimes.with_exponent(regimes.MOTIONS[ring["motion"]], exponent, error, duration)
-        regime = motion if motion in regimes.REGIMES else f"{motion} {regimes.SHAPES[ring['shape']]}"
+        regime = (
+            motion if motion in regimes.REGIMES else f"{motion} {regimes.SHAPES[ring['shape']]}"
+        )
         self._record(
             ring,
             row,

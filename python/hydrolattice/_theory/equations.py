@@ -1,5 +1,6 @@
 """The amplitude equations' coefficients, and the stability of their uniform state."""
 
+import contextlib
 import sys
 import warnings
 from dataclasses import dataclass, field
@@ -62,6 +63,8 @@ class EquationsModel:
         for name in COEFFICIENTS:
             check = _checks.real if name in REAL_COEFFICIENTS else _checks.complex_number
             clean[name] = check(name, getattr(self, name))
+            if abs(clean[name]) > 1e100:
+                raise ValueError(f"{name} is too large for double precision")
         vars(self).update(clean)
         for name, value in (("Re d1", self.d1.real), ("d2", self.d2)):
             if value < 0:
@@ -143,7 +146,7 @@ class EquationsModel:
         )
 
     def mode_thresholds(self) -> xr.DataArray:
-        """μ_ξ for ξ = 1 .. n/2: the largest μ where the growth rate crosses zero downwards, or 0."""
+        """μ_ξ for ξ = 1 .. n/2: the largest μ where the growth crosses zero downwards, or 0."""
         values = core.mode_thresholds(self.n, self.neighbors, self._about_uniform_state())
         return xr.DataArray(
             np.array(values, dtype=float),
@@ -189,6 +192,8 @@ def analysable(coefficients: Complexes) -> Array:
 
 def _warn_at_caller(message: str) -> None:
     package, frame, level = str(Path(__file__).parents[1]), sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith((package, "<string>")):
+    while frame.f_back and frame.f_code.co_filename.startswith(
+        (package, "<string>", contextlib.__file__)
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)

@@ -81,6 +81,10 @@ class RingModel:
         """The angle between neighbouring droplets."""
         return 2 * np.pi / self.n
 
+    def _phases(self, wavenumber: int) -> Floats:
+        """k n α for each droplet, within one turn."""
+        return np.asarray(self.alpha * (wavenumber * np.arange(self.n) % self.n), dtype=float)
+
     @cached_property
     def _sites(self) -> Floats:
         sites = self.kernel._site_derivatives(self.n, self.spacing)[:, None]

@@ -1,23 +1,38 @@
-"""Plots. Each takes a result and an optional Axes, or an optional Figure if it has several panels."""
+"""Plots. Each takes a result and an optional Axes, or a Figure if it has several panels."""
 
 from ._amplitudes import exponents, snapshot, spacetime
 from ._any import result
 from ._lattice import animation, comparison, ring, trajectories
+from ._maps import scan, thresholds
+from ._orbits import branch, floquet
+from ._paper import paper_maps, paper_regimes, paper_stability, paper_sweep
 from ._sweeps import bounds, drift_bounds, states, sweep
-from ._theory import eigenvalues, kernel, mode_thresholds, stability
+from ._theory import eigenvalues, kernel, kernel_fit, mode_thresholds, stability
 
 __all__ = [
-    "animation", "comparison", "ring", "trajectories",
+    "animation",
     "bounds",
+    "branch",
+    "comparison",
     "drift_bounds",
     "eigenvalues",
     "exponents",
+    "floquet",
     "kernel",
+    "kernel_fit",
     "mode_thresholds",
+    "paper_maps",
+    "paper_regimes",
+    "paper_stability",
+    "paper_sweep",
     "result",
+    "ring",
+    "scan",
     "snapshot",
     "spacetime",
     "stability",
     "states",
     "sweep",
+    "thresholds",
+    "trajectories",
 ]

@@ -9,11 +9,13 @@ from . import _common as common
 from ._common import BLUE, DROPLET, MODULUS, SLOW_TIME
 
 
-def draw_modulus(ax: Axes, modulus: xr.DataArray, top: float | None = None) -> object:
+def draw_modulus(
+    ax: Axes, modulus: xr.DataArray, top: float | None = None, bottom: float = 0
+) -> object:
     """Space across, time upwards."""
     shown = abs(common.thinned(modulus))
     x, y = shown["droplet"].values, shown["time"].values
-    return common.mesh(ax, x, y, shown.values, cmap="magma", vmin=0, vmax=top)
+    return common.mesh(ax, x, y, shown.values, cmap="magma", vmin=bottom, vmax=top)
 
 
 def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._files.results import as_dataset
-from . import _amplitudes, _lattice, _sweeps, _theory
+from . import _amplitudes, _lattice, _maps, _orbits, _sweeps, _theory
 from . import _common as common
 
 Drawing = Callable[[xr.Dataset, Figure | None], Figure]
@@ -32,6 +32,12 @@ def _onset(data: xr.Dataset, figure: Figure | None) -> Figure:
         axes[0].legend(fontsize="small")
     if "mu_xi" in data:
         _theory.mode_thresholds(data["mu_xi"].dropna("wavenumber"), axes[1])
+        if "mu_lattice" in data.attrs:
+            label = f"full lattice, {data.attrs['mu_lattice']:.3f}"
+            axes[1].axhline(
+                data.attrs["mu_lattice"], color=common.GREEN, linestyle="--", label=label
+            )
+            axes[1].legend(fontsize="small")
     return figure
 
 
@@ -41,6 +47,9 @@ def _sweep(data: xr.Dataset, figure: Figure | None) -> Figure:
 
 _DRAWINGS: dict[str, Drawing] = {
     "amplitudes": _amplitudes.run_figure,
+    "branch": _alone(_orbits.branch),
+    "floquet": _alone(_orbits.floquet),
+    "scan": _maps.scan_figure,
     "comparison": _lattice.comparison,
     "lattice": _lattice.run_figure,
     "lattice_state": _lattice.run_figure,

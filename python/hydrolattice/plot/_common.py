@@ -107,7 +107,9 @@ def swatches(colours: Mapping[str, Any], present: Iterable[str]) -> list[Any]:
 
 
 def legend_below(ax: Axes, handles: list[Any], columns: int = 3) -> None:
-    below = mpl.transforms.offset_copy(ax.transAxes, ax.get_figure(root=True), y=-34, units="points")
+    below = mpl.transforms.offset_copy(
+        ax.transAxes, ax.get_figure(root=True), y=-34, units="points"
+    )
     ax.legend(
         handles=handles,
         loc="upper center",

@@ -68,11 +68,10 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
         rasterized=True,
     )
     size = min(7, 400 / run.attrs["n"])
-    (drops,) = ax.plot([], [], "o", color="black", markeredgecolor="white", ms=size, label="droplets")
+    (drops,) = ax.plot([], [], "o", color="black", markeredgecolor="white", ms=size)
     common.colorbar(ax, band, f"wave $h${_unit(run['wave'])}", shrink=0.7)
     ax.set(aspect="equal", xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     ax.set_axis_off()
-    ax.legend(loc="center", frameon=False)
 
     def paint(x: Any, wave: Any) -> None:
         turn = np.exp(2j * np.pi * x / circumference)
@@ -112,13 +111,18 @@ def animation(
     with Claim(path, overwrite=overwrite) as claim:
         figure = Figure(figsize=(5.5, 4.6), dpi=90)
         canvas, ax = FigureCanvasAgg(figure), figure.subplots()
-        paint, images = _ring_painter(shown, shown["h"], ax), []
-        for time, x, h in zip(shown["time"].values, shown["x"].values, shown["h"].values, strict=True):
+        paint = _ring_painter(shown, shown["h"], ax)
+        images: list[Image.Image] = []
+        for time, x, h in zip(
+            shown["time"].values, shown["x"].values, shown["h"].values, strict=True
+        ):
             paint(x, h)
             ax.set_title(f"t = {time:.6g}{_unit(shown['time'])}")
             canvas.draw()  # type: ignore[no-untyped-call]
             picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
-            images.append(picture.quantize(palette=images[0] if images else None, dither=Image.Dither.NONE))
+            images.append(
+                picture.quantize(palette=images[0] if images else None, dither=Image.Dither.NONE)
+            )
         with claim.replacing() as draft:
             options = {"append_images": images[1:], "duration": 1000 / rate, "loop": 0}
             images[0].save(draft, "GIF", save_all=True, **options)
@@ -143,9 +147,11 @@ def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     common.require(result, "the result of Ring.compare", "A", "difference")
     figure = common.figure_or_new(figure, (12, 4.5))
     axes = figure.subplots(1, 3, sharey=True)
-    top = float(abs(result["A"]).max())
-    for ax, model, title in zip(axes, ("theory", "lattice"), ("amplitude equations", "full lattice"), strict=False):
-        cells = draw_modulus(ax, result["A"].sel(model=model), top)
+    top, bottom = float(abs(result["A"]).max()), float(abs(result["A"]).min())
+    for ax, model, title in zip(
+        axes, ("theory", "lattice"), ("amplitude equations", "full lattice"), strict=False
+    ):
+        cells = draw_modulus(ax, result["A"].sel(model=model), top, bottom)
         ax.set(title=title, xlabel=DROPLET)
     common.colorbar(axes[1], cells, MODULUS)
     gap = common.thinned(result["difference"])

@@ -97,16 +97,29 @@ def sweep(
         raise ValueError(f"at most {len(_NUMERALS)} values of mu can be shown")
     has_window = "window" in result
     figure = common.figure_or_new(figure, (13, 9.5 if has_window else 6))
-    top, bottom = figure.subfigures(2, 1, height_ratios=(3, 6 if has_window else 2.4))
-    left, right = top.subplots(1, 2)
+    # Fixed margins: solving for the layout of two dozen axes takes longer than drawing them.
+    figure.set_layout_engine("none")
+    margins, split = {"left": 0.055, "right": 0.985}, 0.69 if has_window else 0.53
+    top = figure.add_gridspec(1, 2, bottom=split, top=0.92, wspace=0.14, **margins)
+    left, right = top.subplots(squeeze=False)[0]
     bounds(result, left).set_title("(a)", loc="left")
     drift_bounds(result, right).set_title("(b)", loc="left")
     if not steps:
         return figure
 
     x, symbol = _abscissa(result)
-    heights = (1, 2.2) if has_window else (1,)
-    grid = bottom.subplots(len(heights), len(steps), squeeze=False, height_ratios=heights)
+    heights, gap = ((1, 2.6), 0.115) if has_window else ((1,), 0.17)
+    lower = figure.add_gridspec(
+        len(heights),
+        len(steps),
+        bottom=0.03 if has_window else 0.09,
+        top=split - gap,
+        height_ratios=heights,
+        wspace=0.3,
+        hspace=0.24,
+        **margins,
+    )
+    grid = lower.subplots(squeeze=False)
     for column, (step, numeral) in enumerate(zip(steps, _NUMERALS, strict=False)):
         state, ax = result.isel(mu=step), grid[0, column]
         peak = float(state["a_max"])
@@ -114,10 +127,10 @@ def sweep(
         ax.plot(state["droplet"], abs(state["A"]), ".-", color=BLUE, markersize=4, linewidth=1)
         title = f"({numeral}) {symbol} = {x[step]:.3g}\n{state['regime'].item()}"
         ax.set(ylim=(0, 1.08 * peak or 1), xlabel=DROPLET)
-        ax.set_title(title, fontsize="medium")
+        ax.set_title(title, fontsize=9.5)
         if has_window:
             cells = draw_modulus(grid[1, column], state["window"], peak)
-            common.colorbar(grid[1, column], cells, MODULUS, location="bottom", aspect=12)
+            common.colorbar(grid[1, column], cells, MODULUS, location="bottom", aspect=12, pad=0.17)
             grid[1, column].set_xlabel(DROPLET)
             grid[1, column].tick_params(labelleft=column == 0)
     left.margins(y=0.1)

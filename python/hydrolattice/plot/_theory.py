@@ -7,6 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from .._kernels.tabulated import TabulatedKernel
 from .._theory.equations import EquationsModel
 from .._theory.onset import RingModel
 from . import _common as common
@@ -22,6 +23,19 @@ def kernel(ring: RingModel, ax: Axes | None = None) -> Axes:
     ax.plot(x, ring.kernel(x, ring.circumference), color=BLUE, linewidth=1)
     ax.plot(sites, ring.kernel(sites, ring.circumference), "o", color=RED, ms=4, label="droplets")
     ax.set(xlabel="arc length $x$", ylabel=r"$\mathcal{H}(x)$")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def kernel_fit(measured: TabulatedKernel, ax: Axes | None = None) -> Axes:
+    """A measured kernel's samples, the smooth profile that stands for them, and the misfit."""
+    ax = common.axes_or_new(ax)
+    r = np.linspace(0, 1.1 * measured.r[-1], 3001)
+    misfit = measured.values - measured.profile(measured.r)
+    ax.plot(measured.r, measured.values, ".", color="0.6", markersize=3, label="table")
+    ax.plot(r, measured.profile(r), color=BLUE, lw=1, label=f"smoothing {measured.smoothing:.3g}")
+    ax.plot(measured.r, misfit, color=RED, lw=0.6, label=f"misfit, rms {measured.residual:.2g}")
+    ax.set(xlabel="distance $r$", ylabel="$F(r)$")
     ax.legend(fontsize="small")
     return ax
 
@@ -49,12 +63,10 @@ def eigenvalues(roots: xr.DataArray, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def stability(
-    equations: EquationsModel, ax: Axes | None = None, *, wavenumber: int = 1, mu_max: float = 4.0
-) -> Axes:
+def stability(equations: EquationsModel, ax: Axes | None = None, *, wavenumber: int = 1) -> Axes:
     """The real parts of the eigenvalues of one M_ξ against μ, shaded where the mode decays."""
     ax = common.axes_or_new(ax)
-    mu = np.linspace(0, mu_max, 801)
+    mu = np.geomspace(0.02, 100, 1201)
     growth = equations.eigenvalues(mu).sel(wavenumber=wavenumber).real.values
     decays, strip = growth[:, 0] < 0, ax.get_xaxis_transform()
     ax.fill_between(mu, 0, 1, where=list(decays), color="0.9", transform=strip, label="stable")
@@ -62,7 +74,10 @@ def stability(
     ax.plot(mu, growth, color=BLUE)
     if threshold := float(equations.mode_thresholds().sel(wavenumber=wavenumber)):
         ax.plot(threshold, 0, "o", color=RED, label=rf"$\mu_{{{wavenumber}}} = {threshold:.3f}$")
-    ax.set(xlabel=r"$\mu$", ylabel=rf"Re $\Lambda_{{{wavenumber}}}^{{(j)}}$", xlim=(0, mu_max))
+    ax.set(xlabel=r"$\mu$", ylabel=rf"Re $\Lambda_{{{wavenumber}}}^{{(j)}}$", xscale="log")
+    # The asymptotes grow as μ², so the scale is set where μ is of order one.
+    reach = float(np.abs(growth[mu < 2]).max())
+    ax.set(xlim=(mu[0], mu[-1]), ylim=(-1.5 * reach, 0.6 * reach))
     ax.legend(fontsize="small", loc="lower left")
     return ax
 

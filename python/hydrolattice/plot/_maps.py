@@ -1,0 +1,96 @@
+"""Plots of scans."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from . import _common as common
+from ._common import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW
+
+_KINDS = {"supercritical": GREEN, "subcritical": ORANGE, "geometric": SKY, "rotation": PURPLE}
+_COLOURS: dict[str, dict[str, Any]] = {
+    "kind": _KINDS | {"stable": YELLOW, "none": "white"},
+    "status": {"threshold": GREEN, "stable": BLUE, "unstable": RED}
+    | {name: colour for name, colour in _KINDS.items() if name != "supercritical"}
+    | {"no onset": YELLOW, "no uniform state": "black", "bad kernel": GREY, "degenerate": "0.4"}
+    | {"unfinished": "white"},
+    "status_lattice": {"threshold": GREEN, "stable": BLUE, "unstable": RED, "lost": "0.4"}
+    | {"no orbit": SKY, "unfinished": "white"},
+}
+# The theory holds for μ of order one, and the paper caps its map there.
+_LARGEST_MU = 2.0
+
+
+def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") -> Axes:
+    """One variable of a scan: a map over two parameters, or a curve over one.
+
+    Of a complex variable the real part is shown. Blank means that there is no value.
+    """
+    common.require(result, f"a scan with {variable}", "kind", variable)
+    values = common.thinned(result[variable].squeeze())
+    if values.ndim > 2:
+        raise ValueError(f"a plot has room for two of {values.dims}; choose with result.isel")
+    ax, label = common.axes_or_new(ax), common.label_of(variable)
+    if values.dtype.kind == "c":
+        values, label = values.real, f"Re {label}"
+    if values.ndim < 2:
+        name = values.dims[0] if values.ndim else "spacing"
+        x = result[name] if name in result.coords else result.attrs[name]
+        style = "o" if variable in _COLOURS or values.size < 50 else "-"
+        ax.plot(
+            np.ravel(values[name] if values.ndim else x), np.ravel(values), style, color=BLUE, ms=3
+        )
+        ax.set(xlabel=common.label_of(name), ylabel=label)
+        return ax
+    y, x = (values[dim].values for dim in values.dims)
+    ax.set(xlabel=common.label_of(values.dims[1]), ylabel=common.label_of(values.dims[0]))
+    if variable in _COLOURS:
+        common.category_mesh(ax, x, y, values.values, _COLOURS[variable])
+    elif variable.startswith("mu_"):
+        cells = common.mesh(ax, x, y, values.values, cmap="viridis", vmin=0, vmax=_LARGEST_MU)
+        common.colorbar(ax, cells, label, extend="max")
+    elif variable in ("wavenumber", "xi", "xi_lattice") and np.isfinite(values).any():
+        low, high = int(values.min()), int(values.max())
+        steps = mpl.colormaps["viridis"].resampled(high - low + 1)
+        cells = common.mesh(ax, x, y, values.values, cmap=steps, vmin=low - 0.5, vmax=high + 0.5)
+        common.colorbar(ax, cells, label, ticks=MaxNLocator(integer=True, min_n_ticks=1))
+    else:
+        common.colorbar(ax, common.mesh(ax, x, y, values.values, cmap="viridis"), label)
+    return ax
+
+
+def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """μ_c of the theory and of the lattice, from a scan over one parameter with `exact=True`."""
+    common.require(result, "a scan made with exact=True", "mu_c", "mu_lattice")
+    line = result.squeeze()
+    if line["mu_c"].ndim != 1:
+        raise ValueError("this plot needs a scan over one parameter, such as n")
+    ax, (name,) = common.axes_or_new(ax), line["mu_c"].dims
+    ax.plot(line[name], line["mu_lattice"], "o-", color=RED, markersize=4, label="full lattice")
+    ax.plot(line[name], line["mu_c"], "s--", color=BLUE, markersize=4, label="amplitude equations")
+    if name == "n":
+        ax.set_xscale("log", base=2)
+        ax.xaxis.set_major_formatter("{x:g}")
+    ax.set(xlabel=common.label_of(name), ylabel=common.label_of("mu_c"))
+    ax.legend()
+    return ax
+
+
+def scan_figure(result: xr.Dataset, figure: Figure | None) -> Figure:
+    """Further dimensions are shown at their first value."""
+    result = result.squeeze()
+    result = result.isel(dict.fromkeys(result["kind"].dims[:-2], 0))
+    exact = "mu_lattice" in result
+    names = ["kind", "wavenumber", "mu_c", *["mu_lattice"] * exact]
+    figure = common.figure_or_new(figure, (4.8 * len(names), 4.8))
+    for name, ax in zip(names, figure.subplots(1, len(names)), strict=True):
+        if name == "mu_lattice" and result["kind"].ndim == 1:
+            thresholds(result, ax)
+        else:
+            scan(result, ax, variable=name)
+    return figure

@@ -1,0 +1,69 @@
+"""Plots of the lattice's own orbit."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from . import _common as common
+from ._common import BLUE, RED
+
+
+def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The amplitude of the uniform oscillation against ν, from `Ring.branch`."""
+    common.require(result, "the result of Ring.branch", "amplitude", "fold")
+    ax = common.axes_or_new(ax)
+    nu, amplitude = result["nu"].values, result["amplitude"].values
+    if "stable" in result:
+        stable = result["stable"].values.astype(bool)
+        # The stretch in which stability changes is drawn as unstable.
+        doubtful = np.convolve(~stable, [1, 1, 1], "full")[1:-1] > 0
+        for shown, style, colour, label in (
+            (stable, ".-", BLUE, "stable"),
+            (doubtful, "--", RED, "unstable"),
+        ):
+            if shown.any():
+                ax.plot(nu, np.where(shown, amplitude, np.nan), style, color=colour, label=label)
+    else:
+        ax.plot(nu, amplitude, color=BLUE, label="orbit")
+    folds = result["fold"].values.astype(bool)
+    if folds.any():
+        ax.plot(nu[folds], amplitude[folds], "s", color="black", markersize=5, label="fold")
+    ax.plot(result.attrs["nu_c"], 0, "o", color="black", clip_on=False, label="onset")
+    ax.set(xlabel=r"dissipation $\nu$", ylabel="first harmonic $X_1$")
+    ax.set_ylim(bottom=0)
+    ax.legend()
+    return ax
+
+
+def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The lattice's Floquet exponents by wavenumber, with those of the amplitude equations."""
+    common.require(result, "the result of Orbit.floquet", "exponents", "neutral")
+    ax = common.axes_or_new(ax)
+    ax.axhline(0, color="0.6", linewidth=0.8)
+    xi, rates, neutral = xr.broadcast(
+        result["wavenumber"], result["exponents"].real, result["neutral"]
+    )
+    is_neutral = neutral.values.astype(bool)
+    ax.plot(
+        xi.values[~is_neutral],
+        rates.values[~is_neutral],
+        "o",
+        color=RED,
+        ms=4,
+        label="full lattice",
+    )
+    ax.plot(
+        xi.values[is_neutral], rates.values[is_neutral], "s", color="black", ms=4, label="neutral"
+    )
+    if "theory" in result:
+        xi, rates = xr.broadcast(result["wavenumber"], result["theory"].real)
+        label = r"amplitude equations, $\varepsilon^2 \Lambda_\xi$"
+        ax.plot(xi.values.ravel(), rates.values.ravel(), "x", color=BLUE, label=label)
+    # Linear near zero, where stability is decided, and logarithmic for the fast decays.
+    ax.set_yscale(
+        "symlog", linthresh=10 ** np.floor(np.log10(np.abs(result["growth"]).min().item() + 1e-9))
+    )
+    ax.set(xlabel=r"wavenumber $\xi$", ylabel=r"Re $\lambda$")
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(fontsize="small")
+    return ax

@@ -1,0 +1,29 @@
+import matplotlib
+import pytest
+
+import hydrolattice as hl
+from hydrolattice._native import core
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(params=core.instruction_sets())
+def isa(request, monkeypatch):
+    """Run the test on each instruction set that this machine has."""
+    monkeypatch.setenv("HYDROLATTICE_ISA", request.param)
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def even():
+    return hl.Ring(40).amplitude_equations()
+
+
+@pytest.fixture(scope="session")
+def odd():
+    return hl.Ring(41).amplitude_equations()

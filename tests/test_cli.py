@@ -1,0 +1,147 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import hydrolattice as hl
+from hydrolattice._cli.main import main
+
+SMALL = "--n 9 --spacing 1.6 --decay 1.2"
+
+
+@pytest.fixture
+def run(capsys):
+    def invoke(line, code=0):
+        with pytest.raises(SystemExit) as caught:
+            main(line.split())
+        printed = capsys.readouterr()
+        assert caught.value.code == code, printed.err
+        if code:
+            return printed.err
+        return json.loads(printed.out) if "--json" in line else printed.out
+
+    return invoke
+
+
+def test_onset_runs_the_papers_case_beside_the_lattice(run):
+    summary = run("onset --exact --json")
+    assert (summary["n"], summary["kind"], summary["wavenumber"]) == (40, "supercritical", 20)
+    assert summary["coefficients"]["d1"] == pytest.approx([0.1061263911, 0.29995751541])
+    assert summary["lattice"]["theory_minus_lattice"] == pytest.approx(
+        0.850661 - 1.255252, abs=1e-5
+    )
+    assert hl.load(summary["data"]).mu_c == summary["mu_c"]
+    assert Image.open(summary["figure"]).width > 500
+
+
+def test_default_names_never_overwrite(run):
+    assert "geometric" in run("onset --spacing 3.325 --decay 2.25 --no-figure")
+    assert "onset-2.nc" in run("onset --no-figure")
+    assert hl.load("onset.nc").kind == "geometric"
+
+
+def test_simulate_resume_plot_and_export(run):
+    assert (
+        run("simulate --n 41 --t-end 10 --save-every 1 --out a.nc --figure a.svg --json")["steps"]
+        == 1000
+    )
+    assert run("resume a.nc --t-end 30 --no-figure --json")["frames"] == 31
+    assert hl.load("a.nc")["B"][-1, 0] == pytest.approx(3.1142229529)
+    run("plot a.nc --out a.pdf")
+    run("export a.nc a.csv")
+    assert (Path("a.pdf").read_bytes()[:4], "<svg" in Path("a.svg").read_text()) == (b"%PDF", True)
+    assert (
+        len(
+            run("simulate --n 41 --mu 0.5:1:3 --t-end 1 --initial a.csv --method adaptive --json")[
+                "runs"
+            ]
+        )
+        == 3
+    )
+
+
+def test_sweeps(run):
+    steps = run(f"sweep {SMALL} --mu 0.7,0.9 --direction both --t-end 30 --json")["steps"]
+    assert [step["mu"] for step in steps] == [0.9, 0.7, 0.9]
+    assert list(hl.load("sweep.nc")["t_run"]) == [30] * 3
+    assert "regimes" in run("sweep --n 9 --spacing 1.6,2.1 --decay 1.2 --mu 0.9 --t-end 30")
+
+
+def test_lattice(run):
+    summary = run(
+        f"lattice {SMALL} --memory 0=0.6,5=0.7 --t-end 10 --save-every 2 --noise 0.1 --animation a.gif --json"
+    )
+    assert Image.open(summary["animation"]).n_frames == 6
+    assert run("lattice --n 80 --mu 1.2 --compare --t-end 300 --json")["largest_difference"] < 0.01
+    assert len(run(f"lattice {SMALL} --nu 1.5,1.6 --t-end 1 --no-figure --json")["runs"]) == 2
+
+
+def test_scan_with_a_measured_kernel(run):
+    r = np.linspace(0, 10, 300)
+    np.savetxt("kernel.txt", np.column_stack([r, hl.BesselKernel(1.2)(r, 1e9)]))
+    summary = run("scan --n 9 --spacing 1.6,2.1 --kernel kernel.txt --smoothing 0.2 --json")
+    assert summary["points"][0]["nu_c"] == pytest.approx(
+        hl.Ring(9, 1.6, hl.BesselKernel(1.2)).onset().nu, 1e-4
+    )
+    assert summary["points"][1]["nu_c"] is None
+
+
+def test_figures(run):
+    paths = run("figures --only stability --format png,pdf,svg --json")["stability"]
+    assert all(Path(path).stat().st_size > 10_000 for path in paths)
+    assert "exists" in run("figures --only stability", 1)
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "message"),
+    [
+        ("onset --n many", 2, "--n"),
+        ("onset --nope", 2, "--nope"),
+        ("dance", 2, "dance"),
+        ("onset --decay -1", 1, "decay must be positive"),
+        ("onset --kernel absent.csv", 1, "no file absent.csv"),
+        ("simulate --mu 1:2", 1, "--mu takes a number"),
+        ("simulate --mu nan", 1, "mu must be finite"),
+        ("simulate --spacing 1.875 --decay 2.75", 1, "subcritical"),
+        ("simulate --out missing/a.nc", 1, "no folder missing"),
+        ("simulate --figure a.bmp", 1, ".png, .pdf or .svg"),
+        ("simulate --out a.csv", 1, "hydrolattice export"),
+        ("sweep --direction sideways", 1, "--direction must be one of"),
+        ("sweep --spacing 3.725 --decay 1", 1, "give mu"),
+        ("lattice --nu 1 --memory 1", 1, "only one of"),
+        ("lattice --nu 0=1,2", 1, "time=value"),
+        ("scan --spacing 1:4:100000 --decay 1:4:100000", 1, "grid points"),
+        ("resume absent.nc", 1, "no file"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(run, line, code, message, tmp_path):
+    (error,) = run(line, code).splitlines()
+    assert error.startswith("hydrolattice: error: ")
+    assert message in error
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "hydrolattice", "sweep", "--help"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in report.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "scipy", "xarray", "matplotlib", "pyfftw", "h5py"}
+    assert "hysteresis" in report.stdout
+
+
+def test_a_terminal_shows_progress():
+    reader, writer = pty.openpty()
+    command = [sys.executable, "-m", "hydrolattice", "simulate", "--t-end", "10", "--no-figure"]
+    environment = os.environ | {"TERM": "xterm"}
+    subprocess.run(command, stderr=writer, stdout=subprocess.DEVNULL, env=environment, check=True)
+    os.write(writer, b"\n")
+    assert b"%" in os.read(reader, 1 << 16)
+    os.close(reader)
+    os.close(writer)
