@@ -1,5 +1,7 @@
 """The full lattice against SciPy and Numba, and its growth with N."""
 
+from functools import partial
+
 import numpy as np
 
 import hydrolattice as hl
@@ -27,7 +29,7 @@ def ours(ring, t_end, **options):
 
 def fewest_modes(ring, x, exact):
     """The peers get the fewest modes whose cut costs a third of the error."""
-    for modes in range(150, len(ring.kernel.modes(ring.circumference)), 4):
+    for modes in range(170, len(ring.kernel.modes(ring.circumference)), 4):
         if np.abs(Lattice(ring, NU, T_END, modes).numba(1e-13)(x) - exact).max() < TARGET / 3:
             return modes
     raise RuntimeError("the peer does not converge to our solution")
@@ -45,7 +47,12 @@ def main(folder):
         solvers = [
             Solver("hydrolattice", ours(ring, T_END), TOLERANCES),
             numba,
-            Solver("SciPy DOP853 on NumPy", peer.scipy, TOLERANCES[8:]),
+            Solver(
+                "SciPy DOP853, NumPy cumprod", partial(peer.scipy, recurrence=True), TOLERANCES[10:]
+            ),
+            Solver(
+                "SciPy DOP853, NumPy exp", partial(peer.scipy, recurrence=False), TOLERANCES[10:]
+            ),
         ]
         rows, _ = compare(solvers, x, exact, TARGET)
         title = f"Lattice, N = 40, error {TARGET:g} at t = {T_END:g}, {len(peer.q)} modes for peers"

@@ -2,6 +2,7 @@
 core's theory or steppers.
 """
 
+import itertools
 import json
 import math
 from pathlib import Path
@@ -144,7 +145,7 @@ class DenseLattice:
 
     def solve(self, x, v, nu_of_time, corners):
         y = np.concatenate([x, v, np.exp(-1j * np.outer(self.q, x)).sum(axis=1) / nu_of_time(0)])
-        for span in zip(corners[:-1], corners[1:], strict=True):
+        for span in itertools.pairwise(corners):
             run = solve_ivp(
                 lambda t, y: self.rates(y, nu_of_time(t)), span, y, "DOP853", rtol=1e-12, atol=1e-12
             )

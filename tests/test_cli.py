@@ -75,7 +75,7 @@ def test_sweeps(run):
 
 def test_lattice(run):
     summary = run(
-        f"lattice {SMALL} --memory 0=0.6,5=0.7 --t-end 10 --save-every 2 --noise 0.1 --animation a.gif --json"
+        f"lattice {SMALL} --memory 0=0.6,5=0.7 --t-end 10 --save-every 2 --animation a.gif --json"
     )
     assert Image.open(summary["animation"]).n_frames == 6
     assert run("lattice --n 80 --mu 1.2 --compare --t-end 300 --json")["largest_difference"] < 0.01

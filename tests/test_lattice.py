@@ -132,7 +132,7 @@ def test_a_run_goes_on_from_an_earlier_one_with_its_wave():
     )
     with pytest.raises(ValueError, match="wave is that of time 4"):
         SMALL.simulate(1.3, 5, initial=first.isel(time=slice(5)))
-    with pytest.raises(ValueError, match="decay = 1.6"):
+    with pytest.raises(ValueError, match=r"decay = 1\.6"):
         hl.Ring(7, 1.6).simulate(1.3, 5, initial=first)
 
 

@@ -81,6 +81,7 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(content):
         (CLEAN.replace("-1.25", "NaN"), "line 3: column 2 .* not finite"),
         (CLEAN.replace("-2.25", "2+1i"), "line 4: column 3 must be real"),
         (CLEAN.replace("\n1,2", "\nl,2"), "line 2: 'l' is not a number"),
+        (CLEAN.replace("\n0,", "\n#DIV/0!,"), "line 4: expected 3 numbers, found '#DIV/0!"),
         (CLEAN + "total,1,2\n", "line 6: expected 3 numbers"),
         (CLEAN.replace("Im A", "phase"), "both its real and its imaginary part"),
         (CLEAN.replace(",B", ",drfit"), "'drfit' is not one that is expected"),

@@ -86,7 +86,7 @@ def test_one_drop_rotates_and_a_trapped_drop_is_stable():
 
 
 def test_weak_coupling_keeps_its_digits():
-    """The printed formulas cancel to nothing here in double precision, so take them in 80 digits."""
+    """The printed formulas cancel to nothing here in double precision, so they get 80 digits."""
     n, spacing, decay = 6, 3.6, 0.12
     ring = hl.Ring(n, spacing, hl.BesselKernel(decay))
     onset, sites = ring.onset(), np.arange(-2, 4) * spacing

@@ -229,6 +229,7 @@ class Equations:
     def heyoka(self, tol, batch=False):
         import heyoka as hy
 
+        hy.llvm_state.set_diskcache_enabled(False)  # so that compile times are real
         n, width = self.n, hy.recommended_simd_size()
         make = hy.taylor_adaptive_batch if batch else hy.taylor_adaptive
         blank = np.zeros((3 * n, width) if batch else 3 * n)

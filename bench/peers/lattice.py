@@ -17,14 +17,16 @@ class Lattice:
         wave = self.kernel * np.exp(-1j * np.outer(self.q, x)).sum(axis=1) / self.nu
         return np.concatenate([x - self.sites, np.zeros(self.n), wave.real, wave.imag])
 
-    def scipy(self, tol):
+    def scipy(self, tol, recurrence):
         n, count = self.n, len(self.q)
 
         def rates(_, y):
             x, v = self.sites + y[:n], y[n : 2 * n]
             wave = y[2 * n : 2 * n + count] + 1j * y[2 * n + count :]
-            # Powers by a running product cost a fraction of an exponential each.
-            turns = np.cumprod(np.broadcast_to(np.exp(1j * self.q[0] * x), (count, n)), axis=0)
+            if recurrence:
+                turns = np.cumprod(np.broadcast_to(np.exp(1j * self.q[0] * x), (count, n)), axis=0)
+            else:
+                turns = np.exp(1j * np.outer(self.q, x))
             change = self.kernel * turns.sum(axis=1).conj() - self.nu * wave
             return np.concatenate([v, ((self.q * wave) @ turns).imag - v, change.real, change.imag])
 

@@ -24,7 +24,7 @@ class GriddedSums {
         sources_(size_ + span),
         forces_(size_ + span),
         spectrum_(size_ / 2 + 1),
-        to_force_(problem.modes),
+        to_force_(2 * problem.modes),
         to_source_(2 * problem.modes),
         home_cell_(problem.n),
         home_offset_(problem.n),
@@ -36,7 +36,8 @@ class GriddedSums {
         polynomials_[power * Packs + k / lanes][k % lanes] =
             gridding.polynomials[power * gridding.width + k];
     for (Index j = 0; j < problem.modes; ++j) {
-      to_force_[j] = 0.5 * problem.wavenumber(j) * gridding.correction[j];
+      to_force_[2 * j] = 0.5 * problem.wavenumber(j) * gridding.correction[j];
+      to_force_[2 * j + 1] = -to_force_[2 * j];
       to_source_[2 * j] = to_source_[2 * j + 1] = problem.kernel[j] * gridding.correction[j];
     }
     // In integers, so that a droplet far round a large ring is placed as finely as the first.
@@ -50,10 +51,11 @@ class GriddedSums {
                   double* wave_rate) {
     const Index n = problem_.n, modes = problem_.modes;
     double* const spectrum = reinterpret_cast<double*>(spectrum_.data());
-    for (Index j = 0; j < modes; ++j) {
-      spectrum[2 * j] = to_force_[j] * wave[2 * j + 1];
-      spectrum[2 * j + 1] = -to_force_[j] * wave[2 * j];
-    }
+    const double* const to_force = to_force_.data();
+    Index done = 0;
+    for (; done + lanes <= 2 * modes; done += lanes)
+      store(spectrum + done, load(to_force + done) * swap_pairs(load(wave + done)));
+    for (; done < 2 * modes; ++done) spectrum[done] = to_force[done] * wave[done ^ 1];
     std::fill(spectrum_.begin() + modes, spectrum_.end(), 0.0);
     fft_.backward(spectrum_.data(), forces_.data());
     std::copy_n(forces_.begin(), span, forces_.begin() + size_);

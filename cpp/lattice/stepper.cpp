@@ -1,7 +1,7 @@
 // DOP853 on the full lattice.
 #include "lattice/direct_sums.hpp"
 #include "lattice/gridded_sums.hpp"
-#include "stepping/dop853.hpp"
+#include "stepping/runge_kutta.hpp"
 #include "stepping/step_control.hpp"
 
 namespace hydrolattice::HL_ISA {
@@ -48,11 +48,11 @@ class Stepper {
         run_(run),
         rates_(make_rates(problem)),
         packs_((problem.state_size() + lanes - 1) / lanes | 1),  // odd, to spread the cache sets
-        storage_(packs_ * (dop853::stages + 4)),
-        state_(field(dop853::stages)),
-        trial_(field(dop853::stages + 1)),
-        motion_weight_(field(dop853::stages + 2)),
-        wave_weight_(field(dop853::stages + 3)) {
+        storage_(packs_ * (Dop853::stages + 4)),
+        state_(field(Dop853::stages)),
+        trial_(field(Dop853::stages + 1)),
+        motion_weight_(field(Dop853::stages + 2)),
+        wave_weight_(field(Dop853::stages + 3)) {
     std::copy_n(run.state, problem.state_size(), numbers(state_));
     std::fill_n(numbers(motion_weight_), 2 * problem.n, 1.0);
     for (Index j = 0; j < 2 * problem.modes; ++j)
@@ -61,7 +61,7 @@ class Stepper {
 
   void advance(Deadline& deadline) {
     Cursor& cursor = *run_.cursor;
-    StepControl control(run_.schedule, cursor, 8);
+    StepControl control(run_.schedule, cursor, Dop853::error_order);
     const auto record = [&] {
       const Index frame = cursor.frame++ - run_.schedule.first;
       std::copy_n(numbers(state_), run_.frame_size, run_.frames + frame * run_.frame_size);
@@ -82,8 +82,8 @@ class Stepper {
   template <int Line>
   static HL_INLINE Pack combination(const Pack* slopes, Index stride) {
     Pack sum{};
-    dop853::unrolled<std::min(Line, dop853::stages)>([&](auto j) HL_LAMBDA {
-      constexpr double weight = dop853::weights[Line][j];
+    unrolled<std::min(Line, Dop853::stages)>([&](auto j) HL_LAMBDA {
+      constexpr double weight = Dop853::weights[Line][j];
       if constexpr (weight != 0) sum = fma(splat(weight), slopes[j * stride], sum);
     });
     return sum;
@@ -96,20 +96,20 @@ class Stepper {
     const Index packs = packs_;
     const Pack *const slopes = field(0), *const state = state_;
     Pack* const trial = trial_;
-    dop853::unrolled<dop853::stages>([&](auto stage) {
+    unrolled<Dop853::stages>([&](auto stage) {
       if constexpr (stage > 0) {
 #pragma GCC unroll 2
         for (Index i = 0; i < packs; ++i)
           trial[i] = fma(step, combination<stage>(slopes + i, packs), state[i]);
       }
-      const double nu = run_.ramp.nu(time + dop853::nodes[stage] * h);
+      const double nu = run_.ramp.nu(time + Dop853::nodes[stage] * h);
       (*rates_)(numbers(stage > 0 ? trial : state_), nu, numbers(field(stage)));
     });
     Pack motion5{}, motion3{}, wave5{}, wave3{};
     for (Index i = 0; i < packs; ++i) {
-      const Pack e5 = combination<dop853::error5>(slopes + i, packs);
-      const Pack e3 = combination<dop853::error3>(slopes + i, packs);
-      trial[i] = fma(step, combination<dop853::solution>(slopes + i, packs), state[i]);
+      const Pack e5 = combination<Dop853::error5>(slopes + i, packs);
+      const Pack e3 = combination<Dop853::error3>(slopes + i, packs);
+      trial[i] = fma(step, combination<Dop853::stages>(slopes + i, packs), state[i]);
       motion5 = max(motion5, abs(e5 * motion_weight_[i]));
       motion3 = max(motion3, abs(e3 * motion_weight_[i]));
       // These sums see every entry, if only times zero, and so carry any NaN.
@@ -119,7 +119,7 @@ class Stepper {
     const auto norm = [&](Pack motion, Pack wave) {
       return std::max(std::sqrt(0.5 * lane_sum(wave)), lane_max(motion)) / run_.tolerance;
     };
-    return dop853::error(h, norm(motion5, wave5), norm(motion3, wave3));
+    return Dop853::error(h, norm(motion5, wave5), norm(motion3, wave3));
   }
 
   const LatticeProblem& problem_;

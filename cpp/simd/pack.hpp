@@ -75,14 +75,18 @@ HL_INLINE Pack abs(Pack x) { return Pack(Mask(x) & INT64_MAX); }
 #define HL_SHUFFLE(x, ...) __builtin_shuffle(x, Mask{__VA_ARGS__})
 #endif
 
-// Each lane takes the value of the lane after it, or of the one before it, cyclically.
+// Each lane takes the value of the lane after it, or of the one before it, cyclically; or that
+// of the other half of its complex number.
 #if HL_LANES == 2
 HL_INLINE Pack from_next_lane(Pack x) { return HL_SHUFFLE(x, 1, 0); }
 HL_INLINE Pack from_previous_lane(Pack x) { return HL_SHUFFLE(x, 1, 0); }
+HL_INLINE Pack swap_pairs(Pack x) { return HL_SHUFFLE(x, 1, 0); }
 #elif HL_LANES == 4
+HL_INLINE Pack swap_pairs(Pack x) { return HL_SHUFFLE(x, 1, 0, 3, 2); }
 HL_INLINE Pack from_next_lane(Pack x) { return HL_SHUFFLE(x, 1, 2, 3, 0); }
 HL_INLINE Pack from_previous_lane(Pack x) { return HL_SHUFFLE(x, 3, 0, 1, 2); }
 #else
+HL_INLINE Pack swap_pairs(Pack x) { return HL_SHUFFLE(x, 1, 0, 3, 2, 5, 4, 7, 6); }
 HL_INLINE Pack from_next_lane(Pack x) { return HL_SHUFFLE(x, 1, 2, 3, 4, 5, 6, 7, 0); }
 HL_INLINE Pack from_previous_lane(Pack x) { return HL_SHUFFLE(x, 7, 0, 1, 2, 3, 4, 5, 6); }
 #endif

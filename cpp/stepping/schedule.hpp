@@ -25,8 +25,11 @@ enum Failure : Index { no_failure, overflow, stalled, tangents_lost };
 
 struct Cursor {
   double time;
-  double step;  // the next adaptive step; 0 before the first
-  Index frame;  // the next frame to write
+  double step;     // the next adaptive step; 0 before the first
+  double error;    // of the last adaptive step that stood, over the tolerance
+  double phase;    // A is the state's A times exp(i phase); 0 at every frame
+  Index rk4_from;  // the explicit stepper uses RK4 from this step on, until that does not pay
+  Index frame;     // the next frame to write
   Index steps, rejected;
   Index failure;
 };

@@ -11,10 +11,12 @@ namespace hydrolattice {
 class StepControl {
  public:
   StepControl() = default;
-  // The error of a step shrinks as h^order.
-  StepControl(const Schedule& schedule, Cursor& cursor, double order)
-      : schedule_(&schedule), cursor_(&cursor), exponent_(-1 / order) {
-    if (cursor.step == 0) cursor.step = first_step;
+  // The error of a step shrinks as h^order, roughly.
+  StepControl(const Schedule& schedule, Cursor& cursor, int order)
+      : schedule_(&schedule), cursor_(&cursor), high_order_(order > 5) {
+    if (cursor.step > 0) return;
+    cursor.step = first_step;
+    cursor.error = aim;
   }
 
   // Calls record() for each frame that is due; it must move the cursor's frame on. Returns the step
@@ -40,8 +42,13 @@ class StepControl {
   // Takes the error of that step over the tolerance. Returns whether the step stands.
   bool judge(double error) {
     Cursor& cursor = *cursor_;
-    const double factor =
-        error < infinity ? std::clamp(safety * std::pow(error, exponent_), 0.2, 4.0) : 0.2;
+    // Soederlind's PI rule, (e_last / e^3)^(1 / 4 order). It holds the step still at the edge of
+    // stability, where the elementary rule has one step in five rejected.
+    const double bounded = std::max(error, least_error), inverse = aim / bounded;
+    double factor = error <= 1 ? cursor.error / aim : inverse;
+    factor = std::sqrt(std::sqrt(std::sqrt(std::sqrt(factor * inverse * inverse * inverse))));
+    factor =
+        error < infinity ? std::clamp(high_order_ ? std::sqrt(factor) : factor, 0.2, 4.0) : 0.2;
     if (!(error <= 1)) {
       ++cursor.rejected;
       cursor.step = step_ * factor;
@@ -51,6 +58,7 @@ class StepControl {
     }
     ++cursor.steps;
     cursor.time = arrival_;
+    if (!cut_short_) cursor.error = bounded;
     // A step that a frame cut short says little about a longer one.
     cursor.step = cut_short_ && factor > 1 ? std::max(cursor.step, step_ * factor) : step_ * factor;
     if (cursor.step < 1e-15 * cursor.time) cursor.failure = stalled;
@@ -58,13 +66,13 @@ class StepControl {
   }
 
  private:
-  static constexpr double first_step = 0.01, safety = 0.85;
+  static constexpr double first_step = 0.03, aim = 0.4, least_error = 1e-10;
   static constexpr double stretch = 1.01;  // rather than leave a sliver before a frame
 
   const Schedule* schedule_ = nullptr;
   Cursor* cursor_ = nullptr;
-  double exponent_ = 0, step_ = 0, arrival_ = 0;
-  bool cut_short_ = false;
+  double step_ = 0, arrival_ = 0;
+  bool high_order_ = false, cut_short_ = false;
 };
 
 }  // namespace hydrolattice

@@ -12,6 +12,8 @@ from ._types import Array, Complexes, Floats
 
 
 def _scalar(name: str, value: Any, expected: str) -> complex:
+    if type(value) is float and cmath.isfinite(value):
+        return value
     if hasattr(value, "item") and np.ndim(value) == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
@@ -79,7 +81,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def _numbers(name: str, value: Any) -> Array:
-    if np.ma.is_masked(value):
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries")
     try:
         array = np.asarray(value)
@@ -113,10 +115,13 @@ def real_array(name: str, value: Any) -> Floats:
 
 def values(name: str, value: Any, *, allow_zero: bool = False) -> Floats:
     """One positive number, or a one-dimensional array of them."""
+    check = non_negative if allow_zero else positive
+    if type(value) is float:
+        return np.array(check(name, value))
     array = real_array(name, value)
     if array.ndim > 1:
         raise ValueError(f"{name} must be a number or a 1-D array, not of shape {array.shape}")
-    (non_negative if allow_zero else positive)(name, array.min())
+    check(name, float(array.min()))
     return array
 
 

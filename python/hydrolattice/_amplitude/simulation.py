@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,8 +22,6 @@ class AmplitudeJob(TrajectoryJob):
     scheme: Scheme
     models: Complexes  # one row a run
     states: Floats  # one row a run, or one for all
-    varying: dict[str, Array]  # parameters that differ from run to run
-    keep: str
 
     content = "amplitudes"
 
@@ -51,10 +48,8 @@ class AmplitudeJob(TrajectoryJob):
         return AmplitudeStepper(self.scheme, self.models[rows])
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
-        coords: dict[str, Any] = {name: ("run", values) for name, values in self.varying.items()}
-        coords["droplet"] = np.arange(self.scheme.n)
         statistics = bounds(state["run"]) if self.scheme.statistics else {}
-        return self.label(state, outputs, statistics, coords)
+        return self.label(state, outputs, statistics, {"droplet": np.arange(self.scheme.n)})
 
 
 def common_shape(equations: Sequence[EquationsModel]) -> tuple[int, int]:
@@ -113,7 +108,7 @@ def simulation(
     rows = runs or 1
     _limits.require_at_most("runs", rows, _limits.MEMBERS)
     _limits.require_memory("the runs' states", 3 * rows * 24 * scheme.n, "use fewer runs at a time")
-    models = with_mu(np.array([each._coefficients for each in sets]), np.broadcast_to(mus, rows))
+    models = with_mu(np.array([each._coefficients for each in sets]), mus, rows)
 
     parameters, varying = split_parameters([each._attributes() for each in sets])
     parameters.update(scheme.attributes(), keep=kept, instruction_set=instruction_set())
@@ -122,4 +117,4 @@ def simulation(
         parameters["propagator"] = "fftw" if core.prefers_fftw(scheme, models) else "convolution"
     else:
         varying["mu"] = models[:, -1].real.copy()
-    return AmplitudeJob(times, runs, parameters, extendable, scheme, models, states, varying, kept)
+    return AmplitudeJob(times, runs, parameters, varying, extendable, scheme, models, states)

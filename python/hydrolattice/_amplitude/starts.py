@@ -53,6 +53,7 @@ def starting_states(initial: object, equations: Sequence[EquationsModel]) -> Flo
     a = _checks.per_droplet("initial A", _checks.complex_array("initial A", given[0]), n)
     b = _checks.per_droplet("initial B", _checks.real_array("initial B", given[1]), n)
     _checks.common_runs(A=len(a) if a.ndim == 2 else None, B=len(b) if b.ndim == 2 else None)
-    if max(np.abs(a).max(), np.abs(b).max()) > 1e100:
+    states = pack(a, b)
+    if np.abs(states).max() > 1e100:
         raise ValueError("the initial state is too large: its cube would overflow")
-    return pack(a, b)
+    return states

@@ -118,10 +118,15 @@ class AmplitudeStepper:
         a, b = unpack(frames, self.scheme.n)
         return {"A": a, "B": b}
 
+    def present(self, runs: Array) -> dict[str, Array]:
+        a, b = unpack(runs["state"], self.scheme.n)
+        return {"A": a * np.exp(1j * runs["cursor"]["phase"])[:, None], "B": b}
+
 
 def pack(a: Complexes, b: Floats) -> Floats:
     """States as the core takes them: A as (re, im) pairs, then B."""
-    a, b = np.broadcast_arrays(a, b)
+    if a.shape != b.shape:
+        a, b = np.broadcast_arrays(a, b)
     return np.concatenate([np.ascontiguousarray(a).view(float), b], axis=-1)
 
 
@@ -129,9 +134,9 @@ def unpack(states: Floats, n: int) -> tuple[Complexes, Floats]:
     return states[..., : 2 * n].view(complex), states[..., 2 * n : 3 * n]
 
 
-def with_mu(coefficients: Complexes, mu: Floats) -> Complexes:
+def with_mu(coefficients: Complexes, mu: Floats, runs: int) -> Complexes:
     """Models for the stepper, from rows of coefficients and values of mu; either may be one."""
-    models = np.empty((max(len(coefficients), mu.size), 9), complex)
+    models = np.empty((runs, 9), complex)
     models[:, :8], models[:, 8] = coefficients, mu
     return models
 

@@ -39,7 +39,9 @@ _UNITS = (
     "λ",
     "wavelengths",
 )
-_COMMENT = re.compile(r'\s*"?(#|%|//)')
+# A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
+_HASH = r"#(?!#{3,}[,;\t]|N/A|NV\b|[A-Z/0]+[!?])"
+_COMMENT = re.compile(rf'\s*"?({_HASH}|%|//|```)')
 
 
 @dataclass(frozen=True)
@@ -187,9 +189,9 @@ def _header(above: list[str], separator: str, width: int) -> list[str] | None:
         if len(names) >= width and not is_units and (len(names) == width or separator != " "):
             return names
         # Too few names for the numbers, as when decimal commas also separate the columns.
-        if separator != " " and len(names) > 1 and all(x.isalpha() and len(x) < 9 for x in names):
-            if not is_units:
-                return names
+        is_words = all(name.isalpha() and len(name) < 9 for name in names)
+        if separator != " " and len(names) > 1 and is_words and not is_units:
+            return names
     return None
 
 
@@ -216,7 +218,9 @@ def _rectangle(path: Path, rows: dict[int, list[str]], header: list[str] | None)
 def read_table(path: Path) -> Table:
     numbered = enumerate(re.split(r"\r\n|\r|\n", _decode(path)), start=1)
     lines = {k: line for k, line in numbered if line.strip(' \t;,|"')}
-    content = {k: line.split(" #")[0] for k, line in lines.items() if not _COMMENT.match(line)}
+    content = {
+        k: re.split(" " + _HASH, line)[0] for k, line in lines.items() if not _COMMENT.match(line)
+    }
     try:
         separator = _separator(list(content.values()))
         rows = {k: _cells(line, separator) for k, line in content.items()}

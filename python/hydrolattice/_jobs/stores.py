@@ -73,7 +73,7 @@ def decode(output: Output, values: Array) -> Array:
 
 def variable(output: Output, data: Any) -> xr.Variable:
     flags = flag_attributes(output.labels) if output.labels else {}
-    return xr.Variable(output.dims, data, {"long_name": output.description, **flags})
+    return xr.Variable(output.dims, data, {"long_name": output.description, **flags}, fastpath=True)
 
 
 class _Deferred(BackendArray):

@@ -11,12 +11,13 @@ import xarray as xr
 from .._results import describe
 from .._types import Array, Attributes, Floats
 from .job import Job, Output, Piece, Task, Write, categories
+from .labelling import labelled
 from .timeline import Timeline
 
 # The core's Cursor.
 CURSOR = np.dtype(
-    [("time", float), ("step", float)]
-    + [(name, np.int64) for name in ("frame", "steps", "rejected", "failure")]
+    [(name, float) for name in ("time", "step", "error", "phase")]
+    + [(name, np.int64) for name in ("rk4_from", "frame", "steps", "rejected", "failure")]
 )
 # The first four in the order of the core's Failure.
 STATUSES = ("ok", "overflow", "stalled", "tangents lost", "unfinished")
@@ -32,6 +33,9 @@ class Stepper(Protocol):
     def split(self, frames: Floats) -> dict[str, Array]:
         """The outputs that lie side by side along the last axis of frames."""
 
+    def present(self, runs: Array) -> dict[str, Array]:
+        """The outputs for the states that the runs are in."""
+
     @property
     def frame_size(self) -> int: ...
 
@@ -39,6 +43,11 @@ class Stepper(Protocol):
 def live(runs: Array, timeline: Timeline) -> Array:
     cursor = runs["cursor"]
     return np.asarray((cursor["failure"] == 0) & (cursor["frame"] < timeline.frames))
+
+
+def _progress(runs: Array, timeline: Timeline) -> Array:
+    fraction = np.minimum(runs["cursor"]["time"] / timeline.t_end, 1 - 1e-9)
+    return np.where(live(runs, timeline), fraction, 1)
 
 
 def step_runs(
@@ -72,14 +81,15 @@ class TrajectoryTask:
         if needs_anchor and arrived:
             fresh = state["anchored"] == 0
             state["anchor"][fresh], state["anchored"] = runs[fresh], 1
-        fraction = np.minimum(runs["cursor"]["time"] / timeline.t_end, 1 - 1e-9)
-        state["progress"] = np.where(live(runs, timeline), fraction, 1)
+        state["progress"] = 1 if arrived and not needs_anchor else _progress(runs, timeline)
         return Piece(state, self._writes(frames, first, before, runs["cursor"]["frame"]))
 
     def _writes(self, frames: Floats, first: int, starts: Array, stops: Array) -> list[Write]:
         total, writes = self.timeline.frames, []
-        whole_rows = not starts.any() and (stops == total).all()
-        for name, values in self.stepper.split(frames[:, : max(stops.max() - first, 0)]).items():
+        # Frames never go back, so this is the rows' whole output if the count adds up.
+        whole_rows = (stops - starts).sum() == total * len(stops)
+        filled = frames if whole_rows else frames[:, : max(stops.max() - first, 0)]
+        for name, values in self.stepper.split(filled).items():
             width = values.shape[-1]
             if whole_rows:
                 writes.append(Write(name, self.first_row * total * width, values))
@@ -96,6 +106,7 @@ class TrajectoryJob(Job):
     timeline: Timeline
     runs: int | None  # None for one run, whose result has no such dimension
     parameters: Attributes
+    varying: dict[str, Array]  # parameters that differ from run to run
     extendable: bool
 
     @abstractmethod
@@ -152,7 +163,7 @@ class TrajectoryJob(Job):
         state = state.copy()
         state["closed"] = 1
         stepper, frame = self.stepper(slice(0, 1)), int(state["run"]["cursor"]["frame"][0])
-        parts = stepper.split(state["run"]["state"][:, : stepper.frame_size])
+        parts = stepper.present(state["run"])
         return Piece(state, [Write(name, frame * x.size, x) for name, x in parts.items()])
 
     def reopen(self, state: Array) -> None:
@@ -170,8 +181,7 @@ class TrajectoryJob(Job):
         timeline = self.timeline.extended(changes["t_end"], self.fixed_step)
         job = replace(self, timeline=timeline)
         longer = job._wrap(state["run" if self.timeline.ends_regularly else "anchor"])
-        fraction = np.minimum(longer["run"]["cursor"]["time"] / timeline.t_end, 1 - 1e-9)
-        longer["progress"] = np.where(live(longer["run"], timeline), fraction, 1)
+        longer["progress"] = _progress(longer["run"], timeline)
         return job, longer
 
     def label(
@@ -179,7 +189,7 @@ class TrajectoryJob(Job):
         state: Array,
         outputs: Mapping[str, xr.Variable],
         per_run: Mapping[str, Array],
-        coords: dict[str, Any],
+        indexes: Mapping[str, Array],
     ) -> xr.Dataset:
         """The frames that exist, with `per_run` and the runs' own counts."""
         cursor, timeline = state["run"]["cursor"], self.timeline
@@ -206,13 +216,16 @@ class TrajectoryJob(Job):
         if kept < timeline.frames:
             times = times[:kept]
             variables.update({name: x.isel(time=slice(kept)) for name, x in outputs.items()})
-        return xr.Dataset(variables, {"time": times, **coords}, attrs)
+        result = labelled(variables, {"time": times, **indexes}, attrs)
+        if self.varying:
+            result.coords.update({name: ("run", x) for name, x in self.varying.items()})
+        return result
 
     def _last_states(
         self, state: Array, outputs: Mapping[str, xr.Variable]
     ) -> dict[str, xr.Variable]:
         stepper = self.stepper(slice(0, self.rows))
-        parts = stepper.split(state["run"]["state"][:, : stepper.frame_size])
+        parts = stepper.present(state["run"])
         return {
             f"{name}_last": xr.Variable(("run", outputs[name].dims[-1]), values.copy())
             for name, values in parts.items()

@@ -111,6 +111,7 @@ def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> Latti
     direct = LatticeModel(ring.n, ring.circumference, spectrum.modes[:count])
     if summation == "direct":
         return direct
-    # Costs are rough counts of cycles. They are a fixed rule: the choice shows in the last bits.
-    cost, gridded = _gridded(direct, allowed)
+    # The bound on aliasing is some ten times too cautious.
+    cost, gridded = _gridded(direct, 10 * allowed)
+    # Costs are rough counts of cycles, by a fixed rule: the choice shows in the last bits.
     return gridded if summation == "fft" or cost < 2.5 * (ring.n + 4) * count else direct

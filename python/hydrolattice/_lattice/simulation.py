@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -47,6 +46,9 @@ class _Stepper:
             parts["h"] = on_grid(frames[..., 2 * n :].view(complex))
         return parts
 
+    def present(self, runs: Array) -> dict[str, Array]:
+        return self.split(runs["state"])
+
 
 @dataclass(frozen=True, eq=False)
 class LatticeJob(TrajectoryJob):
@@ -57,7 +59,6 @@ class LatticeJob(TrajectoryJob):
     tol: float
     keeps_wave: bool
     states: Floats
-    varying: dict[str, Array]
 
     content = "lattice"
 
@@ -96,8 +97,7 @@ class LatticeJob(TrajectoryJob):
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         n = self.model.n
-        coords: dict[str, Any] = {name: ("run", values) for name, values in self.varying.items()}
-        coords["droplet"] = np.arange(n)
+        coords: dict[str, Array] = {"droplet": np.arange(n)}
         if self.keeps_wave:
             coords["position"] = self._positions()
         result = self.label(state, outputs, {}, coords)
@@ -198,5 +198,5 @@ def simulation(
     rows = len(states)
     varying = {name: np.resize(x, rows) for name, x in settings.items() if x.ndim}
     values = np.array(np.broadcast_to(values, (rows, len(corners))))
-    fields = model, corners, values, is_memory, tolerance, bool(wave), states, varying
-    return LatticeJob(times, runs, parameters, extendable, *fields)
+    fields = model, corners, values, is_memory, tolerance, bool(wave), states
+    return LatticeJob(times, runs, parameters, varying, extendable, *fields)

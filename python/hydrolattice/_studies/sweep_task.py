@@ -112,7 +112,7 @@ class SweepTask:
         """For each row: itself, the number of its first new frame, the frames, and if it ended."""
         runs = state[field][rows]
         before = runs["cursor"]["frame"].copy()
-        models = with_mu(self.coefficients[rows], self.mu[state["index"][rows]])
+        models = with_mu(self.coefficients[rows], self.mu[state["index"][rows]], len(rows))
         frames, first, _ = step_runs(AmplitudeStepper(scheme, models), runs, times, seconds)
         state[field][rows] = runs
         after, ended = runs["cursor"]["frame"], ~live(runs, times)

@@ -1,0 +1,25 @@
+"""Run the benchmarks: python -m bench [name ...]. They print Markdown tables."""
+
+import argparse
+import importlib
+import os
+from pathlib import Path
+
+NAMES = ("if_rk4", "throughput", "lattice", "scan", "threshold", "streaming", "commands")
+
+# Cores are given out by pinning, so no library may bring a pool of its own.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
+
+parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="name", help=f"of {', '.join(NAMES)}; default all")
+parser.add_argument("--out", type=Path, default=Path("build"), help="the folder for the figure")
+arguments = parser.parse_args()
+if unknown := set(arguments.names) - set(NAMES):
+    parser.error(f"there is no benchmark {unknown.pop()}")
+arguments.out.mkdir(parents=True, exist_ok=True)
+
+hl = importlib.import_module("hydrolattice")
+print(f"hydrolattice {hl.__version__} with {hl.instruction_set()}")
+for name in arguments.names or NAMES:
+    importlib.import_module(f"bench.{name}").main(arguments.out)
