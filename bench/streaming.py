@@ -10,7 +10,8 @@ from hydrolattice._files.disk_store import DiskStore
 
 from .harness import peak_megabytes, seconds, table
 
-CODE = "import hydrolattice as hl; hl.Ring().amplitude_equations().simulate(0.65, {}, save_every=2, out={!r})"
+CODE = """import hydrolattice as hl
+hl.Ring().amplitude_equations().simulate(0.65, {}, save_every=2, out={!r})"""
 
 
 def main(folder):

@@ -8,7 +8,7 @@ from .harness import best_times, on_cores, table
 
 
 def grows(ring, mu, t_end):
-    """Whether a ripple grows in the second half of a run. Only ξ = 1 is tried, to favour the peer."""
+    """Whether a ripple grows late in a run. Only ξ = 1 is tried, which favours the peer."""
     ripple = 1e-3 * np.sin(ring.alpha * np.arange(ring.n))
     start = ring.lattice_state(ring.amplitude_equations().rho, ripple, mu)
     run = ring.simulate(t_end=t_end, initial=start, tol=1e-9, save_every=4)

@@ -54,7 +54,7 @@ def solvers(equations, mu, t_end):
 
 
 def starts(equations, regime, runs):
-    """The paper's start, or a settled bright soliton; the members differ by the size of a ripple."""
+    """The paper's start, or a settled bright soliton; members differ in the size of a ripple."""
     sizes = np.linspace(0.01, 0.005, runs)[:, None]
     ripple = sizes * np.sin(2 * np.pi * np.arange(equations.n) / equations.n)
     if regime == "near onset":
@@ -83,11 +83,11 @@ def small_ring(n, panels):
 
 
 def large_ring(panels):
-    """At μ = 0.65 this ring collapses into a spike one droplet wide at T = 29, so it stops before."""
+    """At μ = 0.65 this ring collapses into a narrow spike at T = 29, so the runs stop before."""
     equations = hl.Ring(1024).amplitude_equations()
     for mu, t_end in ((MU, 25), (1.0, 30)):
         every = solvers(equations, mu, t_end)
-        # The explicit peers need some 50,000 steps here; Numba, the fastest of them, stands for all.
+        # The explicit peers need some 50,000 steps here; Numba, the fastest, stands for all.
         every["Numba, DOP853"].settings = TOLERANCES[::4]
         names = (OURS, "hydrolattice, IF-RK4", "Numba, DOP853", "JAX, IF-RK4", "JAX, ETD-RK4")
         chosen = [every[name] for name in (*names, "rkstiff, ETD35")]
@@ -121,15 +121,15 @@ def fma_share(folder):
     function.restype = ctypes.c_double
     loop = partial(function, ctypes.c_long(10**7), ctypes.c_double(0.5), sink)
     rows = []
-    # Operations a droplet and step, counted from the source, with an FMA as two. The convolution has
-    # 7 taps a side here. The group speed at N = 41 adds to both.
-    for n, if_rk4, rk4 in ((40, 572, 269), (41, 740, 301)):
+    # Operations a droplet and step, counted from the source, with an FMA as two. The convolution
+    # has 7 taps a side here. The group speed at N = 41 adds to both.
+    for n, if_rk4, rk4 in ((40, 568, 249), (41, 736, 281)):
         equations = hl.Ring(n).amplitude_equations()
         for name, operations, options in (
             ("IF-RK4", if_rk4, {}),
             ("adaptive RK4", rk4, {"method": "adaptive", "tol": 1e-5}),
         ):
-            run = partial(equations.simulate, [1.0] * 16, 300, keep="last", threads=1, **options)
+            run = partial(equations.simulate, [MU] * 16, 100, keep="last", threads=1, **options)
             peak, elapsed = best_times([loop, run])
             steps = float((run()["steps"] + run()["rejected_steps"]).sum())
             speed, most = operations * n * steps / elapsed / 1e9, loop() / peak / 1e9

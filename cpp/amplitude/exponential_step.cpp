@@ -63,8 +63,9 @@ class Stepper {
   bool surely_decays(Index k) const {
     const Model& model = member_.model;
     const Coefficients& c = model.c;
-    const LinearRates rates = symbols_.rates(model, k);
-    const double damping = -std::max(rates.a.real(), symbols_.rates(model, n_ - k).a.real());
+    const LinearRates rates = linear_rates(model, symbols_, k);
+    const double damping =
+        -std::max(rates.a.real(), linear_rates(model, symbols_, n_ - k).a.real());
     const double gradient = std::abs(symbols_.gradient[k]);
     const double through_b = coupling_ * gradient * (gamma2_size_ * gradient + std::abs(c.gamma3));
     return damping > 2 * local_gain_ && (damping - 2 * local_gain_) * -rates.b >= 2 * through_b;

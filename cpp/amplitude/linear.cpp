@@ -20,20 +20,12 @@ Complex exp_minus_one(Complex z) {
 
 }  // namespace
 
-LinearRates linear_rates(const Model& model, double gradient_symbol, double laplacian_symbol) {
+LinearRates linear_rates(const Model& model, const Symbols& symbols, Index k) {
+  const double gradient_symbol = symbols.gradient[k], laplacian_symbol = symbols.laplacian[k];
   const Coefficients& c = model.c;
   const double mu2 = model.mu * model.mu;
   return {c.sigma1 + mu2 * (c.d1 * laplacian_symbol - times(c.c_g, {0, gradient_symbol})),
           mu2 * c.d2 * laplacian_symbol};
-}
-
-Symbols::Symbols(const Stencil& stencil) : gradient(stencil.n()), laplacian(stencil.n()) {
-  const Index n = stencil.n();
-  for (Index k = 0; k <= n / 2; ++k) {
-    gradient[k] = stencil.gradient_symbol(k);
-    laplacian[k] = laplacian[(n - k) % n] = stencil.laplacian_symbol(k);
-    gradient[(n - k) % n] = -gradient[k];
-  }
 }
 
 // Cauchy's estimate on a circle of radius r: |tap j| <= exp(time sum_m |L_m| (r^m + r^-m)) / r^j.
@@ -58,7 +50,7 @@ Index convolution_band(const Model& model, const Stencil& stencil, double time) 
 // Transforming exp - 1 keeps the round-off small beside the small taps.
 std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, double time,
                                   Index band) {
-  const Index n = static_cast<Index>(symbols.gradient.size());
+  const Index n = symbols.n();
   std::vector<Tap> taps(band + 1);
   std::vector<double> sine(n), cosine(n);
   for (Index k = 0; k < n; ++k) {
@@ -66,9 +58,9 @@ std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, do
     cosine[k] = cos_turn(k, n);
   }
   for (Index k = 0; k <= n / 2; ++k) {
-    const LinearRates forward = symbols.rates(model, k);
+    const LinearRates forward = linear_rates(model, symbols, k);
     const Complex plus = exp_minus_one(time * forward.a);
-    const Complex minus = exp_minus_one(time * symbols.rates(model, (n - k) % n).a);
+    const Complex minus = exp_minus_one(time * linear_rates(model, symbols, (n - k) % n).a);
     const double weight = (k == 0 || 2 * k == n ? 0.5 : 1.0) / static_cast<double>(n);
     const Complex even = weight * (plus + minus), odd = times({0, -weight}, plus - minus);
     const double b = 2 * weight * std::expm1(time * forward.b);
@@ -90,8 +82,8 @@ std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, do
 
 double fastest_linear_rate(const Model& model, const Symbols& symbols) {
   double squared = 0;
-  for (Index k = 0; k < static_cast<Index>(symbols.gradient.size()); ++k) {
-    const LinearRates rates = symbols.rates(model, k);
+  for (Index k = 0; k < symbols.n(); ++k) {
+    const LinearRates rates = linear_rates(model, symbols, k);
     squared = std::max({squared, times(rates.a, std::conj(rates.a)).real(), rates.b * rates.b});
   }
   return std::sqrt(squared);

@@ -13,17 +13,7 @@ struct LinearRates {
   double b;
 };
 
-LinearRates linear_rates(const Model& model, double gradient_symbol, double laplacian_symbol);
-
-// The symbols of the stencil for k = 0 .. n - 1.
-struct Symbols {
-  explicit Symbols(const Stencil& stencil);
-  LinearRates rates(const Model& model, Index k) const {
-    return linear_rates(model, gradient[k], laplacian[k]);
-  }
-
-  std::vector<double> gradient, laplacian;
-};
+LinearRates linear_rates(const Model& model, const Symbols& symbols, Index k);
 
 // exp(L time) is a circulant. It adds even (F_{n+j} + F_{n-j}) + odd (F_{n+j} - F_{n-j}) over j > 0
 // to even F_n at j = 0.

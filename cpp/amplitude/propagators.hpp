@@ -111,7 +111,7 @@ class Fourier {
   void set(int, const Model& model, const Symbols& symbols, double time) {
     const Index n = layout_.n();
     for (Index k = 0; k < n; ++k) {
-      const LinearRates rates = symbols.rates(model, k);
+      const LinearRates rates = linear_rates(model, symbols, k);
       a_factor_[k] = std::exp(time * rates.a) / static_cast<double>(n);
       if (k <= n / 2) b_factor_[k] = std::exp(time * rates.b) / static_cast<double>(n);
     }

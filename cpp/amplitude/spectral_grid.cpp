@@ -6,7 +6,7 @@ namespace hydrolattice {
 
 SpectralGrid::SpectralGrid(const Model& model, const Symbols& symbols, Index points)
     : model_(model),
-      n_(static_cast<Index>(symbols.gradient.size())),
+      n_(symbols.n()),
       points_(points),
       fft_(points),
       gradient_(points),
@@ -16,7 +16,7 @@ SpectralGrid::SpectralGrid(const Model& model, const Symbols& symbols, Index poi
       grad_a_(points),
       real_(points) {
   for (Index k = 0; k < points; ++k) {
-    const LinearRates rates = symbols.rates(model, ring_mode(k));
+    const LinearRates rates = linear_rates(model, symbols, ring_mode(k));
     gradient_[k] = 2 * k == points ? 0 : symbols.gradient[ring_mode(k)];
     rates_[k] = rates.a;
     if (2 * k <= points) rates_[points + k] = rates.b;

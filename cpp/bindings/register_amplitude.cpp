@@ -75,7 +75,7 @@ void register_amplitude(py::module_& module) {
     py::array_t<Complex> a(n);
     py::array_t<double> b(n);
     for (Index k = 0; k < n; ++k) {
-      const LinearRates rates = symbols.rates(model, k);
+      const LinearRates rates = linear_rates(model, symbols, k);
       a.mutable_at(k) = rates.a;
       b.mutable_at(k) = rates.b;
     }

@@ -71,19 +71,19 @@ py::array_t<Complex> ring_eigenvalues(Index n, const Input<double>& derivatives,
 py::array_t<Complex> mode_eigenvalues(Index n, Index neighbors, const Input<Complex>& coefficients,
                                       const Input<double>& mu) {
   const Coefficients c = one_set(coefficients);
-  const Stencil stencil(n, neighbors);
+  const Symbols symbols(Stencil(n, neighbors));
   return spectra(n, mu, [&](double value, Index xi) {
-    return Characteristic(c, stencil, xi).eigenvalues(value);
+    return Characteristic(c, symbols, xi).eigenvalues(value);
   });
 }
 
 std::vector<double> mode_thresholds(Index n, Index neighbors, const Input<Complex>& coefficients) {
   const Coefficients c = one_set(coefficients);
   const py::gil_scoped_release unlocked;
-  const Stencil stencil(n, neighbors);
+  const Symbols symbols(Stencil(n, neighbors));
   std::vector<double> result;
   for (Index xi = 1; xi <= n / 2; ++xi)
-    result.push_back(GrowthWindows(Characteristic(c, stencil, xi)).threshold());
+    result.push_back(GrowthWindows(Characteristic(c, symbols, xi)).threshold());
   return result;
 }
 
@@ -95,10 +95,10 @@ py::tuple thresholds(Index n, Index neighbors, const Input<Complex>& coefficient
   py::array_t<Index> wavenumber(points), status(points);
   {
     const py::gil_scoped_release unlocked;
-    const Stencil stencil(n, neighbors);
+    const Symbols symbols(Stencil(n, neighbors));
     for (py::ssize_t point = 0; point < points; ++point) {
       const Threshold result =
-          modulation_threshold(unpack_coefficients(coefficients.data(point)), stencil);
+          modulation_threshold(unpack_coefficients(coefficients.data(point)), symbols);
       mu.mutable_at(point) = result.mu;
       wavenumber.mutable_at(point) = result.wavenumber;
       status.mutable_at(point) = static_cast<Index>(result.status);
@@ -117,7 +117,7 @@ void register_theory(py::module_& module) {
   module.def("mode_thresholds", &mode_thresholds);
   module.def("thresholds", &thresholds);
   module.def("determinant_roots", [](Index n, Index neighbors, const Input<Complex>& c, Index xi) {
-    return determinant_roots(one_set(c), Stencil(n, neighbors), xi);
+    return determinant_roots(one_set(c), Symbols(Stencil(n, neighbors)), xi % n);
   });
   module.def("long_wave_roots",
              [](const Input<Complex>& c) { return long_wave_roots(one_set(c)); });

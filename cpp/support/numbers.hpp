@@ -35,5 +35,6 @@ inline double versine_turn(Index j, Index n) {
 inline Complex times(Complex a, Complex b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
+inline double times(double a, double b) { return a * b; }
 
 }  // namespace hydrolattice

@@ -24,13 +24,13 @@ template <class T, int P, int Q>
 Polynomial<T, P + Q> operator*(const Polynomial<T, P>& a, const Polynomial<T, Q>& b) {
   Polynomial<T, P + Q> product;
   for (int i = 0; i <= P; ++i)
-    for (int j = 0; j <= Q; ++j) product.c[i + j] += a.c[i] * b.c[j];
+    for (int j = 0; j <= Q; ++j) product.c[i + j] += times(a.c[i], b.c[j]);
   return product;
 }
 
 template <class T, int P>
 Polynomial<T, P> operator*(T factor, Polynomial<T, P> a) {
-  for (T& term : a.c) term *= factor;
+  for (T& term : a.c) term = times(factor, term);
   return a;
 }
 
@@ -43,8 +43,9 @@ Polynomial<T, std::max(P, Q)> operator+(const Polynomial<T, P>& a, const Polynom
 }
 
 template <class T, int P, int Q>
-auto operator-(const Polynomial<T, P>& a, const Polynomial<T, Q>& b) {
-  return a + T(-1) * b;
+auto operator-(const Polynomial<T, P>& a, Polynomial<T, Q> b) {
+  for (T& term : b.c) term = -term;
+  return a + b;
 }
 
 // A short list without allocation: scans make millions of them.

@@ -48,9 +48,11 @@ Coupling coupling(const Sites& sites) {
   if (last > longest_direct_sum) {
     gaps_by_transform(sites, result.gap);
   } else {
-    for (Index k = 1; k <= n / 2; ++k)
-      for (Index m = last; m >= 1; --m)
-        result.gap[k] += sites.multiplicity(m) * sites.angles.versine(k * m) * sites.h2[m];
+    for (Index m = last; m >= 1; --m) {
+      const double weight = sites.multiplicity(m) * sites.h2[m];
+      for (Index k = 1, angle = m; k <= n / 2; ++k, angle += angle + m < n ? m : m - n)
+        result.gap[k] += weight * sites.angles.versine(angle);
+    }
   }
   const double noise =
       relative_noise * sites.sum([&](Index m) { return m ? std::abs(sites.h2[m]) : 0.0; });

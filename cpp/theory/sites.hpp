@@ -14,11 +14,13 @@ class Angles {
 
   Index n() const { return n_; }
   double alpha() const { return 2 * pi / static_cast<double>(n_); }
-  double sin(Index j) const { return sin_[j % n_]; }
-  double versine(Index j) const { return versine_[j % n_]; }
+  double sin(Index j) const { return sin_[within_turn(j)]; }
+  double versine(Index j) const { return versine_[within_turn(j)]; }
   double cos(Index j) const { return 1 - versine(j); }
 
  private:
+  Index within_turn(Index j) const { return j < n_ ? j : j % n_; }
+
   Index n_;
   std::vector<double> sin_, versine_;
 };

@@ -59,10 +59,10 @@ std::vector<double> square_roots(Roots roots) {
 
 // In the basis (Re, Im) of the relative perturbation of A, and B. It is similar to the paper's
 // matrix, and its terms of order mu^0 need not cancel.
-Characteristic::Characteristic(const Coefficients& c, const Stencil& stencil, Index xi) {
+Characteristic::Characteristic(const Coefficients& c, const Symbols& symbols, Index xi) {
   using Linear = Polynomial<Complex, 1>;
-  const Complex grad(0, stencil.gradient_symbol(xi));
-  const double lap = stencil.laplacian_symbol(xi), twice_rho2 = 2 * c.rho_squared();
+  const Complex grad(0, symbols.gradient[xi]);
+  const double lap = symbols.laplacian[xi], twice_rho2 = 2 * c.rho_squared();
   const Complex decay = c.d1.real() * lap - c.c_g.real() * grad;
   const Complex twist = c.d1.imag() * lap - c.c_g.imag() * grad;
 
@@ -126,12 +126,12 @@ bool GrowthWindows::grows_just_above(double mu) const {
   return grows_[window];
 }
 
-Threshold modulation_threshold(const Coefficients& c, const Stencil& stencil) {
+Threshold modulation_threshold(const Coefficients& c, const Symbols& symbols) {
   Threshold result{0, 0, ThresholdStatus::stable};
   std::vector<GrowthWindows> modes;
-  modes.reserve(stencil.n() / 2);
-  for (Index xi = 1; xi <= stencil.n() / 2; ++xi) {
-    const double mu = modes.emplace_back(Characteristic(c, stencil, xi)).threshold();
+  modes.reserve(symbols.n() / 2);
+  for (Index xi = 1; xi <= symbols.n() / 2; ++xi) {
+    const double mu = modes.emplace_back(Characteristic(c, symbols, xi)).threshold();
     if (mu > result.mu) result = {mu, xi, ThresholdStatus::threshold};
   }
   for (const GrowthWindows& mode : modes)
@@ -151,10 +151,10 @@ Polynomial<double, 2> determinant(const Coefficients& c, double lap, double grad
 
 }  // namespace
 
-std::vector<double> determinant_roots(const Coefficients& c, const Stencil& stencil, Index xi) {
-  const double grad = stencil.gradient_symbol(xi);
+std::vector<double> determinant_roots(const Coefficients& c, const Symbols& symbols, Index xi) {
+  const double grad = symbols.gradient[xi];
   return square_roots(
-      positive_roots(determinant(c, stencil.laplacian_symbol(xi), -grad * grad, c.rho_squared())));
+      positive_roots(determinant(c, symbols.laplacian[xi], -grad * grad, c.rho_squared())));
 }
 
 // With lap = grad^2 = -1 and 2 rho^2 = 1, the determinant is minus the quartic P(kappa).

@@ -12,7 +12,7 @@ namespace hydrolattice {
 
 // det(Lambda - M_xi) = Lambda^3 + a2 Lambda^2 + a1 Lambda + a0, with each a a polynomial in mu^2.
 struct Characteristic {
-  Characteristic(const Coefficients& c, const Stencil& stencil, Index xi);
+  Characteristic(const Coefficients& c, const Symbols& symbols, Index xi);
   std::array<Complex, 3> eigenvalues(double mu) const;
 
   Polynomial<Complex, 1> a2;
@@ -43,10 +43,10 @@ struct Threshold {
   ThresholdStatus status;
 };
 
-Threshold modulation_threshold(const Coefficients& c, const Stencil& stencil);
+Threshold modulation_threshold(const Coefficients& c, const Symbols& symbols);
 
 // The paper's closed forms, which hold when c_g = gamma_3 = 0. Both give ascending roots.
-std::vector<double> determinant_roots(const Coefficients& c, const Stencil& stencil, Index xi);
+std::vector<double> determinant_roots(const Coefficients& c, const Symbols& symbols, Index xi);
 std::vector<double> long_wave_roots(const Coefficients& c);
 
 // Re(sigma_2 conj(D_1)): without coupling to B, instability needs it to be negative.

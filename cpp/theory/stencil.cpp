@@ -27,4 +27,13 @@ double Stencil::laplacian_symbol(Index k) const {
   return symbol;
 }
 
+Symbols::Symbols(const Stencil& stencil) : gradient(stencil.n()), laplacian(stencil.n()) {
+  const Index n = stencil.n();
+  for (Index k = 0; k <= n / 2; ++k) {
+    gradient[k] = stencil.gradient_symbol(k);
+    laplacian[k] = laplacian[(n - k) % n] = stencil.laplacian_symbol(k);
+    gradient[(n - k) % n] = -gradient[k];
+  }
+}
+
 }  // namespace hydrolattice

@@ -27,4 +27,12 @@ class Stencil {
   std::vector<double> gradient_, laplacian_;
 };
 
+// The symbols of a stencil for k = 0 .. n - 1.
+struct Symbols {
+  explicit Symbols(const Stencil& stencil);
+  Index n() const { return static_cast<Index>(gradient.size()); }
+
+  std::vector<double> gradient, laplacian;
+};
+
 }  // namespace hydrolattice

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,8 +27,7 @@ def labelled(
         return xr.Dataset(variables, indexes, attrs)
     blank = _indexes_alone(tuple((name, x.dtype.str, x.tobytes()) for name, x in indexes.items()))
     # Indexes are immutable and may be shared, but each result needs its own attributes.
-    coords = {
-        name: xr.IndexVariable(x.dims, x._data, fastpath=True)
-        for name, x in blank.variables.items()
-    }
-    return blank._replace_with_new_dims({**variables, **coords}, attrs=attrs)  # type: ignore[dict-item]
+    contents: dict[Any, Any] = dict(variables)
+    for name, x in blank.variables.items():
+        contents[name] = xr.IndexVariable(x.dims, x._data, fastpath=True)  # type: ignore[no-untyped-call]
+    return blank._replace_with_new_dims(contents, attrs=attrs)  # type: ignore[arg-type]

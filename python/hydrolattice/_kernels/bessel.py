@@ -1,7 +1,9 @@
 """The kernel of arXiv:2010.12655, with exact derivatives."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import comb
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -35,7 +37,8 @@ class BesselKernel(Kernel):
         return np.asarray(self.amplitude * special.j0(2 * np.pi * r) * _sech(r / self.decay))
 
     def _derivative(self, x: Floats, circumference: float, order: int) -> Floats:
-        return _derivatives(x, circumference, self.decay, self.amplitude)[order]
+        r, factors = _factors(x, circumference)
+        return _combine(factors[order], _envelope_derivatives(r, self.decay, self.amplitude))
 
     def _site_derivatives(self, n: int, spacing: float) -> Floats:
         spacings, decays, amplitudes = np.array([[spacing], [self.decay], [self.amplitude]])
@@ -44,9 +47,17 @@ class BesselKernel(Kernel):
 
 def site_derivatives(n: int, spacing: Floats, decay: Floats, amplitude: Floats) -> Floats:
     """The second to fourth derivatives at the droplets of many rings: (3, rings, n/2 + 1)."""
-    delta = spacing[:, None]
-    x = delta * np.arange(n // 2 + 1.0)
-    return np.array(_derivatives(x, n * delta, decay[:, None], amplitude[:, None])[2:])
+    distinct, which = np.unique(spacing, return_inverse=True)
+    r, factors = _site_factors(n, distinct.tobytes())
+    envelope = _envelope_derivatives(r[which], decay[:, None], amplitude[:, None])
+    return np.array([_combine([x[which] for x in row], envelope) for row in factors[2:]])
+
+
+@lru_cache(maxsize=2)
+def _site_factors(n: int, spacings: bytes) -> tuple[Floats, list[list[Floats]]]:
+    """The costly part, which a scan meets again at every decay."""
+    delta = np.frombuffer(spacings)[:, None]
+    return _factors(delta * np.arange(n // 2 + 1.0), n * delta)
 
 
 def _sech(z: Floats) -> Floats:
@@ -75,33 +86,48 @@ def _wave_derivatives(r: Floats) -> list[Floats]:
     ]
 
 
-def _derivatives(
-    x: Floats, circumference: Numbers, decay: Numbers, amplitude: Numbers
-) -> list[Floats]:
-    """H and its first four derivatives: Leibniz's rule for F, then the chain rule for the chord."""
-    with np.errstate(all="ignore"):  # callers refuse what overflows
-        r = chord(x, circumference)
-        waves, rate = _wave_derivatives(r), 1 / np.asarray(decay)
-        sech, tanh = _sech(r * rate), np.tanh(r * rate)
-        s2, scaled = sech * sech, amplitude * sech
-        envelope = [
-            scaled,
-            -rate * scaled * tanh,
-            rate**2 * scaled * (1 - 2 * s2),
-            rate**3 * scaled * tanh * (6 * s2 - 1),
-            rate**4 * scaled * (1 + s2 * (24 * s2 - 20)),
+# Callers refuse what overflows.
+@np.errstate(all="ignore")
+def _envelope_derivatives(r: Floats, decay: Numbers, amplitude: Numbers) -> list[Floats]:
+    """amplitude · sech(r / decay) and its first four derivatives."""
+    rate = 1 / np.asarray(decay)
+    sech, tanh = _sech(r * rate), np.tanh(r * rate)
+    s2, scaled = sech * sech, amplitude * sech
+    odd = scaled * tanh
+    return [
+        scaled,
+        -rate * odd,
+        rate**2 * scaled * (1 - 2 * s2),
+        rate**3 * odd * (6 * s2 - 1),
+        rate**4 * scaled * (1 + s2 * (24 * s2 - 20)),
+    ]
+
+
+@np.errstate(all="ignore")
+def _factors(x: Floats, circumference: Numbers) -> tuple[Floats, list[list[Floats]]]:
+    """The chord r, and what multiplies derivative j of the envelope in derivative k of H."""
+    r, curvature = chord(x, circumference), (np.pi / np.asarray(circumference)) ** 2
+    waves, r1, r2 = _wave_derivatives(r), np.cos(np.pi * x / circumference), -curvature * r
+    # The chain rule: derivative k of H is Σ_m chain[k][m] times derivative m of F.
+    chain: list[list[Any]] = [
+        [1],
+        [0, r1],
+        [0, r2, r1**2],
+        [0, -curvature * r1, 3 * r1 * r2, r1**3],
+        [0, -curvature * r2, 3 * r2**2 - 4 * curvature * r1**2, 6 * r1**2 * r2, r1**4],
+    ]
+    return r, [
+        [
+            np.asarray(sum(comb(m, j) * row[m] * waves[m - j] for m in range(j, k + 1)))
+            for j in range(k + 1)
         ]
-        f0, f1, f2, f3, f4 = (
-            np.asarray(sum(comb(m, j) * waves[j] * envelope[m - j] for j in range(m + 1)))
-            for m in range(5)
-        )
-        curvature = (np.pi / np.asarray(circumference)) ** 2
-        r1, r2 = np.cos(np.pi * x / circumference), -curvature * r
-        q = r1 * r1
-        return [
-            f0,
-            f1 * r1,
-            f2 * q + f1 * r2,
-            r1 * (f3 * q + 3 * f2 * r2 - curvature * f1),
-            q * (f4 * q + 6 * f3 * r2 - 4 * curvature * f2) + r2 * (3 * f2 * r2 - curvature * f1),
-        ]
+        for k, row in enumerate(chain)
+    ]
+
+
+@np.errstate(all="ignore")
+def _combine(factors: list[Floats], envelope: list[Floats]) -> Floats:
+    total = factors[0] * envelope[0]
+    for factor, derivative in zip(factors[1:], envelope[1:], strict=False):
+        total += factor * derivative
+    return np.asarray(total)

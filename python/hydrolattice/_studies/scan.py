@@ -41,7 +41,7 @@ _LATTICE_NUMBERS = {
     "nu_lattice": "dissipation at that threshold",
     "xi_lattice": "wavenumber that grows first there",
 }
-_BATCH_SITES = 1 << 14  # the kernel's work arrays for so many stay in the cache
+_BATCH_SITES = 15_000  # the kernel's work arrays for so many stay in the cache
 _MOST_ROWS = 1 << 14
 
 
