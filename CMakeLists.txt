@@ -42,6 +42,7 @@ set(plain_sources
     cpp/amplitude/spectral_grid.cpp
     cpp/amplitude/tangent_basis.cpp
     cpp/fft/fftw.cpp
+    cpp/lattice/orbit_wave.cpp
     cpp/lattice/problem.cpp
     cpp/simd/dispatch.cpp
     cpp/support/polynomial.cpp
@@ -60,6 +61,7 @@ pybind11_add_module(_core
     cpp/bindings/module.cpp
     cpp/bindings/register_amplitude.cpp
     cpp/bindings/register_lattice.cpp
+    cpp/bindings/register_orbit.cpp
     cpp/bindings/register_theory.cpp
     ${plain_sources})
 target_link_libraries(_core PRIVATE Threads::Threads)

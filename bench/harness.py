@@ -43,7 +43,7 @@ def best_times(functions, rounds=5, budget=0.2):
     best = [np.inf] * len(functions)
     for turn in range(rounds):
         for index, function in enumerate(functions):
-            if turn >= 2 and best[index] > 2:
+            if turn >= 1 and best[index] * turn > 2:
                 continue
             spent = 0.0
             while spent < budget:

@@ -14,7 +14,7 @@ import hydrolattice as hl
 from .harness import CORES, Solver, best_times, compare, on_cores, ratios, table
 from .peers.amplitudes import Equations
 
-OURS, MU, TARGET, FINEST = "hydrolattice, adaptive", 0.65, 1e-7, 1e-9
+OURS, MU, TARGET, FINEST = "hydrolattice, adaptive", 0.65, 1e-7, 1e-8
 TOLERANCES = [float(f"{10 ** (-k / 4):.2g}") for k in range(16, 50)]
 DECADES = [10.0**-k for k in range(4, 13)]
 
@@ -43,12 +43,12 @@ def solvers(equations, mu, t_end):
         Solver("heyoka", peer.heyoka, DECADES, compiles=True),
         Solver("heyoka, batch", partial(peer.heyoka, batch=True), DECADES, compiles=True),
         Solver("Numba, DOP853", peer.numba, TOLERANCES, compiles=True),
-        Solver("JAX, DP8 on the stencil", peer.jax_stencil, step_counts(130, 2000, 1.15), True),
-        Solver("JAX, IF-RK4", peer.jax_if_rk4, steps[::2], compiles=True),
+        Solver("JAX, DP8 on the stencil", peer.jax_stencil, step_counts(100, 3000, 1.07), True),
+        Solver("JAX, IF-RK4", peer.jax_if_rk4, steps[4::2], compiles=True),
         Solver("JAX, ETD-RK4", peer.jax_etd_rk4, steps, compiles=True),
         Solver("SciPy, DOP853", peer.scipy, TOLERANCES[::2]),
         Solver("rkstiff, ETD35", peer.rkstiff, TOLERANCES[::2]),
-        Solver("NumPy, IF-RK4", peer.numpy, steps),
+        Solver("NumPy, IF-RK4", peer.numpy, steps[4::2]),
     ]
     return {solver.name: solver for solver in listed}
 

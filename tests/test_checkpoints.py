@@ -190,3 +190,14 @@ def test_kills_and_writes_that_really_fail():
     report = subprocess.run(command, capture_output=True, text=True, timeout=600, check=False)
     assert report.returncode == 0, report.stderr
     assert "4 kills and 1 failed writes" in report.stdout
+
+
+@pytest.mark.parametrize("method", ["if_rk4", "adaptive"])
+@pytest.mark.parametrize("sizes", [[1.0, 1.0], [0.1, 0.6, 1.0]])
+def test_members_that_fail_before_or_after_an_extension_stay_as_if_unbroken(method, sizes):
+    def blow_up(t_end, **options):
+        start, equations = np.outer(sizes, np.ones(4)), hl.AmplitudeEquations(4, sigma2=-1)
+        return equations.simulate(1, t_end, initial=start, save_every=1, method=method, **options)
+
+    blow_up(1.2, out="run.nc")
+    xr.testing.assert_identical(hl.resume("run.nc", t_end=3), blow_up(3))

@@ -5,7 +5,11 @@ failing members in test_ensembles.py and test_scan.py, and small rings in test_s
 import multiprocessing
 import os
 import pickle
+import platform
+import shutil
 import signal
+import subprocess
+import sys
 import threading
 import time
 import tracemalloc
@@ -319,3 +323,23 @@ def test_ctrl_c_stops_at_the_next_slice_and_keeps_what_is_done(even, job):
     if result.content in ("amplitudes", "lattice") and "run" not in result.dims:
         assert result["time"][-1] > 0
         assert all(np.isfinite(values).all() for values in result.data_vars.values())
+
+
+@pytest.mark.emulated
+@pytest.mark.skipif(
+    platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs qemu-x86_64"
+)
+def test_a_cpu_without_avx_runs_every_stepper():
+    script = """
+import hydrolattice as hl
+ring = hl.Ring(20, 1.6, hl.BesselKernel(1.6))
+for method in ("if_rk4", "adaptive"):
+    for propagator in ("convolution", "fftw"):
+        ring.amplitude_equations().simulate([1] * 4, 0.1, method=method, propagator=propagator)
+for summation in ("direct", "fft"):
+    ring.simulate(1.5, 0.1, summation=summation, keep="last")
+print(hl.instruction_set(), round(ring.amplitude_equations().threshold().mu, 6))
+"""
+    command = ["qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script]
+    environment = {k: x for k, x in os.environ.items() if not k.startswith(("OPENBLAS", "HYDRO"))}
+    assert subprocess.check_output(command, text=True, env=environment) == "baseline 0.826724\n"

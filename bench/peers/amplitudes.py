@@ -113,15 +113,17 @@ class Equations:
 
         return one_by_one(solve)
 
-    def _jax(self, step, steps, enter, leave):
+    def _jax(self, step, enter, leave):
+        """A function of the number of steps and the starts."""
         jax, _ = _load_jax()
 
-        def solve(a, b):
-            return leave(jax.lax.fori_loop(0, steps, lambda _, u: step(u), enter(a, b)))
+        def solve(steps, a, b):
+            dt = self.t_end / steps
+            return leave(jax.lax.fori_loop(0, steps, lambda _, u: step(u, dt), enter(a, b)))
 
-        alone, mapped = jax.jit(solve), jax.jit(jax.vmap(solve))
-        return lambda start: np.asarray(
-            mapped(*start) if len(start[0]) > 1 else alone(start[0][0], start[1][0])
+        alone, mapped = jax.jit(solve), jax.jit(jax.vmap(solve, (None, 0, 0)))
+        return lambda steps, start: np.asarray(
+            mapped(steps, *start) if len(start[0]) > 1 else alone(steps, start[0][0], start[1][0])
         )
 
     def _jax_spectral(self, modes):
@@ -132,9 +134,12 @@ class Equations:
 
     def _jax_in_modes(self, step, steps):
         _, jnp = _load_jax()
-        return self._jax(
-            step, steps, lambda a, b: jnp.fft.fft(jnp.stack([a, b])), lambda u: jnp.fft.ifft(u[0])
+        solve = self._jax(
+            lambda u, _: step(u),
+            lambda a, b: jnp.fft.fft(jnp.stack([a, b])),
+            lambda u: jnp.fft.ifft(u[0]),
         )
+        return functools.partial(solve, steps)
 
     def jax_if_rk4(self, steps):
         return self._jax_in_modes(self.if_rk4_step(steps, self._jax_spectral), steps)
@@ -163,10 +168,9 @@ class Equations:
 
         return self._jax_in_modes(step, steps)
 
-    def jax_stencil(self, steps):
-        """The eighth-order Dormand-Prince formula with fixed steps, which suit vmap best."""
+    @functools.cached_property
+    def _jax_stencil(self):
         jax, jnp = _load_jax()
-        dt = self.t_end / steps
 
         def rates(u):
             # Without the barrier XLA computes each stage again for every use of it.
@@ -176,7 +180,7 @@ class Equations:
             da, db = self.whole(a, u[2], a_next, a_previous, views[1][2], views[2][2])
             return jax.lax.optimization_barrier(jnp.stack([da.real, da.imag, db]))
 
-        def step(u):
+        def step(u, dt):
             slopes = []
             for weights in (*DOP853.A, DOP853.B):
                 trial = u + sum(dt * w * k for w, k in zip(weights, slopes, strict=False) if w)
@@ -185,8 +189,12 @@ class Equations:
                 slopes.append(rates(trial))
 
         return self._jax(
-            step, steps, lambda a, b: jnp.stack([a.real, a.imag, b]), lambda u: u[0] + 1j * u[1]
+            step, lambda a, b: jnp.stack([a.real, a.imag, b]), lambda u: u[0] + 1j * u[1]
         )
+
+    def jax_stencil(self, steps):
+        """The eighth-order Dormand-Prince formula with fixed steps, which suit vmap best."""
+        return functools.partial(self._jax_stencil, steps)
 
     def _heyoka_system(self):
         import heyoka as hy

@@ -12,8 +12,6 @@ namespace {
 
 using Modes = SpectralGrid::Modes;
 
-double squared(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
-
 // Steps are rounded down to a ladder, so that most of them find their weights ready.
 double on_ladder(double h) { return std::exp2(std::floor(6 * std::log2(h)) / 6); }
 

@@ -81,12 +81,12 @@ std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, do
 }
 
 double fastest_linear_rate(const Model& model, const Symbols& symbols) {
-  double squared = 0;
+  double largest = 0;
   for (Index k = 0; k < symbols.n(); ++k) {
     const LinearRates rates = linear_rates(model, symbols, k);
-    squared = std::max({squared, times(rates.a, std::conj(rates.a)).real(), rates.b * rates.b});
+    largest = std::max({largest, squared(rates.a), rates.b * rates.b});
   }
-  return std::sqrt(squared);
+  return std::sqrt(largest);
 }
 
 Propagator choose_propagator(const AmplitudeProblem& problem, const Model& model,

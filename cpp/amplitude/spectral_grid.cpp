@@ -42,7 +42,7 @@ void SpectralGrid::nonlinear(const Modes& u, Modes& result) {
   const double gamma3 = mu * c.gamma3;
   for (Index i = 0; i < m; ++i) {
     const Complex a = a_[i], pushed = times(gamma2, a);
-    const double a2 = a.real() * a.real() + a.imag() * a.imag();
+    const double a2 = squared(a);
     a_[i] = times(gamma1 * real_[i] - sigma2 * a2, a);
     real_[i] = pushed.real() * grad_a_[i].real() + pushed.imag() * grad_a_[i].imag() + gamma3 * a2;
   }

@@ -15,4 +15,5 @@ PYBIND11_MODULE(_core, module) {
   bindings::register_theory(module);
   bindings::register_amplitude(module);
   bindings::register_lattice(module);
+  bindings::register_orbit(module);
 }

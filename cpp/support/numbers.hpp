@@ -37,4 +37,7 @@ inline Complex times(Complex a, Complex b) {
 }
 inline double times(double a, double b) { return a * b; }
 
+// |z|^2; std::norm may go by way of a square root.
+inline double squared(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
+
 }  // namespace hydrolattice

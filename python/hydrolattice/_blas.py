@@ -14,8 +14,6 @@ _holders: list[Any] = []
 
 @cache
 def _controller() -> Any:
-    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
-
     return ThreadpoolController()
 
 

@@ -12,8 +12,8 @@ from ._types import Array, Complexes, Floats
 
 
 def _scalar(name: str, value: Any, expected: str) -> complex:
-    if type(value) is float and cmath.isfinite(value):
-        return value
+    if type(value) in (float, int) and abs(value) < 1e300:
+        return complex(value)
     if hasattr(value, "item") and np.ndim(value) == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
@@ -93,7 +93,7 @@ def _numbers(name: str, value: Any) -> Array:
         raise ValueError(f"{name} is empty")
     _limits.require_memory(f"a copy of {name}", 17 * array.size, "pass less of it at a time")
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < array.size:
         index = np.unravel_index(np.argmin(finite), array.shape)
         place = f"[{', '.join(map(str, index))}]" if index else ""
         raise ValueError(f"{name} must be finite, but {name}{place} is {array[index]}")
@@ -116,7 +116,7 @@ def real_array(name: str, value: Any) -> Floats:
 def values(name: str, value: Any, *, allow_zero: bool = False) -> Floats:
     """One positive number, or a one-dimensional array of them."""
     check = non_negative if allow_zero else positive
-    if type(value) is float:
+    if type(value) in (float, int):
         return np.array(check(name, value))
     array = real_array(name, value)
     if array.ndim > 1:
@@ -127,7 +127,7 @@ def values(name: str, value: Any, *, allow_zero: bool = False) -> Floats:
 
 def mu_values(mu: Any) -> Floats:
     array = values("mu", mu, allow_zero=True)
-    if array.max() > 1e12:
+    if (array.max() if array.ndim else float(array)) > 1e12:
         raise ValueError(f"mu is too large for double precision: {array.max():g}")
     return array
 

@@ -8,10 +8,10 @@ from . import _core as core
 __all__ = ["core", "instruction_set"]
 
 core.connect_fftw(_fftw.locator())
+_SUPPORTED = core.instruction_sets()
 
 
 def instruction_set() -> str:
     """The vector instructions in use: the CPU's widest, or those named by HYDROLATTICE_ISA."""
-    supported = core.instruction_sets()
     forced = os.environ.get("HYDROLATTICE_ISA", "").strip().lower()
-    return _checks.choice("HYDROLATTICE_ISA on this CPU", forced or supported[-1], supported)
+    return _checks.choice("HYDROLATTICE_ISA on this CPU", forced or _SUPPORTED[-1], _SUPPORTED)

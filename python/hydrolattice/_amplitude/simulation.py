@@ -97,7 +97,7 @@ def simulation(
         scheme = replace(scheme, statistics=True)
     times = timeline.plan(t_end, save_every, scheme.fixed_step, last_only=kept != "frames")
 
-    _limits.require_at_most("runs", max(np.size(mu), len(sets)), _limits.MEMBERS)  # type: ignore[arg-type]
+    _limits.require_at_most("runs", getattr(mu, "size", 1), _limits.MEMBERS)
     mus = _checks.mu_values(mu)
     states = starting_states(initial, sets)
     runs = _checks.common_runs(

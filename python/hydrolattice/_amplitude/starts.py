@@ -48,7 +48,10 @@ def starting_states(initial: object, equations: Sequence[EquationsModel]) -> Flo
     n = equations[0].n
     if isinstance(initial, xr.Dataset):
         initial = tuple(last_frame(initial, ("A", "B")))
+    # A list of two numbers is the A of two droplets.
     is_pair = isinstance(initial, tuple | list) and len(initial) == 2
+    if n == 2 and isinstance(initial, list) and all(map(np.isscalar, initial)):
+        is_pair = False
     given: Any = initial if is_pair else (initial, 0.0)
     a = _checks.per_droplet("initial A", _checks.complex_array("initial A", given[0]), n)
     b = _checks.per_droplet("initial B", _checks.real_array("initial B", given[1]), n)

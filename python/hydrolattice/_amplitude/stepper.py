@@ -1,6 +1,7 @@
 """The core's steppers of the amplitude equations."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,12 @@ _STATISTICS = np.dtype(
 )
 DEFAULT_DT = 0.01
 DEFAULT_TOL = 1e-8
+
+
+@lru_cache
+def _record_type(state: int, growth: int) -> np.dtype[Any]:
+    arrays = [("state", float, (state,)), ("growth", float, (growth,))]
+    return np.dtype([("cursor", CURSOR), ("statistics", _STATISTICS), *arrays])
 
 
 @dataclass(frozen=True)
@@ -68,14 +75,7 @@ class Scheme:
         return "the solution blows up there; check the signs of sigma2, d1 and d2"
 
     def record_type(self) -> np.dtype[Any]:
-        return np.dtype(
-            [
-                ("cursor", CURSOR),
-                ("statistics", _STATISTICS),
-                ("state", float, (3 * self.n * (1 + self.tangents),)),
-                ("growth", float, (self.growth_size,)),
-            ]
-        )
+        return _record_type(3 * self.n * (1 + self.tangents), self.growth_size)
 
     def start(self, states: Floats, count: int) -> Array:
         """Records for `count` runs at time 0. Tangent vectors are left at zero."""

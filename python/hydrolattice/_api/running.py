@@ -142,11 +142,11 @@ def resume(
             raise SimulationError(message, load(source))
         if not changes:
             return load(source)
-        job, state = job.extended(state, **changes)
-        store = DiskStore(job, claim, seconds)
+        longer, state = job.extended(state, **changes)
+        store = DiskStore(longer, claim, seconds)
         with load(source, lazy=True) as earlier:
-            store.start(state, earlier)
-        return run(job, state, store, workers, progress)
+            store.start(state, job.carried_over(earlier))
+        return run(longer, state, store, workers, progress)
 
 
 def _warn_of_other_instructions(job: Job) -> None:

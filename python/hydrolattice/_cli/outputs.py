@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .._files.claim import Claim, check_writable, folder_of
+from .._results import SimulationError
 from .._types import Attributes
 from .summaries import summarise
 
@@ -84,13 +85,15 @@ class Destination:
 
 @contextmanager
 def resumable(path: Path) -> Iterator[None]:
-    """Say how to go on, if the job is stopped after it began."""
+    """Say where the work is, if the job stops after it began."""
     try:
         yield
     except (KeyboardInterrupt, SystemExit) as stop:
         if hasattr(stop, "result"):
             stop.add_note(f"stopped; go on with `hydrolattice resume {path}`")
         raise
+    except SimulationError as error:
+        raise SimulationError(f"{error}. What was done is in {path}") from None
 
 
 def report(

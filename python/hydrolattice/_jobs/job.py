@@ -97,10 +97,14 @@ class Job(ABC):
         """A longer job, and the state in which it has come as far as this finished one."""
         raise ValueError(f"a {self.content} cannot be extended")
 
+    def carried_over(self, result: xr.Dataset) -> xr.Dataset:
+        """The part of this job's result that a longer job would have too."""
+        return result
+
 
 def share(rows: int, workers: int, multiple: int, most: int) -> int:
-    """Rows a task: several tasks a worker, to even out the load, in whole vectors if possible."""
-    wanted = rows if workers == 1 else -(-rows // (4 * workers))
+    """Rows a task: two tasks a worker, to even out the load, in whole vectors if possible."""
+    wanted = rows if workers == 1 else -(-rows // (2 * workers))
     if rows >= multiple * workers:
         wanted = -(-wanted // multiple) * multiple
     return max(1, min(wanted, most))

@@ -81,7 +81,7 @@ def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, 
     groups = (slice(start, min(start + size, count)) for start in range(0, count, size))
 
     def unfinished(rows: slice) -> bool:
-        return bool((state["progress"][rows] < 1).any())
+        return bool(min(state["progress"][rows].tolist()) < 1)
 
     if workers.client is None and (workers.count == 1 or size >= count):
         for rows in groups:

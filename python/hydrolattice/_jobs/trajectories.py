@@ -56,7 +56,8 @@ def step_runs(
     """One slice. Returns a buffer of frames, the number of its first, and whether the runs have
     come as far as they can.
     """
-    first = int(runs["cursor"]["frame"][live(runs, timeline)].min(initial=timeline.frames))
+    due = zip(runs["cursor"]["frame"].tolist(), runs["cursor"]["failure"].tolist(), strict=True)
+    first = min((frame for frame, failure in due if not failure), default=timeline.frames)
     room = max(1, _BUFFER_BYTES // (8 * len(runs) * stepper.frame_size))
     limit = min(first + room, timeline.frames)
     frames, arrived = stepper.advance(runs, timeline, first, limit, finish, seconds)
@@ -70,7 +71,7 @@ class TrajectoryTask:
     first_row: int
 
     def __call__(self, state: Array, seconds: float) -> Piece:
-        state = state.copy()
+        state = state.view(np.uint8).copy().view(state.dtype)  # far quicker than field by field
         runs, timeline = state["run"], self.timeline
         before = runs["cursor"]["frame"].copy()
         # A longer run would not take the last, shortened step, so it must start from before it.
@@ -87,7 +88,7 @@ class TrajectoryTask:
     def _writes(self, frames: Floats, first: int, starts: Array, stops: Array) -> list[Write]:
         total, writes = self.timeline.frames, []
         # Frames never go back, so this is the rows' whole output if the count adds up.
-        whole_rows = (stops - starts).sum() == total * len(stops)
+        whole_rows = sum((stops - starts).tolist()) == total * len(stops)
         filled = frames if whole_rows else frames[:, : max(stops.max() - first, 0)]
         for name, values in self.stepper.split(filled).items():
             width = values.shape[-1]
@@ -180,9 +181,15 @@ class TrajectoryJob(Job):
             raise ValueError("a simulation is extended by a later t_end, and nothing else")
         timeline = self.timeline.extended(changes["t_end"], self.fixed_step)
         job = replace(self, timeline=timeline)
-        longer = job._wrap(state["run" if self.timeline.ends_regularly else "anchor"])
+        longer = job._wrap(state["run"])
+        if not self.timeline.ends_regularly:
+            anchored = state["anchored"] == 1  # a run that failed early never got that far
+            longer["run"][anchored] = state["anchor"][anchored]
         longer["progress"] = _progress(longer["run"], timeline)
         return job, longer
+
+    def carried_over(self, result: xr.Dataset) -> xr.Dataset:
+        return result.isel(time=slice(self.timeline.regular))
 
     def label(
         self,
@@ -196,22 +203,25 @@ class TrajectoryJob(Job):
         times, variables = timeline.times(), dict(outputs)
         attrs = describe(self.content, self.parameters)
         attrs.update(t_end=timeline.t_end, save_every=timeline.interval or timeline.t_end)
-        unfinished = live(state["run"], timeline)
-        status = np.where(unfinished, STATUSES.index("unfinished"), cursor["failure"])
-        counts = {"steps": cursor["steps"], "rejected_steps": cursor["rejected"]}
         if self.runs is None:
-            kept = int(cursor["frame"][0] + state["closed"][0])
-            if state["closed"][0]:
-                times[kept - 1] = cursor["time"][0]
-            attrs["status"] = STATUSES[status[0]]
-            attrs.update({name: int(values[0]) for name, values in counts.items()})
+            now, closed = cursor[0], int(state["closed"][0])
+            kept = int(now["frame"]) + closed
+            if closed:
+                times[kept - 1] = now["time"]
+            status = STATUSES[now["failure"]] if state["progress"][0] == 1 else "unfinished"
+            attrs.update(
+                status=status, steps=int(now["steps"]), rejected_steps=int(now["rejected"])
+            )
             variables.update({name: xr.Variable((), x[0]) for name, x in per_run.items()})
         else:
+            unfinished = live(state["run"], timeline)
+            codes = np.where(unfinished, STATUSES.index("unfinished"), cursor["failure"])
+            counts = {"steps": cursor["steps"], "rejected_steps": cursor["rejected"]}
             kept = int(cursor["frame"].max()) if unfinished.any() else timeline.frames
             columns = {**per_run, **counts, "t_reached": cursor["time"]}
             variables.update({name: xr.Variable("run", x.copy()) for name, x in columns.items()})
-            variables["status"] = categories(("run",), status, STATUSES)
-            if status.any() and outputs:
+            variables["status"] = categories(("run",), codes, STATUSES)
+            if codes.any() and outputs:
                 variables.update(self._last_states(state, outputs))
         if kept < timeline.frames:
             times = times[:kept]

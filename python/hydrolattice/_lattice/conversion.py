@@ -64,14 +64,13 @@ def amplitudes(ring: RingModel, run: xr.Dataset) -> xr.Dataset:
     """Each frame stands alone: B is the long waves of the displacement, and A the rest."""
     if not isinstance(run, xr.Dataset) or "x" not in run or run.attrs.get("units") == "SI":
         raise ValueError("amplitudes needs a dimensionless run or state of the lattice")
-    if "nu" not in run.attrs:
-        raise ValueError(
-            "amplitudes needs one run at a constant nu; an ensemble or a ramp has none"
-        )
+    nu = run.coords.get("nu", run.attrs.get("nu"))
+    if nu is None or np.ndim(nu):
+        raise ValueError("amplitudes needs one constant nu; of an ensemble, pass run.isel(run=0)")
     if (run.attrs["n"], run.attrs["spacing"]) != (ring.n, ring.spacing):
         raise ValueError("the run is of another ring")
     _limits.require_memory("the amplitudes", 10 * run["x"].nbytes, "convert a slice of time")
-    hopf, mu = _hopf(ring), mu_from_nu(ring, run.attrs["nu"])
+    hopf, mu = _hopf(ring), mu_from_nu(ring, float(nu))
     epsilon, n = ring.alpha / mu, ring.n
     is_long = 2 * np.arange(n // 2 + 1) < hopf.wavenumber
 
@@ -86,7 +85,7 @@ def amplitudes(ring: RingModel, run: xr.Dataset) -> xr.Dataset:
     coords = {"droplet": np.arange(n)} | (
         {"time": epsilon**2 * time} if "time" in run.coords else {}
     )
-    attrs = ring._attributes() | {"mu": mu, "nu": run.attrs["nu"], "method": "lattice"}
+    attrs = ring._attributes() | {"mu": mu, "nu": float(nu), "method": "lattice"}
     dims = run["x"].dims
     return xr.Dataset(
         {"A": (dims, a), "B": (dims, mean / epsilon)}, coords, describe("amplitudes", attrs)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .._types import Floats
 from .balance import Balance, Motion
@@ -64,7 +63,7 @@ class Branch:
                 return None
             unknowns, size = unknowns + change, np.abs(change).max()
             # Convergence is quadratic, so after so small a change only round-off is left.
-            if size < 1e-8:
+            if size < 1e-7:
                 tangent = tangent / np.linalg.norm(tangent)
                 return Point(unknowns, tangent, self.balance.motion(unknowns))
             if size > 2 * last:
@@ -72,9 +71,17 @@ class Branch:
             last = size
         return None
 
-    def advance(self, start: Point, length: float) -> Point | None:
-        """The point `length` along the tangent, with as many harmonics as the tolerance needs."""
+    def advance(self, start: Point, length: float, towards: Step | None = None) -> Point | None:
+        """The point `length` along the tangent, with as many harmonics as the tolerance needs.
+
+        A step from the same start shows how the branch bends, which makes a better first guess.
+        """
         guess, normal = start.unknowns + length * start.tangent, start.tangent
+        if towards:
+            size = max(len(guess), len(towards.end.unknowns))
+            guess, normal, end = (_padded(x, size) for x in (guess, normal, towards.end.unknowns))
+            bend = end - guess - (towards.length - length) * normal
+            guess = guess + (length / towards.length) ** 2 * bend
         while point := self._newton(guess, normal):
             sizes = np.abs(point.motion.harmonics)
             if sizes[-2:].max() <= max(self.tol * sizes.max(), 1e-15 * self.balance.length):
@@ -106,17 +113,21 @@ class Branch:
             point, trusted = end, 1.5 * trusted
         raise BranchLostError(f"the branch goes on for over {_MOST_POINTS} steps")
 
-    def locate(self, step: Step, function: Callable[[Point], float]) -> Step:
+    def locate(self, step: Step, function: Callable[[Point], float], tol: float = 1e-10) -> Step:
         """The part of a step up to where `function` changes its sign."""
+        from scipy.optimize import brentq  # slow to import, and most programs never get here
+
         points = {0.0: step.start, step.length: step.end}
 
         def at(length: float) -> Point:
-            point = points.get(length) or self.advance(step.start, length)
+            nearest = min((x for x in points if x), key=lambda x: abs(x - length))
+            known = Step(step.start, nearest, points[nearest])
+            point = points.get(length) or self.advance(step.start, length, known)
             if point is None:
                 raise BranchLostError(f"the branch is lost at nu = {step.start.motion.nu:.6g}")
             return points.setdefault(length, point)
 
-        length = brentq(lambda x: function(at(x)), 0.0, step.length, xtol=1e-9 * step.length)
+        length = brentq(lambda x: function(at(x)), 0.0, step.length, xtol=tol * step.length)
         return Step(step.start, length, at(length))
 
     def split_at_fold(self, step: Step) -> Step | None:

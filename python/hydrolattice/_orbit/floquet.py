@@ -11,12 +11,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from .._native import core
-from .._theory.onset import RingModel
 from .._types import Array, Complexes
-from .balance import Motion, Pairs, Wave
+from .balance import Balance, Motion, Pairs
 
 # Growth rates are good to about this; one below it is not called growth.
 NOISE = 1e-11
@@ -30,21 +28,21 @@ class _Accuracy:
     efforts: tuple[tuple[int, int], ...]  # points of the contour and blocks of moments, in turn
 
 
-_FINE = _Accuracy(1e-15, 1e-6, 1e-12, ((32, 2), (64, 3), (128, 5)))
+_FINE = _Accuracy(1e-15, 1e-6, 1e-12, ((24, 2), (64, 3), (128, 5)))
 _ROUGH = _Accuracy(1e-8, 3e-3, 1e-8, ((16, 2), (32, 3), (64, 5)))
 
 
 class Hill:
     def __init__(
-        self, ring: RingModel, k: int, motion: Motion, floor: float, *, rough: bool = False
+        self, balance: Balance, motion: Motion, floor: float, *, rough: bool = False
     ) -> None:
         """Finds every exponent whose real part is above `floor`, which lies between −ν and 0."""
         self.motion, self.floor, self._rough = motion, floor, rough
         self._accuracy = accuracy = _ROUGH if rough else _FINE
-        self._wave = Wave(ring, k, motion, sidebands=True, cut=accuracy.terms)
+        self._wave = balance.wave(motion, accuracy.terms)
         # Beyond the harmonics that inertia alone rules out, a perturbation's fall off as the
         # orbit's do, and the error of an exponent is the square of the last one kept.
-        resonant = np.sqrt(2 * self._wave.total_strength / motion.nu) / motion.omega
+        resonant = np.sqrt(2 * self._wave.strength / motion.nu) / motion.omega
         sizes = np.abs(motion.harmonics)
         counted = np.flatnonzero(sizes > accuracy.harmonics * sizes.max())[-1] + 1
         self.order = int(np.ceil(resonant) + counted)
@@ -56,7 +54,7 @@ class Hill:
 
     @cached_property
     def _stiffness_norm(self) -> float:
-        return float(np.linalg.norm(self._stiffness, 2))
+        return float(np.abs(self._stiffness).sum(axis=1).max())
 
     def _matrices(self, pairs: Pairs, roots: Array) -> Array:
         """T at each of `roots`."""
@@ -66,7 +64,7 @@ class Hill:
         memory = weighted.reshape(len(roots) * size, -1) @ pairs.overlap.conj()
         matrices = memory.reshape(len(roots), size, size) + self._stiffness
         z = roots[:, None] + 1j * self._frequencies
-        matrices[:, range(size), range(size)] += z * (z + 1)
+        matrices.reshape(len(roots), -1)[:, :: size + 1] += z * (z + 1)
         return np.asarray(matrices)
 
     def _largest_growth(self, pairs: Pairs) -> float:
@@ -116,7 +114,7 @@ class Hill:
                 [drive, 0 * drive, decay],
             ]
         )
-        return np.asarray(scipy.linalg.eigvals(matrix))
+        return np.asarray(np.linalg.eigvals(matrix))
 
     def _corrections(self, pairs: Pairs, roots: Complexes) -> Complexes:
         """Newton's step for each root, as the least eigenvalue of T linearised there."""
@@ -129,7 +127,7 @@ class Hill:
 
     def exponents(self, xi: int, *, dense: bool = False) -> Complexes:
         """Those of wavenumber ξ, by falling real part."""
-        pairs = self._wave.pairs(xi, self.order)
+        pairs = Pairs(*self._wave.pairs(xi, self.order))
         right, edge = self._largest_growth(pairs), self.motion.omega / 2 + 1e-7
 
         def wanted(roots: Complexes) -> Complexes:

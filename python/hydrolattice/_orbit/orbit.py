@@ -12,7 +12,7 @@ from .._lattice.states import labelled_state, periodic_wave
 from .._results import describe
 from .._theory.equations import EquationsModel
 from .._theory.onset import RingModel
-from .._types import Complexes, Floats
+from .._types import Complexes, Floats, Integers
 from .balance import Balance, Motion
 from .continuation import Branch, BranchLostError, Point
 from .floquet import NOISE, Hill, neutral
@@ -24,10 +24,9 @@ def branch_of(ring: RingModel, tol: object) -> Branch:
     return Branch(Balance(ring), _checks.within("tol", tol, 1e-14, 1e-3))
 
 
-def hill_of(branch: Branch, motion: Motion, depth: float = 0.02, *, rough: bool = False) -> Hill:
+def hill_of(branch: Branch, motion: Motion, depth: float = 0.08, *, rough: bool = False) -> Hill:
     """For the exponents whose real part is above −depth · ν."""
-    balance = branch.balance
-    return Hill(balance.ring, balance.hopf.wavenumber, motion, -depth * motion.nu, rough=rough)
+    return Hill(branch.balance, motion, -depth * motion.nu, rough=rough)
 
 
 def rough_margin(branch: Branch, motion: Motion) -> float:
@@ -35,13 +34,14 @@ def rough_margin(branch: Branch, motion: Motion) -> float:
     return float(1e-5 + 1e-2 * (np.abs(motion.harmonics).max() / branch.balance.length) ** 2)
 
 
-def growth_rates(branch: Branch, motion: Motion) -> Floats:
-    """Of every wavenumber: rough, but to round-off wherever the sign is in doubt."""
+def growth_rates(branch: Branch, motion: Motion, modes: Integers | None = None) -> Floats:
+    """Of some wavenumbers, or all: rough, but to round-off wherever the sign is in doubt."""
+    xis = np.arange(branch.balance.ring.n // 2 + 1) if modes is None else modes
     rough = hill_of(branch, motion, rough=True)
-    rates = np.array([rough.growth(xi) for xi in range(branch.balance.ring.n // 2 + 1)])
-    if (doubtful := np.flatnonzero(np.abs(rates) < rough_margin(branch, motion))).size:
+    rates = np.array([rough.growth(int(xi)) for xi in xis])
+    if (doubtful := np.abs(rates) < rough_margin(branch, motion)).any():
         fine = hill_of(branch, motion)
-        rates[doubtful] = [fine.growth(int(xi)) for xi in doubtful]
+        rates[doubtful] = [fine.growth(int(xi)) for xi in xis[doubtful]]
     return rates
 
 

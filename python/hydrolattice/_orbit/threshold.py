@@ -1,5 +1,7 @@
 """Where the lattice's own uniform oscillation first loses its stability."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,6 +18,10 @@ from .orbit import STEP, branch_of, growth_rates, hill_of
 STATUSES = ("threshold", "stable", "unstable", "lost", "no orbit")
 # The search starts at this μ, and from _CLOSE_MU on lowers it by a quarter a step at most.
 _FIRST_MU, _CLOSE_MU = 40.0, 4.0
+
+
+class _OverlookedError(Exception):
+    """A mode that was not being watched had started to grow at an earlier step."""
 
 
 @dataclass(frozen=True)
@@ -36,50 +42,80 @@ class LatticeThreshold:
 
 
 def _first_crossing(branch: Branch, step: Step, before: Floats, after: Floats) -> tuple[Point, int]:
-    def excess(xi: int, point: Point) -> float:
-        return hill_of(branch, point.motion).growth(xi) - NOISE
+    """Within a step, given the growth rates last seen before and after it.
 
-    while True:
+    Every mode is checked at the result.
+    """
+
+    def excess(xi: int, point: Point) -> float:
+        if point is step.end:
+            return float(after[xi] - NOISE)
+        rate = hill_of(branch, point.motion).growth(xi) - NOISE
+        if point is step.start and rate > 0:
+            raise _OverlookedError
+        return rate
+
+    for moves in itertools.count():
         growing = np.flatnonzero(after > NOISE)
         xi = int(growing[np.argmin(before[growing] / (before - after)[growing])])
-        step = branch.locate(step, partial(excess, xi))
-        after = growth_rates(branch, step.end.motion)
-        # What grows only as fast as the mode just found crosses with it.
-        if after.max() <= max(after[xi], NOISE) + NOISE:
-            return step.end, xi
-        after[after <= max(after[xi], NOISE) + NOISE] = 0
+        length, step = step.length, branch.locate(step, partial(excess, xi), 1e-7)
+        others = np.delete(np.arange(len(after)), xi)
+        after = np.insert(growth_rates(branch, step.end.motion, others), xi, 0.0)
+        # Two modes that cross together would otherwise take turns for ever.
+        if after.max() <= NOISE or (moves and step.length > length * (1 - 1e-6)):
+            break
+    return step.end, xi
 
 
-def _search(branch: Branch, first_mu: float, nu_min: float) -> LatticeThreshold:
+def _step_lengths(branch: Branch, first_mu: float) -> Callable[[Point], float]:
     balance = branch.balance
-    ring, hopf = balance.ring, balance.hopf
     # Near onset the first harmonic is ρ α / μ.
-    sigma1 = complex(ring._theory["coefficients"][1])
-    at_unit_mu = np.sqrt(sigma1.real / hopf.landau.real) * ring.alpha / balance.length
+    sigma1 = complex(balance.ring._theory["coefficients"][1])
+    rho = np.sqrt(sigma1.real / balance.hopf.landau.real)
+    at_unit_mu = rho * balance.ring.alpha / balance.length
 
     def length(point: Point) -> float:
         amplitude = float(point.unknowns[3])
         if amplitude == 0:
             return float(min(at_unit_mu / first_mu, STEP / 4))
-        far = min(2.2 * amplitude, at_unit_mu / _CLOSE_MU - amplitude)
+        far = min(9 * amplitude, at_unit_mu / _CLOSE_MU - amplitude)
         return float(min(max(amplitude / 3, far), 2 * STEP))
 
-    before = None
-    for step in branch.steps(length):
-        last = step.end.motion.nu < nu_min
-        if last:
+    return length
+
+
+def _search(branch: Branch, first_mu: float, nu_min: float, speed: float) -> LatticeThreshold:
+    """A mode is looked at again when it could have reached zero, growing at `speed` per unit of ν.
+
+    All are looked at where the search starts and where it ends.
+    """
+    ring, hopf = branch.balance.ring, branch.balance.hopf
+    rates, room = np.zeros((2, ring.n // 2 + 1))
+    for count, step in enumerate(branch.steps(_step_lengths(branch, first_mu))):
+        if last := step.end.motion.nu < nu_min:
             step = branch.locate(step, lambda point: point.motion.nu - nu_min)
-        after = growth_rates(branch, step.end.motion)
-        if after.max() > NOISE:
-            if before is None:
+        room -= speed * abs(step.end.motion.nu - step.start.motion.nu)
+        before, due = rates.copy(), np.flatnonzero((room <= 0) | last)
+        rates[due] = growth_rates(branch, step.end.motion, due)
+        room[due] = -rates[due]
+        if rates.max() > NOISE:
+            if count == 0:
                 return LatticeThreshold("unstable")
-            point, xi = _first_crossing(branch, step, before, after)
+            point, xi = _first_crossing(branch, step, before, rates)
             nu = point.motion.nu
             return LatticeThreshold("threshold", float(ring.alpha / np.sqrt(hopf.nu - nu)), nu, xi)
         if last:
             break
-        before = after
     return LatticeThreshold("stable")
+
+
+def _careful_search(branch: Branch, first_mu: float, nu_min: float) -> LatticeThreshold:
+    # Near onset the nonlinear terms move an exponent by about |σ̄₂| ρ² for each unit of ν.
+    landau, sigma1 = branch.balance.hopf.landau, branch.balance.ring._theory["coefficients"][1]
+    try:
+        return _search(branch, first_mu, nu_min, 2 * abs(sigma1 * landau) / landau.real)
+    except _OverlookedError:
+        return _search(branch, first_mu, nu_min, np.inf)
 
 
 @single_threaded()
@@ -92,9 +128,9 @@ def threshold(ring: RingModel, nu_min: object = None, tol: object = 1e-9) -> Lat
     if lowest is not None and lowest >= nu_c:
         raise ValueError(f"nu_min = {lowest:g} is not past the onset at nu = {nu_c:.6g}")
     try:
-        found = _search(branch, _FIRST_MU, lowest or nu_c / 2)
+        found = _careful_search(branch, _FIRST_MU, lowest or nu_c / 2)
         if found.status == "unstable":  # or its stable stretch is very short
-            found = _search(branch, 10 * _FIRST_MU, lowest or nu_c / 2)
+            found = _careful_search(branch, 10 * _FIRST_MU, lowest or nu_c / 2)
     except BranchLostError:
         return LatticeThreshold("lost")
     return found

@@ -1,0 +1,45 @@
+#include "bindings/bindings.hpp"
+#include "lattice/orbit_wave.hpp"
+
+namespace hydrolattice::bindings {
+namespace {
+
+template <class T>
+std::vector<T> to_vector(const Input<T>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+template <class T>
+py::array_t<T> to_array(const std::vector<T>& values) {
+  return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+OrbitWave make_wave(Index n, Index k, double circumference, const Input<double>& kernel,
+                    const py::object& motion, double cut) {
+  require(n >= 1 && kernel.size() >= 1, "the ring is empty");
+  Motion own{motion.attr("nu").cast<double>(), motion.attr("omega").cast<double>(),
+             motion.attr("drift").cast<double>(),
+             to_vector(motion.attr("harmonics").cast<Input<Complex>>())};
+  return {n, k, circumference, to_vector(kernel), std::move(own), cut};
+}
+
+}  // namespace
+
+void register_orbit(py::module_& module) {
+  py::class_<OrbitWave>(module, "OrbitWave")
+      .def(py::init(&make_wave))
+      .def_property_readonly("strength", &OrbitWave::strength)
+      .def("stiffness",
+           [](OrbitWave& wave, Index order) {
+             return to_array(wave.stiffness(order)).reshape({2 * order + 1, 2 * order + 1});
+           })
+      .def("pairs", [](OrbitWave& wave, Index xi, Index order) {
+        const Pairs pairs = wave.pairs(xi, order);
+        const Index count = static_cast<Index>(pairs.q.size());
+        return py::make_tuple(to_array(pairs.q), to_array(pairs.weight), to_array(pairs.frequency),
+                              to_array(pairs.harmonic),
+                              to_array(pairs.overlap).reshape({count, 2 * order + 1}));
+      });
+}
+
+}  // namespace hydrolattice::bindings
