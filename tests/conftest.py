@@ -1,5 +1,6 @@
 import matplotlib
 import pytest
+import threadpoolctl
 
 import hydrolattice as hl
 from hydrolattice._native import core
@@ -12,6 +13,15 @@ def isa(request, monkeypatch):
     """Run the test on each instruction set that this machine has."""
     monkeypatch.setenv("HYDROLATTICE_ISA", request.param)
     return request.param
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread():
+    """The tests already fill the cores, and BLAS threads that wait for each other crawl."""
+    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
+
+    with threadpoolctl.threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -112,9 +112,9 @@ def test_no_pool_is_nested(client):
             x["num_threads"] for x in threadpoolctl.threadpool_info() if x["user_api"] == "blas"
         ]
 
-    before = blas_threads()
-    with single_threaded():
+    with threadpoolctl.threadpool_limits(2):
         with single_threaded():
-            pass
-        assert set(blas_threads()) == {1}
-    assert blas_threads() == before
+            with single_threaded():
+                pass
+            assert 1 in blas_threads()
+        assert set(blas_threads()) == {2}

@@ -91,7 +91,7 @@ def _write_variable(group: Any, name: str, variable: xr.Variable) -> Iterator[No
     if kind == "c":
         parts = {f"{name}_real": (float, np.real), f"{name}_imag": (float, np.imag)}
     elif kind == "b":
-        parts = {name: (np.int8, np.int8)}
+        parts, attrs["dtype"] = {name: (np.int8, np.int8)}, "bool"  # as xarray marks it
     elif kind == "U" and "flag_meanings" in attrs:
         labels = _labels(attrs)
         order = np.argsort(labels)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blas import single_threaded
 from .._types import Floats
 
 MOST_WIDTHS = 500  # across the table
@@ -43,7 +44,8 @@ class Fit:
         return values.reshape(np.shape(r))
 
 
-def fit(r: Floats, values: Floats, width: float) -> Fit:
+@single_threaded()
+def fit(r: Floats, values: Floats, width: float, rates: tuple[int, ...] = _DECAYS) -> Fit:
     """The most likely fit of one width."""
     step = width / _PER_WIDTH
     centres = (np.arange(int((r.max() + 2 * width) / step) + 1) + 0.5) * step
@@ -54,7 +56,7 @@ def fit(r: Floats, values: Floats, width: float) -> Fit:
         block = np.column_stack([_basis(r[rows, None], width, centres), values[rows]])
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
     fits = [
-        _regress(triangle, len(r), width, np.exp(-decays * centres / r.max())) for decays in _DECAYS
+        _regress(triangle, len(r), width, np.exp(-decays * centres / r.max())) for decays in rates
     ]
     return min(fits, key=lambda each: each.cost)
 
@@ -78,11 +80,11 @@ def most_likely_fit(r: Floats, values: Floats) -> Fit:
     narrowest = max(float(np.median(np.diff(np.unique(r)))), r.max() / MOST_WIDTHS)
     fits: list[Fit] = []
     for width in np.geomspace(r.max() / 2, narrowest, 1 + int(3 * np.log2(r.max() / narrowest))):
-        fits.append(fit(r, values, float(width)))
+        fits.append(fit(r, values, float(width), (4,)))
         # Once the data are explained, narrower widths only get less likely, and cost the most.
         explained = np.std(fits[-1](r) - values) < 0.2 * np.std(values)
         if explained and min(each.cost for each in fits[-3:]) > min(each.cost for each in fits):
             break
     best = min(fits, key=lambda each: each.cost)
-    nearby = [fit(r, values, best.width * factor) for factor in (0.88, 0.94, 1.06, 1.13)]
-    return min([best, *nearby], key=lambda each: each.cost)
+    nearby = [fit(r, values, best.width * factor) for factor in (0.88, 0.94, 1, 1.06, 1.13)]
+    return min(nearby, key=lambda each: each.cost)

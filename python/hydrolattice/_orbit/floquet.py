@@ -36,7 +36,10 @@ class Hill:
     def __init__(
         self, balance: Balance, motion: Motion, floor: float, *, rough: bool = False
     ) -> None:
-        """Finds every exponent whose real part is above `floor`, which lies between −ν and 0."""
+        """Finds every exponent whose real part is above `floor`, which lies between −ν and 0.
+
+        A `rough` search is several times faster. It misses none, but may add a false one.
+        """
         self.motion, self.floor, self._rough = motion, floor, rough
         self._accuracy = accuracy = _ROUGH if rough else _FINE
         self._wave = balance.wave(motion, accuracy.terms)
@@ -128,18 +131,18 @@ class Hill:
     def exponents(self, xi: int, *, dense: bool = False) -> Complexes:
         """Those of wavenumber ξ, by falling real part."""
         pairs = Pairs(*self._wave.pairs(xi, self.order))
-        right, edge = self._largest_growth(pairs), self.motion.omega / 2 + 1e-7
+        right, omega = self._largest_growth(pairs), self.motion.omega
 
-        def wanted(roots: Complexes) -> Complexes:
-            roots = roots[
-                (roots.real > self.floor) & (roots.real < right) & (abs(roots.imag) < edge)
-            ]
+        def wanted(roots: Complexes, slack: float = 1e-8) -> Complexes:
+            inside = (roots.real > self.floor - slack) & (roots.real < right)
+            roots = roots[inside & (abs(roots.imag) < omega / 2 + slack)]
             return np.asarray(roots[np.argsort(-roots.real)])
 
         for effort in () if dense else self._accuracy.efforts:
             if (found := self._by_contour(pairs, right, *effort)) is None:
                 continue
-            roots = wanted(found)
+            # A period doubling lies exactly on the edge, and must not be lost to a small error.
+            roots = wanted(found, 0.01 * omega)
             if self._rough or not roots.size:
                 return roots
             corrections = self._corrections(pairs, roots)

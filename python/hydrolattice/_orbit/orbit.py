@@ -35,11 +35,11 @@ def rough_margin(branch: Branch, motion: Motion) -> float:
 
 
 def growth_rates(branch: Branch, motion: Motion, modes: Integers | None = None) -> Floats:
-    """Of some wavenumbers, or all: rough, but to round-off wherever the sign is in doubt."""
+    """Of some wavenumbers, or all: rough if clearly negative, and otherwise to round-off."""
     xis = np.arange(branch.balance.ring.n // 2 + 1) if modes is None else modes
     rough = hill_of(branch, motion, rough=True)
     rates = np.array([rough.growth(int(xi)) for xi in xis])
-    if (doubtful := np.abs(rates) < rough_margin(branch, motion)).any():
+    if (doubtful := rates > -rough_margin(branch, motion)).any():
         fine = hill_of(branch, motion)
         rates[doubtful] = [fine.growth(int(xi)) for xi in xis[doubtful]]
     return rates

@@ -70,13 +70,19 @@ def shape(series: Floats, a_min: float, a_max: float) -> str:
 
 
 def motion(
-    series: Floats, modes: Integers, n: int, interval: float, a_min: float, a_max: float
+    series: Floats,
+    modes: Integers,
+    n: int,
+    interval: float,
+    a_min: float,
+    a_max: float,
+    noise: float = 1e-11,
 ) -> Verdict:
-    """The motion, as far as |A| shows it, from frames `interval` apart."""
+    """The motion, as far as |A| shows it, from frames `interval` apart with relative `noise`."""
     spread, duration = series[:, _SPREAD], (len(series) - 1) * interval
     if a_max - a_min <= _FLAT * a_max or a_max < 1e-12:
         half = len(series) // 2
-        grows = spread[half:].max() > max(spread[:half].max(), 1e-11 * a_max**2)
+        grows = spread[half:].max() > max(spread[:half].max(), noise * a_max**2)
         return Verdict("unsettled") if grows else Verdict("uniform", 0.0)
 
     tracked = np.ascontiguousarray(series[:, _MODES:]).view(complex)

@@ -155,8 +155,8 @@ class SweepTask:
         protocol, stage = self.protocol, int(ring["stage"])
         measured = {name: float(value) for name, value in bounds(ring["run"]).items()}
         series, extremes = ring["features"][: times.frames], (measured["a_min"], measured["a_max"])
-        n = protocol.scheme.n
-        verdict = regimes.motion(series, ring["modes"], n, times.interval, *extremes)
+        n, noise = protocol.scheme.n, 1e-11 if protocol.scheme.fixed_step else protocol.scheme.tol
+        verdict = regimes.motion(series, ring["modes"], n, times.interval, *extremes, 30 * noise)
         if verdict.motion in ("unsettled", regimes.IRREGULAR) and stage < len(protocol.rounds):
             protocol.begin(ring, stage + 1)
             return

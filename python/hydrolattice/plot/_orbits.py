@@ -14,7 +14,7 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = common.axes_or_new(ax)
     nu, amplitude = result["nu"].values, result["amplitude"].values
     if "stable" in result:
-        stable = result["stable"].values.astype(bool)
+        stable = result["stable"].values
         # The stretch in which stability changes is drawn as unstable.
         doubtful = np.convolve(~stable, [1, 1, 1], "full")[1:-1] > 0
         for shown, style, colour, label in (
@@ -25,7 +25,7 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
                 ax.plot(nu, np.where(shown, amplitude, np.nan), style, color=colour, label=label)
     else:
         ax.plot(nu, amplitude, color=BLUE, label="orbit")
-    folds = result["fold"].values.astype(bool)
+    folds = result["fold"].values
     if folds.any():
         ax.plot(nu[folds], amplitude[folds], "s", color="black", markersize=5, label="fold")
     ax.plot(result.attrs["nu_c"], 0, "o", color="black", clip_on=False, label="onset")
@@ -43,7 +43,7 @@ def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     xi, rates, neutral = xr.broadcast(
         result["wavenumber"], result["exponents"].real, result["neutral"]
     )
-    is_neutral = neutral.values.astype(bool)
+    is_neutral = neutral.values
     ax.plot(
         xi.values[~is_neutral],
         rates.values[~is_neutral],
