@@ -44,7 +44,7 @@ JOBS = {name: lambda run=run, **k: run(100.005, **k) for name, run in SIMULATION
     "sweep": lambda **k: EQUATIONS.sweep([0.9, 0.5], t_settle=5, t_measure=10, **k),
     "states": lambda **k: hl.sweep([RING] * 5, [0.9], t_settle=5, t_measure=10, t_window=2, **k),
     "lyapunov": lambda **k: EQUATIONS.lyapunov(0.5, 3, 20, **k),
-    "scan": lambda **k: hl.scan(200, np.linspace(1, 4, 40), np.linspace(1, 4, 30), **k),
+    "scan": lambda **k: hl.scan(400, np.linspace(1, 4, 40), np.linspace(1, 4, 30), **k),
 }
 
 

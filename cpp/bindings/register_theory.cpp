@@ -1,4 +1,7 @@
+#include <numeric>
+
 #include "bindings/bindings.hpp"
+#include "theory/envelope.hpp"
 #include "theory/stability.hpp"
 #include "theory/wave_response.hpp"
 
@@ -21,6 +24,36 @@ void check_sites(Index n, const Input<double>& derivatives) {
 Coefficients one_set(const Input<Complex>& coefficients) {
   require(coefficients.size() == coefficient_count, "expected eight coefficients");
   return unpack_coefficients(coefficients.data());
+}
+
+// For each point, and each chord r of its ring: factors times the envelope's five derivatives.
+// `r` is (rings, chords), `factors` (rings, chords, orders, 5), and the result (orders, points,
+// chords).
+py::array_t<double> with_envelope(const Input<double>& r, const Input<double>& factors,
+                                  const Input<Index>& ring, const Input<double>& decay,
+                                  const Input<double>& amplitude) {
+  const py::ssize_t points = ring.size();
+  require(r.ndim() == 2 && factors.ndim() == 4 &&
+              factors.size() == r.size() * factors.shape(2) * 5 && decay.size() == points &&
+              amplitude.size() == points,
+          "the factors do not fit the points");
+  const py::ssize_t chords = r.shape(1), orders = factors.shape(2);
+  py::array_t<double> result({orders, points, chords});
+  {
+    const py::gil_scoped_release unlocked;
+    double* const out = result.mutable_data();
+    for (py::ssize_t point = 0; point < points; ++point) {
+      const double* const chord = r.data(ring.data()[point]);
+      const double* factor = factors.data(ring.data()[point]);
+      for (py::ssize_t m = 0; m < chords; ++m) {
+        const auto envelope = sech_envelope(chord[m], decay.data()[point], amplitude.data()[point]);
+        for (py::ssize_t k = 0; k < orders; ++k, factor += 5)
+          out[(k * points + point) * chords + m] =
+              std::inner_product(envelope.begin(), envelope.end(), factor, 0.0);
+      }
+    }
+  }
+  return result;
 }
 
 py::dict theory(Index n, const Input<double>& derivatives) {
@@ -111,6 +144,7 @@ py::tuple thresholds(Index n, Index neighbors, const Input<Complex>& coefficient
 
 void register_theory(py::module_& module) {
   module.def("wave_response", py::vectorize(wave_response));
+  module.def("with_envelope", &with_envelope);
   module.def("theory", &theory);
   module.def("ring_eigenvalues", &ring_eigenvalues);
   module.def("mode_eigenvalues", &mode_eigenvalues);

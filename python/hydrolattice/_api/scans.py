@@ -33,7 +33,7 @@ def scan(
         kernel: In its place, one kernel, or a family: a function that returns a kernel. It is
             called with `parameters` by name, and with `circumference` if it takes that.
         exact: Add mu_lattice, nu_lattice, xi_lattice and status_lattice from `Ring.threshold`,
-            which takes about a second a point.
+            which takes a fraction of a second a point.
         options: out, overwrite, checkpoint_every, threads, client and progress.
     """
     named = {name: x for name, x in (("amplitude", amplitude), ("decay", decay)) if x is not None}

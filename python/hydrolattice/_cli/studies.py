@@ -26,7 +26,7 @@ def scan(
     smoothing: o.Smoothing = None,
     neighbors: o.Neighbors = 1,
     exact: Annotated[
-        bool, Option("--exact", help="Add the full lattice's threshold: about a second a point.")
+        bool, Option("--exact", help="Add the full lattice's threshold, which is far slower.")
     ] = False,
     out: o.Out = None,
     figure: o.FigurePath = None,

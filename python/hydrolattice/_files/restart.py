@@ -15,7 +15,8 @@ from .._jobs.job import Job
 from .._jobs.timeline import Timeline
 from .._lattice.model import LatticeModel
 from .._lattice.simulation import LatticeJob
-from .._studies.scan import Grid, ScanJob
+from .._studies.grid import Grid
+from .._studies.scan import ScanJob
 from .._studies.sweep import SweepJob
 from .._studies.sweep_task import Protocol
 from .._types import Array

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from .. import _checks
+from .._native import core
 from .._types import Attributes, Floats
 from .base import Kernel, chord
 
@@ -34,11 +35,17 @@ class BesselKernel(Kernel):
 
     def _values(self, x: Floats, circumference: float) -> Floats:
         r = chord(x, circumference)
-        return np.asarray(self.amplitude * special.j0(2 * np.pi * r) * _sech(r / self.decay))
+        factors = np.zeros((*r.shape, 1, 5))
+        factors[..., 0, 0] = special.j0(2 * np.pi * r)
+        return self._with_envelope(r, factors)
 
     def _derivative(self, x: Floats, circumference: float, order: int) -> Floats:
-        r, factors = _factors(x, circumference)
-        return _combine(factors[order], _envelope_derivatives(r, self.decay, self.amplitude))
+        return self._with_envelope(*_factors(x, circumference, [order]))
+
+    def _with_envelope(self, r: Floats, factors: Floats) -> Floats:
+        point = np.array([0]), np.array([self.decay]), np.array([self.amplitude])
+        values = core.with_envelope(r.reshape(1, -1), factors.reshape(1, -1, 1, 5), *point)
+        return values.reshape(r.shape)
 
     def _site_derivatives(self, n: int, spacing: float) -> Floats:
         spacings, decays, amplitudes = np.array([[spacing], [self.decay], [self.amplitude]])
@@ -48,21 +55,14 @@ class BesselKernel(Kernel):
 def site_derivatives(n: int, spacing: Floats, decay: Floats, amplitude: Floats) -> Floats:
     """The second to fourth derivatives at the droplets of many rings: (3, rings, n/2 + 1)."""
     distinct, which = np.unique(spacing, return_inverse=True)
-    r, factors = _site_factors(n, distinct.tobytes())
-    envelope = _envelope_derivatives(r[which], decay[:, None], amplitude[:, None])
-    return np.array([_combine([x[which] for x in row], envelope) for row in factors[2:]])
+    return core.with_envelope(*_site_factors(n, distinct.tobytes()), which, decay, amplitude)
 
 
 @lru_cache(maxsize=2)
-def _site_factors(n: int, spacings: bytes) -> tuple[Floats, list[list[Floats]]]:
+def _site_factors(n: int, spacings: bytes) -> tuple[Floats, Floats]:
     """The costly part, which a scan meets again at every decay."""
     delta = np.frombuffer(spacings)[:, None]
-    return _factors(delta * np.arange(n // 2 + 1.0), n * delta)
-
-
-def _sech(z: Floats) -> Floats:
-    small = np.exp(-np.abs(z))
-    return np.asarray(2 * small / (1 + small * small))
+    return _factors(delta * np.arange(n // 2 + 1.0), n * delta, [2, 3, 4])
 
 
 def _wave_derivatives(r: Floats) -> list[Floats]:
@@ -86,25 +86,8 @@ def _wave_derivatives(r: Floats) -> list[Floats]:
     ]
 
 
-# Callers refuse what overflows.
-@np.errstate(all="ignore")
-def _envelope_derivatives(r: Floats, decay: Numbers, amplitude: Numbers) -> list[Floats]:
-    """amplitude · sech(r / decay) and its first four derivatives."""
-    rate = 1 / np.asarray(decay)
-    sech, tanh = _sech(r * rate), np.tanh(r * rate)
-    s2, scaled = sech * sech, amplitude * sech
-    odd = scaled * tanh
-    return [
-        scaled,
-        -rate * odd,
-        rate**2 * scaled * (1 - 2 * s2),
-        rate**3 * odd * (6 * s2 - 1),
-        rate**4 * scaled * (1 + s2 * (24 * s2 - 20)),
-    ]
-
-
-@np.errstate(all="ignore")
-def _factors(x: Floats, circumference: Numbers) -> tuple[Floats, list[list[Floats]]]:
+@np.errstate(all="ignore")  # callers refuse what overflows
+def _factors(x: Floats, circumference: Numbers, orders: list[int]) -> tuple[Floats, Floats]:
     """The chord r, and what multiplies derivative j of the envelope in derivative k of H."""
     r, curvature = chord(x, circumference), (np.pi / np.asarray(circumference)) ** 2
     waves, r1, r2 = _wave_derivatives(r), np.cos(np.pi * x / circumference), -curvature * r
@@ -116,18 +99,9 @@ def _factors(x: Floats, circumference: Numbers) -> tuple[Floats, list[list[Float
         [0, -curvature * r1, 3 * r1 * r2, r1**3],
         [0, -curvature * r2, 3 * r2**2 - 4 * curvature * r1**2, 6 * r1**2 * r2, r1**4],
     ]
-    return r, [
-        [
-            np.asarray(sum(comb(m, j) * row[m] * waves[m - j] for m in range(j, k + 1)))
-            for j in range(k + 1)
-        ]
-        for k, row in enumerate(chain)
-    ]
-
-
-@np.errstate(all="ignore")
-def _combine(factors: list[Floats], envelope: list[Floats]) -> Floats:
-    total = factors[0] * envelope[0]
-    for factor, derivative in zip(factors[1:], envelope[1:], strict=False):
-        total += factor * derivative
-    return np.asarray(total)
+    factors = np.zeros((*r.shape, len(orders), 5))
+    for place, k in enumerate(orders):
+        for j in range(k + 1):
+            terms = (comb(m, j) * chain[k][m] * waves[m - j] for m in range(j, k + 1))
+            factors[..., place, j] = sum(terms)
+    return r, factors

@@ -20,7 +20,7 @@ STATUSES = ("threshold", "stable", "unstable", "lost", "no orbit")
 _FIRST_MU, _CLOSE_MU = 40.0, 4.0
 
 
-class _OverlookedError(Exception):
+class _OverlookedError(BranchLostError):
     """A mode that was not being watched had started to grow at an earlier step."""
 
 
