@@ -74,10 +74,11 @@ class Solver:
         return lambda: self._built[setting](start)
 
 
-def compare(solvers, start, exact, target, finest=None):
+def compare(solvers, start, exact, target, finest=None, patience=np.inf):
     """Each solver at its fastest setting that meets the target error, and all settings tried.
 
-    Settings are tried until one reaches `finest`, which is the target unless given.
+    Settings are tried until one reaches `finest`, which is the target unless given, or takes
+    more seconds than `patience`.
     """
     curves, chosen = {}, {}
     for solver in solvers:
@@ -88,14 +89,14 @@ def compare(solvers, start, exact, target, finest=None):
             with np.errstate(all="ignore"):
                 error = float(np.abs(solve() - exact).max())
             elapsed = time.perf_counter() - began
-            if not error < 1e-2:
+            if not error < 1e-2 and elapsed < patience:
                 continue
             if elapsed < 0.1:
                 elapsed = best_times([solve], rounds=1, budget=0.05)[0]
             curve.append((error, elapsed))
             if error <= target and elapsed < chosen.get(solver.name, (np.inf,))[0]:
                 chosen[solver.name] = elapsed, solver, setting, error, solve
-            if error <= (finest or target):
+            if error <= (finest or target) or elapsed > patience:
                 break
     times = best_times([each[-1] for each in chosen.values()])
     rows = {
@@ -115,7 +116,7 @@ def table(title, header, rows):
 
 def ratios(title, rows, ours):
     lines = [
-        [name, "-", "missed the error", "-", "-", "-"]
+        [name, "-", "not reached", "-", "-", "-"]
         if row is None
         else [
             name,

@@ -15,6 +15,7 @@ from .harness import CORES, Solver, best_times, compare, on_cores, ratios, table
 from .peers.amplitudes import Equations
 
 OURS, MU, TARGET, FINEST = "hydrolattice, adaptive", 0.65, 1e-7, 1e-8
+PATIENCE = 3.0  # seconds for one solve, after which a peer tries no finer setting
 TOLERANCES = [float(f"{10 ** (-k / 4):.2g}") for k in range(16, 50)]
 DECADES = [10.0**-k for k in range(4, 13)]
 
@@ -65,7 +66,7 @@ def starts(equations, regime, runs):
 
 def measure(title, chosen, equations, mu, t_end, start, finest=None):
     exact = ours(equations, mu, t_end, method="adaptive", tol=1e-13)(start)
-    rows, curves = compare(chosen, start, exact, TARGET, finest)
+    rows, curves = compare(chosen, start, exact, TARGET, finest, PATIENCE)
     ratios(f"{title}; error {TARGET:g} at T = {t_end}", rows, OURS)
     return rows, curves
 
@@ -88,7 +89,7 @@ def large_ring(panels):
     for mu, t_end in ((MU, 25), (1.0, 30)):
         every = solvers(equations, mu, t_end)
         # The explicit peers need some 50,000 steps here; Numba, the fastest, stands for all.
-        every["Numba, DOP853"].settings = TOLERANCES[::4]
+        every["Numba, DOP853"].settings = TOLERANCES[12::4]
         names = (OURS, "hydrolattice, IF-RK4", "Numba, DOP853", "JAX, IF-RK4", "JAX, ETD-RK4")
         chosen = [every[name] for name in (*names, "rkstiff, ETD35")]
         title, start = f"N = 1024, μ = {mu}", starts(equations, "near onset", 1)

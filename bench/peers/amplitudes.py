@@ -104,11 +104,12 @@ class Equations:
         integrate, n = _numba_integrator(), self.n
         constants = self.local, self.ahead, self.behind, self.sigma2, self.gamma1, self.gamma2
         arguments = (*constants, self.gamma3, self.d2)
+        first_step = 1 / np.abs(self.rates).max()
 
         def solve(a, b):
             y = np.zeros((3, n + 2))
             y[:, 1:-1] = a.real, a.imag, b
-            y = integrate(y.ravel(), self.t_end, tol, arguments).reshape(3, -1)
+            y = integrate(y.ravel(), self.t_end, tol, arguments, first_step).reshape(3, -1)
             return y[0, 1:-1] + 1j * y[1, 1:-1]
 
         return one_by_one(solve)

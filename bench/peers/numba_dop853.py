@@ -21,12 +21,12 @@ def combine(out, start, h, weights, slopes, count):
 def compiled(rates):
     """An integrator for `rates(y, out, *arguments)`, itself compiled."""
 
-    @numba.njit(fastmath=True)
-    def integrate(start, t_end, tol, arguments):
+    @numba.njit(fastmath=True, error_model="numpy")
+    def integrate(start, t_end, tol, arguments, h=0.01):
         size = len(start)
         y, trial, zero = start.copy(), np.empty(size), np.zeros(size)
         slopes, e5, e3 = np.empty((12, size)), np.empty(size), np.empty(size)
-        t, h = 0.0, 0.01
+        t = 0.0
         rates(y, slopes[0], *arguments)
         while t < t_end and h > 1e-12:
             h = min(h, t_end - t)
