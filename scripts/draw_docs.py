@@ -3,7 +3,6 @@
 import io
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -23,12 +22,6 @@ def lattice_stability(figure):
     third.set_title(r"a subcritical ring: $N = 20$, $\delta = 1.8$, $l = 1.6$")
 
 
-def states(figure):
-    rings = [hl.Ring(40, spacing) for spacing in np.linspace(2.57, 2.62, 21)]
-    result = hl.sweep(rings, np.linspace(1.2, 0.3, 31), method="adaptive", tol=1e-6, dt=0.005)
-    hl.plot.result(result, figure)
-
-
 DRAWINGS = {
     "regimes": hl.plot.paper_regimes,
     "stability": hl.plot.paper_stability,
@@ -36,7 +29,6 @@ DRAWINGS = {
     "sweep40": lambda figure: hl.plot.paper_sweep(40, figure),
     "sweep41": lambda figure: hl.plot.paper_sweep(41, figure),
     "lattice-stability": lattice_stability,
-    "states": states,
 }
 
 for name, draw in DRAWINGS.items():
