@@ -25,7 +25,7 @@ def test_the_readmes_code_prints_what_it_says(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     exec(code, {})
     plt.close("all")
-    promised = re.findall(r"^print\(.*# ([^ .]+\.?[^ .]*)", code, re.MULTILINE)
+    promised = re.findall(r"^print\(.*# ([^\s.]+\.?[^\s.]*)", code, re.MULTILINE)
     printed = capsys.readouterr().out.splitlines()
     assert len(promised) == len(printed) > 0
     assert all(line.startswith(start) for line, start in zip(printed, promised, strict=True))
