@@ -15,6 +15,9 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 # Link-time optimisation could move wide instructions into baseline code.
 set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+# Headers take longer to compile than most sources, so each target is built as one file.
+set(CMAKE_UNITY_BUILD ON CACHE BOOL "Build each target as one file")
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
@@ -47,6 +50,7 @@ set(plain_sources
     cpp/simd/dispatch.cpp
     cpp/support/polynomial.cpp
     cpp/theory/coefficients.cpp
+    cpp/theory/envelope.cpp
     cpp/theory/onset.cpp
     cpp/theory/sites.cpp
     cpp/theory/stability.cpp
@@ -62,9 +66,10 @@ pybind11_add_module(_core
     cpp/bindings/register_amplitude.cpp
     cpp/bindings/register_lattice.cpp
     cpp/bindings/register_orbit.cpp
-    cpp/bindings/register_theory.cpp
-    ${plain_sources})
-target_link_libraries(_core PRIVATE Threads::Threads)
+    cpp/bindings/register_theory.cpp)
+target_compile_options(_core PRIVATE -O1)  # the bindings hold no hot loop
+add_library(plain OBJECT ${plain_sources})
+target_link_libraries(_core PRIVATE plain Threads::Threads)
 
 # Of a standard-library template built several times, the linker keeps the first copy. So the sets
 # are linked from narrowest to widest, after the plain code, and no caller gets a wider copy.
@@ -78,14 +83,14 @@ endfunction()
 add_instruction_set(baseline 2)
 if(HYDROLATTICE_WIDE)
   add_instruction_set(wide 8 -O1 -Wno-psabi)
-  target_compile_definitions(_core PRIVATE HL_HAS_WIDE)
+  target_compile_definitions(plain PRIVATE HL_HAS_WIDE)
 endif()
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" HYDROLATTICE_X86_64)
 if(HYDROLATTICE_X86_64)
   add_instruction_set(avx2 4 -mavx2 -mfma)
   add_instruction_set(avx512 8 -mavx2 -mfma -mavx512f -mavx512dq)
-  target_compile_definitions(_core PRIVATE HL_HAS_AVX)
+  target_compile_definitions(plain PRIVATE HL_HAS_AVX)
 endif()
 
 install(TARGETS _core DESTINATION hydrolattice)

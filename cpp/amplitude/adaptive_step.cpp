@@ -3,6 +3,8 @@
 //
 // Where stability limits the step, RK4 covers the most time for its work; where accuracy does,
 // DOP853. Each run moves between the two by what its own steps show.
+#include <memory>
+
 #include "amplitude/explicit_step.hpp"
 #include "amplitude/linear.hpp"
 #include "amplitude/observer.hpp"
@@ -12,7 +14,7 @@ namespace hydrolattice::HL_ISA {
 namespace {
 
 // Beyond this the slopes of a ring in every lane overflow the cache, and arcs are faster.
-constexpr Index largest_ring_in_lanes = 256 / lanes;
+constexpr Index largest_adaptive_ring = 256 / lanes;
 
 // Steps, times the fastest rate. DOP853 is stable up to 6.4, and a step of it costs 3.7 of RK4.
 constexpr double rk4_pays_above = 1.3, dop853_is_at_its_limit = 5;
@@ -26,14 +28,28 @@ struct Run {
   bool uses_rk4() const { return member->cursor->steps >= member->cursor->rk4_from; }
 };
 
-template <class Formula, bool Nearest, bool Advects>
+template <class Formula>
+std::unique_ptr<ExplicitStep> make_step(const Stencil& stencil, const Layout& layout,
+                                        const std::vector<Run>& runs) {
+  if (stencil.neighbors() > 1)
+    return std::make_unique<ExplicitStepBy<Formula, false, true>>(stencil, layout);
+  // A run without group speed has the same bits either way: it adds zeros.
+  const auto advects = [](const Run& run) { return run.member->model.c.c_g != 0.0; };
+  if (std::any_of(runs.begin(), runs.end(), advects))
+    return std::make_unique<ExplicitStepBy<Formula, true, true>>(stencil, layout);
+  return std::make_unique<ExplicitStepBy<Formula, true, false>>(stencil, layout);
+}
+
 class Lanes {
  public:
+  // All the waiting runs use the same formula.
   Lanes(const AmplitudeProblem& problem, const std::vector<Run>& waiting)
       : problem_(problem),
         waiting_(waiting),
-        layout_(problem.n(), waiting.size() >= lanes && problem.n() <= largest_ring_in_lanes),
-        stepper_(problem.stencil, layout_) {}
+        is_rk4_(waiting.front().uses_rk4()),
+        layout_(problem.n(), waiting.size() >= lanes && problem.n() <= largest_adaptive_ring),
+        stepper_(
+            (is_rk4_ ? make_step<Rk4> : make_step<Dop853>)(problem.stencil, layout_, waiting)) {}
 
   // Returns the runs that want the other formula.
   std::vector<Run> advance(Deadline& deadline) {
@@ -46,7 +62,7 @@ class Lanes {
         busy += lanes_[slot].run.member != nullptr;
       }
       if (busy == 0) break;
-      stepper_.attempt(h);
+      stepper_->attempt(h, problem_.tolerance, attempt_);
       Pack refused{};
       bool any_refused = false;
       for (int slot = 0; slot < slots; ++slot) {
@@ -54,10 +70,10 @@ class Lanes {
         layout_.set(refused, slot, h[slot]);
         any_refused = true;
       }
-      stepper_.commit(refused, any_refused);
+      stepper_->commit(refused, any_refused);
       if (problem_.statistics)
-        observer_.observe(layout_, stepper_.state(), h - refused, stepper_.scratch());
-      deadline.charge(busy * problem_.n() * Formula::stages / 4);
+        observer_.observe(layout_, stepper_->state(), h - refused, stepper_->scratch());
+      deadline.charge(busy * problem_.n() * (is_rk4_ ? Rk4::stages : Dop853::stages) / 4);
     }
     for (int slot = 0; slot < slots; ++slot)
       if (lanes_[slot].run.member) store(slot);
@@ -65,8 +81,6 @@ class Lanes {
   }
 
  private:
-  static constexpr bool is_rk4 = std::is_same_v<Formula, Rk4>;
-
   struct Lane {
     Run run;
     StepControl control;
@@ -77,19 +91,19 @@ class Lanes {
     Lane& lane = lanes_[slot];
     Cursor& cursor = *lane.run.member->cursor;
     const double before = cursor.step;
-    const bool accepted = lane.control.judge(stepper_.error(slot, h, problem_.tolerance));
+    const bool accepted = lane.control.judge(attempt_.error[slot]);
     if (accepted) {
-      cursor.phase += stepper_.rotation(slot) * h;
+      cursor.phase += attempt_.rotation[slot] * h;
       if (std::abs(cursor.phase) > 64) cursor.phase = std::remainder(cursor.phase, 2 * pi);
     }
-    const double rate = lane.run.linear_rate + 0.6 * lane.sigma2_size * stepper_.largest_a2(slot);
-    if (is_rk4 && cursor.step * rate < rk4_pays_above && cursor.step < 1.2 * before) {
+    const double rate = lane.run.linear_rate + 0.6 * lane.sigma2_size * attempt_.largest_a2[slot];
+    if (is_rk4_ && cursor.step * rate < rk4_pays_above && cursor.step < 1.2 * before) {
       cursor.rk4_from = never;
       cursor.step *= 3;
-    } else if (!is_rk4 && cursor.rk4_from == never && h * rate > dop853_is_at_its_limit) {
+    } else if (!is_rk4_ && cursor.rk4_from == never && h * rate > dop853_is_at_its_limit) {
       cursor.rk4_from = cursor.steps + steps_before_another_try;
     }
-    if (!is_rk4 && lane.run.uses_rk4()) cursor.step *= 0.35;
+    if (!is_rk4_ && lane.run.uses_rk4()) cursor.step *= 0.35;
     return accepted;
   }
 
@@ -102,7 +116,7 @@ class Lanes {
         come_to_rest(slot);
         problem_.record(member);
       };
-      const bool stays = lane.run.uses_rk4() == is_rk4 || member.cursor->failure;
+      const bool stays = lane.run.uses_rk4() == is_rk4_ || member.cursor->failure;
       if (const double h = stays ? lane.control.next_step(record) : 0) return h;
       if (member.cursor->failure) come_to_rest(slot);
       if (!stays) leaving_.push_back(lane.run);
@@ -116,22 +130,23 @@ class Lanes {
     if (taken_ == waiting_.size()) return false;
     const Run& run = waiting_[taken_++];
     Member& member = *run.member;
-    lanes_[slot] = {run, StepControl(problem_.schedule, *member.cursor, Formula::error_order),
+    const int order = is_rk4_ ? Rk4::error_order : Dop853::error_order;
+    lanes_[slot] = {run, StepControl(problem_.schedule, *member.cursor, order),
                     std::abs(member.model.c.sigma2)};
-    stepper_.set(slot, member.model);
+    stepper_->set(slot, member.model);
     observer_.load(layout_, slot, *member.statistics);
     load(slot);
     return true;
   }
 
   void load(int slot) {
-    layout_.load(stepper_.state(), slot, lanes_[slot].run.member->state);
-    stepper_.changed();
+    layout_.load(stepper_->state(), slot, lanes_[slot].run.member->state);
+    stepper_->changed();
   }
 
   void store(int slot) {
     Member& member = *lanes_[slot].run.member;
-    layout_.store(stepper_.state(), slot, member.state);
+    layout_.store(stepper_->state(), slot, member.state);
     observer_.store(layout_, slot, *member.statistics);
   }
 
@@ -149,43 +164,29 @@ class Lanes {
   const std::vector<Run>& waiting_;
   std::vector<Run> leaving_;
   std::size_t taken_ = 0;
+  bool is_rk4_;
   Layout layout_;
-  ExplicitStep<Formula, Nearest, Advects> stepper_;
+  std::unique_ptr<ExplicitStep> stepper_;
+  ExplicitStep::Attempt attempt_;
   Observer observer_;
   std::array<Lane, lanes> lanes_;
 };
-
-template <bool Nearest, bool Advects>
-void advance_runs(const AmplitudeProblem& problem, const std::vector<Run>& runs,
-                  Deadline& deadline) {
-  std::vector<Run> low, high;
-  for (const Run& run : runs) (run.uses_rk4() ? low : high).push_back(run);
-  while (!deadline.passed() && !(low.empty() && high.empty())) {
-    if (!low.empty())
-      for (const Run& run : Lanes<Rk4, Nearest, Advects>(problem, low).advance(deadline))
-        high.push_back(run);
-    low.clear();
-    if (!high.empty()) low = Lanes<Dop853, Nearest, Advects>(problem, high).advance(deadline);
-    high.clear();
-  }
-}
 
 }  // namespace
 
 void advance_explicit(const AmplitudeProblem& problem, const Symbols& symbols,
                       const std::vector<Member*>& members, Deadline& deadline) {
-  std::vector<Run> runs;
-  bool advects = false;  // a run without group speed has the same bits either way: it adds zeros
+  std::vector<Run> low, high;
   for (Member* member : members) {
-    runs.push_back({member, fastest_linear_rate(member->model, symbols)});
-    advects |= member->model.c.c_g != 0.0;
+    const Run run{member, fastest_linear_rate(member->model, symbols)};
+    (run.uses_rk4() ? low : high).push_back(run);
   }
-  if (problem.stencil.neighbors() > 1) {
-    advance_runs<false, true>(problem, runs, deadline);
-  } else if (advects) {
-    advance_runs<true, true>(problem, runs, deadline);
-  } else {
-    advance_runs<true, false>(problem, runs, deadline);
+  while (!deadline.passed() && !(low.empty() && high.empty())) {
+    if (!low.empty())
+      for (const Run& run : Lanes(problem, low).advance(deadline)) high.push_back(run);
+    low.clear();
+    if (!high.empty()) low = Lanes(problem, high).advance(deadline);
+    high.clear();
   }
 }
 

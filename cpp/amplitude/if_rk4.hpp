@@ -70,7 +70,7 @@ class IfRk4 {
       linear_.apply(u + k * fields_.block_stride(), result + k * fields_.block_stride());
   }
 
-  void wrap(Row* u, Index width) {
+  __attribute__((noinline)) void wrap(Row* u, Index width) {
     for (Index k = 0; k < blocks_; ++k) layout_.fill_halo(u + k * fields_.block_stride(), width);
   }
 

@@ -128,7 +128,7 @@ class Layout {
   }
 
   // Between rows and arrays in droplet order: `a` holds (re, im) pairs.
-  void load(Row* u, int slot, const double* a, const double* b) const {
+  __attribute__((noinline)) void load(Row* u, int slot, const double* a, const double* b) const {
     for_each_place(slot, [&](Index i, int lane, Index droplet) {
       u[i].re[lane] = a[2 * droplet];
       u[i].im[lane] = a[2 * droplet + 1];
@@ -136,7 +136,7 @@ class Layout {
     });
   }
 
-  void store(const Row* u, int slot, double* a, double* b) const {
+  __attribute__((noinline)) void store(const Row* u, int slot, double* a, double* b) const {
     for_each_place(slot, [&](Index i, int lane, Index droplet) {
       a[2 * droplet] = u[i].re[lane];
       a[2 * droplet + 1] = u[i].im[lane];

@@ -1,5 +1,3 @@
-#include <numeric>
-
 #include "bindings/bindings.hpp"
 #include "theory/envelope.hpp"
 #include "theory/stability.hpp"
@@ -34,8 +32,8 @@ py::array_t<double> with_envelope(const Input<double>& r, const Input<double>& f
                                   const Input<double>& amplitude) {
   const py::ssize_t points = ring.size();
   require(r.ndim() == 2 && factors.ndim() == 4 &&
-              factors.size() == r.size() * factors.shape(2) * 5 && decay.size() == points &&
-              amplitude.size() == points,
+              factors.size() == r.size() * factors.shape(2) * Envelope::derivatives &&
+              decay.size() == points && amplitude.size() == points,
           "the factors do not fit the points");
   const py::ssize_t chords = r.shape(1), orders = factors.shape(2);
   py::array_t<double> result({orders, points, chords});
@@ -43,14 +41,10 @@ py::array_t<double> with_envelope(const Input<double>& r, const Input<double>& f
     const py::gil_scoped_release unlocked;
     double* const out = result.mutable_data();
     for (py::ssize_t point = 0; point < points; ++point) {
-      const double* const chord = r.data(ring.data()[point]);
-      const double* factor = factors.data(ring.data()[point]);
-      for (py::ssize_t m = 0; m < chords; ++m) {
-        const auto envelope = sech_envelope(chord[m], decay.data()[point], amplitude.data()[point]);
-        for (py::ssize_t k = 0; k < orders; ++k, factor += 5)
-          out[(k * points + point) * chords + m] =
-              std::inner_product(envelope.begin(), envelope.end(), factor, 0.0);
-      }
+      const Index which = ring.data()[point];
+      Envelope{decay.data()[point], amplitude.data()[point]}.apply(
+          r.data(which), factors.data(which), chords, orders, out + point * chords,
+          points * chords);
     }
   }
   return result;

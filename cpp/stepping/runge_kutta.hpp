@@ -1,5 +1,4 @@
-// Explicit Runge-Kutta formulas. Line s of `weights` leads to stage s, line `stages` to the new
-// state, and any further lines to estimates of its error.
+// Explicit Runge-Kutta formulas.
 #pragma once
 
 #include <cmath>
@@ -20,12 +19,11 @@ inline __attribute__((always_inline)) void unrolled(Visit visit) {
 // the slope at the new state.
 struct Rk4 {
   static constexpr int stages = 4, error_order = 4;
-  static constexpr double weights[stages + 1][stages] = {
-      {0}, {0.5}, {0, 0.5}, {0, 0, 1}, {1. / 6, 1. / 3, 1. / 3, 1. / 6}};
 };
 
 // The Dormand-Prince pair of order 8, with error estimates of orders 5 and 3: Hairer, Norsett and
-// Wanner, Solving Ordinary Differential Equations I, section II.10.
+// Wanner, Solving Ordinary Differential Equations I, section II.10. Line s of `weights` leads to
+// stage s, line `stages` to the new state, and the last two to the estimates.
 struct Dop853 {
   static constexpr int stages = 12, error_order = 8;
   static constexpr int error5 = 13, error3 = 14;

@@ -1,20 +1,20 @@
+// The Bessel kernel is defined in Python. Its envelope is the one part that a scan must find again
+// at every point.
 #pragma once
 
-#include <array>
-#include <cmath>
+#include "support/numbers.hpp"
 
 namespace hydrolattice {
 
-// amplitude sech(r / decay) and its first four derivatives. The kernel is defined in Python; this
-// is the one part of it that a scan must find again at every point.
-inline std::array<double, 5> sech_envelope(double r, double decay, double amplitude) {
-  const double rate = 1 / decay, small = std::exp(-std::abs(r) * rate);
-  const double scale = 1 / (1 + small * small), sech = 2 * small * scale;
-  const double tanh = std::copysign((1 - small * small) * scale, r);
-  const double s2 = sech * sech, even = amplitude * sech, odd = rate * even * tanh;
-  const double rate2 = rate * rate;
-  return {even, -odd, rate2 * even * (1 - 2 * s2), rate2 * odd * (6 * s2 - 1),
-          rate2 * rate2 * even * (1 + s2 * (24 * s2 - 20))};
-}
+struct Envelope {
+  static constexpr Index derivatives = 5;  // the value and the first four
+
+  double decay, amplitude;
+
+  // Weights the derivatives of amplitude sech(r / decay) at each chord r by `factors`, which are
+  // (chords, orders, derivatives). Order k of chord m goes to out[k * stride + m].
+  void apply(const double* r, const double* factors, Index chords, Index orders, double* out,
+             Index stride) const;
+};
 
 }  // namespace hydrolattice
