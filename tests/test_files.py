@@ -77,6 +77,9 @@ def test_other_readers_see_real_and_imaginary_parts():
     with netCDF4.Dataset("run.nc") as file:
         assert np.array_equal(file["A_real"][:] + 1j * file["A_imag"][:], result["A"])
         assert complex(file.sigma2_real, file.sigma2_imag) == EQUATIONS.sigma2
+        state = file["restart"]["state.run.state"]
+        assert state.dimensions == ("size_27",)
+        assert np.array_equal(state[18:], result["B"][-1])
 
 
 @pytest.mark.skipif(not shutil.which("ncdump"), reason="ncdump is not installed")

@@ -18,7 +18,7 @@ from .._results import describe
 from .._types import Array
 from . import netcdf, restart
 from .claim import Claim
-from .results import TOKEN, load
+from .results import load
 from .spool import Spool
 
 
@@ -72,9 +72,9 @@ class DiskStore:
     def _checkpoint(self, state: Array) -> None:
         self._spool.flush()
         attrs = describe(self._job.content, self._job.parameters)
-        attrs.update({TOKEN: self._token, "progress": float(state["progress"].mean())})
+        attrs.update({netcdf.TOKEN: self._token, "progress": float(state["progress"].mean())})
         with self._claim.replacing() as draft:
-            netcdf.write(draft, xr.Dataset(attrs=attrs), restart.to_group(self._job, state))
+            netcdf.write(draft, xr.Dataset(attrs=attrs), restart.to_saved(self._job, state))
         self._due = time.monotonic() + self._seconds
 
     def write(self, writes: Iterable[Write]) -> None:
@@ -99,7 +99,7 @@ class DiskStore:
         try:
             with self._advice(), self._claim.replacing() as draft:
                 dataset = self._job.dataset(state, self._spool.variables())
-                netcdf.write(draft, dataset, restart.to_group(self._job, state))
+                netcdf.write(draft, dataset, restart.to_saved(self._job, state))
         except BaseException:
             self.rescue(state)
             raise

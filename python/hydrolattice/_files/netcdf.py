@@ -5,8 +5,9 @@ import itertools
 import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5netcdf
 import h5py
@@ -17,9 +18,18 @@ from .._jobs.stores import deferred
 from .._results import FORMAT_VERSION
 from .._types import Array, Attributes
 
-RESTART_GROUP = "restart"
+# The attribute that marks a checkpoint, and names its raw files.
+TOKEN = "checkpoint"
+_RESTART_GROUP = "restart"
 _BLOCK_BYTES = 1 << 22
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class Restart(NamedTuple):
+    """All that a job needs to go on."""
+
+    job: str  # JSON
+    arrays: dict[str, Array]  # read back flat
 
 
 class _ForgivingFile(io.FileIO):
@@ -133,20 +143,41 @@ def _write_group(group: Any, dataset: xr.Dataset) -> Iterator[None]:
         yield from _write_variable(group, str(name), variable)
 
 
-def write(path: Path, dataset: xr.Dataset, restart: xr.Dataset | None = None) -> None:
+def _write_restart(group: h5py.Group, restart: Restart) -> Iterator[None]:
+    """Through h5py: h5netcdf takes ten times as long over so many small variables."""
+    for name, array in restart.arrays.items():
+        parts = {name: array}
+        if array.dtype.kind == "c":
+            parts = {f"{name}_real": array.real, f"{name}_imag": array.imag}
+        for part, values in parts.items():
+            variable = group.create_dataset(part, data=values.ravel())
+            variable.dims[0].attach_scale(group[_flat_dimension(array)])
+            yield
+
+
+def _flat_dimension(array: Array) -> str:
+    return f"size_{array.size}"
+
+
+def write(path: Path, dataset: xr.Dataset, restart: Restart | None = None) -> None:
     """Write block by block, so that a dataset larger than memory passes through."""
     cancelled = threading.Event()
 
     def work() -> None:
         with _ForgivingFile(path, "w+") as raw:
+
+            def completes(steps: Iterator[None]) -> bool:
+                return not any(raw.error or cancelled.is_set() for _ in steps)
+
             with h5netcdf.File(raw, "w") as file:
-                steps = _write_group(file, dataset)
-                if restart is not None:
-                    more = _write_group(file.create_group(RESTART_GROUP), restart)
-                    steps = itertools.chain(steps, more)
-                for _ in steps:
-                    if raw.error or cancelled.is_set():
-                        break
+                whole = completes(_write_group(file, dataset))
+                if restart and whole:
+                    group = file.create_group(_RESTART_GROUP)
+                    group.attrs["job"] = restart.job
+                    group.dimensions = {_flat_dimension(x): x.size for x in restart.arrays.values()}
+            if restart and whole and not raw.error:
+                with h5py.File(raw, "r+") as file:
+                    completes(_write_restart(file[_RESTART_GROUP], restart))
             if raw.error:
                 raise raw.error
 
@@ -158,41 +189,70 @@ def write(path: Path, dataset: xr.Dataset, restart: xr.Dataset | None = None) ->
             cancelled.set()
 
 
-def open_group(path: Path, group: str | None = None) -> xr.Dataset:
-    """Open lazily, and say what is wrong with a file that is not ours."""
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no file {path}")
-    with path.open("rb") as file:
-        signature = file.read(len(HDF5_SIGNATURE))
-    if not HDF5_SIGNATURE.startswith(signature):
-        raise ValueError(f"{path} is not a hydrolattice result: it is no NetCDF-4 file")
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        with h5py.File(path) as file:
-            version, has_group = file.attrs.get("format_version"), group is None or group in file
-            writer = file.attrs.get("hydrolattice_version")
-        if version is None or writer is None:
-            raise LookupError(f"{path} is not a hydrolattice result: it has no format version")
-        if int(np.ravel(version)[0]) > FORMAT_VERSION:
-            raise LookupError(
-                f"{path} has format version {np.ravel(version)[0]}, from a newer hydrolattice; "
-                f"this one reads up to version {FORMAT_VERSION}. Upgrade hydrolattice"
-            )
-        if not has_group:
-            raise LookupError(f"{path} cannot be resumed: it was not written by a job with out=")
-        return xr.open_dataset(
-            path, engine="h5netcdf", group=group, decode_times=False, cache=False
-        )
+        yield
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
         raise ValueError(f"{path} is truncated or damaged ({error})") from None
-    except LookupError as refusal:
-        raise ValueError(str(refusal)) from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    """Says what is wrong with a file that is not ours."""
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no file {path}")
+    with path.open("rb") as raw:
+        signature = raw.read(len(HDF5_SIGNATURE))
+    if not HDF5_SIGNATURE.startswith(signature):
+        raise ValueError(f"{path} is not a hydrolattice result: it is no NetCDF-4 file")
+    with _reading(path):
+        file = h5py.File(path)
+    with file:
+        with _reading(path):
+            is_ours = "format_version" in file.attrs and "hydrolattice_version" in file.attrs
+            version = int(np.ravel(file.attrs["format_version"])[0]) if is_ours else 0
+        if not is_ours:
+            raise ValueError(f"{path} is not a hydrolattice result: it has no format version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"{path} has format version {version}, from a newer hydrolattice; "
+                f"this one reads up to version {FORMAT_VERSION}. Upgrade hydrolattice"
+            )
+        yield file
+
+
+def open_dataset(path: Path) -> xr.Dataset:
+    """The result in a file, lazily."""
+    with _opened(path), _reading(path):
+        return _decode(xr.open_dataset(path, engine="h5netcdf", decode_times=False, cache=False))
+
+
+def read_restart(path: Path) -> tuple[Restart, str | None]:
+    """With the token of a checkpoint, in one opening: a running job may replace the file."""
+    with _opened(path) as file, _reading(path):
+        if _RESTART_GROUP in file:
+            group, token = file[_RESTART_GROUP], file.attrs.get(TOKEN)
+            arrays = {name: x[...] for name, x in group.items() if not x.is_scale}
+            for name in _complex_names(arrays):
+                arrays[name] = _complex(arrays.pop(f"{name}_real"), arrays.pop(f"{name}_imag"))
+            return Restart(_text(group.attrs["job"]), arrays), token and _text(token)
+    raise ValueError(f"{path} cannot be resumed: it was not written by a job with out=")
+
+
+def _text(attribute: object) -> str:
+    return attribute.decode() if isinstance(attribute, bytes) else str(attribute)
+
+
+def _complex(real: Array, imag: Array) -> Array:
+    values = real.astype(complex)
+    values.imag = imag  # a product with 1j would turn an infinity into NaN
+    return values
 
 
 def _joined(real: xr.Variable, imag: xr.Variable) -> xr.Variable:
     def read(key: Any) -> Array:
-        values = real[key].values.astype(complex)
-        values.imag = imag[key].values
-        return np.asarray(values)
+        return _complex(real[key].values, imag[key].values)
 
     return xr.Variable(real.dims, deferred(real.shape, complex, read), real.attrs)
 
@@ -204,7 +264,7 @@ def _named(flags: xr.Variable) -> xr.Variable:
     return xr.Variable(flags.dims, data, attrs)
 
 
-def decode(stored: xr.Dataset) -> xr.Dataset:
+def _decode(stored: xr.Dataset) -> xr.Dataset:
     """Join complex parts and name flags, lazily."""
     variables = {str(name): variable for name, variable in stored.variables.items()}
     coords = {str(name) for name in stored.coords}

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from .._amplitude.lyapunov import LyapunovJob
 from .._amplitude.simulation import AmplitudeJob
@@ -20,6 +19,7 @@ from .._studies.scan import ScanJob
 from .._studies.sweep import SweepJob
 from .._studies.sweep_task import Protocol
 from .._types import Array
+from .netcdf import Restart
 
 # These names and the classes' fields are part of the file format.
 _CLASSES: dict[str, type] = {
@@ -56,16 +56,16 @@ def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any, group: xr.Dataset) -> Any:
+def _decode(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, list):
         return tuple(value)
     if not isinstance(value, dict):
         return value
     if "items" in value:
-        items = {key: _decode(x, group) for key, x in value["items"].items()}
+        items = {key: _decode(x, arrays) for key, x in value["items"].items()}
         return _CLASSES[value["class"]](**items) if "class" in value else items
     if "array" in value:
-        return group[value["array"]].values.reshape(value["shape"])
+        return arrays[value["array"]].reshape(value["shape"])
     return np.array(value["strings"]) if "strings" in value else complex(*value["complex"])
 
 
@@ -78,20 +78,17 @@ def _leaves(records: Array, name: str) -> Iterator[tuple[str, Array]]:
         yield from _leaves(records[field], f"{name}.{field}")
 
 
-def to_group(job: Job, state: Array) -> xr.Dataset:
+def to_saved(job: Job, state: Array) -> Restart:
     arrays = dict(_leaves(state, "state"))
-    description = json.dumps(_encode(job, "job", arrays))
-    # Each dimension costs HDF5 milliseconds, so arrays of one size share theirs.
-    variables = {name: (f"size_{x.size}", x.ravel()) for name, x in arrays.items()}
-    return xr.Dataset(variables, attrs={"job": description})
+    return Restart(json.dumps(_encode(job, "job", arrays)), arrays)
 
 
-def from_group(group: xr.Dataset) -> tuple[Job, Array]:
+def from_saved(saved: Restart) -> tuple[Job, Array]:
     try:
-        job = _decode(json.loads(group.attrs["job"]), group)
+        job = _decode(json.loads(saved.job), saved.arrays)
         state = job.initial_state()
         for name, leaf in _leaves(state, "state"):
-            leaf[...] = group[name].values.reshape(leaf.shape)
-    except (KeyError, TypeError, ValueError, AttributeError, OSError) as error:
+            leaf[...] = saved.arrays[name].reshape(leaf.shape)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"the checkpoint is damaged ({type(error).__name__}: {error})") from None
     return job, state

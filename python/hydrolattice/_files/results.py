@@ -12,8 +12,6 @@ from . import netcdf, restart
 from .claim import Claim, as_path, folder_of
 from .spool import Spool
 
-# The attribute that marks a checkpoint, and names its raw files.
-TOKEN = "checkpoint"
 _EAGER_BYTES = 1 << 25
 
 
@@ -39,18 +37,12 @@ def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool =
 
 def read_restart(path: Path) -> tuple[Job, Array, str | None]:
     """The job, its state and, unless the file is finished, the token of its raw files."""
-    for _ in range(10):  # a running job may replace the file between the two reads
-        before = path.stat().st_ino if path.exists() else None
-        with netcdf.open_group(path) as root:
-            token = root.attrs.get(TOKEN)
-        with netcdf.open_group(path, netcdf.RESTART_GROUP) as group:
-            try:
-                job, state = restart.from_group(netcdf.decode(group))
-            except ValueError as error:
-                raise ValueError(f"{path}: {error}") from None
-        if path.stat().st_ino == before:
-            break
-    if token is not None and not re.fullmatch("[0-9a-f]+", str(token)):
+    saved, token = netcdf.read_restart(path)
+    try:
+        job, state = restart.from_saved(saved)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    if token is not None and not re.fullmatch("[0-9a-f]+", token):
         raise ValueError(f"{path}: the checkpoint is damaged (its token is {token!r})")
     return job, state, token
 
@@ -62,8 +54,8 @@ def load(path: FilePath, *, lazy: bool | None = None) -> xr.Dataset:
     No code is ever run from a file.
     """
     source = as_path("path", path)
-    result = netcdf.decode(netcdf.open_group(source))
-    if TOKEN in result.attrs:
+    result = netcdf.open_dataset(source)
+    if netcdf.TOKEN in result.attrs:
         result.close()
         job, state, token = read_restart(source)
         if token is None:
