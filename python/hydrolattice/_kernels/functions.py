@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Attributes, Floats
 from .base import Kernel, chord
-from .spectrum import Spectrum
+from .spectrum import NotSmoothError, Spectrum
 
 Function = Callable[[Floats], ArrayLike]
 
@@ -97,11 +97,11 @@ class PeriodicKernel(_FunctionKernel):
     def _spectrum(self, circumference: float) -> Spectrum:
         try:
             return super()._spectrum(circumference)
-        except ValueError as error:
+        except NotSmoothError as error:
             x = np.linspace(-0.5, 0.5, 1025) * circumference
             here = self._sample(x, "x")
             gap = np.abs(self._sample(x + circumference, "x") - here).max()
-            if "smooth" not in str(error) or gap <= 1e-8 * np.abs(here).max():
+            if gap <= 1e-8 * np.abs(here).max():
                 raise
             raise ValueError(
                 f"the kernel is not periodic over the circumference {circumference:g}, so {error}"

@@ -16,6 +16,10 @@ _WORST_NOISE = 1e-10
 _WORST_TAIL = 1e-6
 
 
+class NotSmoothError(ValueError):
+    """A function's Fourier modes do not fall fast enough."""
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     circumference: float
@@ -63,7 +67,7 @@ def resolve(function: Callable[[Floats], Floats], circumference: float) -> Spect
             _require_four_derivatives(spectrum)
             return spectrum
         if size >= largest:
-            raise ValueError(
+            raise NotSmoothError(
                 f"the kernel is not smooth enough: with {size:,} samples its Fourier modes have "
                 "not fallen to round-off. Look for a jump, a kink (also at distance 0), noise or "
                 "single precision. For measured data use TabulatedKernel"
@@ -94,7 +98,7 @@ def _require_four_derivatives(spectrum: Spectrum) -> None:
     last_clear = np.flatnonzero(magnitudes >= min(1e3 * spectrum.noise, magnitudes.max()))[-1]
     tail = fourth[last_clear + 1 :].sum()
     if tail > _WORST_TAIL * fourth.sum():
-        raise ValueError(
+        raise NotSmoothError(
             "the kernel is not smooth enough: its Fourier modes fall so slowly that its fourth "
             f"derivative is uncertain by about {tail / fourth.sum():.0e} of its size. Look for a "
             "jump in one of its derivatives (also at distance 0)"
