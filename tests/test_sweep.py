@@ -79,9 +79,14 @@ def test_speed_and_period_are_those_of_the_run(even, odd):
     assert not np.allclose(abs(later["A"][500]), abs(breather["A"]), atol=2e-2)
 
 
-def test_turbulence_is_called_chaotic():
+def test_turbulence_is_called_chaotic_wherever_the_slices_end(monkeypatch):
     equations = hl.AmplitudeEquations(32, sigma1=1, sigma2=1 + 2j, d1=0.02 - 0.06j)
-    assert equations.sweep([1.0])["motion"] == "chaotic"
+    result = equations.sweep([1.0])
+    assert result["motion"] == "chaotic"
+    longer = equations.lyapunov(1.0, 1, 2000, initial=result)
+    assert result["exponent"].item() == pytest.approx(longer["exponents"].item(), rel=0.2)
+    monkeypatch.setattr("hydrolattice._jobs.runner._LOCAL_SECONDS", 100.0)
+    xr.testing.assert_identical(equations.sweep([1.0]), result)
 
 
 @pytest.mark.parametrize(

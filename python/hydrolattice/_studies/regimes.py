@@ -109,10 +109,15 @@ def motion(
     return Verdict(IRREGULAR if _is_stationary(profile) else "unsettled", speed)
 
 
+def exponent_margin(error: float, duration: float) -> float:
+    """Above this, an exponent counts as positive."""
+    # A neutral direction grows linearly with time, which shows as a rate of about 1 / duration.
+    return 3 * error + 2 / duration
+
+
 def with_exponent(motion: str, exponent: float, error: float, duration: float) -> str:
     """Settle the motion by the largest exponent, measured over `duration`."""
-    # A neutral direction grows linearly with time, which shows as a rate of about 1 / duration.
-    margin = 3 * error + 2 / duration
+    margin = exponent_margin(error, duration)
     if motion == IRREGULAR:
         if exponent > margin:
             return "chaotic"

@@ -22,6 +22,9 @@ STATUSES = ("ok", "overflow", "stalled", "not reached")
 _PROBE_TIMES = {"periodic": 400.0, regimes.IRREGULAR: 2000.0}
 _SHORT_PROBE = 100.0
 _PROBE_FRAMES = 50
+# A long probe is most of a step's work, so it ends at one of these frames if chaos is plain.
+_EARLY_FRAMES = (12, 25)
+_PLAIN_CHAOS = 2  # times the margin of a positive exponent
 
 
 @dataclass(frozen=True)
@@ -179,15 +182,22 @@ class SweepTask:
         for row, start, frames, ended in advanced:
             ring = state[row]
             ring["growth"][start : start + len(frames)] = frames[:, -1]
-            if ended:
-                self._conclude(ring, row, times, writes)
+            if early := _plain_chaos(ring, times):
+                self._conclude(ring, row, *early, writes)
+            elif ring["probe"]["cursor"]["failure"]:
+                self._conclude(ring, row, np.nan, np.nan, times.t_end, writes)
+            elif ended:
+                self._conclude(ring, row, *_exponent(ring, times, _PROBE_FRAMES), writes)
 
-    def _conclude(self, ring: Any, row: int, times: Timeline, writes: list[Write]) -> None:
-        exponent = error = np.nan
-        first = _PROBE_FRAMES // 5
-        if not ring["probe"]["cursor"]["failure"]:
-            (exponent,), (error,) = rates(times.times()[first:], ring["growth"][first:, None])
-        duration = times.t_end - first * times.interval
+    def _conclude(
+        self,
+        ring: Any,
+        row: int,
+        exponent: float,
+        error: float,
+        duration: float,
+        writes: list[Write],
+    ) -> None:
         motion = regimes.with_exponent(regimes.MOTIONS[ring["motion"]], exponent, error, duration)
         regime = (
             motion if motion in regimes.REGIMES else f"{motion} {regimes.SHAPES[ring['shape']]}"
@@ -212,3 +222,23 @@ class SweepTask:
             b += np.abs(a) * ripple(n)
             a *= 1 + ripple(n)
         self.protocol.begin(ring, self.protocol.first_stage)
+
+
+def _exponent(ring: Any, times: Timeline, last: int) -> tuple[float, float, float]:
+    """By the probe's frames up to `last`: the exponent, its error and the time measured."""
+    kept = slice(last // 5, last + 1)
+    instants = times.times()[kept]
+    (exponent,), (error,) = rates(instants, ring["growth"][kept, None])
+    return exponent, error, instants[-1] - instants[0]
+
+
+def _plain_chaos(ring: Any, times: Timeline) -> tuple[float, float, float] | None:
+    """Judged at fixed frames, so that it does not matter how far past them a slice has run."""
+    if regimes.MOTIONS[ring["motion"]] != regimes.IRREGULAR:
+        return None
+    for last in _EARLY_FRAMES:
+        if last < ring["probe"]["cursor"]["frame"]:
+            exponent, error, duration = _exponent(ring, times, last)
+            if exponent > _PLAIN_CHAOS * regimes.exponent_margin(error, duration):
+                return exponent, error, duration
+    return None
