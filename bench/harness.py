@@ -1,12 +1,15 @@
 """Timing, and comparing solvers at equal measured error."""
 
+import hashlib
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -50,6 +53,30 @@ def best_times(functions, rounds=5, budget=0.2):
                 elapsed = seconds(function)
                 best[index], spent = min(best[index], elapsed), spent + elapsed
     return best
+
+
+def gain_from_two_cores(job, rounds):
+    """The time of job(threads=1) over that of job(threads=2), and the same for a control.
+
+    The control hashes for as long, on threads that share nothing. Where a host takes time from a
+    virtual machine's cores, it stays well below 2.
+    """
+
+    def hashing(count):
+        hashlib.pbkdf2_hmac("sha512", b"", b"", count)
+
+    def control(threads):
+        with ThreadPoolExecutor(1) as pool:
+            for _ in range(threads - 1):
+                pool.submit(hashing, count // threads)
+            hashing(count // threads)
+
+    with on_cores(2):
+        length, unit = best_times([partial(job, threads=1), partial(hashing, 1000)], rounds=1)
+        count = round(1000 * length / unit)
+        cases = [partial(each, threads=k) for each in (job, control) for k in (1, 2)]
+        times = np.min([best_times(cases, rounds=1, budget=0.1) for _ in range(rounds)], axis=0)
+    return float(times[0] / times[1]), float(times[2] / times[3])
 
 
 @dataclass

@@ -6,7 +6,7 @@ import numpy as np
 
 import hydrolattice as hl
 
-from .harness import CORES, best_times, on_cores, peak_megabytes, table
+from .harness import CORES, best_times, gain_from_two_cores, on_cores, peak_megabytes, table
 from .peers.scan import thresholds
 
 SPACING, DECAY = np.linspace(1, 4, 512), np.linspace(0.5, 4, 512)
@@ -28,7 +28,6 @@ def main(folder):
         ["peak MB, with the interpreter", peak_megabytes(code)],
     ]
     if len(CORES) > 1:
-        with on_cores(2):
-            times = [best_times([partial(ours, threads=k) for k in (1, 2)], 2) for _ in range(3)]
-        lines.append(["one core over two", float(np.divide(*np.min(times, axis=0)))])
+        gain, control = gain_from_two_cores(ours, rounds=8)
+        lines += [["one core over two", gain], ["the same for a loop that shares nothing", control]]
     table("Scan, 512 × 512 at N = 40", ["measure", "value"], lines)

@@ -11,7 +11,16 @@ from matplotlib.figure import Figure
 
 import hydrolattice as hl
 
-from .harness import CORES, Solver, best_times, compare, on_cores, ratios, table
+from .harness import (
+    CORES,
+    Solver,
+    best_times,
+    compare,
+    gain_from_two_cores,
+    on_cores,
+    ratios,
+    table,
+)
 from .peers.amplitudes import Equations
 
 OURS, MU, TARGET, FINEST = "hydrolattice, adaptive", 0.65, 1e-7, 1e-8
@@ -27,8 +36,7 @@ def step_counts(least, most, ratio):
 def ours(equations, mu, t_end, **options):
     def solve(start):
         a, b = start if len(start[0]) > 1 else (start[0][0], start[1][0])
-        options.setdefault("threads", 1)
-        run = equations.simulate(mu, t_end, initial=(a, b), keep="last", **options)
+        run = equations.simulate(mu, t_end, initial=(a, b), keep="last", threads=1, **options)
         return run["A"].values[..., 0, :]
 
     return solve
@@ -99,19 +107,25 @@ def large_ring(panels):
 def scaling():
     equations = hl.Ring(40).amplitude_equations()
 
-    def case(runs, t_end, threads=1):
-        solve = ours(equations, MU, t_end, method="adaptive", tol=1e-6, threads=threads)
+    def case(runs, t_end):
+        solve = ours(equations, MU, t_end, method="adaptive", tol=1e-6)
         return partial(solve, starts(equations, "bright soliton", runs))
 
     with on_cores(1):
         usual, longer, wider = best_times([case(64, 30), case(64, 300), case(640, 30)])
     rows = [["ten times the length", longer / usual], ["ten times the members", wider / usual]]
-    if len(CORES) > 1:
-        for runs, t_end in ((64, 30), (64, 300)):
-            with on_cores(2):
-                one, two = best_times([case(runs, t_end), case(runs, t_end, 2)], rounds=15)
-            rows.append([f"one core over two, {runs} runs to T = {t_end}", one / two])
     table("Scaling from 64 runs to T = 30, N = 40", ["change", "ratio of times"], rows)
+
+
+def two_cores():
+    equations, rows = hl.Ring(40).amplitude_equations(), []
+    for regime, t_end in (("near onset", 30), ("bright soliton", 30), ("bright soliton", 300)):
+        options = {"method": "adaptive", "tol": 1e-6, "keep": "last"}
+        start = starts(equations, regime, 64)
+        job = partial(equations.simulate, MU, t_end, initial=start, **options)
+        rows.append([regime, t_end, *gain_from_two_cores(job, rounds=20)])
+    header = ["start", "T", "ours", "a loop that shares nothing"]
+    table("One core over two, 64 runs, N = 40", header, rows)
 
 
 def fma_share(folder):
@@ -156,6 +170,8 @@ def draw(panels, path):
 
 def main(folder):
     scaling()
+    if len(CORES) > 1:
+        two_cores()
     panels = {}
     with on_cores(1):
         fma_share(folder)

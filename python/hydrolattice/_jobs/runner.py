@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ Progress = Callable[[float], object]
 # Short enough for Ctrl-C; on a cluster, long enough to hide the round trip.
 _LOCAL_SECONDS = 0.1
 _CLUSTER_SECONDS = 2.0
+_TASKS_A_WORKER = 3  # in hand at once, so that none runs dry while the caller is busy
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,9 @@ def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, 
         return
 
     remote = workers.client is not None
+    # Here the caller is one of the workers: waking a core that has gone idle can take milliseconds.
     executor: Executor = (
-        workers.client.get_executor(pure=False) if remote else ThreadPoolExecutor(workers.count)
+        workers.client.get_executor(pure=False) if remote else ThreadPoolExecutor(workers.count - 1)
     )
     seconds = _CLUSTER_SECONDS if remote else _LOCAL_SECONDS
     fresh: Iterator[slice] = filter(unfinished, groups)
@@ -100,7 +102,7 @@ def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, 
     running: dict[Future[Piece], tuple[slice, Task]] = {}
     try:
         while True:
-            while len(running) < 2 * workers.count:
+            while len(running) < _TASKS_A_WORKER * workers.count:
                 if resumed:
                     rows, task = resumed.popleft()
                 elif (new := next(fresh, None)) is not None:
@@ -110,12 +112,24 @@ def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, 
                 running[executor.submit(task, state[rows].copy(), seconds)] = rows, task
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in _next_ready(running, may_take_back=not remote):
                 rows, task = running.pop(future)
-                yield rows, future.result()
+                taken_back = not remote and future.cancelled()
+                yield rows, task(state[rows], seconds) if taken_back else future.result()
                 if unfinished(rows):
                     resumed.append((rows, task))
     finally:
         for future in running:
             future.cancel()
         executor.shutdown(wait=not remote)
+
+
+def _next_ready(
+    futures: Collection[Future[Piece]], *, may_take_back: bool
+) -> Collection[Future[Piece]]:
+    """Those that are done; or, rather than wait, one that is cancelled for the caller to run."""
+    if may_take_back and not any(future.done() for future in futures):
+        for future in futures:
+            if future.cancel():
+                return [future]
+    return wait(futures, return_when=FIRST_COMPLETED).done
