@@ -5,7 +5,16 @@ import importlib
 import os
 from pathlib import Path
 
-NAMES = ("if_rk4", "throughput", "lattice", "scan", "threshold", "streaming", "commands")
+NAMES = (
+    "if_rk4",
+    "throughput",
+    "lattice",
+    "scan",
+    "threshold",
+    "streaming",
+    "stopping",
+    "commands",
+)
 
 # Cores are given out by pinning, so no library may bring a pool of its own.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")

@@ -10,7 +10,9 @@ from oracles import Dense, mode_matrices, random_equations
 def test_a_stable_uniform_state_has_the_exponents_of_the_mode_matrices(n, neighbors, isa):
     equations = random_equations(np.random.default_rng(3), n, neighbors)
     assert equations.threshold().mu < 1.2
-    result = equations.lyapunov(1.2, None, 300, t_transient=100, initial=(equations.rho, 0))
+    result = equations.lyapunov(
+        1.2, None, 300, t_transient=100, dt=0.025, initial=(equations.rho, 0)
+    )
     rates = np.linalg.eigvals(mode_matrices(equations, 1.2)).real
     expected = np.sort(np.concatenate([rates, rates[1 : (n + 1) // 2]], axis=None))[::-1]
     assert np.abs(result["exponents"] - expected).max() < 0.01
