@@ -69,7 +69,9 @@ def test_simulate_resume_plot_and_export(run):
 def test_sweeps(run):
     steps = run(f"sweep {SMALL} --mu 0.7,0.9 --direction both --t-end 30 --json")["steps"]
     assert [step["mu"] for step in steps] == [0.9, 0.7, 0.9]
-    assert list(hl.load("sweep.nc")["t_run"]) == [30] * 3
+    saved = hl.load("sweep.nc")
+    assert list(saved["t_run"]) == [30] * 3
+    assert [step["exponent_error"] for step in steps] == list(saved["exponent_error"])
     assert "regimes" in run("sweep --n 9 --spacing 1.6,2.1 --decay 1.2 --mu 0.9 --t-end 30")
 
 

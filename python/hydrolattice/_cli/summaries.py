@@ -50,8 +50,9 @@ def _sweep(result: xr.Dataset) -> Attributes:
     if "ring" in result.dims:
         return summary | {"rings": result.sizes["ring"], "regimes": _counts(result["regime"])}
     steps = result.assign(below_mu_c=result.attrs["mu_c"] - result["mu"])
-    columns = ("a_min", "a_max", "db_min", "db_max", "regime", "speed", "period", "exponent")
-    return summary | {"steps": _rows(steps, "mu", "below_mu_c", *columns)}
+    bounds = ("a_min", "a_max", "db_min", "db_max")
+    motion = ("regime", "speed", "period", "exponent", "exponent_error")
+    return summary | {"steps": _rows(steps, "mu", "below_mu_c", *bounds, *motion)}
 
 
 def _lyapunov(result: xr.Dataset) -> Attributes:

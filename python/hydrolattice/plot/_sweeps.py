@@ -29,7 +29,7 @@ def _regime_colours() -> dict[str, Any]:
     colours: dict[str, Any] = {"uniform": common.YELLOW}
     for motion, hue in _HUES.items():
         pure = np.array(to_rgb(hue))
-        shades = {"modulated": pure, "dark": 0.55 * pure, "bright": 0.55 + 0.45 * pure}
+        shades = {"modulated": pure, "dark": 0.55 * pure, "bright": 0.4 + 0.6 * pure}
         colours |= {f"{motion} {shape}": tuple(shade) for shape, shade in shades.items()}
     return colours | {"unsettled": common.GREY, "none": "white"}
 
