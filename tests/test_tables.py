@@ -132,8 +132,8 @@ def test_a_saved_or_exported_run_starts_the_next(suffix):
     write(lattice, f"lattice.{suffix}")
     later = RING.simulate(1.5, 1, initial=f"lattice.{suffix}")
     assert np.allclose(
-        later[["x", "v"]].isel(time=0).to_array(),
-        lattice[["x", "v"]].isel(time=-1).to_array(),
+        later[["x", "v"]].isel(time=0).to_dataarray(),
+        lattice[["x", "v"]].isel(time=-1).to_dataarray(),
         1e-15,
         0,
     )
