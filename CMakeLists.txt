@@ -54,7 +54,8 @@ set(plain_sources
     cpp/theory/onset.cpp
     cpp/theory/sites.cpp
     cpp/theory/stability.cpp
-    cpp/theory/stencil.cpp)
+    cpp/theory/stencil.cpp
+    cpp/theory/survey.cpp)
 set(vector_sources
     cpp/amplitude/adaptive_step.cpp
     cpp/amplitude/fixed_step.cpp

@@ -40,6 +40,25 @@ def test_a_scan_equals_single_points():
             assert (point["mu_c"], point["status"]) == (threshold.mu, threshold.status)
 
 
+def test_a_point_at_the_limits_of_double_precision_has_the_status_of_its_ring():
+    def status(n, spacing, decay, amplitude):
+        try:
+            ring = hl.Ring(n, spacing, hl.BesselKernel(decay, amplitude))
+            if (kind := ring.onset().kind) != "supercritical":
+                return "no onset" if kind == "stable" else kind
+            return ring.amplitude_equations().threshold().status
+        except ValueError as error:
+            causes = {"derivatives": "bad kernel", "no uniform": "no uniform state"}
+            return next((x for cause, x in causes.items() if cause in str(error)), "degenerate")
+
+    spacing, decay = [1e-30, *np.linspace(0.3, 4, 15)], [1e-200, 0.02, 0.1, 1, 3]
+    result = hl.scan([1, 12, 41], spacing, decay, [1e-100, 1e-20, 0.1, 1e30])
+    table = result["status"].to_dataframe().reset_index()
+    for row in table.itertuples():
+        assert row.status == status(row.n, row.spacing, row.decay, row.amplitude), row
+    assert {"bad kernel", "degenerate", "rotation", "threshold"} < set(table["status"])
+
+
 def test_thresholds_of_thousands_of_rings_agree_with_a_dense_search():
     rng, grid, count = np.random.default_rng(1), np.geomspace(0.01, 100, 41), 0
     sizes = [5, 6, 9, 12, 13, 16, 40, 41]

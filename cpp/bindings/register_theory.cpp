@@ -1,10 +1,12 @@
 #include "bindings/bindings.hpp"
 #include "theory/envelope.hpp"
-#include "theory/stability.hpp"
+#include "theory/survey.hpp"
 #include "theory/wave_response.hpp"
 
 namespace hydrolattice::bindings {
 namespace {
+
+using namespace py::literals;
 
 // `derivatives` is (3, points, n/2 + 1): H'', H''' and H'''' at the sites.
 Sites sites_of(const Angles& angles, const Input<double>& derivatives, py::ssize_t point) {
@@ -52,26 +54,51 @@ py::array_t<double> with_envelope(const Input<double>& r, const Input<double>& f
 
 py::dict theory(Index n, const Input<double>& derivatives) {
   check_sites(n, derivatives);
+  py::array_t<Complex> coefficients(coefficient_count);
+  Theory result;
+  {
+    const py::gil_scoped_release unlocked;
+    const Angles angles(n);
+    result = weakly_nonlinear_theory(sites_of(angles, derivatives, 0));
+    pack_coefficients(result.coefficients, coefficients.mutable_data());
+  }
+  return py::dict("kind"_a = static_cast<Index>(result.kind),
+                  "wavenumber"_a = result.onset.wavenumber, "nu"_a = result.onset.nu,
+                  "omega"_a = result.onset.omega, "landau"_a = result.landau,
+                  "coefficients"_a = coefficients, "well_defined"_a = well_defined(result));
+}
+
+// One call for a whole batch: threads of a scan lose time wherever they take turns at the GIL.
+py::dict survey_rings(Index n, Index neighbors, const Input<double>& derivatives) {
+  check_sites(n, derivatives);
   const py::ssize_t points = derivatives.shape(1);
-  py::array_t<Index> kind(points), wavenumber(points);
-  py::array_t<double> nu(points), omega(points);
+  constexpr Index no_kind = static_cast<Index>(OnsetKind::stable) + 1;
+  py::array_t<Index> kind(points), status(points);
+  py::array_t<double> wavenumber(points), nu(points), omega(points), mu(points), xi(points);
   py::array_t<Complex> landau(points), coefficients({points, coefficient_count});
   {
     const py::gil_scoped_release unlocked;
     const Angles angles(n);
+    const Symbols symbols(Stencil(n, neighbors));
     for (py::ssize_t point = 0; point < points; ++point) {
-      const Theory result = weakly_nonlinear_theory(sites_of(angles, derivatives, point));
-      kind.mutable_at(point) = static_cast<Index>(result.kind);
-      wavenumber.mutable_at(point) = result.onset.wavenumber;
-      nu.mutable_at(point) = result.onset.nu;
-      omega.mutable_at(point) = result.onset.omega;
-      landau.mutable_at(point) = result.landau;
-      pack_coefficients(result.coefficients, coefficients.mutable_data(point));
+      const Survey ring = survey(sites_of(angles, derivatives, point), symbols);
+      const LinearOnset& onset = ring.theory.onset;
+      kind.mutable_data()[point] = ring.has_kind() ? static_cast<Index>(ring.theory.kind) : no_kind;
+      status.mutable_data()[point] = static_cast<Index>(ring.status);
+      wavenumber.mutable_data()[point] =
+          std::isnan(onset.nu) ? not_a_number : static_cast<double>(onset.wavenumber);
+      nu.mutable_data()[point] = onset.nu;
+      omega.mutable_data()[point] = onset.omega;
+      mu.mutable_data()[point] = ring.mu_c;
+      xi.mutable_data()[point] = ring.xi;
+      landau.mutable_data()[point] = ring.theory.landau;
+      pack_coefficients(ring.theory.coefficients,
+                        coefficients.mutable_data() + point * coefficient_count);
     }
   }
-  using namespace py::literals;
-  return py::dict("kind"_a = kind, "wavenumber"_a = wavenumber, "nu"_a = nu, "omega"_a = omega,
-                  "landau"_a = landau, "coefficients"_a = coefficients);
+  return py::dict("kind"_a = kind, "status"_a = status, "wavenumber"_a = wavenumber, "nu_c"_a = nu,
+                  "omega_c"_a = omega, "mu_c"_a = mu, "xi"_a = xi, "landau"_a = landau,
+                  "coefficients"_a = coefficients);
 }
 
 // Fills (values, n/2 + 1, 3) with roots(value, wavenumber).
@@ -114,24 +141,12 @@ std::vector<double> mode_thresholds(Index n, Index neighbors, const Input<Comple
   return result;
 }
 
-py::tuple thresholds(Index n, Index neighbors, const Input<Complex>& coefficients) {
-  require(coefficients.ndim() == 2 && coefficients.shape(1) == coefficient_count,
-          "expected rows of eight coefficients");
-  const py::ssize_t points = coefficients.shape(0);
-  py::array_t<double> mu(points);
-  py::array_t<Index> wavenumber(points), status(points);
-  {
-    const py::gil_scoped_release unlocked;
-    const Symbols symbols(Stencil(n, neighbors));
-    for (py::ssize_t point = 0; point < points; ++point) {
-      const Threshold result =
-          modulation_threshold(unpack_coefficients(coefficients.data(point)), symbols);
-      mu.mutable_at(point) = result.mu;
-      wavenumber.mutable_at(point) = result.wavenumber;
-      status.mutable_at(point) = static_cast<Index>(result.status);
-    }
-  }
-  return py::make_tuple(mu, wavenumber, status);
+std::tuple<double, Index, Index> threshold(Index n, Index neighbors,
+                                           const Input<Complex>& coefficients) {
+  const Coefficients c = one_set(coefficients);
+  const py::gil_scoped_release unlocked;
+  const Threshold found = modulation_threshold(c, Symbols(Stencil(n, neighbors)));
+  return {found.mu, found.wavenumber, static_cast<Index>(found.status)};
 }
 
 }  // namespace
@@ -143,7 +158,13 @@ void register_theory(py::module_& module) {
   module.def("ring_eigenvalues", &ring_eigenvalues);
   module.def("mode_eigenvalues", &mode_eigenvalues);
   module.def("mode_thresholds", &mode_thresholds);
-  module.def("thresholds", &thresholds);
+  module.def("threshold", &threshold);
+  module.def("survey", &survey_rings);
+  module.def("representable", [](Index n, const Input<double>& derivatives) {
+    check_sites(n, derivatives);
+    return representable(sites_of(Angles(n), derivatives, 0));
+  });
+  module.def("analysable", [](const Input<Complex>& c) { return analysable(one_set(c)); });
   module.def("determinant_roots", [](Index n, Index neighbors, const Input<Complex>& c, Index xi) {
     return determinant_roots(one_set(c), Symbols(Stencil(n, neighbors)), xi % n);
   });

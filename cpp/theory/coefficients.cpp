@@ -62,11 +62,8 @@ void add_coefficients(const Sites& s, Theory& theory) {
 }  // namespace
 
 Theory weakly_nonlinear_theory(const Sites& sites) {
-  const Complex none{not_a_number, not_a_number};
-  Theory theory{OnsetKind::stable,
-                linear_onset(coupling(sites)),
-                none,
-                {none, none, none, none, none, none, not_a_number, not_a_number}};
+  Theory theory;
+  theory.onset = linear_onset(coupling(sites));
   const Instability instability = theory.onset.instability;
   if (instability == Instability::geometric) theory.kind = OnsetKind::geometric;
   if (instability == Instability::rotation) theory.kind = OnsetKind::rotation;

@@ -18,10 +18,12 @@ enum class OnsetKind { supercritical, subcritical, geometric, rotation, stable }
 
 // Entries that do not exist for the kind are NaN.
 struct Theory {
-  OnsetKind kind;
-  LinearOnset onset;
-  Complex landau;  // the exact Stuart-Landau coefficient, which decides the kind
-  Coefficients coefficients;
+  static constexpr Complex none{not_a_number, not_a_number};
+
+  OnsetKind kind = OnsetKind::stable;
+  LinearOnset onset{Instability::none};
+  Complex landau = none;  // the exact Stuart-Landau coefficient, which decides the kind
+  Coefficients coefficients{none, none, none, none, none, none, not_a_number, not_a_number};
 };
 
 Theory weakly_nonlinear_theory(const Sites& sites);

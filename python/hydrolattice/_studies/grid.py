@@ -13,13 +13,15 @@ from .._native import core
 from .._orbit import threshold as lattice
 from .._theory import equations
 from .._theory.equations import COEFFICIENTS, REAL_COEFFICIENTS
-from .._theory.onset import KINDS, RingModel, representable, well_defined
+from .._theory.onset import KINDS, RingModel
 from .._types import Array, Floats
 
-# Why mu_c does not exist. The first four follow the kinds of onset that have no such threshold.
-_REASONS = ("subcritical", "geometric", "rotation", "no onset")
-_FAULTS = ("no uniform state", "bad kernel", "degenerate", "unfinished")
-STATUSES = (*equations.STATUSES, *_REASONS, *_FAULTS)
+# In the order of the core's SurveyStatus, and then that of a point not yet reached.
+STATUSES = (
+    *equations.STATUSES,
+    *("subcritical", "geometric", "rotation", "no onset", "no uniform state"),
+    *("bad kernel", "degenerate", "unfinished"),
+)
 NUMBERS = {
     "wavenumber": "critical wavenumber",
     "nu_c": "dissipation at onset",
@@ -83,10 +85,9 @@ class Grid:
             return np.full((3, 1, n // 2 + 1), np.nan)
 
     def compute(self, n: int, points: Mapping[str, Floats]) -> dict[str, Array]:
-        sites = self.sites(n, points)
-        usable = representable(sites)
-        sites = np.where(usable[:, None], sites, 0.0)
-        results = _theory(n, self.neighbors, sites, usable)
+        results = core.survey(n, self.neighbors, self.sites(n, points))
+        for name, column in zip(COEFFICIENTS, results.pop("coefficients").T, strict=True):
+            results[name] = column.real if name in REAL_COEFFICIENTS else column
         if self.exact:
             found = lattice.LatticeThreshold("no orbit")
             if results["kind"][0] <= KINDS.index("subcritical"):
@@ -98,37 +99,3 @@ class Grid:
             results.update(zip(LATTICE_NUMBERS, numbers, strict=True))
             results["status_lattice"] = np.array([lattice.STATUSES.index(found.status)])
         return results
-
-
-def _theory(n: int, neighbors: int, sites: Floats, usable: Array) -> dict[str, Array]:
-    theory = core.theory(n, sites)
-    kind, sound = theory["kind"], usable & well_defined(theory)
-    derived = sound & (kind == KINDS.index("supercritical"))
-    coefficients = np.where(derived[:, None], theory["coefficients"], complex(np.nan, np.nan))
-    uniform = derived & (coefficients[:, 1].real > 0) & (coefficients[:, 2].real > 0)
-    sound[uniform] = equations.analysable(coefficients[uniform])
-    uniform &= sound
-
-    status = np.where(
-        derived, STATUSES.index("no uniform state"), STATUSES.index(_REASONS[0]) + kind - 1
-    )
-    mu_c, xi = np.full((2, len(kind)), np.nan)
-    mu_c[uniform], xi[uniform], status[uniform] = core.thresholds(
-        n, neighbors, coefficients[uniform]
-    )
-    status[~sound] = STATUSES.index("degenerate")
-    status[~usable] = STATUSES.index("bad kernel")
-    results = {
-        name: column.real if name in REAL_COEFFICIENTS else column
-        for name, column in zip(COEFFICIENTS, coefficients.T, strict=True)
-    }
-    return results | {
-        "kind": np.where(sound, kind, len(KINDS)),
-        "status": status,
-        "wavenumber": np.where(np.isnan(theory["nu"]), np.nan, theory["wavenumber"]),
-        "nu_c": theory["nu"],
-        "omega_c": theory["omega"],
-        "landau": theory["landau"],
-        "mu_c": mu_c,
-        "xi": np.where(xi == 0, np.nan, xi),
-    }

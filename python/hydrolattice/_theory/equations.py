@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _limits
 from .._native import core
 from .._results import describe
-from .._types import Array, Attributes, Complexes, Floats
+from .._types import Attributes, Complexes, Floats
 from .onset import RingModel, spectra
 
 # In the order in which the core takes them.
@@ -22,8 +22,6 @@ COEFFICIENTS = ("c_g", "sigma1", "sigma2", "gamma1", "gamma2", "gamma3", "d1", "
 REAL_COEFFICIENTS = ("gamma3", "d2")
 # In the order of the core's ThresholdStatus.
 STATUSES = ("threshold", "stable", "unstable")
-# Beyond this the Hurwitz determinants, of ninth degree in the coefficients, could overflow.
-_LARGEST_COEFFICIENT = 1e20
 
 
 @dataclass(frozen=True)
@@ -103,7 +101,7 @@ class EquationsModel:
                 f"and they are {self.sigma1.real:.3g} and {self.sigma2.real:.3g}"
             )
         coefficients = self._coefficients
-        if not analysable(coefficients[None])[0]:
+        if not core.analysable(coefficients):
             raise ValueError("the coefficients differ too much in size for double precision")
         return coefficients
 
@@ -157,9 +155,8 @@ class EquationsModel:
 
     def threshold(self) -> Threshold:
         """μ_c, the largest μ_ξ, below which the uniform state is modulated."""
-        coefficients = self._about_uniform_state()[None]
-        mu, wavenumber, status = core.thresholds(self.n, self.neighbors, coefficients)
-        return Threshold(float(mu[0]), int(wavenumber[0]) or None, STATUSES[status[0]])
+        mu, wavenumber, status = core.threshold(self.n, self.neighbors, self._about_uniform_state())
+        return Threshold(mu, wavenumber or None, STATUSES[status])
 
     def _symmetric(self) -> Complexes:
         if self.c_g or self.gamma3:
@@ -179,15 +176,6 @@ class EquationsModel:
     def benjamin_feir_newell(self) -> float:
         """Re(σ₂ conj D₁). Without c_g and the γ, instability needs it to be negative."""
         return core.benjamin_feir_newell(self._coefficients)
-
-
-def analysable(coefficients: Complexes) -> Array:
-    """For each set with a uniform state, whether its stability analysis stays finite."""
-    with np.errstate(all="ignore"):
-        rho_squared = coefficients[:, 1].real / coefficients[:, 2].real
-    sizes = np.abs(coefficients)
-    sizes[:, [2, 4, 5]] *= np.abs(rho_squared)[:, None]  # as they enter M_ξ
-    return np.asarray((sizes < _LARGEST_COEFFICIENT).all(axis=1))
 
 
 def _warn_at_caller(message: str) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -88,7 +89,7 @@ class RingModel:
     @cached_property
     def _sites(self) -> Floats:
         sites = self.kernel._site_derivatives(self.n, self.spacing)[:, None]
-        if not representable(sites).all():
+        if not core.representable(self.n, sites):
             raise ValueError(
                 "the kernel's derivatives are not finite, or too large to work with; "
                 "check spacing, decay and amplitude"
@@ -96,14 +97,14 @@ class RingModel:
         return sites
 
     @cached_property
-    def _theory(self) -> dict[str, Array]:
+    def _theory(self) -> dict[str, Any]:
         theory = core.theory(self.n, self._sites)
-        if not well_defined(theory).all():
+        if not theory["well_defined"]:
             raise ValueError(
                 "the Landau coefficient is not finite: the onset is degenerate, "
                 "or the coupling is too weak for double precision"
             )
-        return {name: values[0] for name, values in theory.items()}
+        return theory
 
     def _attributes(self) -> Attributes:
         return {"n": self.n, "spacing": self.spacing, **self.kernel._attributes()}
@@ -138,17 +139,6 @@ class RingModel:
             lambda: core.ring_eigenvalues(self.n, self._sites, memories),
             describe("ring_eigenvalues", self._attributes()),
         )
-
-
-def representable(sites: Floats) -> Array:
-    """For each ring, whether products of its derivatives stay finite."""
-    return np.asarray((np.abs(sites) < 1e100).all(axis=(0, 2)))
-
-
-def well_defined(theory: dict[str, Array]) -> Array:
-    """For each ring, whether all that its kind of onset promises is finite."""
-    finite = np.isfinite(theory["landau"]) & np.isfinite(theory["coefficients"]).all(axis=1)
-    return np.asarray(finite | (theory["kind"] > KINDS.index("subcritical")))
 
 
 def spectra(
