@@ -82,10 +82,13 @@ class Spool:
             with os.fdopen(os.dup(source.descriptor), "rb") as file:
                 mapped = np.memmap(file, np.uint64, "r", shape=(*output.shape, words))
             bits = np.bitwise_xor(np.asarray(mapped[key]), _NAN_BITS, order="C")
-            return stores.decode(output, bits.view(output.dtype)[..., 0])
+            values: Array = bits.view(output.dtype)[..., 0]
+            if not output.labels:
+                return values
+            codes = np.nan_to_num(values, nan=len(output.labels) - 1).astype(np.intp)
+            return np.asarray(np.take(output.labels, codes), output.result_dtype)
 
-        dtype = np.array(output.labels).dtype if output.labels else output.dtype
-        return stores.variable(output, stores.deferred(output.shape, dtype, read))
+        return stores.variable(output, stores.deferred(output.shape, output.result_dtype, read))
 
 
 class _OpenFile:

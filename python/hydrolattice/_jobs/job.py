@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from math import prod
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -34,6 +34,10 @@ class Output:
     @property
     def nbytes(self) -> int:
         return prod(self.shape) * np.dtype(self.dtype).itemsize
+
+    @property
+    def result_dtype(self) -> np.dtype[Any]:
+        return np.array(self.labels).dtype if self.labels else np.dtype(self.dtype)
 
 
 class Write(NamedTuple):

@@ -1,6 +1,7 @@
 """Where a job's outputs go."""
 
 from collections.abc import Callable, Iterable
+from math import prod
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +12,8 @@ from xarray.core import indexing
 from .. import _limits
 from .._types import Array
 from .job import Job, Output, Write, flag_attributes
+
+_FILLED_AT_ONCE = 1 << 20  # Ctrl-C is heard in between
 
 
 class Store(Protocol):
@@ -32,18 +35,20 @@ class MemoryStore:
         self._job, self._outputs = job, job.outputs()
         _limits.require_memory(
             "the result",
-            sum(output.nbytes for output in self._outputs.values()),
+            sum(
+                prod(output.shape) * output.result_dtype.itemsize
+                for output in self._outputs.values()
+            ),
             "pass out= to stream it to a file, or keep less of it",
         )
-        self._arrays: dict[str, Array] = {
-            name: np.full(output.shape, _missing(output), output.dtype)
-            for name, output in self._outputs.items()
-        }
+        self._arrays = {name: _blank(output) for name, output in self._outputs.items()}
 
     def write(self, writes: Iterable[Write]) -> None:
+        # Labels are spelled out now, so that a stop has no work that grows with the result.
         for name, offset, values in writes:
+            labels = self._outputs[name].labels
             target = self._arrays[name].reshape(-1)[offset : offset + values.size]
-            target.reshape(values.shape)[...] = values
+            target.reshape(values.shape)[...] = np.take(labels, values) if labels else values
 
     def checkpoint_if_due(self, state: Array) -> None:
         """Memory needs none."""
@@ -52,23 +57,20 @@ class MemoryStore:
 
     def finish(self, state: Array) -> xr.Dataset:
         variables = {
-            name: variable(output, decode(output, self._arrays[name]))
-            for name, output in self._outputs.items()
+            name: variable(output, self._arrays[name]) for name, output in self._outputs.items()
         }
         return self._job.dataset(state, variables)
 
     stop = finish
 
 
-def _missing(output: Output) -> complex:
-    return complex(np.nan, np.nan) if output.dtype is complex else np.nan
-
-
-def decode(output: Output, values: Array) -> Array:
-    if not output.labels:
-        return values
-    codes = np.nan_to_num(values, nan=len(output.labels) - 1).astype(np.intp)
-    return np.asarray(np.array(output.labels)[codes])
+def _blank(output: Output) -> Array:
+    missing = complex(np.nan, np.nan) if output.dtype is complex else np.nan
+    array = np.empty(output.shape, output.result_dtype)
+    flat = array.reshape(-1)
+    for start in range(0, flat.size, _FILLED_AT_ONCE):
+        flat[start : start + _FILLED_AT_ONCE] = output.labels[-1] if output.labels else missing
+    return array
 
 
 def variable(output: Output, data: Any) -> xr.Variable:
