@@ -1,12 +1,12 @@
 """Timing, and comparing solvers at equal measured error."""
 
-import hashlib
+import multiprocessing
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -56,27 +56,23 @@ def best_times(functions, rounds=5, budget=0.2):
 
 
 def gain_from_two_cores(job, rounds):
-    """The time of job(threads=1) over that of job(threads=2), and the same for a control.
+    """The time of job(threads=1) over that of job(threads=2), and what the machine allows.
 
-    The control hashes for as long, on threads that share nothing. Where a host takes time from a
-    virtual machine's cores, it stays well below 2.
+    That is the gain when two processes each do the whole job at once. It stays below 2 where cores
+    share their hardware, or a virtual machine's host takes time from them.
     """
+    alone = partial(job, threads=1)
+    with on_cores(2), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
 
-    def hashing(count):
-        hashlib.pbkdf2_hmac("sha512", b"", b"", count)
+        def twice_at_once():
+            other = pool.submit(seconds, alone)
+            alone()
+            other.result()
 
-    def control(threads):
-        with ThreadPoolExecutor(1) as pool:
-            for _ in range(threads - 1):
-                pool.submit(hashing, count // threads)
-            hashing(count // threads)
-
-    with on_cores(2):
-        length, unit = best_times([partial(job, threads=1), partial(hashing, 1000)], rounds=1)
-        count = round(1000 * length / unit)
-        cases = [partial(each, threads=k) for each in (job, control) for k in (1, 2)]
-        times = np.min([best_times(cases, rounds=1, budget=0.1) for _ in range(rounds)], axis=0)
-    return float(times[0] / times[1]), float(times[2] / times[3])
+        cases = [alone, partial(job, threads=2), twice_at_once]
+        times = [best_times(cases, rounds=1, budget=0.1) for _ in range(rounds)]
+    one, two, both = np.min(times, axis=0)
+    return float(one / two), float(2 * one / both)
 
 
 @dataclass

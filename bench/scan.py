@@ -29,5 +29,5 @@ def main(folder):
     ]
     if len(CORES) > 1:
         gain, control = gain_from_two_cores(ours, rounds=8)
-        lines += [["one core over two", gain], ["the same for a loop that shares nothing", control]]
+        lines += [["one core over two", gain], ["the same for two processes", control]]
     table("Scan, 512 × 512 at N = 40", ["measure", "value"], lines)

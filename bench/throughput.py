@@ -124,7 +124,7 @@ def two_cores():
         start = starts(equations, regime, 64)
         job = partial(equations.simulate, MU, t_end, initial=start, **options)
         rows.append([regime, t_end, *gain_from_two_cores(job, rounds=20)])
-    header = ["start", "T", "ours", "a loop that shares nothing"]
+    header = ["start", "T", "ours", "two processes"]
     table("One core over two, 64 runs, N = 40", header, rows)
 
 
