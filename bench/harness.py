@@ -85,16 +85,20 @@ class Solver:
     compiles: bool = False
     compile_seconds: float = 0.0
     _built: dict = field(default_factory=dict)
+    _compiled: set = field(default_factory=set)
 
     def at(self, setting, start):
+        """Ready to be timed. JAX compiles again for another number of runs."""
+        began = time.perf_counter()
         if setting not in self._built:
-            began = time.perf_counter()
-            solve = self._built[setting] = self.build(setting)
-            if self.compiles:
-                solve(start)
-                extra = time.perf_counter() - began - seconds(lambda: solve(start))
-                self.compile_seconds = max(self.compile_seconds, extra)
-        return lambda: self._built[setting](start)
+            self._built[setting] = self.build(setting)
+        solve, case = partial(self._built[setting], start), (setting, np.shape(start[0]))
+        if self.compiles and case not in self._compiled:
+            self._compiled.add(case)
+            solve()
+            extra = time.perf_counter() - began - seconds(solve)
+            self.compile_seconds = max(self.compile_seconds, extra)
+        return solve
 
 
 def compare(solvers, start, exact, target, finest=None, patience=np.inf):

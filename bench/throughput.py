@@ -138,7 +138,7 @@ def fma_share(folder):
     rows = []
     # Operations a droplet and step, counted from the source, with an FMA as two. The convolution
     # has 7 taps a side here. The group speed at N = 41 adds to both.
-    for n, if_rk4, rk4 in ((40, 568, 249), (41, 736, 281)):
+    for n, if_rk4, rk4 in ((40, 568, 246), (41, 736, 278)):
         equations = hl.Ring(n).amplitude_equations()
         for name, operations, options in (
             ("IF-RK4", if_rk4, {}),
