@@ -18,16 +18,20 @@ def _indexes_alone(indexes: tuple[tuple[str, str, bytes], ...]) -> xr.Dataset:
 
 
 def labelled(
-    variables: Mapping[str, xr.Variable], indexes: Mapping[str, Array], attrs: Attributes
+    variables: Mapping[str, xr.Variable],
+    indexes: Mapping[str, Array],
+    coords: Mapping[str, xr.Variable],
+    attrs: Attributes,
 ) -> xr.Dataset:
-    """The same as `xr.Dataset`, for variables that are known to fit the indexes."""
+    """The same as `xr.Dataset`, for variables and other coordinates that are known to fit the indexes."""
     # xarray has no public way round its alignment, so the shortcut is taken only while it exists.
     shortcut = hasattr(xr.Dataset, "_replace_with_new_dims")
     if not shortcut or max(map(len, indexes.values())) > _LARGEST_CACHED_INDEX:
-        return xr.Dataset(variables, indexes, attrs)
+        return xr.Dataset(variables, {**indexes, **coords}, attrs)
     blank = _indexes_alone(tuple((name, x.dtype.str, x.tobytes()) for name, x in indexes.items()))
     # Indexes are immutable and may be shared, but each result needs its own attributes.
     contents: dict[Any, Any] = dict(variables)
     for name, x in blank.variables.items():
         contents[name] = xr.IndexVariable(x.dims, x._data, fastpath=True)  # type: ignore[no-untyped-call]
-    return blank._replace_with_new_dims(contents, attrs=attrs)  # type: ignore[arg-type]
+    contents.update(coords)
+    return blank._replace_with_new_dims(contents, {*indexes, *coords}, attrs=attrs)  # type: ignore[arg-type]

@@ -109,7 +109,7 @@ def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, 
                     rows, task = new, job.task(new)
                 else:
                     break
-                running[executor.submit(task, state[rows].copy(), seconds)] = rows, task
+                running[executor.submit(task, state[rows], seconds)] = rows, task
             if not running:
                 return
             for future in _next_ready(running, may_take_back=not remote):

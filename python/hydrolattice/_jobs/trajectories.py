@@ -226,10 +226,8 @@ class TrajectoryJob(Job):
         if kept < timeline.frames:
             times = times[:kept]
             variables.update({name: x.isel(time=slice(kept)) for name, x in outputs.items()})
-        result = labelled(variables, {"time": times, **indexes}, attrs)
-        if self.varying:
-            result.coords.update({name: ("run", x) for name, x in self.varying.items()})
-        return result
+        varying = {name: xr.Variable("run", x) for name, x in self.varying.items()}
+        return labelled(variables, {"time": times, **indexes}, varying, attrs)
 
     def _last_states(
         self, state: Array, outputs: Mapping[str, xr.Variable]
