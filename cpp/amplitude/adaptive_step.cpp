@@ -14,7 +14,7 @@ namespace hydrolattice::HL_ISA {
 namespace {
 
 // Beyond this the slopes of a ring in every lane overflow the cache, and arcs are faster.
-constexpr Index largest_adaptive_ring = 256 / lanes;
+constexpr Index largest_adaptive_ring_in_lanes = 256 / lanes;
 
 // Steps, times the fastest rate. DOP853 is stable up to 6.4, and a step of it costs 3.7 of RK4.
 constexpr double rk4_pays_above = 1.3, dop853_is_at_its_limit = 5;
@@ -47,7 +47,8 @@ class Lanes {
       : problem_(problem),
         waiting_(waiting),
         is_rk4_(waiting.front().uses_rk4()),
-        layout_(problem.n(), waiting.size() >= lanes && problem.n() <= largest_adaptive_ring),
+        layout_(problem.n(),
+                waiting.size() >= lanes && problem.n() <= largest_adaptive_ring_in_lanes),
         stepper_(
             (is_rk4_ ? make_step<Rk4> : make_step<Dop853>)(problem.stencil, layout_, waiting)) {}
 

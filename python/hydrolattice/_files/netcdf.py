@@ -144,7 +144,7 @@ def _write_group(group: Any, dataset: xr.Dataset) -> Iterator[None]:
 
 
 def _write_restart(group: h5py.Group, restart: Restart) -> Iterator[None]:
-    """Through h5py: h5netcdf takes ten times as long over so many small variables."""
+    """Through h5py: h5netcdf spends milliseconds on each of these many small variables."""
     for name, array in restart.arrays.items():
         parts = {name: array}
         if array.dtype.kind == "c":
@@ -193,7 +193,7 @@ def write(path: Path, dataset: xr.Dataset, restart: Restart | None = None) -> No
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is truncated or damaged ({error})") from None
 
 

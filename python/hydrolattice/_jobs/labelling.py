@@ -23,7 +23,7 @@ def labelled(
     coords: Mapping[str, xr.Variable],
     attrs: Attributes,
 ) -> xr.Dataset:
-    """The same as `xr.Dataset`, for variables and other coordinates that are known to fit the indexes."""
+    """The same as `xr.Dataset`, for variables and coordinates that are known to fit."""
     # xarray has no public way round its alignment, so the shortcut is taken only while it exists.
     shortcut = hasattr(xr.Dataset, "_replace_with_new_dims")
     if not shortcut or max(map(len, indexes.values())) > _LARGEST_CACHED_INDEX:
