@@ -1,3 +1,5 @@
+import multiprocessing
+import re
 import shutil
 import subprocess
 
@@ -150,6 +152,30 @@ def test_truncated_foreign_and_newer_files_are_named_so(open_file, tmp_path):
         open_file("run.nc")
     with pytest.raises(FileNotFoundError, match="no file"):
         open_file("absent.nc")
+
+
+def errors_of_opening(path):
+    errors = []
+    for open_file in (hl.load, hl.resume):
+        try:
+            open_file(path)
+        except ValueError as error:
+            errors.append(str(error))
+    return errors
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_zeroed_heap_of_strings_is_named_and_does_not_hang(tmp_path):
+    EQUATIONS.simulate(1, 1, keep="last", out="run.nc")
+    whole, other = (tmp_path / "run.nc").read_bytes(), tmp_path / "other.nc"
+    heaps = [match.start() for match in re.finditer(b"GCOL", whole)]
+    errors = []
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        for start in heaps:
+            other.write_bytes(whole[: start + 16] + bytes(64) + whole[start + 80 :])
+            errors += pool.apply_async(errors_of_opening, (other,)).get(60)
+    assert len(errors) >= 2  # a later heap may hold nothing that is read
+    assert all("damaged" in error and "heap of strings" in error for error in errors)
 
 
 def test_a_checkpoint_can_name_only_our_classes():

@@ -5,7 +5,7 @@ import itertools
 import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ import xarray as xr
 from .._jobs.stores import deferred
 from .._results import FORMAT_VERSION
 from .._types import Array, Attributes
+from .heaps import CheckedFile, read_every_heap
 
 # The attribute that marks a checkpoint, and names its raw files.
 TOKEN = "checkpoint"
@@ -202,14 +203,11 @@ def _opened(path: Path) -> Iterator[h5py.File]:
     """Says what is wrong with a file that is not ours."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
-    with path.open("rb") as raw:
-        signature = raw.read(len(HDF5_SIGNATURE))
-    if not HDF5_SIGNATURE.startswith(signature):
-        raise ValueError(f"{path} is not a hydrolattice result: it is no NetCDF-4 file")
-    with _reading(path):
-        file = h5py.File(path)
-    with file:
+    with CheckedFile(path) as raw, ExitStack() as stack:
+        if not HDF5_SIGNATURE.startswith(raw.read(len(HDF5_SIGNATURE))):
+            raise ValueError(f"{path} is not a hydrolattice result: it is no NetCDF-4 file")
         with _reading(path):
+            file = stack.enter_context(h5py.File(raw))
             is_ours = "format_version" in file.attrs and "hydrolattice_version" in file.attrs
             version = int(np.ravel(file.attrs["format_version"])[0]) if is_ours else 0
         if not is_ours:
@@ -224,7 +222,8 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 
 def open_dataset(path: Path) -> xr.Dataset:
     """The result in a file, lazily."""
-    with _opened(path), _reading(path):
+    with _opened(path) as file, _reading(path):
+        read_every_heap(file)
         return _decode(xr.open_dataset(path, engine="h5netcdf", decode_times=False, cache=False))
 
 
