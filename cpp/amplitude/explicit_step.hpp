@@ -129,15 +129,11 @@ class ExplicitStepBy final : public ExplicitStep {
     return {fma(omega, u.im, slope.re), fnma(omega, u.re, slope.im), slope.b};
   }
 
-  // These two stay out of line, since copies in every stage would double the time of a build.
+  // Out of line, since a copy in every stage slows the build.
   __attribute__((noinline)) void wrap(Row* u) { layout_.fill_halo(u, equations_.reach()); }
-  __attribute__((noinline)) Row far_slope(const Row* u, const ComplexPack& local) const {
-    return equations_.template whole<Advects>(u, local);
-  }
 
   HL_INLINE Row slope_at(const Row* u, const ComplexPack& local) const {
-    if constexpr (Nearest) return equations_.template whole<Advects>(u, local);
-    return far_slope(u, local);
+    return equations_.template whole<Advects>(u, local);
   }
 
   // The slope at the end of one step is that at the start of the next.
