@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,12 @@ _PROBE_FRAMES = 50
 # A long probe is most of a step's work, so it ends at one of these frames if chaos is plain.
 _EARLY_FRAMES = (12, 25)
 _PLAIN_CHAOS = 2  # times the margin of a positive exponent
+
+
+class _Estimate(NamedTuple):
+    exponent: float
+    error: float
+    duration: float
 
 
 @dataclass(frozen=True)
@@ -182,22 +188,11 @@ class SweepTask:
         for row, start, frames, ended in advanced:
             ring = state[row]
             ring["growth"][start : start + len(frames)] = frames[:, -1]
-            if early := _plain_chaos(ring, times):
-                self._conclude(ring, row, *early, writes)
-            elif ring["probe"]["cursor"]["failure"]:
-                self._conclude(ring, row, np.nan, np.nan, times.t_end, writes)
-            elif ended:
-                self._conclude(ring, row, *_exponent(ring, times, _PROBE_FRAMES), writes)
+            if estimate := _final_estimate(ring, times, ended):
+                self._conclude(ring, row, estimate, writes)
 
-    def _conclude(
-        self,
-        ring: Any,
-        row: int,
-        exponent: float,
-        error: float,
-        duration: float,
-        writes: list[Write],
-    ) -> None:
+    def _conclude(self, ring: Any, row: int, estimate: _Estimate, writes: list[Write]) -> None:
+        exponent, error, duration = estimate
         motion = regimes.with_exponent(regimes.MOTIONS[ring["motion"]], exponent, error, duration)
         regime = (
             motion if motion in regimes.REGIMES else f"{motion} {regimes.SHAPES[ring['shape']]}"
@@ -224,21 +219,23 @@ class SweepTask:
         self.protocol.begin(ring, self.protocol.first_stage)
 
 
-def _exponent(ring: Any, times: Timeline, last: int) -> tuple[float, float, float]:
-    """By the probe's frames up to `last`: the exponent, its error and the time measured."""
+def _estimate(ring: Any, times: Timeline, last: int) -> _Estimate:
+    """By the probe's frames up to `last`."""
     kept = slice(last // 5, last + 1)
     instants = times.times()[kept]
     (exponent,), (error,) = rates(instants, ring["growth"][kept, None])
-    return exponent, error, instants[-1] - instants[0]
+    return _Estimate(exponent, error, instants[-1] - instants[0])
 
 
-def _plain_chaos(ring: Any, times: Timeline) -> tuple[float, float, float] | None:
-    """Judged at fixed frames, so that it does not matter how far past them a slice has run."""
-    if regimes.MOTIONS[ring["motion"]] != regimes.IRREGULAR:
-        return None
+def _final_estimate(ring: Any, times: Timeline, ended: bool) -> _Estimate | None:
+    """None while the probe must go on. It is judged at fixed frames, wherever a slice has ended."""
+    cursor = ring["probe"]["cursor"]
+    is_irregular = regimes.MOTIONS[ring["motion"]] == regimes.IRREGULAR
     for last in _EARLY_FRAMES:
-        if last < ring["probe"]["cursor"]["frame"]:
-            exponent, error, duration = _exponent(ring, times, last)
-            if exponent > _PLAIN_CHAOS * regimes.exponent_margin(error, duration):
-                return exponent, error, duration
-    return None
+        if is_irregular and last < cursor["frame"]:
+            early = _estimate(ring, times, last)
+            if early.exponent > _PLAIN_CHAOS * regimes.exponent_margin(early.error, early.duration):
+                return early
+    if cursor["failure"]:
+        return _Estimate(np.nan, np.nan, times.t_end)
+    return _estimate(ring, times, _PROBE_FRAMES) if ended else None
