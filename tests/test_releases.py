@@ -1,0 +1,135 @@
+"""Programs and files of earlier releases keep working. releases.py wrote the fixtures."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hydrolattice as hl
+import releases
+from oracles import DATA
+
+FOLDER = DATA / "format-1"
+PROMISES = json.loads((FOLDER / "promises.json").read_text())
+# What tells of the program and the machine, or counts steps that depend on the last bits.
+NOT_RESULTS = {"hydrolattice_version", "format_version", "instruction_set"}
+NOT_RESULTS |= {"steps", "rejected_steps", "data"}
+
+pytestmark = pytest.mark.filterwarnings("ignore:this job began with")
+
+
+def assert_holds(found, earlier, tolerance=1e-9):
+    """All that was in the earlier result is still there."""
+    if isinstance(found, xr.DataArray):
+        found = found.to_dataset(promote_attrs=True)
+    pairs = [(x, earlier.attrs[x], found.attrs[x]) for x in earlier.attrs]
+    for name, before in earlier.variables.items():
+        assert (found[name].dims, name in found.coords) == (before.dims, name in earlier.coords)
+        pairs.append((name, before.values, found[name].values))
+    for name, before, now in pairs:
+        if name in NOT_RESULTS:
+            continue
+        if np.asarray(before).dtype.kind in "fc":
+            np.testing.assert_allclose(now, before, tolerance, tolerance, err_msg=name)
+        else:
+            np.testing.assert_array_equal(now, before, err_msg=name)
+
+
+def test_every_name_and_argument_is_still_there():
+    present = releases.interface()
+    for name, before in PROMISES["interface"].items():
+        assert name in present
+        if before is None:
+            continue
+        now = present[name]
+        positional = [each for each in before if each[1] == "POSITIONAL_OR_KEYWORD"]
+        assert now[: len(positional)] == positional, name
+        defaults = {each[0]: each[2] for each in now}
+        for argument, kind, default in before:
+            if kind == "KEYWORD_ONLY":
+                assert defaults[argument] == default, (name, argument)
+        required = {each[0] for each in now if each[2] is None and "VAR" not in each[1]}
+        assert required <= {each[0] for each in before if each[2] is None}, name
+
+
+WORK = {"out": None, "overwrite": False, "checkpoint_every": None}
+WORK |= {"threads": 1, "client": None, "progress": None}
+STEPPING = {"method": "if_rk4", "dt": 0.01, "tol": None, "propagator": "fftw", "initial": None}
+SWEEP = {"t_window": 1, **releases.BRIEF, **STEPPING}
+
+
+def test_arguments_that_were_passed_through_are_still_taken():
+    ring, equations = releases.RING, releases.EQUATIONS
+    lattice = {"seed": 1, "tol": 1e-6, "wave": True, "keep": "last", "summation": "direct"}
+    results = [
+        equations.simulate(1, 1, **WORK),
+        equations.sweep([1], **SWEEP, **WORK),
+        equations.lyapunov(1, 1, 1, **WORK),
+        ring.simulate(1.5, 1, **WORK),
+        hl.scan(**WORK),
+        hl.simulate([equations], 1, 1, save_every=0.5, keep="frames", **STEPPING, **WORK),
+        hl.sweep([ring], [1], neighbors=1, **SWEEP, **WORK),
+        releases.EXPERIMENT.simulate(0.1, 0.1, **lattice, **(WORK | {"out": "run.nc"})),
+        hl.resume("run.nc", threads=1, client=None, progress=None, checkpoint_every=None),
+    ]
+    assert all(
+        np.all(each.get("status", each.attrs.get("status")) != "unfinished") for each in results
+    )
+
+
+def test_every_flag_is_still_there_with_its_default():
+    present = releases.flags()
+    for command, before in PROMISES["flags"].items():
+        assert {flag: present[command].get(flag) for flag in before} == before
+
+
+@pytest.mark.parametrize("command", PROMISES["printed"])
+def test_commands_print_what_they_did(command):
+    def compare(now, before, name):
+        if isinstance(before, dict):
+            for key in set(before) - (NOT_RESULTS - {"steps"}):
+                compare(now[key], before[key], key)
+        elif isinstance(before, list):
+            for pair in zip(now, before, strict=True):
+                compare(*pair, name)
+        elif isinstance(before, float):
+            assert now == pytest.approx(before, rel=1e-6, abs=1e-8), name
+        elif name != "steps":
+            assert now == before, name
+
+    compare(releases.printed(command), PROMISES["printed"][command], command)
+
+
+@pytest.mark.parametrize("name", [*releases.JOBS, *releases.RESULTS])
+def test_results_are_those_of_the_release(name):
+    work = releases.RESULTS.get(name) or releases.JOBS[name][0]
+    assert_holds(work(), hl.load(FOLDER / "finished" / f"{name}.nc"))
+
+
+@pytest.mark.parametrize("name", releases.JOBS)
+def test_an_unfinished_checkpoint_opens_and_resumes(name):
+    shutil.copytree(FOLDER / "stopped", "files")
+    path, kernel = f"files/{name}.nc", releases.family if name == "family" else None
+    stopped = hl.load(path)
+    assert "unfinished" in np.ravel(stopped.attrs.get("status", stopped.get("status")))
+    assert_holds(hl.resume(path, kernel=kernel), hl.load(FOLDER / "finished" / f"{name}.nc"))
+
+
+@pytest.mark.parametrize("name", ["if_rk4", "adaptive", "stiff", "ramp", "lattices", "measuring"])
+def test_a_finished_job_is_extended(name):
+    shutil.copy(FOLDER / "finished" / f"{name}.nc", "old.nc")
+    releases.JOBS[name][0](out="new.nc")
+    more = {"mu": 0.7} if name == "measuring" else {"t_end": hl.load("new.nc").t_end + 11}
+    assert_holds(hl.resume("new.nc", **more), hl.resume("old.nc", **more))
+
+
+def test_pickled_parameters_still_work():
+    objects = pickle.loads((FOLDER / "objects.pickle").read_bytes())
+    ring, equations, experiment, ramp, onset, threshold = objects
+    assert (ring, experiment, ramp) == (releases.RING, releases.EXPERIMENT, hl.Ramp([0, 1], [2, 3]))
+    assert ring.onset().nu == pytest.approx(onset.nu, rel=1e-14)
+    assert ring.threshold().status == threshold.status
+    assert equations.simulate(1, 1).spacing == 1.6
