@@ -41,26 +41,26 @@ set(plain_sources
     cpp/amplitude/exponential_step.cpp
     cpp/amplitude/exponential_weights.cpp
     cpp/amplitude/linear.cpp
-    cpp/amplitude/problem.cpp
     cpp/amplitude/spectral_grid.cpp
-    cpp/amplitude/tangent_basis.cpp
     cpp/fft/fftw.cpp
     cpp/lattice/orbit_wave.cpp
     cpp/lattice/problem.cpp
-    cpp/simd/dispatch.cpp
+    cpp/dispatch/dispatch.cpp
+    cpp/stepping/tangent_basis.cpp
     cpp/support/polynomial.cpp
     cpp/theory/coefficients.cpp
     cpp/theory/envelope.cpp
-    cpp/theory/onset.cpp
+    cpp/theory/scan_point.cpp
     cpp/theory/sites.cpp
     cpp/theory/stability.cpp
     cpp/theory/stencil.cpp
-    cpp/theory/survey.cpp)
+    cpp/theory/wave_operator.cpp)
 set(vector_sources
     cpp/amplitude/adaptive_step.cpp
+    cpp/amplitude/advance.cpp
     cpp/amplitude/fixed_step.cpp
     cpp/lattice/stepper.cpp
-    cpp/simd/entry_points.cpp)
+    cpp/dispatch/entry_points.cpp)
 
 pybind11_add_module(_core
     cpp/bindings/module.cpp

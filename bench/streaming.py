@@ -6,7 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import hydrolattice as hl
-from hydrolattice._files.disk_store import DiskStore
+from hydrolattice._jobs.disk_store import DiskStore
 
 from .harness import peak_megabytes, seconds, table
 

@@ -149,7 +149,14 @@ def test_a_checkpoint_without_its_folder_says_so(tmp_path):
     assert hl.resume("moved.nc").status == "ok"
 
 
-@pytest.mark.parametrize("place", ["spool.Spool.write", "spool.Spool.flush", "claim.sync"])
+@pytest.mark.parametrize(
+    "place",
+    [
+        "_jobs.raw_outputs.RawOutputs.write",
+        "_jobs.raw_outputs.RawOutputs.flush",
+        "_formats.locking.sync",
+    ],
+)
 def test_a_full_disk_leaves_a_checkpoint_that_resumes(place, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -158,7 +165,7 @@ def test_a_full_disk_leaves_a_checkpoint_that_resumes(place, monkeypatch):
         JOBS["if_rk4"](
             out="run.nc",
             checkpoint_every=0,
-            progress=lambda share: patch.setattr(f"hydrolattice._files.{place}", full),
+            progress=lambda share: patch.setattr(f"hydrolattice.{place}", full),
         )
     xr.testing.assert_identical(hl.resume("run.nc"), JOBS["if_rk4"]())
 

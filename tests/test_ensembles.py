@@ -37,7 +37,7 @@ def test_threads_and_slices_of_time_leave_the_bits_alone(odd, options, monkeypat
     expected = odd.simulate(mu, 20, save_every=5, threads=1, **options)
     assert expected["A"].dims == ("run", "time", "droplet")
     monkeypatch.setattr("hydrolattice._jobs.runner._LOCAL_SECONDS", 0.0)
-    monkeypatch.setattr("hydrolattice._jobs.trajectories._BUFFER_BYTES", 20_000)
+    monkeypatch.setattr("hydrolattice._system.base._BUFFER_BYTES", 20_000)
     for threads in (1, 3):
         xr.testing.assert_identical(
             odd.simulate(mu, 20, save_every=5, threads=threads, **options), expected
@@ -76,10 +76,3 @@ def test_lattice_runs_and_lyapunov_estimates_spread_over_threads(even):
     assert list(both["nu"]) == [1.5, 1.6]
     estimates = even.lyapunov([0.6, 1.0], 3, 20, threads=2)
     assert np.array_equal(estimates["exponents"][1], even.lyapunov(1.0, 3, 20)["exponents"])
-
-
-def test_the_quick_labels_are_those_of_xarrays_constructor(even, monkeypatch):
-    quick = even.simulate([0.7, 0.8], 1, keep="statistics")
-    monkeypatch.setattr("hydrolattice._jobs.labelling._LARGEST_CACHED_INDEX", 0)
-    xr.testing.assert_identical(quick, even.simulate([0.7, 0.8], 1, keep="statistics"))
-    assert quick["A"]["mu"].dims == ("run",)

@@ -111,7 +111,10 @@ def test_what_is_not_finite_is_refused_by_name(even, bad):
         (lambda e: e.simulate(1, 1, initial=(1, 1j * np.ones(40))), "initial B must be real"),
         (lambda e: e.simulate(1, 1, method="euler"), "method must be one of"),
         (lambda e: e.simulate(1, 1, tol=1e-6), "tol needs method='adaptive'"),
-        (lambda e: e.simulate(1, 1, thread=2), "unexpected argument 'thread'"),
+        (
+            lambda e: e.simulate(1, 1, thread=2),
+            r"AmplitudeEquations.simulate\(\).*argument 'thread'",
+        ),
         (lambda e: e.simulate(1, 1, threads=0), "threads must be at least 1"),
         (lambda e: e.simulate(1e200, 1), "mu is too large"),
         (lambda e: e.lyapunov(1, 121), "count = 121"),
@@ -149,7 +152,7 @@ def test_other_mistakes_name_their_cause(even, call, message):
     ],
 )
 def test_what_is_too_large_is_refused_before_allocating(even, call, message, tmp_path):
-    import hydrolattice._files.disk_store  # noqa: F401 (its import is not the request's)
+    import hydrolattice._jobs.disk_store  # noqa: F401 (its import is not the request's)
 
     tracemalloc.start()
     try:

@@ -46,7 +46,7 @@ def test_every_result_is_saved_loaded_drawn_and_exported(name, tmp_path):
 
     result = RESULTS[name]()
     assert (result.attrs["format_version"], result.attrs["hydrolattice_version"]) == (
-        1,
+        2,
         hl.__version__,
     )
     hl.save(result, "result.nc")
@@ -93,8 +93,8 @@ def test_ncdump_reads_a_result():
 
 
 def test_a_large_result_opens_lazily(monkeypatch):
-    monkeypatch.setattr("hydrolattice._files.results._EAGER_BYTES", 1000)
-    monkeypatch.setattr("hydrolattice._files.netcdf._BLOCK_BYTES", 500)
+    monkeypatch.setattr("hydrolattice._formats.netcdf._EAGER_BYTES", 1000)
+    monkeypatch.setattr("hydrolattice._formats.netcdf._BLOCK_BYTES", 500)
     expected = EQUATIONS.simulate([1, 2], 1)
     with EQUATIONS.simulate([1, 2], 1, out="run.nc") as result:
         assert not result["A"].variable._in_memory
@@ -147,8 +147,8 @@ def test_truncated_foreign_and_newer_files_are_named_so(open_file, tmp_path):
     with pytest.raises(ValueError, match="not a hydrolattice result"):
         open_file(other)
     with h5py.File("run.nc", "a") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ValueError, match=r"format version 2, from a newer hydrolattice"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(ValueError, match=r"format version 3, from a newer hydrolattice"):
         open_file("run.nc")
     with pytest.raises(FileNotFoundError, match="no file"):
         open_file("absent.nc")

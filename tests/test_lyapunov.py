@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
-from hydrolattice._amplitude.lyapunov import kaplan_yorke
+from hydrolattice._studies.lyapunov import kaplan_yorke
 from oracles import Dense, mode_matrices, random_equations
 
 

@@ -1,4 +1,6 @@
-// The right-hand side of the amplitude equations on the stencil, and its Jacobian.
+// The right-hand side of equations (9) of arXiv:2010.12655 on the stencil, and its Jacobian:
+//   dA/dT = sigma_1 A - sigma_2 |A|^2 A + mu gamma_1 A grad B + mu^2 (D_1 lap A - c_g grad A)
+//   dB/dT = mu^2 D_2 lap B + 2 mu Re[gamma_2 A conj(grad A)] + mu gamma_3 |A|^2
 #pragma once
 
 #include <vector>
@@ -58,9 +60,9 @@ class Equations {
   // The whole right-hand side at the row u points to.
   template <bool Advects>
   HL_INLINE Row whole(const Row* u, const ComplexPack& local) const {
-    const Row here{held(u->re), held(u->im), u->b};
-    const Row ahead{held(u[1].re), held(u[1].im), held(u[1].b)};
-    const Row behind{held(u[-1].re), held(u[-1].im), held(u[-1].b)};
+    const Row here{in_register(u->re), in_register(u->im), u->b};
+    const Row ahead{in_register(u[1].re), in_register(u[1].im), in_register(u[1].b)};
+    const Row behind{in_register(u[-1].re), in_register(u[-1].im), in_register(u[-1].b)};
     Row around = ahead + behind, d = ahead - behind;
     for (Index j = 2; j <= reach(); ++j) {
       around = fma(splat(far_laplacian_[j - 2]), (u[j] - here) + (u[-j] - here), around);

@@ -49,7 +49,7 @@ class ExplicitStepBy final : public ExplicitStep {
   Row* scratch() override { return fields_[4]; }
 
   void attempt(const Pack& h, double tolerance, Attempt& result) override {
-    if (!fresh_) survey(now_);
+    if (!fresh_) evaluate(now_);
     fresh_ = true;
     begin(h);
     if constexpr (is_rk4) {
@@ -59,7 +59,7 @@ class ExplicitStepBy final : public ExplicitStep {
     } else {
       unrolled<Formula::stages - 1>([&](auto j) { dop853_stage<j + 1>(h); });
     }
-    survey(next_);
+    evaluate(next_);
     result.rotation = now_.omega;
     result.largest_a2 = now_.a2_max;
     for (int slot = 0; slot < layout_.slots(); ++slot)
@@ -137,7 +137,7 @@ class ExplicitStepBy final : public ExplicitStep {
   }
 
   // The slope at the end of one step is that at the start of the next.
-  __attribute__((noinline)) void survey(Point& point) {
+  __attribute__((noinline)) void evaluate(Point& point) {
     const Row* const u = point.state;
     Row *const slope = point.slope, *const terms = scratch();
     wrap(point.state);

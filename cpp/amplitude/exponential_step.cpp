@@ -17,9 +17,9 @@ double on_ladder(double h) { return std::exp2(std::floor(6 * std::log2(h)) / 6);
 
 // The state goes back to the droplets after every step, and the grid follows from it alone. So
 // nothing is hidden from a checkpoint.
-class Stepper {
+class ExponentialStepper {
  public:
-  Stepper(const AmplitudeProblem& problem, const Symbols& symbols, Member& member)
+  ExponentialStepper(const AmplitudeProblem& problem, const Symbols& symbols, Member& member)
       : problem_(problem),
         symbols_(symbols),
         member_(member),
@@ -209,7 +209,7 @@ class Stepper {
 
 void advance_exponential(const AmplitudeProblem& problem, const Symbols& symbols, Member& member,
                          Deadline& deadline) {
-  if (!deadline.passed()) Stepper(problem, symbols, member).advance(deadline);
+  if (!deadline.passed()) ExponentialStepper(problem, symbols, member).advance(deadline);
 }
 
 }  // namespace hydrolattice

@@ -3,7 +3,7 @@
 #include <tuple>
 
 #include "amplitude/if_rk4.hpp"
-#include "amplitude/tangent_basis.hpp"
+#include "stepping/tangent_basis.hpp"
 
 namespace hydrolattice::HL_ISA {
 namespace {
@@ -95,7 +95,10 @@ class Group {
     for_each_member([&](int slot, Member& member) {
       store(slot);
       if (!problem_.tangents) return;
-      if (renormalise(problem_, member)) return load(slot, 1);
+      const Index size = problem_.state_size();
+      if (renormalise(problem_.symmetries(member.state), member.state + size, problem_.tangents,
+                      size, member.growth))
+        return load(slot, 1);
       retire(slot, tangents_lost);
     });
   }

@@ -1,4 +1,4 @@
-// The integrating-factor RK4 of appendix C of arXiv:2010.12655.
+// The integrating-factor RK4 of arXiv:2010.12655: RK4 on its equations (42).
 #pragma once
 
 #include <algorithm>

@@ -89,15 +89,11 @@ double fastest_linear_rate(const Model& model, const Symbols& symbols) {
   return std::sqrt(largest);
 }
 
-Propagator choose_propagator(const AmplitudeProblem& problem, const Model& model,
-                             const Symbols& symbols) {
-  if (problem.propagator != Propagator::automatic) return problem.propagator;
-  const Index widest =
-      has_small_factors(problem.n()) ? widest_band_for_smooth_n : widest_band_for_rough_n;
-  const bool local = problem.method == Method::adaptive
-                         ? fastest_linear_rate(model, symbols) <= stiffest_explicit_rate
-                         : convolution_band(model, problem.stencil, problem.dt / 2) <= widest;
-  return local ? Propagator::convolution : Propagator::fftw;
+bool prefers_fftw(const AmplitudeProblem& problem, const Model& model, const Symbols& symbols) {
+  if (problem.propagator != "auto") return problem.propagator == "fftw";
+  if (problem.is_adaptive()) return fastest_linear_rate(model, symbols) > stiffest_explicit_rate;
+  return convolution_band(model, problem.stencil, problem.dt / 2) >
+         (has_small_factors(problem.n()) ? widest_band_for_smooth_n : widest_band_for_rough_n);
 }
 
 }  // namespace hydrolattice

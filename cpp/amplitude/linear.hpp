@@ -7,7 +7,8 @@
 
 namespace hydrolattice {
 
-// The eigenvalues of L on exp(i k n alpha), for A and for B.
+// The eigenvalues of L on exp(i k n alpha), minus the M_k and N_k of equations (41):
+//   sigma_1 + mu^2 (D_1 lap_k - c_g grad_k) for A,   mu^2 D_2 lap_k for B.
 struct LinearRates {
   Complex a;
   double b;
@@ -31,7 +32,6 @@ double fastest_linear_rate(const Model& model, const Symbols& symbols);
 
 // The problem's propagator, or one by a fixed rule; never by a timing, since the choice shows in
 // the last bits. For adaptive steps, the convolution is the bare stencil.
-Propagator choose_propagator(const AmplitudeProblem& problem, const Model& model,
-                             const Symbols& symbols);
+bool prefers_fftw(const AmplitudeProblem& problem, const Model& model, const Symbols& symbols);
 
 }  // namespace hydrolattice

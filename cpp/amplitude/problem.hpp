@@ -1,6 +1,8 @@
 // What a stepper of the amplitude equations is given.
 #pragma once
 
+#include <algorithm>
+#include <string>
 #include <vector>
 
 #include "stepping/schedule.hpp"
@@ -30,18 +32,25 @@ struct Member {
   double* frames;  // from Schedule::first on, each a state followed by `growth`
 };
 
-enum class Method { if_rk4, adaptive };
-enum class Propagator { automatic, convolution, fftw };
-
-struct AmplitudeProblem {
-  Stencil stencil;
-  Schedule schedule;
-  Method method;
-  Propagator propagator;
+struct Stepping {
+  std::string method, propagator;
   double dt, tolerance;
   bool statistics;
   Index tangents, steps_per_renormalisation;
 
+  template <class Visit>
+  void by_name(Visit visit) {
+    visit("method", method), visit("propagator", propagator);
+    visit("dt", dt), visit("tol", tolerance), visit("statistics", statistics);
+    visit("tangents", tangents), visit("steps_per_renormalisation", steps_per_renormalisation);
+  }
+};
+
+struct AmplitudeProblem : Stepping {
+  Stencil stencil;
+  Schedule schedule;
+
+  bool is_adaptive() const { return method == "adaptive"; }
   Index n() const { return stencil.n(); }
   Index state_size() const { return 3 * n(); }
   // The two symmetry directions come first.
@@ -49,12 +58,18 @@ struct AmplitudeProblem {
   Index frame_size() const { return state_size() + growth_size(); }
 
   // Copies the member's state to its next frame.
-  void record(Member& member) const;
-};
+  void record(Member& member) const {
+    double* frame = member.frames + (member.cursor->frame++ - schedule.first) * frame_size();
+    std::copy_n(member.growth, growth_size(), std::copy_n(member.state, state_size(), frame));
+  }
 
-// Advances every member to the schedule's limit. Returns false if the time ran out first.
-struct InstructionSet;
-bool advance(const AmplitudeProblem& problem, std::vector<Member>& members,
-             const InstructionSet& instructions, double seconds);
+  // The directions of turning the phase, (i A, 0), and of shifting B, (0, 1).
+  std::vector<double> symmetries(const double* state) const {
+    std::vector<double> directions(2 * state_size());
+    for (Index i = 0; i < 2 * n(); ++i) directions[i] = i % 2 ? state[i - 1] : -state[i + 1];
+    std::fill(directions.end() - n(), directions.end(), 1.0);
+    return directions;
+  }
+};
 
 }  // namespace hydrolattice

@@ -58,10 +58,10 @@ class Convolution {
   HL_INLINE void block(const Row* u, Row* result) const {
     Row sum[Count];
     const auto add = [&](const ComplexPack& tap, auto re, auto im) HL_LAMBDA {
-      const ComplexPack weight{held(tap.re), held(tap.im)};
+      const ComplexPack weight{in_register(tap.re), in_register(tap.im)};
 #pragma GCC unroll 8
       for (int r = 0; r < Count; ++r)
-        add_product(sum[r].re, sum[r].im, weight, held(re(r)), held(im(r)));
+        add_product(sum[r].re, sum[r].im, weight, in_register(re(r)), in_register(im(r)));
     };
     const auto add_one_side = [&](const ComplexPack& tap, const Row* x) HL_LAMBDA {
       add(tap, [=](int r) HL_LAMBDA { return x[r].re; }, [=](int r) HL_LAMBDA { return x[r].im; });
@@ -78,7 +78,7 @@ class Convolution {
             tap->ahead, [=](int r) HL_LAMBDA { return ahead[r].re + behind[r].re; },
             [=](int r) HL_LAMBDA { return ahead[r].im + behind[r].im; });
       }
-      const Pack weight = held(tap->b);
+      const Pack weight = in_register(tap->b);
 #pragma GCC unroll 8
       for (int r = 0; r < Count; ++r) sum[r].b = fma(weight, ahead[r].b + behind[r].b, sum[r].b);
     }

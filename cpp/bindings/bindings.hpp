@@ -5,14 +5,13 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <string>
-
-#include "stepping/schedule.hpp"
-#include "theory/coefficients.hpp"
+#include "dispatch/dispatch.hpp"
+#include "support/flush_denormals.hpp"
 
 namespace hydrolattice::bindings {
 
 namespace py = pybind11;
+using namespace py::literals;
 
 template <class T>
 using Input = py::array_t<T, py::array::c_style | py::array::forcecast>;
@@ -26,17 +25,29 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
-// Coefficients travel as eight complex numbers, in the order of the public attributes.
-inline constexpr py::ssize_t coefficient_count = 8;
-
-inline Coefficients unpack_coefficients(const Complex* c) {
-  return {c[0], c[1], c[2], c[3], c[4], c[6], c[5].real(), c[7].real()};
+// Settings come as a dict, and each struct of them lists its own names.
+template <class Settings>
+Settings read_by_name(const py::dict& given) {
+  Settings settings;
+  settings.by_name([&](const char* name, auto& value) {
+    value = given[name].template cast<std::remove_reference_t<decltype(value)>>();
+  });
+  return settings;
 }
 
-inline void pack_coefficients(const Coefficients& c, Complex* out) {
-  for (Complex value :
-       {c.c_g, c.sigma1, c.sigma2, c.gamma1, c.gamma2, Complex(c.gamma3), c.d1, Complex(c.d2)})
-    *out++ = value;
+template <class Work>
+auto unlocked(Work work) {
+  const py::gil_scoped_release release;
+  return work();
+}
+
+// Runs a slice of stepping. False if its time ran out.
+template <class Work>
+bool within(double seconds, Work work) {
+  const FlushDenormals flush;
+  Deadline deadline(seconds);
+  unlocked([&] { work(deadline); });
+  return !deadline.passed();
 }
 
 // One field of a structured array that has a record for each run.
@@ -58,17 +69,5 @@ class Column {
   char* data_;
   py::ssize_t stride_;
 };
-
-inline Schedule read_schedule(const py::object& timeline, Index first, Index limit, bool finish) {
-  return {timeline.attr("interval").cast<double>(),
-          timeline.attr("t_end").cast<double>(),
-          timeline.attr("regular").cast<Index>(),
-          timeline.attr("steps_per_frame").cast<Index>(),
-          timeline.attr("whole_steps").cast<Index>(),
-          timeline.attr("last_dt").cast<double>(),
-          first,
-          limit,
-          finish};
-}
 
 }  // namespace hydrolattice::bindings

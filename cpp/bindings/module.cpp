@@ -2,18 +2,35 @@
 
 #include "bindings/bindings.hpp"
 #include "fft/fftw.hpp"
-#include "simd/dispatch.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace hydrolattice;
-  module.def("connect_fftw", &connect_fftw);
+  using namespace bindings;
+  // Records cross as structured arrays. Files hold the names in quotes.
+  PYBIND11_NUMPY_DTYPE(Coefficients, c_g, sigma1, sigma2, gamma1, gamma2, gamma3, d1, d2);
+  PYBIND11_NUMPY_DTYPE_EX(Model, c, "coefficients", mu, "mu");
+  PYBIND11_NUMPY_DTYPE_EX(Cursor, time, "time", step, "step", error, "error", phase, "phase",
+                          rk4_from, "rk4_from", frame, "frame", steps, "steps", rejected,
+                          "rejected", failure, "failure");
+  PYBIND11_NUMPY_DTYPE_EX(Statistics, a2_min, "a2_min", a2_max, "a2_max", db_min, "db_min", db_max,
+                          "db_max", a2_integral, "a2_integral");
+  module.attr("COEFFICIENTS") = py::dtype::of<Coefficients>();
+  module.attr("MODEL") = py::dtype::of<Model>();
+  module.attr("CURSOR") = py::dtype::of<Cursor>();
+  module.attr("STATISTICS") = py::dtype::of<Statistics>();
+  module.attr("FAILURES") = std::map<Index, std::string>{{no_failure, "ok"},
+                                                         {overflow, "overflow"},
+                                                         {stalled, "stalled"},
+                                                         {tangents_lost, "tangents lost"}};
+
+  module.def("connect_fftw", &connect_fftw, "address_of"_a);
   module.def("instruction_sets", [] {
     std::vector<std::string> names;
     for (const InstructionSet* set : instruction_sets()) names.emplace_back(set->name);
     return names;
   });
-  bindings::register_theory(module);
-  bindings::register_amplitude(module);
-  bindings::register_lattice(module);
-  bindings::register_orbit(module);
+  register_theory(module);
+  register_amplitude(module);
+  register_lattice(module);
+  register_orbit(module);
 }

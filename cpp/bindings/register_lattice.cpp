@@ -1,6 +1,4 @@
 #include "bindings/bindings.hpp"
-#include "simd/dispatch.hpp"
-#include "support/flush_denormals.hpp"
 
 namespace hydrolattice::bindings {
 namespace {
@@ -34,57 +32,51 @@ Ramp read_ramp(const py::object& ramp) {
   return result;
 }
 
-py::tuple advance_lattice(const py::object& model, const py::object& ramp, double tolerance,
-                          Index frame_size, const py::object& timeline, const py::array& runs,
-                          Index first, Index limit, bool finish, const std::string& isa,
+py::tuple advance_lattice(const py::object& model, const py::object& ramp, const py::dict& stepping,
+                          const py::dict& schedule, const py::array& runs, const std::string& isa,
                           double seconds) {
   const Lattice lattice(model);
-  require(runs.size() == 1 && frame_size <= lattice.problem.state_size(), "expected one run");
-  py::array_t<double> frames({Index{1}, limit - first, frame_size});
-  const LatticeRun run{read_schedule(timeline, first, limit, finish),
-                       read_ramp(ramp),
-                       tolerance,
-                       frame_size,
-                       Column<Cursor>(runs, "cursor")[0],
-                       Column<double>(runs, "state", lattice.problem.state_size())[0],
-                       frames.mutable_data()};
-  require(run.cursor->failure || run.cursor->frame >= first, "the run is behind the frames");
-  const InstructionSet& instructions = instruction_set(isa);
-  Deadline deadline(seconds);
-  {
-    const py::gil_scoped_release unlocked;
-    const FlushDenormals flush;
-    instructions.lattice(lattice.problem, run, deadline);
-  }
-  return py::make_tuple(frames, !deadline.passed());
+  const LatticeProblem& problem = lattice.problem;
+  const auto settings = read_by_name<LatticeStepping>(stepping);
+  const auto times = read_by_name<Schedule>(schedule);
+  require(runs.size() == 1, "expected one run");
+  py::array_t<double> frames({Index{1}, times.limit - times.first, settings.frame_size(problem)});
+  const LatticeRun run{
+      settings,
+      times,
+      read_ramp(ramp),
+      Column<Cursor>(runs, "cursor")[0],
+      Column<double>(runs, "state", problem.state_size() * (1 + settings.tangents))[0],
+      Column<double>(runs, "growth", settings.growth_size())[0],
+      frames.mutable_data()};
+  require(run.cursor->failure || run.cursor->frame >= times.first, "the run is behind the frames");
+  const auto advance = instruction_set(isa).advance_lattice;
+  return py::make_tuple(frames,
+                        within(seconds, [&](Deadline& end) { advance(problem, run, end); }));
 }
 
-py::array_t<double> lattice_rates(const py::object& model, const Input<double>& states, double nu,
-                                  const std::string& isa) {
+py::array_t<Complex> lattice_sources(const py::object& model, const Input<double>& displacements,
+                                     const std::string& isa) {
   const Lattice lattice(model);
-  require(states.ndim() == 2 && states.shape(1) == lattice.problem.state_size(),
-          "the states do not fit the lattice");
-  py::array_t<double> rates({states.shape(0), states.shape(1)});
-  const InstructionSet& instructions = instruction_set(isa);
-  {
-    const py::gil_scoped_release unlocked;
-    instructions.lattice_rates(lattice.problem, states.data(), states.shape(0), nu,
-                               rates.mutable_data());
-  }
-  return rates;
+  require(displacements.ndim() == 2 && displacements.shape(1) == lattice.problem.n,
+          "the displacements do not fit the lattice");
+  py::array_t<Complex> sources({Index{displacements.shape(0)}, lattice.problem.modes});
+  const auto sum = instruction_set(isa).lattice_sources;
+  double* const out = reinterpret_cast<double*>(sources.mutable_data());
+  unlocked([&] { sum(lattice.problem, displacements.data(), sources.shape(0), out); });
+  return sources;
 }
 
 }  // namespace
 
 void register_lattice(py::module_& module) {
-  module.def("advance_lattice", &advance_lattice);
-  module.def("lattice_rates", &lattice_rates);
-  module.def("ramp_nu", [](const py::object& ramp, const Input<double>& times) {
-    const Ramp function = read_ramp(ramp);
-    py::array_t<double> nu(times.size());
-    for (py::ssize_t k = 0; k < times.size(); ++k) nu.mutable_at(k) = function.nu(times.data()[k]);
-    return nu;
-  });
+  module.def("advance_lattice", &advance_lattice, py::kw_only(), "model"_a, "ramp"_a, "stepping"_a,
+             "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
+  module.def("lattice_sources", &lattice_sources, "model"_a, "displacements"_a, "isa"_a);
+  const auto ramp_nu = [](const py::object& ramp, const Input<double>& times) {
+    return py::vectorize([given = read_ramp(ramp)](double time) { return given.nu(time); })(times);
+  };
+  module.def("ramp_nu", ramp_nu, "ramp"_a, "times"_a);
 }
 
 }  // namespace hydrolattice::bindings

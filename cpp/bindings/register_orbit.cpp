@@ -27,19 +27,25 @@ OrbitWave make_wave(Index n, Index k, double circumference, const Input<double>&
 
 void register_orbit(py::module_& module) {
   py::class_<OrbitWave>(module, "OrbitWave")
-      .def(py::init(&make_wave))
+      .def(py::init(&make_wave), "n"_a, "k"_a, "circumference"_a, "kernel"_a, "motion"_a, "cut"_a)
       .def_property_readonly("strength", &OrbitWave::strength)
-      .def("stiffness",
-           [](OrbitWave& wave, Index order) {
-             return to_array(wave.stiffness(order)).reshape({2 * order + 1, 2 * order + 1});
-           })
-      .def("pairs", [](OrbitWave& wave, Index xi, Index order) {
-        const Pairs pairs = wave.pairs(xi, order);
-        const Index count = static_cast<Index>(pairs.q.size());
-        return py::make_tuple(to_array(pairs.q), to_array(pairs.weight), to_array(pairs.frequency),
-                              to_array(pairs.harmonic),
-                              to_array(pairs.overlap).reshape({count, 2 * order + 1}));
-      });
+      .def(
+          "stiffness",
+          [](OrbitWave& wave, Index order) {
+            return to_array(wave.stiffness(order)).reshape({2 * order + 1, 2 * order + 1});
+          },
+          "order"_a)
+      .def(
+          "pairs",
+          [](OrbitWave& wave, Index xi, Index order) {
+            const Pairs pairs = wave.pairs(xi, order);
+            const Index count = static_cast<Index>(pairs.q.size());
+            return py::dict("q"_a = to_array(pairs.q), "weight"_a = to_array(pairs.weight),
+                            "frequency"_a = to_array(pairs.frequency),
+                            "harmonic"_a = to_array(pairs.harmonic),
+                            "overlap"_a = to_array(pairs.overlap).reshape({count, 2 * order + 1}));
+          },
+          "xi"_a, "order"_a);
 }
 
 }  // namespace hydrolattice::bindings

@@ -1,29 +1,17 @@
 #include "bindings/bindings.hpp"
 #include "theory/envelope.hpp"
-#include "theory/survey.hpp"
-#include "theory/wave_response.hpp"
+#include "theory/scan_point.hpp"
 
 namespace hydrolattice::bindings {
 namespace {
 
-using namespace py::literals;
-
 // `derivatives` is (3, points, n/2 + 1): H'', H''' and H'''' at the sites.
-Sites sites_of(const Angles& angles, const Input<double>& derivatives, py::ssize_t point) {
-  const py::ssize_t width = derivatives.shape(2), plane = derivatives.shape(1) * width;
-  const double* h2 = derivatives.data() + point * width;
-  return {angles, h2, h2 + plane, h2 + 2 * plane};
-}
-
-void check_sites(Index n, const Input<double>& derivatives) {
-  require(n >= 1 && derivatives.ndim() == 3 && derivatives.shape(0) == 3 &&
-              derivatives.shape(1) >= 1 && derivatives.shape(2) == n / 2 + 1,
+Sites sites_of(const Angles& angles, const Input<double>& derivatives, py::ssize_t point = 0) {
+  const py::ssize_t width = angles.n() / 2 + 1, plane = derivatives.size() / 3;
+  require(derivatives.ndim() == 3 && derivatives.shape(0) == 3 && derivatives.shape(2) == width,
           "the derivatives do not fit the ring");
-}
-
-Coefficients one_set(const Input<Complex>& coefficients) {
-  require(coefficients.size() == coefficient_count, "expected eight coefficients");
-  return unpack_coefficients(coefficients.data());
+  const double* h2 = derivatives.data(0, point);
+  return {angles, h2, h2 + plane, h2 + 2 * plane};
 }
 
 // For each point, and each chord r of its ring: factors times the envelope's five derivatives.
@@ -40,7 +28,7 @@ py::array_t<double> with_envelope(const Input<double>& r, const Input<double>& f
   const py::ssize_t chords = r.shape(1), orders = factors.shape(2);
   py::array_t<double> result({orders, points, chords});
   {
-    const py::gil_scoped_release unlocked;
+    const py::gil_scoped_release release;
     double* const out = result.mutable_data();
     for (py::ssize_t point = 0; point < points; ++point) {
       const Index which = ring.data()[point];
@@ -53,52 +41,49 @@ py::array_t<double> with_envelope(const Input<double>& r, const Input<double>& f
 }
 
 py::dict theory(Index n, const Input<double>& derivatives) {
-  check_sites(n, derivatives);
-  py::array_t<Complex> coefficients(coefficient_count);
-  Theory result;
-  {
-    const py::gil_scoped_release unlocked;
-    const Angles angles(n);
-    result = weakly_nonlinear_theory(sites_of(angles, derivatives, 0));
-    pack_coefficients(result.coefficients, coefficients.mutable_data());
-  }
-  return py::dict("kind"_a = static_cast<Index>(result.kind),
-                  "wavenumber"_a = result.onset.wavenumber, "nu"_a = result.onset.nu,
-                  "omega"_a = result.onset.omega, "landau"_a = result.landau,
-                  "coefficients"_a = coefficients, "well_defined"_a = well_defined(result));
+  const Theory result =
+      unlocked([&] { return weakly_nonlinear_theory(sites_of(Angles(n), derivatives)); });
+  return py::dict("kind"_a = result.kind, "wavenumber"_a = result.onset.wavenumber,
+                  "nu"_a = result.onset.nu, "omega"_a = result.onset.omega,
+                  "landau"_a = result.landau, "well_defined"_a = well_defined(result),
+                  "coefficients"_a = py::array_t<Coefficients>(1, &result.coefficients));
 }
 
+// The names are places in the caller's list.
+struct ScanRow {
+  Index kind, status;
+  double wavenumber, nu_c, omega_c, mu_c, xi;
+  Complex landau;
+  Coefficients coefficients;
+};
+
 // One call for a whole batch: threads of a scan lose time wherever they take turns at the GIL.
-py::dict survey_rings(Index n, Index neighbors, const Input<double>& derivatives) {
-  check_sites(n, derivatives);
-  const py::ssize_t points = derivatives.shape(1);
-  constexpr Index no_kind = static_cast<Index>(OnsetKind::stable) + 1;
-  py::array_t<Index> kind(points), status(points);
-  py::array_t<double> wavenumber(points), nu(points), omega(points), mu(points), xi(points);
-  py::array_t<Complex> landau(points), coefficients({points, coefficient_count});
-  {
-    const py::gil_scoped_release unlocked;
-    const Angles angles(n);
-    const Symbols symbols(Stencil(n, neighbors));
-    for (py::ssize_t point = 0; point < points; ++point) {
-      const Survey ring = survey(sites_of(angles, derivatives, point), symbols);
-      const LinearOnset& onset = ring.theory.onset;
-      kind.mutable_data()[point] = ring.has_kind() ? static_cast<Index>(ring.theory.kind) : no_kind;
-      status.mutable_data()[point] = static_cast<Index>(ring.status);
-      wavenumber.mutable_data()[point] =
-          std::isnan(onset.nu) ? not_a_number : static_cast<double>(onset.wavenumber);
-      nu.mutable_data()[point] = onset.nu;
-      omega.mutable_data()[point] = onset.omega;
-      mu.mutable_data()[point] = ring.mu_c;
-      xi.mutable_data()[point] = ring.xi;
-      landau.mutable_data()[point] = ring.theory.landau;
-      pack_coefficients(ring.theory.coefficients,
-                        coefficients.mutable_data() + point * coefficient_count);
-    }
+py::array_t<ScanRow> scan(const Stencil& stencil, const Input<double>& derivatives,
+                          const std::vector<std::string>& kinds,
+                          const std::vector<std::string>& statuses) {
+  const auto place = [](const std::vector<std::string>& names, std::string_view name) {
+    const auto found = std::find(names.begin(), names.end(), name);
+    require(found != names.end(), "a name is missing from its list");
+    return found - names.begin();
+  };
+  py::array_t<ScanRow> rows(derivatives.shape(1));
+  const py::gil_scoped_release release;
+  const Angles angles(stencil.n());
+  const Symbols symbols(stencil);
+  for (py::ssize_t k = 0; k < rows.size(); ++k) {
+    const auto [theory, status, mu_c, xi] = scan_point(sites_of(angles, derivatives, k), symbols);
+    const auto [instability, wavenumber, nu, omega] = theory.onset;
+    rows.mutable_data()[k] = {place(kinds, theory.kind),
+                              place(statuses, status),
+                              std::isnan(nu) ? not_a_number : static_cast<double>(wavenumber),
+                              nu,
+                              omega,
+                              mu_c,
+                              xi,
+                              theory.landau,
+                              theory.coefficients};
   }
-  return py::dict("kind"_a = kind, "status"_a = status, "wavenumber"_a = wavenumber, "nu_c"_a = nu,
-                  "omega_c"_a = omega, "mu_c"_a = mu, "xi"_a = xi, "landau"_a = landau,
-                  "coefficients"_a = coefficients);
+  return rows;
 }
 
 // Fills (values, n/2 + 1, 3) with roots(value, wavenumber).
@@ -106,7 +91,7 @@ template <class Roots3>
 py::array_t<Complex> spectra(Index n, const Input<double>& values, Roots3 roots) {
   const py::ssize_t count = values.size(), modes = n / 2 + 1;
   py::array_t<Complex> result({count, modes, py::ssize_t{3}});
-  const py::gil_scoped_release unlocked;
+  const py::gil_scoped_release release;
   Complex* out = result.mutable_data();
   for (py::ssize_t j = 0; j < count; ++j)
     for (Index k = 0; k < modes; ++k)
@@ -115,76 +100,87 @@ py::array_t<Complex> spectra(Index n, const Input<double>& values, Roots3 roots)
 }
 
 py::array_t<Complex> ring_eigenvalues(Index n, const Input<double>& derivatives,
-                                      const Input<double>& memory) {
-  check_sites(n, derivatives);
-  const Angles angles(n);
-  const Coupling c = coupling(sites_of(angles, derivatives, 0));
-  return spectra(n, memory, [&](double m, Index k) { return dispersion_roots(c.c0, c.gap[k], m); });
+                                      const Input<double>& nu) {
+  const Coupling c = coupling_of(sites_of(Angles(n), derivatives));
+  return spectra(n, nu,
+                 [&](double value, Index k) { return WaveOperator{value}.dispersion_roots(c, k); });
 }
 
-py::array_t<Complex> mode_eigenvalues(Index n, Index neighbors, const Input<Complex>& coefficients,
-                                      const Input<double>& mu) {
-  const Coefficients c = one_set(coefficients);
-  const Symbols symbols(Stencil(n, neighbors));
-  return spectra(n, mu, [&](double value, Index xi) {
-    return Characteristic(c, symbols, xi).eigenvalues(value);
-  });
-}
+// The uniform state of the amplitude equations, and its stability.
+struct UniformState {
+  Coefficients c;
+  Stencil stencil;
 
-std::vector<double> mode_thresholds(Index n, Index neighbors, const Input<Complex>& coefficients) {
-  const Coefficients c = one_set(coefficients);
-  const py::gil_scoped_release unlocked;
-  const Symbols symbols(Stencil(n, neighbors));
-  std::vector<double> result;
-  for (Index xi = 1; xi <= n / 2; ++xi)
-    result.push_back(GrowthWindows(Characteristic(c, symbols, xi)).threshold());
-  return result;
-}
+  py::array_t<Complex> eigenvalues(const Input<double>& mu) const {
+    const Symbols symbols(stencil);
+    return spectra(stencil.n(), mu, [&](double value, Index xi) {
+      return Characteristic(c, symbols, xi).eigenvalues(value);
+    });
+  }
 
-std::tuple<double, Index, Index> threshold(Index n, Index neighbors,
-                                           const Input<Complex>& coefficients) {
-  const Coefficients c = one_set(coefficients);
-  const py::gil_scoped_release unlocked;
-  const Threshold found = modulation_threshold(c, Symbols(Stencil(n, neighbors)));
-  return {found.mu, found.wavenumber, static_cast<Index>(found.status)};
-}
+  std::vector<double> mode_thresholds() const {
+    const py::gil_scoped_release release;
+    const Symbols symbols(stencil);
+    std::vector<double> result;
+    for (Index xi = 1; xi <= stencil.n() / 2; ++xi)
+      result.push_back(GrowthWindows(Characteristic(c, symbols, xi)).threshold());
+    return result;
+  }
+
+  py::dict threshold() const {
+    const Threshold found = unlocked([&] { return modulation_threshold(c, Symbols(stencil)); });
+    return py::dict("mu"_a = found.mu, "wavenumber"_a = found.wavenumber,
+                    "status"_a = found.status);
+  }
+};
 
 }  // namespace
 
 void register_theory(py::module_& module) {
-  module.def("wave_response", py::vectorize(wave_response));
-  module.def("with_envelope", &with_envelope);
-  module.def("theory", &theory);
-  module.def("ring_eigenvalues", &ring_eigenvalues);
-  module.def("mode_eigenvalues", &mode_eigenvalues);
-  module.def("mode_thresholds", &mode_thresholds);
-  module.def("threshold", &threshold);
-  module.def("survey", &survey_rings);
-  module.def("representable", [](Index n, const Input<double>& derivatives) {
-    check_sites(n, derivatives);
-    return representable(sites_of(Angles(n), derivatives, 0));
-  });
-  module.def("analysable", [](const Input<Complex>& c) { return analysable(one_set(c)); });
-  module.def("determinant_roots", [](Index n, Index neighbors, const Input<Complex>& c, Index xi) {
-    return determinant_roots(one_set(c), Symbols(Stencil(n, neighbors)), xi % n);
-  });
-  module.def("long_wave_roots",
-             [](const Input<Complex>& c) { return long_wave_roots(one_set(c)); });
-  module.def("benjamin_feir_newell",
-             [](const Input<Complex>& c) { return benjamin_feir_newell(one_set(c)); });
-  module.def("uniform_state", [](const Input<Complex>& coefficients) {
-    const Coefficients c = one_set(coefficients);
-    return std::pair(c.rho_squared(), c.uniform_frequency());
-  });
-  module.def("stencil_weights", [](Index n, Index neighbors) {
-    const Stencil stencil(n, neighbors);
-    std::vector<double> gradient, laplacian;
-    for (Index j = 1; j <= neighbors; ++j) {
-      gradient.push_back(stencil.gradient(j));
-      laplacian.push_back(stencil.laplacian(j));
-    }
-    return std::pair(gradient, laplacian);
-  });
+  PYBIND11_NUMPY_DTYPE(ScanRow, kind, status, wavenumber, nu_c, omega_c, mu_c, xi, landau,
+                       coefficients);
+  py::class_<Stencil>(module, "Stencil")
+      .def(py::init<Index, Index>(), "n"_a, "neighbors"_a)
+      .def("gradient", &Stencil::gradient, "j"_a)
+      .def("laplacian", &Stencil::laplacian, "j"_a);
+  py::class_<WaveOperator>(module, "WaveOperator")
+      .def(py::init<double>(), "nu"_a)
+      .def_readonly_static("order", &WaveOperator::order)
+      .def("polynomial", &WaveOperator::polynomial, "q"_a)
+      .def("response", py::vectorize(&WaveOperator::response), "s"_a, "q"_a)
+      .def("response_by_s", py::vectorize(&WaveOperator::response_by_s), "s"_a, "q"_a)
+      .def("response_by_nu", py::vectorize(&WaveOperator::response_by_nu), "s"_a, "q"_a)
+      .def("response_bound", &WaveOperator::response_bound, "x"_a);
+  using State = const UniformState&;
+  py::class_<UniformState>(module, "UniformState")
+      .def(py::init([](const Input<Coefficients>& c, const Stencil& stencil) {
+             return UniformState{*c.data(), stencil};
+           }),
+           "coefficients"_a, "stencil"_a)
+      .def("exists", [](State s) { return s.c.has_uniform_state(); })
+      .def("analysable", [](State s) { return analysable(s.c); })
+      .def("rho", [](State s) { return std::sqrt(s.c.rho_squared()); })
+      .def("frequency", [](State s) { return s.c.uniform_frequency(); })
+      .def("eigenvalues", &UniformState::eigenvalues, "mu"_a)
+      .def("mode_thresholds", &UniformState::mode_thresholds)
+      .def("threshold", &UniformState::threshold)
+      .def(
+          "determinant_roots",
+          [](State s, Index xi) {
+            return determinant_roots(s.c, Symbols(s.stencil), xi % s.stencil.n());
+          },
+          "xi"_a)
+      .def("long_wave_roots", [](State s) { return long_wave_roots(s.c); })
+      .def("benjamin_feir_newell", [](State s) { return benjamin_feir_newell(s.c); });
+  module.def("with_envelope", &with_envelope, "r"_a, "factors"_a, "ring"_a, "decay"_a,
+             "amplitude"_a);
+  module.def(
+      "representable",
+      [](Index n, const Input<double>& h) { return representable(sites_of(Angles(n), h)); }, "n"_a,
+      "derivatives"_a);
+  module.def("theory", &theory, "n"_a, "derivatives"_a);
+  module.def("ring_eigenvalues", &ring_eigenvalues, "n"_a, "derivatives"_a, "nu"_a);
+  module.def("scan", &scan, "stencil"_a, "derivatives"_a, "kinds"_a, "statuses"_a);
 }
 
 }  // namespace hydrolattice::bindings

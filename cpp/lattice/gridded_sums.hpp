@@ -47,8 +47,9 @@ class GriddedSums {
     }
   }
 
-  void operator()(const double* displacement, const double* wave, double nu, double* force,
-                  double* wave_rate) {
+  template <class Emit>
+  void operator()(const double* displacement, const double* strength, const double* wave,
+                  double* force, Emit emit) {
     const Index n = problem_.n, modes = problem_.modes;
     double* const spectrum = reinterpret_cast<double*>(spectrum_.data());
     const double* const to_force = to_force_.data();
@@ -63,13 +64,13 @@ class GriddedSums {
 
     locate(displacement);
     Index first = 0;
-    for (; first + together <= n; first += together) exchange<together>(first, force);
-    for (; first < n; ++first) exchange<1>(first, force);
+    for (; first + together <= n; first += together) exchange<together>(first, strength, force);
+    for (; first < n; ++first) exchange<1>(first, strength, force);
 
     for (Index k = 0; k < span; ++k) sources_[k] += sources_[size_ + k];
     fft_.forward(sources_.data(), spectrum_.data());
     const double* const to_source = to_source_.data();
-    for (Index j = 0; j < 2 * modes; ++j) wave_rate[j] = to_source[j] * spectrum[j] - nu * wave[j];
+    for (Index j = 0; j < 2 * modes; ++j) emit(j, to_source[j] * spectrum[j]);
   }
 
  private:
@@ -93,7 +94,7 @@ class GriddedSums {
 
   // Each droplet adds its window to the sources, and reads its force through the same window.
   template <int Count>
-  HL_INLINE void exchange(Index first, double* force) {
+  HL_INLINE void exchange(Index first, const double* strength, double* force) {
     const Pack* polynomial = polynomials_.data();
     Pack weight[Count][Packs], offset[Count];
     for (int k = 0; k < Count; ++k) {
@@ -104,7 +105,7 @@ class GriddedSums {
       polynomial += Packs;
 #pragma GCC unroll 12
       for (int p = 0; p < Packs; ++p) {
-        const Pack coefficient = held(polynomial[p]);
+        const Pack coefficient = in_register(polynomial[p]);
 #pragma GCC unroll 12
         for (int k = 0; k < Count; ++k) weight[k][p] = fma(weight[k][p], offset[k], coefficient);
       }
@@ -113,10 +114,11 @@ class GriddedSums {
     for (int k = 0; k < Count; ++k) {
       double* const sources = sources_.data() + cell_[first + k];
       const double* const forces = forces_.data() + cell_[first + k];
+      const Pack own = splat(strength[first + k]);
       Pack pull{};
 #pragma GCC unroll 12
       for (int p = 0; p < Packs; ++p) {
-        store(sources + p * lanes, load(sources + p * lanes) + weight[k][p]);
+        store(sources + p * lanes, fma(own, weight[k][p], load(sources + p * lanes)));
         pull = fma(weight[k][p], load(forces + p * lanes), pull);
       }
       force[first + k] = lane_sum(pull);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <stdexcept>
 
-#include "theory/wave_response.hpp"
+#include "theory/wave_operator.hpp"
 
 namespace hydrolattice {
 namespace {
@@ -106,7 +106,7 @@ std::vector<Complex> OrbitWave::stiffness(Index order) {
   for (std::size_t a = 0; a < own.q.size(); ++a) {
     const Complex* overlap = own.overlap.data() + a * width;
     const Complex source = own.weight[a] * own.q[a] * own.q[a] * std::conj(overlap[2 * order]) *
-                           wave_response({0, own.frequency[a]}, motion_.nu);
+                           WaveOperator{motion_.nu}.response({0, own.frequency[a]}, own.q[a]);
     for (Index l = 0; l < width; ++l) curvature[l] -= times(source, overlap[l]);
   }
   for (Index row = 0; row < size; ++row)

@@ -1,45 +1,11 @@
 // DOP853 on the full lattice.
-#include "lattice/direct_sums.hpp"
-#include "lattice/gridded_sums.hpp"
+#include "lattice/rates.hpp"
 #include "stepping/runge_kutta.hpp"
 #include "stepping/step_control.hpp"
+#include "stepping/tangent_basis.hpp"
 
 namespace hydrolattice::HL_ISA {
 namespace {
-
-// The right-hand side, behind a virtual call so that the stepper is built only once.
-class Rates {
- public:
-  virtual ~Rates() = default;
-  virtual void operator()(const double* state, double nu, double* rates) = 0;
-};
-
-template <class Sums>
-class RatesBy final : public Rates {
- public:
-  explicit RatesBy(const LatticeProblem& problem) : n_(problem.n), sums_(problem) {}
-
-  void operator()(const double* state, double nu, double* rates) override {
-    const double* const velocity = state + n_;
-    sums_(state, state + 2 * n_, nu, rates + n_, rates + 2 * n_);
-    for (Index m = 0; m < n_; ++m) {
-      rates[m] = velocity[m];
-      rates[n_ + m] -= velocity[m];
-    }
-  }
-
- private:
-  Index n_;
-  Sums sums_;
-};
-
-std::unique_ptr<Rates> make_rates(const LatticeProblem& problem) {
-  const Index width = problem.gridding.width;
-  if (problem.gridding.size == 0) return std::make_unique<RatesBy<DirectSums>>(problem);
-  if (width <= 8) return std::make_unique<RatesBy<GriddedSums<8 / lanes>>>(problem);
-  if (width <= 12) return std::make_unique<RatesBy<GriddedSums<(11 + lanes) / lanes>>>(problem);
-  return std::make_unique<RatesBy<GriddedSums<16 / lanes>>>(problem);
-}
 
 class Stepper {
  public:
@@ -47,37 +13,69 @@ class Stepper {
       : problem_(problem),
         run_(run),
         rates_(make_rates(problem)),
-        packs_((problem.state_size() + lanes - 1) / lanes | 1),  // odd, to spread the cache sets
+        size_(problem.state_size() * (1 + run.tangents)),
+        packs_((size_ + lanes - 1) / lanes | 1),  // odd, to spread the cache sets
         storage_(packs_ * (Dop853::stages + 4)),
         state_(field(Dop853::stages)),
         trial_(field(Dop853::stages + 1)),
         motion_weight_(field(Dop853::stages + 2)),
         wave_weight_(field(Dop853::stages + 3)) {
-    std::copy_n(run.state, problem.state_size(), numbers(state_));
-    std::fill_n(numbers(motion_weight_), 2 * problem.n, 1.0);
-    for (Index j = 0; j < 2 * problem.modes; ++j)
-      numbers(wave_weight_)[2 * problem.n + j] = problem.wavenumber(j / 2);
+    std::copy_n(run.state, size_, numbers(state_));
+    for (Index first = 0; first < size_; first += problem.state_size()) {
+      std::fill_n(numbers(motion_weight_) + first, 2 * problem.n, 1.0);
+      for (Index j = 0; j < 2 * problem.modes; ++j)
+        numbers(wave_weight_)[first + 2 * problem.n + j] = problem.wavenumber(j / 2);
+    }
   }
 
   void advance(Deadline& deadline) {
     Cursor& cursor = *run_.cursor;
     StepControl control(run_.schedule, cursor, Dop853::error_order);
-    const auto record = [&] {
-      const Index frame = cursor.frame++ - run_.schedule.first;
-      std::copy_n(numbers(state_), run_.frame_size, run_.frames + frame * run_.frame_size);
-    };
+    if (run_.tangents && cursor.frame == 0) renormalise_tangents();
     while (!deadline.passed()) {
-      const double h = control.next_step(record, infinity, run_.ramp.next_corner(cursor.time));
+      const double h =
+          control.next_step([&] { record(); }, infinity, run_.ramp.next_corner(cursor.time));
       if (h == 0) break;
-      if (control.judge(attempt(cursor.time, h))) std::swap(state_, trial_);
-      deadline.charge(4 * problem_.state_size());
+      if (control.judge(attempt(cursor.time, h))) {
+        std::swap(state_, trial_);
+        has_slope_ = false;
+        if (run_.tangents) renormalise_tangents();
+      }
+      deadline.charge(4 * size_);
     }
-    std::copy_n(numbers(state_), problem_.state_size(), run_.state);
+    std::copy_n(numbers(state_), size_, run_.state);
   }
 
  private:
   Pack* field(int index) { return storage_.data() + index * packs_; }
   static double* numbers(Pack* packs) { return reinterpret_cast<double*>(packs); }
+
+  const double* first_slope() {
+    if (!std::exchange(has_slope_, true))
+      (*rates_)(numbers(state_), run_.tangents, run_.ramp.nu(run_.cursor->time), numbers(field(0)));
+    return numbers(field(0));
+  }
+
+  void record() {
+    const Index n = problem_.n, frame = run_.cursor->frame++ - run_.schedule.first;
+    double* out =
+        std::copy_n(numbers(state_), 2 * n, run_.frames + frame * run_.frame_size(problem_));
+    out = std::copy_n(first_slope() + n, n, out);
+    if (run_.keeps_wave) out = std::copy_n(numbers(state_) + 2 * n, 2 * problem_.modes, out);
+    std::copy_n(run_.growth, run_.growth_size(), out);
+  }
+
+  // Turning the ring moves every droplet by 1, and the wave by -i q w.
+  void renormalise_tangents() {
+    const Index n = problem_.n, size = problem_.state_size();
+    double* const state = numbers(state_);
+    std::vector<double> turn(size);
+    std::fill_n(turn.begin(), n, 1.0);
+    for (Index j = 0; j < size - 2 * n; ++j)
+      turn[2 * n + j] = -problem_.times_iq(j) * state[2 * n + (j ^ 1)];
+    if (!renormalise(turn, state + size, run_.tangents, size, run_.growth))
+      run_.cursor->failure = tangents_lost;
+  }
 
   template <int Line>
   static HL_INLINE Pack combination(const Pack* slopes, Index stride) {
@@ -96,14 +94,14 @@ class Stepper {
     const Index packs = packs_;
     const Pack *const slopes = field(0), *const state = state_;
     Pack* const trial = trial_;
-    unrolled<Dop853::stages>([&](auto stage) {
-      if constexpr (stage > 0) {
+    first_slope();
+    unrolled<Dop853::stages - 1>([&](auto before) {
+      constexpr int stage = before + 1;
 #pragma GCC unroll 2
-        for (Index i = 0; i < packs; ++i)
-          trial[i] = fma(step, combination<stage>(slopes + i, packs), state[i]);
-      }
+      for (Index i = 0; i < packs; ++i)
+        trial[i] = fma(step, combination<stage>(slopes + i, packs), state[i]);
       const double nu = run_.ramp.nu(time + Dop853::nodes[stage] * h);
-      (*rates_)(numbers(stage > 0 ? trial : state_), nu, numbers(field(stage)));
+      (*rates_)(numbers(trial), run_.tangents, nu, numbers(field(stage)));
     });
     Pack motion5{}, motion3{}, wave5{}, wave3{};
     for (Index i = 0; i < packs; ++i) {
@@ -125,9 +123,10 @@ class Stepper {
   const LatticeProblem& problem_;
   const LatticeRun& run_;
   std::unique_ptr<Rates> rates_;
-  Index packs_;
+  Index size_, packs_;
   AlignedVector<Pack> storage_;
   Pack *state_, *trial_, *motion_weight_, *wave_weight_;
+  bool has_slope_ = false;
 };
 
 }  // namespace
@@ -136,11 +135,11 @@ void advance_lattice(const LatticeProblem& problem, const LatticeRun& run, Deadl
   Stepper(problem, run).advance(deadline);
 }
 
-void lattice_rates(const LatticeProblem& problem, const double* states, Index count, double nu,
-                   double* rates) {
-  const auto compute = make_rates(problem);
-  const Index size = problem.state_size();
-  for (Index k = 0; k < count; ++k) (*compute)(states + k * size, nu, rates + k * size);
+void lattice_sources(const LatticeProblem& problem, const double* displacements, Index count,
+                     double* sources) {
+  const auto rates = make_rates(problem);
+  for (Index k = 0; k < count; ++k)
+    rates->sources(displacements + k * problem.n, sources + k * 2 * problem.modes);
 }
 
 }  // namespace hydrolattice::HL_ISA

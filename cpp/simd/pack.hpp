@@ -58,7 +58,7 @@ HL_INLINE Pack fnma(Pack a, Pack b, Pack c) {
 }
 
 // Keeps x in a register. GCC would otherwise load it again for each use, and loads are the limit.
-HL_INLINE Pack held(Pack x) {
+HL_INLINE Pack in_register(Pack x) {
 #if (defined(__AVX512F__) && HL_LANES == 8) || (defined(__AVX2__) && HL_LANES == 4)
   __asm__("" : "+v"(x));
 #endif

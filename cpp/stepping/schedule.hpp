@@ -19,9 +19,18 @@ struct Schedule {
   // before the step that an irregular t_end would cut short: a longer run passes through there too.
   Index first, limit;
   bool finish;
+
+  template <class Visit>
+  void by_name(Visit visit) {
+    visit("interval", interval), visit("t_end", t_end), visit("regular", regular);
+    visit("steps_per_frame", steps_per_frame), visit("whole_steps", whole_steps);
+    visit("last_dt", last_dt), visit("first", first), visit("limit", limit),
+        visit("finish", finish);
+  }
 };
 
-enum Failure : Index { no_failure, overflow, stalled, tangents_lost };
+// Files hold these numbers.
+enum Failure : Index { no_failure = 0, overflow = 1, stalled = 2, tangents_lost = 3 };
 
 struct Cursor {
   double time;

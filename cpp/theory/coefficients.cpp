@@ -1,75 +1,61 @@
 #include "theory/coefficients.hpp"
 
-#include "theory/wave_response.hpp"
-
 namespace hydrolattice {
 namespace {
 
 constexpr Complex i{0, 1};
 
-// The printed formulas subtract terms that agree up to O(omega^3), and omega is tiny when the
-// coupling is weak. These forms use the dispersion relation to take the differences exactly.
+// G(x; s) is the wave that a source exp(s t) H(x) leaves, and sums run over the droplets m.
 void add_coefficients(const Sites& s, Theory& theory) {
-  const Angles& angles = s.angles;
+  const WaveOperator wave{theory.onset.nu};
+  const CriticalTerms d = wave.critical_terms(s, theory.onset);
   const Index k = theory.onset.wavenumber;
-  const double nu = theory.onset.nu, omega = theory.onset.omega, alpha = angles.alpha();
-  const Complex lambda = i * omega;
-  const double r0 = wave_response(0, nu).real();
-  const Complex r1 = wave_response(lambda, nu), r2 = wave_response(2.0 * lambda, nu);
-
-  const auto gap = [&](const double* h, Index mode) {
-    return s.sum([&](Index m) { return angles.versine(mode * m) * h[m]; });
-  };
-  const auto third = [&](Index mode) {
-    return -i * s.sum([&](Index m) { return angles.sin(mode * m) * s.h3[m]; });
-  };
-  const auto sum_of = [&](auto weight, const double* h) {
-    return s.sum([&](Index m) { return weight(m) * h[m]; });
-  };
+  const double alpha = s.angles.alpha();
+  const Complex lambda = i * theory.onset.omega;
   const auto a = [&](Index m) { return s.first_moment(m); };
   const auto b = [&](Index m) { return s.second_moment(m); };
-  const auto a_sin = [&](Index m) { return a(m) * angles.sin(k * m); };
-  const auto a_cos = [&](Index m) { return a(m) * angles.cos(k * m); };
-  const auto b_cos = [&](Index m) { return b(m) * angles.cos(k * m); };
+  const auto a_sin = [&](Index m) { return a(m) * s.angles.sin(k * m); };
+  const auto a_cos = [&](Index m) { return a(m) * s.angles.cos(k * m); };
+  const auto b_cos = [&](Index m) { return b(m) * s.angles.cos(k * m); };
 
-  const Complex sigma0 = 2.0 * lambda * (1.0 + r1);
-  const double b0 = omega * omega * r0;
-  const Complex t1 = third(k), t2 = third(2 * k);
-  const Complex coupling = r1 * sum_of(a_cos, s.h3) - r0 * sum_of(a, s.h3);
-  const double whole_fourth = s.sum([&](Index m) { return s.h4[m]; });
+  // t_j = sum exp(-i j k m alpha) G'''(j lambda)
+  const auto t = [&](Index j) {
+    const auto sine = [&](Index m) { return s.angles.sin(j * k * m); };
+    return -i * wave.site_sum(s, s.h3, static_cast<double>(j) * lambda, sine);
+  };
+  const Complex t1 = t(1), t2 = t(2);
+  // Equation (35): sum a_m [exp(-i k m alpha) G'''(lambda) - G'''(0)]
+  const Complex coupling = wave.site_sum(s, s.h3, lambda, a_cos) - wave.site_sum(s, s.h3, 0, a);
 
+  // Equation (39a) over sigma_0, and (39b) over b_0. The sums are those of equation (20).
   Coefficients& c = theory.coefficients;
-  c.c_g = -i * r1 * sum_of(a_sin, s.h2) / alpha / sigma0;
-  c.sigma1 = lambda * (lambda * r0 + 2.0 * r1) / sigma0;
-  c.sigma2 = (3.0 * lambda * b0 * std::norm(r1) * r2 * whole_fourth +
-              (r1.real() + r1) * gap(s.h4, k) - 0.5 * r2 * gap(s.h4, 2 * k)) /
-             sigma0;
-  c.gamma1 = coupling / sigma0;
-  c.gamma2 = -std::conj(coupling) / b0;
-  c.gamma3 = 2 * (t1 * r1).real() / alpha / b0;
-  c.d1 = r1 * sum_of(b_cos, s.h2) / sigma0;
-  c.d2 = r0 * sum_of(b, s.h2) / b0;
+  c.c_g = -i * wave.site_sum(s, s.h2, lambda, a_sin) / alpha / d.sigma0;
+  c.sigma1 = d.sigma1 / d.sigma0;
+  c.sigma2 = d.sigma2 / d.sigma0;
+  c.gamma1 = coupling / d.sigma0;
+  c.d1 = wave.site_sum(s, s.h2, lambda, b_cos) / d.sigma0;
+  c.gamma2 = -std::conj(coupling) / d.b0;
+  c.gamma3 = 2 * t1.real() / alpha / d.b0;  // equation (36)
+  c.d2 = wave.site_sum(s, s.h2, 0, b).real() / d.b0;
 
-  // The second harmonic and the drift, which the paper's sigma_2 drops as O(alpha).
-  const Complex twice = 2.0 * lambda;
-  const Complex dispersion = twice * (twice + (twice + omega * omega) * r2) + gap(s.h2, 2 * k) * r2;
-  const Complex w = (t1 * r1 - 0.5 * t2 * r2) / dispersion;
+  // The coefficient of equation (7a). It has the second harmonic w and the drift, which sigma_2
+  // drops as O(alpha).
+  const Complex w = (t1 - 0.5 * t2) / d.second_harmonic;
   theory.landau =
-      c.sigma2 -
-      (w * (t2 * r2 + std::conj(t1 * r1) - t1 * r1) + alpha * c.gamma3 * t1 * r1 * r1) / sigma0;
+      c.sigma2 - (w * (t2 + std::conj(t1) - t1) + alpha * c.gamma3 * d.drift_response) / d.sigma0;
 }
 
 }  // namespace
 
 Theory weakly_nonlinear_theory(const Sites& sites) {
   Theory theory;
-  theory.onset = linear_onset(coupling(sites));
+  theory.onset = WaveOperator::onset(sites);
   const Instability instability = theory.onset.instability;
-  if (instability == Instability::geometric) theory.kind = OnsetKind::geometric;
-  if (instability == Instability::rotation) theory.kind = OnsetKind::rotation;
+  if (instability == Instability::geometric) theory.kind = "geometric";
+  if (instability == Instability::rotation) theory.kind = "rotation";
   if (instability == Instability::hopf) {
     add_coefficients(sites, theory);
-    theory.kind = theory.landau.real() > 0 ? OnsetKind::supercritical : OnsetKind::subcritical;
+    theory.kind = theory.landau.real() > 0 ? "supercritical" : "subcritical";
   }
   return theory;
 }

@@ -41,7 +41,7 @@ Angles::Angles(Index n) : n_(n), sin_(n), versine_(n) {
   }
 }
 
-Coupling coupling(const Sites& sites) {
+Coupling coupling_of(const Sites& sites) {
   const Index n = sites.n(), last = reach(sites);
   Coupling result{sites.sum([&](Index m) { return sites.h2[m]; }), std::vector<double>(n / 2 + 1),
                   false};

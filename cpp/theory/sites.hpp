@@ -34,7 +34,7 @@ struct Sites {
   bool is_opposite(Index m) const { return 2 * m == n(); }
   double multiplicity(Index m) const { return m == 0 || is_opposite(m) ? 1 : 2; }
 
-  // The paper's a_m and b_m.
+  // a_m and b_m of equation (19).
   double first_moment(Index m) const { return is_opposite(m) ? 0 : static_cast<double>(m); }
   double second_moment(Index m) const { return 0.5 * static_cast<double>(m * m); }
 
@@ -48,11 +48,11 @@ struct Sites {
 };
 
 struct Coupling {
-  double c0;
+  double c0;                // c_k = sum_m cos(k m alpha) H''(m delta), in equation (4)
   std::vector<double> gap;  // c_0 - c_k for k = 0 .. n/2, formed without cancellation
   bool frustrated;          // some gap is negative beyond round-off
 };
 
-Coupling coupling(const Sites& sites);
+Coupling coupling_of(const Sites& sites);
 
 }  // namespace hydrolattice

@@ -127,15 +127,15 @@ bool GrowthWindows::grows_just_above(double mu) const {
 }
 
 Threshold modulation_threshold(const Coefficients& c, const Symbols& symbols) {
-  Threshold result{0, 0, ThresholdStatus::stable};
+  Threshold result{0, 0, "stable"};
   std::vector<GrowthWindows> modes;
   modes.reserve(symbols.n() / 2);
   for (Index xi = 1; xi <= symbols.n() / 2; ++xi) {
     const double mu = modes.emplace_back(Characteristic(c, symbols, xi)).threshold();
-    if (mu > result.mu) result = {mu, xi, ThresholdStatus::threshold};
+    if (mu > result.mu) result = {mu, xi, "threshold"};
   }
   for (const GrowthWindows& mode : modes)
-    if (mode.grows_just_above(result.mu)) result.status = ThresholdStatus::unstable;
+    if (mode.grows_just_above(result.mu)) result.status = "unstable";
   return result;
 }
 

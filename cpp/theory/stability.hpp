@@ -10,6 +10,7 @@
 
 namespace hydrolattice {
 
+// With M_xi of equation (23),
 // det(Lambda - M_xi) = Lambda^3 + a2 Lambda^2 + a1 Lambda + a0, with each a a polynomial in mu^2.
 struct Characteristic {
   Characteristic(const Coefficients& c, const Symbols& symbols, Index xi);
@@ -35,12 +36,10 @@ class GrowthWindows {
   std::array<bool, Roots::capacity + 1> grows_{};  // below each edge, and above the last
 };
 
-enum class ThresholdStatus { threshold, stable, unstable };
-
 struct Threshold {
   double mu;
   Index wavenumber;  // 0 when mu is 0
-  ThresholdStatus status;
+  const char* status;
 };
 
 Threshold modulation_threshold(const Coefficients& c, const Symbols& symbols);

@@ -6,7 +6,7 @@
 
 namespace hydrolattice {
 
-// Central differences over 2 p + 1 droplets: appendix B of arXiv:2010.12655.
+// Central differences over 2 p + 1 droplets: equation (40) of arXiv:2010.12655.
 //   grad F_n = sum_j gradient(j) (F_{n+j} - F_{n-j})
 //   lap F_n  = sum_j laplacian(j) (F_{n+j} + F_{n-j} - 2 F_n),   j = 1 .. p
 class Stencil {

@@ -1,9 +1,12 @@
 """Turn what users pass into clean values, or refuse it by name."""
 
 import cmath
+import contextlib
+import inspect
 import numbers
-from collections.abc import Collection
-from typing import Any
+import warnings
+from pathlib import Path
+from typing import Any, get_args
 
 import numpy as np
 
@@ -74,7 +77,9 @@ def seed(value: Any) -> int:
     return integer("seed", value, 0, 2**62)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: Any, options: Any) -> str:
+    """`options` is a Literal, or a collection of names."""
+    options = get_args(options) or options
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
@@ -132,18 +137,6 @@ def mu_values(mu: Any) -> Floats:
     return array
 
 
-def per_droplet(name: str, array: Array, n: int) -> Array:
-    """Check for the shape (n,), or (runs, n) for an ensemble. One number stands for all n."""
-    if array.ndim == 0:
-        return np.full(n, array)
-    if array.ndim > 2 or array.shape[-1] != n:
-        raise ValueError(
-            f"{name} must have one value for each of the {n} droplets, with shape ({n},) "
-            f"or (runs, {n}), not {array.shape}"
-        )
-    return array
-
-
 def common_runs(**counts: int | None) -> int | None:
     """The size of the ensemble, from the arguments that vary over it; None if none does."""
     given = {name: count for name, count in counts.items() if count is not None}
@@ -152,3 +145,12 @@ def common_runs(**counts: int | None) -> int | None:
         listing = ", ".join(f"{name} has {count}" for name, count in given.items())
         raise ValueError(f"the numbers of runs differ: {listing}")
     return max(sizes, default=None)
+
+
+def warn(message: str) -> None:
+    """At the first caller outside this package."""
+    inside = str(Path(__file__).parent), "<string>", contextlib.__file__
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

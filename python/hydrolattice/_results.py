@@ -1,20 +1,17 @@
 """What every result carries."""
 
-from typing import TYPE_CHECKING
+import xarray as xr
 
 from ._types import Attributes
 from ._version import __version__
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class SimulationError(RuntimeError):
     """A run could not go on. `result` holds what was done, up to the last finite state."""
 
-    def __init__(self, message: str, result: "xr.Dataset | None" = None) -> None:
+    def __init__(self, message: str, result: xr.Dataset | None = None) -> None:
         super().__init__(message)
         self.result = result
 
@@ -26,3 +23,13 @@ def describe(content: str, parameters: Attributes) -> Attributes:
         "format_version": FORMAT_VERSION,
         **parameters,
     }
+
+
+def as_dataset(result: object) -> xr.Dataset:
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "values", promote_attrs=True)
+        for variable in result.data_vars.values():
+            variable.attrs = {}
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(f"expected a result, an xarray Dataset, not {type(result).__name__}")
+    return result

@@ -1,24 +1,36 @@
 """The amplitude equations as users meet them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, Unpack
+from __future__ import annotations
 
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._amplitude.lyapunov import lyapunov
-from .._amplitude.simulation import simulation
-from .._amplitude.starts import Initial
-from .._studies.sweep import sweep as sweep_job
-from .._theory.equations import EquationsModel
-from .._theory.onset import RingModel
-from .running import RunOptions, execute
-from .starts import opened
+from .. import _checks, _limits
+from .._amplitude.setup import default_mu, setup
+from .._amplitude.system import Method, Propagator, stepping
+from .._jobs.runner import Progress
+from .._native import core
+from .._results import describe
+from .._studies.lyapunov import lyapunov
+from .._studies.simulation import simulation
+from .._studies.sweep import sweep
+from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
+from .._theory.onset import spectra
+from .._types import Attributes, FilePath, Floats
+from .files import opened
+from .running import execute
+
+Initial: TypeAlias = tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | FilePath | None
+Keep = Literal["frames", "last", "statistics"]
 
 
 @dataclass(frozen=True)
-class AmplitudeEquations(EquationsModel):
+class AmplitudeEquations:
     """The discrete complex Ginzburg-Landau equation and its mean equation, on `n` sites:
 
         dA/dT + μ² c_g ∇A = σ₁ A − σ₂ |A|² A + μ γ₁ A ∇B + μ² D₁ ΔA
@@ -28,6 +40,110 @@ class AmplitudeEquations(EquationsModel):
     equations from `Ring.amplitude_equations`, or give your own coefficients; the others are 0.
     """
 
+    n: int
+    c_g: complex = field(default=0, kw_only=True)
+    sigma1: complex = field(default=0, kw_only=True)
+    sigma2: complex = field(default=0, kw_only=True)
+    gamma1: complex = field(default=0, kw_only=True)
+    gamma2: complex = field(default=0, kw_only=True)
+    gamma3: float = field(default=0, kw_only=True)
+    d1: complex = field(default=0, kw_only=True)
+    d2: float = field(default=0, kw_only=True)
+    neighbors: int = field(default=1, kw_only=True)
+    # The ring they were derived from. Not an argument, so a copy with other coefficients drops it.
+    _origin: Attributes = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        clean: Attributes = {
+            "n": _checks.integer("n", self.n, 1, _limits.DROPLETS),
+            "neighbors": _checks.integer("neighbors", self.neighbors, 1, _limits.NEIGHBORS),
+        }
+        for name in COEFFICIENTS:
+            check = _checks.complex_number if core.COEFFICIENTS[name].kind == "c" else _checks.real
+            clean[name] = check(name, getattr(self, name))
+            if abs(clean[name]) > 1e100:
+                raise ValueError(f"{name} is too large for double precision")
+        vars(self).update(clean)
+        for name, value in (("Re d1", self.d1.real), ("d2", self.d2)):
+            if value < 0:
+                _checks.warn(
+                    f"negative diffusion: {name} = {value:.3g}, so the shortest waves may grow "
+                    "fastest, which the derivation of the amplitude equations rules out"
+                )
+
+    @cached_property
+    def _model(self) -> EquationsModel:
+        values = np.array([tuple(getattr(self, name) for name in COEFFICIENTS)], core.COEFFICIENTS)
+        return EquationsModel(self.n, self.neighbors, values, self._origin)
+
+    @property
+    def rho(self) -> float:
+        """|A| of the uniform state A = ρ exp(iΩT)."""
+        return self._model.uniform_state().rho()
+
+    @property
+    def frequency(self) -> float:
+        """Ω of the uniform state A = ρ exp(iΩT)."""
+        return self._model.uniform_state().frequency()
+
+    def drift(self, mu: float) -> float:
+        """dB/dT of the uniform state."""
+        return _checks.non_negative("mu", mu) * self.gamma3 * self.rho**2
+
+    def stencils(self) -> tuple[Floats, Floats]:
+        """The weights of ∇ and of Δ on droplets n − neighbors .. n + neighbors."""
+        stencil, sides = core.Stencil(self.n, self.neighbors), range(1, self.neighbors + 1)
+        gradient, laplacian = np.array(
+            [(stencil.gradient(j), stencil.laplacian(j)) for j in sides]
+        ).T
+        return (
+            np.concatenate([-gradient[::-1], [0], gradient]),
+            np.concatenate([laplacian[::-1], [-2 * laplacian.sum()], laplacian]),
+        )
+
+    def eigenvalues(self, mu: ArrayLike) -> xr.DataArray:
+        """The three eigenvalues of M_ξ for each wavenumber ξ = 0 .. n/2.
+
+        They are ordered by falling real part; those of n − ξ are their conjugates. An array of μ
+        adds that dimension.
+        """
+        values = _checks.values("mu", mu, allow_zero=True)
+        attrs = describe("mode_eigenvalues", self._model.attributes)
+        return spectra("mu", values, self.n, self._model.uniform_state().eigenvalues, attrs)
+
+    def mode_thresholds(self) -> xr.DataArray:
+        """μ_ξ for ξ = 1 .. n/2: the largest μ where the growth crosses zero downwards, or 0."""
+        values = self._model.uniform_state().mode_thresholds()
+        return xr.DataArray(
+            np.array(values, dtype=float),
+            coords={"wavenumber": np.arange(1, self.n // 2 + 1)},
+            name="mu_xi",
+            attrs=describe("mode_thresholds", self._model.attributes),
+        )
+
+    def threshold(self) -> Threshold:
+        """μ_c, the largest μ_ξ, below which the uniform state is modulated."""
+        return self._model.threshold()
+
+    def _symmetric(self) -> core.UniformState:
+        if self.c_g or self.gamma3:
+            raise ValueError("this closed form needs c_g = gamma3 = 0, which holds when k_c = n/2")
+        return self._model.uniform_state()
+
+    def determinant_roots(self, wavenumber: int = 1) -> Floats:
+        """The μ > 0 where det M_ξ = 0, ascending, from the paper's closed form for k_c = n/2."""
+        xi = _checks.integer("wavenumber", wavenumber, 1, max(self.n - 1, 1))
+        return np.array(self._symmetric().determinant_roots(xi))
+
+    def long_wave_roots(self) -> Floats:
+        """The positive roots κ of the paper's quartic for k_c = n/2. Then μ_ξ ≈ √2 κ ρ / ξ."""
+        return np.array(self._symmetric().long_wave_roots())
+
+    @property
+    def benjamin_feir_newell(self) -> float:
+        """Re(σ₂ conj D₁). Without c_g and the γ, instability needs it to be negative."""
+        return self._model.unchecked_state().benjamin_feir_newell()
+
     def simulate(
         self,
         mu: ArrayLike,
@@ -36,11 +152,16 @@ class AmplitudeEquations(EquationsModel):
         dt: float | None = None,
         initial: Initial = None,
         save_every: float | None = None,
-        method: str = "if_rk4",
+        method: Method = "if_rk4",
         tol: float | None = None,
-        propagator: str = "auto",
-        keep: str = "frames",
-        **options: Unpack[RunOptions],
+        propagator: Propagator = "auto",
+        keep: Keep = "frames",
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        threads: int | None = None,
+        client: Any = None,
+        progress: bool | Progress | None = None,
     ) -> xr.Dataset:
         """Integrate from T = 0 to `t_end`. Returns A(time, droplet) and B(time, droplet).
 
@@ -55,25 +176,13 @@ class AmplitudeEquations(EquationsModel):
             propagator: "convolution" or "fftw" forces the way of treating the linear terms.
             keep: "frames"; "last" for the last state alone; or "statistics" for that and the
                 bounds of |A| and δB over every step.
-            options: out, overwrite, checkpoint_every, threads, client and progress.
 
         Raises:
             SimulationError: A lone run overflowed. In an ensemble such a run gets a `status`.
         """
-        job = simulation(
-            self,
-            mu=mu,
-            t_end=t_end,
-            dt=dt,
-            initial=opened(initial),
-            save_every=save_every,
-            method=method,
-            tol=tol,
-            propagator=propagator,
-            keep=keep,
-            extendable=options.get("out") is not None,
-        )
-        return execute(job, options)
+        runs = setup(self._model, mu, opened(initial), stepping(method, dt, tol, propagator))
+        job = simulation(runs, t_end, save_every, _checks.choice("keep", keep, Keep), out)
+        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def sweep(
         self,
@@ -84,11 +193,16 @@ class AmplitudeEquations(EquationsModel):
         t_measure: float | None = None,
         t_window: float = 400.0,
         save_every: float | None = None,
-        method: str = "if_rk4",
+        method: Method = "if_rk4",
         dt: float | None = None,
         tol: float | None = None,
-        propagator: str = "auto",
-        **options: Unpack[RunOptions],
+        propagator: Propagator = "auto",
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        threads: int | None = None,
+        client: Any = None,
+        progress: bool | Progress | None = None,
     ) -> xr.Dataset:
         """Step through `mu` in the order given, each step from the last state, and name each state.
 
@@ -97,20 +211,13 @@ class AmplitudeEquations(EquationsModel):
         `t_window` is how much of the end of each step is kept as |A|(time, droplet). The other
         arguments are those of `simulate`.
         """
-        job = sweep_job(
-            self,
-            mu=mu,
-            initial=opened(initial),
-            t_settle=t_settle,
-            t_measure=t_measure,
-            t_window=t_window,
-            save_every=save_every,
-            method=method,
-            dt=dt,
-            tol=tol,
-            propagator=propagator,
+        model, settings = self._model, stepping(method, dt, tol, propagator, probes=True)
+        values = default_mu(model) if mu is None else _checks.mu_values(mu)
+        runs = setup(
+            model, None, opened(initial), settings, [model.attributes | {"mu_c": model.mu_c}]
         )
-        return execute(job, options)
+        job = sweep(runs, values, t_settle, t_measure, t_window, save_every)
+        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def lyapunov(
         self,
@@ -122,7 +229,12 @@ class AmplitudeEquations(EquationsModel):
         dt: float | None = None,
         initial: Initial = None,
         seed: int = 0,
-        **options: Unpack[RunOptions],
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        threads: int | None = None,
+        client: Any = None,
+        progress: bool | Progress | None = None,
     ) -> xr.Dataset:
         """The `count` largest Lyapunov exponents, or all 3n of them if it is None.
 
@@ -130,61 +242,16 @@ class AmplitudeEquations(EquationsModel):
         exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
         `kaplan_yorke`, and the last A and B. An array of μ adds the dimension `run`.
         """
-        job = lyapunov(
-            self,
-            mu=mu,
-            count=count,
-            t_end=t_end,
-            t_transient=t_transient,
-            dt=dt,
-            initial=opened(initial),
-            seed=seed,
-        )
-        return execute(job, options)
+        runs = setup(self._model, mu, opened(initial), stepping("if_rk4", dt, None, "auto"))
+        job = lyapunov(runs, count, t_end, t_transient, seed)
+        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
 
-def _listed(name: str, items: Iterable[Any], *classes: type) -> list[Any]:
-    listed = list(items) if isinstance(items, Iterable) else []
-    if not listed or not all(isinstance(item, classes) for item in listed):
-        raise TypeError(f"{name} must be a list of at least one of them")
-    return listed
+def public(model: EquationsModel) -> AmplitudeEquations:
+    equations = AmplitudeEquations(model.n, neighbors=model.neighbors, **model.by_name)
+    vars(equations)["_origin"] = model.origin
+    return equations
 
 
-def _run_options(arguments: dict[str, Any]) -> Any:
-    """Take the shared options out of the arguments."""
-    return {name: arguments.pop(name) for name in RunOptions.__annotations__ if name in arguments}
-
-
-def simulate(
-    equations: Iterable[AmplitudeEquations], mu: ArrayLike, t_end: float, **arguments: Any
-) -> xr.Dataset:
-    """An ensemble over sets of coefficients that share `n` and `neighbors`.
-
-    `mu` is one value, or one for each set. The other arguments are those of
-    `AmplitudeEquations.simulate`.
-    """
-    options = _run_options(arguments)
-    arguments["initial"] = opened(arguments.get("initial"))
-    sets = _listed("the AmplitudeEquations", equations, EquationsModel)
-    extendable = options.get("out") is not None
-    return execute(
-        simulation(sets, mu=mu, t_end=t_end, extendable=extendable, **arguments), options
-    )
-
-
-def sweep(
-    rings: Iterable[RingModel | AmplitudeEquations],
-    mu: ArrayLike,
-    *,
-    neighbors: int = 1,
-    **arguments: Any,
-) -> xr.Dataset:
-    """Sweep many rings, or sets of equations, of one `n` at once: a map of states over (ring, mu).
-
-    A ring without amplitude equations is left out, and its `onset` says why. The other arguments
-    are those of `AmplitudeEquations.sweep`, but no window is kept unless `t_window` is given.
-    """
-    options = _run_options(arguments)
-    arguments["initial"] = opened(arguments.get("initial"))
-    items = _listed("the rings or AmplitudeEquations", rings, RingModel, EquationsModel)
-    return execute(sweep_job(items, mu=mu, neighbors=neighbors, **arguments), options)
+def model_of(equations: AmplitudeEquations) -> EquationsModel:
+    return equations._model  # noqa: SLF001

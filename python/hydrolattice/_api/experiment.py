@@ -1,5 +1,7 @@
 """Physical units: section 1.2 of arXiv:2010.12655."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -9,11 +11,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
+from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
 from .._types import FilePath
-from .ring import Ring
-from .starts import opened_lattice
+from .files import opened
+from .ring import Keep, Ring
 
 _TIMES = ("t_end", "save_every", "t_wave", "ramp_times")
 
@@ -85,7 +89,17 @@ class Experiment:
         velocities: ArrayLike | None = None,
         noise: float | None = None,
         initial: xr.Dataset | FilePath | None = None,
-        **arguments: Any,
+        seed: ArrayLike = 0,
+        tol: float = 1e-10,
+        wave: bool = False,
+        keep: Keep = "frames",
+        summation: Summation = "auto",
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        threads: int | None = None,
+        client: Any = None,
+        progress: bool | Progress | None = None,
     ) -> xr.Dataset:
         """`Ring.simulate` in seconds and metres.
 
@@ -100,11 +114,14 @@ class Experiment:
             memory: Any = Ramp(np.divide(decay_time.times, t0), np.divide(decay_time.values, t0))
         else:
             memory = _checks.values("decay_time", decay_time) / t0
-        start = opened_lattice(initial)
+        start = opened(initial, of_lattice=True)
         if isinstance(start, xr.Dataset):
             # A table has no attributes, and is in the units of this call.
             is_si = start.attrs.get("units") == "SI" or "content" not in start.attrs
             start = self._rescaled(start, -1) if is_si else start
+        options: dict[str, Any] = {"seed": seed, "tol": tol, "wave": wave, "keep": keep}
+        options |= {"summation": summation, "out": out, "overwrite": overwrite, "threads": threads}
+        options |= {"checkpoint_every": checkpoint_every, "client": client, "progress": progress}
         run = self.ring.simulate(
             memory=memory,
             t_end=_checks.positive("t_end", t_end) / t0,
@@ -112,8 +129,8 @@ class Experiment:
             positions=scaled("positions", positions, length),
             velocities=scaled("velocities", velocities, length / t0),
             noise=scaled("noise", noise, length),
-            initial=start,  # type: ignore[arg-type]
-            **arguments,
+            initial=start,
+            **options,
         )
         return self.to_si(run)
 

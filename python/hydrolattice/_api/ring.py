@@ -1,49 +1,122 @@
 """The ring as users meet it."""
 
-from dataclasses import dataclass
-from typing import Unpack
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._amplitude.starts import Initial, starting_states
-from .._amplitude.stepper import unpack
+from .. import _checks, _limits
+from .._amplitude.setup import starting_states
+from .._amplitude.system import unpack
+from .._jobs.runner import Progress
+from .._kernels.base import Kernel
+from .._kernels.bessel import BesselKernel
 from .._lattice import conversion
-from .._lattice.ramp import Ramp
-from .._lattice.simulation import constant_nu, simulation
+from .._lattice.model import Summation
+from .._lattice.ramp import Ramp, constant_nu
+from .._lattice.setup import Start, setup
 from .._orbit.orbit import STEP, Orbit, follow, orbit
 from .._orbit.threshold import LatticeThreshold, threshold
 from .._results import describe
-from .._theory.onset import RingModel
+from .._studies.simulation import simulation
+from .._theory.equations import EquationsModel
+from .._theory.onset import Onset, RingModel, spectra
 from .._types import FilePath
-from .equations import AmplitudeEquations
-from .running import RunOptions, execute
-from .starts import opened, opened_lattice
+from . import equations as equations_api
+from .equations import AmplitudeEquations, Initial
+from .files import opened
+from .running import execute
+
+Keep = Literal["frames", "last"]
 
 
 @dataclass(frozen=True)
-class Ring(RingModel):
+class Ring:
     """`n` droplets on a circle, `spacing` wavelengths apart, coupled by the waves of `kernel`.
 
     The defaults are the paper's case.
     """
+
+    n: int = 40
+    spacing: float = 2.6
+    kernel: Kernel = field(default_factory=BesselKernel)
+
+    def __post_init__(self) -> None:
+        vars(self)["n"] = _checks.integer("n", self.n, 1, _limits.DROPLETS)
+        vars(self)["spacing"] = _checks.positive("spacing", self.spacing)
+        self._model.sites  # noqa: B018 (a bad kernel is refused here, not at first use)
+
+    @cached_property
+    def _model(self) -> RingModel:
+        return RingModel(self.n, self.spacing, self.kernel)
+
+    @property
+    def circumference(self) -> float:
+        return self._model.circumference
+
+    @property
+    def alpha(self) -> float:
+        """The angle between neighbouring droplets."""
+        return self._model.alpha
+
+    def onset(self) -> Onset:
+        """The first instability of the equispaced ring as the memory grows."""
+        return self._model.onset()
+
+    def eigenvalues(self, memory: ArrayLike) -> xr.DataArray:
+        """The three roots of the dispersion relation for each wavenumber 0 .. n/2.
+
+        Roots are ordered by falling real part. An array of memories adds that dimension.
+        """
+        attrs = describe("ring_eigenvalues", self._model.attributes)
+        return spectra("memory", _checks.values("memory", memory), self.n, self._model.roots, attrs)
 
     def amplitude_equations(self, neighbors: int = 1) -> AmplitudeEquations:
         """The equations for the slow modulation of the oscillation just past onset.
 
         Only a supercritical onset has them; any other raises a ValueError that says why.
         """
-        return AmplitudeEquations._derive(self, neighbors)
+        return equations_api.public(EquationsModel.derive(self._model, neighbors))
+
+    def analyse(self, neighbors: int = 1, *, exact: bool = False) -> xr.Dataset:
+        """The onset, the amplitude equations and their threshold, as attributes of one result.
+
+        Its variables are the `eigenvalues` about the onset and the thresholds `mu_xi` of the
+        modes. `exact` adds the threshold of the full lattice.
+        """
+        onset, count = self.onset(), int(np.clip(10**6 // self.n, 2, 201))
+        attrs: dict[str, Any] = {"kind": onset.kind, "k_c": onset.wavenumber, "nu_c": onset.nu}
+        attrs |= {"landau": onset.landau, "omega_c": onset.omega, "memory_c": onset.memory}
+        attrs |= self._model.attributes
+        roots = self.eigenvalues((onset.memory or 1) * np.linspace(0.5, 1.5, count))
+        result = xr.Dataset({"eigenvalues": roots.drop_attrs()})
+        if onset.kind == "supercritical":
+            equations = self.amplitude_equations(neighbors)
+            attrs |= (model := equations_api.model_of(equations)).attributes
+            if model.unchecked_state().exists():
+                found = equations.threshold()
+                attrs |= {"rho": equations.rho, "mu_c": found.mu}
+                attrs |= {"xi": found.wavenumber, "status": found.status}
+                result["mu_xi"] = equations.mode_thresholds().drop_attrs()
+        if exact:
+            lattice = self.threshold()
+            attrs |= {"status_lattice": lattice.status, "xi_lattice": lattice.wavenumber}
+            attrs |= {"mu_lattice": lattice.mu, "nu_lattice": lattice.nu}
+        known = {name: x for name, x in attrs.items() if x is not None}
+        return result.assign_attrs(describe("onset", known))
 
     def nu(self, mu: float) -> float:
         """The dissipation ν = ν_c − (α / μ)² that a value of μ stands for."""
-        return float(conversion.nu_from_mu(self, np.array(_checks.positive("mu", mu))))
+        return float(self._model.nu_from_mu(np.array(_checks.positive("mu", mu))))
 
     def mu(self, nu: float) -> float:
         """The μ = α / √(ν_c − ν) of a dissipation past onset."""
-        return conversion.mu_from_nu(self, _checks.positive("nu", nu))
+        return self._model.mu_from_nu(_checks.positive("nu", nu))
 
     def simulate(
         self,
@@ -60,9 +133,14 @@ class Ring(RingModel):
         tol: float = 1e-10,
         save_every: float | None = None,
         wave: bool = False,
-        keep: str = "frames",
-        summation: str = "auto",
-        **options: Unpack[RunOptions],
+        keep: Keep = "frames",
+        summation: Summation = "auto",
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        threads: int | None = None,
+        client: Any = None,
+        progress: bool | Progress | None = None,
     ) -> xr.Dataset:
         """Integrate the droplets themselves. Returns x(time, droplet), not wrapped, and v.
 
@@ -80,29 +158,15 @@ class Ring(RingModel):
             wave: Also keep h(time, position).
             keep: "frames", or "last" for the last state alone.
             summation: "direct" or "fft" forces the way of summing the wave.
-            options: out, overwrite, checkpoint_every, threads, client and progress.
 
         An array of ν or of seeds, or positions of shape (runs, n), makes an ensemble.
         """
-        job = simulation(
-            self,
-            nu=nu,
-            memory=memory,
-            mu=mu,
-            t_end=t_end,
-            positions=positions,
-            velocities=velocities,
-            initial=initial.state() if isinstance(initial, Orbit) else opened_lattice(initial),
-            noise=noise,
-            seed=seed,
-            tol=tol,
-            save_every=save_every,
-            wave=wave,
-            keep=keep,
-            summation=summation,
-            extendable=options.get("out") is not None,
-        )
-        return execute(job, options)
+        earlier = initial.state() if isinstance(initial, Orbit) else initial
+        start = Start(positions, velocities, opened(earlier, of_lattice=True), noise, seed)
+        runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol, summation)
+        runs["system"]["stepping"]["wave"] = bool(wave)
+        job = simulation(runs, t_end, save_every, _checks.choice("keep", keep, Keep), out)
+        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def orbit(
         self,
@@ -118,7 +182,8 @@ class Ring(RingModel):
         A branch with folds meets a value more than once; `crossing` counts from the Hopf point.
         Harmonics are kept down to `tol` times the largest.
         """
-        return orbit(self, constant_nu(self, nu=nu, memory=memory, mu=mu), crossing, tol)
+        level = constant_nu(self._model, nu=nu, memory=memory, mu=mu)
+        return orbit(self._model, level, crossing, tol)
 
     def branch(
         self,
@@ -136,22 +201,22 @@ class Ring(RingModel):
         `stability`, also growth, its wavenumber xi, and stable. The attribute `ending` says why
         the branch stops.
         """
-        return follow(self, nu_min, nu_max, step, stability, tol)
+        return follow(self._model, nu_min, nu_max, step, stability, tol)
 
     def threshold(self, nu_min: float | None = None, *, tol: float = 1e-9) -> LatticeThreshold:
         """Where the full lattice's uniform oscillation first loses stability as ν falls.
 
         Every wavenumber is checked, down to `nu_min`, which is ν_c / 2 by default.
         """
-        return threshold(self, nu_min, tol)
+        return threshold(self._model, nu_min, tol)
 
     def lattice_state(self, A: ArrayLike, B: ArrayLike, mu: float) -> xr.Dataset:
         """The positions, velocities and wave that amplitudes stand for, to start `simulate`."""
-        return conversion.lattice_state(self, A, B, mu)
+        return conversion.lattice_state(self._model, A, B, mu)
 
     def amplitudes(self, run: xr.Dataset) -> xr.Dataset:
         """A and B of a lattice run, over the slow time T = ε² t."""
-        return conversion.amplitudes(self, run)
+        return conversion.amplitudes(self._model, run)
 
     def compare(
         self,
@@ -170,7 +235,8 @@ class Ring(RingModel):
         `difference` of |A|, lattice minus theory. `hl.plot.comparison` draws them.
         """
         equations, value = self.amplitude_equations(neighbors), _checks.positive("mu", mu)
-        a, b = unpack(starting_states(opened(initial), [equations]), self.n)
+        model = equations_api.model_of(equations)
+        a, b = unpack(starting_states(opened(initial), [model]), self.n)
         start, slowness = self.lattice_state(a, b, value), (value / self.alpha) ** 2
         theory = equations.simulate(
             value, t_end, initial=(a, b), save_every=save_every, method="adaptive", tol=tol
@@ -186,5 +252,9 @@ class Ring(RingModel):
         both = xr.concat([theory, lattice], "model").assign_coords(model=["theory", "lattice"])
         both["difference"] = abs(lattice["A"]) - abs(theory["A"])
         settings = {"mu": value, "nu": run.attrs["nu"], "tol": tol, "t_end": theory.attrs["t_end"]}
-        both.attrs = describe("comparison", equations._attributes() | settings)
+        both.attrs = describe("comparison", model.attributes | settings)
         return both
+
+
+def model_of(ring: Ring) -> RingModel:
+    return ring._model  # noqa: SLF001

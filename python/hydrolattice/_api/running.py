@@ -1,36 +1,25 @@
 """Start and resume jobs, with the options that all long work shares."""
 
+from __future__ import annotations
+
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn, TypedDict, Unpack
+from typing import Any, NoReturn
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._formats.locking import LockedPath, as_path
 from .._jobs.job import Job
 from .._jobs.runner import Progress, Workers, run
 from .._jobs.stores import MemoryStore
 from .._native import instruction_set
 from .._results import SimulationError
 from .._types import FilePath
-
-_CHECKPOINT_SECONDS = 60.0
-
-
-class ResumeOptions(TypedDict, total=False):
-    threads: int | None  # default: every core that this process may use
-    client: Any  # a distributed.Client, in place of threads
-    progress: bool | Progress | None  # True for a bar, or a function of the share that is done
-    checkpoint_every: float | None  # seconds
-
-
-class RunOptions(ResumeOptions, total=False):
-    out: FilePath | None  # stream to this NetCDF file, with checkpoints
-    overwrite: bool
+from .files import load
 
 
 @contextmanager
@@ -67,35 +56,34 @@ def _stopping_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _read(options: ResumeOptions, known: type) -> tuple[Workers, float]:
-    if unknown := sorted(set(options) - set(known.__annotations__)):
-        raise TypeError(f"unexpected argument {unknown[0]!r}")
-    seconds = options.get("checkpoint_every")
-    return (
-        Workers.choose(options.get("threads"), options.get("client")),
-        _CHECKPOINT_SECONDS
-        if seconds is None
-        else _checks.non_negative("checkpoint_every", seconds),
-    )
+def _seconds(checkpoint_every: object) -> float:
+    seconds = 60 if checkpoint_every is None else checkpoint_every
+    return _checks.non_negative("checkpoint_every", seconds)
 
 
-def execute(job: Job, options: RunOptions) -> xr.Dataset:
-    workers, seconds = _read(options, RunOptions)
-    out = options.get("out")
-    with reporting(options.get("progress")) as progress:
+def execute(
+    job: Job,
+    out: FilePath | None,
+    overwrite: bool,
+    checkpoint_every: object,
+    threads: object,
+    client: object,
+    progress: object,
+) -> xr.Dataset:
+    workers, seconds = Workers.choose(threads, client), _seconds(checkpoint_every)
+    with reporting(progress) as report:
         if out is None:
-            if options.get("checkpoint_every") is not None:
+            if checkpoint_every is not None:
                 raise ValueError("checkpoint_every needs out=, the file to keep them in")
             memory = MemoryStore(job)
-            return run(job, job.initial_state(), memory, workers, progress)
+            return run(job, job.initial_state(), memory, workers, report)
 
-        from .._files.claim import Claim
-        from .._files.disk_store import DiskStore
+        from .._jobs.disk_store import DiskStore
 
-        with Claim(out, overwrite=options.get("overwrite", False)) as claim, _stopping_on_sigterm():
-            store, state = DiskStore(job, claim, seconds), job.initial_state()
+        with LockedPath(out, overwrite=overwrite) as target, _stopping_on_sigterm():
+            store, state = DiskStore(job, target, seconds), job.initial_state()
             store.start(state)
-            return run(job, state, store, workers, progress)
+            return run(job, state, store, workers, report)
 
 
 def resume(
@@ -104,7 +92,10 @@ def resume(
     t_end: float | None = None,
     mu: ArrayLike | None = None,
     kernel: Callable[..., Any] | None = None,
-    **options: Unpack[ResumeOptions],
+    checkpoint_every: float | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: bool | Progress | None = None,
 ) -> xr.Dataset:
     """Finish a job that was started with `out=`, or extend it.
 
@@ -112,45 +103,41 @@ def resume(
     the result has the bits of an unbroken run. Files hold no code, so a scan over your own kernel
     family needs that function again, as `kernel`; no other job does.
     """
-    from .._files.claim import Claim, as_path
-    from .._files.disk_store import DiskStore
-    from .._files.results import load, read_restart
+    from .._jobs.disk_store import DiskStore
+    from .._studies.saved import read_job
 
-    workers, seconds = _read(options, ResumeOptions)
+    workers, seconds = Workers.choose(threads, client), _seconds(checkpoint_every)
     source = as_path("path", path)
     changes = {name: x for name, x in (("t_end", t_end), ("mu", mu)) if x is not None}
     if not source.is_file():
         raise FileNotFoundError(f"there is no file {source}")
     with (
-        Claim(source, overwrite=True) as claim,
+        LockedPath(source, overwrite=True) as target,
         _stopping_on_sigterm(),
-        reporting(options.get("progress")) as progress,
+        reporting(progress) as report,
     ):
-        job, state, token = read_restart(source)
+        job, state, token = read_job(source)
         if changes:
             job.extended(state, **changes)  # refuse a bad extension before any work
         if token or changes:
             job = job.with_kernel(kernel)
-            _warn_of_other_instructions(job)
+            before, now = job.attributes.get("instruction_set"), instruction_set()
+            if before not in (None, now):
+                _checks.warn(
+                    f"this job began with {before} and goes on with {now}: its last bits may differ"
+                )
         if token:
             job.reopen(state)
-            store = DiskStore(job, claim, seconds, token)
+            store = DiskStore(job, target, seconds, token)
             store.start(state)
-            run(job, state, store, workers, progress).close()
-        claim.discard_data()
+            run(job, state, store, workers, report).close()
+        target.discard_data()
         if message := job.failure(state):
             raise SimulationError(message, load(source))
         if not changes:
             return load(source)
         longer, state = job.extended(state, **changes)
-        store = DiskStore(longer, claim, seconds)
+        store = DiskStore(longer, target, seconds)
         with load(source, lazy=True) as earlier:
             store.start(state, job.carried_over(earlier))
-        return run(longer, state, store, workers, progress)
-
-
-def _warn_of_other_instructions(job: Job) -> None:
-    before, now = job.parameters.get("instruction_set"), instruction_set()
-    if before not in (None, now):
-        message = f"this job began with {before} and goes on with {now}: its last bits may differ"
-        warnings.warn(message, stacklevel=3)
+        return run(longer, state, store, workers, report)

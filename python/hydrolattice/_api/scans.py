@@ -1,13 +1,18 @@
 """Scans as users meet them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Unpack
+from typing import Any
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._jobs.runner import Progress
 from .._studies import scan as study
-from .running import RunOptions, execute
+from .._studies.scan import Family
+from .._types import FilePath
+from .running import execute
 
 
 def scan(
@@ -16,11 +21,16 @@ def scan(
     decay: ArrayLike | None = None,
     amplitude: ArrayLike | None = None,
     *,
-    kernel: study.Family | None = None,
+    kernel: Family | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
     neighbors: int = 1,
     exact: bool = False,
-    **options: Unpack[RunOptions],
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    checkpoint_every: float | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: bool | Progress | None = None,
 ) -> xr.Dataset:
     """The onset, the amplitude equations and their threshold at every point of a grid.
 
@@ -34,8 +44,8 @@ def scan(
             called with `parameters` by name, and with `circumference` if it takes that.
         exact: Add mu_lattice, nu_lattice, xi_lattice and status_lattice from `Ring.threshold`,
             which takes a fraction of a second a point.
-        options: out, overwrite, checkpoint_every, threads, client and progress.
     """
     named = {name: x for name, x in (("amplitude", amplitude), ("decay", decay)) if x is not None}
     given: dict[str, object] = {**(parameters or {}), **named}
-    return execute(study.scan(n, spacing, kernel, given, neighbors, exact), options)
+    job = study.scan(n, spacing, kernel, given, neighbors, exact)
+    return execute(job, out, overwrite, checkpoint_every, threads, client, progress)

@@ -14,24 +14,22 @@ Saved = Annotated[Path, Argument(help="A file written by hydrolattice.", metavar
 
 def resume(
     file: Saved,
+    report: o.Report,
+    work: o.Work,
     t_end: Annotated[float | None, Option(help="Extend a simulation to this time.")] = None,
     mu: Annotated[str | None, Option(help=f"Extend a sweep. {o.VALUES}")] = None,
-    figure: o.FigurePath = None,
-    no_figure: o.NoFigure = False,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
-    threads: o.Threads = None,
-    scheduler: o.Scheduler = None,
-    checkpoint_every: o.CheckpointEvery = None,
 ) -> None:
     """Finish a stopped job, or extend a finished one."""
     from . import inputs, outputs
 
-    drawing = None if no_figure else outputs.figure_for(file, figure, overwrite=overwrite)
+    overwrite = report.overwrite
+    drawing = (
+        None if report.no_figure else outputs.figure_for(file, report.figure, overwrite=overwrite)
+    )
     more = None if mu is None else inputs.values("--mu", mu)
-    with inputs.work(threads, scheduler, checkpoint_every) as work, outputs.resumable(file):
-        result = hl.resume(file, t_end=t_end, mu=more, **work)
-    outputs.report(result, json, file, drawing, overwrite)
+    with inputs.work(work) as options, outputs.resumable(file):
+        result = hl.resume(file, t_end=t_end, mu=more, **options)
+    outputs.report(result, report.json, file, drawing, overwrite)
 
 
 def plot(

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,11 @@ import numpy as np
 import hydrolattice as hl
 
 from .. import _checks, _limits
+from .._api.ring import model_of
 from .._kernels.base import Kernel
-from .._lattice.simulation import constant_nu
+from .._lattice.ramp import constant_nu
 from .._types import Floats
+from . import options as o
 
 _CONNECT_SECONDS = 15
 
@@ -81,28 +82,34 @@ def constant_mu(ring: "hl.Ring", level: dict[str, Any]) -> float:
     ((name, value),) = level.items()
     if isinstance(value, hl.Ramp) or np.ndim(value):
         raise ValueError(f"--compare needs one constant value of --{name}")
-    return float(value) if name == "mu" else ring.mu(constant_nu(ring, **level))
+    return float(value) if name == "mu" else ring.mu(constant_nu(model_of(ring), **level))
 
 
-def kernel(
-    decay: float | None, amplitude: float | None, table: Path | None, smoothing: float | None
-) -> Kernel:
-    bessel = {name: x for name, x in (("decay", decay), ("amplitude", amplitude)) if x is not None}
-    if table is None:
-        if smoothing is not None:
-            raise ValueError("--smoothing needs --kernel, a table to smooth")
-        return hl.BesselKernel(**bessel)
-    if bessel:
+def table(given: o.Table) -> Kernel | None:
+    if given.kernel is None and given.smoothing is not None:
+        raise ValueError("--smoothing needs --kernel, a table to smooth")
+    return hl.TabulatedKernel.read(given.kernel, given.smoothing) if given.kernel else None
+
+
+def rings(given: o.Ring) -> "list[hl.Ring]":
+    bessel = {name: x for name in ("decay", "amplitude") if (x := getattr(given, name)) is not None}
+    if bessel and given.kernel:
         raise ValueError("--decay and --amplitude belong to the Bessel kernel, not to --kernel")
-    return hl.TabulatedKernel.read(table, smoothing=smoothing)
+    kernel = table(given) or hl.BesselKernel(**bessel)
+    return [hl.Ring(given.n, each, kernel) for each in values("--spacing", given.spacing).ravel()]
+
+
+def ring(given: o.Ring) -> "hl.Ring":
+    if values("--spacing", given.spacing).ndim:
+        raise ValueError("--spacing takes one number here; `sweep` and `scan` take several")
+    return rings(given)[0]
 
 
 @contextmanager
-def work(
-    threads: int | None, scheduler: str | None, checkpoint_every: float | None
-) -> Iterator[dict[str, Any]]:
+def work(given: o.Work) -> Iterator[dict[str, Any]]:
     """The options of long work."""
-    options = {"progress": sys.stderr.isatty(), "checkpoint_every": checkpoint_every}
+    threads, scheduler = given.threads, given.scheduler
+    options = {"progress": sys.stderr.isatty(), "checkpoint_every": given.checkpoint_every}
     if scheduler is None:
         yield options | {"threads": threads}
         return

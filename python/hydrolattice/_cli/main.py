@@ -1,11 +1,13 @@
 """The `hydrolattice` command. Commands import the heavy libraries only when they run."""
 
 import functools
+import inspect
 import os
 import re
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -37,8 +39,15 @@ def _say(message: object) -> None:
 
 
 def _register(command: Callable[..., None]) -> None:
-    @functools.wraps(command)
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {k: x.annotation for k, x in own.items() if is_dataclass(x.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flags = [x for name, x in own.items() if name not in groups]
+    flags += [x for each in members.values() for x in each.values()]
+
+    @functools.wraps(command, ("__name__", "__doc__"))
     def guarded(**arguments: Any) -> None:
+        arguments |= {name: groups[name](*map(arguments.pop, members[name])) for name in groups}
         try:
             command(**arguments)
         except (KeyboardInterrupt, SystemExit) as stop:
@@ -50,20 +59,14 @@ def _register(command: Callable[..., None]) -> None:
             _say(f"error: {re.sub(r'^.Errno [0-9A-Za-z]+. ', '', str(error)) or 'out of memory'}")
             raise SystemExit(1) from None
 
+    flags = [x.replace(kind=x.KEYWORD_ONLY) for x in flags]
+    vars(guarded)["__signature__"] = inspect.Signature(flags)
+    guarded.__annotations__ = {x.name: x.annotation for x in flags}
     app.command()(guarded)
 
 
-for _command in (
-    amplitudes.onset,
-    amplitudes.simulate,
-    amplitudes.sweep,
-    lattice.lattice,
-    studies.scan,
-    studies.figures,
-    files.plot,
-    files.resume,
-    files.export,
-):
+_COMMANDS = (amplitudes.onset, amplitudes.simulate, amplitudes.sweep, lattice.lattice, studies.scan)
+for _command in (*_COMMANDS, studies.figures, files.plot, files.resume, files.export):
     _register(_command)
 
 

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from .._files.claim import Claim, check_writable, folder_of
+from .._formats.locking import LockedPath, check_writable, folder_of
 from .._results import SimulationError
 from .._types import Attributes
+from . import inputs
+from . import options as o
 from .summaries import summarise
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ def write_figure(draw: Callable[["Figure"], object], *paths: Path, overwrite: bo
     figure = Figure()
     draw(figure)
     for path in paths:
-        with Claim(path, overwrite=overwrite) as claim, claim.replacing() as draft:
+        with LockedPath(path, overwrite=overwrite) as target, target.replacing() as draft:
             figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
 
 
@@ -56,10 +58,9 @@ def figure_for(data: Path, figure: Path | None, *, overwrite: bool) -> Path:
 class Destination:
     """The data file and the figure, both checked before any work."""
 
-    def __init__(
-        self, command: str, out: Path | None, figure: Path | None, no_figure: bool, overwrite: bool
-    ) -> None:
-        if figure and no_figure:
+    def __init__(self, command: str, given: o.Output) -> None:
+        out, figure, overwrite = given.out, given.figure, given.overwrite
+        if figure and given.no_figure:
             raise ValueError("give --figure or --no-figure, not both")
         if out is None:
             out = Path(f"{command}.nc") if overwrite else free_name(Path(command), ".nc", ".png")
@@ -68,19 +69,17 @@ class Destination:
                 f"--out is the NetCDF file, so {out} would mislead; "
                 "see --figure and `hydrolattice export`"
             )
-        self.data, self.overwrite = check_writable(out, overwrite=overwrite), overwrite
-        self.figure = None
-        if not no_figure:
-            self.figure = check_figure(figure or self.data.with_suffix(".png"), overwrite=overwrite)
+        self.data, self.given = check_writable(out, overwrite=overwrite), given
+        drawn = figure or self.data.with_suffix(".png")
+        self.figure = None if given.no_figure else check_figure(drawn, overwrite=overwrite)
 
-    @contextmanager
-    def streaming(self) -> Iterator[dict[str, Any]]:
-        """The options that send a job here."""
-        with resumable(self.data):
-            yield {"out": self.data, "overwrite": self.overwrite}
+    def run(self, study: Callable[..., xr.Dataset], work: o.Work, **arguments: Any) -> xr.Dataset:
+        """Stream a job here."""
+        with inputs.work(work) as options, resumable(self.data):
+            return study(out=self.data, overwrite=self.given.overwrite, **options, **arguments)
 
-    def report(self, result: xr.Dataset, as_json: bool, **more: Any) -> None:
-        report(result, as_json, self.data, self.figure, self.overwrite, **more)
+    def report(self, result: xr.Dataset, **more: Any) -> None:
+        report(result, self.given.json, self.data, self.figure, self.given.overwrite, **more)
 
 
 @contextmanager

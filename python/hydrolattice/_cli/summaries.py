@@ -1,10 +1,12 @@
 """What a command prints of each kind of result."""
 
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
+from .._theory.equations import COEFFICIENTS
 from .._types import Attributes
 
 _RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "residual")
@@ -21,14 +23,32 @@ def _rows(result: xr.Dataset, *names: str) -> list[Attributes]:
 
 
 def _counts(names: xr.DataArray) -> dict[str, int]:
-    counts: dict[str, int] = {}
+    counts: Counter[str] = Counter()
     names = names if names.ndim else names.expand_dims("point")
     for start in range(0, names.shape[0], 64):  # a map may be larger than memory
-        for name, count in zip(
-            *np.unique(names[start : start + 64], return_counts=True), strict=True
-        ):
-            counts[str(name)] = counts.get(str(name), 0) + int(count)
-    return counts
+        labels, numbers = np.unique(names[start : start + 64], return_counts=True)
+        counts.update(dict(zip(labels.tolist(), numbers.tolist(), strict=True)))
+    return dict(counts)
+
+
+def _onset(result: xr.Dataset) -> Attributes:
+    found = result.attrs.get
+    keys = {"wavenumber": "k_c", "nu": "nu_c", "omega": "omega_c", "memory": "memory_c"}
+    names = ("kind", "wavenumber", "nu", "omega", "landau", "memory")
+    summary = {name: found(keys.get(name, name)) for name in names}
+    if coefficients := _pick(result, *COEFFICIENTS):
+        summary["coefficients"] = coefficients
+    if found("status"):
+        summary |= {name: found(name) for name in ("rho", "mu_c", "xi", "status")}
+    if found("status_lattice"):
+        lattice = {name: found(f"{name}_lattice") for name in ("status", "mu", "nu")}
+        lattice["wavenumber"] = found("xi_lattice")
+        lattice["memory"] = lattice["nu"] and 1 / lattice["nu"]
+        if lattice["mu"] and "mu_c" in summary:
+            gap = result.attrs["mu_c"] - lattice["mu"]
+            lattice |= {"theory_minus_lattice": gap, "in_percent": 100 * gap / lattice["mu"]}
+        summary["lattice"] = lattice
+    return summary
 
 
 def _amplitudes(result: xr.Dataset) -> Attributes:
@@ -97,6 +117,7 @@ _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "comparison": _comparison,
     "lattice": _lattice,
     "lyapunov": _lyapunov,
+    "onset": _onset,
     "scan": _scan,
     "sweep": _sweep,
 }

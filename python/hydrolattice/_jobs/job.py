@@ -7,7 +7,7 @@ copy of the state is a whole checkpoint.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any, ClassVar, NamedTuple, Self
@@ -46,21 +46,26 @@ class Write(NamedTuple):
     values: Array
 
 
-class Piece(NamedTuple):
+class Update(NamedTuple):
     """What one slice of time yields."""
 
     state: Array
     writes: list[Write]
 
 
-Task = Callable[[Array, float], Piece]
+Task = Callable[[Array, float], Update]
 
 
 class Job(ABC):
-    """Subclasses are dataclasses of plain values and arrays, so that files can hold them."""
+    """A study at work. It is built from its `record`, the plain data that files hold of it."""
 
-    content: ClassVar[str]
-    parameters: Attributes
+    studies: ClassVar[dict[str, Callable[[Any], "Job"]]] = {}
+    record: Any
+    content: str
+    attributes: Attributes
+
+    def __init_subclass__(cls, study: str) -> None:
+        Job.studies[study] = cls
 
     @abstractmethod
     def outputs(self) -> dict[str, Output]: ...
@@ -80,9 +85,9 @@ class Job(ABC):
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         """Label the outputs, finished or not, without reading them."""
 
-    def close(self, state: Array) -> Piece:
+    def close(self, state: Array) -> Update:
         """What to add to the outputs when the job stops early."""
-        return Piece(state, [])
+        return Update(state, [])
 
     def reopen(self, state: Array) -> None:  # noqa: B027 (most jobs have nothing to undo)
         """Undo `close` before the job goes on."""
@@ -106,7 +111,7 @@ class Job(ABC):
         return result
 
 
-def share(rows: int, workers: int, multiple: int, most: int) -> int:
+def share(rows: int, workers: int, most: int, multiple: int = 8) -> int:
     """Rows a task: two tasks a worker, to even out the load, in whole vectors if possible."""
     wanted = rows if workers == 1 else -(-rows // (2 * workers))
     if rows >= multiple * workers:
@@ -121,3 +126,11 @@ def flag_attributes(labels: tuple[str, ...]) -> Attributes:
 
 def categories(dims: tuple[str, ...], codes: Array, labels: tuple[str, ...]) -> xr.Variable:
     return xr.Variable(dims, np.array(labels)[codes], flag_attributes(labels))
+
+
+def leaves(state: Array, name: str = "state") -> Iterator[tuple[str, Array]]:
+    """The plain arrays in a job's state, by the names that files give them."""
+    for each in state.dtype.names or ():
+        yield from leaves(state[each], f"{name}.{each}")
+    if state.dtype.names is None and state.size:
+        yield name, state

@@ -13,7 +13,7 @@ import xarray as xr
 from .. import _checks
 from .._results import SimulationError
 from .._types import Array
-from .job import Job, Piece, Task
+from .job import Job, Task, Update
 from .stores import Store
 
 Progress = Callable[[float], object]
@@ -51,10 +51,10 @@ def run(
 ) -> xr.Dataset:
     """Take the job from `state` to its end. The state changes only by whole slices."""
     try:
-        with closing(_pieces(job, state, workers)) as pieces:
-            for rows, piece in pieces:
-                store.write(piece.writes)
-                state[rows] = piece.state
+        with closing(_updates(job, state, workers)) as updates:
+            for rows, update in updates:
+                store.write(update.writes)
+                state[rows] = update.state
                 store.checkpoint_if_due(state)
                 if progress:
                     progress(float(state["progress"].mean()))
@@ -71,12 +71,14 @@ def run(
 
 
 def _closed(job: Job, state: Array, store: Store) -> Array:
-    piece = job.close(state)
-    store.write(piece.writes)
-    return piece.state
+    update = job.close(state)
+    store.write(update.writes)
+    return update.state
 
 
-def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, Piece], None, None]:
+def _updates(
+    job: Job, state: Array, workers: Workers
+) -> Generator[tuple[slice, Update], None, None]:
     """Yield slices of work. The caller stores each in `state` before it asks for the next."""
     size, count = job.rows_per_task(workers.count), len(state)
     groups = (slice(start, min(start + size, count)) for start in range(0, count, size))
@@ -99,7 +101,7 @@ def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, 
     seconds = _CLUSTER_SECONDS if remote else _LOCAL_SECONDS
     fresh: Iterator[slice] = filter(unfinished, groups)
     resumed: deque[tuple[slice, Task]] = deque()
-    running: dict[Future[Piece], tuple[slice, Task]] = {}
+    running: dict[Future[Update], tuple[slice, Task]] = {}
     try:
         while True:
             while len(running) < _TASKS_A_WORKER * workers.count:
@@ -125,8 +127,8 @@ def _pieces(job: Job, state: Array, workers: Workers) -> Generator[tuple[slice, 
 
 
 def _next_ready(
-    futures: Collection[Future[Piece]], *, may_take_back: bool
-) -> Collection[Future[Piece]]:
+    futures: Collection[Future[Update]], *, may_take_back: bool
+) -> Collection[Future[Update]]:
     """Those that are done; or, rather than wait, one that is cancelled for the caller to run."""
     if may_take_back and not any(future.done() for future in futures):
         for future in futures:

@@ -1,13 +1,11 @@
 """Where a job's outputs go."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from math import prod
 from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from .. import _limits
 from .._types import Array
@@ -33,14 +31,9 @@ class Store(Protocol):
 class MemoryStore:
     def __init__(self, job: Job) -> None:
         self._job, self._outputs = job, job.outputs()
-        _limits.require_memory(
-            "the result",
-            sum(
-                prod(output.shape) * output.result_dtype.itemsize
-                for output in self._outputs.values()
-            ),
-            "pass out= to stream it to a file, or keep less of it",
-        )
+        size = sum(prod(x.shape) * x.result_dtype.itemsize for x in self._outputs.values())
+        remedy = "pass out= to stream it to a file, or keep less of it"
+        _limits.require_memory("the result", size, remedy)
         self._arrays = {name: _blank(output) for name, output in self._outputs.items()}
 
     def write(self, writes: Iterable[Write]) -> None:
@@ -75,18 +68,4 @@ def _blank(output: Output) -> Array:
 
 def variable(output: Output, data: Any) -> xr.Variable:
     flags = flag_attributes(output.labels) if output.labels else {}
-    return xr.Variable(output.dims, data, {"long_name": output.description, **flags}, fastpath=True)
-
-
-class _Deferred(BackendArray):
-    def __init__(self, shape: tuple[int, ...], dtype: Any, read: Callable[[Any], Array]) -> None:
-        self.shape, self.dtype, self._read = shape, np.dtype(dtype), read
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-
-def deferred(shape: tuple[int, ...], dtype: Any, read: Callable[[Any], Array]) -> Any:
-    """Data for a Variable that calls `read` with a tuple of slices, only for what is used."""
-    return indexing.LazilyIndexedArray(_Deferred(shape, dtype, read))
+    return xr.Variable(output.dims, data, {"long_name": output.description, **flags})

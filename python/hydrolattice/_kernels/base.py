@@ -1,5 +1,7 @@
 """What the rest of the package needs from a wave kernel."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from functools import lru_cache
 
@@ -45,9 +47,22 @@ class Kernel(ABC):
 
 @lru_cache(maxsize=8)
 def _resolved(kernel: Kernel, circumference: float) -> Spectrum:
-    return resolve(lambda x: kernel._values(x, circumference), circumference)
+    return resolve(lambda x: kernel._values(x, circumference), circumference)  # noqa: SLF001
 
 
 def chord(x: Floats, circumference: float | Floats) -> Floats:
-    """The straight distance between two points of the ring that are an arc `x` apart."""
+    """The distance between two points of the ring an arc `x` apart: equation (25)."""
     return np.asarray(circumference / np.pi * np.sin(np.pi * x / circumference))
+
+
+# Users hold kernels, so what the package alone needs of them is kept off their public face.
+def attributes_of(kernel: Kernel) -> Attributes:
+    return kernel._attributes()  # noqa: SLF001
+
+
+def spectrum_of(kernel: Kernel, circumference: float) -> Spectrum:
+    return kernel._spectrum(circumference)  # noqa: SLF001
+
+
+def site_derivatives_of(kernel: Kernel, n: int, spacing: float) -> Floats:
+    return kernel._site_derivatives(n, spacing)  # noqa: SLF001

@@ -1,5 +1,7 @@
 """Kernels from a user's own function."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,6 +1,7 @@
 """A kernel from measured samples."""
 
-import warnings
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._formats.inputs import read_profile
 from .._types import Attributes, FilePath, Floats
 from . import smoothing as smoother
 from .base import Kernel, chord
@@ -32,10 +34,8 @@ class TabulatedKernel(Kernel):
     _fit: smoother.Fit = field(repr=False)
 
     def __init__(self, r: ArrayLike, values: ArrayLike, smoothing: float | None = None) -> None:
-        distances, heights = (
-            _checks.values("r", r, allow_zero=True),
-            _checks.real_array("values", values),
-        )
+        distances = _checks.values("r", r, allow_zero=True)
+        heights = _checks.real_array("values", values)
         if heights.shape != distances.shape:
             raise ValueError(f"r has shape {distances.shape}, but values has shape {heights.shape}")
         if len(np.unique(distances)) < _LEAST_POINTS:
@@ -57,14 +57,11 @@ class TabulatedKernel(Kernel):
                 f"the table starts at r = {distances[0]:g}, but the theory needs the wave at r = 0"
             )
         if residual > 0.2 * heights.std():
-            message = f"the fit misses the table by {residual:.2g}; look at hl.plot.kernel_fit"
-            warnings.warn(message, stacklevel=2)
+            _checks.warn(f"the fit misses the table by {residual:.2g}; look at hl.plot.kernel_fit")
 
     @classmethod
     def read(cls, path: FilePath, smoothing: float | None = None) -> Self:
         """From the columns r and F(r) of a text table, or of a .npy or .mat file."""
-        from .._files.inputs import read_profile
-
         return cls(*read_profile(path), smoothing)
 
     def profile(self, r: ArrayLike) -> Floats:
@@ -81,9 +78,8 @@ class TabulatedKernel(Kernel):
         end, diameter = self.r[-1], circumference / np.pi
         tail = np.abs(self._fit(self.r[self.r >= 0.9 * end])).max()
         if diameter > end and tail > max(0.02 * np.abs(self.values).max(), 3 * self.residual):
-            warnings.warn(
+            _checks.warn(
                 f"the table ends at r = {end:g}, where the wave has not died away, and the ring is "
-                "wider than that; beyond the table the wave is taken to be zero",
-                stacklevel=1,
+                "wider than that; beyond the table the wave is taken to be zero"
             )
         return super()._spectrum(circumference)

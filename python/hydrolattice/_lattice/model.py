@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
 from .. import _limits
+from .._kernels.base import spectrum_of
 from .._native import core, instruction_set
 from .._theory.onset import RingModel
-from .._types import Complexes, Floats
+from .._types import Array, Complexes, Floats
 
-SUMMATIONS = ("auto", "direct", "fft")
+Summation = Literal["auto", "direct", "fft"]
 _WIDTHS = (8, 12, 16)
 _ROUND_OFF = 1e-15
 
@@ -34,12 +36,21 @@ class LatticeModel:
     def sites(self) -> Floats:
         return self.circumference / self.n * np.arange(self.n, dtype=float)
 
+    @property
+    def state_size(self) -> int:
+        """Displacements, velocities, and the wave's share."""
+        return 2 * self.n + 2 * len(self.modes) * core.WaveOperator.order
+
+    def wave_of(self, states: Floats) -> Complexes:
+        return states[..., 2 * self.n : 2 * (self.n + len(self.modes))].view(complex)
+
     def sources(self, displacements: Floats) -> Complexes:
         """H_j Σ_m exp(−i q_j x_m), for each row of displacements."""
-        states = np.zeros((len(displacements), 2 * self.n + 2 * len(self.modes)))
-        states[:, : self.n] = displacements
-        rates = core.lattice_rates(self, states, 0.0, instruction_set())
-        return rates[:, 2 * self.n :].view(complex)
+        return core.lattice_sources(self, displacements, instruction_set())
+
+    def response(self, s: complex | Array, nu: float) -> Complexes:
+        """Of each mode, to a source that goes as exp(s t)."""
+        return core.WaveOperator(nu).response(s, self.wavenumbers)
 
 
 def _force_error(errors: Floats, n: int) -> Floats:
@@ -103,7 +114,7 @@ def _gridded(direct: LatticeModel, allowed: float) -> tuple[float, LatticeModel]
 @lru_cache(maxsize=8)
 def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> LatticeModel:
     """Keep the modes that can change a force by a tenth of `tol`, and choose how to sum them."""
-    spectrum = ring.kernel._spectrum(ring.circumference)
+    spectrum = spectrum_of(ring.kernel, ring.circumference)
     tail = _force_error(np.abs(spectrum.modes) * spectrum.wavenumbers, ring.n)
     allowed = max(0.1 * tol * min(1.0, tail[0]), _ROUND_OFF * tail[0])
     count = max(1, int(np.count_nonzero(tail > allowed)))

@@ -1,5 +1,7 @@
 """The wave's dissipation, constant or changing in time."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._native import core
+from .._theory.onset import RingModel
 from .._types import Floats
 
 
@@ -27,13 +30,44 @@ class Ramp:
         vars(self).update(times=tuple(corners.tolist()), values=tuple(levels.tolist()))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dissipation:
-    """The core's Ramp."""
+    """Corner times, and the values there: one row, or one for each run. The core reads one row."""
 
-    times: tuple[float, ...]
-    values: tuple[float, ...]
+    times: Floats
+    values: Floats
     is_memory: bool
 
-    def nu(self, times: ArrayLike) -> Floats:
-        return core.ramp_nu(self, np.asarray(times, dtype=float))
+    def of_run(self, row: int) -> Dissipation:
+        return Dissipation(self.times, self.values[row], self.is_memory)
+
+    def nu(self, times: Floats) -> Floats:
+        return core.ramp_nu(self, times)
+
+
+def dissipation(ring: RingModel, **given: object) -> Dissipation:
+    """From the user's nu, memory or mu."""
+    chosen = {name: value for name, value in given.items() if value is not None}
+    if len(chosen) != 1:
+        raise ValueError("give exactly one of nu, memory and mu")
+    ((name, value),) = chosen.items()
+    if isinstance(value, Ramp):
+        if name == "mu":
+            raise ValueError("a Ramp is one of nu or of memory, not of mu")
+        times, values = np.array(value.times), np.array(value.values)
+    elif isinstance(value, list | tuple) and value and np.ndim(value[0]):
+        raise ValueError(f"for a {name} that changes in time, pass Ramp(times, values)")
+    else:
+        levels = _checks.values(name, value)
+        levels = ring.nu_from_mu(levels) if name == "mu" else levels
+        times, values = np.zeros(1), levels[..., None]
+    for extreme in (values.min(), values.max()):
+        _checks.within("memory" if name == "memory" else "nu", extreme, 1e-9, 1e9)
+    return Dissipation(times, values, name == "memory")
+
+
+def constant_nu(ring: RingModel, **given: object) -> float:
+    ramp = dissipation(ring, **given)
+    if ramp.values.shape != (1,):
+        raise ValueError("give one value of nu, memory or mu, not several or a ramp")
+    return float(ramp.nu(ramp.times)[0])

@@ -50,7 +50,7 @@ class Balance:
 
     @cached_property
     def hopf(self) -> Hopf:
-        return self.ring._hopf("periodic orbit", supercritical=False)
+        return self.ring.hopf("periodic orbit")
 
     @cached_property
     def _model(self) -> LatticeModel:
@@ -82,19 +82,19 @@ class Balance:
         motion = self.motion(unknowns)
         order, omega = len(motion.harmonics), motion.omega
         wave = self.wave(motion, _NEGLIGIBLE)
-        pairs = Pairs(*wave.pairs(0, order))
+        pairs = Pairs(**wave.pairs(0, order))
         orders = np.arange(-order, order + 1)
         x = np.concatenate([motion.harmonics[::-1].conj(), [0], motion.harmonics])
-        response = core.wave_response(1j * pairs.frequency, motion.nu)
-        pull = 1j * pairs.weight * pairs.q * pairs.overlap[:, order].conj() * response
+        operator, s = core.WaveOperator(motion.nu), 1j * pairs.frequency
+        response = operator.response(s, pairs.q)
+        source = 1j * pairs.weight * pairs.q * pairs.overlap[:, order].conj()
         inertia = 1j * orders * omega * (1 + 1j * orders * omega)
-        imbalance = inertia * x + motion.drift * (orders == 0) + pull @ pairs.overlap
+        imbalance = inertia * x + motion.drift * (orders == 0) + source * response @ pairs.overlap
 
-        slope = -pull * response
-        by_nu = slope @ pairs.overlap
-        by_omega = (1j - 2 * orders * omega) * orders * x + (
-            1j * pairs.harmonic * slope
-        ) @ pairs.overlap
+        slope = source * operator.response_by_s(s, pairs.q)
+        by_nu = source * operator.response_by_nu(s, pairs.q) @ pairs.overlap
+        by_omega = (1j - 2 * orders * omega) * orders * x
+        by_omega += 1j * pairs.harmonic * slope @ pairs.overlap
         by_drift = (orders == 0) - (1j * pairs.q * slope) @ pairs.overlap
         memory = (pairs.overlap.T * (pairs.weight * pairs.q**2 * response)) @ pairs.overlap.conj()
         by_x = np.diag(inertia) + wave.stiffness(order) + memory

@@ -41,11 +41,14 @@ class Hill:
         A `rough` search is several times faster. It misses none, but may add a false one.
         """
         self.motion, self.floor, self._rough = motion, floor, rough
+        self._operator = core.WaveOperator(motion.nu)
         self._accuracy = accuracy = _ROUGH if rough else _FINE
         self._wave = balance.wave(motion, accuracy.terms)
         # Beyond the harmonics that inertia alone rules out, a perturbation's fall off as the
         # orbit's do, and the error of an exponent is the square of the last one kept.
-        resonant = np.sqrt(2 * self._wave.strength / motion.nu) / motion.omega
+        resonant = (
+            np.sqrt(2 * self._wave.strength * self._operator.response_bound(0)) / motion.omega
+        )
         sizes = np.abs(motion.harmonics)
         counted = np.flatnonzero(sizes > accuracy.harmonics * sizes.max())[-1] + 1
         self.order = int(np.ceil(resonant) + counted)
@@ -61,8 +64,8 @@ class Hill:
 
     def _matrices(self, pairs: Pairs, roots: Array) -> Array:
         """T at each of `roots`."""
-        size, motion = len(self._frequencies), self.motion
-        response = core.wave_response(roots[:, None] + 1j * pairs.frequency, motion.nu)
+        size = len(self._frequencies)
+        response = self._operator.response(roots[:, None] + 1j * pairs.frequency, pairs.q)
         weighted = (response * (pairs.weight * pairs.q**2))[:, None, :] * pairs.overlap.T
         memory = weighted.reshape(len(roots) * size, -1) @ pairs.overlap.conj()
         matrices = memory.reshape(len(roots), size, size) + self._stiffness
@@ -78,7 +81,7 @@ class Hill:
         # The response falls as x grows, so an odd number of turns ends above the true bound.
         x = 0.0
         for _ in range(3):
-            norm = self._stiffness_norm + memory * core.wave_response(x, self.motion.nu).real
+            norm = self._stiffness_norm + memory * self._operator.response_bound(x)
             x = float(np.sqrt(0.25 + norm) - 0.5)
         return x
 
@@ -109,14 +112,15 @@ class Hill:
         root = np.sqrt(np.abs(pairs.weight)) * pairs.q
         drive = root[:, None] * pairs.overlap.conj()
         force = -(np.sign(pairs.weight)[:, None] * drive.conj()).T
-        decay = np.diag(-1 / core.wave_response(1j * pairs.frequency, self.motion.nu))
-        matrix = np.block(
-            [
-                [spin, identity, 0 * force],
-                [-self._stiffness, spin - identity, force],
-                [drive, 0 * drive, decay],
-            ]
-        )
+        # Each pair's wave and its time derivatives: the operator's companion matrix.
+        order, count = self._operator.order, len(pairs.q)
+        terms = np.array([self._operator.polynomial(q) for q in pairs.q]).T
+        waves = np.eye(order * count, k=count) - 1j * np.diag(np.tile(pairs.frequency, order))
+        waves[-count:] -= np.hstack([np.diag(term / terms[-1]) for term in terms[:-1]])
+        force = np.pad(force, ((0, 0), (0, len(waves) - count)))
+        drive = np.pad(drive / terms[-1, :, None], ((len(waves) - count, 0), (0, 0)))
+        rows = [spin, identity, 0 * force], [-self._stiffness, spin - identity, force]
+        matrix = np.block([*rows, [drive, 0 * drive, waves]])
         return np.asarray(np.linalg.eigvals(matrix))
 
     def _corrections(self, pairs: Pairs, roots: Complexes) -> Complexes:
@@ -130,7 +134,7 @@ class Hill:
 
     def exponents(self, xi: int, *, dense: bool = False) -> Complexes:
         """Those of wavenumber ξ, by falling real part."""
-        pairs = Pairs(*self._wave.pairs(xi, self.order))
+        pairs = Pairs(**self._wave.pairs(xi, self.order))
         right, omega = self._largest_growth(pairs), self.motion.omega
 
         def wanted(roots: Complexes, slack: float = 1e-8) -> Complexes:

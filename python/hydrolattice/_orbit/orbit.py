@@ -1,5 +1,7 @@
 """One orbit of the full lattice, and the branch that it lies on."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._blas import single_threaded
-from .._lattice.states import labelled_state, periodic_wave
+from .._lattice.conversion import periodic_state
 from .._results import describe
 from .._theory.equations import EquationsModel
 from .._theory.onset import RingModel
@@ -79,17 +81,12 @@ class Orbit:
     def state(self) -> xr.Dataset:
         """Positions, velocities and wave at time 0. `Ring.simulate` also takes the orbit itself."""
         ring, motion = self._branch.balance.ring, self._motion
-        phases = ring._phases(self.wavenumber)
-        wave = periodic_wave(
-            ring,
-            lambda turn: motion.displacement(turn[:, None] + phases),
-            len(motion.harmonics),
-            self.omega,
-            self.drift,
-            self.nu,
-        )
+        phases = ring.phases(self.wavenumber)
         velocity = self.drift + self.omega * motion.displacement(phases, 1)
-        return labelled_state(ring, motion.displacement(phases), velocity, wave, self.nu)
+        shape = velocity, len(motion.harmonics), self.omega, self.drift, self.nu
+        return periodic_state(
+            ring, lambda turn: motion.displacement(turn[:, None] + phases), *shape
+        )
 
     @single_threaded()
     def floquet(self) -> xr.Dataset:
@@ -117,12 +114,12 @@ class Orbit:
         )
         attrs = {"nu": self.nu, "omega": self.omega, "floor": hill.floor, "tol": self._branch.tol}
         if hopf.landau.real > 0 and self.nu < hopf.nu:
-            equations, square = EquationsModel._derive(ring, 1), hopf.nu - self.nu
+            equations, square = EquationsModel.derive(ring, 1), hopf.nu - self.nu
             attrs["mu"] = float(ring.alpha / np.sqrt(square))
-            if equations._has_uniform_state:
-                theory = square * equations.eigenvalues(attrs["mu"]).values
+            if equations.unchecked_state().exists():
+                theory = square * equations.uniform_state().eigenvalues(np.array(attrs["mu"]))[0]
                 result["theory"] = ("wavenumber", "theory_root"), theory
-        result.attrs = describe("floquet", ring._attributes() | attrs)
+        result.attrs = describe("floquet", ring.attributes | attrs)
         return result
 
 
@@ -198,5 +195,5 @@ def follow(
         result["growth"], result["xi"] = ("point", rates), ("point", modes)
         result["stable"] = result["growth"] <= NOISE
     attrs = {"k_c": hopf.wavenumber, "nu_c": hopf.nu, "omega_c": hopf.omega, "tol": branch.tol}
-    result.attrs = describe("branch", ring._attributes() | attrs | {"ending": ending})
+    result.attrs = describe("branch", ring.attributes | attrs | {"ending": ending})
     return result

@@ -70,7 +70,7 @@ def _first_crossing(branch: Branch, step: Step, before: Floats, after: Floats) -
 def _step_lengths(branch: Branch, first_mu: float) -> Callable[[Point], float]:
     balance = branch.balance
     # Near onset the first harmonic is ρ α / μ.
-    sigma1 = complex(balance.ring._theory["coefficients"][1])
+    sigma1 = balance.ring.theory["coefficients"]["sigma1"].item()
     rho = np.sqrt(sigma1.real / balance.hopf.landau.real)
     at_unit_mu = rho * balance.ring.alpha / balance.length
 
@@ -111,7 +111,8 @@ def _search(branch: Branch, first_mu: float, nu_min: float, speed: float) -> Lat
 
 def _careful_search(branch: Branch, first_mu: float, nu_min: float) -> LatticeThreshold:
     # Near onset the nonlinear terms move an exponent by about |σ̄₂| ρ² for each unit of ν.
-    landau, sigma1 = branch.balance.hopf.landau, branch.balance.ring._theory["coefficients"][1]
+    landau = branch.balance.hopf.landau
+    sigma1 = branch.balance.ring.theory["coefficients"]["sigma1"].item()
     try:
         return _search(branch, first_mu, nu_min, 2 * abs(sigma1 * landau) / landau.real)
     except _OverlookedError:

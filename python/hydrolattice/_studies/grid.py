@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,15 @@ from .._kernels import bessel
 from .._kernels.base import Kernel
 from .._native import core
 from .._orbit import threshold as lattice
-from .._theory import equations
-from .._theory.equations import COEFFICIENTS, REAL_COEFFICIENTS
-from .._theory.onset import KINDS, RingModel
+from .._theory import onset
+from .._theory.equations import COEFFICIENTS
+from .._theory.onset import RingModel
 from .._types import Array, Floats
 
-# In the order of the core's SurveyStatus, and then that of a point not yet reached.
+KINDS = (*onset.KINDS, "none")
 STATUSES = (
-    *equations.STATUSES,
-    *("subcritical", "geometric", "rotation", "no onset", "no uniform state"),
-    *("bad kernel", "degenerate", "unfinished"),
+    *("threshold", "stable", "unstable", "subcritical", "geometric", "rotation", "no onset"),
+    *("no uniform state", "bad kernel", "degenerate", "unfinished"),
 )
 NUMBERS = {
     "wavenumber": "critical wavenumber",
@@ -45,7 +44,7 @@ class Grid:
     neighbors: int
     exact: bool
     has_family: bool
-    family: Any = field(default=None, metadata={"saved": False})
+    family: Any = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -80,17 +79,17 @@ class Grid:
                 n, points["spacing"], points["decay"], points["amplitude"]
             )
         try:
-            return self.ring(points)._sites
+            return self.ring(points).sites
         except (ValueError, ArithmeticError):
             return np.full((3, 1, n // 2 + 1), np.nan)
 
     def compute(self, n: int, points: Mapping[str, Floats]) -> dict[str, Array]:
-        results = core.survey(n, self.neighbors, self.sites(n, points))
-        for name, column in zip(COEFFICIENTS, results.pop("coefficients").T, strict=True):
-            results[name] = column.real if name in REAL_COEFFICIENTS else column
+        rows = core.scan(core.Stencil(n, self.neighbors), self.sites(n, points), KINDS, STATUSES)
+        results = {name: rows[name] for name in ("kind", "status", "landau", *NUMBERS)}
+        results |= {name: rows["coefficients"][name] for name in COEFFICIENTS}
         if self.exact:
             found = lattice.LatticeThreshold("no orbit")
-            if results["kind"][0] <= KINDS.index("subcritical"):
+            if KINDS[rows["kind"][0]] in ("supercritical", "subcritical"):
                 try:
                     found = lattice.threshold(self.ring(points))
                 except ValueError:

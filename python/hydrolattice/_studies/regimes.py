@@ -7,23 +7,10 @@ import scipy.fft
 
 from .._types import Complexes, Floats, Integers
 
-MOTIONS = (
-    "uniform",
-    "steady",
-    "travelling",
-    "periodic",
-    "quasi-periodic",
-    "chaotic",
-    "unsettled",
-    "none",
-)
+_SHAPED = ("steady", "travelling", "periodic", "quasi-periodic", "chaotic")
+MOTIONS = ("uniform", *_SHAPED, "unsettled", "none")
 SHAPES = ("modulated", "dark", "bright", "none")
-REGIMES = (
-    "uniform",
-    *(f"{motion} {shape}" for motion in MOTIONS[1:6] for shape in SHAPES[:3]),
-    "unsettled",
-    "none",
-)
+REGIMES = ("uniform", *(f"{x} {shape}" for x in _SHAPED for shape in SHAPES[:3]), *MOTIONS[-2:])
 # What the rules on |A| alone leave open; the largest exponent decides.
 IRREGULAR = "quasi-periodic"
 
@@ -48,9 +35,9 @@ class Verdict:
     period: float = np.nan
 
 
-def strongest_modes(a: Complexes) -> Integers:
+def strongest_modes(modulus: Floats) -> Integers:
     """The wavenumbers to follow, so that a frame of any ring takes the same few numbers."""
-    power = np.abs(scipy.fft.rfft(np.abs(a) ** 2))[1:]
+    power = np.abs(scipy.fft.rfft(modulus**2))[1:]
     modes = 1 + np.argsort(-power, kind="stable")[:TRACKED_MODES]
     return np.resize(modes, TRACKED_MODES) if modes.size else np.zeros(TRACKED_MODES, np.int64)
 

@@ -2,24 +2,24 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import prod
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 import cloudpickle
 import numpy as np
 import xarray as xr
 
 from .. import _checks, _limits
-from .._jobs.job import Job, Output, Piece, Task, Write
+from .._jobs.job import Job, Output, Task, Update, Write
 from .._kernels import bessel
-from .._kernels.base import Kernel
+from .._kernels.base import Kernel, attributes_of
+from .._native import core
 from .._orbit import threshold as lattice
 from .._results import describe
-from .._theory.equations import COEFFICIENTS, REAL_COEFFICIENTS
-from .._theory.onset import KINDS
+from .._theory.equations import COEFFICIENTS
 from .._types import Array, Attributes, Floats
-from .grid import LATTICE_NUMBERS, NUMBERS, STATUSES, Grid
+from .grid import KINDS, LATTICE_NUMBERS, NUMBERS, STATUSES, Grid
 
 Family = Callable[..., Kernel] | Kernel
 
@@ -32,7 +32,7 @@ class _ScanTask:
     start: int
     stop: int
 
-    def __call__(self, state: Array, seconds: float) -> Piece:
+    def __call__(self, state: Array, seconds: float) -> Update:
         state, end, writes = state.copy(), time.monotonic() + seconds, []
         first = self.start + int(state["done"][0])
         while first < self.stop:
@@ -47,7 +47,7 @@ class _ScanTask:
                 break
         state["done"] = first - self.start
         state["progress"] = (first - self.start) / (self.stop - self.start)
-        return Piece(state, writes)
+        return Update(state, writes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickle cannot take a family that is a lambda or a closure.
@@ -58,25 +58,35 @@ def _unpickle(fields: bytes) -> _ScanTask:
     return _ScanTask(*cloudpickle.loads(fields))
 
 
-@dataclass(frozen=True, eq=False)
-class ScanJob(Job):
-    grid: Grid
+class ScanRecord(TypedDict):
+    """What files hold of this study."""
+
+    study: str
+    axes: dict[str, Floats]
+    neighbors: int
+    exact: bool
+    has_family: bool
     row_size: int
-    parameters: Attributes
+    attributes: Attributes
     fingerprint: Floats  # of a user's family, to know it again on resuming
 
-    content = "scan"
+
+class Scan(Job, study="scan"):
+    def __init__(self, record: ScanRecord, family: object = None) -> None:
+        self.record, self.content, self.attributes = record, "scan", record["attributes"]
+        settings = record["neighbors"], record["exact"], record["has_family"]
+        self.grid, self.row_size = Grid(record["axes"], *settings, family), record["row_size"]
 
     def outputs(self) -> dict[str, Output]:
         grid = self.grid
         place = tuple(name for name, values in grid.axes.items() if values.ndim), grid.shape
         numbers = NUMBERS | (LATTICE_NUMBERS if grid.exact else {})
-        outputs = {"kind": Output(*place, "kind of onset", labels=(*KINDS, "none"))}
+        outputs = {"kind": Output(*place, "kind of onset", labels=KINDS)}
         outputs |= {name: Output(*place, text) for name, text in numbers.items()}
         outputs["status"] = Output(*place, "status of mu_c, or why there is none", labels=STATUSES)
         outputs["landau"] = Output(*place, "exact Stuart-Landau coefficient", complex)
         for name in COEFFICIENTS:
-            dtype = float if name in REAL_COEFFICIENTS else complex
+            dtype = complex if core.COEFFICIENTS[name].kind == "c" else float
             outputs[name] = Output(*place, "coefficient of the amplitude equations", dtype)
         if grid.exact:
             labels = (*lattice.STATUSES, "unfinished")
@@ -102,10 +112,12 @@ class ScanJob(Job):
                 "this scan is over your own kernel, and files hold no code: "
                 "resume it from Python with hydrolattice.resume(path, kernel=...)"
             )
-        grid = replace(self.grid, family=kernel)
-        if not np.allclose(_fingerprint(grid), self.fingerprint, 1e-9, 0, equal_nan=True):
+        job = type(self)(self.record, kernel)
+        if not np.allclose(
+            _fingerprint(job.grid), self.record["fingerprint"], 1e-9, 0, equal_nan=True
+        ):
             raise ValueError("this is not the kernel that the scan began with")
-        return replace(self, grid=grid)
+        return job
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         coords = {name: values for name, values in self.grid.axes.items() if values.ndim}
@@ -113,7 +125,7 @@ class ScanJob(Job):
             coords["n"] = coords["n"].astype(int)
         status = "unfinished" if (state["progress"] < 1).any() else "ok"
         return xr.Dataset(
-            outputs, coords, describe(self.content, self.parameters | {"status": status})
+            outputs, coords, describe(self.content, self.attributes | {"status": status})
         )
 
 
@@ -140,20 +152,11 @@ def _kernel_axes(kernel: object, given: dict[str, object]) -> tuple[dict[str, Fl
         given = {"amplitude": base.amplitude, "decay": base.decay} | given
         return {name: _checks.values(name, x) for name, x in given.items()}, {"kernel": "bessel"}
     if isinstance(kernel, Kernel):
-        return {}, kernel._attributes()
+        return {}, attributes_of(kernel)
     if not callable(kernel):
         raise TypeError("kernel must be a kernel, or a function from parameters to a kernel")
     axes = {name: _checks.real_array(name, x) for name, x in given.items()}
-    taken = {
-        "n",
-        "spacing",
-        "kind",
-        "status",
-        "landau",
-        *NUMBERS,
-        *LATTICE_NUMBERS,
-        *COEFFICIENTS,
-    }
+    taken = {"n", "spacing", "kind", "status", "landau", *NUMBERS, *LATTICE_NUMBERS, *COEFFICIENTS}
     for name, values in axes.items():
         if name in taken or not name.isidentifier():
             raise ValueError(f"{name!r} cannot name a parameter of the kernel; choose another name")
@@ -169,7 +172,7 @@ def scan(
     given: dict[str, object],
     neighbors: object,
     exact: bool,
-) -> ScanJob:
+) -> Scan:
     """Check what the user asks for, and make the job."""
     sizes = _checks.values("n", n)
     for size in np.unique(sizes):
@@ -188,4 +191,6 @@ def scan(
         parameters["n"] = int(sizes)
     batches = 4 if has_family and not exact else 1
     row_size = grid.batch * max(batches, -(-total // (grid.batch * _MOST_ROWS)))
-    return ScanJob(grid, row_size, parameters, _fingerprint(grid))
+    record = {"study": "scan", "axes": axes, "neighbors": width, "exact": grid.exact}
+    record |= {"has_family": has_family, "row_size": row_size, "attributes": parameters}
+    return Scan(record | {"fingerprint": _fingerprint(grid)}, grid.family)  # type: ignore[arg-type]

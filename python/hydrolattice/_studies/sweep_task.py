@@ -1,24 +1,21 @@
-"""The work of a sweep: at each μ, rounds of stepping until the state has a name."""
+"""The work of a sweep: at each value, rounds of stepping until the state has a name."""
 
 import time
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._amplitude.lyapunov import rates, seed_tangents
-from .._amplitude.starts import ripple
-from .._amplitude.stepper import AmplitudeStepper, Scheme, bounds, unpack, with_mu
-from .._jobs import timeline
-from .._jobs.job import Piece, Write
-from .._jobs.timeline import Timeline
-from .._jobs.trajectories import live, step_runs
-from .._types import Array, Complexes, Floats
+from .._jobs.job import Update, Write
+from .._system import timeline
+from .._system.base import System, live
+from .._system.timeline import Timeline
+from .._types import Array, Floats
 from . import regimes
+from .lyapunov import rates
 
 STATUSES = ("ok", "overflow", "stalled", "not reached")
-# How long the tangent vector is followed, by motion. Its first fifth is discarded.
+# How long the tangent vector is followed, by motion, in time scales. Its first fifth is discarded.
 _PROBE_TIMES = {"periodic": 400.0, regimes.IRREGULAR: 2000.0}
 _SHORT_PROBE = 100.0
 _PROBE_FRAMES = 50
@@ -37,31 +34,32 @@ class _Estimate(NamedTuple):
 class Protocol:
     """Settle, then measure in rounds until one gives the state a name, or they run out."""
 
-    scheme: Scheme
+    system: System
     t_settle: float
-    rounds: tuple[float, ...]
+    rounds: list[float]
     save_every: float
     window_frames: int
 
     def timeline(self, stage: int) -> Timeline:
         """Stage 0 settles; the stages after it measure."""
-        dt = self.scheme.fixed_step
+        dt = self.system.fixed_step
         if stage == 0:
             return timeline.plan(self.t_settle, None, dt, last_only=True)
         return timeline.plan(self.rounds[stage - 1], self.save_every, dt)
 
     def probe_timeline(self, motion: str) -> Timeline:
-        dt = self.scheme.dt
-        interval = max(1, round(_PROBE_TIMES.get(motion, _SHORT_PROBE) / _PROBE_FRAMES / dt)) * dt
+        dt = self.probing.fixed_step
+        interval = _PROBE_TIMES.get(motion, _SHORT_PROBE) * self.system.time_scale / _PROBE_FRAMES
+        interval = max(1, round(interval / dt)) * dt if dt else interval
         return timeline.plan(interval * _PROBE_FRAMES, interval, dt)
 
-    @cached_property
-    def measuring(self) -> Scheme:
-        return replace(self.scheme, statistics=True)
+    @property
+    def measuring(self) -> System:
+        return self.system.stepped(statistics=True)
 
-    @cached_property
-    def probing(self) -> Scheme:
-        return replace(self.scheme, method="if_rk4", tangents=1, steps_per_renormalisation=100)
+    @property
+    def probing(self) -> System:
+        return self.system.with_tangents(1)
 
     @property
     def first_stage(self) -> int:
@@ -74,8 +72,8 @@ class Protocol:
             [
                 ("progress", float),
                 *((name, np.int64) for name in integers),
-                ("run", self.scheme.record_type()),
-                ("probe", self.probing.record_type()),
+                ("run", self.system.start(np.zeros(1), 0).dtype),
+                ("probe", self.probing.start(np.zeros(1), 0).dtype),
                 ("growth", float, (_PROBE_FRAMES + 1,)),
                 ("modes", np.int64, (regimes.TRACKED_MODES,)),
                 ("features", float, (frames, regimes.FEATURES)),
@@ -86,17 +84,17 @@ class Protocol:
         """Start a stage from the ring's present state."""
         ring["stage"], ring["probing"] = stage, 0
         ring["run"] = self.measuring.start(ring["run"]["state"], 1)[0]
-        ring["modes"] = regimes.strongest_modes(unpack(ring["run"]["state"], self.scheme.n)[0])
+        frame = self.system.present(np.atleast_1d(ring["run"]))
+        ring["modes"] = regimes.strongest_modes(self.system.envelope(frame[0]))
 
 
 @dataclass(frozen=True)
 class SweepTask:
     protocol: Protocol
-    coefficients: Complexes
-    mu: Floats
+    values: Floats
     first_row: int
 
-    def __call__(self, state: Array, seconds: float) -> Piece:
+    def __call__(self, state: Array, seconds: float) -> Update:
         state, end = state.copy(), time.monotonic() + seconds
         writes: list[Write] = []
         while (rows := np.flatnonzero(state["progress"] < 1)).size:
@@ -107,7 +105,7 @@ class SweepTask:
             step(state, rows, max(0.0, end - time.monotonic()), writes)
             if time.monotonic() >= end or sum(write.values.nbytes for write in writes) > 1 << 25:
                 break
-        return Piece(state, writes)
+        return Update(state, writes)
 
     @staticmethod
     def _place(ring: Any) -> tuple[int, ...]:
@@ -116,13 +114,13 @@ class SweepTask:
         return int(ring["index"]), probe, 0 if probe else int(ring["stage"])
 
     def _advance(
-        self, scheme: Scheme, state: Array, rows: Array, field: str, times: Timeline, seconds: float
+        self, system: System, state: Array, rows: Array, field: str, times: Timeline, seconds: float
     ) -> list[tuple[int, int, Floats, bool]]:
         """For each row: itself, the number of its first new frame, the frames, and if it ended."""
         runs = state[field][rows]
         before = runs["cursor"]["frame"].copy()
-        models = with_mu(self.coefficients[rows], self.mu[state["index"][rows]], len(rows))
-        frames, first, _ = step_runs(AmplitudeStepper(scheme, models), runs, times, seconds)
+        system = system.select(rows, self.values[state["index"][rows]])
+        frames, first, _ = system.advance(runs, times, seconds)
         state[field][rows] = runs
         after, ended = runs["cursor"]["frame"], ~live(runs, times)
         return [
@@ -130,30 +128,32 @@ class SweepTask:
             for k, (row, start) in enumerate(zip(rows, before, strict=True))
         ]
 
+    def _last(self, ring: Any) -> dict[str, Array]:
+        return self.protocol.system.split(self.protocol.system.present(np.atleast_1d(ring["run"])))
+
     def _record(self, ring: Any, row: int, writes: list[Write], **values: Any) -> None:
-        cell = (self.first_row + row) * len(self.mu) + int(ring["index"])
+        cell = (self.first_row + row) * len(self.values) + int(ring["index"])
         for name, value in values.items():
             array = np.array(value, ndmin=1)
             writes.append(Write(name, cell * array.size, array))
 
     def _run(self, state: Array, rows: Array, seconds: float, writes: list[Write]) -> None:
         protocol, stage = self.protocol, int(state["stage"][rows[0]])
-        times, n = protocol.timeline(stage), protocol.scheme.n
-        scheme = protocol.measuring if stage else protocol.scheme
-        for row, start, frames, ended in self._advance(scheme, state, rows, "run", times, seconds):
+        times, n = protocol.timeline(stage), protocol.system.n
+        system = protocol.measuring if stage else protocol.system
+        for row, start, frames, ended in self._advance(system, state, rows, "run", times, seconds):
             ring = state[row]
             if stage and len(frames):
-                modulus = np.abs(unpack(frames, n)[0])
+                modulus = system.envelope(frames)
                 series = regimes.features(modulus, ring["modes"])
                 ring["features"][start : start + len(frames)] = series
                 place = start - (times.frames - protocol.window_frames)
                 if place + len(frames) > 0:
-                    cell = (self.first_row + row) * len(self.mu) + int(ring["index"])
+                    cell = (self.first_row + row) * len(self.values) + int(ring["index"])
                     offset = (cell * protocol.window_frames + max(place, 0)) * n
                     writes.append(Write("window", offset, modulus[max(-place, 0) :]))
             if failure := ring["run"]["cursor"]["failure"]:
-                a, b = unpack(ring["run"]["state"], n)
-                self._record(ring, row, writes, status=failure, A=a, B=b)
+                self._record(ring, row, writes, status=failure, **self._last(ring))
                 ring["failure"], ring["progress"] = failure, 1
             elif ended and stage:
                 self._judge(ring, row, times, writes)
@@ -161,24 +161,21 @@ class SweepTask:
                 protocol.begin(ring, 1)
 
     def _judge(self, ring: Any, row: int, times: Timeline, writes: list[Write]) -> None:
-        protocol, stage = self.protocol, int(ring["stage"])
-        measured = {name: float(value) for name, value in bounds(ring["run"]).items()}
+        protocol, system, stage = self.protocol, self.protocol.system, int(ring["stage"])
+        measured = {name: float(value) for name, value in system.bounds(ring["run"]).items()}
         series, extremes = ring["features"][: times.frames], (measured["a_min"], measured["a_max"])
-        n, noise = protocol.scheme.n, 1e-11 if protocol.scheme.fixed_step else protocol.scheme.tol
+        n, noise = system.n, 1e-11 if system.fixed_step else system.stepping["tol"]
         verdict = regimes.motion(series, ring["modes"], n, times.interval, *extremes, 30 * noise)
         if verdict.motion in ("unsettled", regimes.IRREGULAR) and stage < len(protocol.rounds):
             protocol.begin(ring, stage + 1)
             return
-        a, b = unpack(ring["run"]["state"], n)
-        t_run = protocol.t_settle + sum(protocol.rounds[:stage])
-        self._record(ring, row, writes, **measured, A=a, B=b, t_run=t_run, t_measured=times.t_end)
-        self._record(ring, row, writes, speed=verdict.speed, period=verdict.period)
+        measured |= {"t_run": protocol.t_settle + sum(protocol.rounds[:stage])}
+        measured |= {"t_measured": times.t_end, "speed": verdict.speed, "period": verdict.period}
+        self._record(ring, row, writes, **measured, **self._last(ring))
         shape = "none" if verdict.motion == "uniform" else regimes.shape(series, *extremes)
         ring["motion"] = regimes.MOTIONS.index(verdict.motion)
         ring["shape"] = regimes.SHAPES.index(shape)
-        probe = protocol.probing.start(ring["run"]["state"], 1)
-        seed_tangents(probe, protocol.probing, 0)
-        ring["probe"], ring["probing"] = probe[0], 1
+        ring["probe"], ring["probing"] = protocol.probing.start(ring["run"]["state"], 1)[0], 1
 
     def _probe(self, state: Array, rows: Array, seconds: float, writes: list[Write]) -> None:
         """Follow one tangent vector along a copy of the state."""
@@ -194,28 +191,15 @@ class SweepTask:
     def _conclude(self, ring: Any, row: int, estimate: _Estimate, writes: list[Write]) -> None:
         exponent, error, duration = estimate
         motion = regimes.with_exponent(regimes.MOTIONS[ring["motion"]], exponent, error, duration)
-        regime = (
-            motion if motion in regimes.REGIMES else f"{motion} {regimes.SHAPES[ring['shape']]}"
-        )
-        self._record(
-            ring,
-            row,
-            writes,
-            exponent=exponent,
-            exponent_error=error,
-            motion=regimes.MOTIONS.index(motion),
-            shape=ring["shape"],
-            regime=regimes.REGIMES.index(regime),
-            status=0,
-        )
+        shape = regimes.SHAPES[ring["shape"]]
+        regime = regimes.REGIMES.index(motion if motion in regimes.REGIMES else f"{motion} {shape}")
+        names = {"motion": regimes.MOTIONS.index(motion), "shape": ring["shape"], "regime": regime}
+        self._record(ring, row, writes, exponent=exponent, exponent_error=error, status=0, **names)
         ring["index"] += 1
-        ring["progress"] = ring["index"] / len(self.mu)
-        n = self.protocol.scheme.n
-        if ring["shape"] == regimes.SHAPES.index("none"):
-            # A perfectly uniform state would stay so, however unstable the next μ makes it.
-            a, b = unpack(ring["run"]["state"], n)
-            b += np.abs(a) * ripple(n)
-            a *= 1 + ripple(n)
+        ring["progress"] = ring["index"] / len(self.values)
+        if shape == "none":
+            # A perfectly uniform state would stay so, however unstable the next value makes it.
+            self.protocol.system.perturb(ring["run"]["state"])
         self.protocol.begin(ring, self.protocol.first_stage)
 
 

@@ -1,22 +1,18 @@
 """The equispaced ring and how it first loses its stability."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from .. import _checks, _limits
-from .._kernels.base import Kernel
-from .._kernels.bessel import BesselKernel
+from .._kernels.base import Kernel, attributes_of, site_derivatives_of
 from .._native import core
-from .._results import describe
 from .._types import Array, Attributes, Floats
 
-# In the order of the core's OnsetKind.
 KINDS = ("supercritical", "subcritical", "geometric", "rotation", "stable")
 
 _WHY_NO_EQUATIONS = {
@@ -58,20 +54,11 @@ class Hopf:
 
 @dataclass(frozen=True)
 class RingModel:
-    n: int = 40
-    spacing: float = 2.6
-    kernel: Kernel = field(default_factory=BesselKernel)
+    """A checked ring, as the package works with it."""
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "n", _checks.integer("n", self.n, 1, _limits.DROPLETS))
-        object.__setattr__(self, "spacing", _checks.positive("spacing", self.spacing))
-        if not isinstance(self.kernel, Kernel):
-            raise TypeError(
-                f"kernel must be a kernel, not {type(self.kernel).__name__}; "
-                "wrap a function in RadialKernel or PeriodicKernel"
-            )
-        _checks.real("the circumference n · spacing", self.circumference)
-        self._sites  # noqa: B018 (a bad kernel is refused here, not at first use)
+    n: int
+    spacing: float
+    kernel: Kernel
 
     @property
     def circumference(self) -> float:
@@ -79,16 +66,26 @@ class RingModel:
 
     @property
     def alpha(self) -> float:
-        """The angle between neighbouring droplets."""
         return 2 * np.pi / self.n
 
-    def _phases(self, wavenumber: int) -> Floats:
+    @property
+    def attributes(self) -> Attributes:
+        return {"n": self.n, "spacing": self.spacing, **attributes_of(self.kernel)}
+
+    def phases(self, wavenumber: int) -> Floats:
         """k n α for each droplet, within one turn."""
         return np.asarray(self.alpha * (wavenumber * np.arange(self.n) % self.n), dtype=float)
 
     @cached_property
-    def _sites(self) -> Floats:
-        sites = self.kernel._site_derivatives(self.n, self.spacing)[:, None]
+    def sites(self) -> Floats:
+        """The kernel's derivatives at the droplets."""
+        if not isinstance(self.kernel, Kernel):
+            raise TypeError(
+                f"kernel must be a kernel, not {type(self.kernel).__name__}; "
+                "wrap a function in RadialKernel or PeriodicKernel"
+            )
+        _checks.real("the circumference n · spacing", self.circumference)
+        sites = site_derivatives_of(self.kernel, self.n, self.spacing)[:, None]
         if not core.representable(self.n, sites):
             raise ValueError(
                 "the kernel's derivatives are not finite, or too large to work with; "
@@ -97,57 +94,59 @@ class RingModel:
         return sites
 
     @cached_property
-    def _theory(self) -> dict[str, Any]:
-        theory = core.theory(self.n, self._sites)
+    def theory(self) -> dict[str, Any]:
+        return core.theory(self.n, self.sites)
+
+    @property
+    def omega(self) -> float:
+        """The frequency at onset or, without one, the rate of the drag."""
+        return float(self.theory["omega"]) if self.theory["omega"] > 0 else 1.0
+
+    def roots(self, memory: Floats) -> Array:
+        return core.ring_eigenvalues(self.n, self.sites, 1 / memory)
+
+    def onset(self) -> Onset:
+        theory, kind = self.theory, self.theory["kind"]
         if not theory["well_defined"]:
             raise ValueError(
                 "the Landau coefficient is not finite: the onset is degenerate, "
                 "or the coupling is too weak for double precision"
             )
-        return theory
-
-    def _attributes(self) -> Attributes:
-        return {"n": self.n, "spacing": self.spacing, **self.kernel._attributes()}
-
-    def onset(self) -> Onset:
-        """The first instability of the equispaced ring as the memory grows."""
-        theory = self._theory
-        kind = KINDS[int(theory["kind"])]
         if kind in ("geometric", "stable"):
             return Onset(kind)
-        landau = None if kind == "rotation" else complex(theory["landau"])
-        wavenumber, nu, omega = int(theory["wavenumber"]), theory["nu"], theory["omega"]
-        return Onset(kind, wavenumber, float(nu), float(omega), landau)
+        landau = None if kind == "rotation" else theory["landau"]
+        return Onset(kind, theory["wavenumber"], theory["nu"], theory["omega"], landau)
 
-    def _hopf(self, needed: str, *, supercritical: bool) -> Hopf:
+    def hopf(
+        self, needed: str = "oscillatory onset, which mu refers to", *, gentle: bool = False
+    ) -> Hopf:
         onset = self.onset()
-        allowed = KINDS[:1] if supercritical else KINDS[:2]
-        if onset.kind not in allowed:
+        if onset.kind != "supercritical" and (gentle or onset.kind != "subcritical"):
             raise ValueError(f"this ring has no {needed}: {_WHY_NO_EQUATIONS[onset.kind]}")
         return Hopf(**{name: value for name, value in vars(onset).items() if name != "kind"})
 
-    def eigenvalues(self, memory: ArrayLike) -> xr.DataArray:
-        """The three roots of the dispersion relation for each wavenumber 0 .. n/2.
+    def nu_from_mu(self, mu: Floats) -> Floats:
+        """ν = ν_c − ε², where ε = α / μ."""
+        nu_c = self.hopf().nu
+        if (mu <= (least := self.alpha / np.sqrt(nu_c))).any():
+            raise ValueError(f"mu must be above {least:.4g} on this ring, where nu reaches 0")
+        return nu_c - (self.alpha / mu) ** 2
 
-        Roots are ordered by falling real part. An array of memories adds that dimension.
-        """
-        memories = _checks.values("memory", memory)
-        return spectra(
-            "memory",
-            memories,
-            self.n,
-            lambda: core.ring_eigenvalues(self.n, self._sites, memories),
-            describe("ring_eigenvalues", self._attributes()),
-        )
+    def mu_from_nu(self, nu: float) -> float:
+        if nu >= (nu_c := self.hopf().nu):
+            raise ValueError(
+                f"nu = {nu:g} is not past the onset at nu = {nu_c:.6g}, so it has no mu"
+            )
+        return float(self.alpha / np.sqrt(nu_c - nu))
 
 
 def spectra(
-    name: str, values: Floats, n: int, compute: Callable[[], Array], attrs: Attributes
+    name: str, values: Floats, n: int, compute: Callable[[Floats], Array], attrs: Attributes
 ) -> xr.DataArray:
     """Label three eigenvalues for each wavenumber and each value of a parameter."""
     size = values.size * (n // 2 + 1) * 3 * 16
     _limits.require_memory("the eigenvalues", size, f"ask for fewer values of {name} at a time")
-    roots = compute()
+    roots = compute(values)
     if not np.isfinite(roots).all():
         raise ValueError(f"the eigenvalues overflow: {name} is too large or too small")
     result = xr.DataArray(

@@ -20,7 +20,7 @@ def draw_modulus(
 
 def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     """|A| over droplet and time."""
-    common.require(run, "a run of the amplitude equations", "A", "time")
+    run = common.require(run, "a run of the amplitude equations", "A", "time")
     ax = common.axes_or_new(ax)
     common.colorbar(ax, draw_modulus(ax, common.one_run(run)["A"]), MODULUS)
     ax.set(xlabel=DROPLET, ylabel=SLOW_TIME)
@@ -29,7 +29,7 @@ def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     """|A| of the last frame, or of each run of an ensemble."""
-    common.require(run, "a run of the amplitude equations", "A")
+    run = common.require(run, "a run of the amplitude equations", "A")
     ax = common.axes_or_new(ax)
     last = abs(run["A"].isel(time=-1, missing_dims="ignore"))
     if "run" in last.dims:
@@ -61,7 +61,7 @@ def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
 
 def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """A Lyapunov spectrum with its errors, or the exponents of an ensemble against μ."""
-    common.require(result, "the result of lyapunov", "exponents", "symmetry")
+    result = common.require(result, "the result of lyapunov", "exponents", "symmetry")
     ax = common.axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
     against = "mu" if "run" in result.dims else "index"

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._files.results import as_dataset
+from .._results import as_dataset
 from . import _amplitudes, _lattice, _maps, _orbits, _sweeps, _theory
 from . import _common as common
 
@@ -68,7 +68,7 @@ def result(data: xr.Dataset | xr.DataArray, figure: Figure | None = None) -> Fig
     content = dataset.attrs.get("content")
     if content not in _DRAWINGS:
         raise ValueError(f"there is no figure for a result whose content is {content!r}")
-    common.require(dataset, "a result")
+    dataset = common.require(dataset, "a result")
     figure = _DRAWINGS[content](dataset, figure)
     figure.suptitle(common.caption(dataset))
     return figure

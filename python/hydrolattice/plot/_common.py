@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from .._system import gate
 from .._types import Array
 
 # The palette of Okabe and Ito, which readers with any colour vision tell apart.
@@ -50,12 +51,8 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes
     return figure_or_new(None, size).subplots() if ax is None else ax
 
 
-def require(result: object, what: str, *names: str) -> None:
-    if not isinstance(result, xr.Dataset) or not all(name in result for name in names):
-        raise ValueError(f"this plot needs {what}")
-    for dim, size in result.sizes.items():
-        if size == 0:
-            raise ValueError(f"the result is empty along {dim}: there is nothing to draw yet")
+def require(result: object, what: str, *names: str) -> xr.Dataset:
+    return gate.accept(result, f"this plot needs {what}", *names)
 
 
 def one_run(result: xr.Dataset) -> xr.Dataset:

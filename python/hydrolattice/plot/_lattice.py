@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import _checks
-from .._files.claim import Claim
-from .._lattice.states import wave_field
+from .._formats.locking import LockedPath
+from .._lattice.field import wave_field
 from .._types import FilePath
 from . import _common as common
 from ._amplitudes import draw_modulus
@@ -33,7 +33,7 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
     Displacements from the equispaced ring are multiplied by `magnify`; by default, small ones are
     enlarged until they can be seen, and the axis says by how much.
     """
-    common.require(run, "a run of the lattice", "x", "time")
+    run = common.require(run, "a run of the lattice", "x", "time")
     ax = common.axes_or_new(ax)
     x = common.one_run(run)["x"].isel(droplet=slice(_MOST_TRAJECTORIES))
     x = common.thinned(x, 5000)
@@ -83,7 +83,7 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
 
 def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) -> Axes:
     """The droplets and their wave, seen from above: at the end, or near `time` if h was kept."""
-    common.require(run, "a run or a state of the lattice", "x", "wave")
+    run = common.require(run, "a run or a state of the lattice", "x", "wave")
     if time is not None and "h" not in run:
         raise ValueError("only the last wave was kept; simulate with wave=True to see others")
     ax = common.axes_or_new(ax, (5.5, 4.6))
@@ -105,10 +105,10 @@ def animation(
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
-    common.require(run, "a run of the lattice with wave=True", "x", "h")
+    run = common.require(run, "a run of the lattice with wave=True", "x", "h")
     rate, count = _checks.within("fps", fps, 0.1, 50), _checks.integer("frames", frames, 1, 10**4)
     shown = common.one_run(run).isel(time=slice(-count, None))
-    with Claim(path, overwrite=overwrite) as claim:
+    with LockedPath(path, overwrite=overwrite) as target:
         figure = Figure(figsize=(5.5, 4.6), dpi=90)
         canvas, ax = FigureCanvasAgg(figure), figure.subplots()
         paint = _ring_painter(shown, shown["h"], ax)
@@ -123,7 +123,7 @@ def animation(
             images.append(
                 picture.quantize(palette=images[0] if images else None, dither=Image.Dither.NONE)
             )
-        with claim.replacing() as draft:
+        with target.replacing() as draft:
             options = {"append_images": images[1:], "duration": 1000 / rate, "loop": 0}
             images[0].save(draft, "GIF", save_all=True, **options)
 
@@ -144,7 +144,7 @@ def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
 
 def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     """|A| of the amplitude equations and of the lattice side by side, and their difference."""
-    common.require(result, "the result of Ring.compare", "A", "difference")
+    result = common.require(result, "the result of Ring.compare", "A", "difference")
     figure = common.figure_or_new(figure, (12, 4.5))
     axes = figure.subplots(1, 3, sharey=True)
     top, bottom = float(abs(result["A"]).max()), float(abs(result["A"]).min())

@@ -31,7 +31,7 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
 
     Of a complex variable the real part is shown. Blank means that there is no value.
     """
-    common.require(result, f"a scan with {variable}", "kind", variable)
+    result = common.require(result, f"a scan with {variable}", "kind", variable)
     values = common.thinned(result[variable].squeeze())
     if values.ndim > 2:
         raise ValueError(f"a plot has room for two of {values.dims}; choose with result.isel")
@@ -66,7 +66,7 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
 
 def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """μ_c of the theory and of the lattice, from a scan over one parameter with `exact=True`."""
-    common.require(result, "a scan made with exact=True", "mu_c", "mu_lattice")
+    result = common.require(result, "a scan made with exact=True", "mu_c", "mu_lattice")
     line = result.squeeze()
     if line["mu_c"].ndim != 1:
         raise ValueError("this plot needs a scan over one parameter, such as n")

@@ -10,7 +10,7 @@ from ._common import BLUE, RED
 
 def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The amplitude of the uniform oscillation against ν, from `Ring.branch`."""
-    common.require(result, "the result of Ring.branch", "amplitude", "fold")
+    result = common.require(result, "the result of Ring.branch", "amplitude", "fold")
     ax = common.axes_or_new(ax)
     nu, amplitude = result["nu"].values, result["amplitude"].values
     if "stable" in result:
@@ -37,24 +37,15 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The lattice's Floquet exponents by wavenumber, with those of the amplitude equations."""
-    common.require(result, "the result of Orbit.floquet", "exponents", "neutral")
+    result = common.require(result, "the result of Orbit.floquet", "exponents", "neutral")
     ax = common.axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
     xi, rates, neutral = xr.broadcast(
         result["wavenumber"], result["exponents"].real, result["neutral"]
     )
-    is_neutral = neutral.values
-    ax.plot(
-        xi.values[~is_neutral],
-        rates.values[~is_neutral],
-        "o",
-        color=RED,
-        ms=4,
-        label="full lattice",
-    )
-    ax.plot(
-        xi.values[is_neutral], rates.values[is_neutral], "s", color="black", ms=4, label="neutral"
-    )
+    x, y, is_neutral = xi.values, rates.values, neutral.values
+    ax.plot(x[~is_neutral], y[~is_neutral], "o", color=RED, ms=4, label="full lattice")
+    ax.plot(x[is_neutral], y[is_neutral], "s", color="black", ms=4, label="neutral")
     if "theory" in result:
         xi, rates = xr.broadcast(result["wavenumber"], result["theory"].real)
         label = r"amplitude equations, $\varepsilon^2 \Lambda_\xi$"

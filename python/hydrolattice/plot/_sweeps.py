@@ -42,7 +42,7 @@ def _abscissa(result: xr.Dataset) -> tuple[Floats, str]:
 
 
 def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -> Axes:
-    common.require(result, "the result of a sweep", "a_min", "regime")
+    result = common.require(result, "the result of a sweep", "a_min", "regime")
     ax = common.axes_or_new(ax)
     x, ax_label = _abscissa(common.one_run(result))
     rising = np.diff(result["mu"].values, prepend=result["mu"].values[:1]) > 0
@@ -89,7 +89,7 @@ def sweep(
 
     The steps nearest to the values in `mu` are shown; by default, one of each regime.
     """
-    common.require(result, "the result of a sweep", "a_min", "regime")
+    result = common.require(result, "the result of a sweep", "a_min", "regime")
     steps = _one_of_each_regime(common.one_run(result))
     if mu is not None:
         steps = [int(np.argmin(np.abs(result["mu"].values - value))) for value in mu]
@@ -142,7 +142,7 @@ def sweep(
 
 def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = None) -> Axes:
     """The regimes of a sweep of many rings, over μ and a parameter in which the rings differ."""
-    common.require(result, "a sweep of many rings", "regime")
+    result = common.require(result, "a sweep of many rings", "regime")
     if "ring" not in result.dims:
         raise ValueError("this plot needs a sweep of many rings")
     ax = common.axes_or_new(ax, (7, 5.5))

@@ -7,14 +7,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from .._api.equations import AmplitudeEquations
+from .._api.ring import Ring
 from .._kernels.tabulated import TabulatedKernel
-from .._theory.equations import EquationsModel
-from .._theory.onset import RingModel
 from . import _common as common
 from ._common import BLUE, RED
 
 
-def kernel(ring: RingModel, ax: Axes | None = None) -> Axes:
+def kernel(ring: Ring, ax: Axes | None = None) -> Axes:
     """The wave of one droplet along the ring, with the places of the others."""
     ax = common.axes_or_new(ax)
     reach = min(ring.circumference / 2, 10 * max(ring.spacing, 1))
@@ -63,7 +63,9 @@ def eigenvalues(roots: xr.DataArray, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def stability(equations: EquationsModel, ax: Axes | None = None, *, wavenumber: int = 1) -> Axes:
+def stability(
+    equations: AmplitudeEquations, ax: Axes | None = None, *, wavenumber: int = 1
+) -> Axes:
     """The real parts of the eigenvalues of one M_ξ against μ, shaded where the mode decays."""
     ax = common.axes_or_new(ax)
     mu = np.geomspace(0.02, 100, 1201)

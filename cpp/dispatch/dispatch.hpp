@@ -1,0 +1,28 @@
+// Run-time choice among the builds of the vector code.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "amplitude/problem.hpp"
+#include "lattice/problem.hpp"
+
+namespace hydrolattice {
+
+using AmplitudeStepper = void(const AmplitudeProblem&, std::vector<Member>&, Deadline&);
+using LatticeStepper = void(const LatticeProblem&, const LatticeRun&, Deadline&);
+using LatticeSums = void(const LatticeProblem&, const double* displacements, Index count,
+                         double* sources);
+
+struct InstructionSet {
+  const char* name;
+  AmplitudeStepper* advance_amplitudes;
+  LatticeStepper* advance_lattice;
+  LatticeSums* lattice_sources;
+};
+
+// Those this CPU can run, widest last.
+const std::vector<const InstructionSet*>& instruction_sets();
+const InstructionSet& instruction_set(const std::string& name);
+
+}  // namespace hydrolattice

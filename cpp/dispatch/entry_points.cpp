@@ -1,0 +1,17 @@
+#include "dispatch/dispatch.hpp"
+
+#define HL_QUOTE(name) #name
+#define HL_NAME(name) HL_QUOTE(name)
+
+namespace hydrolattice::HL_ISA {
+
+AmplitudeStepper advance_amplitudes;
+LatticeStepper advance_lattice;
+LatticeSums lattice_sources;
+
+// Constant data: no code of a wider instruction set may run while the module loads.
+extern const InstructionSet entry_points;
+constexpr InstructionSet entry_points{HL_NAME(HL_ISA), advance_amplitudes, advance_lattice,
+                                      lattice_sources};
+
+}  // namespace hydrolattice::HL_ISA

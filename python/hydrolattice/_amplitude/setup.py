@@ -1,0 +1,113 @@
+"""From what users ask for to runs of the amplitude equations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks, _limits
+from .._system import gate
+from .._system.base import Setup
+from .._theory.equations import COEFFICIENTS, EquationsModel
+from .._types import Array, Attributes, Floats
+from .system import AmplitudeRecord, pack, ripple
+
+# μ_c − μ: steps of 0.02, and the other values that the paper shows.
+_OFFSETS = np.sort(np.concatenate([[0.014, 0.03, 0.15], np.arange(2, 25) / 50]))
+
+
+def default_mu(equations: EquationsModel) -> Floats:
+    """The paper's steps down from μ_c, scaled to fit if μ_c is small."""
+    threshold = equations.threshold()
+    if threshold.mu == 0:
+        raise ValueError(
+            f"give mu: there is no threshold to start from (its status is {threshold.status!r})"
+        )
+    return np.asarray(threshold.mu - _OFFSETS * min(1.0, threshold.mu / 0.8))
+
+
+def _paper_start(equations: EquationsModel) -> Floats:
+    """A = ρ + 0.01 sin nα and B = 0.01 sin nα."""
+    try:
+        rho = equations.uniform_state().rho()
+    except ValueError as error:
+        raise ValueError(f"pass initial=(A, B), since {error}") from None
+    return pack((rho + ripple(equations.n)).astype(complex), ripple(equations.n))
+
+
+def starting_states(initial: Any, equations: Sequence[EquationsModel]) -> Floats:
+    """One packed state, or one for each run."""
+    n = equations[0].n
+    if initial is None:
+        states = np.array([_paper_start(each) for each in equations])
+        return states if len(states) > 1 else states[0]
+    if isinstance(initial, xr.Dataset):
+        frame = gate.last_frame(gate.accept(initial, "initial needs amplitudes", "A", "B"), "A")
+        initial = frame["A"], frame["B"]
+    # A list of two numbers is the A of two droplets.
+    is_pair = isinstance(initial, tuple | list) and len(initial) == 2
+    if not is_pair or (n == 2 and isinstance(initial, list) and all(map(np.isscalar, initial))):
+        initial = initial, 0.0
+    a = gate.per_droplet("initial A", initial[0], n, complex)
+    b = gate.per_droplet("initial B", initial[1], n)
+    _checks.common_runs(A=len(a) if a.ndim == 2 else None, B=len(b) if b.ndim == 2 else None)
+    states = pack(a, b)
+    if np.abs(states).max() > 1e100:
+        raise ValueError("the initial state is too large: its cube would overflow")
+    return states
+
+
+def _split(each: Sequence[Attributes]) -> tuple[Attributes, dict[str, Array]]:
+    """Of the parameters that all runs have: those they share, and arrays of the others."""
+    names = [name for name in each[0] if all(name in run for run in each)]
+    columns = {name: [run[name] for run in each] for name in names}
+    shared = {name: values[0] for name, values in columns.items() if len(set(values)) == 1}
+    return shared, {name: np.array(x) for name, x in columns.items() if name not in shared}
+
+
+def setup(
+    equations: EquationsModel | Sequence[EquationsModel],
+    mu: object,
+    initial: object,
+    stepping: Attributes,
+    labels: Sequence[Attributes] = (),
+) -> Setup:
+    """A sweep sets `mu` itself, and passes None. `labels` replace the equations' attributes."""
+    sets = [equations] if isinstance(equations, EquationsModel) else equations
+    if len(shapes := {(each.n, each.neighbors) for each in sets}) > 1:
+        raise ValueError(
+            f"all equations must share n and neighbors, but they have {sorted(shapes)}"
+        )
+    _limits.require_at_most("runs", max(len(sets), getattr(mu, "size", 1)), _limits.MEMBERS)
+    mus, states = _checks.mu_values(0 if mu is None else mu), starting_states(initial, sets)
+    if mu is None and states.ndim == 2 and len(states) not in (1, len(sets)):
+        raise ValueError(f"initial has {len(states)} states for {len(sets)} rings")
+    states = states[0] if mu is None and states.shape[:-1] == (1,) else states
+    runs = _checks.common_runs(
+        equations=len(sets) if sets is equations else None,
+        mu=len(mus) if mus.ndim else None,
+        initial=len(states) if states.ndim == 2 else None,
+    )
+    rows, (n, neighbors) = runs or 1, shapes.pop()
+    _limits.require_at_most("runs", rows, _limits.MEMBERS)
+    _limits.require_memory("the runs' states", 72 * rows * n, "use fewer runs at a time")
+    table = np.concatenate([each.coefficients for each in sets])
+    system = AmplitudeRecord(
+        kind="amplitudes",
+        n=n,
+        neighbors=neighbors,
+        coefficients={name: table[name] for name in COEFFICIENTS},
+        mu=np.resize(mus, rows),
+        stepping=stepping,
+    )
+    attributes, varying = _split(labels or [each.attributes for each in sets])
+    accuracy = "dt" if stepping["method"] == "if_rk4" else "tol"
+    attributes |= {name: stepping[name] for name in ("method", accuracy, "propagator")}
+    if mu is None:
+        attributes.update(dt=stepping["dt"], neighbors=neighbors)
+    elif runs is None:
+        attributes["mu"] = float(mus)
+    else:
+        varying["mu"] = system["mu"].copy()
+    return Setup(system=system, initial=states, runs=runs, attributes=attributes, varying=varying)

@@ -1,0 +1,191 @@
+"""The amplitude equations, (9) of arXiv:2010.12655, as a system that studies can run."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self, TypedDict
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks
+from .._native import core
+from .._system.base import Field, System
+from .._types import Array, Attributes, Complexes, Floats
+
+Method = Literal["if_rk4", "adaptive"]
+Propagator = Literal["auto", "convolution", "fftw"]
+
+# A setting that a file lacks has this value, so a new one leaves the format alone.
+_DEFAULTS = {"method": "if_rk4", "propagator": "auto", "dt": 0.01, "tol": 1e-8}
+_DEFAULTS |= {"statistics": False, "tangents": 0, "steps_per_renormalisation": 100}
+# Vectors may shrink by e^8 between renormalisations, which costs under four digits.
+_LARGEST_LOG_RATIO = 8.0
+
+
+class AmplitudeRecord(TypedDict):
+    """What files hold of this system. An array has one value a run, or one for all."""
+
+    kind: Literal["amplitudes"]
+    n: int
+    neighbors: int
+    coefficients: dict[str, Array]
+    mu: Floats
+    stepping: Attributes
+
+
+def stepping(
+    method: object, dt: object, tol: object, propagator: object, probes: bool = False
+) -> Attributes:
+    """Check the user's settings. A sweep's `probes` take fixed steps under either method."""
+    settings = _DEFAULTS | {"method": _checks.choice("method", method, Method)}
+    settings["propagator"] = _checks.choice("propagator", propagator, Propagator)
+    if dt is not None:
+        if method == "adaptive" and not probes:
+            raise ValueError("dt has no meaning for method='adaptive'; give tol")
+        settings["dt"] = _checks.positive("dt", dt)
+    if tol is not None:
+        if method == "if_rk4":
+            raise ValueError("tol needs method='adaptive'; the IF-RK4 takes fixed steps of dt")
+        settings["tol"] = _checks.within("tol", tol, 1e-14, 0.1)
+    return settings
+
+
+@dataclass(frozen=True, eq=False)
+class AmplitudeSystem(System):
+    sites: int
+    neighbors: int
+    models: Array  # the coefficients and mu of each run
+
+    name, control, symmetries = "amplitudes", "mu", ("phase", "shift")
+    observables = {  # noqa: RUF012
+        "a_min": "least |A|",
+        "a_max": "largest |A|",
+        "a_rms": "root mean square of |A|",
+        "db_min": "least B − mean B",
+        "db_max": "largest B − mean B",
+    }
+
+    @classmethod
+    def of(cls, record: AmplitudeRecord) -> Self:
+        models = np.empty(len(record["mu"]), core.MODEL)
+        models["mu"] = record["mu"]
+        for name in core.COEFFICIENTS.names or ():
+            models["coefficients"][name] = record["coefficients"][name]
+        return cls(_DEFAULTS | record["stepping"], record["n"], record["neighbors"], models)
+
+    @property
+    def stencil(self) -> core.Stencil:
+        return core.Stencil(self.sites, self.neighbors)
+
+    @property
+    def size(self) -> int:
+        return 3 * self.sites
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        a = Field("complex amplitude", "droplet", self.sites, complex)
+        return {"A": a, "B": Field("drift", "droplet", self.sites)}
+
+    @property
+    def time_scale(self) -> float:
+        return 1.0
+
+    @property
+    def fixed_step(self) -> float | None:
+        return self.stepping["dt"] if self.stepping["method"] == "if_rk4" else None
+
+    @property
+    def runs_at_once(self) -> int:
+        return max(1, min(64, 2**13 // self.sites))
+
+    def select(self, rows: slice | Array, control: Floats | None = None) -> Self:
+        models = self.models[rows].copy()
+        models["mu"] = models["mu"] if control is None else control
+        return replace(self, models=models)
+
+    def with_tangents(self, count: int, state: Floats | None = None) -> Self:
+        system, dt = self.stepped(tangents=count, method="if_rk4"), self.stepping["dt"]
+        if state is None:
+            return system
+        a, c = unpack(state, self.sites)[0], self.models[0]["coefficients"]
+        if not a.any():
+            raise ValueError("Lyapunov exponents need an initial A that is not zero")
+        linear = np.sort(abs(core.linear_growth(self.stencil, self.models)), None)[count + 1]
+        if linear * dt > 3 * _LARGEST_LOG_RATIO:
+            raise ValueError(
+                f"the last exponent is near {-linear:.3g}, too fast for dt = {dt:g}; "
+                f"lower count, or dt to {1 / linear:.1g}"
+            )
+        rate = linear + 8 * abs(c["sigma1"].real) + 4 * abs(c["sigma2"].real) * abs(a).max() ** 2
+        period = np.clip(_LARGEST_LOG_RATIO / (rate * dt + 1e-9), 1, 100)
+        return system.stepped(steps_per_renormalisation=int(period))
+
+    def start(self, states: Floats, count: int, seed: int = 0) -> Array:
+        runs = super().start(states, count, seed)
+        a, b = unpack(runs["state"], self.sites)
+        if self.stepping["statistics"]:
+            for name, x in (("a2", a.real**2 + a.imag**2), ("db", b - b.mean(1, keepdims=True))):
+                runs["statistics"][f"{name}_min"] = x.min(axis=1)
+                runs["statistics"][f"{name}_max"] = x.max(axis=1)
+        if self.stepping["tangents"]:
+            # The first leans towards a shift along the ring, often the softest mode.
+            slope = pack(np.roll(a, -1, 1) - np.roll(a, 1, 1), np.roll(b, -1, 1) - np.roll(b, 1, 1))
+            length = np.sqrt((slope**2).sum(axis=1, keepdims=True))
+            runs["state"][:, self.size : 2 * self.size] += 3 * slope / (length + 1e-9)
+        return runs
+
+    def _advance(self, **slice_of_work: Any) -> tuple[Floats, bool]:
+        return core.advance_amplitudes(
+            stencil=self.stencil, models=self.models, stepping=self.stepping, **slice_of_work
+        )
+
+    def split(self, frames: Floats) -> dict[str, Array]:
+        return dict(zip("AB", unpack(frames, self.sites), strict=True))
+
+    def present(self, runs: Array) -> Floats:
+        a, b = unpack(runs["state"], self.sites)
+        return pack(a * np.exp(1j * runs["cursor"]["phase"])[:, None], b)
+
+    def envelope(self, frames: Floats) -> Floats:
+        return np.abs(unpack(frames, self.sites)[0])
+
+    def bounds(self, runs: Array) -> dict[str, Floats]:
+        statistics = runs["statistics"]
+        with np.errstate(invalid="ignore"):  # a run that has not started has no mean
+            mean = statistics["a2_integral"] / runs["cursor"]["time"]
+        sizes = {"a_min": statistics["a2_min"], "a_max": statistics["a2_max"], "a_rms": mean}
+        drifts = {name: statistics[name] for name in ("db_min", "db_max")}
+        return {name: np.sqrt(square) for name, square in sizes.items()} | drifts
+
+    def perturb(self, state: Floats) -> None:
+        a, b = unpack(state, self.sites)
+        b += np.abs(a) * ripple(self.sites)
+        a *= 1 + ripple(self.sites)
+
+    def remedy(self) -> str:
+        if dt := self.fixed_step:
+            return (
+                f"use a step smaller than dt = {dt:g}, or method='adaptive'. "
+                "If that fails at the same time, the solution itself blows up"
+            )
+        return "the solution blows up there; check the signs of sigma2, d1 and d2"
+
+    def labelled(self, result: xr.Dataset, runs: Array) -> xr.Dataset:
+        if "mu" in result.attrs:
+            uses_fftw = core.uses_fftw(self.stencil, self.models, self.stepping)
+            result.attrs["propagator"] = "fftw" if uses_fftw else "convolution"
+        return result
+
+
+def ripple(n: int) -> Floats:
+    return 0.01 * np.sin(2 * np.pi * np.arange(n, dtype=float) / n)
+
+
+def pack(a: Complexes, b: Floats) -> Floats:
+    """States as the core takes them: A as (re, im) pairs, then B."""
+    if a.shape != b.shape:
+        a, b = np.broadcast_arrays(a, b)
+    return np.concatenate([np.ascontiguousarray(a).view(float), b], axis=-1)
+
+
+def unpack(states: Floats, n: int) -> tuple[Complexes, Floats]:
+    return states[..., : 2 * n].view(complex), states[..., 2 * n : 3 * n]

@@ -1,0 +1,57 @@
+"""Save and load results."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import xarray as xr
+
+from .._formats.inputs import is_result, read_state
+from .._formats.locking import LockedPath, as_path, folder_of
+from .._results import FORMAT_VERSION, as_dataset, describe
+from .._types import FilePath
+
+
+def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write a result as NetCDF-4. The file appears whole or not at all."""
+    from .._formats import netcdf
+
+    dataset = as_dataset(result).copy()
+    dataset.attrs = describe("other", dataset.attrs) | {"format_version": FORMAT_VERSION}
+    with LockedPath(path, overwrite=overwrite) as target:
+        with target.replacing() as draft:
+            netcdf.write(draft, dataset)
+        target.discard_data()
+
+
+def load(path: FilePath, *, lazy: bool | None = None) -> xr.Dataset:
+    """Open a saved result, or what an unfinished job has done by its last checkpoint.
+
+    A result above 32 MB is opened lazily, and read only where it is used; `lazy` overrides that.
+    No code is ever run from a file.
+    """
+    from .._formats import netcdf
+
+    source = as_path("path", path)
+    result = netcdf.open_dataset(source)
+    if netcdf.TOKEN in result.attrs:
+        from .._jobs.raw_outputs import RawOutputs
+        from .._studies.saved import read_job
+
+        result.close()
+        job, state, token = read_job(source)
+        if token is None:
+            return load(source, lazy=lazy)
+        raw = RawOutputs(folder_of(source), token, job.outputs())
+        raw.check()
+        result = job.dataset(state, raw.variables())
+    return netcdf.in_memory(source, result, lazy)
+
+
+def opened(initial: object, *, of_lattice: bool = False) -> Any:
+    """Read a starting state, if `initial` names a file."""
+    if not isinstance(initial, str | os.PathLike):
+        return initial
+    path = as_path("initial", initial)
+    return load(path, lazy=True) if is_result(path) else read_state(path, of_lattice=of_lattice)

@@ -1,0 +1,129 @@
+"""The sole right to write a path, and replacing its file all at once."""
+
+import errno
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Self
+
+from .. import _checks
+from .._types import FilePath
+
+_LOCK, _DRAFT = "lock", "draft"
+
+
+def as_path(name: str, path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise TypeError(f"{name} must be a path, not {path!r}")
+    return Path(path).expanduser()
+
+
+def folder_of(path: Path) -> Path:
+    """Where all that is unfinished about `path` lies."""
+    path = path.resolve()
+    return path.with_name(path.name + ".partial")
+
+
+def check_writable(path: FilePath, *, overwrite: bool) -> Path:
+    target = as_path("the output", path)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
+    if target.exists() and not target.is_file():
+        raise IsADirectoryError(f"cannot write {target}: it is a folder or a device")
+    if target.exists() and not overwrite:
+        raise FileExistsError(
+            f"{target} exists; choose another path, or pass overwrite=True (--overwrite)"
+        )
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise PermissionError(f"cannot write {target}: its folder is not writable")
+    return target
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+class LockedPath:
+    """Holds a lock that the system releases when the process ends, however it ends."""
+
+    def __init__(self, path: FilePath, *, overwrite: bool) -> None:
+        self._overwrite = overwrite
+        self.name = check_writable(path, overwrite=True)
+        self.path = self.name.resolve()
+        self.folder = folder_of(self.path)
+
+    def __enter__(self) -> Self:
+        try:
+            self._descriptor = self._lock()
+        except BlockingIOError:
+            raise BlockingIOError(f"another job is writing {self.name}") from None
+        except OSError as error:
+            raise OSError(error.errno, f"cannot write {self.name}: {error.strerror}") from None
+        try:
+            check_writable(self.name, overwrite=self._overwrite)
+            if not self._overwrite and any(file.stat().st_blocks for file in self._data()):
+                raise FileExistsError(
+                    f"{self.folder} holds the data of an unfinished job; move it away, "
+                    "or pass overwrite=True (--overwrite)"
+                )
+        except BaseException:
+            self._release()
+            raise
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._release()
+
+    def _lock(self) -> int:
+        lock = self.folder / _LOCK
+        while True:
+            self.folder.mkdir(exist_ok=True)
+            try:
+                descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+            except FileNotFoundError:  # the last holder has just tidied up
+                continue
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                    os.close(descriptor)
+                    raise
+                _checks.warn(f"this file system has no locks: start no other job on {self.name}")
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(descriptor), lock.stat()):
+                    return descriptor
+            os.close(descriptor)
+
+    def _release(self) -> None:
+        with suppress(OSError):  # the folder stays while it holds data
+            (self.folder / _DRAFT).unlink(missing_ok=True)
+            (self.folder / _LOCK).unlink()
+            self.folder.rmdir()
+        os.close(self._descriptor)
+
+    def _data(self) -> list[Path]:
+        return list(self.folder.glob("*.raw"))
+
+    def discard_data(self, keep: str = "") -> None:
+        """Remove the raw outputs of every job but the one whose token is `keep`."""
+        for file in self._data():
+            if file.name.partition(".")[0] != keep:
+                file.unlink()
+
+    @contextmanager
+    def replacing(self) -> Iterator[Path]:
+        """A path to write. It takes the place of the locked one only if all goes well."""
+        draft = self.folder / _DRAFT
+        try:
+            yield draft
+            sync(draft)
+            draft.replace(self.path)
+            sync(self.path.parent)
+        finally:
+            draft.unlink(missing_ok=True)

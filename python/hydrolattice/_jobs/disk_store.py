@@ -1,0 +1,111 @@
+"""Stream a job to disk, with checkpoints.
+
+While the job runs, its path holds a checkpoint, and its outputs lie in raw files beside it. At the
+end they become one NetCDF file. The path is only ever replaced whole.
+"""
+
+import secrets
+import shutil
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+import xarray as xr
+
+from .._formats import netcdf
+from .._formats.locking import LockedPath
+from .._limits import readable
+from .._results import describe
+from .._types import Array
+from .job import Job, Write, leaves
+from .raw_outputs import RawOutputs
+
+
+class DiskStore:
+    def __init__(
+        self, job: Job, target: LockedPath, seconds: float, token: str | None = None
+    ) -> None:
+        """With a `token`, go on with the raw files of an earlier checkpoint."""
+        self._job, self._target, self._seconds = job, target, seconds
+        self._token, self._is_new = token or secrets.token_hex(4), token is None
+        self._raw = RawOutputs(target.folder, self._token, job.outputs())
+        self._due = 0.0
+
+    def start(self, state: Array, earlier: xr.Dataset | None = None) -> None:
+        """Take the first checkpoint. `earlier` is the result of a shorter job that this extends."""
+        if not self._is_new:
+            self._raw.check()
+            with self._advice():
+                self._checkpoint(state)
+        else:
+            self._require_space()
+            try:
+                self._raw.create()
+                if earlier is not None:
+                    self._raw.copy_from(earlier)
+                self._checkpoint(state)
+            except OSError as error:
+                self._raw.remove()
+                message = f"cannot write {self._target.name}: {error.strerror or error}"
+                raise OSError(error.errno, message) from None
+        self._target.discard_data(keep=self._token)
+
+    def _require_space(self) -> None:
+        needed = 2 * sum(output.nbytes for output in self._job.outputs().values())
+        free = shutil.disk_usage(self._target.folder).free
+        if needed > free:
+            raise ValueError(
+                f"{self._target.name} would need {readable(needed)} while it is written (twice its "
+                f"final size), and {readable(free)} of disk is free"
+            )
+
+    @contextmanager
+    def _advice(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"cannot write {self._target.name}: {error.strerror or error}. "
+                "Its last checkpoint is whole: make room, then resume it",
+            ) from None
+
+    def _restart(self, state: Array) -> netcdf.Restart:
+        return netcdf.Restart(self._job.record, dict(leaves(state)))
+
+    def _checkpoint(self, state: Array) -> None:
+        self._raw.flush()
+        attrs = describe(self._job.content, self._job.attributes)
+        attrs.update({netcdf.TOKEN: self._token, "progress": float(state["progress"].mean())})
+        with self._target.replacing() as draft:
+            netcdf.write(draft, xr.Dataset(attrs=attrs), self._restart(state))
+        self._due = time.monotonic() + self._seconds
+
+    def write(self, writes: Iterable[Write]) -> None:
+        with self._advice():
+            self._raw.write(writes)
+
+    def checkpoint_if_due(self, state: Array) -> None:
+        if time.monotonic() >= self._due:
+            with self._advice():
+                self._checkpoint(state)
+
+    def rescue(self, state: Array) -> None:
+        with suppress(OSError):
+            self._checkpoint(state)
+
+    def stop(self, state: Array) -> xr.Dataset:
+        with self._advice():
+            self._checkpoint(state)
+        return self._job.dataset(state, self._raw.variables())
+
+    def finish(self, state: Array) -> xr.Dataset:
+        try:
+            with self._advice(), self._target.replacing() as draft:
+                dataset = self._job.dataset(state, self._raw.variables())
+                netcdf.write(draft, dataset, self._restart(state))
+        except BaseException:
+            self.rescue(state)
+            raise
+        self._target.discard_data()
+        return netcdf.in_memory(self._target.path, netcdf.open_dataset(self._target.path))

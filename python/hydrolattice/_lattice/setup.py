@@ -1,0 +1,115 @@
+"""From what users ask for to runs of the lattice."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks, _limits
+from .._system import gate
+from .._system.base import Setup
+from .._theory.onset import RingModel
+from .._types import Floats
+from .field import wave_modes
+from .model import LatticeModel, Summation, lattice_model
+from .ramp import dissipation
+from .system import GRIDDING, LatticeRecord
+
+_DEFAULT_NOISE = 1e-3
+
+
+class Start(NamedTuple):
+    """As the user gives it."""
+
+    positions: Any = None
+    velocities: Any = None
+    initial: Any = None
+    noise: Any = None
+    seed: Any = 0
+
+
+def _from_result(ring: RingModel, start: Start) -> tuple[Start, Any, Any]:
+    """The start with the positions and velocities of its `initial`; that one's wave, and its ν."""
+    if start.positions is not None or start.velocities is not None:
+        raise ValueError("give initial, or positions and velocities, not both")
+    if not isinstance(start.initial, xr.Dataset):
+        raise TypeError(f"initial must be a result or a path, not {type(start.initial).__name__}")
+    earlier = gate.accept(start.initial, "initial needs a run or a state of the lattice", "x", "v")
+    gate.dimensionless(earlier, "start from it with Experiment.simulate")
+    frame, wave = gate.last_frame(earlier, "x"), None
+    if "wave" in frame:
+        remedy = "to leave its wave behind, pass its positions and velocities instead"
+        gate.of_ring(frame, ring.attributes, remedy)
+        wave = _checks.complex_array("the earlier wave", wave_modes(frame))
+    nu = frame.coords.get("nu", frame.attrs.get("nu"))
+    return start._replace(positions=frame["x"], velocities=frame["v"]), wave, nu
+
+
+def _states(model: LatticeModel, nu: Floats, start: Start) -> tuple[Floats, int | None, float]:
+    """Packed states, one a run; the size of the ensemble; and the noise that was added."""
+    n, (positions, velocities, _, noise, seed) = model.n, start
+    if noise is None:
+        noise = _DEFAULT_NOISE if positions is None and velocities is None else 0
+    size = _checks.non_negative("noise", noise)
+    x = gate.per_droplet("positions", model.sites if positions is None else positions, n)
+    v = gate.per_droplet("velocities", 0 if velocities is None else velocities, n)
+    seeds = [_checks.seed(each) for each in np.ravel(np.array(seed, dtype=object))]
+    if not seeds:
+        raise ValueError("seed is empty")
+    runs = _checks.common_runs(
+        nu=len(nu) if nu.ndim else None,
+        positions=len(x) if x.ndim == 2 else None,
+        velocities=len(v) if v.ndim == 2 else None,
+        seed=len(seeds) if np.ndim(np.array(seed, dtype=object)) else None,
+    )
+    if max(np.abs(x).max(), np.abs(v).max(), size) > 1e12:
+        raise ValueError("positions, velocities or noise are too large to resolve a wavelength")
+    _limits.require_at_most("runs", runs or 1, _limits.MEMBERS)
+    needed = model.state_size * 8 * (5 * (runs or 1) + 24)
+    _limits.require_memory("the lattice's states", needed, "use fewer runs, or a larger tol")
+    states = np.zeros((runs or 1, model.state_size))
+    states[:, :n], states[:, n : 2 * n] = x - model.sites, v
+    if size:
+        states[:, :n] += [size * np.random.default_rng(each).standard_normal(n) for each in seeds]
+    responses = [model.response(0, each) for each in nu.ravel()]
+    model.wave_of(states)[:] = model.sources(states[:, :n]) * responses
+    return states, runs, size
+
+
+def setup(
+    ring: RingModel, level: dict[str, Any], start: Start, tol: object, summation: object = "auto"
+) -> Setup:
+    """`level` has the user's nu, memory and mu, of which one is not None."""
+    tolerance, wave = _checks.within("tol", tol, 1e-14, 0.1), None
+    if start.initial is not None:
+        start, wave, nu = _from_result(ring, start)
+        level = level if any(each is not None for each in level.values()) else {"nu": nu}
+    ramp = dissipation(ring, **level)
+    model = lattice_model(ring, tolerance, _checks.choice("summation", summation, Summation))
+    first = np.asarray(1 / ramp.values[..., 0] if ramp.is_memory else ramp.values[..., 0])
+    states, runs, noise = _states(model, first, start)
+    if wave is not None:
+        model.wave_of(states)[:, : wave.shape[-1]] = wave[..., : len(model.modes)]
+
+    attributes = ring.attributes | {"tol": tolerance, "noise": noise}
+    attributes["summation"] = "fft" if model.grid else "direct"
+    settings = {"seed": np.array(start.seed, dtype=np.int64), "nu": first}
+    if len(ramp.times) > 1:
+        del settings["nu"]
+        attributes["ramp_times"] = ramp.times
+        attributes["ramp_memory" if ramp.is_memory else "ramp_nu"] = ramp.values
+    attributes |= {name: x.item() for name, x in settings.items() if not x.ndim}
+    varying = {name: np.resize(x, len(states)) for name, x in settings.items() if x.ndim}
+    system = LatticeRecord(
+        kind="lattice",
+        n=model.n,
+        circumference=model.circumference,
+        modes=model.modes,
+        gridding={name: getattr(model, name) for name in GRIDDING},
+        ramp_times=ramp.times,
+        ramp_values=np.array(np.broadcast_to(ramp.values, (len(states), len(ramp.times)))),
+        is_memory=ramp.is_memory,
+        omega=ring.omega,
+        stepping={"tol": tolerance},
+    )
+    return Setup(system=system, initial=states, runs=runs, attributes=attributes, varying=varying)

@@ -1,0 +1,195 @@
+"""Follow runs of a system in time, and keep frames of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self, TypedDict
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks
+from .._jobs.job import Job, Output, Task, Update, Write, categories, share
+from .._native import core, instruction_set
+from .._results import describe
+from .._system.base import Field, Setup, System, live
+from .._system.timeline import Timeline, plan, timeline
+from .._types import Array, Floats
+
+STATUSES = (*core.FAILURES.values(), "unfinished")
+
+
+class SimulationRecord(TypedDict):
+    """What files hold of this study."""
+
+    study: str
+    setup: Setup
+    t_end: float
+    save_every: float  # 0 if no frame lies between the start and the end
+    keep: str
+    extendable: bool
+
+
+def simulation(
+    setup: Setup, t_end: object, save_every: object, keep: str, out: object
+) -> "Simulation":
+    """Check the user's times, and make the job. One that goes to a file can be extended."""
+    dt = System.of(setup["system"]).fixed_step
+    times = plan(t_end, save_every, dt, last_only=keep != "frames")
+    setup["attributes"].update(keep=keep, instruction_set=instruction_set())
+    record = {"study": "simulation", "setup": setup, "keep": keep, "extendable": out is not None}
+    return Simulation(record | {"t_end": times.t_end, "save_every": times.interval})  # type: ignore[arg-type]
+
+
+def _progress(runs: Array, times: Timeline) -> Array:
+    done = np.minimum(runs["cursor"]["time"] / times.t_end, 1 - 1e-9)
+    return np.where(live(runs, times), done, 1)
+
+
+@dataclass(frozen=True)
+class _Task:
+    system: System
+    timeline: Timeline
+    first_row: int
+
+    def __call__(self, state: Array, seconds: float) -> Update:
+        state = state.view(np.uint8).copy().view(state.dtype)  # far quicker than field by field
+        runs, times = state["run"], self.timeline
+        before = runs["cursor"]["frame"].copy()
+        # A longer run would not take the last, shortened step, so it must start from before it.
+        needs_anchor = "anchor" in (state.dtype.names or ()) and not state["anchored"].all()
+        frames, first, arrived = self.system.advance(runs, times, seconds, finish=not needs_anchor)
+        if needs_anchor and arrived:
+            fresh = state["anchored"] == 0
+            state["anchor"][fresh], state["anchored"] = runs[fresh], 1
+        state["progress"] = 1 if arrived and not needs_anchor else _progress(runs, times)
+        return Update(state, self._writes(frames, first, before, runs["cursor"]["frame"]))
+
+    def _writes(self, frames: Floats, first: int, starts: Array, stops: Array) -> list[Write]:
+        total, writes, growth = self.timeline.frames, [], self.system.growth_size
+        # Frames never go back, so this is the rows' whole output if the count adds up.
+        whole_rows = sum((stops - starts).tolist()) == total * len(stops)
+        filled = frames if whole_rows else frames[:, : max(stops.max() - first, 0)]
+        parts = {"growth": filled[..., -growth:]} if growth else self.system.split(filled)
+        for name, values in parts.items():
+            width = values.shape[-1]
+            if whole_rows:
+                writes.append(Write(name, self.first_row * total * width, values))
+                continue
+            for run in np.flatnonzero(stops > starts):
+                start, stop = int(starts[run]), int(stops[run])
+                offset = ((self.first_row + int(run)) * total + start) * width
+                writes.append(Write(name, offset, values[run, start - first : stop - first]))
+        return writes
+
+
+class Simulation(Job, study="simulation"):
+    def __init__(self, record: SimulationRecord) -> None:
+        self.record, self.setup, keep = record, record["setup"], record["keep"]
+        self.system = System.of(self.setup["system"]).stepped(statistics=keep == "statistics")
+        self.content, self.attributes = self.system.name, self.setup["attributes"]
+        self.runs, self.rows = self.setup["runs"], self.setup["runs"] or 1
+        times = record["t_end"], record["save_every"], self.system.fixed_step
+        self.timeline = timeline(*times, keeps_start=keep == "frames")
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        return self.system.fields
+
+    def outputs(self) -> dict[str, Output]:
+        lead = ({"run": self.runs} if self.runs else {}) | {"time": self.timeline.frames}
+        return {
+            name: Output((*lead, x.dim), (*lead.values(), x.size), x.description, x.dtype)
+            for name, x in self.fields.items()
+        }
+
+    def _wrap(self, runs: Array) -> Array:
+        fields: list[Any] = [("progress", float), ("closed", np.int64), ("run", runs.dtype)]
+        if self.record["extendable"] and not self.timeline.ends_regularly:
+            fields += [("anchored", np.int64), ("anchor", runs.dtype)]
+        state = np.zeros(len(runs), fields)
+        state["run"] = runs
+        return state
+
+    def initial_state(self) -> Array:
+        seed = self.record.get("seed", 0)
+        return self._wrap(self.system.start(self.setup["initial"], self.rows, seed))
+
+    def rows_per_task(self, workers: int) -> int:
+        return share(self.rows, workers, self.system.runs_at_once)
+
+    def system_of(self, rows: slice) -> System:
+        return self.system.select(rows)
+
+    def task(self, rows: slice) -> Task:
+        return _Task(self.system_of(rows), self.timeline, rows.start)
+
+    def close(self, state: Array) -> Update:
+        """A lone run that has stopped past its last frame keeps its state as one more."""
+        cursor, times = state["run"]["cursor"][0], self.timeline
+        frame = int(cursor["frame"])
+        at_frame = frame and cursor["time"] <= (frame - 1) * times.interval * (1 + 1e-14)
+        if self.runs or at_frame or frame == times.frames or self.system.growth_size:
+            return Update(state, [])
+        state = state.copy()
+        state["closed"] = 1
+        parts = self.system.split(self.system.present(state["run"]))
+        return Update(state, [Write(name, frame * x.size, x) for name, x in parts.items()])
+
+    def reopen(self, state: Array) -> None:
+        state["closed"] = 0
+
+    def failure(self, state: Array) -> str | None:
+        cursor = state["run"]["cursor"][0]
+        if self.runs or not cursor["failure"]:
+            return None
+        return self.system.explain(cursor["failure"], f"time {cursor['time']:.6g}")
+
+    def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:
+        if set(changes) != {"t_end"}:
+            raise ValueError("a simulation is extended by a later t_end, and nothing else")
+        if (end := _checks.positive("t_end", changes["t_end"])) < self.timeline.t_end:
+            raise ValueError(f"t_end = {end:g} lies before the run's end, {self.timeline.t_end:g}")
+        job = type(self)(self.record | {"t_end": end})
+        longer = job._wrap(state["run"])  # noqa: SLF001
+        if not self.timeline.ends_regularly:
+            anchored = state["anchored"] == 1  # a run that failed early never got that far
+            longer["run"][anchored] = state["anchor"][anchored]
+        longer["progress"] = _progress(longer["run"], job.timeline)
+        return job, longer
+
+    def carried_over(self, result: xr.Dataset) -> xr.Dataset:
+        return result.isel(time=slice(self.timeline.regular))
+
+    def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
+        """The frames that exist, with the runs' own counts."""
+        runs, frames = state["run"], self.timeline.frames
+        cursor, times, variables = runs["cursor"], self.timeline.times(), dict(outputs)
+        attrs = describe(self.content, self.attributes)
+        attrs |= {
+            "t_end": (end := self.timeline.t_end),
+            "save_every": self.timeline.interval or end,
+        }
+        counts = {"steps": cursor["steps"], "rejected_steps": cursor["rejected"]}
+        bounds = self.system.bounds(runs) if self.system.stepping["statistics"] else {}
+        codes = np.where(state["progress"] < 1, STATUSES.index("unfinished"), cursor["failure"])
+        if self.runs is None:
+            kept = int(cursor["frame"][0] + state["closed"][0])
+            if state["closed"][0]:
+                times[kept - 1] = cursor["time"][0]
+            attrs |= {"status": STATUSES[codes[0]]} | {k: int(x[0]) for k, x in counts.items()}
+            variables |= {name: xr.Variable((), x[0]) for name, x in bounds.items()}
+        else:
+            unfinished = live(runs, self.timeline)
+            codes = np.where(unfinished, codes, cursor["failure"])
+            kept = int(cursor["frame"].max()) if unfinished.any() else frames
+            columns = bounds | counts | {"t_reached": cursor["time"]}
+            variables |= {name: xr.Variable("run", x.copy()) for name, x in columns.items()}
+            variables["status"] = categories(("run",), codes, STATUSES)
+            if codes.any() and outputs:
+                for name, x in self.system.split(self.system.present(runs)).items():
+                    variables[f"{name}_last"] = xr.Variable(("run", self.fields[name].dim), x)
+        if kept < frames:
+            variables |= {name: x.isel(time=slice(kept)) for name, x in outputs.items()}
+        coords = {name: xr.Variable("run", x) for name, x in self.setup["varying"].items()}
+        indexes = {"time": times[:kept], "droplet": np.arange(self.system.n)}
+        return self.system.labelled(xr.Dataset(variables, indexes | coords, attrs), runs)

@@ -1,0 +1,168 @@
+"""What a study may ask of a dynamical system. The amplitude equations and the lattice are two."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self, TypedDict
+
+import numpy as np
+import xarray as xr
+
+from .._native import core, instruction_set
+from .._types import Array, Attributes, Floats
+from .timeline import Timeline
+
+_BUFFER_BYTES = 1 << 22
+
+
+class Setup(TypedDict):
+    """Runs that are ready for any study. Files hold this."""
+
+    system: Mapping[str, Any]  # the system's own record
+    initial: Floats  # one state a run, or one for all
+    runs: int | None  # None for one run, whose result has no such dimension
+    attributes: Attributes
+    varying: dict[str, Array]  # parameters that differ from run to run
+
+
+class Field(NamedTuple):
+    """A variable that each frame has."""
+
+    description: str
+    dim: str
+    size: int
+    dtype: type = float
+
+
+@dataclass(frozen=True, eq=False)
+class System(ABC):
+    """Equations of motion for some runs, a row each, and the settings of their stepper."""
+
+    stepping: Attributes
+
+    kinds: ClassVar[dict[str, type["System"]]] = {}
+    name: ClassVar[str]
+    control: ClassVar[str]  # the parameter that a sweep varies
+    symmetries: ClassVar[tuple[str, ...]]  # in the order of the core's `growth`
+    observables: ClassVar[dict[str, str]]  # what `bounds` gives, a_min and a_max among them
+
+    def __init_subclass__(cls) -> None:
+        System.kinds[cls.name] = cls
+
+    @classmethod
+    def of(cls, record: Any) -> "System":
+        """The system that a record describes."""
+        return cls.kinds[record["kind"]].of(record)
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """How many real numbers a state has."""
+
+    @property
+    @abstractmethod
+    def fields(self) -> dict[str, Field]: ...
+
+    @property
+    @abstractmethod
+    def time_scale(self) -> float:
+        """The time in which the envelope changes."""
+
+    @abstractmethod
+    def select(self, rows: slice | Array, control: Floats | None = None) -> Self:
+        """Some of the runs, perhaps at other values of the control parameter."""
+
+    @abstractmethod
+    def _advance(self, **slice_of_work: Any) -> tuple[Floats, bool]: ...
+
+    @abstractmethod
+    def split(self, frames: Floats) -> dict[str, Array]:
+        """The fields that lie side by side along the last axis of frames."""
+
+    @abstractmethod
+    def present(self, runs: Array) -> Floats:
+        """A frame of each run as it is now."""
+
+    @abstractmethod
+    def envelope(self, frames: Floats) -> Floats:
+        """The size of each droplet's oscillation."""
+
+    @abstractmethod
+    def bounds(self, runs: Array) -> dict[str, Floats]:
+        """The observables since the start, if the stepping keeps `statistics`."""
+
+    @abstractmethod
+    def perturb(self, state: Floats) -> None:
+        """Break the symmetry of a uniform state, in place."""
+
+    @abstractmethod
+    def remedy(self) -> str:
+        """What to try after the stepper has failed."""
+
+    @abstractmethod
+    def labelled(self, result: xr.Dataset, runs: Array) -> xr.Dataset:
+        """A simulation's result, with what only this system has."""
+
+    @property
+    def n(self) -> int:
+        return next(iter(self.fields.values())).size
+
+    @property
+    def fixed_step(self) -> float | None:
+        return None
+
+    @property
+    def runs_at_once(self) -> int:
+        """How many runs one call of the core should get, at most."""
+        return 1
+
+    @property
+    def growth_size(self) -> int:
+        """A frame ends with the logarithm of how far each direction has stretched."""
+        return int(self.stepping["tangents"] and self.stepping["tangents"] + len(self.symmetries))
+
+    def stepped(self, **settings: object) -> Self:
+        return replace(self, stepping=self.stepping | settings)
+
+    def with_tangents(self, count: int, state: Floats | None = None) -> Self:
+        """Follow tangent vectors too. Those of a whole spectrum depend on the starting `state`."""
+        return self.stepped(tangents=count)
+
+    def start(self, states: Floats, count: int, seed: int = 0) -> Array:
+        """The stepper's record for each of `count` runs, at time 0."""
+        size, vectors = self.size, self.stepping["tangents"]
+        arrays = [("state", float, (size * (1 + vectors),)), ("growth", float, (self.growth_size,))]
+        runs = np.zeros(count, [("cursor", core.CURSOR), ("statistics", core.STATISTICS), *arrays])
+        runs["state"][:, :size] = states
+        if vectors:
+            noise = np.random.default_rng(seed).standard_normal(size * vectors)
+            runs["state"][:, size:] = noise / np.sqrt(size)
+        return runs
+
+    def advance(
+        self, runs: Array, timeline: Timeline, seconds: float, *, finish: bool = True
+    ) -> tuple[Floats, int, bool]:
+        """Step `runs` in place for a slice of time. Returns a buffer of frames, the number of its
+        first, and whether the runs have come as far as they can.
+        """
+        cursor = runs["cursor"]
+        first = int(cursor["frame"][cursor["failure"] == 0].min(initial=timeline.frames))
+        limit = min(first + max(1, _BUFFER_BYTES // (8 * len(runs) * self.size)), timeline.frames)
+        schedule = vars(timeline) | {"first": first, "limit": limit, "finish": finish}
+        frames, arrived = self._advance(
+            schedule=schedule, runs=runs, isa=instruction_set(), seconds=seconds
+        )
+        return frames, first, arrived and limit == timeline.frames
+
+    def explain(self, failure: int, when: str) -> str:
+        cause = {
+            "overflow": "the state overflowed",
+            "stalled": "the step size fell to nothing",
+            "tangents lost": "a tangent vector or the state itself shrank to nothing",
+        }
+        return f"{cause[core.FAILURES[failure]]} at {when}; {self.remedy()}"
+
+
+def live(runs: Array, timeline: Timeline) -> Array:
+    cursor = runs["cursor"]
+    return np.asarray((cursor["failure"] == 0) & (cursor["frame"] < timeline.frames))
