@@ -15,7 +15,6 @@ namespace hydrolattice {
 namespace {
 
 using Plan = void*;
-using Hook = void (*)();
 
 struct {
   Plan (*plan_complex)(int, Complex*, Complex*, int, unsigned);
@@ -25,10 +24,6 @@ struct {
   void (*run_from_real)(Plan, const double*, Complex*);
   void (*run_to_real)(Plan, Complex*, double*);
   void (*destroy)(Plan);
-  void (*set_threads)(int);
-  void (*set_hooks)(Hook, Hook);
-  char* (*export_wisdom)();
-  int (*import_wisdom)(const char*);
   void (*forget_wisdom)();
 } fftw;
 
@@ -52,20 +47,6 @@ struct PlannerLock {
   ~PlannerLock() { unlock_planner(); }
 };
 
-// The user's own pyFFTW calls leave wisdom behind, which would change our plans and so our bits.
-class WithoutWisdom {
- public:
-  WithoutWisdom() : saved_(fftw.export_wisdom()) { fftw.forget_wisdom(); }
-  ~WithoutWisdom() {
-    fftw.forget_wisdom();
-    if (saved_) fftw.import_wisdom(saved_);
-    std::free(saved_);
-  }
-
- private:
-  char* saved_;
-};
-
 }  // namespace
 
 struct Fft::Plans {
@@ -76,8 +57,7 @@ struct Fft::Plans {
     AlignedVector<Complex> in(n), out(n);
     AlignedVector<double> real(n);
     const int size = static_cast<int>(n);
-    const WithoutWisdom fresh;
-    fftw.set_threads(1);  // pyFFTW sets its own count again before each of its plans
+    fftw.forget_wisdom();  // so that a plan does not depend on those before it
     forward = fftw.plan_complex(size, in.data(), out.data(), -1, estimate);
     backward = fftw.plan_complex(size, in.data(), out.data(), +1, estimate);
     from_real = fftw.plan_from_real(size, real.data(), out.data(), estimate);
@@ -93,7 +73,7 @@ struct Fft::Plans {
 };
 
 void connect_fftw(const std::function<std::uintptr_t(const char*)>& address_of) {
-  if (fftw.set_hooks) return;
+  if (fftw.forget_wisdom) return;
   const auto bind = [&](auto& entry, const char* name) {
     entry = reinterpret_cast<std::remove_reference_t<decltype(entry)>>(address_of(name));
   };
@@ -104,18 +84,12 @@ void connect_fftw(const std::function<std::uintptr_t(const char*)>& address_of) 
   bind(fftw.run_from_real, "fftw_execute_dft_r2c");
   bind(fftw.run_to_real, "fftw_execute_dft_c2r");
   bind(fftw.destroy, "fftw_destroy_plan");
-  bind(fftw.set_threads, "fftw_plan_with_nthreads");
-  bind(fftw.export_wisdom, "fftw_export_wisdom_to_string");
-  bind(fftw.import_wisdom, "fftw_import_wisdom_from_string");
   bind(fftw.forget_wisdom, "fftw_forget_wisdom");
-  bind(fftw.set_hooks, "fftw_set_planner_hooks");
-  // The hooks put pyFFTW's planning under our lock too.
-  fftw.set_hooks(lock_planner, unlock_planner);
   pthread_atfork(lock_planner, unlock_planner, unlock_planner);
 }
 
 Fft::Fft(Index n) {
-  if (!fftw.set_hooks) throw std::logic_error("FFTW is not connected");
+  if (!fftw.forget_wisdom) throw std::logic_error("FFTW is not connected");
   // Never destroyed: at exit FFTW may be gone before us.
   static auto& cache = *new std::deque<std::shared_ptr<const Plans>>;
   const PlannerLock lock;

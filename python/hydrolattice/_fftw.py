@@ -1,29 +1,81 @@
-"""Hand the core the FFTW that the pyFFTW wheel carries.
+"""Hand the core a private copy of the FFTW that pyFFTW carries.
 
-pyFFTW does not promise that FFTW's functions resolve through its extension module, so all that
-relies on it is here.
+Shared, the library would take the user's plans, wisdom and threads into our runs, and MKL, which
+has functions of the same names, would take over its inner calls. pyFFTW does not promise where its
+FFTW lies, so all that relies on that is here.
 """
 
 import ctypes
+import importlib.machinery
+import importlib.util
+import os
+import struct
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
+
+_PT_DYNAMIC, _DT_SONAME, _DT_SYMBOLIC = 2, 14, 16
+_REMEDY = "Install pyFFTW's wheel: pip install --force-reinstall --only-binary pyfftw pyfftw"
 
 
-def locator(library_path: str | None = None) -> Callable[[str], int]:
-    """Return a function that gives the address of an FFTW function by its name."""
-    if library_path is None:
-        import pyfftw.pyfftw
+def _extension() -> str:
+    """pyFFTW's compiled module, found without running it."""
+    package = importlib.util.find_spec("pyfftw")
+    folders = list(package.submodule_search_locations or ()) if package else []
+    module = importlib.machinery.PathFinder.find_spec("pyfftw", folders)
+    if module is None or module.origin is None:
+        raise ImportError(f"hydrolattice takes FFTW from pyFFTW, which is missing. {_REMEDY}")
+    return module.origin
 
-        library_path = pyfftw.pyfftw.__file__
-    library = ctypes.CDLL(library_path)
 
-    def address_of(name: str) -> int:
+def _library_behind(extension: str) -> Path:
+    function = getattr(ctypes.CDLL(extension), "fftw_plan_dft_1d", None)
+    place = (ctypes.c_char_p * 4)()  # a Dl_info, which starts with the name of the file
+    if function is None or not ctypes.CDLL(None).dladdr(function, place):
+        raise ImportError(
+            f"hydrolattice takes FFTW from pyFFTW, but it is not behind {extension}. {_REMEDY}"
+        )
+    return Path(os.fsdecode(place[0] or b""))
+
+
+def _self_contained(image: bytearray) -> bytearray:
+    """An ELF library with its name replaced by the mark that makes it bind to itself first.
+
+    Without the name, the loader never hands this copy to anyone who asks for FFTW.
+    """
+    if image.startswith(b"\x7fELF\x02"):
+        start, size, count = struct.unpack_from("=32xQ14xHH", image)
+        for header in range(start, start + size * count, size):
+            kind, offset, length = struct.unpack_from("=I4xQ16xQ", image, header)
+            for entry in range(offset, offset + length, 16) if kind == _PT_DYNAMIC else ():
+                if struct.unpack_from("=q", image, entry) == (_DT_SONAME,):
+                    struct.pack_into("=qQ", image, entry, _DT_SYMBOLIC, 0)
+    return image
+
+
+def _loaded(image: bytearray) -> ctypes.CDLL:
+    """From memory if possible, since a cluster's temporary folder may forbid running code."""
+    create = getattr(ctypes.CDLL(None), "memfd_create", None)
+    if create and (descriptor := create(b"hydrolattice-fftw", 1)) >= 0:  # 1: closed on exec
         try:
-            return int(ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0)
-        except AttributeError:
-            raise ImportError(
-                f"hydrolattice takes FFTW from pyFFTW, but {name} is not to be found through "
-                f"{library_path}. Install pyFFTW's wheel: "
-                "pip install --force-reinstall --only-binary pyfftw pyfftw"
-            ) from None
+            # It stays open: the loader would take the next file of this number for this one.
+            with os.fdopen(descriptor, "wb", closefd=False) as memory:
+                memory.write(image)
+            return ctypes.CDLL(f"/proc/self/fd/{descriptor}")
+        except OSError:
+            os.close(descriptor)
+    try:
+        with tempfile.NamedTemporaryFile(prefix="hydrolattice-fftw-") as file:
+            file.write(image)
+            file.flush()
+            return ctypes.CDLL(file.name)
+    except OSError as error:
+        message = f"cannot load FFTW ({error}); set TMPDIR to a folder from which code may run"
+        raise ImportError(message) from None
 
-    return address_of
+
+def locator(extension: str | None = None) -> Callable[[str], int]:
+    """Return a function that gives the address of an FFTW function by its name."""
+    image = bytearray(_library_behind(extension or _extension()).read_bytes())
+    library = _loaded(_self_contained(image))
+    return lambda name: int(ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0)
