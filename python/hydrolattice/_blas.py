@@ -1,31 +1,50 @@
 """Small matrices are fastest on one BLAS thread, and a pool inside a worker would be nested."""
 
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_lock = threading.Lock()
-_holders: list[Any] = []
+_lock, _users, _shared = threading.Lock(), set[int](), ExitStack()
 
 
 @cache
-def _controller() -> Any:
+def _controller(has_scipy: bool) -> Any:
+    """SciPy brings a BLAS of its own, which is found only once it is loaded."""
     return ThreadpoolController()
+
+
+def _limit() -> Any:
+    return _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """The limit is the whole process's, so the last thread to leave lifts it."""
-    with _lock:
-        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
-    try:
+    """A limit must be lifted by the thread that set it.
+
+    Some libraries limit each thread, so each sets its own. Others limit the whole process, so a
+    helper thread holds that limit from the first caller's entry to the last one's exit.
+    """
+    me = threading.get_ident()
+    if me in _users:
         yield
+        return
+    try:
+        with _lock:
+            _users.add(me)
+            if len(_users) == 1:
+                helper, limit = _shared.enter_context(ThreadPoolExecutor(1)), ExitStack()
+                _shared.callback(helper.submit, limit.close)
+                helper.submit(lambda: limit.enter_context(_limit())).result()
+        with _limit():
+            yield
     finally:
         with _lock:
-            limit = _holders.pop()
-            if not _holders:
-                limit.restore_original_limits()
+            _users.discard(me)
+            if not _users:
+                _shared.close()

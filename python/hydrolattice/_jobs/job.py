@@ -60,6 +60,7 @@ class Job(ABC):
     """A study at work. It is built from its `record`, the plain data that files hold of it."""
 
     studies: ClassVar[dict[str, Callable[[Any], "Job"]]] = {}
+    uses_blas = False
     record: Any
     content: str
     attributes: Attributes

@@ -4,13 +4,14 @@ import os
 from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
 from .. import _checks
+from .._blas import single_threaded
 from .._results import SimulationError
 from .._types import Array
 from .job import Job, Task, Update
@@ -51,7 +52,8 @@ def run(
 ) -> xr.Dataset:
     """Take the job from `state` to its end. The state changes only by whole slices."""
     try:
-        with closing(_updates(job, state, workers)) as updates:
+        blas = single_threaded() if job.uses_blas else nullcontext()
+        with blas, closing(_updates(job, state, workers)) as updates:
             for rows, update in updates:
                 store.write(update.writes)
                 state[rows] = update.state

@@ -75,6 +75,7 @@ class Scan(Job, study="scan"):
     def __init__(self, record: ScanRecord, family: object = None) -> None:
         self.record, self.content, self.attributes = record, "scan", record["attributes"]
         settings = record["neighbors"], record["exact"], record["has_family"]
+        self.uses_blas = record["exact"] or record["has_family"]
         self.grid, self.row_size = Grid(record["axes"], *settings, family), record["row_size"]
 
     def outputs(self) -> dict[str, Output]:
