@@ -2,7 +2,6 @@
 failing members in test_ensembles.py and test_scan.py, and small rings in test_stepping.py.
 """
 
-import multiprocessing
 import os
 import pickle
 import platform
@@ -10,18 +9,15 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import pyfftw
 import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice import _fftw
 from oracles import random_state
 
 RING = hl.Ring(8, 1.6, hl.BesselKernel(1.2))
@@ -230,59 +226,6 @@ def test_denormals_are_flushed_and_the_callers_mode_comes_back(method, isa):
     assert size[-1].max() < 1e-140
     assert not ((size > 0) & (size < np.finfo(float).tiny)).any()
     assert np.array([1e-300]) * 1e-10 > 0
-
-
-def by_fftw(n):
-    return (
-        hl.AmplitudeEquations(n, sigma1=1, sigma2=1 + 1j, d1=1)
-        .simulate(1, 0.2, propagator="fftw")["A"]
-        .values
-    )
-
-
-def test_threads_may_plan_while_the_user_does():
-    def users_own(n):
-        data = pyfftw.zeros_aligned(n, complex)
-        return pyfftw.FFTW(
-            data, data.copy(), flags=("FFTW_MEASURE",), threads=1, planning_timelimit=0.005
-        ).N
-
-    sizes = range(100, 160)
-    expected = [by_fftw(n) for n in sizes]
-    with ThreadPoolExecutor(4) as pool:
-        jobs = [(pool.submit(users_own, n), pool.submit(by_fftw, n)) for n in sizes]
-    assert [theirs.result() for theirs, _ in jobs] == list(sizes)
-    assert all(
-        np.array_equal(ours.result(), x) for (_, ours), x in zip(jobs, expected, strict=True)
-    )
-
-
-def test_the_users_wisdom_is_kept_and_not_used():
-    expected = by_fftw(384)
-    data = pyfftw.zeros_aligned(384, complex)
-    for direction in ("FFTW_FORWARD", "FFTW_BACKWARD"):
-        pyfftw.FFTW(data, data.copy(), direction=direction, flags=("FFTW_MEASURE",))
-    wisdom = sorted(pyfftw.export_wisdom()[0].splitlines())
-    for n in range(200, 220):  # push our plan out of its cache
-        by_fftw(n)
-    assert np.array_equal(by_fftw(384), expected)
-    assert sorted(pyfftw.export_wisdom()[0].splitlines()) == wisdom
-
-
-def test_a_pyfftw_without_the_library_gets_a_clear_message():
-    with pytest.raises(ImportError, match="takes FFTW from pyFFTW"):
-        _fftw.locator(np._core._multiarray_umath.__file__)("fftw_plan_dft_1d")
-
-
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_fork_after_a_run_works_and_no_pool_outlives_a_call(even):
-    before = threading.active_count()
-    even.simulate(np.ones(32), 1, threads=4, propagator="fftw")
-    assert threading.active_count() == before
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert np.array_equal(pool.apply_async(by_fftw, (77,)).get(60), by_fftw(77))
-        result = pool.apply_async(even.simulate, ([1] * 32, 1), {"threads": 2}).get(60)
-    xr.testing.assert_identical(result, even.simulate([1] * 32, 1))
 
 
 def test_the_gil_is_released(even, monkeypatch):

@@ -22,6 +22,19 @@ from .._types import FilePath
 from .files import load
 
 
+def _notebook_bar() -> Progress:
+    from IPython.display import ProgressBar
+
+    bar = ProgressBar(100)
+    bar.display()
+
+    def show(share: float) -> None:
+        if int(100 * share) != bar.progress:
+            bar.progress = int(100 * share)
+
+    return show
+
+
 @contextmanager
 def reporting(progress: object) -> Iterator[Progress | None]:
     if progress is None or progress is False or callable(progress):
@@ -32,7 +45,11 @@ def reporting(progress: object) -> Iterator[Progress | None]:
     import rich.console
     import rich.progress
 
-    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
+    console = rich.console.Console(stderr=True)
+    if console.is_jupyter:  # where Rich's bar would need ipywidgets
+        yield _notebook_bar()
+        return
+    with rich.progress.Progress(console=console, transient=True) as bar:
         task = bar.add_task("hydrolattice", total=1)
         yield lambda share: bar.update(task, completed=share)
 
