@@ -104,14 +104,12 @@ def swatches(colours: Mapping[str, Any], present: Iterable[str]) -> list[Any]:
 
 
 def legend_below(ax: Axes, handles: list[Any], columns: int = 3) -> None:
-    below = mpl.transforms.offset_copy(
-        ax.transAxes, ax.get_figure(root=True), y=-34, units="points"
-    )
+    points = mpl.transforms.ScaledTranslation(0, -34 / 72, ax.figure.dpi_scale_trans)
     ax.legend(
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=below,
+        bbox_transform=ax.transAxes + points,
         ncols=columns,
         frameon=False,
         fontsize="small",
