@@ -1,6 +1,9 @@
 """Results as CSV or MATLAB files."""
 
 import csv
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +19,17 @@ from .netcdf import blocks, real_parts, split_attributes
 _MATLAB_BYTES = 2**31
 
 
-def _table_variables(result: xr.Dataset) -> list[str]:
+def _table_variables(result: xr.Dataset) -> list[Hashable]:
     """One table holds the variables that lie over the dimensions of the first one."""
     dims = set(next(iter(result.data_vars.values())).dims)
-    return [str(name) for name, values in result.data_vars.items() if set(values.dims) <= dims]
+    return [name for name, values in result.data_vars.items() if set(values.dims) <= dims]
+
+
+def _is_numeric(value: object) -> bool:
+    try:
+        return np.asarray(value).dtype.kind in "biufc"
+    except ValueError:  # ragged
+        return False
 
 
 def _write_csv(result: xr.Dataset, path: Path) -> None:
@@ -28,19 +38,52 @@ def _write_csv(result: xr.Dataset, path: Path) -> None:
     result = result[names].assign_coords({dim: result[dim] for dim in lead.dims})
     columns = [*lead.dims, *(name for name in lead.coords if name not in lead.dims), *names]
     with path.open("w", encoding="utf-8", newline="") as file:
-        for name, value in split_attributes(result.attrs).items():
-            text = " ".join(map(str, np.ravel(value).tolist()))
-            file.write(f"# {name} = {' '.join(text.splitlines())}\n")
+        for label, value in split_attributes(result.attrs).items():
+            text = " ".join(map(str, np.ravel(value).tolist())) if _is_numeric(value) else value
+            file.write(f"# {' '.join(f'{label} = {text}'.splitlines())}\n")
         rows = csv.writer(file, lineterminator="\n")
         for count, key in enumerate(blocks(lead.shape, 8 * len(columns))):
             part = result.isel(dict(zip(lead.dims, key, strict=True)))
             table: dict[str, Array] = {}
-            for name in map(str, columns):
-                values = part[name].broadcast_like(part[names[0]]).transpose(*lead.dims).values
-                table |= real_parts(name, values.ravel())
+            for name in columns:
+                own = part[name].variable
+                spread = [part.sizes[dim] if dim in own.dims else 1 for dim in lead.dims]
+                values = own.transpose(*lead.dims, missing_dims="ignore").values.reshape(spread)
+                values = np.broadcast_to(values, part[names[0]].shape)
+                values = values.astype(str) if values.dtype.kind in "mM" else values
+                table |= real_parts(str(name), values.ravel())
             if count == 0:
                 rows.writerow(table)
             rows.writerows(zip(*(values.tolist() for values in table.values()), strict=True))
+
+
+def _matlab_names(names: Iterable[Hashable], *reserved: str) -> dict[Hashable, str]:
+    """Distinct identifiers: λ becomes lambda, and dB/dt dB_dt."""
+
+    def spelled(match: re.Match[str]) -> str:
+        words = unicodedata.name(match[0], "").replace("LAMDA", "LAMBDA").split()
+        return words[-1].lower() if "GREEK" in words else "_"
+
+    wanted = {name: re.sub("[^A-Za-z0-9_]", spelled, str(name))[:58] for name in names}
+    chosen, taken = dict[Hashable, str](), set(reserved)
+    for name in sorted(wanted, key=lambda x: x != wanted[x]):  # those that can stay come first
+        stem = wanted[name] if wanted[name][:1].isalpha() else f"v{wanted[name]}"
+        candidates = (f"{stem}_{k + 1}" if k else stem for k in range(len(taken) + 1))
+        taken.add(chosen.setdefault(name, next(x for x in candidates if x not in taken)))
+    return chosen
+
+
+def _matlab_value(value: Any) -> Any:
+    """Whole numbers become doubles, since MATLAB rounds all arithmetic with an integer type."""
+    if isinstance(value, Mapping):
+        return {new: _matlab_value(value[name]) for name, new in _matlab_names(value).items()}
+    if value is None:
+        return np.zeros((0, 0))
+    if not _is_numeric(value):
+        return np.frompyfunc(str, 1, 1)(value) if isinstance(value, np.ndarray) else str(value)
+    array = np.asarray(value)
+    fits = array.dtype.kind in "iu" and np.abs(array).max(initial=0) <= 2**53
+    return array.astype(float) if fits else array
 
 
 def _write_matlab(result: xr.Dataset, path: Path) -> None:
@@ -50,14 +93,13 @@ def _write_matlab(result: xr.Dataset, path: Path) -> None:
     remedy = "export a slice of the result, or open the NetCDF file with MATLAB's ncread"
     _limits.require_at_most("bytes in one MATLAB variable", largest, _MATLAB_BYTES - 1, remedy)
     _limits.require_memory("the export", 2 * result.nbytes, remedy)
-    content: dict[str, Any] = {
-        str(name): x.values.astype(object) if x.dtype.kind == "U" else x.values
+    names = _matlab_names(result.variables, "dimensions", "parameters")
+    content = {names[name]: _matlab_value(x.values) for name, x in result.variables.items()}
+    content["dimensions"] = {
+        names[name]: " ".join(names.get(dim, str(dim)) for dim in x.dims)
         for name, x in result.variables.items()
     }
-    content["dimensions"] = {
-        name: " ".join(map(str, x.dims)) for name, x in result.data_vars.items()
-    }
-    content["parameters"] = {name: x for name, x in result.attrs.items() if x is not None}
+    content["parameters"] = _matlab_value({k: x for k, x in result.attrs.items() if x is not None})
     scipy.io.savemat(path, content, appendmat=False, oned_as="column", long_field_names=True)
 
 
@@ -73,5 +115,7 @@ def export(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool
         raise ValueError(f"an export's name must end in .csv or .mat, unlike {target}")
     if not dataset.data_vars:
         raise ValueError("the result has no variables to export")
+    stacked = [dim for dim in dataset.dims if getattr(dataset.indexes.get(dim), "nlevels", 1) > 1]
+    dataset = dataset.reset_index(stacked)
     with LockedPath(target, overwrite=overwrite) as locked, locked.replacing() as draft:
         writer(dataset, draft)
