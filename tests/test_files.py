@@ -93,7 +93,7 @@ def test_ncdump_reads_a_result():
 
 
 def test_a_large_result_opens_lazily(monkeypatch):
-    monkeypatch.setattr("hydrolattice._formats.netcdf._EAGER_BYTES", 1000)
+    monkeypatch.setattr("hydrolattice._formats.reading._EAGER_BYTES", 1000)
     monkeypatch.setattr("hydrolattice._formats.netcdf._BLOCK_BYTES", 500)
     expected = EQUATIONS.simulate([1, 2], 1)
     with EQUATIONS.simulate([1, 2], 1, out="run.nc") as result:
@@ -182,6 +182,7 @@ def test_a_checkpoint_can_name_only_our_classes():
     EQUATIONS.simulate(1, 1, out="run.nc")
     with h5py.File("run.nc", "a") as file:
         file["restart"].attrs["job"] = '{"class": "os.system", "items": {"command": "true"}}'
+        del file["restart"].attrs["checksum"]
     with pytest.raises(ValueError, match="checkpoint is damaged"):
         hl.resume("run.nc")
 

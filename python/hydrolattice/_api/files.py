@@ -14,10 +14,14 @@ from .._types import FilePath
 
 
 def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write a result as NetCDF-4. The file appears whole or not at all."""
+    """Write a result as NetCDF-4. The file appears whole or not at all.
+
+    `load` gives back an equal Dataset, with all that you have added to it. What a file cannot hold
+    is refused by name.
+    """
     from .._formats import netcdf
 
-    dataset = as_dataset(result).copy()
+    dataset = as_dataset(result).copy(deep=False)
     dataset.attrs = describe("other", dataset.attrs) | {"format_version": FORMAT_VERSION}
     with LockedPath(path, overwrite=overwrite) as target:
         with target.replacing() as draft:
@@ -31,22 +35,20 @@ def load(path: FilePath, *, lazy: bool | None = None) -> xr.Dataset:
     A result above 32 MB is opened lazily, and read only where it is used; `lazy` overrides that.
     No code is ever run from a file.
     """
-    from .._formats import netcdf
+    from .._formats.reading import in_memory, open_dataset
 
     source = as_path("path", path)
-    result = netcdf.open_dataset(source)
-    if netcdf.TOKEN in result.attrs:
+    if (result := open_dataset(source)) is None:
         from .._jobs.raw_outputs import RawOutputs
         from .._studies.saved import read_job
 
-        result.close()
         job, state, token = read_job(source)
         if token is None:
             return load(source, lazy=lazy)
         raw = RawOutputs(folder_of(source), token, job.outputs())
         raw.check()
-        result = job.dataset(state, raw.variables())
-    return netcdf.in_memory(source, result, lazy)
+        result = raw.dataset(job, state)
+    return in_memory(result, lazy)
 
 
 def opened(initial: object, *, of_lattice: bool = False) -> Any:

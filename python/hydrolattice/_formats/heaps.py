@@ -9,27 +9,33 @@ import os
 import struct
 from typing import Any
 
-import h5py
-
 _SIGNATURE = b"GCOL\x01"
 _HEADER = struct.Struct("<H6xQ")  # of an entry: its number and size; a heap's size lies alike
 
 
-class CheckedFile(io.FileIO):
-    """For h5py to read from. It refuses to hand over a damaged heap."""
+class CheckedFile(io.RawIOBase):
+    """For h5py to read from, which then takes no lock. It refuses to hand over a damaged heap."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self._place = descriptor, 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._place = offset + (0, self._place, os.fstat(self._descriptor).st_size)[whence]
+        return self._place
 
     def readinto(self, buffer: Any) -> int:
-        start, target, count = self.tell(), memoryview(buffer).cast("B"), 0
+        start, target, count = self._place, memoryview(buffer).cast("B"), 0
         # The system reads at most 2 GB at a time, and h5py asks only once.
-        while count < len(target) and (more := super().readinto(target[count:])):
+        while more := os.preadv(self._descriptor, [target[count:]], start + count):
             count += more
+        self._place += count
         if target[: len(_SIGNATURE)] == _SIGNATURE:
             self._walk(start)
         return count
 
     def _walk(self, start: int) -> None:
         def header(place: int) -> tuple[int, int]:
-            data = os.pread(self.fileno(), _HEADER.size, place)
+            data = os.pread(self._descriptor, _HEADER.size, place)
             return _HEADER.unpack(data.ljust(_HEADER.size, b"\0"))
 
         place, end = start + _HEADER.size, start + header(start)[1]
@@ -39,11 +45,3 @@ class CheckedFile(io.FileIO):
             if not 0 < step <= end - place:
                 raise OSError(f"the heap of strings at byte {start} is broken")
             place += step
-
-
-def read_every_heap(file: h5py.File) -> None:
-    """Those that a reader of the root group will meet."""
-    for item in (file, *file.values()):
-        dict(item.attrs)
-        if isinstance(item, h5py.Dataset) and item.dtype.hasobject:
-            item[()]

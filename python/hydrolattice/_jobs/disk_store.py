@@ -9,11 +9,13 @@ import shutil
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from typing import cast
 
 import xarray as xr
 
 from .._formats import netcdf
 from .._formats.locking import LockedPath
+from .._formats.reading import in_memory, open_dataset
 from .._limits import readable
 from .._results import describe
 from .._types import Array
@@ -70,15 +72,15 @@ class DiskStore:
                 "Its last checkpoint is whole: make room, then resume it",
             ) from None
 
-    def _restart(self, state: Array) -> netcdf.Restart:
-        return netcdf.Restart(self._job.record, dict(leaves(state)))
+    def _restart(self, state: Array, token: str | None = None) -> netcdf.Restart:
+        return netcdf.Restart(self._job.record, dict(leaves(state)), token)
 
     def _checkpoint(self, state: Array) -> None:
         self._raw.flush()
         attrs = describe(self._job.content, self._job.attributes)
-        attrs.update({netcdf.TOKEN: self._token, "progress": float(state["progress"].mean())})
+        attrs["progress"] = float(state["progress"].mean())
         with self._target.replacing() as draft:
-            netcdf.write(draft, xr.Dataset(attrs=attrs), self._restart(state))
+            netcdf.write(draft, xr.Dataset(attrs=attrs), self._restart(state, self._token))
         self._due = time.monotonic() + self._seconds
 
     def write(self, writes: Iterable[Write]) -> None:
@@ -97,15 +99,16 @@ class DiskStore:
     def stop(self, state: Array) -> xr.Dataset:
         with self._advice():
             self._checkpoint(state)
-        return self._job.dataset(state, self._raw.variables())
+        return self._raw.dataset(self._job, state)
 
     def finish(self, state: Array) -> xr.Dataset:
         try:
-            with self._advice(), self._target.replacing() as draft:
-                dataset = self._job.dataset(state, self._raw.variables())
+            # Closed before the raw files go, or NFS would keep them under other names.
+            dataset = self._raw.dataset(self._job, state)
+            with dataset, self._advice(), self._target.replacing() as draft:
                 netcdf.write(draft, dataset, self._restart(state))
         except BaseException:
             self.rescue(state)
             raise
         self._target.discard_data()
-        return netcdf.in_memory(self._target.path, netcdf.open_dataset(self._target.path))
+        return in_memory(cast(xr.Dataset, open_dataset(self._target.path)))

@@ -4,18 +4,19 @@ since a checkpoint vouches only for bytes that were flushed before it.
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._formats.lazy import deferred
+from .._formats.lazy import Source, deferred
 from .._formats.locking import sync
 from .._formats.netcdf import blocks
 from .._types import Array
 from . import stores
-from .job import Output, Write
+from .job import Job, Output, Write
 
 # Numbers are stored XOR this NaN. So what was never written, a hole in the file, reads as NaN.
 _NAN_BITS = np.uint64(0x7FF8 << 48)
@@ -70,34 +71,33 @@ class RawOutputs:
         for path in (*self._paths.values(), self._folder):
             sync(path)
 
-    def variables(self) -> dict[str, xr.Variable]:
-        """Lazy. They outlast the files' removal, which the job's end may bring at any time."""
-        return {name: self._variable(name, output) for name, output in self._outputs.items()}
-
-    def _variable(self, name: str, output: Output) -> xr.Variable:
-        source = _OpenFile(self._paths[name])
-
-        def read(key: Any) -> Array:
-            # Mapped anew for each read, so that pages do not pile up in this process.
-            words = np.dtype(output.dtype).itemsize // 8
-            with os.fdopen(os.dup(source.descriptor), "rb") as file:
-                mapped = np.memmap(file, np.uint64, "r", shape=(*output.shape, words))
-            bits = np.bitwise_xor(np.asarray(mapped[key]), _NAN_BITS, order="C")
-            values: Array = bits.view(output.dtype)[..., 0]
-            if not output.labels:
-                return values
-            codes = np.nan_to_num(values, nan=len(output.labels) - 1).astype(np.intp)
-            return np.asarray(np.take(output.labels, codes), output.result_dtype)
-
-        return stores.variable(output, deferred(output.shape, output.result_dtype, read))
+    def dataset(self, job: Job, state: Array) -> xr.Dataset:
+        """Lazy. It outlasts the files' removal, which the job's end may bring at any time."""
+        sources = {name: Source(path, grows=True) for name, path in self._paths.items()}
+        variables = {
+            name: stores.variable(
+                x, deferred(x.shape, x.result_dtype, partial(_read, sources[name], x))
+            )
+            for name, x in self._outputs.items()
+        }
+        result = job.dataset(state, variables)
+        result.set_close(partial(_close, list(sources.values())))
+        return result
 
 
-class _OpenFile:
-    descriptor = -1
+def _close(sources: list[Source]) -> None:
+    for source in sources:
+        source.close()
 
-    def __init__(self, path: Path) -> None:
-        self.descriptor = os.open(path, os.O_RDONLY)
 
-    def __del__(self, close: Any = os.close) -> None:
-        if self.descriptor >= 0:
-            close(self.descriptor)
+def _read(source: Source, output: Output, key: Any) -> Array:
+    # Mapped anew for each read, so that pages do not pile up in this process.
+    words = np.dtype(output.dtype).itemsize // 8
+    with source.opened() as descriptor, os.fdopen(descriptor, "rb", closefd=False) as file:
+        mapped = np.memmap(file, np.uint64, "r", shape=(*output.shape, words))
+    bits = np.bitwise_xor(np.asarray(mapped[key]), _NAN_BITS, order="C")
+    values: Array = bits.view(output.dtype)[..., 0]
+    if not output.labels:
+        return values
+    codes = np.nan_to_num(values, nan=len(output.labels) - 1).astype(np.intp)
+    return np.asarray(np.take(output.labels, codes), output.result_dtype)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._amplitude import system as _amplitude  # noqa: F401 (systems register themselves)
-from .._formats import netcdf
+from .._formats.reading import read_restart
 from .._jobs.job import Job, leaves
 from .._lattice import system as _lattice  # noqa: F401
 from .._types import Array
@@ -16,7 +16,7 @@ from .._types import Array
 
 def read_job(path: Path) -> tuple[Job, Array, str | None]:
     """The job, its state and, unless the file is finished, the token of its raw files."""
-    record, arrays, token = netcdf.read_restart(path)
+    record, arrays, token = read_restart(path)
     for study in pkgutil.iter_modules([str(Path(__file__).parent)]):
         import_module(f".{study.name}", __package__)  # and so do studies
     try:
@@ -25,7 +25,7 @@ def read_job(path: Path) -> tuple[Job, Array, str | None]:
         job = Job.studies[record["study"]](record)
         state = job.initial_state()
         for name, leaf in leaves(state):
-            if not (is_old and name not in arrays and ".statistics." in name):
+            if name in arrays or not is_old:  # what format 1 did not keep starts afresh
                 leaf[...] = arrays[name].reshape(leaf.shape)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         cause = f"{type(error).__name__}: {error}"
