@@ -80,7 +80,9 @@ def _matlab_value(value: Any) -> Any:
     if value is None:
         return np.zeros((0, 0))
     if not _is_numeric(value):
-        return np.frompyfunc(str, 1, 1)(value) if isinstance(value, np.ndarray) else str(value)
+        if not isinstance(value, np.ndarray):
+            return str(value)
+        return np.array([str(x) for x in value.flat], object).reshape(value.shape)
     array = np.asarray(value)
     fits = array.dtype.kind in "iu" and np.abs(array).max(initial=0) <= 2**53
     return array.astype(float) if fits else array
