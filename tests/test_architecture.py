@@ -14,7 +14,7 @@ import releases
 ROOT = Path(__file__).parents[1]
 # A layer may use itself and those on the lines above it.
 PYTHON = """
-_types _version _limits _checks _results _blas _fftw _core _native
+_types _version _machine _limits _checks _results _blas _fftw _core _native
 _formats
 _kernels
 _theory

@@ -1,6 +1,6 @@
 """Sizes beyond which a request is refused at once, before anything is allocated."""
 
-import psutil
+from . import _machine
 
 DROPLETS = 2**20
 NEIGHBORS = 256
@@ -28,7 +28,7 @@ def require_at_most(what: str, count: float, limit: int, remedy: str = "") -> No
 
 def require_memory(what: str, size: float, remedy: str) -> None:
     # Asking the system costs more than a short run does.
-    if size > 1e8 and size > 0.8 * (available := psutil.virtual_memory().available):
+    if size > 1e7 and size > 0.8 * (available := _machine.free_memory()):
         raise ValueError(
             f"{what} would take {readable(size)}, and {readable(available)} of memory is free; "
             + remedy

@@ -12,6 +12,7 @@ from .. import _checks
 from .._types import FilePath
 
 _LOCK, _DRAFT = "lock", "draft"
+_UNSUPPORTED = (errno.ENOSYS, errno.EINVAL, errno.EOPNOTSUPP, 524)  # 524: ENOTSUPP, from Cray's DVS
 
 
 def as_path(name: str, path: object) -> Path:
@@ -24,6 +25,11 @@ def folder_of(path: Path) -> Path:
     """Where all that is unfinished about `path` lies."""
     path = path.resolve()
     return path.with_name(path.name + ".partial")
+
+
+def is_taken(path: Path) -> bool:
+    """By a file, or by a job that is writing one. What NFS leaves behind does not count."""
+    return path.exists() or any(not x.name.startswith(".") for x in folder_of(path).glob("*"))
 
 
 def check_writable(path: FilePath, *, overwrite: bool) -> Path:
@@ -45,6 +51,9 @@ def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:  # as for a folder on many network file systems
+            raise
     finally:
         os.close(descriptor)
 
@@ -91,7 +100,7 @@ class LockedPath:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
-                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                if error.errno not in (errno.ENOLCK, *_UNSUPPORTED):
                     os.close(descriptor)
                     raise
                 _checks.warn(f"this file system has no locks: start no other job on {self.name}")
@@ -101,11 +110,12 @@ class LockedPath:
             os.close(descriptor)
 
     def _release(self) -> None:
-        with suppress(OSError):  # the folder stays while it holds data
+        with suppress(OSError):
             (self.folder / _DRAFT).unlink(missing_ok=True)
             (self.folder / _LOCK).unlink()
+        os.close(self._descriptor)  # first, since NFS keeps an open file under another name
+        with suppress(OSError):  # the folder stays while it holds data
             self.folder.rmdir()
-        os.close(self._descriptor)
 
     def _data(self) -> list[Path]:
         return list(self.folder.glob("*.raw"))
