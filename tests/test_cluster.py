@@ -1,6 +1,8 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -118,3 +120,48 @@ def test_no_pool_is_nested(client):
                 pass
             assert 1 in blas_threads()
         assert set(blas_threads()) == {2}
+
+
+def test_workers_take_the_clients_instruction_set_and_refuse_another_version(client, monkeypatch):
+    monkeypatch.setenv("HYDROLATTICE_ISA", "baseline")
+    xr.testing.assert_identical(JOBS["ensemble"](client=client), JOBS["ensemble"]())
+    monkeypatch.setattr("hydrolattice._jobs.cluster.instruction_set", lambda: "avx1024")
+    with pytest.raises(RuntimeError, match="lacks the client's avx1024; set HYDROLATTICE_ISA="):
+        JOBS["ensemble"](client=client)
+    monkeypatch.setattr("hydrolattice._jobs.cluster.__version__", "9.9")
+    with pytest.raises(RuntimeError, match=r"a worker has hydrolattice .*, and the client 9\.9"):
+        JOBS["ensemble"](client=client)
+
+
+SCHEDULER = """
+import time, distributed
+cluster = distributed.LocalCluster(
+    n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None,
+    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, worker_dashboard_address="127.0.0.1:0",
+)
+print(cluster.scheduler_address, flush=True)
+for _ in range(1200):
+    time.sleep(0.1)
+    if any(worker.state.executed_count for worker in cluster.workers.values()):
+        print("working", flush=True)
+"""
+
+
+def test_a_lost_scheduler_gets_one_line_that_names_the_checkpoint():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER], **pipes) as scheduler:
+        try:
+            line = f"simulate --t-end 1e7 --scheduler {scheduler.stdout.readline()}"
+            command = subprocess.Popen(
+                [sys.executable, "-m", "hydrolattice", *line.split()], **pipes
+            )
+            assert scheduler.stdout.readline() == "working\n"
+        finally:
+            scheduler.kill()
+    try:
+        message = command.communicate(timeout=90)[1]
+    finally:
+        command.kill()
+    assert (command.returncode, message.count("\n")) == (1, 1), message
+    assert "scheduler is lost; go on with `hydrolattice resume simulate.nc`" in message
+    assert hl.load("simulate.nc").status == "unfinished"

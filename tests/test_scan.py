@@ -87,7 +87,8 @@ def family(width, decay):
 
 
 def test_a_family_is_scanned_and_a_bad_point_gets_a_status():
-    result = hl.scan(12, [1.5, 1.6], 2, kernel=family, parameters={"width": [1, -1, 2]})
+    with pytest.warns(UserWarning, match=r"2 of 6 points.*width = -1.*kernel is not finite"):
+        result = hl.scan(12, [1.5, 1.6], 2, kernel=family, parameters={"width": [1, -1, 2]})
     assert (result["status"][1] == "bad kernel").all()
     assert np.isnan(result["nu_c"][1]).all()
     assert result["nu_c"][2, 1] == hl.Ring(12, 1.6, family(2, 2)).onset().nu

@@ -1,17 +1,19 @@
 """The compiled core, connected to FFTW, and the choice of its instruction set."""
 
 import os
+from contextvars import ContextVar
 
 from . import _checks, _fftw
 from . import _core as core
 
-__all__ = ["core", "instruction_set"]
+__all__ = ["CLIENT_ISA", "core", "instruction_set"]
 
 core.connect_fftw(_fftw.locator())
 _SUPPORTED = core.instruction_sets()
+CLIENT_ISA = ContextVar("CLIENT_ISA", default="")  # on a cluster's worker
 
 
 def instruction_set() -> str:
     """The vector instructions in use: the CPU's widest, or those named by HYDROLATTICE_ISA."""
-    forced = os.environ.get("HYDROLATTICE_ISA", "").strip().lower()
+    forced = CLIENT_ISA.get() or os.environ.get("HYDROLATTICE_ISA", "").strip().lower()
     return _checks.choice("HYDROLATTICE_ISA on this CPU", forced or _SUPPORTED[-1], _SUPPORTED)

@@ -1,5 +1,6 @@
 """From options to the objects of the Python interface."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -121,5 +122,8 @@ def work(given: o.Work) -> Iterator[dict[str, Any]]:
         raise ImportError(
             "--scheduler needs Dask: install hydrolattice's extra 'cluster'"
         ) from None
+    # They log a lost scheduler at length.
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         yield options | {"client": client}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from .._formats.locking import LockedPath, check_writable, folder_of
+from .._formats.locking import LockedPath, check_writable, is_taken
 from .._results import SimulationError
 from .._types import Attributes
 from . import inputs
@@ -44,9 +44,7 @@ def free_name(stem: Path, *suffixes: str) -> Path:
     """The first of stem, stem-2, ... that is taken with none of the suffixes."""
     names = (f"{stem}{'' if count == 1 else f'-{count}'}" for count in itertools.count(1))
     paths = ([Path(name + suffix) for suffix in suffixes] for name in names)
-    return next(
-        each[0] for each in paths if not any(p.exists() or folder_of(p).exists() for p in each)
-    )
+    return next(each[0] for each in paths if not any(map(is_taken, each)))
 
 
 def figure_for(data: Path, figure: Path | None, *, overwrite: bool) -> Path:
@@ -91,6 +89,11 @@ def resumable(path: Path) -> Iterator[None]:
         if hasattr(stop, "result"):
             stop.add_note(f"stopped; go on with `hydrolattice resume {path}`")
         raise
+    except ConnectionError as error:
+        if not hasattr(error, "result"):
+            raise
+        advice = f"go on with `hydrolattice resume {path}`"
+        raise ConnectionError(f"{str(error).partition(';')[0]}; {advice}") from None
     except SimulationError as error:
         raise SimulationError(f"{error}. What was done is in {path}") from None
 

@@ -31,7 +31,7 @@ class DiskStore:
         self._job, self._target, self._seconds = job, target, seconds
         self._token, self._is_new = token or secrets.token_hex(4), token is None
         self._raw = RawOutputs(target.folder, self._token, job.outputs())
-        self._due = 0.0
+        self._due, self.place = 0.0, f"{target.name}, which can be resumed"
 
     def start(self, state: Array, earlier: xr.Dataset | None = None) -> None:
         """Take the first checkpoint. `earlier` is the result of a shorter job that this extends."""

@@ -97,6 +97,10 @@ class Job(ABC):
         """Why the job as a whole has failed, if it has."""
         return None
 
+    def concern(self, result: xr.Dataset) -> str | None:
+        """What the user must be warned of in the finished result."""
+        return None
+
     def with_kernel(self, kernel: object) -> Self:
         """The job as read from a file, with the code that the file could not hold."""
         if kernel is not None:

@@ -1,6 +1,5 @@
 """Run a job's tasks here, on threads, or on a Dask cluster."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -10,10 +9,11 @@ from typing import Any
 
 import xarray as xr
 
-from .. import _checks
+from .. import _checks, _machine
 from .._blas import single_threaded
 from .._results import SimulationError
 from .._types import Array
+from . import cluster
 from .job import Job, Task, Update
 from .stores import Store
 
@@ -37,14 +37,14 @@ class Workers:
         if client is None:
             if threads is not None:
                 return cls(_checks.integer("threads", threads, 1, 4096))
-            affinity = getattr(os, "sched_getaffinity", None)
-            return cls(len(affinity(0)) if affinity else os.cpu_count() or 1)
+            return cls(_machine.cores())
         if not hasattr(client, "get_executor"):
             raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
         if threads is not None:
             raise ValueError("give threads or client, not both: a cluster brings its own threads")
         # A cluster from a batch queue may have no workers yet.
-        return cls(max(8, sum(client.nthreads().values())), client)
+        with cluster.watching(client):
+            return cls(max(8, sum(client.nthreads().values())), client)
 
 
 def run(
@@ -53,7 +53,8 @@ def run(
     """Take the job from `state` to its end. The state changes only by whole slices."""
     try:
         blas = single_threaded() if job.uses_blas else nullcontext()
-        with blas, closing(_updates(job, state, workers)) as updates:
+        updates = _updates(job, state, workers)
+        with blas, cluster.watching(workers.client), closing(updates):
             for rows, update in updates:
                 store.write(update.writes)
                 state[rows] = update.state
@@ -63,13 +64,20 @@ def run(
     except (KeyboardInterrupt, SystemExit) as stop:
         stop.result = store.stop(_closed(job, state, store))  # type: ignore[union-attr]
         raise
-    except Exception:
-        store.rescue(state)
-        raise
+    except Exception as error:
+        if workers.client is None or type(error) is not ConnectionError:
+            store.rescue(state)
+            raise
+        lost = ConnectionError(f"{error}; what is done is in {store.place}")
+        lost.result = store.stop(_closed(job, state, store))  # type: ignore[attr-defined]
+        raise lost from None
     message = job.failure(state)
     if message:
         raise SimulationError(message, store.finish(_closed(job, state, store)))
-    return store.finish(state)
+    result = store.finish(state)
+    if concern := job.concern(result):
+        _checks.warn(concern)
+    return result
 
 
 def _closed(job: Job, state: Array, store: Store) -> Array:
@@ -111,6 +119,7 @@ def _updates(
                     rows, task = resumed.popleft()
                 elif (new := next(fresh, None)) is not None:
                     rows, task = new, job.task(new)
+                    task = cluster.as_on_the_client(task) if remote else task
                 else:
                     break
                 running[executor.submit(task, state[rows], seconds)] = rows, task

@@ -15,6 +15,8 @@ _FILLED_AT_ONCE = 1 << 20  # Ctrl-C is heard in between
 
 
 class Store(Protocol):
+    place: str  # where a stopped job's work is, for messages
+
     def write(self, writes: Iterable[Write]) -> None: ...
 
     def checkpoint_if_due(self, state: Array) -> None: ...
@@ -29,6 +31,8 @@ class Store(Protocol):
 
 
 class MemoryStore:
+    place = "this error's `result`"
+
     def __init__(self, job: Job) -> None:
         self._job, self._outputs = job, job.outputs()
         size = sum(prod(x.shape) * x.result_dtype.itemsize for x in self._outputs.values())

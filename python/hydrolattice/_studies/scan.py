@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from math import prod
 from typing import Any, Self, TypedDict
 
-import cloudpickle
 import numpy as np
 import xarray as xr
 
@@ -48,14 +47,6 @@ class _ScanTask:
         state["done"] = first - self.start
         state["progress"] = (first - self.start) / (self.stop - self.start)
         return Update(state, writes)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Plain pickle cannot take a family that is a lambda or a closure.
-        return _unpickle, (cloudpickle.dumps((self.grid, self.start, self.stop)),)
-
-
-def _unpickle(fields: bytes) -> _ScanTask:
-    return _ScanTask(*cloudpickle.loads(fields))
 
 
 class ScanRecord(TypedDict):
@@ -104,6 +95,17 @@ class Scan(Job, study="scan"):
     def task(self, rows: slice) -> Task:
         start = rows.start * self.row_size
         return _ScanTask(self.grid, start, min(start + self.row_size, prod(self.grid.shape)))
+
+    def concern(self, result: xr.Dataset) -> str | None:
+        bad = np.flatnonzero(self.grid.has_family and result["status"].values == "bad kernel")
+        try:
+            for index in bad[:1]:
+                self.grid.ring(point := self.grid.points(index, index + 1)).sites  # noqa: B018
+        except (ValueError, ArithmeticError) as error:
+            place = ", ".join(f"{name} = {x.item():g}" for name, x in point.items())
+            count = f"{len(bad)} of {result['status'].size} points"
+            return f"{count} have a bad kernel. The first, at {place}, raised {error!r}"
+        return None
 
     def with_kernel(self, kernel: object) -> Self:
         if not self.grid.has_family:
