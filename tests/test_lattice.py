@@ -161,8 +161,8 @@ def test_the_lattice_approaches_the_theory_as_the_ring_grows(parity):
     for n in (60 + parity, 120 + parity):
         result = hl.Ring(n).compare(1.0, 2, tol=1e-7, save_every=0.1)
         gaps.append([abs(result[name].diff("model")).max() for name in "AB"])
-    assert np.max(gaps[1]) < 0.015
-    assert (np.divide(*gaps) > 1.5).all()
+    assert np.max(gaps[1]) < 0.009
+    assert np.divide(*gaps) == pytest.approx(4, abs=0.6)
 
 
 EXPERIMENT = hl.Experiment(

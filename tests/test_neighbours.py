@@ -36,8 +36,8 @@ def test_threads_may_plan_while_the_user_does():
 
     sizes = range(100, 160)
     expected = [by_fftw(n) for n in sizes]
-    with ThreadPoolExecutor(4) as pool:
-        jobs = [(pool.submit(users_own, n), pool.submit(by_fftw, n)) for n in sizes]
+    with ThreadPoolExecutor(1) as users, ThreadPoolExecutor(3) as pool:
+        jobs = [(users.submit(users_own, n), pool.submit(by_fftw, n)) for n in sizes]
     assert [theirs.result() for theirs, _ in jobs] == list(sizes)
     assert all(
         np.array_equal(ours.result(), x) for (_, ours), x in zip(jobs, expected, strict=True)

@@ -163,7 +163,7 @@ def test_statistics_see_every_step(odd, isa):
     ]
     names = ("a_min", "a_max", "a_rms", "db_min", "db_max")
     for options, tolerance in [({}, 1e-12)] + [
-        ({"method": "adaptive", "propagator": each}, 2e-2) for each in ("convolution", "fftw")
+        ({"method": "adaptive", "propagator": each}, 5e-6) for each in ("convolution", "fftw")
     ]:
         run = odd.simulate(0.5, 20, keep="statistics", **options)
         assert [float(run[name]) for name in names] == pytest.approx(

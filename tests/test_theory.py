@@ -101,7 +101,7 @@ def test_weak_coupling_keeps_its_digits():
         z1, z2 = nu + 1j * omega, nu + 2j * omega
         sigma2 = 1.5 * s0 / nu - sk * (1 / z1).real + s0 / (2 * z2) - sk / z1
         exact = complex(sigma2 / (2j * omega + 1 + ck / z1**2))
-    assert onset.omega == pytest.approx(float(omega), rel=1e-12)
+    assert onset.omega == pytest.approx(float(omega), rel=1e-12, abs=0)
     assert onset.landau.real == pytest.approx(exact.real, rel=1e-9, abs=0)
     assert onset.landau.imag == pytest.approx(exact.imag, rel=1e-9, abs=0)
 
