@@ -132,8 +132,9 @@ class Lanes {
     const Run& run = waiting_[taken_++];
     Member& member = *run.member;
     const int order = is_rk4_ ? Rk4::error_order : Dop853::error_order;
-    lanes_[slot] = {run, StepControl(problem_.schedule, *member.cursor, order),
-                    std::abs(member.model.c.sigma2)};
+    const Coefficients& c = member.model.c;
+    lanes_[slot] = {run, StepControl(problem_.schedule, *member.cursor, order, c.time_scale()),
+                    std::abs(c.sigma2)};
     stepper_->set(slot, member.model);
     observer_.load(layout_, slot, *member.statistics);
     load(slot);

@@ -34,7 +34,7 @@ class ExponentialStepper {
   }
 
   void advance(Deadline& deadline) {
-    StepControl control(problem_.schedule, *member_.cursor, 5);
+    StepControl control(problem_.schedule, *member_.cursor, 5, member_.model.c.time_scale());
     const auto record = [&] {
       store();
       problem_.record(member_);

@@ -1,6 +1,8 @@
 // Drives the IF-RK4 over a schedule: groups runs into lanes, writes frames, retires failed runs.
 #include <map>
+#include <optional>
 #include <tuple>
+#include <utility>
 
 #include "amplitude/if_rk4.hpp"
 #include "stepping/tangent_basis.hpp"
@@ -10,6 +12,9 @@ namespace {
 
 // Beyond this a ring in every lane leaves the first-level cache, and arcs are faster.
 constexpr Index largest_ring_in_lanes = 384 / lanes;
+
+// The error of a step is measured at steps 0, 1, 2, 4, ... and then at every multiple of this.
+constexpr Index steps_between_checks = 256;
 
 // Runs that are at the same step.
 template <class Linear, bool Nearest>
@@ -21,7 +26,8 @@ class Group {
         symbols_(symbols),
         members_(std::move(members)),
         layout_(problem.n(), members_.size() > 1),
-        stepper_(problem, layout_, band),
+        stepper_(problem.stencil, layout_, band, problem.tangents),
+        band_(band),
         steps_(members_[0]->cursor->steps),
         frame_(members_[0]->cursor->frame),
         time_(members_[0]->cursor->time) {
@@ -112,7 +118,43 @@ class Group {
     for (Index k = 0; k <= problem_.tangents; ++k) layout_.clear(stepper_.block(k), slot);
   }
 
+  Index until_check() const {
+    Index next = steps_ ? 1 : 0;
+    while (next < std::min(steps_, steps_between_checks)) next *= 2;
+    return (next - steps_ % steps_between_checks) % steps_between_checks;
+  }
+
   void take(Index steps, double dt) {
+    while (steps > 0) {
+      const Index plain = dt == problem_.dt ? std::min(steps, until_check()) : 0;
+      plain ? take_unchecked(plain, dt) : take_checked(dt);
+      steps -= std::max<Index>(plain, 1);
+    }
+  }
+
+  // Two steps of half the length make 1/16 of the error. It is relative to the largest |A|.
+  void take_checked(double dt) {
+    if (!halves_) halves_.emplace(problem_.stencil, layout_, band_, 0);
+    if (std::exchange(halved_dt_, dt) != dt)
+      for_each_member([&](int slot, Member& x) { halves_->set(slot, x.model, symbols_, dt / 2); });
+    std::copy_n(stepper_.block(0), layout_.rows(), halves_->block(0));
+    halves_->force_step();
+    halves_->force_step();
+    take_unchecked(1, dt);
+    const Row *const coarse = stepper_.block(0), *const fine = halves_->block(0);
+    Pack gap{}, size{}, poison{};
+    for (Index i = 0; i < layout_.rows(); ++i) {
+      gap = max(gap, modulus_squared(coarse[i] - fine[i]));
+      size = max(size, modulus_squared(coarse[i]));
+      poison += 0 * modulus_squared(fine[i]);
+    }
+    gap = layout_.ring_max(poison == 0 ? gap : splat(infinity)) / (layout_.ring_max(size) + 1e-300);
+    for_each_member([&](int slot, Member& member) {
+      member.cursor->error = std::max(member.cursor->error, 16. / 15 * std::sqrt(gap[slot]));
+    });
+  }
+
+  void take_unchecked(Index steps, double dt) {
     dt_ = dt;
     while (steps > 0 && live_ > 0) {
       const Index taken = stepper_.run(steps, problem_.statistics ? &observer_ : nullptr);
@@ -134,6 +176,9 @@ class Group {
   std::vector<Member*> members_;  // by slot; null once retired
   Layout layout_;
   IfRk4<Linear, Nearest> stepper_;
+  Index band_;
+  std::optional<IfRk4<Linear, Nearest>> halves_;
+  double halved_dt_ = 0;
   Observer observer_;
   Index steps_, frame_;
   double time_, dt_ = problem_.dt;
@@ -147,7 +192,11 @@ void advance_group(const AmplitudeProblem& problem, const Symbols& symbols,
   Index band = 0;
   for (const Member* member : members)
     band = std::max(band, convolution_band(member->model, problem.stencil, problem.dt / 2));
-  if (problem.stencil.neighbors() == 1) {
+  // Without gamma_1 and gamma_2 the nonlinear terms have no use for the stencil.
+  const auto is_local = [](Member* x) {
+    return x->model.c.gamma1 == 0.0 && x->model.c.gamma2 == 0.0;
+  };
+  if (problem.stencil.neighbors() == 1 || std::all_of(members.begin(), members.end(), is_local)) {
     Group<Linear, true>(problem, symbols, members, band).advance(deadline);
   } else {
     Group<Linear, false>(problem, symbols, members, band).advance(deadline);

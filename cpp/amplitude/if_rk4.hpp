@@ -14,12 +14,12 @@ namespace hydrolattice::HL_ISA {
 template <class Linear, bool Nearest>
 class IfRk4 {
  public:
-  IfRk4(const AmplitudeProblem& problem, const Layout& layout, Index band)
+  IfRk4(const Stencil& stencil, const Layout& layout, Index band, Index tangents)
       : layout_(layout),
-        equations_(problem.stencil),
-        linear_(layout, problem.stencil, band),
+        equations_(stencil),
+        linear_(layout, stencil, band),
         halo_(std::max(linear_.halo(), equations_.reach())),
-        blocks_(1 + problem.tangents),
+        blocks_(1 + tangents),
         fields_(layout, halo_, blocks_, 5),
         state_(fields_[0]),
         next_(fields_[1]) {}
@@ -41,6 +41,12 @@ class IfRk4 {
       if (observer) observer->observe(layout_, state_, splat(dt_), fields_[2]);
     }
     return steps;
+  }
+
+  // Whether it overflows or not.
+  void force_step() {
+    step();
+    std::swap(state_, next_);
   }
 
   bool overflowed(int slot) const {

@@ -91,7 +91,8 @@ double fastest_linear_rate(const Model& model, const Symbols& symbols) {
 
 bool prefers_fftw(const AmplitudeProblem& problem, const Model& model, const Symbols& symbols) {
   if (problem.propagator != "auto") return problem.propagator == "fftw";
-  if (problem.is_adaptive()) return fastest_linear_rate(model, symbols) > stiffest_explicit_rate;
+  if (problem.is_adaptive())
+    return fastest_linear_rate(model, symbols) * model.c.time_scale() > stiffest_explicit_rate;
   return convolution_band(model, problem.stencil, problem.dt / 2) >
          (has_small_factors(problem.n()) ? widest_band_for_smooth_n : widest_band_for_rough_n);
 }

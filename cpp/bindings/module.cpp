@@ -14,6 +14,8 @@ PYBIND11_MODULE(_core, module) {
                           "rejected", failure, "failure");
   PYBIND11_NUMPY_DTYPE_EX(Statistics, a2_min, "a2_min", a2_max, "a2_max", db_min, "db_min", db_max,
                           "db_max", a2_integral, "a2_integral");
+  PYBIND11_NUMPY_DTYPE_EX(Gaps, least, "least", t_crossing, "t_crossing");
+  module.attr("GAPS") = py::dtype::of<Gaps>();
   module.attr("COEFFICIENTS") = py::dtype::of<Coefficients>();
   module.attr("MODEL") = py::dtype::of<Model>();
   module.attr("CURSOR") = py::dtype::of<Cursor>();

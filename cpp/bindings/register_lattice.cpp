@@ -46,6 +46,7 @@ py::tuple advance_lattice(const py::object& model, const py::object& ramp, const
       times,
       read_ramp(ramp),
       Column<Cursor>(runs, "cursor")[0],
+      Column<Gaps>(runs, "gaps")[0],
       Column<double>(runs, "state", problem.state_size() * (1 + settings.tangents))[0],
       Column<double>(runs, "growth", settings.growth_size())[0],
       frames.mutable_data()};
@@ -55,16 +56,21 @@ py::tuple advance_lattice(const py::object& model, const py::object& ramp, const
                         within(seconds, [&](Deadline& end) { advance(problem, run, end); }));
 }
 
-py::array_t<Complex> lattice_sources(const py::object& model, const Input<double>& displacements,
-                                     const std::string& isa) {
+// For each row: the source of the wave, and the force of `waves` on the droplets.
+py::tuple lattice_sums(const py::object& model, const Input<double>& displacements,
+                       const Input<Complex>& waves, const std::string& isa) {
   const Lattice lattice(model);
-  require(displacements.ndim() == 2 && displacements.shape(1) == lattice.problem.n,
+  const Index n = lattice.problem.n, modes = lattice.problem.modes, count = waves.size() / modes;
+  require(displacements.size() == count * n && waves.size() == count * modes,
           "the displacements do not fit the lattice");
-  py::array_t<Complex> sources({Index{displacements.shape(0)}, lattice.problem.modes});
-  const auto sum = instruction_set(isa).lattice_sources;
-  double* const out = reinterpret_cast<double*>(sources.mutable_data());
-  unlocked([&] { sum(lattice.problem, displacements.data(), sources.shape(0), out); });
-  return sources;
+  py::array_t<Complex> sources({count, modes});
+  py::array_t<double> forces({count, n});
+  const auto sum = instruction_set(isa).lattice_sums;
+  unlocked([&] {
+    sum(lattice.problem, displacements.data(), reinterpret_cast<const double*>(waves.data()), count,
+        reinterpret_cast<double*>(sources.mutable_data()), forces.mutable_data());
+  });
+  return py::make_tuple(sources, forces);
 }
 
 }  // namespace
@@ -72,7 +78,7 @@ py::array_t<Complex> lattice_sources(const py::object& model, const Input<double
 void register_lattice(py::module_& module) {
   module.def("advance_lattice", &advance_lattice, py::kw_only(), "model"_a, "ramp"_a, "stepping"_a,
              "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
-  module.def("lattice_sources", &lattice_sources, "model"_a, "displacements"_a, "isa"_a);
+  module.def("lattice_sums", &lattice_sums, "model"_a, "displacements"_a, "waves"_a, "isa"_a);
   const auto ramp_nu = [](const py::object& ramp, const Input<double>& times) {
     return py::vectorize([given = read_ramp(ramp)](double time) { return given.nu(time); })(times);
   };

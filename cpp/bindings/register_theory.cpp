@@ -158,6 +158,7 @@ void register_theory(py::module_& module) {
            }),
            "coefficients"_a, "stencil"_a)
       .def("exists", [](State s) { return s.c.has_uniform_state(); })
+      .def("time_scale", [](State s) { return s.c.time_scale(); })
       .def("analysable", [](State s) { return analysable(s.c); })
       .def("rho", [](State s) { return std::sqrt(s.c.rho_squared()); })
       .def("frequency", [](State s) { return s.c.uniform_frequency(); })

@@ -11,14 +11,14 @@ namespace hydrolattice {
 
 using AmplitudeStepper = void(const AmplitudeProblem&, std::vector<Member>&, Deadline&);
 using LatticeStepper = void(const LatticeProblem&, const LatticeRun&, Deadline&);
-using LatticeSums = void(const LatticeProblem&, const double* displacements, Index count,
-                         double* sources);
+using LatticeSums = void(const LatticeProblem&, const double* displacements, const double* waves,
+                         Index count, double* sources, double* forces);
 
 struct InstructionSet {
   const char* name;
   AmplitudeStepper* advance_amplitudes;
   LatticeStepper* advance_lattice;
-  LatticeSums* lattice_sources;
+  LatticeSums* lattice_sums;
 };
 
 // Those this CPU can run, widest last.

@@ -62,10 +62,16 @@ struct LatticeStepping {
   }
 };
 
+struct Gaps {
+  double least;       // between any two droplets, after any step
+  double t_crossing;  // NaN until two droplets pass each other
+};
+
 struct LatticeRun : LatticeStepping {
   Schedule schedule;
   Ramp ramp;
   Cursor* cursor;
+  Gaps* gaps;
   double* state;   // followed by the tangent vectors, if any
   double* growth;  // with tangents: the summed logarithm of each one's stretching
   double* frames;

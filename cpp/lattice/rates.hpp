@@ -14,7 +14,8 @@ class Rates {
   virtual ~Rates() = default;
   // Of a state and the tangent vectors that follow it.
   virtual void operator()(const double* state, Index tangents, double nu, double* rates) = 0;
-  virtual void sources(const double* displacement, double* result) = 0;
+  virtual void sums(const double* displacement, const double* wave, double* source,
+                    double* force) = 0;
 };
 
 template <class Sums>
@@ -50,9 +51,9 @@ class RatesBy final : public Rates {
     }
   }
 
-  void sources(const double* displacement, double* result) override {
-    sums_(displacement, ones_.data(), slope_.data(), force_by_x_.data(),
-          [=](Index j, double source) { result[j] = source; });
+  void sums(const double* displacement, const double* wave, double* source,
+            double* force) override {
+    sums_(displacement, ones_.data(), wave, force, [=](Index j, double x) { source[j] = x; });
   }
 
  private:

@@ -1,4 +1,5 @@
 // DOP853 on the full lattice.
+#include "lattice/gaps.hpp"
 #include "lattice/rates.hpp"
 #include "stepping/runge_kutta.hpp"
 #include "stepping/step_control.hpp"
@@ -31,12 +32,14 @@ class Stepper {
   void advance(Deadline& deadline) {
     Cursor& cursor = *run_.cursor;
     StepControl control(run_.schedule, cursor, Dop853::error_order);
+    GapWatch gaps(problem_, numbers(state_), *run_.gaps);
     if (run_.tangents && cursor.frame == 0) renormalise_tangents();
     while (!deadline.passed()) {
       const double h =
           control.next_step([&] { record(); }, infinity, run_.ramp.next_corner(cursor.time));
       if (h == 0) break;
       if (control.judge(attempt(cursor.time, h))) {
+        gaps.observe(numbers(state_), numbers(trial_), cursor.time, h);
         std::swap(state_, trial_);
         has_slope_ = false;
         if (run_.tangents) renormalise_tangents();
@@ -135,11 +138,11 @@ void advance_lattice(const LatticeProblem& problem, const LatticeRun& run, Deadl
   Stepper(problem, run).advance(deadline);
 }
 
-void lattice_sources(const LatticeProblem& problem, const double* displacements, Index count,
-                     double* sources) {
+void lattice_sums(const LatticeProblem& problem, const double* displacements, const double* waves,
+                  Index count, double* sources, double* forces) {
   const auto rates = make_rates(problem);
-  for (Index k = 0; k < count; ++k)
-    rates->sources(displacements + k * problem.n, sources + k * 2 * problem.modes);
+  for (Index k = 0, n = problem.n, size = 2 * problem.modes; k < count; ++k)
+    rates->sums(displacements + k * n, waves + k * size, sources + k * size, forces + k * n);
 }
 
 }  // namespace hydrolattice::HL_ISA

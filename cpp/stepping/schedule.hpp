@@ -35,7 +35,7 @@ enum Failure : Index { no_failure = 0, overflow = 1, stalled = 2, tangents_lost 
 struct Cursor {
   double time;
   double step;     // the next adaptive step; 0 before the first
-  double error;    // of the last adaptive step that stood, over the tolerance
+  double error;    // the last adaptive step's over the tolerance; or the worst of a fixed step
   double phase;    // A is the state's A times exp(i phase); 0 at every frame
   Index rk4_from;  // the explicit stepper uses RK4 from this step on, until that does not pay
   Index frame;     // the next frame to write

@@ -12,10 +12,10 @@ class StepControl {
  public:
   StepControl() = default;
   // The error of a step shrinks as h^order, roughly.
-  StepControl(const Schedule& schedule, Cursor& cursor, int order)
+  StepControl(const Schedule& schedule, Cursor& cursor, int order, double time_scale = 1)
       : schedule_(&schedule), cursor_(&cursor), high_order_(order > 5) {
     if (cursor.step > 0) return;
-    cursor.step = first_step;
+    cursor.step = first_step * time_scale;
     cursor.error = aim;
   }
 

@@ -13,6 +13,12 @@ struct Coefficients {
   Complex d1;
   double d2;
 
+  // The power of ten nearest to the time in which A relaxes: 1 for the equations of a ring.
+  double time_scale() const {
+    const double rate = std::abs(sigma1.real());
+    return rate > 1e-100 ? std::pow(10.0, std::round(std::log10(0.5 / rate))) : 1;
+  }
+
   bool has_uniform_state() const { return sigma1.real() > 0 && sigma2.real() > 0; }
   // |A|^2 and the angular frequency of the uniform state, equation (21).
   double rho_squared() const { return sigma1.real() / sigma2.real(); }

@@ -43,7 +43,9 @@ def starting_states(initial: Any, equations: Sequence[EquationsModel]) -> Floats
         states = np.array([_paper_start(each) for each in equations])
         return states if len(states) > 1 else states[0]
     if isinstance(initial, xr.Dataset):
-        frame = gate.last_frame(gate.accept(initial, "initial needs amplitudes", "A", "B"), "A")
+        earlier = gate.accept(initial, "initial needs amplitudes", "A", "B")
+        frame = gate.last_frame(earlier, "A")
+        gate.every_droplet(frame["A"], n)
         initial = frame["A"], frame["B"]
     # A list of two numbers is the A of two droplets.
     is_pair = isinstance(initial, tuple | list) and len(initial) == 2
@@ -93,6 +95,9 @@ def setup(
     _limits.require_at_most("runs", rows, _limits.MEMBERS)
     _limits.require_memory("the runs' states", 72 * rows * n, "use fewer runs at a time")
     table = np.concatenate([each.coefficients for each in sets])
+    scales = sorted(each.unchecked_state().time_scale() for each in sets)
+    is_idle = not any(table[name].any() for name in ("gamma2", "gamma3", "d2"))
+    stepping = stepping | {"time_scale": scales[len(scales) // 2], "idle_b": is_idle}
     system = AmplitudeRecord(
         kind="amplitudes",
         n=n,

@@ -17,6 +17,7 @@ Propagator = Literal["auto", "convolution", "fftw"]
 # A setting that a file lacks has this value, so a new one leaves the format alone.
 _DEFAULTS = {"method": "if_rk4", "propagator": "auto", "dt": 0.01, "tol": 1e-8}
 _DEFAULTS |= {"statistics": False, "tangents": 0, "steps_per_renormalisation": 100}
+_DEFAULTS |= {"time_scale": 1.0, "idle_b": False}
 # Vectors may shrink by e^8 between renormalisations, which costs under four digits.
 _LARGEST_LOG_RATIO = 8.0
 
@@ -87,7 +88,15 @@ class AmplitudeSystem(System):
 
     @property
     def time_scale(self) -> float:
-        return 1.0
+        return float(self.stepping["time_scale"])
+
+    @property
+    def dimension(self) -> int:
+        return (2 if self.stepping["idle_b"] else 3) * self.sites
+
+    @property
+    def idle_symmetries(self) -> tuple[str, ...]:
+        return ("shift",) if self.stepping["idle_b"] else ()
 
     @property
     def fixed_step(self) -> float | None:
@@ -109,7 +118,8 @@ class AmplitudeSystem(System):
         a, c = unpack(state, self.sites)[0], self.models[0]["coefficients"]
         if not a.any():
             raise ValueError("Lyapunov exponents need an initial A that is not zero")
-        linear = np.sort(abs(core.linear_growth(self.stencil, self.models)), None)[count + 1]
+        rates = core.linear_growth(self.stencil, self.models)[:, : self.dimension // self.sites]
+        linear = np.sort(abs(rates), None)[min(count + 1, self.dimension - 1)]
         if linear * dt > 3 * _LARGEST_LOG_RATIO:
             raise ValueError(
                 f"the last exponent is near {-linear:.3g}, too fast for dt = {dt:g}; "
@@ -131,6 +141,9 @@ class AmplitudeSystem(System):
             slope = pack(np.roll(a, -1, 1) - np.roll(a, 1, 1), np.roll(b, -1, 1) - np.roll(b, 1, 1))
             length = np.sqrt((slope**2).sum(axis=1, keepdims=True))
             runs["state"][:, self.size : 2 * self.size] += 3 * slope / (length + 1e-9)
+        if self.stepping["idle_b"]:  # a vector without B never gains any
+            for k in range(1, 1 + self.stepping["tangents"]):
+                unpack(runs["state"][:, k * self.size :], self.sites)[1][:] = 0
         return runs
 
     def _advance(self, **slice_of_work: Any) -> tuple[Floats, bool]:
@@ -173,6 +186,8 @@ class AmplitudeSystem(System):
         if "mu" in result.attrs:
             uses_fftw = core.uses_fftw(self.stencil, self.models, self.stepping)
             result.attrs["propagator"] = "fftw" if uses_fftw else "convolution"
+        if length := result.attrs.get("length"):
+            result.coords["x"] = "droplet", length / self.sites * np.arange(self.sites)
         return result
 
 

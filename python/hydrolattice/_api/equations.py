@@ -19,6 +19,7 @@ from .._results import describe
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
 from .._studies.sweep import sweep
+from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import spectra
 from .._types import Attributes, FilePath, Floats
@@ -38,6 +39,10 @@ class AmplitudeEquations:
 
     ∇ and Δ are central differences over `neighbors` sites a side, 2π/n apart. Get a ring's
     equations from `Ring.amplitude_equations`, or give your own coefficients; the others are 0.
+
+    With a `length`, the sites lie evenly on a periodic domain that long, and μ = 2π / length. So
+    A_t = A + (1 + ib) A_xx − (1 + ic) |A|² A is `sigma1=1, d1=1 + 1j*b, sigma2=1 + 1j*c`, and
+    more `neighbors` make A_xx more accurate.
     """
 
     n: int
@@ -50,6 +55,7 @@ class AmplitudeEquations:
     d1: complex = field(default=0, kw_only=True)
     d2: float = field(default=0, kw_only=True)
     neighbors: int = field(default=1, kw_only=True)
+    length: float | None = field(default=None, kw_only=True)
     # The ring they were derived from. Not an argument, so a copy with other coefficients drops it.
     _origin: Attributes = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -63,6 +69,8 @@ class AmplitudeEquations:
             clean[name] = check(name, getattr(self, name))
             if abs(clean[name]) > 1e100:
                 raise ValueError(f"{name} is too large for double precision")
+        if self.length is not None:
+            clean["length"] = _checks.positive("length", self.length)
         vars(self).update(clean)
         for name, value in (("Re d1", self.d1.real), ("d2", self.d2)):
             if value < 0:
@@ -75,6 +83,14 @@ class AmplitudeEquations:
     def _model(self) -> EquationsModel:
         values = np.array([tuple(getattr(self, name) for name in COEFFICIENTS)], core.COEFFICIENTS)
         return EquationsModel(self.n, self.neighbors, values, self._origin)
+
+    def _setup(self, mu: ArrayLike | None, initial: Initial, settings: Attributes) -> Setup:
+        if (mu is None) == (self.length is None):
+            raise ValueError("give mu, unless the equations have a length, which sets it")
+        mu = 2 * np.pi / self.length if self.length else mu
+        runs = setup(self._model, mu, opened(initial), settings)
+        runs["attributes"] |= {"length": self.length} if self.length else {}
+        return runs
 
     @property
     def rho(self) -> float:
@@ -146,8 +162,8 @@ class AmplitudeEquations:
 
     def simulate(
         self,
-        mu: ArrayLike,
-        t_end: float,
+        mu: ArrayLike | None = None,
+        t_end: float | None = None,
         *,
         dt: float | None = None,
         initial: Initial = None,
@@ -167,6 +183,7 @@ class AmplitudeEquations:
 
         Args:
             mu: The control parameter. An array makes an ensemble, with the dimension `run`.
+                Equations with a `length` take none.
             dt: The step of the IF-RK4; 0.01 by default.
             initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
                 earlier result; or a file. By default A = ρ + 0.01 sin nα and B = 0.01 sin nα.
@@ -180,7 +197,7 @@ class AmplitudeEquations:
         Raises:
             SimulationError: A lone run overflowed. In an ensemble such a run gets a `status`.
         """
-        runs = setup(self._model, mu, opened(initial), stepping(method, dt, tol, propagator))
+        runs = self._setup(mu, initial, stepping(method, dt, tol, propagator))
         job = simulation(runs, t_end, save_every, _checks.choice("keep", keep, Keep), out)
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
@@ -221,7 +238,7 @@ class AmplitudeEquations:
 
     def lyapunov(
         self,
-        mu: ArrayLike,
+        mu: ArrayLike | None = None,
         count: int | None = 6,
         t_end: float = 2000.0,
         *,
@@ -236,13 +253,14 @@ class AmplitudeEquations:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """The `count` largest Lyapunov exponents, or all 3n of them if it is None.
+        """The `count` largest Lyapunov exponents, or all of them if it is None.
 
+        There are 3n, or the 2n of A alone if B never changes (gamma2 = gamma3 = d2 = 0).
         They are averaged from `t_transient` (a quarter of `t_end` by default) to `t_end`. Returns
         exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
         `kaplan_yorke`, and the last A and B. An array of μ adds the dimension `run`.
         """
-        runs = setup(self._model, mu, opened(initial), stepping("if_rk4", dt, None, "auto"))
+        runs = self._setup(mu, initial, stepping("if_rk4", dt, None, "auto"))
         job = lyapunov(runs, count, t_end, t_transient, seed)
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 

@@ -46,7 +46,22 @@ class LatticeModel:
 
     def sources(self, displacements: Floats) -> Complexes:
         """H_j Σ_m exp(−i q_j x_m), for each row of displacements."""
-        return core.lattice_sources(self, displacements, instruction_set())
+        return self._sums(displacements, np.zeros((len(displacements), len(self.modes)), complex))[
+            0
+        ]
+
+    def static_forces(self, displacements: Floats, nu: float) -> Floats:
+        """On droplets that have always rested there, for each row of displacements."""
+        return self._sums(displacements, self.sources(displacements) * self.response(0, nu))[1]
+
+    def _sums(self, displacements: Floats, waves: Complexes) -> tuple[Complexes, Floats]:
+        return core.lattice_sums(self, displacements, waves, instruction_set())
+
+    @property
+    def length(self) -> float:
+        """The displacement at which the kernel's nonlinearity matters."""
+        strength = np.abs(self.modes) * self.wavenumbers**2
+        return float(np.sqrt(strength.sum() / (strength @ self.wavenumbers**2)))
 
     def response(self, s: complex | Array, nu: float) -> Complexes:
         """Of each mode, to a source that goes as exp(s t)."""

@@ -10,13 +10,13 @@ from .._native import core
 from .._system.base import Field, System
 from .._system.timeline import plan
 from .._types import Array, Attributes, Floats
-from .field import grid_points, on_grid
+from .field import grid_points, on_grid, wave_variables
 from .model import LatticeModel
 from .ramp import Dissipation
 
 GRIDDING = ("grid", "polynomials", "correction")
 # A setting that a file lacks has this value, so a new one leaves the format alone.
-_DEFAULTS = {"wave": False, "statistics": False, "tangents": 0}
+_DEFAULTS = {"wave": False, "acceleration": False, "statistics": False, "tangents": 0}
 
 
 class LatticeRecord(TypedDict):
@@ -31,6 +31,7 @@ class LatticeRecord(TypedDict):
     ramp_values: Floats  # one row a run
     is_memory: bool
     omega: float  # of the oscillation, roughly
+    signature: float | None  # of the ring
     stepping: Attributes
 
 
@@ -39,6 +40,7 @@ class LatticeSystem(System):
     model: LatticeModel
     ramps: Dissipation  # with a row of values for each run
     omega: float
+    signature: float | None
 
     name, control, symmetries = "lattice", "nu", ("rotation",)
     observables = {"a_min": "least swing", "a_max": "largest swing"}  # noqa: RUF012
@@ -48,7 +50,9 @@ class LatticeSystem(System):
         gridding = (record["gridding"][name] for name in GRIDDING)
         model = LatticeModel(record["n"], record["circumference"], record["modes"], *gridding)
         ramps = Dissipation(record["ramp_times"], record["ramp_values"], record["is_memory"])
-        return cls(_DEFAULTS | record["stepping"], model, ramps, record["omega"])
+        return cls(
+            _DEFAULTS | record["stepping"], model, ramps, record["omega"], record["signature"]
+        )
 
     @property
     def size(self) -> int:
@@ -58,6 +62,8 @@ class LatticeSystem(System):
     def fields(self) -> dict[str, Field]:
         x = Field("position along the ring, not wrapped", "droplet", self.model.n)
         fields = {"x": x, "v": Field("velocity", "droplet", self.model.n)}
+        if self.stepping["acceleration"]:
+            fields["acceleration"] = Field("acceleration", "droplet", self.model.n)
         if self.stepping["wave"]:
             fields["h"] = Field("wave height", "position", len(self._positions))
         return fields
@@ -70,6 +76,10 @@ class LatticeSystem(System):
     def time_scale(self) -> float:
         return 2 * np.pi / self.omega
 
+    @property
+    def bookkeeping(self) -> list[tuple[Any, ...]]:
+        return [("gaps", core.GAPS)]
+
     def select(self, rows: slice | Array, control: Floats | None = None) -> Self:
         if control is None:
             return replace(self, ramps=replace(self.ramps, values=self.ramps.values[rows]))
@@ -78,6 +88,7 @@ class LatticeSystem(System):
     def start(self, states: Floats, count: int, seed: int = 0) -> Array:
         runs = super().start(states, count, seed)
         runs["statistics"]["a2_min"] = np.inf
+        runs["gaps"]["least"], runs["gaps"]["t_crossing"] = np.inf, np.nan
         return runs
 
     def _advance(self, **slice_of_work: Any) -> tuple[Floats, bool]:
@@ -95,6 +106,8 @@ class LatticeSystem(System):
     def split(self, frames: Floats) -> dict[str, Array]:
         n, modes = self.model.n, len(self.model.modes)
         parts = {"x": frames[..., :n] + self.model.sites, "v": frames[..., n : 2 * n]}
+        if self.stepping["acceleration"]:
+            parts["acceleration"] = frames[..., 2 * n : 3 * n]
         if self.stepping["wave"]:
             parts["h"] = on_grid(frames[..., 3 * n : 3 * n + 2 * modes].view(complex))
         return parts
@@ -123,13 +136,20 @@ class LatticeSystem(System):
         return "check the sizes of the kernel, the memory and the velocities, or loosen tol"
 
     def labelled(self, result: xr.Dataset, runs: Array) -> xr.Dataset:
+        reached, gaps = runs["cursor"]["time"], runs["gaps"]
+        nu = [self.ramps.of_run(k).nu(reached[k : k + 1])[0] for k in range(len(runs))]
+        own = {"t_reached": reached.copy(), "nu_reached": np.array(nu)}
+        crossing = {"gap_min": gaps["least"].copy(), "t_crossing": gaps["t_crossing"].copy()}
+        crossing = (
+            crossing if self.signature is not None else {}
+        )  # format 1 did not watch from the start
         wave = self.model.wave_of(runs["state"]).copy()
-        attrs = {"long_name": "modes of the wave at the end"}
         if "run" in result.dims:
-            result["wave"] = ("run", "mode"), wave, attrs
+            variables = {name: xr.Variable("run", x) for name, x in (own | crossing).items()}
         else:
-            result["wave"] = "mode", wave[0], attrs
-            result.attrs["t_wave"] = float(runs["cursor"]["time"][0])
+            variables, wave = {name: xr.Variable((), x[0]) for name, x in own.items()}, wave[0]
+            result.attrs |= {name: x.item() for name, x in (crossing | {"t_wave": reached}).items()}
+        result = result.assign(wave_variables(wave, self.signature) | variables)
         if "position" in result.dims:
             result.coords["position"] = self._positions
         if len(self.ramps.times) > 1 and "time" in result.dims:

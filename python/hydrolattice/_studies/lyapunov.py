@@ -51,7 +51,8 @@ class Lyapunov(Simulation, study="lyapunov"):
     def __init__(self, record: LyapunovRecord) -> None:
         super().__init__(record)
         self.content, self.count, system = "lyapunov", record["count"], self.system
-        self.system = system.with_tangents(min(self.count, system.size - len(system.symmetries)))
+        known = len(system.symmetries) - len(system.idle_symmetries)
+        self.system = system.with_tangents(min(self.count, system.dimension - known))
         self.symmetries = (*system.symmetries, "time", "none")
 
     @property
@@ -107,9 +108,11 @@ class Lyapunov(Simulation, study="lyapunov"):
             symmetry[nearest] = self.symmetries.index("time")
 
         neutral = (symmetry != self.symmetries.index("none")) & (np.abs(exponents) < slack)
-        order = np.argsort(-exponents, kind="stable")[: self.count]
+        order = np.argsort(-exponents, kind="stable")
+        idle = [self.symmetries.index(name) for name in self.system.idle_symmetries]
+        order = order[~np.isin(order, idle)][: self.count]
         cleaned = np.sort(np.where(neutral, 0, exponents)[order])[::-1]
-        dimension = kaplan_yorke(cleaned, complete=self.count == self.system.size)
+        dimension = kaplan_yorke(cleaned, complete=self.count == self.system.dimension)
         return exponents[order], errors[order], symmetry[order], dimension
 
 
@@ -119,7 +122,10 @@ def lyapunov(
     """Check what the user asks for, and make the job."""
     base = simulation(setup, t_end, None, "frames", None)
     size, end = base.system.size, base.timeline.t_end
-    wanted = size if count is None else _checks.integer("count", count, 1, size)
+    wanted = most = base.system.dimension
+    if count is not None and (wanted := _checks.integer("count", count, 1, size)) > most:
+        _checks.warn(f"B never changes in these equations, so they have only {most} exponents")
+        wanted = most
     transient = end / 4 if t_transient is None else _checks.non_negative("t_transient", t_transient)
     if np.count_nonzero(base.timeline.times() >= transient) <= _BLOCKS:
         raise ValueError(f"t_transient = {transient:g} leaves too little of t_end = {end:g}")

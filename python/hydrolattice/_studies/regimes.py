@@ -8,9 +8,9 @@ import scipy.fft
 from .._types import Complexes, Floats, Integers
 
 _SHAPED = ("steady", "travelling", "periodic", "quasi-periodic", "chaotic")
-MOTIONS = ("uniform", *_SHAPED, "unsettled", "none")
+MOTIONS = ("uniform", *_SHAPED, "unsettled", "unstable", "none")
 SHAPES = ("modulated", "dark", "bright", "none")
-REGIMES = ("uniform", *(f"{x} {shape}" for x in _SHAPED for shape in SHAPES[:3]), *MOTIONS[-2:])
+REGIMES = ("uniform", *(f"{x} {shape}" for x in _SHAPED for shape in SHAPES[:3]), *MOTIONS[-3:])
 # What the rules on |A| alone leave open; the largest exponent decides.
 IRREGULAR = "quasi-periodic"
 
@@ -21,7 +21,7 @@ FEATURES = _MODES + 2 * TRACKED_MODES
 
 _FLAT = 1e-3  # the range of |A| over its maximum, in a uniform state
 _RIGID = 2e-3  # the change of the profile over its modulation, in a steady or travelling state
-_AT_REST = 1e-4  # droplets a unit of time
+_AT_REST = 1e-4  # droplets a time scale
 _RECURS = 0.05  # the mismatch after one period, over the size of the oscillation
 _LEAST_PERIODS = 2.5
 _DARK = 0.05  # the least |A| over the largest
@@ -64,9 +64,11 @@ def motion(
     a_min: float,
     a_max: float,
     noise: float = 1e-11,
+    time_scale: float = 1.0,
 ) -> Verdict:
     """The motion, as far as |A| shows it, from frames `interval` apart with relative `noise`."""
     spread, duration = series[:, _SPREAD], (len(series) - 1) * interval
+    at_rest = _AT_REST / time_scale
     if a_max - a_min <= _FLAT * a_max or a_max < 1e-12:
         half = len(series) // 2
         grows = spread[half:].max() > max(spread[:half].max(), noise * a_max**2)
@@ -78,7 +80,7 @@ def motion(
     position = _position(tracked, modes, n)
     speed = (position[-1] - position[0]) / duration
     if np.ptp(profile, axis=0).max() < _RIGID * spread.mean():
-        if np.ptp(position) < _AT_REST * duration:
+        if np.ptp(position) < at_rest * duration:
             return Verdict("steady", 0.0)
         if abs(speed) * duration >= 1:
             return Verdict("travelling", _over_whole_droplets(position, interval))
@@ -92,7 +94,7 @@ def motion(
         # A profile that travels on a lattice repeats itself each time it moves on by a droplet.
         if abs(abs(speed) * period - 1) < 0.02:
             return Verdict("travelling", speed)
-        return Verdict("periodic", 0.0 if abs(speed) < _AT_REST else speed, period)
+        return Verdict("periodic", 0.0 if abs(speed) < at_rest else speed, period)
     return Verdict(IRREGULAR if _is_stationary(profile) else "unsettled", speed)
 
 
@@ -102,6 +104,16 @@ def exponent_margin(error: float, duration: float) -> float:
     return 3 * error + 2 / duration
 
 
+def grows_steadily(exponent: float, error: float, duration: float) -> bool:
+    """Too slowly for that margin, perhaps. A neutral direction's rate is under three errors."""
+    return exponent > max(6 * error, 1e-3 / duration)
+
+
+def may_grow(exponent: float, error: float, duration: float) -> bool:
+    """Whether a regular state deserves a longer look."""
+    return exponent > 3 / duration or grows_steadily(exponent, error, duration)
+
+
 def with_exponent(motion: str, exponent: float, error: float, duration: float) -> str:
     """Settle the motion by the largest exponent, measured over `duration`."""
     margin = exponent_margin(error, duration)
@@ -109,7 +121,8 @@ def with_exponent(motion: str, exponent: float, error: float, duration: float) -
         if exponent > margin:
             return "chaotic"
         return motion if abs(exponent) < 8 / duration else "unsettled"
-    return "unsettled" if exponent > margin else motion
+    grows = exponent > margin or grows_steadily(exponent, error, duration)
+    return "unstable" if grows and motion != "unsettled" else motion
 
 
 def _position(tracked: Complexes, modes: Integers, n: int) -> Floats:

@@ -41,7 +41,7 @@ def _from_format_1(job: dict[str, Any]) -> Any:
     job = job | job.get("protocol", {})
     if kind == "lattice":
         stepping = {"tol": job["tol"], "wave": job["keeps_wave"]}
-        system = job | job["model"] | {"gridding": job["model"], "omega": 1.0}
+        system = job | job["model"] | {"gridding": job["model"], "omega": 1.0, "signature": None}
     else:
         stepping = job["scheme"] | {"tangents": 0}
         columns = job["coefficients" if kind == "sweep" else "models"].T
@@ -56,6 +56,7 @@ def _from_format_1(job: dict[str, Any]) -> Any:
     if kind == "sweep":
         setup["runs"] = len(system["mu"]) if job["several"] else None
         absent = np.flatnonzero(np.isnan(system["mu"])).tolist()
+        job["without"] = ["step_error"]
         return job | {"study": kind, "setup": setup, "values": job["mu"], "absent": absent}
     times = job["timeline"]
     job |= {"t_end": times["t_end"], "save_every": times["interval"], "keep": attributes["keep"]}

@@ -11,11 +11,11 @@ from .. import _checks
 from .._jobs.job import Job, Output, Task, Update, Write, categories, share
 from .._native import core, instruction_set
 from .._results import describe
-from .._system.base import Field, Setup, System, live
+from .._system.base import USELESS_STEP_ERROR, Field, Setup, System, live, too_coarse
 from .._system.timeline import Timeline, plan, timeline
 from .._types import Array, Floats
 
-STATUSES = (*core.FAILURES.values(), "unfinished")
+STATUSES = (*core.FAILURES.values(), "inaccurate", "unfinished")
 
 
 class SimulationRecord(TypedDict):
@@ -144,6 +144,15 @@ class Simulation(Job, study="simulation"):
             return None
         return self.system.explain(cursor["failure"], f"time {cursor['time']:.6g}")
 
+    def concern(self, result: xr.Dataset) -> str | None:
+        if not (dt := self.system.fixed_step):
+            return None
+        if not self.runs:
+            return too_coarse(result.attrs["step_error"], dt)
+        finished = np.isin(result["status"].values, ("ok", "inaccurate"))
+        errors = np.where(finished, result["step_error"].values, 0)
+        return too_coarse(errors.max(), dt, f" for run {errors.argmax()}")
+
     def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:
         if set(changes) != {"t_end"}:
             raise ValueError("a simulation is extended by a later t_end, and nothing else")
@@ -171,16 +180,18 @@ class Simulation(Job, study="simulation"):
         }
         counts = {"steps": cursor["steps"], "rejected_steps": cursor["rejected"]}
         bounds = self.system.bounds(runs) if self.system.stepping["statistics"] else {}
-        codes = np.where(state["progress"] < 1, STATUSES.index("unfinished"), cursor["failure"])
+        unfinished = live(runs, self.timeline) if self.runs else state["progress"] < 1
+        codes = np.where(unfinished, STATUSES.index("unfinished"), cursor["failure"])
+        if (error := self.system.step_error(runs)) is not None:
+            counts["step_error"] = error
+            codes[(codes == 0) & (error > USELESS_STEP_ERROR)] = STATUSES.index("inaccurate")
         if self.runs is None:
             kept = int(cursor["frame"][0] + state["closed"][0])
             if state["closed"][0]:
                 times[kept - 1] = cursor["time"][0]
-            attrs |= {"status": STATUSES[codes[0]]} | {k: int(x[0]) for k, x in counts.items()}
+            attrs |= {"status": STATUSES[codes[0]]} | {k: x.item() for k, x in counts.items()}
             variables |= {name: xr.Variable((), x[0]) for name, x in bounds.items()}
         else:
-            unfinished = live(runs, self.timeline)
-            codes = np.where(unfinished, codes, cursor["failure"])
             kept = int(cursor["frame"].max()) if unfinished.any() else frames
             columns = bounds | counts | {"t_reached": cursor["time"]}
             variables |= {name: xr.Variable("run", x.copy()) for name, x in columns.items()}

@@ -12,7 +12,7 @@ from .. import _checks, _limits
 from .._jobs.job import Job, Output, Task, share
 from .._native import instruction_set
 from .._results import describe
-from .._system.base import Setup, System
+from .._system.base import Setup, System, too_coarse
 from .._types import Array, Floats
 from . import regimes
 from .sweep_task import STATUSES, Protocol, SweepTask
@@ -26,6 +26,7 @@ _MEASURES = {
     "period": "period of the profile",
     "exponent": "largest Lyapunov exponent, those of the symmetries apart",
     "exponent_error": "its standard error",
+    "step_error": "worst relative error of one fixed step",
     "t_run": "time run at this step",
     "t_measured": "the last part of it, which was measured",
 }
@@ -48,6 +49,7 @@ class SweepRecord(TypedDict):
     rounds: list[float]
     save_every: float
     window_frames: int
+    without: list[str]  # outputs that it lacks
 
 
 class Sweep(Job, study="sweep"):
@@ -71,7 +73,7 @@ class Sweep(Job, study="sweep"):
         if frames:
             place = (*dims, "time", "droplet"), (*shape, frames, self.system.n)
             outputs["window"] = Output(*place, "the envelope over the end of the step")
-        return outputs
+        return {name: x for name, x in outputs.items() if name not in self.record["without"]}
 
     def initial_state(self) -> Array:
         state = np.zeros(self.rows, self.protocol.record_type())
@@ -85,9 +87,15 @@ class Sweep(Job, study="sweep"):
         return share(self.rows, workers, min(16, -(-self.system.runs_at_once // 2)))
 
     def task(self, rows: slice) -> Task:
-        return SweepTask(
-            replace(self.protocol, system=self.system.select(rows)), self.values, rows.start
-        )
+        protocol = replace(self.protocol, system=self.system.select(rows))
+        return SweepTask(protocol, self.values, rows.start, self.record["without"])
+
+    def concern(self, result: xr.Dataset) -> str | None:
+        if "step_error" not in result:
+            return None
+        errors = np.nan_to_num(result["step_error"].values.reshape(-1, len(self.values))).max(0)
+        where = f" at {self.system.control} = {self.values[errors.argmax()]:.4g}"
+        return too_coarse(errors.max(), self.system.fixed_step or 0, where)
 
     def failure(self, state: Array) -> str | None:
         ring = state[0]
@@ -168,4 +176,5 @@ def sweep(setup: Setup, values: Floats, *times: object, absent: Sequence[int] = 
     setup["attributes"] |= shared | {"t_measure": np.array(rounds) if rounds[1:] else rounds[0]}
     setup["attributes"]["instruction_set"] = instruction_set()
     record = {"study": "sweep", "setup": setup, "values": values.ravel(), "absent": list(absent)}
+    record["without"] = [] if system.fixed_step else ["step_error"]
     return Sweep(record | shared | {"rounds": rounds, "window_frames": protocol.window_frames})  # type: ignore[arg-type]

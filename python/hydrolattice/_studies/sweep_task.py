@@ -7,17 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jobs.job import Update, Write
+from .._native import core
 from .._system import timeline
-from .._system.base import System, live
+from .._system.base import USELESS_STEP_ERROR, System, live
 from .._system.timeline import Timeline
 from .._types import Array, Floats
 from . import regimes
 from .lyapunov import rates
 
-STATUSES = ("ok", "overflow", "stalled", "not reached")
+STATUSES = ("ok", "overflow", "stalled", "no exponent", "inaccurate", "not reached")
 # How long the tangent vector is followed, by motion, in time scales. Its first fifth is discarded.
 _PROBE_TIMES = {"periodic": 400.0, regimes.IRREGULAR: 2000.0}
 _SHORT_PROBE = 100.0
+_SECOND_PROBE = 1000.0  # to confirm a slow instability, which a transient can mimic
 _PROBE_FRAMES = 50
 # A long probe is most of a step's work, so it ends at one of these frames if chaos is plain.
 _EARLY_FRAMES = (12, 25)
@@ -47,9 +49,9 @@ class Protocol:
             return timeline.plan(self.t_settle, None, dt, last_only=True)
         return timeline.plan(self.rounds[stage - 1], self.save_every, dt)
 
-    def probe_timeline(self, motion: str) -> Timeline:
+    def probe_timeline(self, ring: Any) -> Timeline:
         dt = self.probing.fixed_step
-        interval = _PROBE_TIMES.get(motion, _SHORT_PROBE) * self.system.time_scale / _PROBE_FRAMES
+        interval = _probe_time(ring) * self.system.time_scale / _PROBE_FRAMES
         interval = max(1, round(interval / dt)) * dt if dt else interval
         return timeline.plan(interval * _PROBE_FRAMES, interval, dt)
 
@@ -93,6 +95,7 @@ class SweepTask:
     protocol: Protocol
     values: Floats
     first_row: int
+    without: list[str]
 
     def __call__(self, state: Array, seconds: float) -> Update:
         state, end = state.copy(), time.monotonic() + seconds
@@ -109,8 +112,7 @@ class SweepTask:
 
     @staticmethod
     def _place(ring: Any) -> tuple[int, ...]:
-        motion = regimes.MOTIONS[ring["motion"]]
-        probe = int(_PROBE_TIMES.get(motion, _SHORT_PROBE)) if ring["probing"] else 0
+        probe = int(_probe_time(ring)) if ring["probing"] else 0
         return int(ring["index"]), probe, 0 if probe else int(ring["stage"])
 
     def _advance(
@@ -135,7 +137,8 @@ class SweepTask:
         cell = (self.first_row + row) * len(self.values) + int(ring["index"])
         for name, value in values.items():
             array = np.array(value, ndmin=1)
-            writes.append(Write(name, cell * array.size, array))
+            if name not in self.without:
+                writes.append(Write(name, cell * array.size, array))
 
     def _run(self, state: Array, rows: Array, seconds: float, writes: list[Write]) -> None:
         protocol, stage = self.protocol, int(state["stage"][rows[0]])
@@ -164,13 +167,17 @@ class SweepTask:
         protocol, system, stage = self.protocol, self.protocol.system, int(ring["stage"])
         measured = {name: float(value) for name, value in system.bounds(ring["run"]).items()}
         series, extremes = ring["features"][: times.frames], (measured["a_min"], measured["a_max"])
-        n, noise = system.n, 1e-11 if system.fixed_step else system.stepping["tol"]
-        verdict = regimes.motion(series, ring["modes"], n, times.interval, *extremes, 30 * noise)
+        scales = 30 * (1e-11 if system.fixed_step else system.stepping["tol"]), system.time_scale
+        verdict = regimes.motion(
+            series, ring["modes"], system.n, times.interval, *extremes, *scales
+        )
         if verdict.motion in ("unsettled", regimes.IRREGULAR) and stage < len(protocol.rounds):
             protocol.begin(ring, stage + 1)
             return
         measured |= {"t_run": protocol.t_settle + sum(protocol.rounds[:stage])}
         measured |= {"t_measured": times.t_end, "speed": verdict.speed, "period": verdict.period}
+        if (error := system.step_error(ring["run"])) is not None:
+            measured["step_error"] = float(error)
         self._record(ring, row, writes, **measured, **self._last(ring))
         shape = "none" if verdict.motion == "uniform" else regimes.shape(series, *extremes)
         ring["motion"] = regimes.MOTIONS.index(verdict.motion)
@@ -180,12 +187,17 @@ class SweepTask:
     def _probe(self, state: Array, rows: Array, seconds: float, writes: list[Write]) -> None:
         """Follow one tangent vector along a copy of the state."""
         protocol = self.protocol
-        times = protocol.probe_timeline(regimes.MOTIONS[state["motion"][rows[0]]])
+        times = protocol.probe_timeline(state[rows[0]])
         advanced = self._advance(protocol.probing, state, rows, "probe", times, seconds)
         for row, start, frames, ended in advanced:
             ring = state[row]
             ring["growth"][start : start + len(frames)] = frames[:, -1]
-            if estimate := _final_estimate(ring, times, ended):
+            if not (estimate := _final_estimate(ring, times, ended)):
+                continue
+            is_regular = regimes.MOTIONS[ring["motion"]] not in (regimes.IRREGULAR, "unsettled")
+            if ring["probing"] == 1 and is_regular and regimes.may_grow(*estimate):
+                ring["probe"]["cursor"], ring["probing"] = np.zeros((), core.CURSOR), 2
+            else:
                 self._conclude(ring, row, estimate, writes)
 
     def _conclude(self, ring: Any, row: int, estimate: _Estimate, writes: list[Write]) -> None:
@@ -194,13 +206,22 @@ class SweepTask:
         shape = regimes.SHAPES[ring["shape"]]
         regime = regimes.REGIMES.index(motion if motion in regimes.REGIMES else f"{motion} {shape}")
         names = {"motion": regimes.MOTIONS.index(motion), "shape": ring["shape"], "regime": regime}
-        self._record(ring, row, writes, exponent=exponent, exponent_error=error, status=0, **names)
+        status = "no exponent" if np.isnan(exponent) else "ok"
+        if (self.protocol.system.step_error(ring["run"]) or 0) > USELESS_STEP_ERROR:
+            status = "inaccurate"
+        names["status"] = STATUSES.index(status)
+        self._record(ring, row, writes, exponent=exponent, exponent_error=error, **names)
         ring["index"] += 1
         ring["progress"] = ring["index"] / len(self.values)
         if shape == "none":
             # A perfectly uniform state would stay so, however unstable the next value makes it.
             self.protocol.system.perturb(ring["run"]["state"])
         self.protocol.begin(ring, self.protocol.first_stage)
+
+
+def _probe_time(ring: Any) -> float:
+    first = _PROBE_TIMES.get(regimes.MOTIONS[ring["motion"]], _SHORT_PROBE)
+    return _SECOND_PROBE if ring["probing"] == 2 else first
 
 
 def _estimate(ring: Any, times: Timeline, last: int) -> _Estimate:

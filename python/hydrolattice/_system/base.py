@@ -13,6 +13,8 @@ from .._types import Array, Attributes, Floats
 from .timeline import Timeline
 
 _BUFFER_BYTES = 1 << 22
+_WORST_STEP_ERROR = 1e-4
+USELESS_STEP_ERROR = 1e-2  # above it the status is "inaccurate"
 
 
 class Setup(TypedDict):
@@ -104,6 +106,24 @@ class System(ABC):
         """A simulation's result, with what only this system has."""
 
     @property
+    def dimension(self) -> int:
+        """How many Lyapunov exponents there are: a part of the state may be idle."""
+        return self.size
+
+    @property
+    def idle_symmetries(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def bookkeeping(self) -> list[tuple[Any, ...]]:
+        """What its stepper keeps of a run besides the state, as fields of a record."""
+        return []
+
+    def step_error(self, runs: Array) -> Floats | None:
+        """The worst relative error of one step, if the steps do not adapt."""
+        return runs["cursor"]["error"].copy() if self.fixed_step else None
+
+    @property
     def n(self) -> int:
         return next(iter(self.fields.values())).size
 
@@ -131,7 +151,11 @@ class System(ABC):
     def start(self, states: Floats, count: int, seed: int = 0) -> Array:
         """The stepper's record for each of `count` runs, at time 0."""
         size, vectors = self.size, self.stepping["tangents"]
-        arrays = [("state", float, (size * (1 + vectors),)), ("growth", float, (self.growth_size,))]
+        arrays: list[Any] = [
+            ("state", float, (size * (1 + vectors),)),
+            ("growth", float, (self.growth_size,)),
+        ]
+        arrays += self.bookkeeping
         runs = np.zeros(count, [("cursor", core.CURSOR), ("statistics", core.STATISTICS), *arrays])
         runs["state"][:, :size] = states
         if vectors:
@@ -161,6 +185,18 @@ class System(ABC):
             "tangents lost": "a tangent vector or the state itself shrank to nothing",
         }
         return f"{cause[core.FAILURES[failure]]} at {when}; {self.remedy()}"
+
+
+def too_coarse(error: float, dt: float, where: str = "") -> str | None:
+    """The warning that a fixed step with this error deserves, if any."""
+    if not error > _WORST_STEP_ERROR:
+        return None
+    # The error of a step goes as dt^5 once it is small.
+    advice = f"{dt * (1e-6 / error) ** 0.2:.1g}" if error < 0.01 else "far less"
+    return (
+        f"dt = {dt:g} is too long{where}: one step makes a relative error of {error:.1g}. "
+        f"Use method='adaptive', or a dt of {advice}"
+    )
 
 
 def live(runs: Array, timeline: Timeline) -> Array:

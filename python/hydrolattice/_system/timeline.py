@@ -48,7 +48,7 @@ def timeline(t_end: float, interval: float, dt: float | None, *, keeps_start: bo
     if dt is None:
         count, exact = _whole(t_end, interval) if interval else (0, False)
         return Timeline(t_end, interval, count + keeps_start, exact)
-    _limits.require_at_most("steps", t_end / dt, _limits.STEPS, "raise dt or lower t_end")
+    _limits.require_at_most("steps", t_end / dt, _limits.STEPS, "raise dt, or run for less time")
     steps, exact = _whole(t_end, dt)
     per_frame = round(interval / dt)
     count, rest = divmod(steps, per_frame) if per_frame else (0, 1)
@@ -67,7 +67,7 @@ def plan(
             raise ValueError("save_every has no meaning unless keep='frames'")
         return timeline(end, 0.0, dt, keeps_start=False)
     if dt is not None:
-        _limits.require_at_most("steps", end / dt, _limits.STEPS, "raise dt or lower t_end")
+        _limits.require_at_most("steps", end / dt, _limits.STEPS, "raise dt, or run for less time")
     if save_every is None:
         interval = end / _DEFAULT_FRAMES
         if dt is not None:

@@ -94,6 +94,13 @@ class RingModel:
         return sites
 
     @cached_property
+    def signature(self) -> float:
+        """One number that tells rings apart, even those whose kernels are nameless functions."""
+        curvature, third = self.sites[:2, 0]
+        weights = 1 + np.sqrt(np.arange(2.0, len(curvature) + 2)) % 1
+        return float(self.circumference * (weights @ (np.abs(curvature) + 0.1 * np.abs(third))))
+
+    @cached_property
     def theory(self) -> dict[str, Any]:
         return core.theory(self.n, self.sites)
 

@@ -1,0 +1,65 @@
+// The least distance between droplets, and when two first pass each other.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "lattice/problem.hpp"
+
+namespace hydrolattice {
+
+// Until a crossing the order round the ring stays, so it may be found anew from any state.
+class GapWatch {
+ public:
+  GapWatch(const LatticeProblem& problem, const double* displacement, Gaps& gaps) : gaps_(gaps) {
+    const Index n = problem.n;
+    const double spacing = problem.circumference / static_cast<double>(n);
+    struct Place {
+      double within_turn;
+      Index droplet, site;  // the site of the droplet's image in the first turn
+    };
+    std::vector<Place> places;
+    for (Index m = 0; m < n && !has_crossed(); ++m) {
+      const double x = static_cast<double>(m) * spacing + displacement[m];
+      const double turns = std::abs(x) < 1e15 ? std::floor(x / problem.circumference) : 0;
+      const double within = std::abs(x) < 1e15 ? x - turns * problem.circumference : 0;
+      places.push_back({within, m, m - n * static_cast<Index>(turns)});
+    }
+    const auto comes_first = [](Place a, Place b) { return a.within_turn < b.within_turn; };
+    std::stable_sort(places.begin(), places.end(), comes_first);
+    for (std::size_t k = 0; k < places.size(); ++k) {
+      const bool wraps = k + 1 == places.size();
+      const Place &behind = places[k], &ahead = places[wraps ? 0 : k + 1];
+      const double apart = static_cast<double>(ahead.site - behind.site + (wraps ? n : 0));
+      pairs_.push_back({behind.droplet, ahead.droplet, apart * spacing});
+      gaps_.least = std::min(gaps_.least, std::max(0.0, pairs_.back().gap(displacement)));
+    }
+  }
+
+  // A step of length h has led from the displacements `before` to `after`, at `time`.
+  void observe(const double* before, const double* after, double time, double h) {
+    if (has_crossed()) return;
+    double least = gaps_.least, earliest = 0;
+    for (const Pair& pair : pairs_) least = std::min(least, pair.gap(after));
+    gaps_.least = std::max(least, 0.0);
+    if (!(least < 0)) return;
+    for (const Pair& pair : pairs_)
+      if (const double gap = pair.gap(after); gap < 0)
+        earliest = std::max(earliest, gap / (gap - std::max(0.0, pair.gap(before))));
+    gaps_.t_crossing = time - earliest * h;
+  }
+
+ private:
+  struct Pair {
+    Index behind, ahead;
+    double at_rest;
+    double gap(const double* x) const { return at_rest + (x[ahead] - x[behind]); }
+  };
+
+  bool has_crossed() const { return !std::isnan(gaps_.t_crossing); }
+
+  Gaps& gaps_;
+  std::vector<Pair> pairs_;
+};
+
+}  // namespace hydrolattice
