@@ -205,7 +205,10 @@ FIXTURES = {
 @pytest.mark.parametrize("name", FIXTURES)
 def test_files_of_format_1_still_open_and_resume(name):
     def assert_same(found, expected):
-        assert set(found.variables) == set(expected.variables)
+        later = {"acceleration", "step_error", "signature", "mode", "t_reached", "nu_reached"}
+        assert set(expected.variables) - set(found.variables) <= later
+        found = found.drop_vars("step_error", errors="ignore")
+        expected = expected.drop_vars(set(expected.variables) - set(found.variables))
         xr.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-7)
 
     shutil.copytree(DATA / "format-1", "files")

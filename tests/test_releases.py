@@ -16,7 +16,7 @@ FOLDER = DATA / "format-1"
 PROMISES = json.loads((FOLDER / "promises.json").read_text())
 # What tells of the program and the machine, or counts steps that depend on the last bits.
 NOT_RESULTS = {"hydrolattice_version", "format_version", "instruction_set"}
-NOT_RESULTS |= {"steps", "rejected_steps", "data"}
+NOT_RESULTS |= {"steps", "rejected_steps", "step_error", "data"}
 
 pytestmark = pytest.mark.filterwarnings("ignore:this job began with")
 
@@ -46,7 +46,8 @@ def test_every_name_and_argument_is_still_there():
             continue
         now = present[name]
         positional = [each for each in before if each[1] == "POSITIONAL_OR_KEYWORD"]
-        assert now[: len(positional)] == positional, name
+        for old, new in zip(positional, now[: len(positional)], strict=True):
+            assert old in (new, [*new[:2], None]), name  # an argument may gain a default
         defaults = {each[0]: each[2] for each in now}
         for argument, kind, default in before:
             if kind == "KEYWORD_ONLY":
@@ -106,7 +107,10 @@ def test_commands_print_what_they_did(command):
 @pytest.mark.parametrize("name", [*releases.JOBS, *releases.RESULTS])
 def test_results_are_those_of_the_release(name):
     work = releases.RESULTS.get(name) or releases.JOBS[name][0]
-    assert_holds(work(), hl.load(FOLDER / "finished" / f"{name}.nc"))
+    earlier = hl.load(FOLDER / "finished" / f"{name}.nc")
+    if name == "si":  # where this was wrongly left dimensionless
+        earlier.attrs["noise"] *= earlier.wavelength
+    assert_holds(work(), earlier)
 
 
 @pytest.mark.parametrize("name", releases.JOBS)

@@ -14,9 +14,45 @@ from . import _limits
 from ._types import Array, Complexes, Floats
 
 
+def _quantity(value: Any) -> Any:
+    """A value of pint, astropy or unyt, also inside a DataArray or first in a list; or None."""
+    value = value[0] if isinstance(value, list | tuple) and value else value
+    for each in (value, getattr(value, "data", None) if hasattr(value, "dims") else None):
+        if hasattr(type(each), "to") and (hasattr(each, "units") or hasattr(each, "unit")):
+            return each
+    return None
+
+
+def _refuse_units(name: str, value: Any) -> None:
+    if isinstance(value, np.timedelta64 | np.datetime64):
+        raise TypeError(f"{name} must be a plain number, not a {type(value).__name__}")
+    if (quantity := _quantity(value)) is not None:
+        unit = str(getattr(quantity, "units", None) or quantity.unit)
+        if unit not in ("", "dimensionless"):
+            raise TypeError(
+                f"{name} must be plain numbers, not in {unit}; only an Experiment converts units"
+            )
+
+
+def in_units(name: str, value: Any, unit: str) -> Any:
+    """A quantity as plain numbers in an SI unit. Anything else is taken to be in that unit."""
+    if (quantity := _quantity(value)) is None:
+        if (given := getattr(value, "attrs", {}).get("units", unit)) != unit:
+            raise ValueError(f"{name} must be in {unit}, but its attribute units is {given!r}")
+        return value.drop_attrs() if hasattr(value, "drop_attrs") else value
+    if isinstance(value, list | tuple):
+        return [in_units(name, each, unit) for each in value]
+    try:
+        converted = quantity.to(unit)
+    except Exception:  # each library has its own
+        raise ValueError(f"{name} must be in units of {unit}, unlike {quantity}") from None
+    return converted.magnitude if hasattr(converted, "magnitude") else converted.value
+
+
 def _scalar(name: str, value: Any, expected: str) -> complex:
     if type(value) in (float, int) and abs(value) < 1e300:
         return complex(value)
+    _refuse_units(name, value)
     if hasattr(value, "item") and np.ndim(value) == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
@@ -86,6 +122,7 @@ def choice(name: str, value: Any, options: Any) -> str:
 
 
 def _numbers(name: str, value: Any) -> Array:
+    _refuse_units(name, value)
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries")
     try:

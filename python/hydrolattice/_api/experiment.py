@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -15,11 +16,15 @@ from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
 from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
+from .._results import SimulationError
+from .._system import gate
 from .._types import FilePath
 from .files import opened
-from .ring import Keep, Ring
+from .ring import Keep, Ring, model_of
 
-_TIMES = ("t_end", "save_every", "t_wave", "ramp_times")
+_UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
+_TIMES = ("time", "t_end", "save_every", "t_wave", "ramp_times", "t_reached", "t_crossing")
+_LENGTHS = ("x", "position", "noise", "gap_min")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +32,7 @@ class Experiment:
     """A ring of `n` droplets in SI units. `ring` is its dimensionless form.
 
     `wave_amplitude` is the height of the wave that one bounce raises, and `decay_length` how far
-    it reaches.
+    it reaches. Quantities of pint, astropy or unyt are converted, here and in `simulate`.
     """
 
     n: int
@@ -42,7 +47,8 @@ class Experiment:
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)[1:]):
-            vars(self)[name] = _checks.positive(name, getattr(self, name))
+            value = _checks.in_units(name, getattr(self, name), _UNITS.get(name, "m"))
+            vars(self)[name] = _checks.positive(name, value)
         vars(self)["n"] = _checks.integer("n", self.n, 1, 2**62)
         self.ring  # noqa: B018 (refuse here, not at first use)
 
@@ -107,56 +113,78 @@ class Experiment:
         """
         t0, length = self.time_scale, self.wavelength
 
-        def scaled(name: str, value: object, unit: float) -> Any:
-            return None if value is None else _checks.real_array(name, value) / unit
+        def scaled(name: str, value: object, unit: str, check: Any = _checks.real_array) -> Any:
+            if value is None:
+                return None
+            value = _checks.in_units(name, value, unit)
+            scale = {"s": t0, "m": length, "m/s": length / t0}[unit]
+            if isinstance(value, xr.DataArray) and value.ndim:  # whose labels matter
+                return value / scale
+            return check(name, value) / scale
 
         if isinstance(decay_time, Ramp):
             memory: Any = Ramp(np.divide(decay_time.times, t0), np.divide(decay_time.values, t0))
         else:
-            memory = _checks.values("decay_time", decay_time) / t0
+            memory = scaled("decay_time", decay_time, "s", _checks.values)
         start = opened(initial, of_lattice=True)
+        # A table without attributes is in the units of this call.
         if isinstance(start, xr.Dataset):
-            # A table has no attributes, and is in the units of this call.
-            is_si = start.attrs.get("units") == "SI" or "content" not in start.attrs
-            start = self._rescaled(start, -1) if is_si else start
+            is_table = "content" not in start.attrs and "signature" not in start
+            start = self._rescaled(start, -1) if is_table or gate.is_in_si(start) else start
         options: dict[str, Any] = {"seed": seed, "tol": tol, "wave": wave, "keep": keep}
         options |= {"summation": summation, "out": out, "overwrite": overwrite, "threads": threads}
         options |= {"checkpoint_every": checkpoint_every, "client": client, "progress": progress}
-        run = self.ring.simulate(
-            memory=memory,
-            t_end=_checks.positive("t_end", t_end) / t0,
-            save_every=scaled("save_every", save_every, t0),
-            positions=scaled("positions", positions, length),
-            velocities=scaled("velocities", velocities, length / t0),
-            noise=scaled("noise", noise, length),
-            initial=start,
-            **options,
-        )
+        try:
+            run = self.ring.simulate(
+                memory=memory,
+                t_end=scaled("t_end", t_end, "s", _checks.positive),
+                save_every=scaled("save_every", save_every, "s", _checks.positive),
+                positions=scaled("positions", positions, "m"),
+                velocities=scaled("velocities", velocities, "m/s"),
+                noise=scaled("noise", noise, "m", _checks.non_negative),
+                initial=start,
+                **options,
+            )
+        except BaseException as stop:
+            if (done := getattr(stop, "result", None)) is not None:
+                vars(stop)["result"] = self.to_si(done)
+            if isinstance(stop, SimulationError) and stop.result is not None:
+                when = f"at {float(stop.result['t_reached']):.6g} s"
+                stop.args = (re.sub(r"at time [^;]+", when, str(stop)),)
+            raise
         return self.to_si(run)
 
     def to_si(self, run: xr.Dataset) -> xr.Dataset:
-        """A dimensionless run of `ring`, in seconds and metres."""
-        if "x" not in run or run.attrs.get("units") == "SI":
+        """A dimensionless run of `ring`, in seconds and metres, with its `decay_time`."""
+        if not isinstance(run, xr.Dataset) or "x" not in run.data_vars or gate.is_in_si(run):
             raise ValueError("to_si needs a dimensionless run of the lattice")
+        gate.of_ring(run, model_of(self.ring), "convert it with its own Experiment")
         result = self._rescaled(run, 1)
         result.attrs.update({field.name: getattr(self, field.name) for field in fields(self)})
         result.attrs.update(units="SI", length_scale=self.wavelength, time_scale=self.time_scale)
+        if "nu" in run.coords:
+            result.coords["decay_time"] = (self.time_scale / result["nu"]).assign_attrs(units="s")
+        elif "nu" in run.attrs:
+            result.attrs["decay_time"] = self.time_scale / run.attrs["nu"]
         return result
 
     def _rescaled(self, run: xr.Dataset, power: int) -> xr.Dataset:
-        t0, length, height = self.time_scale, self.wavelength, self.height_scale
-        units = {"time": (t0, "s"), "v": (length / t0, "m/s")}
-        units |= dict.fromkeys(("x", "position"), (length, "m"))
-        units |= dict.fromkeys(("h", "wave"), (height, "m"))
+        """To SI units, or with the power −1 from them."""
+        t0, length = self.time_scale, self.wavelength
+        units = {"v": (length / t0, "m/s"), "acceleration": (length / t0**2, "m/s**2")}
+        units |= dict.fromkeys(_TIMES, (t0, "s")) | dict.fromkeys(_LENGTHS, (length, "m"))
+        units["omega_c"] = 1 / t0, "1/s"
+        units |= dict.fromkeys(("h", "wave"), (self.height_scale, "m"))
         result = run.copy()
-        for name in run.variables:
-            scale, unit = units.get(str(name).removesuffix("_last"), (None, None))
-            if scale:
-                source = run[name].variable
-                attrs = {**source.attrs, "units": unit}
+        for name, source in run.variables.items():
+            if (stem := str(name).removesuffix("_last")) in units:
+                scale, unit = units[stem]
+                attrs = {k: x for k, x in source.attrs.items() if k != "units"}
+                attrs |= {"units": unit} if power > 0 else {}
                 result[name] = xr.Variable(source.dims, source.values * scale**power, attrs)
-        result.attrs = {name: x for name, x in run.attrs.items() if name != "units"}
-        result.attrs.update(
-            {name: run.attrs[name] * t0**power for name in _TIMES if name in run.attrs}
-        )
+        result.attrs = {
+            name: x * units[name][0] ** power if name in units else x
+            for name, x in run.attrs.items()
+            if name not in ("units", "length_scale")
+        }
         return result

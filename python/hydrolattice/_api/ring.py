@@ -24,6 +24,7 @@ from .._orbit.orbit import STEP, Orbit, follow, orbit
 from .._orbit.threshold import LatticeThreshold, threshold
 from .._results import describe
 from .._studies.simulation import simulation
+from .._system.timeline import plan
 from .._theory.equations import EquationsModel
 from .._theory.onset import Onset, RingModel, spectra
 from .._types import FilePath
@@ -142,7 +143,8 @@ class Ring:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """Integrate the droplets themselves. Returns x(time, droplet), not wrapped, and v.
+        """Integrate the droplets themselves. Returns x(time, droplet), not wrapped, v and
+        acceleration. `t_crossing` is when two droplets first passed each other, or NaN.
 
         Args:
             nu: The wave's dissipation, or a `Ramp` of it. Give this, `memory` = 1/ν, or `mu`.
@@ -214,9 +216,20 @@ class Ring:
         """The positions, velocities and wave that amplitudes stand for, to start `simulate`."""
         return conversion.lattice_state(self._model, A, B, mu)
 
-    def amplitudes(self, run: xr.Dataset) -> xr.Dataset:
-        """A and B of a lattice run, over the slow time T = ε² t."""
-        return conversion.amplitudes(self._model, run)
+    def amplitudes(self, run: xr.Dataset, *, check_ring: bool = True) -> xr.Dataset:
+        """A and B of a lattice run, over the slow time T = ∫ ε² dt.
+
+        A is the oscillation alone: a frozen defect of spacing goes into B. `valid` is false, with a
+        warning, in frames that the expansion does not describe. Of a ramp, the frames past the
+        onset are kept, and `mu` is a coordinate. Runs of different ν each have their `slow_time`.
+
+        Args:
+            run: A run, an ensemble or a state of the lattice.
+            check_ring: Refuse the run of another ring.
+        """
+        result = conversion.amplitudes(self._model, run, check_ring)
+        conversion.warn_if_beyond_expansion(result["valid"])
+        return result
 
     def compare(
         self,
@@ -232,11 +245,14 @@ class Ring:
         """Run the amplitude equations and the lattice from one start, to the slow time `t_end`.
 
         Returns A and B over (model, time, droplet), with `model` "theory" or "lattice", and the
-        `difference` of |A|, lattice minus theory. `hl.plot.comparison` draws them.
+        `difference` of |A|, lattice minus theory. Where `valid` is false, that model has left the
+        range of the expansion, and the two need not agree. `hl.plot.comparison` draws them.
         """
         equations, value = self.amplitude_equations(neighbors), _checks.positive("mu", mu)
         model = equations_api.model_of(equations)
         a, b = unpack(starting_states(opened(initial), [model]), self.n)
+        frames = plan(t_end, save_every).frames
+        _limits.require_memory("the comparison", 200 * frames * self.n, "raise save_every")
         start, slowness = self.lattice_state(a, b, value), (value / self.alpha) ** 2
         theory = equations.simulate(
             value, t_end, initial=(a, b), save_every=save_every, method="adaptive", tol=tol
@@ -248,11 +264,15 @@ class Ring:
             tol=tol,
             progress=progress,
         )
-        lattice = self.amplitudes(run).assign_coords(time=theory["time"])
+        lattice = conversion.amplitudes(self._model, run).drop_vars("lattice_time")
+        lattice, epsilon = lattice.assign_coords(time=theory["time"]), self.alpha / value
+        sizes = 2 * epsilon * abs(theory["A"].values), epsilon * theory["B"].values
+        theory["valid"] = "time", conversion.within_expansion(self._model, *sizes)
         both = xr.concat([theory, lattice], "model").assign_coords(model=["theory", "lattice"])
         both["difference"] = abs(lattice["A"]) - abs(theory["A"])
         settings = {"mu": value, "nu": run.attrs["nu"], "tol": tol, "t_end": theory.attrs["t_end"]}
         both.attrs = describe("comparison", model.attributes | settings)
+        conversion.warn_if_beyond_expansion(both["valid"].all("model"))
         return both
 
 

@@ -17,12 +17,15 @@ from .locking import LockedPath, as_path
 from .netcdf import blocks, real_parts, split_attributes
 
 _MATLAB_BYTES = 2**31
+_OF_THE_WAVE = ("t_reached", "nu_reached", "signature")
 
 
 def _table_variables(result: xr.Dataset) -> list[Hashable]:
     """One table holds the variables that lie over the dimensions of the first one."""
     dims = set(next(iter(result.data_vars.values())).dims)
-    return [name for name, values in result.data_vars.items() if set(values.dims) <= dims]
+    names = [name for name, values in result.data_vars.items() if set(values.dims) <= dims]
+    # Those that only serve the wave would fill a column each with one number.
+    return [x for x in names if x not in _OF_THE_WAVE or result[x].ndim or x == names[0]]
 
 
 def _is_numeric(value: object) -> bool:

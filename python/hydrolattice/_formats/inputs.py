@@ -1,13 +1,17 @@
 """Users' files: starting states and measured kernels, from text tables, .npy or .mat."""
 
+import re
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._types import Array, Complexes, Floats
+from .._types import Array, Attributes, Complexes, Floats
 from .locking import as_path
 from .tables import Table, read_table
 
@@ -43,18 +47,21 @@ def _from_array(path: Path, array: Array, names: tuple[str, ...] | None = None) 
     return Table(path, names, values, tuple(range(1, len(values) + 1)), "row")
 
 
-def _read_matlab(path: Path) -> Mapping[str, Array]:
+def _load_matlab(path: Path) -> dict[str, Any]:
     import scipy.io
 
     try:
-        variables = scipy.io.loadmat(path)
+        return dict(scipy.io.loadmat(path))
     except NotImplementedError:
         raise ValueError(f"{path} is a version 7.3 MAT-file; save it with -v7") from None
     except (*_DAMAGE, scipy.io.matlab.MatReadError) as error:
         raise ValueError(f"{path} is truncated or damaged ({error})") from None
+
+
+def _read_matlab(path: Path) -> Mapping[str, Array]:
     return {
         name.lower().replace("_", ""): value
-        for name, value in variables.items()
+        for name, value in _load_matlab(path).items()
         if isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.size
     }
 
@@ -66,9 +73,8 @@ def _from_matlab(path: Path, wanted: tuple[str, ...]) -> Table:
         if len(variables) != 1:
             raise ValueError(f"{path} has none of the variables expected, only {sorted(variables)}")
         return _from_array(path, next(iter(variables.values())))
-    frames = variables["time"].size if "time" in variables else 0
     for name, value in named.items():
-        if value.ndim == 2 and len(value) == frames:  # an exported run: take its last frame
+        if value.ndim == 2 and len(value) == np.size(variables.get("time", ())):  # the last frame
             named[name] = value[-1]
         elif value.size != max(value.shape):
             raise ValueError(f"{path}: {name} must be a vector, not of shape {value.shape}")
@@ -86,11 +92,55 @@ def _read(path: Path, wanted: tuple[str, ...]) -> Table:
         except (ValueError, EOFError, SyntaxError) as error:
             raise ValueError(f"{path} is damaged, or holds Python objects ({error})") from None
         return _from_array(path, array)
-    if (
-        start.startswith(b"MATLAB") and start[126:] in (b"IM", b"MI")
-    ) or path.suffix.lower() == ".mat":
-        return _from_matlab(path, wanted)
-    return read_table(path)
+    return _from_matlab(path, wanted) if _is_matlab(path) else read_table(path)
+
+
+def _is_matlab(path: Path) -> bool:
+    start = _start_of(path)
+    is_marked = start.startswith(b"MATLAB") and start[126:] in (b"IM", b"MI")
+    return is_marked or (path.suffix.lower() == ".mat" and not start.startswith(b"\x93NUMPY"))
+
+
+def _exported_result(path: Path) -> xr.Dataset | None:
+    """What `export` wrote to a MATLAB file, with its wave and its units."""
+    content = _load_matlab(path)
+    structs = [content.get(name) for name in ("dimensions", "parameters")]
+    if not all(isinstance(x, np.ndarray) and x.dtype.names and x.size == 1 for x in structs):
+        return None
+    listed, given = (dict(zip(x.dtype.names, x.item(), strict=True)) for x in structs)  # type: ignore[union-attr]
+    dims = {name: "".join(x).split() for name, x in listed.items()}
+    dims |= {dim: [dim] for each in list(dims.values()) for dim in each}
+    try:
+        variables = {
+            name: (dims[name], x.reshape({0: (), 1: -1}.get(len(dims[name]), x.shape)))
+            for name, x in content.items()
+            if name in dims and x.dtype.kind in "iufc"
+        }
+        result = xr.Dataset(variables, attrs={k: x.item() for k, x in given.items() if x.size == 1})
+    except ValueError as error:
+        raise ValueError(f"{path}: its variables do not fit its dimensions ({error})") from None
+    return result.set_coords([name for name in ("nu", "mu") if name in result])
+
+
+def _exported_attributes(table: Table) -> Attributes:
+    """What the comments of an export say of a table, or else the units in its header."""
+    found = (re.match(r'\s*"?# (\w+) = ([^,;\t"]+)', line) for line in table.heading)
+    notes: Attributes = {each[1]: each[2].strip() for each in found if each}
+    if "hydrolattice_version" in notes:
+        attrs: Attributes = {name: notes[name] for name in ("content", "units") if name in notes}
+        if (column := table.column("nu")) is not None:
+            return attrs | {"nu": table.real(column)[0]}
+        with suppress(KeyError, ValueError):
+            attrs["nu"] = float(notes["nu"])
+        return attrs
+    lengths = r"(?:[\[(/,;\t]|^) ?([cmuµμn]?m)(?:/s)? ?(?:[\]),;\t]|$)"
+    units = set(re.findall(lengths, "\n".join(table.heading[-2:]), re.MULTILINE))
+    if units - {"m"}:
+        raise ValueError(
+            f"{table.path} gives lengths in {(units - {'m'}).pop()}; convert them to wavelengths, "
+            "or to metres for an Experiment"
+        )
+    return {"units": "SI"} if units else {}
 
 
 def _one_frame(table: Table) -> Table:
@@ -98,9 +148,10 @@ def _one_frame(table: Table) -> Table:
     if table.column("run", "ring", "model") is not None:
         raise ValueError(f"{table.path} holds several runs; keep the rows of one")
     rows = np.arange(len(table.values))
-    for aliases in (("mu",), _TIME):
-        if (column := table.column(*aliases)) is not None:
-            rows = rows[table.real(column)[rows] == table.real(column)[rows[-1]]]
+    if table.column("time") is None and (column := table.column("mu")) is not None:
+        rows = rows[table.real(column) == table.real(column)[-1]]
+    elif (column := table.column(*_TIME)) is not None:
+        rows = rows[table.real(column) == table.real(column).max()]
     index = next((k for name in _INDEX if (k := table.column(name)) is not None), None)
     if index is not None:
         rows = rows[np.argsort(table.real(index)[rows], kind="stable")]
@@ -109,7 +160,7 @@ def _one_frame(table: Table) -> Table:
                 rows[bad[0] + 1], "the droplets' numbers must run without gap or repeat"
             )
     lines = tuple(np.array(table.lines)[rows].tolist())
-    return Table(table.path, table.names, table.values[rows], lines, table.unit)
+    return replace(table, values=table.values[rows], lines=lines)
 
 
 def _require_known(table: Table, *known: str) -> None:
@@ -167,8 +218,12 @@ def is_result(path: Path) -> bool:
 
 def read_state(path: Path, *, of_lattice: bool) -> xr.Dataset:
     wanted = (*_X, *_V) if of_lattice else (*_A, *_A_REAL, *_A_IMAG, *_B)
-    columns = (_droplets if of_lattice else _amplitudes)(_one_frame(_read(path, wanted)))
-    return xr.Dataset({name: ("droplet", values) for name, values in columns.items()})
+    if _is_matlab(path) and (result := _exported_result(path)) is not None:
+        return result
+    table = _one_frame(_read(path, wanted))
+    columns = (_droplets if of_lattice else _amplitudes)(table)
+    attrs = _exported_attributes(table) if of_lattice else {}
+    return xr.Dataset({name: ("droplet", values) for name, values in columns.items()}, attrs=attrs)
 
 
 def read_profile(path: object) -> tuple[Floats, Floats]:

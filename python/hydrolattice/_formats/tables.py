@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +36,7 @@ class Table:
     values: Complexes  # (rows, columns)
     lines: tuple[int, ...]  # of each row, in the file
     unit: str = "line"
+    heading: tuple[str, ...] = ()  # the lines above the numbers
 
     def column(self, *aliases: str) -> int | None:
         found = [k for k, name in enumerate(self.names or ()) if name in aliases]
@@ -221,4 +222,5 @@ def read_table(path: Path) -> Table:
     last = rows.get(above[-1], []) if above else []
     if len(last) == len(rows[first]) > 1 and _is_data(last[1:]) and (header or separator != " "):
         raise ValueError(f"{path}, line {above[-1]}: {last[0]!r} is not a number")
-    return _rectangle(path, {k: cells for k, cells in rows.items() if k >= first}, header)
+    table = _rectangle(path, {k: cells for k, cells in rows.items() if k >= first}, header)
+    return replace(table, heading=tuple(lines[k] for k in above))

@@ -13,8 +13,11 @@ from .. import _checks, _limits
 from .._results import describe
 from .._system import gate
 from .._theory.onset import RingModel
-from .._types import Complexes, Floats
+from .._types import Array, Complexes, Floats
+from .field import wave_variables
+from .frozen import frozen_part, long_waves
 from .model import lattice_model
+from .ramp import Dissipation, dissipation_of
 
 
 def periodic_state(
@@ -35,7 +38,8 @@ def periodic_state(
     wave = scipy.fft.fft(model.sources(path), axis=0) * model.response(1j * frequencies, nu)
     state = {"x": ("droplet", model.sites + path[0]), "v": ("droplet", velocity)}
     attrs = describe("lattice_state", ring.attributes | {"nu": nu})
-    return xr.Dataset(state | {"wave": ("mode", wave.mean(0))}, {"droplet": range(ring.n)}, attrs)
+    own = wave_variables(wave.mean(0), ring.signature) | {"nu_reached": xr.Variable((), nu)}
+    return xr.Dataset(state | own, {"droplet": range(ring.n)}, attrs)
 
 
 def _carrier(ring: RingModel) -> Complexes:
@@ -58,30 +62,87 @@ def lattice_state(ring: RingModel, a: object, b: object, mu: object) -> xr.Datas
     return periodic_state(ring, displacement, -ring.omega * swing.imag, 1, ring.omega, 0.0, nu)
 
 
-def amplitudes(ring: RingModel, run: xr.Dataset) -> xr.Dataset:
-    """Each frame stands alone: B is the long waves of the displacement, and A the rest."""
-    run = gate.accept(run, "amplitudes needs a run or a state of the lattice", "x", "v")
+def within_expansion(ring: RingModel, swing: Floats, offset: Floats) -> Array:
+    """For each frame, whether 2ε|A| and the change of εB from droplet to droplet are both small.
+
+    Equation (8) expands the kernel in them, which fails at the kernel's own length.
+    """
+    strain = np.abs(offset - np.roll(offset, 1, axis=-1))
+    return np.asarray(np.maximum(swing, strain).max(axis=-1) < lattice_model(ring, 1e-14).length)
+
+
+def _slow_time(run: xr.Dataset, nu_c: float, square: xr.DataArray) -> xr.DataArray:
+    """T = ∫ ε² dt, which stands still before the onset."""
+    time = run["time"].reset_coords(drop=True)
+    if "ramp_times" in run.attrs:
+        name = "ramp_memory" if "ramp_memory" in run.attrs else "ramp_nu"
+        ramp = Dissipation(run.attrs["ramp_times"], run.attrs[name], name == "ramp_memory")
+        edges = np.unique([0, *ramp.times, *np.ravel(time)])
+        fine = np.union1d(edges, np.linspace(ramp.times[0], ramp.times[-1], 10**4))
+        rate = np.maximum(nu_c - ramp.nu((fine[1:] + fine[:-1]) / 2), 0)
+        return time.copy(data=np.interp(time, fine, np.append(0, np.cumsum(rate * np.diff(fine)))))
+    if "time" not in square.dims:
+        return square * time
+    start = square.isel(time=0, drop=True) * time[0].item()
+    return xr.DataArray(square.fillna(0).cumulative_integrate("time") + start)
+
+
+def amplitudes(ring: RingModel, run: xr.Dataset, check_ring: bool = True) -> xr.Dataset:
+    """Each frame stands alone: B is the long waves and the frozen part of x, and A the rest."""
+    need = "amplitudes needs a run or a state of the lattice"
+    run = gate.accept(run, need, "x", "v")
     gate.dimensionless(run, "amplitudes needs a dimensionless run")
-    gate.of_ring(run, ring.attributes, "convert it with its own")
-    nu = run.coords.get("nu", run.attrs.get("nu"))
-    if nu is None or np.ndim(nu):
-        raise ValueError("amplitudes needs one constant nu; of an ensemble, pass run.isel(run=0)")
+    gate.every_droplet(run["x"], ring.n)
+    if check_ring:
+        gate.of_ring(run, ring, "convert it with its own, or pass check_ring=False")
+    if (nu := dissipation_of(run)) is None:
+        raise ValueError(f"{need}, and this has lost its nu")
+    if "time" not in run.coords and ("t_reached" in run or "time" in run.dims):
+        raise ValueError(f"{need}, and this has lost its time, which sets the phase of A")
     _limits.require_memory("the amplitudes", 10 * run["x"].nbytes, "convert a slice of time")
-    hopf, mu = ring.hopf(), ring.mu_from_nu(float(nu))
-    epsilon, n = ring.alpha / mu, ring.n
-    is_long = 2 * np.arange(n // 2 + 1) < hopf.wavenumber
+    hopf = ring.hopf()
+    ring.mu_from_nu(float(nu.min()))  # some part must be past the onset
+    if nu.dims == ("time",):
+        run, nu = run.isel(time=nu.values < hopf.nu), nu[nu.values < hopf.nu]
+    if np.ptp(nu.values) == 0:
+        nu = xr.DataArray(float(nu.min()))
+    square = (hopf.nu - nu.reset_coords(drop=True)).where(nu.variable < hopf.nu)
+    x, frames = run["x"], run["x"].isel(droplet=0, drop=True)
 
-    def long_waves(values: Floats) -> Floats:
-        return np.asarray(scipy.fft.irfft(scipy.fft.rfft(values) * is_long, n))
+    def per_frame(values: xr.DataArray) -> Floats:
+        return values.broadcast_like(frames).transpose(*frames.dims).values[..., None]
 
-    displacement, velocity = run["x"].values - ring.spacing * np.arange(n), run["v"].values
-    mean = long_waves(displacement)
-    swing = displacement - mean - 1j * (velocity - long_waves(velocity)) / hopf.omega
-    time = run["time"].values if "time" in run.coords else np.zeros(())
-    a = swing * np.exp(-1j * hopf.omega * time)[..., None] / (2 * epsilon * _carrier(ring))
-    coords = {"droplet": np.arange(n)} | ({"time": epsilon**2 * time} if "time" in run else {})
-    attrs = ring.attributes | {"mu": mu, "nu": float(nu), "method": "lattice"}
-    dims = run["x"].dims
-    return xr.Dataset(
-        {"A": (dims, a), "B": (dims, mean / epsilon)}, coords, describe("amplitudes", attrs)
-    )
+    displacement = x.values - ring.spacing * np.arange(ring.n)
+    velocity = run["v"].transpose(*x.dims).values
+    offset = long_waves(ring, displacement)
+    swing = displacement - offset - 1j * (velocity - long_waves(ring, velocity)) / hopf.omega
+    frozen = frozen_part(ring, offset, swing)
+    swing, offset, epsilon = swing - frozen, offset + frozen, per_frame(square**0.5)
+    time = per_frame(run["time"]) if "time" in run.coords else 0
+    a = swing * np.exp(-1j * hopf.omega * time) / _carrier(ring) * (0.5 / epsilon)
+    valid = within_expansion(ring, np.abs(swing), offset) & np.isfinite(epsilon[..., 0])
+    variables = {"A": (x.dims, a), "B": (x.dims, offset / epsilon), "valid": (frames.dims, valid)}
+    result = xr.Dataset(variables, x.drop_vars("nu", errors="ignore").coords)
+    result.attrs = describe("amplitudes", ring.attributes | {"method": "lattice"})
+    for name, values in {"mu": ring.alpha / square**0.5, "nu": nu}.items():
+        if values.ndim:
+            result.coords[name] = values.variable
+        else:
+            result.attrs[name] = float(values)
+    if "time" in run.coords:
+        slow = _slow_time(run, hopf.nu, square).variable
+        result = result.drop_vars("time").assign_coords(
+            lattice_time=run["time"].variable.to_base_variable()
+        )
+        result.coords["time" if set(slow.dims) <= {"time"} else "slow_time"] = slow
+    result.coords["droplet"] = np.arange(ring.n)
+    return result
+
+
+def warn_if_beyond_expansion(valid: xr.DataArray) -> None:
+    if not valid.all():
+        _checks.warn(
+            f"{int((~valid).sum())} of {valid.size} frames are beyond the amplitude equations: "
+            "the droplets swing too far or have a defect of spacing, or the frame is missing. "
+            "The result's `valid` marks the others"
+        )

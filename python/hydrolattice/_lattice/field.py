@@ -22,24 +22,58 @@ def on_grid(wave: Complexes) -> Floats:
     return np.asarray(0.5 * (scipy.fft.irfft(wave, size, norm="forward") + wave[..., :1].real))
 
 
+def wave_variables(wave: Complexes, signature: float | None) -> dict[str, xr.Variable]:
+    """What a result keeps of the wave at its end."""
+    attrs = {"long_name": "modes of the wave at the end", "modes": wave.shape[-1]}
+    variables = {"wave": xr.Variable(("run", "mode")[-wave.ndim :], wave, attrs)}
+    variables["mode"] = xr.Variable("mode", np.arange(wave.shape[-1]))
+    about = {"long_name": "a number that tells rings apart"}
+    return variables | (
+        {} if signature is None else {"signature": xr.Variable((), signature, about)}
+    )
+
+
+def circumference_of(result: xr.Dataset) -> float:
+    if not {"n", "spacing"} <= set(result.attrs):
+        raise ValueError("the result has lost its attributes n and spacing; copy them from the run")
+    return float(result.attrs["n"] * result.attrs["spacing"] * result.attrs.get("length_scale", 1))
+
+
+def _from_heights(result: xr.Dataset) -> xr.DataArray:
+    h = gate.require_dims(result["h"], "the wave needs h round the ring", "position", only=False)
+    size = h.sizes["position"]
+    if not np.allclose(h["position"], circumference_of(result) / size * np.arange(size)):
+        raise ValueError("h covers only part of the ring; select positions afterwards")
+    wave = result.get("wave", xr.DataArray())
+    count = wave.attrs.get("modes", wave.sizes.get("mode", 0))
+    if 2 * count > size:
+        raise ValueError("h has too few positions to hold the wave; select them afterwards")
+    series = scipy.fft.rfft(h.values, norm="forward")[..., : count or size // 2]
+    series[..., 1:] *= 2
+    return xr.DataArray(series, h.isel(position=0, drop=True).coords, (*h.dims[:-1], "mode"))
+
+
 def wave_modes(result: xr.Dataset) -> xr.DataArray:
     """The w_j at every frame if h was kept; otherwise at the last, to which they must belong."""
     if "h" in result:
-        h, count = result["h"], result.sizes["mode"]
-        if h.sizes.get("position") != len(grid_points(1, count)):
-            raise ValueError("h covers only part of the ring; select positions afterwards")
-        series = scipy.fft.rfft(h.values, norm="forward")[..., :count]
-        series[..., 1:] *= 2
-        return xr.DataArray(series, h.isel(position=0, drop=True).coords, (*h.dims[:-1], "mode"))
+        return _from_heights(result)
     frame = result.isel(time=-1, missing_dims="ignore")
-    reached = np.asarray(frame.get("t_reached", frame.attrs.get("t_wave", np.nan)))
+    wave = gate.require_dims(frame["wave"], "the wave needs all its modes", "mode", only=False)
+    if not np.array_equal(wave["mode"], np.arange(wave.attrs.get("modes", wave.sizes["mode"]))):
+        raise ValueError("the wave needs all its modes, and some have been left out")
+    reached = gate.fact(frame, "t_reached" if "t_reached" in frame else "t_wave")
     end = float(frame.coords.get("time", np.nan))
-    if (wrong := reached[~np.isnan(reached) & ~np.isclose(end, reached, 1e-12, 0)]).size:
+    if (wrong := reached[~np.isclose(end, reached, 1e-12, 0)]).size:
+        last = "has no time" if np.isnan(end) else f"is at {end:g}"
         raise ValueError(
-            f"the result's wave is that of time {wrong[0]:g}, but its last frame is at {end:g}; "
+            f"the result's wave is that of time {wrong[0]:g}, but its last frame {last}; "
             "use the whole result, or one made with wave=True, which keeps every frame's wave"
         )
-    return frame["wave"].drop_vars("time", errors="ignore")
+    if set(wave.dims) - {"mode"} - set(frame["x"].dims if "x" in frame else wave.dims) or (
+        "droplet" in wave.dims
+    ):
+        raise ValueError("the wave has gained a dimension, as from a mask; use the whole result")
+    return wave.drop_vars(["time", "mode"], errors="ignore")
 
 
 def wave_field(result: xr.Dataset, x: ArrayLike | None = None) -> xr.DataArray:
@@ -47,14 +81,15 @@ def wave_field(result: xr.Dataset, x: ArrayLike | None = None) -> xr.DataArray:
 
     It is given at every frame of a run made with `wave=True`, and otherwise at the end.
     """
-    result = gate.accept(result, "wave_field needs a run or a state of the lattice", "wave")
+    kept = "h" if isinstance(result, xr.Dataset) and "h" in result else "wave"
+    result = gate.accept(result, "wave_field needs a run or a state of the lattice", kept)
     if x is None and "h" in result:
         return result["h"]
-    length = result.attrs["n"] * result.attrs["spacing"] * result.attrs.get("length_scale", 1)
-    modes = wave_modes(result)
+    length, modes = circumference_of(result), wave_modes(result)
     if x is None:
         points, values = grid_points(length, modes.sizes["mode"]), on_grid(modes.values)
     else:
+        x = _checks.in_units("x", x, "m") if gate.is_in_si(result) else x
         points = _checks.real_array("x", x).ravel()
         turns = np.exp(2j * np.pi * points / length)
         values = np.polynomial.polynomial.polyval(turns, np.moveaxis(modes.values, -1, 0)).real

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _checks
@@ -71,3 +72,15 @@ def constant_nu(ring: RingModel, **given: object) -> float:
     if ramp.values.shape != (1,):
         raise ValueError("give one value of nu, memory or mu, not several or a ramp")
     return float(ramp.nu(ramp.times)[0])
+
+
+def dissipation_of(result: xr.Dataset) -> xr.DataArray | None:
+    """The ν of an earlier result, over its runs and frames if it varies; None if it is unknown."""
+    if "nu" in result.coords:
+        return result["nu"]
+    if "ramp_times" in result.attrs:  # whose coordinate has been dropped
+        return None
+    if "nu_reached" in result:
+        nu = result["nu_reached"]
+        return nu.max("droplet") if "droplet" in nu.dims else nu
+    return xr.DataArray(result.attrs["nu"]) if "nu" in result.attrs else None

@@ -12,7 +12,7 @@ from .._theory.onset import RingModel
 from .._types import Floats
 from .field import wave_modes
 from .model import LatticeModel, Summation, lattice_model
-from .ramp import dissipation
+from .ramp import dissipation, dissipation_of
 from .system import GRIDDING, LatticeRecord
 
 _DEFAULT_NOISE = 1e-3
@@ -37,11 +37,22 @@ def _from_result(ring: RingModel, start: Start) -> tuple[Start, Any, Any]:
     earlier = gate.accept(start.initial, "initial needs a run or a state of the lattice", "x", "v")
     gate.dimensionless(earlier, "start from it with Experiment.simulate")
     frame, wave = gate.last_frame(earlier, "x"), None
-    if "wave" in frame:
+    gate.every_droplet(frame["x"], ring.n)
+    if "wave" in frame or "h" in frame:
         remedy = "to leave its wave behind, pass its positions and velocities instead"
-        gate.of_ring(frame, ring.attributes, remedy)
+        gate.of_ring(frame, ring, remedy)
         wave = _checks.complex_array("the earlier wave", wave_modes(frame))
-    nu = frame.coords.get("nu", frame.attrs.get("nu"))
+    elif "content" in frame.attrs:
+        _checks.warn(
+            "the earlier run comes without its wave, so the wave starts as that of droplets at "
+            "rest; to go on exactly, start from the whole result or its NetCDF file"
+        )
+    elif ring.n > 2 and not 0.02 < float(np.ptp(frame["x"].values)) / ring.circumference < 50:
+        _checks.warn(
+            f"the initial positions span {np.ptp(frame['x'].values) / ring.circumference:.2g} of "
+            "the ring; are they in the units of this call?"
+        )
+    nu = dissipation_of(frame)
     return start._replace(positions=frame["x"], velocities=frame["v"]), wave, nu
 
 
@@ -56,6 +67,8 @@ def _states(model: LatticeModel, nu: Floats, start: Start) -> tuple[Floats, int 
     seeds = [_checks.seed(each) for each in np.ravel(np.array(seed, dtype=object))]
     if not seeds:
         raise ValueError("seed is empty")
+    if len(seeds) > 1 and not size:
+        _checks.warn("the seeds make no difference without noise, which is 0 for a given start")
     runs = _checks.common_runs(
         nu=len(nu) if nu.ndim else None,
         positions=len(x) if x.ndim == 2 else None,
@@ -83,7 +96,8 @@ def setup(
     tolerance, wave = _checks.within("tol", tol, 1e-14, 0.1), None
     if start.initial is not None:
         start, wave, nu = _from_result(ring, start)
-        level = level if any(each is not None for each in level.values()) else {"nu": nu}
+        if nu is not None and all(each is None for each in level.values()):
+            level = {"nu": nu.values}
     ramp = dissipation(ring, **level)
     model = lattice_model(ring, tolerance, _checks.choice("summation", summation, Summation))
     first = np.asarray(1 / ramp.values[..., 0] if ramp.is_memory else ramp.values[..., 0])
@@ -92,6 +106,7 @@ def setup(
         model.wave_of(states)[:, : wave.shape[-1]] = wave[..., : len(model.modes)]
 
     attributes = ring.attributes | {"tol": tolerance, "noise": noise}
+    attributes |= {"omega_c": ring.omega} if ring.theory["omega"] > 0 else {}
     attributes["summation"] = "fft" if model.grid else "direct"
     settings = {"seed": np.array(start.seed, dtype=np.int64), "nu": first}
     if len(ramp.times) > 1:
@@ -110,6 +125,7 @@ def setup(
         ramp_values=np.array(np.broadcast_to(ramp.values, (len(states), len(ramp.times)))),
         is_memory=ramp.is_memory,
         omega=ring.omega,
-        stepping={"tol": tolerance},
+        signature=ring.signature,
+        stepping={"tol": tolerance, "acceleration": True},
     )
     return Setup(system=system, initial=states, runs=runs, attributes=attributes, varying=varying)

@@ -58,10 +58,7 @@ class Balance:
 
     @cached_property
     def length(self) -> float:
-        """The displacement at which the kernel's nonlinearity matters."""
-        squares = self._model.wavenumbers**2
-        strength = np.abs(self._model.modes) * squares
-        return float(np.sqrt(strength.sum() / (strength @ squares)))
+        return self._model.length
 
     def wave(self, motion: Motion, cut: float) -> core.OrbitWave:
         ring, k = self.ring, self.hopf.wavenumber
