@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import is_dataclass
 from typing import Annotated, Any, NoReturn
 
@@ -38,6 +38,18 @@ def _say(message: object) -> None:
     print("hydrolattice:", " ".join(str(message).split()), file=sys.stderr)
 
 
+def _in_flags(message: object, flags: Iterable[str]) -> str:
+    """Advice for a command names its flags, not the arguments of Python."""
+    text = re.sub(r"^.Errno [0-9A-Za-z]+. |overwrite=True \((--overwrite)\)", r"\1", str(message))
+    text = text.replace("initial=(A, B)", "initial=")
+    for name in flags:
+        flag = "--" + name.replace("_", "-")
+        text = re.sub(rf"\b{name}='(\w+)'", rf"{flag} \1", text)
+        text = re.sub(rf"\b{name}=(True)?", flag, text)
+        text = re.sub(rf"(?<![\w/.-]){name}\b(?![\w/]|\.\w)", flag, text) if "_" in name else text
+    return text
+
+
 def _register(command: Callable[..., None]) -> None:
     own = inspect.signature(command).parameters
     groups: dict[str, Any] = {k: x.annotation for k, x in own.items() if is_dataclass(x.annotation)}
@@ -45,9 +57,12 @@ def _register(command: Callable[..., None]) -> None:
     flags = [x for name, x in own.items() if name not in groups]
     flags += [x for each in members.values() for x in each.values()]
 
+    names = [x.name for x in flags]
+
     @functools.wraps(command, ("__name__", "__doc__"))
     def guarded(**arguments: Any) -> None:
         arguments |= {name: groups[name](*map(arguments.pop, members[name])) for name in groups}
+        warnings.showwarning = lambda text, *_, **__: _say(f"warning: {_in_flags(text, names)}")
         try:
             command(**arguments)
         except (KeyboardInterrupt, SystemExit) as stop:
@@ -56,7 +71,7 @@ def _register(command: Callable[..., None]) -> None:
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except _BAD_INPUT as error:
-            _say(f"error: {re.sub(r'^.Errno [0-9A-Za-z]+. ', '', str(error)) or 'out of memory'}")
+            _say(f"error: {_in_flags(error, names) or 'out of memory'}")
             raise SystemExit(1) from None
 
     flags = [x.replace(kind=x.KEYWORD_ONLY) for x in flags]
@@ -72,7 +87,6 @@ for _command in (*_COMMANDS, studies.figures, files.plot, files.resume, files.ex
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
         try:
             code = app(arguments, prog_name="hydrolattice", standalone_mode=False)
         except Exception as error:

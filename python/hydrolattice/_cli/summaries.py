@@ -53,6 +53,7 @@ def _onset(result: xr.Dataset) -> Attributes:
 
 def _amplitudes(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "mu", "t_end", "method", "dt", "tol", "propagator", "status", "steps")
+    summary |= _pick(result, "step_error")
     modulus = abs(result["A"].isel(time=-1))
     last = result.assign(last_a_min=modulus.min("droplet"), last_a_max=modulus.max("droplet"))
     measures = ["last_a_min", "last_a_max", *(x for x in ("a_min", "a_max", "a_rms") if x in last)]
@@ -82,14 +83,19 @@ def _lyapunov(result: xr.Dataset) -> Attributes:
 
 
 def _lattice(result: xr.Dataset) -> Attributes:
-    summary = _pick(result, "nu", "t_end", "tol", "summation", "status", "steps")
+    summary = _pick(result, "nu", "t_end", "tol", "summation", "status", "steps", "gap_min")
+    if np.isfinite(result.attrs.get("t_crossing", np.nan)):
+        summary |= {"t_crossing": result.attrs["t_crossing"], "note": "droplets passed each other"}
     summary |= {"modes": result.sizes["mode"], "frames": result.sizes.get("time", 1)}
     v = result["v"].isel(time=-1, missing_dims="ignore")
     last = result.assign(last_v_mean=v.mean("droplet"), last_v_max=abs(v).max("droplet"))
     if "run" not in result.dims:
         return summary | {name: last[name].item() for name in ("last_v_mean", "last_v_max")}
+    crossed = [name for name in ("t_crossing",) if name in last]
     varying = (name for name in ("nu", "seed") if name in last and last[name].dims == ("run",))
-    return summary | {"runs": _rows(last, *varying, "last_v_mean", "last_v_max", "status")}
+    return summary | {
+        "runs": _rows(last, *varying, "last_v_mean", "last_v_max", *crossed, "status")
+    }
 
 
 def _comparison(result: xr.Dataset) -> Attributes:
@@ -97,6 +103,7 @@ def _comparison(result: xr.Dataset) -> Attributes:
         "slow_t_end": result.attrs["t_end"],
         "largest_a": float(abs(result["A"]).max()),
         "largest_difference": float(abs(result["difference"]).max()),
+        "valid_share": float(result["valid"].all("model").mean()) if "valid" in result else None,
     }
 
 

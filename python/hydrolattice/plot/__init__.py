@@ -1,6 +1,6 @@
 """Plots. Each takes a result and an optional Axes, or a Figure if it has several panels."""
 
-from ._amplitudes import exponents, snapshot, spacetime
+from ._amplitudes import exponents, phase, snapshot, spacetime
 from ._any import result
 from ._lattice import animation, comparison, ring, trajectories
 from ._maps import scan, thresholds
@@ -25,6 +25,7 @@ __all__ = [
     "paper_regimes",
     "paper_stability",
     "paper_sweep",
+    "phase",
     "result",
     "ring",
     "scan",

@@ -5,66 +5,103 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._types import Floats
 from . import _common as common
 from ._common import BLUE, DROPLET, MODULUS, SLOW_TIME
+
+_RUN = "a run of the amplitude equations"
+
+
+def _across(values: xr.DataArray) -> tuple[Floats, str]:
+    """The sites, or the places on a domain with a length."""
+    return (
+        (values["x"].values, "$x$") if "x" in values.coords else (values["droplet"].values, DROPLET)
+    )
 
 
 def draw_modulus(
     ax: Axes, modulus: xr.DataArray, top: float | None = None, bottom: float = 0
 ) -> object:
     """Space across, time upwards."""
-    shown = abs(common.thinned(modulus))
-    x, y = shown["droplet"].values, shown["time"].values
-    return common.mesh(ax, x, y, shown.values, cmap="magma", vmin=bottom, vmax=top)
+    (x, label), shown = _across(common.thinned(modulus)), common.averaged(modulus)
+    ax.set_xlabel(label)
+    y, values = shown["time"].values, shown.transpose("time", "droplet").values
+    return common.mesh(ax, x, y, values, cmap="magma", vmin=bottom, vmax=top)
 
 
 def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     """|A| over droplet and time."""
-    run = common.require(run, "a run of the amplitude equations", "A", "time")
+    run = common.require(run, _RUN, "A", over=("time", "droplet"))
     ax = common.axes_or_new(ax)
-    common.colorbar(ax, draw_modulus(ax, common.one_run(run)["A"]), MODULUS)
-    ax.set(xlabel=DROPLET, ylabel=SLOW_TIME)
+    common.colorbar(ax, draw_modulus(ax, run["A"]), MODULUS)
+    ax.set_ylabel(SLOW_TIME)
+    return ax
+
+
+def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The phase of A over droplet and time.
+
+    If A turns too fast for the frames to follow, each frame's phase is taken relative to that of
+    one droplet, and the colour bar says so.
+    """
+    run = common.require(run, _RUN, "A", over=("time", "droplet"))
+    ax, a, label = common.axes_or_new(ax), common.thinned(run["A"]), "phase of $A_n$"
+    values, sigma1, sigma2 = a.values, *(run.attrs.get(x, 0) for x in ("sigma1", "sigma2"))
+    turning = np.nanmax(np.abs(np.imag(sigma1 - sigma2 * abs(values) ** 2)))
+    if "sigma2" not in run.attrs or turning * np.diff(a["time"]).max(initial=0) > 2:
+        steadiest = int(np.argmax(np.fmin.reduce(abs(values))))
+        values = values * values[:, steadiest, None].conj()
+        label += f", relative to $n = {a['droplet'].values[steadiest]}$"
+    x, across = _across(a)
+    style = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
+    bar = common.colorbar(
+        ax, common.mesh(ax, x, a["time"].values, np.angle(values), **style), label
+    )
+    bar.set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
+    ax.set(xlabel=across, ylabel=SLOW_TIME)
     return ax
 
 
 def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     """|A| of the last frame, or of each run of an ensemble."""
-    run = common.require(run, "a run of the amplitude equations", "A")
-    ax = common.axes_or_new(ax)
-    last = abs(run["A"].isel(time=-1, missing_dims="ignore"))
+    run = common.require(run, _RUN, "A").isel(time=-1, missing_dims="ignore")
+    over = ("run", "droplet") if "run" in run["A"].dims else ("droplet",)
+    last, ax = abs(common.require(run, _RUN, "A", over=over)["A"]), common.axes_or_new(ax)
     if "run" in last.dims:
         last = common.thinned(last)
         rows = np.arange(last.sizes["run"])
-        by_mu = "mu" in last.coords and len(np.unique(last["mu"])) == len(rows)
+        by_mu = "mu" in last.coords and len(np.unique(last["mu"])) == len(rows) > 1
         y = last["mu"].values if by_mu else rows
-        cells = common.mesh(ax, last["droplet"].values, y, last.values, cmap="magma", vmin=0)
+        cells = common.mesh(ax, _across(last)[0], y, last.values, cmap="magma", vmin=0)
         common.colorbar(ax, cells, f"{MODULUS} at the end")
-        ax.set(xlabel=DROPLET, ylabel=r"$\mu$" if by_mu else "run")
+        ax.set(xlabel=_across(last)[1], ylabel=r"$\mu$" if by_mu else "run")
         return ax
-    ax.plot(last["droplet"], last, ".-" if last.size <= 200 else "-", color=BLUE)
-    ax.set(xlabel=DROPLET, ylabel=f"{MODULUS} at the end")
+    ax.plot(_across(last)[0], last, ".-" if last.size <= 200 else "-", color=BLUE)
+    ax.set(xlabel=_across(last)[1], ylabel=f"{MODULUS} at the end")
     ax.set_ylim(bottom=0)
     return ax
 
 
 def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
-    if "run" in run.dims or run.sizes["time"] == 1:
+    if "run" in run.dims or run.sizes.get("time", 1) == 1:
         figure = common.figure_or_new(figure, (6.4, 4.2))
         snapshot(run, figure.subplots())
     else:
         figure = common.figure_or_new(figure, (10, 4.2))
         left, right = figure.subplots(1, 2)
         spacetime(run, left)
-        snapshot(run, right)
+        (phase if "x" in run.coords else snapshot)(run, right)
     return figure
 
 
 def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """A Lyapunov spectrum with its errors, or the exponents of an ensemble against μ."""
     result = common.require(result, "the result of lyapunov", "exponents", "symmetry")
+    over = ("run", "index") if "run" in result.dims else ("index",)
+    result = common.require(result, "the result of lyapunov", "exponents", "error", over=over)
     ax = common.axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
-    against = "mu" if "run" in result.dims else "index"
+    against = "mu" if "run" in result.dims and "mu" in result.coords else "index"
     x, y, error, symmetry = xr.broadcast(
         result[against], result["exponents"], result["error"], result["symmetry"]
     )

@@ -23,15 +23,15 @@ def _alone(draw: Callable[[xr.Dataset, Axes], Axes]) -> Drawing:
 
 
 def _onset(data: xr.Dataset, figure: Figure | None) -> Figure:
-    panels = 1 + ("mu_xi" in data)
+    data, panels = common.require(data, "eigenvalues", "eigenvalues"), 1 + ("mu_xi" in data)
     figure = common.figure_or_new(figure, (5.5 * panels, 4.2))
     axes = figure.subplots(1, panels, squeeze=False)[0]
-    _theory.eigenvalues(data["eigenvalues"], axes[0])
+    _theory.eigenvalues(data, axes[0])
     if "memory_c" in data.attrs:
         axes[0].axvline(data.attrs["memory_c"], color=common.RED, linestyle=":", label="onset")
         axes[0].legend(fontsize="small")
     if "mu_xi" in data:
-        _theory.mode_thresholds(data["mu_xi"].dropna("wavenumber"), axes[1])
+        _theory.mode_thresholds(data, axes[1])
         if "mu_lattice" in data.attrs:
             label = f"full lattice, {data.attrs['mu_lattice']:.3f}"
             axes[1].axhline(
@@ -54,8 +54,8 @@ _DRAWINGS: dict[str, Drawing] = {
     "lattice": _lattice.run_figure,
     "lattice_state": _lattice.run_figure,
     "lyapunov": _alone(_amplitudes.exponents),
-    "mode_eigenvalues": _alone(lambda data, ax: _theory.eigenvalues(data["eigenvalues"], ax)),
-    "mode_thresholds": _alone(lambda data, ax: _theory.mode_thresholds(data["mu_xi"], ax)),
+    "mode_eigenvalues": _alone(_theory.eigenvalues),
+    "mode_thresholds": _alone(_theory.mode_thresholds),
     "onset": _onset,
     "ring_eigenvalues": _onset,
     "sweep": _sweep,
@@ -69,6 +69,8 @@ def result(data: xr.Dataset | xr.DataArray, figure: Figure | None = None) -> Fig
     if content not in _DRAWINGS:
         raise ValueError(f"there is no figure for a result whose content is {content!r}")
     dataset = common.require(dataset, "a result")
+    if content == "comparison" and "model" not in dataset.dims:
+        content = "amplitudes"
     figure = _DRAWINGS[content](dataset, figure)
     figure.suptitle(common.caption(dataset))
     return figure

@@ -1,6 +1,6 @@
 """What the plots share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import matplotlib as mpl
@@ -51,15 +51,21 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes
     return figure_or_new(None, size).subplots() if ax is None else ax
 
 
-def require(result: object, what: str, *names: str) -> xr.Dataset:
-    return gate.accept(result, f"this plot needs {what}", *names)
+def require(result: object, what: str, *names: str, over: tuple[str, ...] = ()) -> xr.Dataset:
+    """The first variable lies `over` these dimensions alone; one that was selected comes back."""
+    accepted = gate.accept(result, need := f"this plot needs {what}", *names)
+    if not over:
+        return accepted
+    lost = [dim for dim in over if dim in accepted.coords and dim not in accepted.dims]
+    accepted = accepted.expand_dims([dim for dim in lost if not accepted[dim].ndim])
+    gate.require_dims(accepted[names[0]], need, *over)
+    return accepted.transpose(..., *over)
 
 
-def one_run(result: xr.Dataset) -> xr.Dataset:
-    for dim in ("run", "ring"):
-        if dim in result.dims:
-            raise ValueError(f"this plot shows one {dim}; choose it with result.isel({dim}=0)")
-    return result
+def parameter(result: xr.Dataset, name: str) -> Any:
+    if name not in result.attrs:
+        raise ValueError(f"this plot needs the attribute {name}, which the result has lost")
+    return result.attrs[name]
 
 
 def thinned(data: xr.DataArray, most: int = _MOST_CELLS) -> xr.DataArray:
@@ -67,14 +73,34 @@ def thinned(data: xr.DataArray, most: int = _MOST_CELLS) -> xr.DataArray:
     return data.isel({dim: slice(None, None, -(-size // most)) for dim, size in data.sizes.items()})
 
 
+def averaged(data: xr.DataArray, of: Callable[[Any], Any] = abs) -> xr.DataArray:
+    """A function `of` frames, as the means of as many stretches of time as a picture can show.
+
+    Every k-th frame would show a fast oscillation as a slow one.
+    """
+    data = data.isel(
+        {k: slice(None, None, -(-x // _MOST_CELLS)) for k, x in data.sizes.items() if k != "time"}
+    )
+    width = -(-data.sizes["time"] // _MOST_CELLS)
+    if width == 1:
+        return xr.DataArray(of(data))
+    step = width * max(1, 2**22 * data.sizes["time"] // (width * data.size))  # frames read at once
+    parts = (data.isel(time=slice(k, k + step)) for k in range(0, data.sizes["time"], step))
+    means = [
+        of(part.reset_coords(drop=True)).coarsen(time=width, boundary="pad").mean()
+        for part in parts
+    ]
+    return xr.DataArray(xr.concat(means, "time"))
+
+
 def mesh(ax: Axes, x: Array, y: Array, values: Array, **style: Any) -> Any:
     """Cells centred on x and y, in any order; `values` is (y, x)."""
     (xs, columns), (ys, rows) = np.unique(x, return_index=True), np.unique(y, return_index=True)
     cells = values[np.ix_(rows, columns)]
-    return ax.pcolormesh(_edges(xs), _edges(ys), cells, rasterized=True, **style)
+    return ax.pcolormesh(edges(xs), edges(ys), cells, rasterized=True, **style)
 
 
-def _edges(centres: Array) -> Array:
+def edges(centres: Array) -> Array:
     if len(centres) == 1:
         return np.asarray(centres[0] + np.array([-0.5, 0.5]) * 0.1 * (abs(centres[0]) or 1))
     middle = (centres[1:] + centres[:-1]) / 2
@@ -86,12 +112,12 @@ def colorbar(ax: Axes, mappable: Any, label: str, **style: Any) -> Any:
 
 
 def category_mesh(ax: Axes, x: Array, y: Array, names: Array, colours: Mapping[str, Any]) -> None:
-    codes = np.zeros(names.shape)
+    codes = np.full(names.shape, np.nan)
     for code, name in enumerate(colours):
         codes[names == name] = code
     palette = ListedColormap(list(colours.values()))
     mesh(ax, x, y, codes, cmap=palette, vmin=-0.5, vmax=len(colours) - 0.5)
-    legend_below(ax, swatches(colours, np.unique(names)))
+    legend_below(ax, swatches(colours, map(str, names.flat)))
 
 
 def swatches(colours: Mapping[str, Any], present: Iterable[str]) -> list[Any]:
@@ -120,6 +146,11 @@ def caption(result: xr.Dataset) -> str:
     """The main parameters, for a title."""
     symbols = {"n": "N", "spacing": r"\delta", "decay": "l", "mu": r"\mu", "nu": r"\nu"}
     values = {name: result.attrs.get(name) for name in symbols}
+    for name in set(symbols) & set(result.coords):  # as selected from an ensemble or a scan
+        values[name] = None if result[name].ndim else result[name].item()
+    if "nu_reached" in result and values["nu"]:  # a join keeps the attributes of its first part
+        levels = gate.fact(result, "nu_reached")
+        values["nu"] = levels.item() if levels.size == 1 else None
     return ",  ".join(
         f"${symbols[name]} = {value:.4g}$"
         for name, value in values.items()

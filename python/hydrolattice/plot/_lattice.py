@@ -10,13 +10,16 @@ from matplotlib.figure import Figure
 
 from .. import _checks
 from .._formats.locking import LockedPath
-from .._lattice.field import wave_field
+from .._lattice import oscillation
+from .._lattice.field import circumference_of, wave_field
+from .._system import gate
 from .._types import FilePath
 from . import _common as common
 from ._amplitudes import draw_modulus
 from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME
 
 _MOST_TRAJECTORIES = 200
+_TOO_FAR = "the frames are too far apart to follow the oscillation; lower save_every"
 
 
 def _unit(values: xr.DataArray) -> str:
@@ -24,28 +27,50 @@ def _unit(values: xr.DataArray) -> str:
 
 
 def _spacing(run: xr.Dataset) -> float:
-    return float(run.attrs["spacing"] * run.attrs.get("length_scale", 1))
+    return circumference_of(run) / int(run.attrs["n"])
 
 
 def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | None = None) -> Axes:
     """Each droplet's position against time.
 
     Displacements from the equispaced ring are multiplied by `magnify`; by default, small ones are
-    enlarged until they can be seen, and the axis says by how much.
+    enlarged until they can be seen, and the axis says by how much. If the frames are too far apart
+    to follow the oscillation, each droplet is drawn as the band that it sweeps.
     """
-    run = common.require(run, "a run of the lattice", "x", "time")
-    ax = common.axes_or_new(ax)
-    x = common.one_run(run)["x"].isel(droplet=slice(_MOST_TRAJECTORIES))
-    x = common.thinned(x, 5000)
+    run = common.require(run, "a run of the lattice", "x", over=("time", "droplet"))
+    ax, names = common.axes_or_new(ax), [x for x in ("x", "v", "acceleration") if x in run]
+    run = run[names].isel(time=slice(None, None, -(-run.sizes["time"] // 5000)))
+    is_resolved = "v" not in run or oscillation.is_resolved(
+        run.isel(droplet=slice(_MOST_TRAJECTORIES))
+    )
+    swing = np.zeros(run["x"].shape, complex)
+    if not is_resolved and "acceleration" in run:
+        swing = oscillation.swings(
+            run["v"].values, run["acceleration"].values, run.attrs.get("omega_c")
+        )[0]
+    x, swing = run["x"].isel(droplet=slice(_MOST_TRAJECTORIES)), swing[:, :_MOST_TRAJECTORIES]
     sites = _spacing(run) * x["droplet"].values
-    displacement = x.values - sites
+    centre, half = x.values - sites - swing.real, np.abs(swing)
     if magnify is None:
-        room = 0.45 * _spacing(run) / max(np.abs(displacement).max(), 1e-12 * _spacing(run))
-        magnify = float(f"{max(room, 1):.1g}")
-    for parity, colour in enumerate((BLUE, RED)):
-        lines = (sites + magnify * displacement)[:, parity::2]
-        if lines.size:
-            ax.plot(x["time"], lines, color=colour, linewidth=0.6, rasterized=lines.size > 1e4)
+        reach = np.nanmax(np.abs(centre) + half, initial=1e-12 * _spacing(run))
+        magnify = float(f"{max(0.45 * _spacing(run) / reach, 1):.1g}")
+    for k, (middle, width) in enumerate(
+        zip((sites + magnify * centre).T, magnify * half.T, strict=True)
+    ):
+        style: dict[str, Any] = {
+            "color": (BLUE, RED)[k % 2],
+            "linewidth": 0.6,
+            "rasterized": x.size > 1e4,
+        }
+        if is_resolved:
+            ax.plot(x["time"], middle, **style)
+        elif "acceleration" in run:
+            ax.fill_between(x["time"], middle - width, middle + width, **style)
+        else:
+            ax.plot(x["time"], middle, ",", **style)
+    if not is_resolved:
+        note = "bands: the range of each oscillation" if "acceleration" in run else _TOO_FAR
+        ax.set_title(note, fontsize="small", loc="left")
     note = "" if magnify == 1 else f", displacements × {magnify:g}"
     ax.set(xlabel=f"time $t${_unit(x['time'])}", ylabel=f"position $x_n${_unit(x)}{note}")
     ax.margins(x=0, y=0.02)
@@ -54,9 +79,8 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
 
 def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, Any], None]:
     """Draw the ring once; the function returned shows other positions and another wave."""
-    circumference = run.attrs["n"] * _spacing(run)
-    angles = np.linspace(0, 2 * np.pi, h.sizes["position"] + 1)
-    angles -= angles[1] / 2
+    circumference, centres = circumference_of(run), h["position"].values
+    angles = 2 * np.pi / circumference * common.edges(centres)
     radii, largest = np.array([[0.86], [1.14]]), float(abs(h).max()) or 1
     band = ax.pcolormesh(
         radii * np.cos(angles),
@@ -69,7 +93,7 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
     )
     size = min(7, 400 / run.attrs["n"])
     (drops,) = ax.plot([], [], "o", color="black", markeredgecolor="white", ms=size)
-    common.colorbar(ax, band, f"wave $h${_unit(run['wave'])}", shrink=0.7)
+    common.colorbar(ax, band, f"wave $h${_unit(run['x'])}", shrink=0.7)
     ax.set(aspect="equal", xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     ax.set_axis_off()
 
@@ -83,15 +107,14 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
 
 def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) -> Axes:
     """The droplets and their wave, seen from above: at the end, or near `time` if h was kept."""
-    run = common.require(run, "a run or a state of the lattice", "x", "wave")
+    run = common.require(run, what := "a run or a state of the lattice", "x")
     if time is not None and "h" not in run:
         raise ValueError("only the last wave was kept; simulate with wave=True to see others")
+    if "time" in run.dims:
+        run = run.isel(time=-1 if time is None else int(np.argmin(abs(run["time"].values - time))))
+    gate.require_dims(run["x"], f"this plot needs {what}", "droplet")
+    x, h = run["x"], gate.require_dims(wave_field(run), f"this plot needs {what}", "position")
     ax = common.axes_or_new(ax, (5.5, 4.6))
-    x, h = common.one_run(run)["x"], wave_field(run)
-    if time is None:
-        x, h = (each.isel(time=-1, missing_dims="ignore") for each in (x, h))
-    else:
-        x, h = (each.sel(time=time, method="nearest") for each in (x, h))
     _ring_painter(run, h, ax)(x.values, h.values)
     if "time" in x.coords:
         ax.set_title(f"$t = {float(x['time']):.6g}${_unit(x['time'])}")
@@ -105,9 +128,13 @@ def animation(
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
-    run = common.require(run, "a run of the lattice with wave=True", "x", "h")
+    run = common.require(
+        run, "a run of the lattice with wave=True", "x", "h", over=("time", "droplet")
+    )
     rate, count = _checks.within("fps", fps, 0.1, 50), _checks.integer("frames", frames, 1, 10**4)
-    shown = common.one_run(run).isel(time=slice(-count, None))
+    shown = run.isel(time=slice(-count, None)).transpose("time", ...)
+    if "v" in shown and not oscillation.is_resolved(shown):
+        _checks.warn(_TOO_FAR)
     with LockedPath(path, overwrite=overwrite) as target:
         figure = Figure(figsize=(5.5, 4.6), dpi=90)
         canvas, ax = FigureCanvasAgg(figure), figure.subplots()
@@ -124,27 +151,48 @@ def animation(
                 picture.quantize(palette=images[0] if images else None, dither=Image.Dither.NONE)
             )
         with target.replacing() as draft:
-            options = {"append_images": images[1:], "duration": 1000 / rate, "loop": 0}
+            # A GIF counts in hundredths of a second, so the frames' ends are rounded, not each.
+            durations = 10 * np.diff(np.rint(100 / rate * np.arange(len(images) + 1)))
+            options = {"append_images": images[1:], "duration": durations.tolist(), "loop": 0}
             images[0].save(draft, "GIF", save_all=True, **options)
 
 
+def _has_its_wave(run: xr.Dataset) -> bool:
+    try:
+        field = wave_field(run.isel(time=-1, missing_dims="ignore"))
+        gate.require_dims(run["x"], "", "droplet", only=False)
+    except ValueError:
+        return False
+    return field.dims == ("position",) and bool(np.isfinite(field).all())
+
+
 def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
-    run = run.isel(run=0, missing_dims="ignore")
-    if run.sizes.get("time", 1) == 1:
-        figure = common.figure_or_new(figure, (5.5, 4.6))
-        ring(run, figure.subplots())
-        return figure
-    figure = common.figure_or_new(figure, (12, 5.5))
-    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    trajectories(run, left)
-    if np.isfinite(run["x"].isel(time=-1)).all():
+    """The ring is left out if the wave of the last frame is not there."""
+    run = common.require(run, "a run of the lattice", "x").isel(run=0, missing_dims="ignore")
+    has_wave, has_frames = _has_its_wave(run), run.sizes.get("time", 1) > 1
+    figure = common.figure_or_new(figure, (12, 5.5) if has_wave and has_frames else (6.4, 4.8))
+    if has_wave and has_frames:
+        left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+        trajectories(run, left)
         ring(run, right)
+    elif has_wave or has_frames:
+        (ring if has_wave else trajectories)(run, figure.subplots())
+    else:
+        frame = run.isel(time=-1, missing_dims="ignore")
+        x, ax = common.require(frame, "one frame", "x", over=("droplet",))["x"], figure.subplots()
+        ax.plot(x["droplet"], x - _spacing(run) * x["droplet"], "o", color=BLUE, markersize=4)
+        ax.set(xlabel=DROPLET, ylabel=rf"displacement $x_n - n\delta${_unit(x)}")
     return figure
 
 
 def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     """|A| of the amplitude equations and of the lattice side by side, and their difference."""
-    result = common.require(result, "the result of Ring.compare", "A", "difference")
+    result = common.require(
+        result, "the result of Ring.compare", "A", "difference", over=("model", "time", "droplet")
+    )
+    if set(result["model"].values) != {"theory", "lattice"}:
+        raise ValueError("this plot needs both models; draw one with hl.plot.spacetime")
+    result["difference"] = result["difference"].isel(model=0, missing_dims="ignore")
     figure = common.figure_or_new(figure, (12, 4.5))
     axes = figure.subplots(1, 3, sharey=True)
     top, bottom = float(abs(result["A"]).max()), float(abs(result["A"]).min())
@@ -152,9 +200,13 @@ def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
         axes, ("theory", "lattice"), ("amplitude equations", "full lattice"), strict=False
     ):
         cells = draw_modulus(ax, result["A"].sel(model=model), top, bottom)
-        ax.set(title=title, xlabel=DROPLET)
+        ax.set_title(title)
+        valid = result["valid"].sel(model=model) if "valid" in result else xr.DataArray(True)
+        if not valid.all():
+            ax.axhline(float(valid["time"][~valid.astype(bool)][0]), color="white", linestyle="--")
+            ax.set_title(f"{title}; dashed: leaves the expansion", fontsize="medium")
     common.colorbar(axes[1], cells, MODULUS)
-    gap = common.thinned(result["difference"])
+    gap = common.averaged(result["difference"], lambda each: each)
     largest = float(abs(gap).max()) or 1
     x, y = gap["droplet"].values, gap["time"].values
     cells = common.mesh(axes[2], x, y, gap.values, cmap="RdBu_r", vmin=-largest, vmax=largest)

@@ -32,6 +32,8 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
     Of a complex variable the real part is shown. Blank means that there is no value.
     """
     result = common.require(result, f"a scan with {variable}", "kind", variable)
+    if stacked := [k for k, x in result.indexes.items() if x.nlevels > 1 and k in result.dims]:
+        result = result.unstack(stacked)
     values = common.thinned(result[variable].squeeze())
     if values.ndim > 2:
         raise ValueError(f"a plot has room for two of {values.dims}; choose with result.isel")
@@ -40,14 +42,16 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
         values, label = values.real, f"Re {label}"
     if values.ndim < 2:
         name = values.dims[0] if values.ndim else "spacing"
-        x = result[name] if name in result.coords else result.attrs[name]
+        x = result[name] if name in result.coords else common.parameter(result, str(name))
         style = "o" if variable in _COLOURS or values.size < 50 else "-"
-        ax.plot(
-            np.ravel(values[name] if values.ndim else x), np.ravel(values), style, color=BLUE, ms=3
-        )
+        values = values.sortby(name) if values.ndim else values
+        y = np.ravel(values).astype(str) if variable in _COLOURS else np.ravel(values)
+        ax.plot(np.ravel(values[name] if values.ndim else x), y, style, color=BLUE, ms=3)
         ax.set(xlabel=common.label_of(name), ylabel=label)
         return ax
     y, x = (values[dim].values for dim in values.dims)
+    if not all(each.dtype.kind in "iuf" for each in (x, y)):
+        raise ValueError(f"this plot needs numbers along {values.dims}; choose with result.isel")
     ax.set(xlabel=common.label_of(values.dims[1]), ylabel=common.label_of(values.dims[0]))
     if variable in _COLOURS:
         common.category_mesh(ax, x, y, values.values, _COLOURS[variable])
@@ -71,6 +75,7 @@ def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     if line["mu_c"].ndim != 1:
         raise ValueError("this plot needs a scan over one parameter, such as n")
     ax, (name,) = common.axes_or_new(ax), line["mu_c"].dims
+    line = line.sortby(name)
     ax.plot(line[name], line["mu_lattice"], "o-", color=RED, markersize=4, label="full lattice")
     ax.plot(line[name], line["mu_c"], "s--", color=BLUE, markersize=4, label="amplitude equations")
     if name == "n":
@@ -83,7 +88,7 @@ def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def scan_figure(result: xr.Dataset, figure: Figure | None) -> Figure:
     """Further dimensions are shown at their first value."""
-    result = result.squeeze()
+    result = common.require(result, "a scan", "kind").squeeze()
     result = result.isel(dict.fromkeys(result["kind"].dims[:-2], 0))
     exact = "mu_lattice" in result
     names = ["kind", "wavenumber", "mu_c", *["mu_lattice"] * exact]

@@ -10,11 +10,13 @@ from ._common import BLUE, RED
 
 def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The amplitude of the uniform oscillation against ν, from `Ring.branch`."""
-    result = common.require(result, "the result of Ring.branch", "amplitude", "fold")
+    result = common.require(
+        result, "the result of Ring.branch", "amplitude", "fold", "nu", over=("point",)
+    )
     ax = common.axes_or_new(ax)
     nu, amplitude = result["nu"].values, result["amplitude"].values
     if "stable" in result:
-        stable = result["stable"].values
+        stable = result["stable"].values == 1
         # The stretch in which stability changes is drawn as unstable.
         doubtful = np.convolve(~stable, [1, 1, 1], "full")[1:-1] > 0
         for shown, style, colour, label in (
@@ -25,10 +27,10 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
                 ax.plot(nu, np.where(shown, amplitude, np.nan), style, color=colour, label=label)
     else:
         ax.plot(nu, amplitude, color=BLUE, label="orbit")
-    folds = result["fold"].values
+    folds = result["fold"].values == 1
     if folds.any():
         ax.plot(nu[folds], amplitude[folds], "s", color="black", markersize=5, label="fold")
-    ax.plot(result.attrs["nu_c"], 0, "o", color="black", clip_on=False, label="onset")
+    ax.plot(common.parameter(result, "nu_c"), 0, "o", color="black", clip_on=False, label="onset")
     ax.set(xlabel=r"dissipation $\nu$", ylabel="first harmonic $X_1$")
     ax.set_ylim(bottom=0)
     ax.legend()
@@ -37,13 +39,20 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The lattice's Floquet exponents by wavenumber, with those of the amplitude equations."""
-    result = common.require(result, "the result of Orbit.floquet", "exponents", "neutral")
+    result = common.require(
+        result,
+        "the result of Orbit.floquet",
+        "exponents",
+        "neutral",
+        "growth",
+        over=("wavenumber", "root"),
+    )
     ax = common.axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
     xi, rates, neutral = xr.broadcast(
         result["wavenumber"], result["exponents"].real, result["neutral"]
     )
-    x, y, is_neutral = xi.values, rates.values, neutral.values
+    x, y, is_neutral = xi.values, rates.values, neutral.values == 1
     ax.plot(x[~is_neutral], y[~is_neutral], "o", color=RED, ms=4, label="full lattice")
     ax.plot(x[is_neutral], y[is_neutral], "s", color="black", ms=4, label="neutral")
     if "theory" in result:

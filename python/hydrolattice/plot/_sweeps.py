@@ -31,7 +31,7 @@ def _regime_colours() -> dict[str, Any]:
         pure = np.array(to_rgb(hue))
         shades = {"modulated": pure, "dark": 0.55 * pure, "bright": 0.4 + 0.6 * pure}
         colours |= {f"{motion} {shape}": tuple(shade) for shape, shade in shades.items()}
-    return colours | {"unsettled": common.GREY, "none": "white"}
+    return colours | {"unsettled": common.GREY, "unstable": "0.35", "none": "white"}
 
 
 def _abscissa(result: xr.Dataset) -> tuple[Floats, str]:
@@ -42,9 +42,10 @@ def _abscissa(result: xr.Dataset) -> tuple[Floats, str]:
 
 
 def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -> Axes:
-    result = common.require(result, "the result of a sweep", "a_min", "regime")
+    result = common.require(result, "the result of a sweep", "a_min", "regime", over=("mu",))
+    common.require(result, "the result of a sweep", f"{prefix}_min", f"{prefix}_max")
     ax = common.axes_or_new(ax)
-    x, ax_label = _abscissa(common.one_run(result))
+    x, ax_label = _abscissa(result)
     rising = np.diff(result["mu"].values, prepend=result["mu"].values[:1]) > 0
     if len(x) > 1:
         rising[0] = rising[1]
@@ -77,7 +78,11 @@ def drift_bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 def _one_of_each_regime(result: xr.Dataset, most: int = 7) -> list[int]:
     names = result["regime"].values
     stretches = np.split(np.arange(len(names)), 1 + np.flatnonzero(names[1:] != names[:-1]))
-    middles = [int(steps[len(steps) // 2]) for steps in stretches if names[steps[0]] != "none"]
+    middles = [
+        int(steps[len(steps) // 2])
+        for steps in stretches
+        if names[steps[0]] in _regime_colours().keys() - {"none"}
+    ]
     spread = np.linspace(0, len(middles) - 1, min(most, len(middles))).round().astype(int)
     return [middles[k] for k in spread]
 
@@ -89,13 +94,14 @@ def sweep(
 
     The steps nearest to the values in `mu` are shown; by default, one of each regime.
     """
-    result = common.require(result, "the result of a sweep", "a_min", "regime")
-    steps = _one_of_each_regime(common.one_run(result))
+    result = common.require(result, "the result of a sweep", "a_min", "regime", over=("mu",))
+    steps = _one_of_each_regime(result)
     if mu is not None:
         steps = [int(np.argmin(np.abs(result["mu"].values - value))) for value in mu]
     if len(steps) > len(_NUMERALS):
         raise ValueError(f"at most {len(_NUMERALS)} values of mu can be shown")
-    has_window = "window" in result
+    has_window = "window" in result and {"time", "droplet"} <= set(result["window"].dims)
+    steps = steps if "A" in result and "droplet" in result["A"].dims else []
     figure = common.figure_or_new(figure, (13, 9.5 if has_window else 6))
     # Fixed margins: solving for the layout of two dozen axes takes longer than drawing them.
     figure.set_layout_engine("none")
@@ -126,7 +132,7 @@ def sweep(
         left.annotate(numeral, (x[step], peak), (0, 5), textcoords="offset points", ha="center")
         ax.plot(state["droplet"], abs(state["A"]), ".-", color=BLUE, markersize=4, linewidth=1)
         title = f"({numeral}) {symbol} = {x[step]:.3g}\n{state['regime'].item()}"
-        ax.set(ylim=(0, 1.08 * peak or 1), xlabel=DROPLET)
+        ax.set(ylim=(0, 1.08 * np.nan_to_num(peak) or 1), xlabel=DROPLET)
         ax.set_title(title, fontsize=9.5)
         if has_window:
             cells = draw_modulus(grid[1, column], state["window"], peak)
@@ -142,9 +148,7 @@ def sweep(
 
 def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = None) -> Axes:
     """The regimes of a sweep of many rings, over μ and a parameter in which the rings differ."""
-    result = common.require(result, "a sweep of many rings", "regime")
-    if "ring" not in result.dims:
-        raise ValueError("this plot needs a sweep of many rings")
+    result = common.require(result, "a sweep of many rings", "regime", over=("mu", "ring"))
     ax = common.axes_or_new(ax, (7, 5.5))
     if against is None:
         distinct = (

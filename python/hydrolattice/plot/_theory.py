@@ -7,15 +7,33 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from .. import _checks
 from .._api.equations import AmplitudeEquations
 from .._api.ring import Ring
 from .._kernels.tabulated import TabulatedKernel
+from .._system import gate
 from . import _common as common
 from ._common import BLUE, RED
 
 
+def _expected(value: object, what: str, *classes: type) -> None:
+    if not isinstance(value, classes):
+        raise TypeError(f"this plot needs {what}, not {type(value).__name__}")
+
+
+def _variable(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
+    """Of a result as it was computed, or as `load` gives it."""
+    given = result.to_dataset(name=name) if isinstance(result, xr.DataArray) else result
+    values = common.require(given, f"the {name} over wavenumber", name)[name]
+    if "wavenumber" in values.coords and "wavenumber" not in values.dims:
+        values = values.expand_dims("wavenumber")
+    others = [dim for dim in ("mu", "memory", "root") if dim in values.dims]
+    return gate.require_dims(values, f"this plot needs the {name}", "wavenumber", *others)
+
+
 def kernel(ring: Ring, ax: Axes | None = None) -> Axes:
     """The wave of one droplet along the ring, with the places of the others."""
+    _expected(ring, "a Ring", Ring)
     ax = common.axes_or_new(ax)
     reach = min(ring.circumference / 2, 10 * max(ring.spacing, 1))
     x = np.linspace(-reach, reach, 2001)
@@ -27,8 +45,12 @@ def kernel(ring: Ring, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def kernel_fit(measured: TabulatedKernel, ax: Axes | None = None) -> Axes:
+def kernel_fit(measured: TabulatedKernel | Ring, ax: Axes | None = None) -> Axes:
     """A measured kernel's samples, the smooth profile that stands for them, and the misfit."""
+    if isinstance(measured, Ring) and isinstance(measured.kernel, TabulatedKernel):
+        measured = measured.kernel
+    if not isinstance(measured, TabulatedKernel):
+        raise TypeError("this plot needs a TabulatedKernel, or a ring that has one")
     ax = common.axes_or_new(ax)
     r = np.linspace(0, 1.1 * measured.r[-1], 3001)
     misfit = measured.values - measured.profile(measured.r)
@@ -40,8 +62,9 @@ def kernel_fit(measured: TabulatedKernel, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def eigenvalues(roots: xr.DataArray, ax: Axes | None = None) -> Axes:
+def eigenvalues(roots: xr.DataArray | xr.Dataset, ax: Axes | None = None) -> Axes:
     """The growth rates by wavenumber, from `eigenvalues` of a ring or of amplitude equations."""
+    roots = _variable(roots, "eigenvalues")
     ax = common.axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
     name, axis, mode, symbol = ("memory", "memory $M$", "wavenumber $k$", r"\lambda_k")
@@ -50,13 +73,13 @@ def eigenvalues(roots: xr.DataArray, ax: Axes | None = None) -> Axes:
     k = roots["wavenumber"].values
     ax.set_ylabel(f"Re ${symbol}$")
     if name not in roots.dims:
-        ax.plot(k, roots.real, "o", color=BLUE, markersize=4)
+        ax.plot(k, roots.real.transpose("wavenumber", ...), "o", color=BLUE, markersize=4)
         ax.set_xlabel(mode)
         return ax
     colours = ScalarMappable(Normalize(0, max(k[-1], 1)), "viridis")
     for wavenumber in common.thinned(roots["wavenumber"], 64).values:
-        growth = roots.sel(wavenumber=wavenumber).real
-        ax.plot(roots[name], growth, color=colours.to_rgba(wavenumber), linewidth=0.9)
+        growth = roots.sel(wavenumber=wavenumber).real.sortby(name).transpose(name, ...)
+        ax.plot(growth[name], growth, color=colours.to_rgba(wavenumber), linewidth=0.9)
     common.colorbar(ax, colours, mode, ticks=MaxNLocator(integer=True))
     ax.set_xlabel(axis)
     ax.margins(x=0)
@@ -64,9 +87,12 @@ def eigenvalues(roots: xr.DataArray, ax: Axes | None = None) -> Axes:
 
 
 def stability(
-    equations: AmplitudeEquations, ax: Axes | None = None, *, wavenumber: int = 1
+    equations: AmplitudeEquations | Ring, ax: Axes | None = None, *, wavenumber: int = 1
 ) -> Axes:
     """The real parts of the eigenvalues of one M_ξ against μ, shaded where the mode decays."""
+    _expected(equations, "a Ring or its AmplitudeEquations", Ring, AmplitudeEquations)
+    equations = equations.amplitude_equations() if isinstance(equations, Ring) else equations
+    wavenumber = _checks.integer("wavenumber", wavenumber, 1, equations.n // 2)
     ax = common.axes_or_new(ax)
     mu = np.geomspace(0.02, 100, 1201)
     growth = equations.eigenvalues(mu).sel(wavenumber=wavenumber).real.values
@@ -84,8 +110,9 @@ def stability(
     return ax
 
 
-def mode_thresholds(thresholds: xr.DataArray, ax: Axes | None = None) -> Axes:
+def mode_thresholds(thresholds: xr.DataArray | xr.Dataset, ax: Axes | None = None) -> Axes:
     """μ_ξ against ξ, from `AmplitudeEquations.mode_thresholds`. The largest is marked."""
+    thresholds = _variable(thresholds, "mu_xi").dropna("wavenumber")
     ax = common.axes_or_new(ax)
     ax.plot(thresholds["wavenumber"], thresholds, "o", color=BLUE, markersize=4)
     if thresholds.size and thresholds.max() > 0:
