@@ -46,7 +46,7 @@ set(plain_sources
     cpp/lattice/orbit_wave.cpp
     cpp/lattice/problem.cpp
     cpp/dispatch/dispatch.cpp
-    cpp/stepping/tangent_basis.cpp
+    cpp/stepping/adams.cpp
     cpp/support/polynomial.cpp
     cpp/theory/coefficients.cpp
     cpp/theory/envelope.cpp
@@ -59,7 +59,9 @@ set(vector_sources
     cpp/amplitude/adaptive_step.cpp
     cpp/amplitude/advance.cpp
     cpp/amplitude/fixed_step.cpp
-    cpp/lattice/stepper.cpp
+    cpp/lattice/dop853.cpp
+    cpp/lattice/multistep.cpp
+    cpp/lattice/sums.cpp
     cpp/dispatch/entry_points.cpp)
 
 pybind11_add_module(_core

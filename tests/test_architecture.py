@@ -133,5 +133,5 @@ def test_the_same_studies_run_on_the_lattice():
     ring = hl.Ring(8, 1.6, hl.BesselKernel(1.2))
     nu = 0.99 * ring.onset().nu
     runs = setup(model_of(ring), {"nu": nu}, Start(), 1e-8)
-    steps = run(sweep.sweep(runs, np.array([nu]), 4000, 100, 0, 0.5))
+    steps = run(sweep.sweep(runs, np.array([nu]), 4000, 100, 0, 1))
     assert steps["a_max"].item() == pytest.approx(2 * ring.orbit(nu).amplitude, rel=0.05)

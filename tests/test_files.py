@@ -205,7 +205,7 @@ FIXTURES = {
 @pytest.mark.parametrize("name", FIXTURES)
 def test_files_of_format_1_still_open_and_resume(name):
     def assert_same(found, expected):
-        later = {"acceleration", "step_error", "signature", "mode", "t_reached", "nu_reached"}
+        later = {"step_error", "signature", "mode", "t_reached", "nu_reached"}
         assert set(expected.variables) - set(found.variables) <= later
         found = found.drop_vars("step_error", errors="ignore")
         expected = expected.drop_vars(set(expected.variables) - set(found.variables))

@@ -96,8 +96,8 @@ def test_a_plain_equation_has_the_exponents_of_a_alone():
 
 def test_the_spectrum_of_turbulence_falls_in_steps_of_four():
     """Yang, Takeuchi, Ginelli, Chaté and Radons, Phys. Rev. Lett. 102, 074102: from index 79."""
-    equations = turbulence(96, 64, neighbors=24)
-    exponents = equations.lyapunov(count=90, t_end=80, t_transient=40)["exponents"].values
+    equations = turbulence(96, 64, neighbors=48)
+    exponents = equations.lyapunov(count=90, t_end=150, t_transient=70)["exponents"].values
     spread = np.ptp(exponents[70:].reshape(-1, 4), axis=1)
     assert spread[:2].min() > 0.04
     assert spread[2:].max() < 0.02
@@ -173,8 +173,19 @@ def test_frames_far_apart_are_drawn_as_bands_of_the_true_swing():
     run = PAPER.simulate(t_end=700, initial=orbit, save_every=7, tol=1e-7)
     ax = hl.plot.trajectories(run, Figure().subplots(), magnify=1)
     assert not ax.lines
-    edges = np.abs(ax.collections[0].get_paths()[0].vertices[:, 1])
-    assert edges == pytest.approx(np.abs(orbit.waveform(np.linspace(0, 7, 200))).max(), rel=0.03)
+    close = PAPER.simulate(t_end=700, initial=orbit, save_every=0.1, tol=1e-7)
+    thinned = close.isel(time=slice(None, None, 70))
+    assert "too far" in hl.plot.trajectories(thinned, Figure().subplots()).get_title("left")
+    for axes in (
+        ax,
+        hl.plot.trajectories(
+            PAPER.simulate(t_end=20000, initial=orbit, save_every=0.5, tol=1e-7),
+            Figure().subplots(),
+            magnify=1,
+        ),
+    ):
+        t, edge = axes.collections[0].get_paths()[0].vertices.T
+        assert np.abs(edge[(t > 50) & (t < 690)]) == pytest.approx(2 * orbit.amplitude, rel=0.03)
     dense = PAPER.simulate(t_end=20, initial=orbit, tol=1e-7)
     assert len(hl.plot.trajectories(dense, Figure().subplots()).lines) == 40
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
+from hydrolattice._lattice.model import lattice_model
 from oracles import REFERENCE, DenseLattice, case_name, ring_of
 
 both_sums = pytest.mark.parametrize("summation", ["direct", "fft"])
@@ -204,3 +205,64 @@ def test_the_physical_onset_is_neutral_and_has_the_stated_frequency():
     )
     v = run["v"].values[20:, 0]
     assert v[1:] / v[:-1] == pytest.approx(-1, abs=1e-4)
+
+
+@both_sums
+@pytest.mark.parametrize("wave", [False, True])
+def test_frames_change_no_step_and_are_as_accurate_as_the_end(summation, wave, isa):
+    options = {"noise": 0.1, "summation": summation, "wave": wave}
+    alone = SMALL.simulate(1.3, 12, keep="last", **options)
+    run = SMALL.simulate(1.3, 12, save_every=0.01, **options)
+    assert run.steps == alone.steps < 300
+    assert np.array_equal(run["x"][-1], alone["x"][-1])
+    for time in (0.01, 3.33, 7.77):
+        x, v, _ = DenseLattice(SMALL).solve(
+            run["x"][0].values, 0 * run["v"][0].values, lambda t: 1.3, [0, time]
+        )
+        frame = run.sel(time=time, method="nearest")
+        assert max(abs(frame["x"] - x).max(), abs(frame["v"] - v).max()) < 2e-9
+
+
+def test_the_error_follows_tol_through_a_sudden_jump_of_the_memory():
+    ring, ramp = hl.Ring(12, 2.8, hl.BesselKernel(2)), hl.Ramp([20, 20.001], [2, 0.6])
+    start = sites(ring) + 0.05 * np.cos(np.arange(12) ** 2)
+    exact = DenseLattice(ring).solve(
+        start, 0 * start, lambda t: np.interp(t, ramp.times, ramp.values), [0, 20, 20.001, 35]
+    )
+    assert abs(exact[1]).max() > 0.1
+    for tol in (1e-5, 1e-7, 1e-9):
+        run = ring.simulate(ramp, 35, positions=start, tol=tol, keep="last")
+        assert abs(run["x"][0] - exact[0]).max() < 300 * tol
+
+
+@pytest.mark.parametrize("nu", [1e4, hl.Ramp([0, 5], [1e4, 1])], ids=["constant", "ramp"])
+def test_a_short_memory_forces_no_short_steps(nu):
+    start = {"noise": 0.1, "velocities": 0.3, "keep": "last"}
+    run, fine = (SMALL.simulate(nu, 6, tol=tol, **start) for tol in (1e-8, 1e-12))
+    assert abs(run["x"] - fine["x"]).max() < 1e-7
+    assert run.steps < (200 if nu == 1e4 else 10_000)
+
+
+@pytest.mark.parametrize("n", [15, 16, 17, 71, 73, 150])
+def test_the_sums_are_those_of_plain_exponentials(n, isa):
+    rng, ring = np.random.default_rng(n), hl.Ring(n, 1.1, hl.BesselKernel(1))
+    for summation in ("direct", "fft"):
+        model = lattice_model(ring._model, 1e-13, summation)
+        shifts = rng.uniform(-2, 2, (2, n)) * ring.circumference
+        turns = np.exp(1j * (model.sites + shifts)[..., None] * model.wavenumbers)
+        sources = model.modes * turns.conj().sum(axis=1)
+        forces = (turns @ (model.wavenumbers * sources)[..., None])[..., 0].imag
+        assert abs(model.sources(shifts) - sources).max() < 1e-13
+        assert abs(model.static_forces(shifts, 1) - forces).max() < 3e-12
+
+
+def test_frames_far_apart_come_with_the_centre_swing_and_phase_of_the_orbit(isa):
+    ring = hl.Ring(21, 1.6, hl.BesselKernel(1.6))
+    orbit = ring.orbit(0.995 * ring.onset().nu)
+    run = ring.simulate(t_end=600, initial=orbit, save_every=100).isel(time=slice(1, None))
+    assert abs(run["swing"] / (2 * orbit.amplitude) - 1).max() < 0.02
+    drifted = ring.spacing * run["droplet"] + orbit.drift * run["time"]
+    assert abs(run["centre"] - drifted).max() < 0.04 * orbit.amplitude
+    turned = run["phase"] - run["phase"][0] - orbit.omega * (run["time"] - 100)
+    assert abs(turned).max() < 0.15
+    assert "swing" not in ring.simulate(t_end=1, initial=orbit)

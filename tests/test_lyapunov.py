@@ -65,3 +65,37 @@ def test_the_exponents_of_a_large_ring_come_through_fftw():
 def test_kaplan_yorke():
     assert kaplan_yorke(np.array([0.9, 0, -14.5]), complete=True) == pytest.approx(2 + 0.9 / 14.5)
     assert kaplan_yorke(np.array([-1.0, -2]), complete=True) == 0
+
+
+@pytest.mark.parametrize(
+    ("n", "mu"), [(7, 1.2), (24, 1.2), (24, 12)], ids=["lanes", "arcs", "stiff"]
+)
+def test_tangent_vectors_follow_the_adaptive_steppers(n, mu, isa):
+    equations = random_equations(np.random.default_rng(3), n)
+    result = equations.lyapunov(
+        mu, 5, 200, t_transient=60, method="adaptive", initial=(equations.rho, 0)
+    )
+    assert result.propagator == ("fftw" if mu > 10 else "convolution")
+    rates = np.linalg.eigvals(mode_matrices(equations, mu)).real
+    expected = np.sort(np.concatenate([rates, rates[1 : (n + 1) // 2]], axis=None))[::-1]
+    assert result["exponents"].values == pytest.approx(expected[:5], abs=0.01, rel=2e-3)
+
+
+def test_both_methods_find_the_same_growth_in_a_soliton(even):
+    soliton = even.simulate(0.65, 1000, method="adaptive", keep="last")
+    fixed, adaptive = (
+        even.lyapunov(0.38, 5, 20, initial=soliton, **options)["exponents"].values
+        for options in ({"dt": 0.002}, {"method": "adaptive"})
+    )
+    assert adaptive == pytest.approx(fixed, abs=1e-5)
+
+
+@pytest.mark.parametrize("n", [100, 200])
+def test_an_adaptive_sweep_of_a_large_ring_has_its_exponent(n):
+    equations = hl.Ring(n).amplitude_equations()
+    result = equations.sweep(
+        [1.6], method="adaptive", dt=0.125, t_settle=0, t_measure=10, initial=equations.rho
+    )
+    assert result["status"] == "ok"
+    slowest = equations.eigenvalues(1.6).values[1:].real.max()
+    assert result["exponent"] == pytest.approx(slowest, abs=2e-3)

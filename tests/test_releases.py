@@ -16,7 +16,9 @@ FOLDER = DATA / "format-1"
 PROMISES = json.loads((FOLDER / "promises.json").read_text())
 # What tells of the program and the machine, or counts steps that depend on the last bits.
 NOT_RESULTS = {"hydrolattice_version", "format_version", "instruction_set"}
-NOT_RESULTS |= {"steps", "rejected_steps", "step_error", "data"}
+NOT_RESULTS |= {"steps", "rejected_steps", "step_error", "summation", "data"}
+# New jobs of these kinds take other adaptive steps than the release, within the same tolerance.
+OTHER_STEPS = {"measuring": 1e-7, "states": 1e-7, "probing": 1e-4, "comparison": 1e-8}
 
 pytestmark = pytest.mark.filterwarnings("ignore:this job began with")
 
@@ -110,7 +112,7 @@ def test_results_are_those_of_the_release(name):
     earlier = hl.load(FOLDER / "finished" / f"{name}.nc")
     if name == "si":  # where this was wrongly left dimensionless
         earlier.attrs["noise"] *= earlier.wavelength
-    assert_holds(work(), earlier)
+    assert_holds(work(), earlier, OTHER_STEPS.get(name, 1e-9))
 
 
 @pytest.mark.parametrize("name", releases.JOBS)
@@ -127,7 +129,9 @@ def test_a_finished_job_is_extended(name):
     shutil.copy(FOLDER / "finished" / f"{name}.nc", "old.nc")
     releases.JOBS[name][0](out="new.nc")
     more = {"mu": 0.7} if name == "measuring" else {"t_end": hl.load("new.nc").t_end + 11}
-    assert_holds(hl.resume("new.nc", **more), hl.resume("old.nc", **more))
+    assert_holds(
+        hl.resume("new.nc", **more), hl.resume("old.nc", **more), OTHER_STEPS.get(name, 1e-9)
+    )
 
 
 def test_pickled_parameters_still_work():

@@ -175,3 +175,16 @@ def test_an_instruction_set_that_the_cpu_lacks_is_refused(even, monkeypatch):
     monkeypatch.setenv("HYDROLATTICE_ISA", "mmx")
     with pytest.raises(ValueError, match=r"HYDROLATTICE_ISA.*baseline"):
         even.simulate(1, 1)
+
+
+@both_propagators
+@pytest.mark.parametrize("tol", [1e-4, 1e-7, 1e-10])
+def test_frames_change_no_adaptive_step_and_meet_the_tolerance(odd, propagator, tol, isa):
+    options = {"method": "adaptive", "tol": tol, "propagator": propagator}
+    for start in (odd.simulate(0.6, 400, method="adaptive", tol=1e-6, keep="last"), None):
+        alone = odd.simulate(0.6, 12, initial=start, keep="last", **options)
+        runs = odd.simulate([0.6] * 8, 12, initial=start, save_every=0.02, **options)
+        assert (runs["steps"] == alone.steps).all()
+        assert np.array_equal(runs["A"][5, -1], alone["A"][-1])
+        exact = odd.simulate(0.6, 12, initial=start, save_every=0.02, dt=1e-4)
+        assert max(abs(runs[name][5] - exact[name]).max() for name in "AB") < 120 * tol

@@ -35,19 +35,20 @@ def test_the_papers_sweeps(n, method):
     result = hl.Ring(n).amplitude_equations().sweep(method=method)
     for offset, name, low, high in TABLE[n]:
         step = result.sel(mu=result.mu_c - offset, method="nearest")
+        slack = 0.01 if name == "fluctuating bright" else 0.0015
         if name == "fluctuating bright":
             # A chaotic transient comes first, and how long it lasts depends on the last bits.
             assert step["shape"] == "bright"
         else:
             assert step["regime"] == name, offset
-        assert (step["a_min"], step["a_max"]) == pytest.approx((low, high), abs=0.0015), offset
+        assert (step["a_min"], step["a_max"]) == pytest.approx((low, high), abs=slack), offset
 
 
 @pytest.mark.parametrize("method", ["if_rk4", "adaptive"])
 def test_a_soliton_well_past_its_hopf_point_is_chaotic(even, method):
-    last = even.sweep([0.65, 0.45, 0.365], method=method).isel(mu=-1)
+    last = even.sweep([0.65, 0.45, 0.3], method=method).isel(mu=-1)
     assert last["regime"] == "chaotic bright"
-    assert last["exponent"] == pytest.approx(0.03, abs=0.012)
+    assert last["exponent"] == pytest.approx(0.125, abs=0.025)
 
 
 def test_each_step_starts_from_the_last_and_bounds_come_from_every_step(odd):

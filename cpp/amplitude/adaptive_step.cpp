@@ -8,6 +8,7 @@
 #include "amplitude/explicit_step.hpp"
 #include "amplitude/linear.hpp"
 #include "amplitude/observer.hpp"
+#include "amplitude/tangents.hpp"
 #include "stepping/step_control.hpp"
 
 namespace hydrolattice::HL_ISA {
@@ -29,15 +30,15 @@ struct Run {
 };
 
 template <class Formula>
-std::unique_ptr<ExplicitStep> make_step(const Stencil& stencil, const Layout& layout,
+std::unique_ptr<ExplicitStep> make_step(const AmplitudeProblem& problem, const Layout& layout,
                                         const std::vector<Run>& runs) {
-  if (stencil.neighbors() > 1)
-    return std::make_unique<ExplicitStepBy<Formula, false, true>>(stencil, layout);
+  if (problem.stencil.neighbors() > 1)
+    return std::make_unique<ExplicitStepBy<Formula, false, true>>(problem, layout);
   // A run without group speed has the same bits either way: it adds zeros.
   const auto advects = [](const Run& run) { return run.member->model.c.c_g != 0.0; };
   if (std::any_of(runs.begin(), runs.end(), advects))
-    return std::make_unique<ExplicitStepBy<Formula, true, true>>(stencil, layout);
-  return std::make_unique<ExplicitStepBy<Formula, true, false>>(stencil, layout);
+    return std::make_unique<ExplicitStepBy<Formula, true, true>>(problem, layout);
+  return std::make_unique<ExplicitStepBy<Formula, true, false>>(problem, layout);
 }
 
 class Lanes {
@@ -47,10 +48,9 @@ class Lanes {
       : problem_(problem),
         waiting_(waiting),
         is_rk4_(waiting.front().uses_rk4()),
-        layout_(problem.n(),
-                waiting.size() >= lanes && problem.n() <= largest_adaptive_ring_in_lanes),
-        stepper_(
-            (is_rk4_ ? make_step<Rk4> : make_step<Dop853>)(problem.stencil, layout_, waiting)) {}
+        layout_(problem.n(), waiting.size() >= lanes && problem.n() * (1 + problem.tangents) <=
+                                                            largest_adaptive_ring_in_lanes),
+        stepper_((is_rk4_ ? make_step<Rk4> : make_step<Dop853>)(problem, layout_, waiting)) {}
 
   // Returns the runs that want the other formula.
   std::vector<Run> advance(Deadline& deadline) {
@@ -63,18 +63,22 @@ class Lanes {
         busy += lanes_[slot].run.member != nullptr;
       }
       if (busy == 0) break;
-      stepper_->attempt(h, problem_.tolerance, attempt_);
+      stepper_->attempt(h, attempt_);
+      if (problem_.schedule.interpolates) write_frames(h);
       Pack refused{};
       bool any_refused = false;
       for (int slot = 0; slot < slots; ++slot) {
-        if (!lanes_[slot].run.member || judge(slot, h[slot])) continue;
+        if (!lanes_[slot].run.member || (!must_wait(slot) && judge(slot, h[slot]))) continue;
         layout_.set(refused, slot, h[slot]);
         any_refused = true;
       }
       stepper_->commit(refused, any_refused);
       if (problem_.statistics)
-        observer_.observe(layout_, stepper_->state(), h - refused, stepper_->scratch());
-      deadline.charge(busy * problem_.n() * (is_rk4_ ? Rk4::stages : Dop853::stages) / 4);
+        observer_.observe(layout_, stepper_->block(0), h - refused, stepper_->scratch());
+      for (int slot = 0; slot < slots; ++slot)
+        if (std::exchange(lanes_[slot].is_due, false)) renormalise_tangents(slot);
+      deadline.charge(busy * (1 + problem_.tangents) * problem_.n() *
+                      (is_rk4_ ? Rk4::stages : Dop853::stages) / 4);
     }
     for (int slot = 0; slot < slots; ++slot)
       if (lanes_[slot].run.member) store(slot);
@@ -86,13 +90,56 @@ class Lanes {
     Run run;
     StepControl control;
     double sigma2_size = 0;
+    bool is_due = false;  // for renormalisation
   };
+
+  bool holds_frame(int slot) const {
+    return lanes_[slot].run.member && attempt_.error[slot] <= 1 &&
+           lanes_[slot].control.holds_frame();
+  }
+  bool must_wait(int slot) const { return holds_frame(slot) && !lanes_[slot].control.has_room(); }
+
+  // Those within the step that has been attempted, one of each run at a time.
+  void write_frames(const Pack& h) {
+    while (true) {
+      Pack fraction{};
+      bool writes[lanes] = {}, any = false;
+      for (int slot = 0; slot < layout_.slots(); ++slot) {
+        any |= writes[slot] = holds_frame(slot) && !must_wait(slot);
+        if (writes[slot]) layout_.set(fraction, slot, lanes_[slot].control.fraction());
+      }
+      if (!any) return;
+      const Row* const state = stepper_->interpolate(h, fraction);
+      for (int slot = 0; slot < layout_.slots(); ++slot) {
+        if (!writes[slot]) continue;
+        Member& member = *lanes_[slot].run.member;
+        double* const frame = problem_.next_frame(member);
+        layout_.store(state, slot, frame);
+        turn(frame, member.cursor->phase + attempt_.rotation[slot] * fraction[slot] * h[slot]);
+      }
+    }
+  }
+
+  void turn(double* state, double angle) const {
+    const Complex factor = std::polar(1.0, angle);
+    Complex* const a = reinterpret_cast<Complex*>(state);
+    for (Index i = 0; i < problem_.n(); ++i) a[i] = times(factor, a[i]);
+  }
+
+  void renormalise_tangents(int slot) {
+    Member& member = *lanes_[slot].run.member;
+    store(slot);
+    if (!renormalise(problem_, member)) member.cursor->failure = tangents_lost;
+    load(slot);
+  }
 
   bool judge(int slot, double h) {
     Lane& lane = lanes_[slot];
     Cursor& cursor = *lane.run.member->cursor;
-    const double before = cursor.step;
+    const double before = cursor.step, start = cursor.time;
     const bool accepted = lane.control.judge(attempt_.error[slot]);
+    lane.is_due = problem_.renormalises_between(start, cursor.time);
+    cursor.step = std::min(cursor.step, (is_rk4_ ? 0.5 : 2) / problem_.fastest_exponent);
     if (accepted) {
       cursor.phase += attempt_.rotation[slot] * h;
       if (std::abs(cursor.phase) > 64) cursor.phase = std::remainder(cursor.phase, 2 * pi);
@@ -115,7 +162,8 @@ class Lanes {
       Member& member = *lane.run.member;
       const auto record = [&] {
         come_to_rest(slot);
-        problem_.record(member);
+        if (problem_.tangents) renormalise_tangents(slot);
+        if (!member.cursor->failure) problem_.record(member);
       };
       const bool stays = lane.run.uses_rk4() == is_rk4_ || member.cursor->failure;
       if (const double h = stays ? lane.control.next_step(record) : 0) return h;
@@ -142,13 +190,16 @@ class Lanes {
   }
 
   void load(int slot) {
-    layout_.load(stepper_->state(), slot, lanes_[slot].run.member->state);
+    const double* const states = lanes_[slot].run.member->state;
+    for (Index k = 0; k <= problem_.tangents; ++k)
+      layout_.load(stepper_->block(k), slot, states + k * problem_.state_size());
     stepper_->changed();
   }
 
   void store(int slot) {
     Member& member = *lanes_[slot].run.member;
-    layout_.store(stepper_->state(), slot, member.state);
+    for (Index k = 0; k <= problem_.tangents; ++k)
+      layout_.store(stepper_->block(k), slot, member.state + k * problem_.state_size());
     observer_.store(layout_, slot, *member.statistics);
   }
 
@@ -156,9 +207,9 @@ class Lanes {
   void come_to_rest(int slot) {
     Member& member = *lanes_[slot].run.member;
     store(slot);
-    const Complex turn = std::polar(1.0, std::exchange(member.cursor->phase, 0));
-    Complex* const a = reinterpret_cast<Complex*>(member.state);
-    for (Index i = 0; i < problem_.n(); ++i) a[i] = times(turn, a[i]);
+    for (Index k = 0; k <= problem_.tangents; ++k)
+      turn(member.state + k * problem_.state_size(), member.cursor->phase);
+    member.cursor->phase = 0;
     load(slot);
   }
 

@@ -1,5 +1,6 @@
 // Hands each run to the stepper that suits it.
 #include "amplitude/exponential_step.hpp"
+#include "amplitude/tangents.hpp"
 
 namespace hydrolattice::HL_ISA {
 
@@ -16,7 +17,8 @@ void advance_amplitudes(const AmplitudeProblem& problem, std::vector<Member>& me
       (prefers_fftw(problem, member.model, symbols) ? by_fftw : local).push_back(&member);
   if (problem.is_adaptive()) {
     advance_explicit(problem, symbols, local, deadline);
-    for (Member* member : by_fftw) advance_exponential(problem, symbols, *member, deadline);
+    for (Member* member : by_fftw)
+      advance_exponential(problem, symbols, *member, renormalise, deadline);
   } else {
     advance_by_convolution(problem, symbols, local, deadline);
     advance_by_fftw(problem, symbols, by_fftw, deadline);

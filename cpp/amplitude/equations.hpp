@@ -25,6 +25,12 @@ HL_INLINE void add_product(Pack& re, Pack& im, const ComplexPack& z, Pack x_re, 
   im = fma(z.im, x_re, fma(z.re, x_im, im));
 }
 
+// How the rates of one row change with its Re A and Im A, and with the differences of B and of A.
+struct Jacobian {
+  Row by_re, by_im;
+  ComplexPack a_by_db, b_by_da;
+};
+
 // `Nearest` is the common case of one neighbour a side, with no loop over the stencil.
 template <bool Nearest>
 class Equations {
@@ -61,19 +67,10 @@ class Equations {
   template <bool Advects>
   HL_INLINE Row whole(const Row* u, const ComplexPack& local) const {
     const Row here{in_register(u->re), in_register(u->im), u->b};
-    const Row ahead{in_register(u[1].re), in_register(u[1].im), in_register(u[1].b)};
-    const Row behind{in_register(u[-1].re), in_register(u[-1].im), in_register(u[-1].b)};
-    Row around = ahead + behind, d = ahead - behind;
-    for (Index j = 2; j <= reach(); ++j) {
-      around = fma(splat(far_laplacian_[j - 2]), (u[j] - here) + (u[-j] - here), around);
-      d = fma(splat(far_gradient_[j - 2]), u[j] - u[-j], d);
-    }
+    Row d, out = from_neighbours<Advects>(u, here, d);
     const Pack a2 = modulus_squared(here);
     const ComplexPack g{fma(minus_sigma2_.re, a2, fma(gamma1_.re, d.b, local.re)),
                         fma(minus_sigma2_.im, a2, fma(gamma1_.im, d.b, local.im))};
-    Row out{fnma(d1_.im, around.im, d1_.re * around.re), fma(d1_.im, around.re, d1_.re * around.im),
-            d2_ * fnma(splat(2), here.b, around.b)};
-    if (Advects) add_product(out.re, out.im, minus_c_g_, d.re, d.im);
     add_product(out.re, out.im, g, here.re, here.im);
     out.b = add_flux(fma(gamma3_, a2, out.b), here, d);
     return out;
@@ -88,17 +85,59 @@ class Equations {
             add_flux(gamma3_ * a2, *u, d)};
   }
 
-  // The Jacobian of the nonlinear terms at u, applied to v.
-  HL_INLINE Row tangent(const Row* u, const Row* v) const {
-    const Row du = difference(u), dv = difference(v);
-    const Pack a2_change = 2 * fma(u->re, v->re, u->im * v->im);
-    Row out{Pack{}, Pack{}, add_flux(add_flux(gamma3_ * a2_change, *v, du), *u, dv)};
-    add_product(out.re, out.im, gain(modulus_squared(*u), du.b), v->re, v->im);
-    add_product(out.re, out.im, gain(a2_change, dv.b), u->re, u->im);
-    return out;
+  // Of the nonlinear terms and `local` times A, at the row u points to. Many tangents share it.
+  HL_INLINE Jacobian linearised(const Row* u, const ComplexPack& local = {}) const {
+    const Row d = difference(u), twice = *u + *u;
+    ComplexPack g = gain(modulus_squared(*u), d.b), cubic, coupled, flux;
+    g = {g.re + local.re, g.im + local.im};
+    add_product(cubic.re, cubic.im, minus_sigma2_, u->re, u->im);
+    add_product(coupled.re, coupled.im, gamma1_, u->re, u->im);
+    add_product(flux.re, flux.im, gamma2_, u->re, u->im);
+    return {{fma(cubic.re, twice.re, g.re), fma(cubic.im, twice.re, g.im),
+             fma(gamma2_.im, d.im, fma(gamma2_.re, d.re, gamma3_ * twice.re))},
+            {fma(cubic.re, twice.im, -g.im), fma(cubic.im, twice.im, g.re),
+             fnma(gamma2_.im, d.re, fma(gamma2_.re, d.im, gamma3_ * twice.im))},
+            coupled,
+            flux};
+  }
+
+  // That Jacobian applied to v.
+  HL_INLINE Row tangent(const Jacobian& j, const Row* v) const {
+    return add_tangent(v->re * j.by_re, j, v->im, difference(v));
+  }
+
+  // The same with the rest of the linear terms.
+  template <bool Advects>
+  HL_INLINE Row whole_tangent(const Jacobian& j, const Row* v) const {
+    Row d;
+    const Row linear = from_neighbours<Advects>(v, *v, d);
+    return add_tangent(fma(v->re, j.by_re, linear), j, v->im, d);
   }
 
  private:
+  // The linear terms but for `local_rate`. It leaves the differences in d.
+  template <bool Advects>
+  HL_INLINE Row from_neighbours(const Row* u, const Row& here, Row& d) const {
+    const Row ahead{in_register(u[1].re), in_register(u[1].im), in_register(u[1].b)};
+    const Row behind{in_register(u[-1].re), in_register(u[-1].im), in_register(u[-1].b)};
+    Row around = ahead + behind;
+    d = ahead - behind;
+    for (Index j = 2; j <= reach(); ++j) {
+      around = fma(splat(far_laplacian_[j - 2]), (u[j] - here) + (u[-j] - here), around);
+      d = fma(splat(far_gradient_[j - 2]), u[j] - u[-j], d);
+    }
+    Row out{fnma(d1_.im, around.im, d1_.re * around.re), fma(d1_.im, around.re, d1_.re * around.im),
+            d2_ * fnma(splat(2), here.b, around.b)};
+    if (Advects) add_product(out.re, out.im, minus_c_g_, d.re, d.im);
+    return out;
+  }
+
+  static HL_INLINE Row add_tangent(Row sum, const Jacobian& j, Pack v_im, const Row& d) {
+    sum = fma(v_im, j.by_im, sum);
+    return {fma(j.a_by_db.re, d.b, sum.re), fma(j.a_by_db.im, d.b, sum.im),
+            fma(j.b_by_da.re, d.re, fma(j.b_by_da.im, d.im, sum.b))};
+  }
+
   HL_INLINE Row difference(const Row* u) const {
     Row d = u[1] - u[-1];
     for (Index j = 2; j <= reach(); ++j) d = fma(splat(far_gradient_[j - 2]), u[j] - u[-j], d);

@@ -23,11 +23,13 @@ class ExplicitStep {
 
   virtual ~ExplicitStep() = default;
   virtual void set(int slot, const Model& model) = 0;
-  // Call `changed` after writing to the state.
-  virtual Row* state() = 0;
+  // Block 0 is the state, and the others its tangent vectors. Call `changed` after writing to one.
+  virtual Row* block(Index index) = 0;
   virtual void changed() = 0;
   virtual Row* scratch() = 0;
-  virtual void attempt(const Pack& h, double tolerance, Attempt& result) = 0;
+  virtual void attempt(const Pack& h, Attempt& result) = 0;
+  // The state at a fraction of that attempt, in its turning frame. It lasts until the next call.
+  virtual const Row* interpolate(const Pack& h, const Pack& fraction) = 0;
   // Takes the new state, but for the slots where `refused` is not zero.
   virtual void commit(const Pack& refused, bool any_refused) = 0;
 };
@@ -35,22 +37,27 @@ class ExplicitStep {
 template <class Formula, bool Nearest, bool Advects>
 class ExplicitStepBy final : public ExplicitStep {
  public:
-  ExplicitStepBy(const Stencil& stencil, const Layout& layout)
-      : layout_(layout),
-        equations_(stencil),
-        fields_(layout, equations_.reach(), 1, is_rk4 ? 7 : 5),
-        slopes_(is_rk4 ? 0 : layout.rows() * slope_slots),
+  ExplicitStepBy(const AmplitudeProblem& problem, const Layout& layout)
+      : problem_(problem),
+        layout_(layout),
+        equations_(problem.stencil),
+        blocks_(1 + problem.tangents),
+        fields_(layout, equations_.reach(), blocks_, is_rk4 ? 7 : 5),
+        slopes_(is_rk4 ? 0 : blocks_ * layout.rows() * slope_slots),
+        jacobian_(problem.tangents ? layout.rows() : 0),
         now_{fields_[0], fields_[1]},
         next_{fields_[2], fields_[3]} {}
 
   void set(int slot, const Model& model) override { equations_.set(layout_, slot, model); }
-  Row* state() override { return now_.state; }
+  Row* block(Index index) override { return now_.state + index * fields_.block_stride(); }
   void changed() override { fresh_ = false; }
   Row* scratch() override { return fields_[4]; }
 
-  void attempt(const Pack& h, double tolerance, Attempt& result) override {
+  void attempt(const Pack& h, Attempt& result) override {
     if (!fresh_) evaluate(now_);
     fresh_ = true;
+    has_extra_slopes_ = false;
+    tangent_errors_ = {};
     begin(h);
     if constexpr (is_rk4) {
       rk4_stage(input_of(1), input_of(2), 0.5 * h);
@@ -62,19 +69,45 @@ class ExplicitStepBy final : public ExplicitStep {
     evaluate(next_);
     result.rotation = now_.omega;
     result.largest_a2 = now_.a2_max;
-    for (int slot = 0; slot < layout_.slots(); ++slot)
-      result.error[slot] = error(slot, h[slot], tolerance);
+    for (int slot = 0; slot < layout_.slots(); ++slot) result.error[slot] = error(slot, h[slot]);
+  }
+
+  // Hermite's cubic through both ends is as good as the estimate of RK4's error.
+  const Row* interpolate(const Pack& h, const Pack& x) override {
+    if (!is_rk4 && !std::exchange(has_extra_slopes_, true)) find_extra_slopes(h);
+    const Pack y = 1 - x, bump = x * x * y * y * h, omega = now_.omega;
+    const Pack of_change = x * x * (3 - 2 * x), of_first = x * y * y * h, of_last = -x * x * y * h;
+    Pack weights[Dop853::all_stages];
+    for (int j = 0; !is_rk4 && j < Dop853::all_stages; ++j) {
+      const auto& d = Dop853::dense;
+      weights[j] = bump * (d[0][j] + x * (d[1][j] + y * (d[2][j] + x * d[3][j])));
+    }
+    Row* const out = scratch();
+    for (Index i = 0; i < layout_.rows(); ++i) {
+      const Row start = now_.state[i], end = next_.state[i];
+      Row sum = of_change * (end - start);
+      sum = fma(of_first, in_turning_frame(now_.slope[i], start, omega), sum);
+      sum = fma(of_last, in_turning_frame(next_.slope[i], end, omega), sum);
+      if constexpr (!is_rk4)
+        unrolled<Dop853::all_stages>([&](auto j) HL_LAMBDA {
+          if constexpr (Dop853::dense[0][j] != 0) sum = fma(weights[j], stored_slope(j, i), sum);
+        });
+      out[i] = start + sum;
+    }
+    return out;
   }
 
   void commit(const Pack& refused, bool any_refused) override {
     std::swap(now_, next_);
     if (!any_refused) return;
+    if (layout_.slots() == 1) return std::swap(now_, next_);
     const Mask back = refused != 0;
     const auto restore = [&](Pack& value, Pack before) { value = back ? before : value; };
     for (Row* Point::* field : {&Point::state, &Point::slope})
-      for (Index i = 0; i < layout_.rows(); ++i)
-        for (Pack Row::* part : {&Row::re, &Row::im, &Row::b})
-          restore((now_.*field)[i].*part, (next_.*field)[i].*part);
+      for (Index k = 0; k < blocks_; ++k)
+        for (Index i = k * fields_.block_stride(), end = i + layout_.rows(); i < end; ++i)
+          for (Pack Row::* part : {&Row::re, &Row::im, &Row::b})
+            restore((now_.*field)[i].*part, (next_.*field)[i].*part);
     for (Pack Point::* value : {&Point::omega, &Point::a2_max, &Point::b_max})
       restore(now_.*value, next_.*value);
   }
@@ -98,20 +131,28 @@ class ExplicitStepBy final : public ExplicitStep {
     }
   };
 
-  double error(int slot, double h, double tolerance) const {
+  double error(int slot, double h) const {
     if (!(next_.size[slot] < 1e300)) return infinity;
+    const double tolerance = problem_.tolerance;
     const double a2_scale = tolerance * tolerance * now_.a2_max[slot] + 1e-300;
     const double b_scale = tolerance + 2e-16 * now_.b_max[slot];
-    const auto norm = [&](const Errors& e) {
-      return std::max(std::sqrt(e.a2[slot] / a2_scale), e.b[slot] / b_scale);
+    const auto norm = [&](int which) {
+      const Errors& e = errors_[which];
+      const double own = std::max(std::sqrt(e.a2[slot] / a2_scale), e.b[slot] / b_scale);
+      if (blocks_ == 1) return own;
+      return std::max(own, std::sqrt(tangent_errors_[which][slot]) / problem_.tangent_tolerance());
     };
-    return is_rk4 ? h / 6 * norm(errors_[0]) : Dop853::error(h, norm(errors_[0]), norm(errors_[1]));
+    return is_rk4 ? h / 6 * norm(0) : Dop853::error(h, norm(0), norm(1));
   }
 
-  // In DOP853, slopes 1 and 2 are spent before 5 and 6 are found, and the last is never stored.
+  // In DOP853, slopes 1 to 4 are spent before 5, 6, 11 and 12 are found.
   static constexpr int slope_slots = 9;
   static constexpr int slot_of(int stage) {
-    return stage < 5 ? stage : stage < 7 ? stage - 4 : stage - 2;
+    return stage < 5 ? stage : stage < 7 ? stage - 4 : stage < 11 ? stage - 2 : stage - 8;
+  }
+  HL_INLINE Row& stored_slope(int stage, Index row) {
+    return stage > Dop853::stages ? extra_slopes_[3 * row + stage - Dop853::stages - 1]
+                                  : slopes_[row * slope_slots + slot_of(stage)];
   }
 
   // sum + sum_j scale weights[Line][j] k_j over the slopes up to `Latest`, which is in registers.
@@ -136,19 +177,46 @@ class ExplicitStepBy final : public ExplicitStep {
     return equations_.template whole<Advects>(u, local);
   }
 
+  // body(k, offset, slope) for each block k of the field `in`, where slope(i) is that of its row i.
+  template <class Body>
+  HL_INLINE void for_each_block(Row* in, const ComplexPack& local, Body body) {
+    wrap(in);
+    body(Index{0}, Index{0}, [&](Index i) HL_LAMBDA { return slope_at(in + i, local); });
+    if (blocks_ > 1) linearise(in, local);
+    for (Index k = 1; k < blocks_; ++k) {
+      Row* const v = in + k * fields_.block_stride();
+      const Jacobian* const jacobian = jacobian_.data();
+      wrap(v);
+      body(k, v - in, [&](Index i) HL_LAMBDA {
+        return equations_.template whole_tangent<Advects>(jacobian[i], v + i);
+      });
+    }
+  }
+
+  __attribute__((noinline)) void linearise(const Row* u, const ComplexPack& local) {
+    Jacobian* const jacobian = jacobian_.data();
+    for (Index i = 0, rows = layout_.rows(); i < rows; ++i)
+      jacobian[i] = equations_.linearised(u + i, local);
+  }
+
   // The slope at the end of one step is that at the start of the next.
   __attribute__((noinline)) void evaluate(Point& point) {
     const Row* const u = point.state;
     Row *const slope = point.slope, *const terms = scratch();
-    wrap(point.state);
-    const ComplexPack at_rest = equations_.local_rate(Pack{});
     const Index rows = layout_.rows();
-    for_each_row(
-        rows, [&](Index i) HL_LAMBDA { return slope_at(u + i, at_rest); },
-        [&](Index i, const Row& k) HL_LAMBDA { slope[i] = k; });
+    const Pack omega = now_.omega;
+    const ComplexPack at_rest = equations_.local_rate(Pack{});
+    for_each_block(point.state, at_rest, [&](Index, Index at, auto slope_of) HL_LAMBDA {
+      for_each_row(rows, slope_of, [&](Index i, const Row& k) HL_LAMBDA { slope[at + i] = k; });
+    });
+    for (Index k = 1; is_rk4 && k < blocks_; ++k) {
+      Errors errors;
+      for (Index i = k * fields_.block_stride(), end = i + rows; i < end; ++i)
+        errors.include(terms[i] - in_turning_frame(slope[i], u[i], omega));
+      keep(0, errors, k);
+    }
     Pack a2_max{}, b_max{}, size{};
     Errors errors;
-    const Pack omega = now_.omega;
     for (Index i = 0; i < rows; ++i) {
       const Row here = u[i], k = slope[i];
       if constexpr (is_rk4) errors.include(terms[i] - in_turning_frame(k, here, omega));
@@ -158,7 +226,7 @@ class ExplicitStepBy final : public ExplicitStep {
       b_max = max(b_max, abs(here.b));
       size += abs(k.b);
     }
-    if constexpr (is_rk4) keep(0, errors);
+    if constexpr (is_rk4) keep(0, errors, 0);
     const auto [weight, spin] = layout_.ring_sums(terms, &Row::re, &Row::im);
     point.omega = spin / (weight + 1e-300);
     point.a2_max = layout_.ring_max(a2_max);
@@ -166,8 +234,16 @@ class ExplicitStepBy final : public ExplicitStep {
     point.size = weight + abs(spin) + (layout_.slots() == 1 ? splat(lane_sum(size)) : size);
   }
 
-  void keep(int which, const Errors& errors) {
-    errors_[which] = {layout_.ring_max(errors.a2), layout_.ring_max(errors.b)};
+  // A tangent vector's error is relative to its own largest entry, and is kept squared.
+  void keep(int which, const Errors& errors, Index index) {
+    if (index == 0) {
+      errors_[which] = {layout_.ring_max(errors.a2), layout_.ring_max(errors.b)};
+      return;
+    }
+    Errors size;
+    for (Index i = 0; i < layout_.rows(); ++i) size.include(block(index)[i]);
+    const auto square = [&](const Errors& e) { return layout_.ring_max(max(e.a2, e.b * e.b)); };
+    tangent_errors_[which] = max(tangent_errors_[which], square(errors) / (square(size) + 1e-300));
   }
 
   // RK4 keeps the input of each stage, in place of its slope. The stages of DOP853 take turns in
@@ -178,75 +254,107 @@ class ExplicitStepBy final : public ExplicitStep {
   }
 
   void begin(Pack h) {
-    const Row *const u = now_.state, *const slope = now_.slope;
-    Row *const slopes = slopes_.data(), *const out = input_of(1);
     const Pack omega = now_.omega;
+    const Index rows = layout_.rows();
     local_rate_ = equations_.local_rate(omega);
-    for (Index i = 0, rows = layout_.rows(); i < rows; ++i) {
-      const Row here = u[i], k = in_turning_frame(slope[i], here, omega);
-      if constexpr (!is_rk4) slopes[i * slope_slots] = k;
-      out[i] = fma(is_rk4 ? 0.5 * h : Dop853::weights[1][0] * h, k, here);
+    for (Index index = 0, at = 0; index < blocks_; ++index, at += fields_.block_stride()) {
+      const Row *const u = now_.state + at, *const slope = now_.slope + at;
+      Row *const slopes = slopes_of(index), *const out = input_of(1) + at;
+      for (Index i = 0; i < rows; ++i) {
+        const Row here = u[i], k = in_turning_frame(slope[i], here, omega);
+        if constexpr (!is_rk4) slopes[i * slope_slots] = k;
+        out[i] = fma(is_rk4 ? 0.5 * h : Dop853::weights[1][0] * h, k, here);
+      }
     }
   }
 
-  __attribute__((noinline)) void rk4_stage(Row* in, Row* out, Pack h) {
-    const Row* const u = now_.state;
-    wrap(in);
-    for_each_row(
-        layout_.rows(), [&](Index i) HL_LAMBDA { return slope_at(in + i, local_rate_); },
-        [&](Index i, const Row& k) HL_LAMBDA { out[i] = fma(h, k, u[i]); });
+  Row* slopes_of(Index index) {
+    return is_rk4 ? nullptr : slopes_.data() + index * layout_.rows() * slope_slots;
+  }
+
+  __attribute__((noinline)) void rk4_stage(Row* in, Row* next_input, Pack h) {
+    for_each_block(in, local_rate_, [&](Index, Index at, auto slope_of) HL_LAMBDA {
+      const Row* const u = now_.state + at;
+      Row* const out = next_input + at;
+      for_each_row(layout_.rows(), slope_of,
+                   [&](Index i, const Row& k) HL_LAMBDA { out[i] = fma(h, k, u[i]); });
+    });
   }
 
   // With the stages' inputs y, the new state is (y1 + 2 y2 + y3 - u) / 3 + h k / 6. The last slope
   // k is left in the scratch field, for the estimate of the error.
   __attribute__((noinline)) void end_rk4(Pack h) {
-    const Row *const u = now_.state, *const y2 = input_of(2);
-    Row *const y1 = input_of(1), *const y3 = input_of(3), *const out = next_.state;
     const Pack sixth = h / 6;
-    wrap(y3);
-    for_each_row(
-        layout_.rows(), [&](Index i) HL_LAMBDA { return slope_at(y3 + i, local_rate_); },
-        [&](Index i, const Row& k) HL_LAMBDA {
-          const Row sum = fma(splat(2), y2[i], y1[i] + (y3[i] - u[i]));
-          y1[i] = k;
-          out[i] = fma(sixth, k, splat(1. / 3) * sum);
-        });
+    for_each_block(input_of(3), local_rate_, [&](Index, Index at, auto slope_of) HL_LAMBDA {
+      const Row *const u = now_.state + at, *const y2 = input_of(2) + at;
+      Row *const y1 = input_of(1) + at, *const y3 = input_of(3) + at, *const out = next_.state + at;
+      for_each_row(layout_.rows(), slope_of, [&](Index i, const Row& k) HL_LAMBDA {
+        const Row sum = fma(splat(2), y2[i], y1[i] + (y3[i] - u[i]));
+        y1[i] = k;
+        out[i] = fma(sixth, k, splat(1. / 3) * sum);
+      });
+    });
   }
 
   // Finds slope `Stage` and, in the same pass, the input of the next stage or the new state.
   template <int Stage>
   __attribute__((noinline)) void dop853_stage(Pack h) {
     constexpr bool last = Stage == Dop853::stages - 1;
-    const Row* const u = now_.state;
-    Row *const in = input_of(Stage), *const out = input_of(Stage + 1);
-    Row* const slopes = slopes_.data();
-    wrap(in);
-    Errors e5, e3;
-    for (Index i = 0, rows = layout_.rows(); i < rows; ++i) {
-      const Row k = slope_at(in + i, local_rate_);
-      Row* const here = slopes + i * slope_slots;
-      out[i] = combination<Stage + 1, Stage>(u[i], h, here, k);
-      if constexpr (last) {
-        e5.include(combination<Dop853::error5, Stage>({}, splat(1), here, k));
-        e3.include(combination<Dop853::error3, Stage>({}, splat(1), here, k));
-      } else {
+    for_each_block(input_of(Stage), local_rate_, [&](Index index, Index at, auto slope) HL_LAMBDA {
+      const Row* const u = now_.state + at;
+      Row *const out = input_of(Stage + 1) + at, *const slopes = slopes_of(index);
+      Errors e5, e3;
+      for (Index i = 0, rows = layout_.rows(); i < rows; ++i) {
+        const Row k = slope(i);
+        Row* const here = slopes + i * slope_slots;
+        out[i] = combination<Stage + 1, Stage>(u[i], h, here, k);
+        if constexpr (last) {
+          e5.include(combination<Dop853::error5, Stage>({}, splat(1), here, k));
+          e3.include(combination<Dop853::error3, Stage>({}, splat(1), here, k));
+        }
         here[slot_of(Stage)] = k;
       }
-    }
-    if constexpr (last) {
-      keep(0, e5);
-      keep(1, e3);
-    }
+      if constexpr (last) {
+        keep(0, e5, index);
+        keep(1, e3, index);
+      }
+    });
   }
 
+  void find_extra_slopes(Pack h) {
+    const Index rows = layout_.rows();
+    Row* const in = scratch();
+    extra_slopes_.resize(3 * rows);
+    for (Index i = 0; i < rows; ++i)
+      stored_slope(Dop853::stages, i) =
+          in_turning_frame(next_.slope[i], next_.state[i], now_.omega);
+    unrolled<3>([&](auto line) {
+      constexpr int stage = Dop853::stages + 1 + line;
+      for (Index i = 0; i < rows; ++i) {
+        Row sum;
+        unrolled<stage>([&](auto j) HL_LAMBDA {
+          constexpr double weight = Dop853::extra_weights[stage - Dop853::stages - 1][j];
+          if constexpr (weight != 0) sum = fma(splat(weight), stored_slope(j, i), sum);
+        });
+        in[i] = fma(h, sum, now_.state[i]);
+      }
+      wrap(in);
+      for (Index i = 0; i < rows; ++i) stored_slope(stage, i) = slope_at(in + i, local_rate_);
+    });
+  }
+
+  const AmplitudeProblem& problem_;
   const Layout& layout_;
   Equations<Nearest> equations_;
+  Index blocks_;
   Fields fields_;
-  AlignedVector<Row> slopes_;  // those of one row lie together
+  AlignedVector<Row> slopes_, extra_slopes_;  // those of one row lie together
+  AlignedVector<Jacobian> jacobian_;
   Point now_, next_;
-  bool fresh_ = false;
+  bool fresh_ = false, has_extra_slopes_ = false;
   ComplexPack local_rate_;
   Errors errors_[2];
+  std::array<Pack, 2> tangent_errors_{};
 };
 
 }  // namespace hydrolattice::HL_ISA

@@ -19,8 +19,10 @@ double on_ladder(double h) { return std::exp2(std::floor(6 * std::log2(h)) / 6);
 // nothing is hidden from a checkpoint.
 class ExponentialStepper {
  public:
-  ExponentialStepper(const AmplitudeProblem& problem, const Symbols& symbols, Member& member)
+  ExponentialStepper(const AmplitudeProblem& problem, const Symbols& symbols, Member& member,
+                     Renormalise* renormalise)
       : problem_(problem),
+        renormalise_(renormalise),
         symbols_(symbols),
         member_(member),
         n_(problem.n()),
@@ -28,33 +30,68 @@ class ExponentialStepper {
         a_(n_),
         a_modes_(n_),
         b_modes_(n_ / 2 + 1),
-        b_(n_) {
-    std::copy_n(member.state, 2 * n_, reinterpret_cast<double*>(a_.data()));
-    std::copy_n(member.state + 2 * n_, n_, b_.data());
-  }
+        b_(n_) {}
 
   void advance(Deadline& deadline) {
-    StepControl control(problem_.schedule, *member_.cursor, 5, member_.model.c.time_scale());
+    Cursor& cursor = *member_.cursor;
+    StepControl control(problem_.schedule, cursor, 5, member_.model.c.time_scale());
     const auto record = [&] {
-      store();
-      problem_.record(member_);
+      renormalise_tangents();
+      if (!cursor.failure) problem_.record(member_);
     };
     bool prepared = false;
     while (!deadline.passed()) {
-      const double h = control.next_step(record, on_ladder(member_.cursor->step));
+      const double longest = std::min(cursor.step, 2 / problem_.fastest_exponent);
+      const double h = control.next_step(record, on_ladder(longest)), start = cursor.time;
       if (h == 0) break;
       if (!prepared) prepare();
-      prepared = !control.judge(attempt(h));
+      const double error = attempt(h);
+      while (error <= 1 && control.holds_frame()) {
+        if (!control.has_room()) return;
+        write_frame(h, control.fraction());
+      }
+      prepared = !control.judge(error);
       if (!prepared) commit(h);
-      deadline.charge(n_ + 8 * grid_->points());
+      if (problem_.renormalises_between(start, cursor.time)) renormalise_tangents();
+      deadline.charge(n_ + 8 * static_cast<Index>(state_.size()));
     }
-    store();
   }
 
  private:
-  void store() {
-    std::copy_n(reinterpret_cast<const double*>(a_.data()), 2 * n_, member_.state);
-    std::copy_n(b_.data(), n_, member_.state + 2 * n_);
+  void renormalise_tangents() {
+    if (problem_.tangents && !renormalise_(problem_, member_))
+      member_.cursor->failure = tangents_lost;
+  }
+
+  void transform(const double* state) {
+    std::copy_n(state, 2 * n_, reinterpret_cast<double*>(a_.data()));
+    std::copy_n(state + 2 * n_, n_, b_.data());
+    fft_.forward(a_.data(), a_modes_.data());
+    fft_.forward(b_.data(), b_modes_.data());
+  }
+
+  // From the grid's modes in the turning frame, at `time` into the step.
+  void to_droplets(const Complex* modes, double time, double* state) {
+    const Index m = grid_->points();
+    const Complex turn = std::polar(1.0, omega_ * time);
+    std::fill(a_modes_.begin(), a_modes_.end(), 0.0);
+    std::fill(b_modes_.begin(), b_modes_.end(), 0.0);
+    for (Index k = 0; k < m; ++k) a_modes_[grid_->ring_mode(k)] = times(turn, modes[k]);
+    std::copy_n(modes + m, m / 2 + 1, b_modes_.begin());
+    fft_.backward(a_modes_.data(), a_.data());
+    fft_.backward(b_modes_.data(), b_.data());
+    std::copy_n(reinterpret_cast<const double*>(a_.data()), 2 * n_, state);
+    std::copy_n(b_.data(), n_, state + 2 * n_);
+  }
+
+  void write_frame(double h, double fraction) {
+    frame_.resize(grid_->size());
+    for (Index k = 0; k < grid_->size(); ++k) {
+      etd5::Slopes slopes;
+      for (int j = 0; j < etd5::stages; ++j) slopes[j] = slopes_[j][k];
+      frame_[k] = etd5::interpolate(grid_->rates()[k], h, fraction, state_[k], slopes);
+    }
+    to_droplets(frame_.data(), fraction * h, problem_.next_frame(member_));
   }
 
   // Whether diffusion outweighs, twice over, all that the nonlinear terms could add to mode k.
@@ -101,19 +138,23 @@ class ExponentialStepper {
   }
 
   void prepare() {
-    fft_.forward(a_.data(), a_modes_.data());
-    fft_.forward(b_.data(), b_modes_.data());
+    transform(member_.state);
     measure();
-    const Index m = points_needed();
+    const Index m = problem_.tangents ? n_ : points_needed();
     if (!grid_ || grid_->points() != m) {
       grid_.emplace(member_.model, symbols_, m);
       weights_.clear();
-      for (Modes* modes : {&state_, &trial_}) modes->resize(grid_->size());
-      for (Modes& slope : slopes_) slope.resize(grid_->size());
+      const Index size = grid_->size() * (1 + problem_.tangents);
+      for (Modes* modes : {&state_, &trial_}) modes->resize(size);
+      for (Modes& slope : slopes_) slope.resize(size);
     }
     const double scale = 1 / static_cast<double>(n_);
-    for (Index k = 0; k < m; ++k) state_[k] = scale * a_modes_[grid_->ring_mode(k)];
-    for (Index k = 0; k <= m / 2; ++k) state_[m + k] = scale * b_modes_[k];
+    for (Index block = 0; block <= problem_.tangents; ++block) {
+      if (block) transform(member_.state + block * problem_.state_size());
+      Complex* const modes = &state_[block * grid_->size()];
+      for (Index k = 0; k < m; ++k) modes[k] = scale * a_modes_[grid_->ring_mode(k)];
+      for (Index k = 0; k <= m / 2; ++k) modes[m + k] = scale * b_modes_[k];
+    }
 
     grid_->nonlinear(state_, slopes_[0]);
     double spin = 0, weight = 1e-300;
@@ -127,8 +168,9 @@ class ExponentialStepper {
   }
 
   void turn_with_a(const Modes& u, Modes& slope) const {
-    for (Index k = 0; k < grid_->points(); ++k)
-      slope[k] += Complex(omega_ * u[k].imag(), -omega_ * u[k].real());
+    for (Index at = 0; at < static_cast<Index>(u.size()); at += grid_->size())
+      for (Index k = at; k < at + grid_->points(); ++k)
+        slope[k] += Complex(omega_ * u[k].imag(), -omega_ * u[k].real());
   }
 
   const etd5::Weights& weights_for(double h) {
@@ -140,41 +182,47 @@ class ExponentialStepper {
 
   double attempt(double h) {
     const etd5::Weights& w = weights_for(h);
-    const Index size = grid_->size(), m = grid_->points();
+    const Index size = grid_->size(), total = static_cast<Index>(state_.size());
     for (int s = 0; s < etd5::stages; ++s) {
-      for (Index k = 0; k < size; ++k) trial_[k] = times(w.decay[s][k], state_[k]);
-      for (int j = 0; j <= s; ++j)
-        for (std::size_t k = 0; k < w.weight[s][j].size(); ++k)
-          trial_[k] += times(w.weight[s][j][k], slopes_[j][k]);
+      for (Index at = 0; at < total; at += size) {
+        for (Index k = 0; k < size; ++k) trial_[at + k] = times(w.decay[s][k], state_[at + k]);
+        for (int j = 0; j <= s; ++j)
+          for (std::size_t k = 0; k < w.weight[s][j].size(); ++k)
+            trial_[at + k] += times(w.weight[s][j][k], slopes_[j][at + k]);
+      }
       if (s + 1 == etd5::stages) break;
       grid_->nonlinear(trial_, slopes_[s + 1]);
       turn_with_a(trial_, slopes_[s + 1]);
     }
-    double a_error = 0, b_error = 0, size_check = 0;
-    for (Index k = 0; k < size; ++k) {
+    double error = 0;
+    for (Index at = 0; at < total; at += size) error = std::max(error, error_of(at, w));
+    return error;
+  }
+
+  // Of the vector of modes that starts at `at`, over its tolerance.
+  double error_of(Index at, const etd5::Weights& w) const {
+    const Index m = grid_->points();
+    double a_error = 0, b_error = 0, size = 0;
+    for (Index k = 0; k < grid_->size(); ++k) {
       Complex difference = 0;
-      for (int j = 0; j < etd5::stages; ++j) difference += etd5::difference[j] * slopes_[j][k];
+      for (int j = 0; j < etd5::stages; ++j) difference += etd5::difference[j] * slopes_[j][at + k];
       double error = squared(times(w.weight[5][4][k], difference));
       // On a coarse grid, whatever reaches the upper half of the modes may be aliased.
       const Index wavenumber = k < m ? std::min(k, m - k) : k - m;
       if (m < n_ && 4 * wavenumber > m) error += squared(trial_[k]);
       (k < m ? a_error : b_error) += error;
-      size_check += squared(trial_[k]);
+      size += squared(trial_[at + k]);
     }
-    if (!(size_check < 1e290)) return infinity;
+    if (!(size < 1e290)) return infinity;
+    if (at) return std::sqrt((a_error + b_error) / (size + 1e-300)) / problem_.tangent_tolerance();
     const double b_scale = problem_.tolerance + 2e-16 * b_max_;
     return std::hypot(std::sqrt(a_error) / a_scale_, std::sqrt(2 * b_error) / b_scale);
   }
 
+  // The state comes last, so that a_ and b_ are left with it.
   void commit(double h) {
-    const Index m = grid_->points();
-    const Complex turn = std::polar(1.0, omega_ * h);
-    std::fill(a_modes_.begin(), a_modes_.end(), 0.0);
-    std::fill(b_modes_.begin(), b_modes_.end(), 0.0);
-    for (Index k = 0; k < m; ++k) a_modes_[grid_->ring_mode(k)] = times(turn, trial_[k]);
-    std::copy_n(trial_.begin() + m, m / 2 + 1, b_modes_.begin());
-    fft_.backward(a_modes_.data(), a_.data());
-    fft_.backward(b_modes_.data(), b_.data());
+    for (Index k = problem_.tangents; k >= 0; --k)
+      to_droplets(&trial_[k * grid_->size()], h, member_.state + k * problem_.state_size());
     if (problem_.statistics) observe(h);
   }
 
@@ -191,6 +239,7 @@ class ExponentialStepper {
   }
 
   const AmplitudeProblem& problem_;
+  Renormalise* renormalise_;
   const Symbols& symbols_;
   Member& member_;
   Index n_;
@@ -199,7 +248,7 @@ class ExponentialStepper {
   AlignedVector<double> b_;
   std::optional<SpectralGrid> grid_;
   std::deque<etd5::Weights> weights_;
-  Modes state_, trial_;
+  Modes state_, trial_, frame_;
   std::array<Modes, etd5::stages> slopes_;
   const double gamma2_size_ = std::abs(member_.model.c.gamma2);
   double a2_max_ = 0, b_max_ = 0, a_scale_ = 0, local_gain_ = 0, coupling_ = 0, omega_ = 0;
@@ -208,8 +257,9 @@ class ExponentialStepper {
 }  // namespace
 
 void advance_exponential(const AmplitudeProblem& problem, const Symbols& symbols, Member& member,
-                         Deadline& deadline) {
-  if (!deadline.passed()) ExponentialStepper(problem, symbols, member).advance(deadline);
+                         Renormalise* renormalise, Deadline& deadline) {
+  if (!deadline.passed())
+    ExponentialStepper(problem, symbols, member, renormalise).advance(deadline);
 }
 
 }  // namespace hydrolattice

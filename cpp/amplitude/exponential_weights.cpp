@@ -19,32 +19,48 @@ constexpr double table[stages][stages][3] = {
      {-313. / 1350, 883. / 675, -2. / 5},
      {509. / 2700, -2129. / 1350, 61. / 15}}};
 
-// phi_0 = exp, and phi_{k+1}(z) = (phi_k(z) - 1/k!) / z. That cancels near 0, where a series
-// serves.
-std::array<Complex, 4> phi_functions(Complex z) {
-  std::array<Complex, 4> phi;
+}  // namespace
+
+// phi_{k+1}(z) = (phi_k(z) - 1/k!) / z cancels near 0, where a series serves.
+Phi phi_functions(Complex z) {
+  Phi phi;
   if (std::norm(z) < 1) {
-    Complex series = 1;
-    for (int k = 19; k > 3; --k) series = 1.0 + times(series, z) * (1.0 / k);
-    phi[3] = series / 6.0;
-    phi[2] = 0.5 + times(z, phi[3]);
-    phi[1] = 1.0 + times(z, phi[2]);
-    phi[0] = 1.0 + times(z, phi[1]);
+    Complex series = 0;
+    for (int k = 19; k >= 0; --k) {
+      series = inverse_factorial[k] + times(series, z);
+      if (k < static_cast<int>(phi.size())) phi[k] = series;
+    }
     return phi;
   }
   const Complex inverse = std::conj(z) / std::norm(z);
   phi[0] = z.real() < -50 ? 0.0 : std::exp(z);
-  phi[1] = times(phi[0] - 1.0, inverse);
-  phi[2] = times(phi[1] - 1.0, inverse);
-  phi[3] = times(phi[2] - 0.5, inverse);
+  for (std::size_t k = 1; k < phi.size(); ++k)
+    phi[k] = times(phi[k - 1] - inverse_factorial[k - 1], inverse);
   return phi;
 }
 
-}  // namespace
+Complex interpolate(Complex rate, double h, double fraction, Complex start, const Slopes& slopes) {
+  // The derivatives at 0 of the quartic through the slopes at 0, 1/4, 1/2, 3/4 and 1.
+  static constexpr double derivatives[5][stages] = {
+      {1},
+      {-25. / 3, 0, 16, -12, 16. / 3, -1},
+      {140. / 3, 0, -416. / 3, 152, -224. / 3, 44. / 3},
+      {-160, 0, 576, -768, 448, -96},
+      {256, 0, -1024, 1536, -1024, 256}};
+  const Phi phi = phi_functions(fraction * h * rate);
+  Complex sum = times(phi[0], start);
+  double scale = h * fraction;
+  for (int p = 0; p < 5; ++p, scale *= fraction) {
+    Complex derivative = 0;
+    for (int j = 0; j < stages; ++j) derivative += derivatives[p][j] * slopes[j];
+    sum += scale * times(phi[p + 1], derivative);
+  }
+  return sum;
+}
 
 Weights::Weights(const std::vector<Complex>& rates, double h) : step(h) {
   const std::size_t size = rates.size();
-  std::vector<std::array<Complex, 4>> phi(size);
+  std::vector<Phi> phi(size);
   for (int s = 0; s < stages; ++s) {
     if (s == 0 || nodes[s] != nodes[s - 1])
       for (std::size_t k = 0; k < size; ++k) phi[k] = phi_functions(nodes[s] * h * rates[k]);

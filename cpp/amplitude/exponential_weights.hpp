@@ -16,6 +16,13 @@ inline constexpr int stages = 6;
 // The error estimate is weight[5][4] sum_j difference[j] N_j.
 inline constexpr double difference[stages] = {-1, 0, 4, -6, 4, -1};
 
+using Phi = std::array<Complex, 6>;  // phi_0 = exp, and on
+Phi phi_functions(Complex z);
+
+// One mode at a fraction of a step, from its nonlinear terms at the stages.
+using Slopes = std::array<Complex, stages>;
+Complex interpolate(Complex rate, double h, double fraction, Complex start, const Slopes& slopes);
+
 struct Weights {
   // `rates` are the eigenvalues of the linear part.
   Weights(const std::vector<Complex>& rates, double h);

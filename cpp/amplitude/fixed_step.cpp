@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "amplitude/if_rk4.hpp"
-#include "stepping/tangent_basis.hpp"
+#include "amplitude/tangents.hpp"
 
 namespace hydrolattice::HL_ISA {
 namespace {
@@ -101,10 +101,7 @@ class Group {
     for_each_member([&](int slot, Member& member) {
       store(slot);
       if (!problem_.tangents) return;
-      const Index size = problem_.state_size();
-      if (renormalise(problem_.symmetries(member.state), member.state + size, problem_.tangents,
-                      size, member.growth))
-        return load(slot, 1);
+      if (renormalise(problem_, member)) return load(slot, 1);
       retire(slot, tangents_lost);
     });
   }

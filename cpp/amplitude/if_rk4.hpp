@@ -9,8 +9,9 @@
 
 namespace hydrolattice::HL_ISA {
 
-// Block 0 of a field is the state; further blocks are tangent vectors, which the same scheme
-// carries along, so they follow the exact derivative of the discrete step.
+// Block 0 is the state; further blocks are tangent vectors, which the same scheme carries along, so
+// they follow the exact derivative of the discrete step. They take turns in the work fields, which
+// then stay in the cache.
 template <class Linear, bool Nearest>
 class IfRk4 {
  public:
@@ -20,7 +21,9 @@ class IfRk4 {
         linear_(layout, stencil, band),
         halo_(std::max(linear_.halo(), equations_.reach())),
         blocks_(1 + tangents),
-        fields_(layout, halo_, blocks_, 5),
+        fields_(layout, halo_, blocks_, 2),
+        work_(layout, halo_, 1, 4),
+        jacobians_(tangents ? 4 * layout.rows() : 0),
         state_(fields_[0]),
         next_(fields_[1]) {}
 
@@ -38,7 +41,7 @@ class IfRk4 {
       step();
       if (!(lane_sum(size_) < overflow_size) && any_overflow()) return taken;
       std::swap(state_, next_);
-      if (observer) observer->observe(layout_, state_, splat(dt_), fields_[2]);
+      if (observer) observer->observe(layout_, state_, splat(dt_), work_[0]);
     }
     return steps;
   }
@@ -62,51 +65,60 @@ class IfRk4 {
     return false;
   }
 
-  template <class Emit>
-  HL_INLINE void nonlinear(const Row* u, Emit emit) {
+  template <bool IsTangent, class Emit>
+  HL_INLINE void nonlinear(int stage, const Row* u, Emit emit) {
     const Index rows = layout_.rows();
-    for_each_row(rows, [&](Index i) HL_LAMBDA { return equations_.nonlinear(u + i); }, emit);
-    for (Index k = 1; k < blocks_; ++k)
-      for (Index i = 0, offset = k * fields_.block_stride(); i < rows; ++i)
-        emit(offset + i, equations_.tangent(u + i, u + offset + i));
+    if constexpr (IsTangent) {
+      const Jacobian* const j = jacobians_.data() + stage * rows;
+      for_each_row(rows, [&](Index i) HL_LAMBDA { return equations_.tangent(j[i], u + i); }, emit);
+    } else {
+      if (blocks_ > 1) linearise(stage, u);
+      for_each_row(rows, [&](Index i) HL_LAMBDA { return equations_.nonlinear(u + i); }, emit);
+    }
   }
 
-  __attribute__((noinline)) void propagate(const Row* u, Row* result) {
-    for (Index k = 0; k < blocks_; ++k)
-      linear_.apply(u + k * fields_.block_stride(), result + k * fields_.block_stride());
+  __attribute__((noinline)) void linearise(int stage, const Row* u) {
+    Jacobian* const j = jacobians_.data() + stage * layout_.rows();
+    for (Index i = 0, rows = layout_.rows(); i < rows; ++i) j[i] = equations_.linearised(u + i);
   }
 
-  __attribute__((noinline)) void wrap(Row* u, Index width) {
-    for (Index k = 0; k < blocks_; ++k) layout_.fill_halo(u + k * fields_.block_stride(), width);
+  __attribute__((noinline)) void propagate(const Row* u, Row* result) { linear_.apply(u, result); }
+  __attribute__((noinline)) void wrap(Row* u, Index width) { layout_.fill_halo(u, width); }
+
+  void step() {
+    size_ = step_block<false>(state_, next_);
+    for (Index k = 1, stride = fields_.block_stride(); k < blocks_; ++k)
+      step_block<true>(state_ + k * stride, next_ + k * stride);
   }
 
   // With E = exp(L dt / 2) and a = E u:
   //   k1 = N(u),  k2 = N(a + dt/2 E k1),  k3 = N(a + dt/2 k2),  k4 = N(E (a + dt k3)),
   //   next = E (a + dt/6 E k1 + dt/3 (k2 + k3)) + dt/6 k4.
-  void step() {
+  template <bool IsTangent>
+  Pack step_block(Row* u, Row* next) {
     const Pack whole = splat(dt_), half = splat(dt_ / 2);
     const Pack third = splat(dt_ / 3), sixth = splat(dt_ / 6);
     const Index band = linear_.halo(), reach = equations_.reach();
-    Row *const a = fields_[2], *const sum = fields_[3], *const v = fields_[4], *const w = next_;
+    Row *const a = work_[0], *const sum = work_[1], *const v = work_[2];
+    Row* const w = IsTangent ? work_[3] : next;
 
-    wrap(state_, halo_);
-    nonlinear(state_, [=](Index i, const Row& k1) HL_LAMBDA { w[i] = k1; });
+    wrap(u, halo_);
+    nonlinear<IsTangent>(0, u, [=](Index i, const Row& k1) HL_LAMBDA { w[i] = k1; });
     wrap(w, band);
-    propagate(state_, a);
+    propagate(u, a);
     propagate(w, sum);
-    for (Index k = 0; k < blocks_; ++k)
-      for (Index i = k * fields_.block_stride(), end = i + layout_.rows(); i < end; ++i) {
-        const Row start = a[i], k1 = sum[i];
-        v[i] = fma(half, k1, start);
-        sum[i] = fma(sixth, k1, start);
-      }
+    for (Index i = 0, rows = layout_.rows(); i < rows; ++i) {
+      const Row start = a[i], k1 = sum[i];
+      v[i] = fma(half, k1, start);
+      sum[i] = fma(sixth, k1, start);
+    }
     wrap(v, reach);
-    nonlinear(v, [=](Index i, const Row& k2) HL_LAMBDA {
+    nonlinear<IsTangent>(1, v, [=](Index i, const Row& k2) HL_LAMBDA {
       w[i] = fma(half, k2, a[i]);
       sum[i] = fma(third, k2, sum[i]);
     });
     wrap(w, reach);
-    nonlinear(w, [=](Index i, const Row& k3) HL_LAMBDA {
+    nonlinear<IsTangent>(2, w, [=](Index i, const Row& k3) HL_LAMBDA {
       v[i] = fma(whole, k3, a[i]);
       sum[i] = fma(third, k3, sum[i]);
     });
@@ -116,19 +128,20 @@ class IfRk4 {
     wrap(a, reach);
     propagate(sum, w);
     Pack size{};
-    nonlinear(a, [&](Index i, const Row& k4) HL_LAMBDA {
-      const Row next = fma(sixth, k4, w[i]);
-      w[i] = next;
-      size += fma(next.b, next.b, modulus_squared(next));
+    nonlinear<IsTangent>(3, a, [&](Index i, const Row& k4) HL_LAMBDA {
+      const Row value = fma(sixth, k4, w[i]);
+      next[i] = value;
+      if (!IsTangent) size += fma(value.b, value.b, modulus_squared(value));
     });
-    size_ = size;
+    return size;
   }
 
   const Layout& layout_;
   Equations<Nearest> equations_;
   Linear linear_;
   Index halo_, blocks_;
-  Fields fields_;
+  Fields fields_, work_;
+  AlignedVector<Jacobian> jacobians_;  // of each stage
   Row *state_, *next_;
   double dt_ = 0;
   Pack size_{};  // the squared norm of the last trial state, which carries any NaN

@@ -37,12 +37,22 @@ struct Stepping {
   double dt, tolerance;
   bool statistics;
   Index tangents, steps_per_renormalisation;
+  // For adaptive steps with tangents: the time between renormalisations, and the fastest decay
+  // among the exponents that are wanted.
+  double renormalise_every, fastest_exponent;
+
+  // Of a step, relative to the vector. An exponent gains little from less.
+  double tangent_tolerance() const { return std::max(tolerance, 1e-6); }
+  bool renormalises_between(double start, double end) const {
+    return tangents && std::floor(start / renormalise_every) < std::floor(end / renormalise_every);
+  }
 
   template <class Visit>
   void by_name(Visit visit) {
     visit("method", method), visit("propagator", propagator);
     visit("dt", dt), visit("tol", tolerance), visit("statistics", statistics);
     visit("tangents", tangents), visit("steps_per_renormalisation", steps_per_renormalisation);
+    visit("renormalise_every", renormalise_every), visit("fastest_exponent", fastest_exponent);
   }
 };
 
@@ -57,18 +67,14 @@ struct AmplitudeProblem : Stepping {
   Index growth_size() const { return tangents ? tangents + 2 : 0; }
   Index frame_size() const { return state_size() + growth_size(); }
 
-  // Copies the member's state to its next frame.
-  void record(Member& member) const {
-    double* frame = member.frames + (member.cursor->frame++ - schedule.first) * frame_size();
-    std::copy_n(member.growth, growth_size(), std::copy_n(member.state, state_size(), frame));
+  double* next_frame(Member& member) const {
+    return member.frames + (member.cursor->frame++ - schedule.first) * frame_size();
   }
 
-  // The directions of turning the phase, (i A, 0), and of shifting B, (0, 1).
-  std::vector<double> symmetries(const double* state) const {
-    std::vector<double> directions(2 * state_size());
-    for (Index i = 0; i < 2 * n(); ++i) directions[i] = i % 2 ? state[i - 1] : -state[i + 1];
-    std::fill(directions.end() - n(), directions.end(), 1.0);
-    return directions;
+  // Copies the member's state to its next frame.
+  void record(Member& member) const {
+    double* const frame = next_frame(member);
+    std::copy_n(member.growth, growth_size(), std::copy_n(member.state, state_size(), frame));
   }
 };
 

@@ -26,16 +26,26 @@ class SpectralGrid {
   // The place of entry k of A among the modes of the whole ring.
   Index ring_mode(Index k) const { return 2 * k <= points_ ? k : k - points_ + n_; }
 
+  // Of the first vector of modes. Any that follow it are tangent vectors.
   void nonlinear(const Modes& u, Modes& result);
 
  private:
+  struct Values {
+    Modes a, grad_a;
+    AlignedVector<double> grad_b;
+  };
+
+  void to_grid(const Complex* modes, Values& values);
+  void to_modes(Complex* result);
+
   Model model_;
   Index n_, points_;
   Fft fft_;
   std::vector<double> gradient_;
   std::vector<Complex> rates_;
-  Modes scratch_, a_, grad_a_;
-  AlignedVector<double> real_;
+  Modes scratch_, a_rate_;
+  AlignedVector<double> b_rate_;
+  Values state_, tangent_;
 };
 
 }  // namespace hydrolattice

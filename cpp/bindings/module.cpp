@@ -15,6 +15,10 @@ PYBIND11_MODULE(_core, module) {
   PYBIND11_NUMPY_DTYPE_EX(Statistics, a2_min, "a2_min", a2_max, "a2_max", db_min, "db_min", db_max,
                           "db_max", a2_integral, "a2_integral");
   PYBIND11_NUMPY_DTYPE_EX(Gaps, least, "least", t_crossing, "t_crossing");
+  PYBIND11_NUMPY_DTYPE_EX(Clock, time, "time", step, "step", nu, "nu", peak, "peak", recent,
+                          "recent", renormalised, "renormalised", points, "points", newest,
+                          "newest", unchanged, "unchanged", gaps, "gaps");
+  module.attr("CLOCK") = py::dtype::of<Clock>();
   module.attr("GAPS") = py::dtype::of<Gaps>();
   module.attr("COEFFICIENTS") = py::dtype::of<Coefficients>();
   module.attr("MODEL") = py::dtype::of<Model>();

@@ -9,6 +9,7 @@ py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
                              const py::array& runs, const std::string& isa, double seconds) {
   const AmplitudeProblem problem{read_by_name<Stepping>(stepping), stencil,
                                  read_by_name<Schedule>(schedule)};
+  require(!problem.tangents || !problem.schedule.interpolates, "tangents need steps to frames");
   const Index first = problem.schedule.first, count = problem.schedule.limit - first;
   const Column<Cursor> cursors(runs, "cursor");
   const Column<Statistics> statistics(runs, "statistics");

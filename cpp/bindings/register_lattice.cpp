@@ -32,6 +32,10 @@ Ramp read_ramp(const py::object& ramp) {
   return result;
 }
 
+Index slow_size(const LatticeProblem& problem) {
+  return slow_motion_rows * problem.padded_n() + 3 * problem.n;
+}
+
 py::tuple advance_lattice(const py::object& model, const py::object& ramp, const py::dict& stepping,
                           const py::dict& schedule, const py::array& runs, const std::string& isa,
                           double seconds) {
@@ -41,15 +45,24 @@ py::tuple advance_lattice(const py::object& model, const py::object& ramp, const
   const auto times = read_by_name<Schedule>(schedule);
   require(runs.size() == 1, "expected one run");
   py::array_t<double> frames({Index{1}, times.limit - times.first, settings.frame_size(problem)});
-  const LatticeRun run{
-      settings,
-      times,
-      read_ramp(ramp),
-      Column<Cursor>(runs, "cursor")[0],
-      Column<Gaps>(runs, "gaps")[0],
-      Column<double>(runs, "state", problem.state_size() * (1 + settings.tangents))[0],
-      Column<double>(runs, "growth", settings.growth_size())[0],
-      frames.mutable_data()};
+  LatticeRun run{settings,
+                 times,
+                 read_ramp(ramp),
+                 Column<Cursor>(runs, "cursor")[0],
+                 Column<Gaps>(runs, "gaps")[0],
+                 Column<double>(runs, "state", problem.state_size() * (1 + settings.tangents))[0],
+                 Column<double>(runs, "growth", settings.growth_size())[0],
+                 frames.mutable_data()};
+  if (settings.method != "dop853") {
+    const Index size = HistoryLayout(problem, settings.tolerance).size() * (1 + settings.tangents);
+    run.clock = Column<Clock>(runs, "clock")[0];
+    run.history = Column<double>(runs, "history", size)[0];
+    run.slow = Column<double>(runs, "slow", settings.keeps_slow * slow_size(problem))[0];
+    const Clock& clock = *run.clock;
+    const Index most = HistoryLayout(problem, settings.tolerance).points;
+    require(clock.points >= 0 && clock.points <= most && clock.newest >= 0 && clock.newest <= most,
+            "the stepper's clock is damaged");
+  }
   require(run.cursor->failure || run.cursor->frame >= times.first, "the run is behind the frames");
   const auto advance = instruction_set(isa).advance_lattice;
   return py::make_tuple(frames,
@@ -79,6 +92,12 @@ void register_lattice(py::module_& module) {
   module.def("advance_lattice", &advance_lattice, py::kw_only(), "model"_a, "ramp"_a, "stepping"_a,
              "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
   module.def("lattice_sums", &lattice_sums, "model"_a, "displacements"_a, "waves"_a, "isa"_a);
+  const auto record_sizes = [](const py::object& model, double tol) {
+    const Lattice lattice(model);
+    const Index history = HistoryLayout(lattice.problem, tol).size();
+    return py::dict("history"_a = history, "slow"_a = slow_size(lattice.problem));
+  };
+  module.def("lattice_record_sizes", record_sizes, "model"_a, "tol"_a);
   const auto ramp_nu = [](const py::object& ramp, const Input<double>& times) {
     return py::vectorize([given = read_ramp(ramp)](double time) { return given.nu(time); })(times);
   };

@@ -6,26 +6,24 @@
 #include <algorithm>
 
 #include "fft/fftw.hpp"
-#include "lattice/problem.hpp"
-#include "simd/pack.hpp"
-#include "support/aligned.hpp"
+#include "lattice/sums.hpp"
 
 namespace hydrolattice::HL_ISA {
 
 // A droplet touches `Packs` vectors of cells.
 template <int Packs>
-class GriddedSums {
+class GriddedSums final : public Sums {
  public:
   explicit GriddedSums(const LatticeProblem& problem)
-      : problem_(problem),
+      : Sums(problem),
         size_(problem.gridding.size),
         fft_(size_),
         polynomials_((problem.gridding.degree + 1) * Packs),
-        sources_(size_ + span),
-        forces_(size_ + span),
-        spectrum_(size_ / 2 + 1),
-        to_force_(2 * problem.modes),
-        to_source_(2 * problem.modes),
+        weights_(problem.n * Packs),
+        grid_(size_ + span),
+        spectrum_(std::max(size_ / 2 + 1, problem.wave_size() / 2)),
+        to_force_(by_mode([&](Index j) { return problem.wavenumber(j) * correction(j) / 2; })),
+        to_source_(by_mode([&](Index j) { return problem.kernel[j] * correction(j); })),
         home_cell_(problem.n),
         home_offset_(problem.n),
         cell_(problem.n),
@@ -35,11 +33,7 @@ class GriddedSums {
       for (Index k = 0; k < gridding.width; ++k)
         polynomials_[power * Packs + k / lanes][k % lanes] =
             gridding.polynomials[power * gridding.width + k];
-    for (Index j = 0; j < problem.modes; ++j) {
-      to_force_[2 * j] = 0.5 * problem.wavenumber(j) * gridding.correction[j];
-      to_force_[2 * j + 1] = -to_force_[2 * j];
-      to_source_[2 * j] = to_source_[2 * j + 1] = problem.kernel[j] * gridding.correction[j];
-    }
+    for (int lane = 0; lane < lanes; ++lane) times_i_[lane] = lane % 2 ? 1 : -1;
     // In integers, so that a droplet far round a large ring is placed as finely as the first.
     for (Index m = 0; m < problem.n; ++m) {
       home_cell_[m] = (m * size_ / problem.n + size_ + 1 - gridding.width / 2) % size_;
@@ -47,36 +41,62 @@ class GriddedSums {
     }
   }
 
-  template <class Emit>
-  void operator()(const double* displacement, const double* strength, const double* wave,
-                  double* force, Emit emit) {
-    const Index n = problem_.n, modes = problem_.modes;
-    double* const spectrum = reinterpret_cast<double*>(spectrum_.data());
-    const double* const to_force = to_force_.data();
-    Index done = 0;
-    for (; done + lanes <= 2 * modes; done += lanes)
-      store(spectrum + done, load(to_force + done) * swap_pairs(load(wave + done)));
-    for (; done < 2 * modes; ++done) spectrum[done] = to_force[done] * wave[done ^ 1];
-    std::fill(spectrum_.begin() + modes, spectrum_.end(), 0.0);
-    fft_.backward(spectrum_.data(), forces_.data());
-    std::copy_n(forces_.begin(), span, forces_.begin() + size_);
-    std::fill(sources_.begin(), sources_.end(), 0.0);
-
+  void place(const double* displacement) override {
     locate(displacement);
     Index first = 0;
-    for (; first + together <= n; first += together) exchange<together>(first, strength, force);
-    for (; first < n; ++first) exchange<1>(first, strength, force);
+    for (; first + together <= problem_.n; first += together) weigh<together>(first);
+    for (; first < problem_.n; ++first) weigh<1>(first);
+  }
 
-    for (Index k = 0; k < span; ++k) sources_[k] += sources_[size_ + k];
-    fft_.forward(sources_.data(), spectrum_.data());
-    const double* const to_source = to_source_.data();
-    for (Index j = 0; j < 2 * modes; ++j) emit(j, to_source[j] * spectrum[j]);
+  void source(const double* strength, double* wave) override {
+    double* const grid = grid_.data();
+    const Pack* const weights = weights_.data();
+    std::fill(grid_.begin(), grid_.end(), 0.0);
+    for (Index m = 0, n = problem_.n; m < n; ++m) {
+      double* const cells = grid + cell_[m];
+      const Pack own = splat(strength ? strength[m] : 1);
+#pragma GCC unroll 12
+      for (int p = 0; p < Packs; ++p)
+        store(cells + p * lanes, fma(own, weights[m * Packs + p], load(cells + p * lanes)));
+    }
+    for (Index k = 0; k < span; ++k) grid[k] += grid[size_ + k];
+    fft_.forward(grid, spectrum_.data());
+    const double *const spectrum = numbers(), *const to_source = to_source_.data();
+    for (Index i = 0, size = problem_.wave_size(); i < size; i += lanes)
+      store(wave + i, load(to_source + i) * load(spectrum + i));
+  }
+
+  void force(const double* wave, double* result) override {
+    double *const spectrum = numbers(), *const grid = grid_.data();
+    const double* const to_force = to_force_.data();
+    const Pack *const weights = weights_.data(), sign = -times_i_;
+    for (Index i = 0, size = problem_.wave_size(); i < size; i += lanes)
+      store(spectrum + i, sign * load(to_force + i) * swap_pairs(load(wave + i)));
+    std::fill(spectrum_.begin() + problem_.modes, spectrum_.end(), 0.0);
+    fft_.backward(spectrum_.data(), grid);
+    std::copy_n(grid, span, grid + size_);
+    for (Index m = 0, n = problem_.n; m < n; ++m) {
+      const double* const cells = grid + cell_[m];
+      Pack pull{};
+#pragma GCC unroll 12
+      for (int p = 0; p < Packs; ++p)
+        pull = fma(weights[m * Packs + p], load(cells + p * lanes), pull);
+      result[m] = lane_sum(pull);
+    }
+  }
+
+  void differentiate(const double* wave, double factor, double* result) const override {
+    for (Index i = 0; i < problem_.wave_size(); i += lanes)
+      store(result + i, factor * times_i_ * load(&wavenumbers_[i]) * swap_pairs(load(wave + i)));
   }
 
  private:
   static constexpr Index span = Packs * lanes;
   // Enough droplets at once to hide the latency of Horner's rule.
   static constexpr int together = std::max(1, 9 / Packs);
+
+  double correction(Index j) const { return problem_.gridding.correction[j]; }
+  double* numbers() { return reinterpret_cast<double*>(spectrum_.data()); }
 
   void locate(const double* displacement) {
     const double size = static_cast<double>(size_), per_length = size / problem_.circumference;
@@ -94,7 +114,7 @@ class GriddedSums {
 
   // Each droplet adds its window to the sources, and reads its force through the same window.
   template <int Count>
-  HL_INLINE void exchange(Index first, const double* strength, double* force) {
+  HL_INLINE void weigh(Index first) {
     const Pack* polynomial = polynomials_.data();
     Pack weight[Count][Packs], offset[Count];
     for (int k = 0; k < Count; ++k) {
@@ -110,26 +130,15 @@ class GriddedSums {
         for (int k = 0; k < Count; ++k) weight[k][p] = fma(weight[k][p], offset[k], coefficient);
       }
     }
-#pragma GCC unroll 12
-    for (int k = 0; k < Count; ++k) {
-      double* const sources = sources_.data() + cell_[first + k];
-      const double* const forces = forces_.data() + cell_[first + k];
-      const Pack own = splat(strength[first + k]);
-      Pack pull{};
-#pragma GCC unroll 12
-      for (int p = 0; p < Packs; ++p) {
-        store(sources + p * lanes, fma(own, weight[k][p], load(sources + p * lanes)));
-        pull = fma(weight[k][p], load(forces + p * lanes), pull);
-      }
-      force[first + k] = lane_sum(pull);
-    }
+    for (int k = 0; k < Count; ++k)
+      for (int p = 0; p < Packs; ++p) weights_[(first + k) * Packs + p] = weight[k][p];
   }
 
-  const LatticeProblem& problem_;
   Index size_;
   Fft fft_;
-  AlignedVector<Pack> polynomials_;
-  AlignedVector<double> sources_, forces_;  // the grid, and its start once more
+  Pack times_i_{};
+  AlignedVector<Pack> polynomials_, weights_;
+  AlignedVector<double> grid_;  // and its start once more
   AlignedVector<Complex> spectrum_;
   AlignedVector<double> to_force_, to_source_;
   std::vector<Index> home_cell_;

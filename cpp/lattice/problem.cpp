@@ -4,6 +4,13 @@
 
 namespace hydrolattice {
 
+std::vector<double> LatticeProblem::sites() const {
+  std::vector<double> x(n);
+  for (Index m = 0; m < n; ++m)
+    x[m] = circumference / static_cast<double>(n) * static_cast<double>(m);
+  return x;
+}
+
 double Ramp::nu(double time) const {
   const auto next = std::upper_bound(times.begin(), times.end(), time) - times.begin();
   double value = next == 0 ? values.front() : values[next - 1];

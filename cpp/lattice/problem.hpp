@@ -3,6 +3,8 @@
 //   P w_j = H_j sum_m exp(-i q_j x_m),   with P the WaveOperator.
 #pragma once
 
+#include <algorithm>
+#include <string>
 #include <vector>
 
 #include "stepping/schedule.hpp"
@@ -39,32 +41,58 @@ struct LatticeProblem {
   Gridding gridding;
 
   Index state_size() const { return 2 * n + 2 * modes * WaveOperator::order; }
+  std::vector<double> sites() const;
   double wavenumber(Index j) const { return 2 * pi * static_cast<double>(j) / circumference; }
-  // Among (re, im) pairs, number j of i q w is this times number j ^ 1 of w.
-  double times_iq(Index j) const { return (j % 2 ? 1 : -1) * wavenumber(j / 2 % modes); }
+
+  // The steppers' own arrays, which have the same layout under every instruction set.
+  Index padded_n() const { return (n + 7) / 8 * 8; }
+  Index wave_size() const { return (modes + 15) / 16 * 32; }
+  // Of number j among (re, im) pairs. Direct sums keep each 16 modes as Re and Im of the upper
+  // eight, then of the lower eight in falling order.
+  Index place_of(Index j) const {
+    if (gridding.size) return j;
+    const Index mode = j / 2 % 16;
+    return j / 32 * 32 + j % 2 * 8 + (mode >= 8 ? mode - 8 : 23 - mode);
+  }
 };
 
 struct LatticeStepping {
+  std::string method;
   double tolerance;
-  bool keeps_wave;
+  double omega;  // of the oscillation, roughly
+  bool keeps_wave, keeps_slow;
   Index tangents;
 
   template <class Visit>
   void by_name(Visit visit) {
-    visit("tol", tolerance), visit("wave", keeps_wave), visit("tangents", tangents);
+    visit("method", method), visit("tol", tolerance), visit("omega", omega);
+    visit("wave", keeps_wave), visit("slow", keeps_slow), visit("tangents", tangents);
   }
 
   // That of turning the ring comes first.
   Index growth_size() const { return tangents ? tangents + 1 : 0; }
-  // A frame is the displacements, velocities and accelerations, the w_j if kept, and `growth`.
+  // A frame is the positions and velocities; the centres, swings and phases if they are kept; the
+  // w_j if they are; and `growth`.
   Index frame_size(const LatticeProblem& problem) const {
-    return 3 * problem.n + (keeps_wave ? 2 * problem.modes : 0) + growth_size();
+    return (keeps_slow ? 5 : 2) * problem.n + (keeps_wave ? 2 * problem.modes : 0) + growth_size();
   }
 };
 
 struct Gaps {
   double least;       // between any two droplets, after any step
   double t_crossing;  // NaN until two droplets pass each other
+};
+
+// Where the multistep method is. Its own state runs up to a step behind the run's.
+struct Clock {
+  double time, step;
+  double nu;            // that the weights integrate exactly; the rest of a ramp joins the source
+  double peak, recent;  // of the errors over the tolerance: fading, and since `unchanged` was 0
+  double renormalised;  // when the tangent vectors last were
+  Index points;         // past values in use; 0 before the first step
+  Index newest;         // the slot of the latest of them
+  Index unchanged;      // steps since the step size was last looked at
+  Gaps gaps;
 };
 
 struct LatticeRun : LatticeStepping {
@@ -75,6 +103,32 @@ struct LatticeRun : LatticeStepping {
   double* state;   // followed by the tangent vectors, if any
   double* growth;  // with tangents: the summed logarithm of each one's stretching
   double* frames;
+  Clock* clock = nullptr;     // this and the rest are the multistep method's
+  double* history = nullptr;  // see HistoryLayout
+  double* slow = nullptr;     // SlowMotion's rows, then what it writes of the state
 };
+
+// For the state and each tangent vector: x, v and the wave, then a ring of slots, each with a past
+// force and source.
+struct HistoryLayout {
+  Index n, wave, points;
+
+  HistoryLayout(const LatticeProblem& problem, double tolerance)
+      : n(problem.padded_n()), wave(problem.wave_size()), points(most_points(tolerance)) {}
+
+  // More points are more accurate, but stable only with shorter steps.
+  static Index most_points(double tolerance) {
+    const double digits = -std::log10(tolerance);
+    return 5 + (digits > 4.5) + (digits > 5.5) + (digits > 7.5) + (digits > 10.2) + (digits > 12.5);
+  }
+
+  Index slots() const { return points + 1; }
+  Index state_size() const { return 2 * n + wave * WaveOperator::order; }
+  Index slot_size() const { return (n + wave) | 8; }  // an odd number of cache lines
+  Index ring_size() const { return slots() * slot_size(); }
+  Index size() const { return state_size() + ring_size(); }
+};
+
+inline constexpr Index slow_motion_rows = 15;
 
 }  // namespace hydrolattice

@@ -71,8 +71,10 @@ HL_INLINE Pack abs(Pack x) { return Pack(Mask(x) & INT64_MAX); }
 
 #if defined(__clang__)
 #define HL_SHUFFLE(x, ...) __builtin_shufflevector(x, x, __VA_ARGS__)
+#define HL_MERGE(x, y, ...) __builtin_shufflevector(x, y, __VA_ARGS__)
 #else
 #define HL_SHUFFLE(x, ...) __builtin_shuffle(x, Mask{__VA_ARGS__})
+#define HL_MERGE(x, y, ...) __builtin_shuffle(x, y, Mask{__VA_ARGS__})
 #endif
 
 // Each lane takes the value of the lane after it, or of the one before it, cyclically; or that
@@ -90,6 +92,27 @@ HL_INLINE Pack swap_pairs(Pack x) { return HL_SHUFFLE(x, 1, 0, 3, 2, 5, 4, 7, 6)
 HL_INLINE Pack from_next_lane(Pack x) { return HL_SHUFFLE(x, 1, 2, 3, 4, 5, 6, 7, 0); }
 HL_INLINE Pack from_previous_lane(Pack x) { return HL_SHUFFLE(x, 7, 0, 1, 2, 3, 4, 5, 6); }
 #endif
+
+// Of a square of `lanes` vectors, in place: blocks of 1, 2 and 4 numbers change sides in turn.
+HL_INLINE void transpose(Pack* rows) {
+#define HL_LIST(...) __VA_ARGS__
+#define HL_EXCHANGE(gap, low, high)                                         \
+  _Pragma("GCC unroll 8") for (int k = 0; k < lanes; ++k) if (!(k & gap)) { \
+    const Pack x = rows[k], y = rows[k + gap];                              \
+    rows[k] = HL_MERGE(x, y, HL_LIST low);                                  \
+    rows[k + gap] = HL_MERGE(x, y, HL_LIST high);                           \
+  }
+#if HL_LANES == 2
+  HL_EXCHANGE(1, (0, 2), (1, 3));
+#elif HL_LANES == 4
+  HL_EXCHANGE(1, (0, 4, 2, 6), (1, 5, 3, 7));
+  HL_EXCHANGE(2, (0, 1, 4, 5), (2, 3, 6, 7));
+#else
+  HL_EXCHANGE(1, (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15));
+  HL_EXCHANGE(2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15));
+  HL_EXCHANGE(4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15));
+#endif
+}
 
 HL_INLINE double lane_sum(Pack x) {
   double sum = x[0];

@@ -19,13 +19,19 @@ struct Schedule {
   // before the step that an irregular t_end would cut short: a longer run passes through there too.
   Index first, limit;
   bool finish;
+  bool
+      interpolates;  // regular frames, which then all lie before t_end; otherwise steps end on them
+
+  double time_of(Index frame) const {
+    return frame == regular ? t_end : static_cast<double>(frame) * interval;
+  }
 
   template <class Visit>
   void by_name(Visit visit) {
     visit("interval", interval), visit("t_end", t_end), visit("regular", regular);
     visit("steps_per_frame", steps_per_frame), visit("whole_steps", whole_steps);
     visit("last_dt", last_dt), visit("first", first), visit("limit", limit),
-        visit("finish", finish);
+        visit("finish", finish), visit("interpolates", interpolates);
   }
 };
 
@@ -36,7 +42,7 @@ struct Cursor {
   double time;
   double step;     // the next adaptive step; 0 before the first
   double error;    // the last adaptive step's over the tolerance; or the worst of a fixed step
-  double phase;    // A is the state's A times exp(i phase); 0 at every frame
+  double phase;    // A is the state's A times exp(i phase)
   Index rk4_from;  // the explicit stepper uses RK4 from this step on, until that does not pay
   Index frame;     // the next frame to write
   Index steps, rejected;

@@ -25,12 +25,11 @@ class StepControl {
   double next_step(Record record, double longest = infinity, double corner = infinity) {
     Cursor& cursor = *cursor_;
     for (; !cursor.failure && cursor.frame < schedule_->limit; record()) {
-      const bool irregular = cursor.frame == schedule_->regular;
-      const double due =
-          irregular ? schedule_->t_end : static_cast<double>(cursor.frame) * schedule_->interval;
-      if (cursor.time >= due) continue;
-      const double wanted = std::min(cursor.step, longest);
-      if (irregular && !schedule_->finish && cursor.time + stretch * wanted >= due) return 0;
+      if (cursor.time >= schedule_->time_of(cursor.frame)) continue;
+      const Index target = schedule_->interpolates ? schedule_->regular : cursor.frame;
+      const double due = schedule_->time_of(target), wanted = std::min(cursor.step, longest);
+      const bool may_arrive = target != schedule_->regular || schedule_->finish;
+      if (!may_arrive && cursor.time + stretch * wanted >= due) return 0;
       const double stop = std::min(due, corner);
       cut_short_ = cursor.time + stretch * wanted >= stop;
       arrival_ = cut_short_ ? stop : cursor.time + wanted;
@@ -38,6 +37,15 @@ class StepControl {
     }
     return 0;
   }
+
+  // Whether the next frame is to be interpolated within that step, and where.
+  bool holds_frame() const {
+    return schedule_->interpolates && cursor_->frame < schedule_->regular &&
+           schedule_->time_of(cursor_->frame) <= arrival_;
+  }
+  double fraction() const { return (schedule_->time_of(cursor_->frame) - cursor_->time) / step_; }
+  // If not, the step is left unjudged, and a later call takes it again.
+  bool has_room() const { return cursor_->frame < schedule_->limit; }
 
   // Takes the error of that step over the tolerance. Returns whether the step stands.
   bool judge(double error) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <complex>
 #include <cstdint>
@@ -13,6 +14,13 @@ using Index = std::int64_t;
 inline constexpr double pi = 3.14159265358979323846;
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+
+inline constexpr auto inverse_factorial = [] {
+  std::array<double, 48> values{1};
+  for (std::size_t k = 1; k < values.size(); ++k)
+    values[k] = values[k - 1] / static_cast<double>(k);
+  return values;
+}();
 
 // sin(2 pi j / n), reduced in integers: its zeros and its symmetries are exact.
 inline double sin_turn(Index j, Index n) {

@@ -5,6 +5,7 @@ import numpy as np
 
 from ._types import Array, Complexes, Floats
 
+CLOCK: np.dtype[Any]
 COEFFICIENTS: np.dtype[Any]
 CURSOR: np.dtype[Any]
 GAPS: np.dtype[Any]
@@ -71,4 +72,5 @@ def advance_lattice(
 def lattice_sums(
     model: object, displacements: Floats, waves: Complexes, isa: str
 ) -> tuple[Complexes, Floats]: ...
+def lattice_record_sizes(model: object, tol: float) -> dict[str, int]: ...
 def ramp_nu(ramp: object, times: Floats) -> Floats: ...

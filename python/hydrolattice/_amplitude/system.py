@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypedDict
 
 import numpy as np
-import xarray as xr
 
 from .. import _checks
 from .._native import core
-from .._system.base import Field, System
+from .._system.base import Field, Parts, System
+from .._system.timeline import Timeline
 from .._types import Array, Attributes, Complexes, Floats
 
 Method = Literal["if_rk4", "adaptive"]
@@ -17,9 +17,11 @@ Propagator = Literal["auto", "convolution", "fftw"]
 # A setting that a file lacks has this value, so a new one leaves the format alone.
 _DEFAULTS = {"method": "if_rk4", "propagator": "auto", "dt": 0.01, "tol": 1e-8}
 _DEFAULTS |= {"statistics": False, "tangents": 0, "steps_per_renormalisation": 100}
-_DEFAULTS |= {"time_scale": 1.0, "idle_b": False}
+_DEFAULTS |= {"time_scale": 1.0, "idle_b": False, "interpolates": False, "probes": "if_rk4"}
+_DEFAULTS |= {"renormalise_every": 1.0, "fastest_exponent": 0.0}
 # Vectors may shrink by e^8 between renormalisations, which costs under four digits.
 _LARGEST_LOG_RATIO = 8.0
+_PROBE_TOLERANCE = 1e-6
 
 
 class AmplitudeRecord(TypedDict):
@@ -34,13 +36,14 @@ class AmplitudeRecord(TypedDict):
 
 
 def stepping(
-    method: object, dt: object, tol: object, propagator: object, probes: bool = False
+    method: object, dt: object, tol: object, propagator: object, sweeps: bool = False
 ) -> Attributes:
-    """Check the user's settings. A sweep's `probes` take fixed steps under either method."""
+    """Check the user's settings. A sweep takes a `dt` under either method."""
     settings = _DEFAULTS | {"method": _checks.choice("method", method, Method)}
+    settings |= {"interpolates": True, "probes": "adaptive"}
     settings["propagator"] = _checks.choice("propagator", propagator, Propagator)
     if dt is not None:
-        if method == "adaptive" and not probes:
+        if method == "adaptive" and not sweeps:
             raise ValueError("dt has no meaning for method='adaptive'; give tol")
         settings["dt"] = _checks.positive("dt", dt)
     if tol is not None:
@@ -112,9 +115,10 @@ class AmplitudeSystem(System):
         return replace(self, models=models)
 
     def with_tangents(self, count: int, state: Floats | None = None) -> Self:
-        system, dt = self.stepped(tangents=count, method="if_rk4"), self.stepping["dt"]
+        system, dt = self.stepped(tangents=count), self.fixed_step or 0
         if state is None:
-            return system
+            probe = {"method": self.stepping["probes"], "renormalise_every": 4 * self.time_scale}
+            return system.stepped(**probe, tol=max(self.stepping["tol"], _PROBE_TOLERANCE))
         a, c = unpack(state, self.sites)[0], self.models[0]["coefficients"]
         if not a.any():
             raise ValueError("Lyapunov exponents need an initial A that is not zero")
@@ -123,11 +127,17 @@ class AmplitudeSystem(System):
         if linear * dt > 3 * _LARGEST_LOG_RATIO:
             raise ValueError(
                 f"the last exponent is near {-linear:.3g}, too fast for dt = {dt:g}; "
-                f"lower count, or dt to {1 / linear:.1g}"
+                f"lower count, lower dt to {1 / linear:.1g}, or use method='adaptive'"
             )
         rate = linear + 8 * abs(c["sigma1"].real) + 4 * abs(c["sigma2"].real) * abs(a).max() ** 2
         period = np.clip(_LARGEST_LOG_RATIO / (rate * dt + 1e-9), 1, 100)
-        return system.stepped(steps_per_renormalisation=int(period))
+        every = min(_LARGEST_LOG_RATIO / (rate + 1e-300), 4 * self.time_scale)
+        pace = {"renormalise_every": float(every), "fastest_exponent": float(linear)}
+        return system.stepped(steps_per_renormalisation=int(period), **pace)
+
+    def adapted(self, timeline: Timeline) -> Timeline:
+        is_plain = not self.fixed_step and not self.stepping["tangents"]
+        return timeline.interpolated() if is_plain and self.stepping["interpolates"] else timeline
 
     def start(self, states: Floats, count: int, seed: int = 0) -> Array:
         runs = super().start(states, count, seed)
@@ -182,13 +192,12 @@ class AmplitudeSystem(System):
             )
         return "the solution blows up there; check the signs of sigma2, d1 and d2"
 
-    def labelled(self, result: xr.Dataset, runs: Array) -> xr.Dataset:
-        if "mu" in result.attrs:
+    def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:
+        if not is_ensemble:
             uses_fftw = core.uses_fftw(self.stencil, self.models, self.stepping)
             result.attrs["propagator"] = "fftw" if uses_fftw else "convolution"
         if length := result.attrs.get("length"):
             result.coords["x"] = "droplet", length / self.sites * np.arange(self.sites)
-        return result
 
 
 def ripple(n: int) -> Floats:

@@ -98,7 +98,7 @@ def sweep(
         labels.append(label | (model.attributes | {"mu_c": model.mu_c} if model else {}))
     if not (first := next(filter(None, models), None)):
         raise ValueError("none of the rings has amplitude equations")
-    settings = stepping(method, dt, tol, propagator, probes=True)
+    settings = stepping(method, dt, tol, propagator, sweeps=True)
     runs = setup([each or first for each in models], None, opened(initial), settings, labels)
     absent = [row for row, each in enumerate(models) if each is None]
     job = study.sweep(

@@ -228,7 +228,7 @@ class AmplitudeEquations:
         `t_window` is how much of the end of each step is kept as |A|(time, droplet). The other
         arguments are those of `simulate`.
         """
-        model, settings = self._model, stepping(method, dt, tol, propagator, probes=True)
+        model, settings = self._model, stepping(method, dt, tol, propagator, sweeps=True)
         values = default_mu(model) if mu is None else _checks.mu_values(mu)
         runs = setup(
             model, None, opened(initial), settings, [model.attributes | {"mu_c": model.mu_c}]
@@ -243,7 +243,9 @@ class AmplitudeEquations:
         t_end: float = 2000.0,
         *,
         t_transient: float | None = None,
+        method: Method = "if_rk4",
         dt: float | None = None,
+        tol: float | None = None,
         initial: Initial = None,
         seed: int = 0,
         out: FilePath | None = None,
@@ -260,7 +262,7 @@ class AmplitudeEquations:
         exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
         `kaplan_yorke`, and the last A and B. An array of μ adds the dimension `run`.
         """
-        runs = self._setup(mu, initial, stepping("if_rk4", dt, None, "auto"))
+        runs = self._setup(mu, initial, stepping(method, dt, tol, "auto"))
         job = lyapunov(runs, count, t_end, t_transient, seed)
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 

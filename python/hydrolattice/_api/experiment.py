@@ -24,7 +24,7 @@ from .ring import Keep, Ring, model_of
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _TIMES = ("time", "t_end", "save_every", "t_wave", "ramp_times", "t_reached", "t_crossing")
-_LENGTHS = ("x", "position", "noise", "gap_min")
+_LENGTHS = ("x", "position", "noise", "gap_min", "centre", "swing")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,7 +171,7 @@ class Experiment:
     def _rescaled(self, run: xr.Dataset, power: int) -> xr.Dataset:
         """To SI units, or with the power −1 from them."""
         t0, length = self.time_scale, self.wavelength
-        units = {"v": (length / t0, "m/s"), "acceleration": (length / t0**2, "m/s**2")}
+        units = {"v": (length / t0, "m/s")}
         units |= dict.fromkeys(_TIMES, (t0, "s")) | dict.fromkeys(_LENGTHS, (length, "m"))
         units["omega_c"] = 1 / t0, "1/s"
         units |= dict.fromkeys(("h", "wave"), (self.height_scale, "m"))

@@ -143,8 +143,11 @@ class Ring:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """Integrate the droplets themselves. Returns x(time, droplet), not wrapped, v and
-        acceleration. `t_crossing` is when two droplets first passed each other, or NaN.
+        """Integrate the droplets themselves. Returns x(time, droplet), not wrapped, and v.
+
+        If the frames are too far apart to follow the oscillation, there are also `centre`, `swing`
+        and `phase`, with x ≈ centre + swing cos(phase). `t_crossing` is when two droplets first
+        passed each other, or NaN.
 
         Args:
             nu: The wave's dissipation, or a `Ramp` of it. Give this, `memory` = 1/ν, or `mu`.

@@ -7,6 +7,7 @@ from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .. import _checks, _machine
@@ -57,7 +58,7 @@ def run(
         with blas, cluster.watching(workers.client), closing(updates):
             for rows, update in updates:
                 store.write(update.writes)
-                state[rows] = update.state
+                state[rows].view(np.uint8)[:] = update.state.view(np.uint8)  # not field by field
                 store.checkpoint_if_due(state)
                 if progress:
                     progress(float(state["progress"].mean()))

@@ -10,7 +10,7 @@ import scipy.fft
 import xarray as xr
 
 from .. import _checks, _limits
-from .._results import describe
+from .._results import assemble, describe
 from .._system import gate
 from .._theory.onset import RingModel
 from .._types import Array, Complexes, Floats
@@ -39,7 +39,7 @@ def periodic_state(
     state = {"x": ("droplet", model.sites + path[0]), "v": ("droplet", velocity)}
     attrs = describe("lattice_state", ring.attributes | {"nu": nu})
     own = wave_variables(wave.mean(0), ring.signature) | {"nu_reached": xr.Variable((), nu)}
-    return xr.Dataset(state | own, {"droplet": range(ring.n)}, attrs)
+    return assemble(state | own, {"droplet": ring.n, "mode": len(model.modes)}, attrs)
 
 
 def _carrier(ring: RingModel) -> Complexes:

@@ -26,7 +26,6 @@ def wave_variables(wave: Complexes, signature: float | None) -> dict[str, xr.Var
     """What a result keeps of the wave at its end."""
     attrs = {"long_name": "modes of the wave at the end", "modes": wave.shape[-1]}
     variables = {"wave": xr.Variable(("run", "mode")[-wave.ndim :], wave, attrs)}
-    variables["mode"] = xr.Variable("mode", np.arange(wave.shape[-1]))
     about = {"long_name": "a number that tells rings apart"}
     return variables | (
         {} if signature is None else {"signature": xr.Variable((), signature, about)}

@@ -1,7 +1,7 @@
 """The lattice as the core takes it: the kernel's modes, and how to sum over them."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -28,11 +28,11 @@ class LatticeModel:
     polynomials: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     correction: Floats = field(default_factory=lambda: np.zeros(1))
 
-    @property
+    @cached_property
     def wavenumbers(self) -> Floats:
         return 2 * np.pi / self.circumference * np.arange(len(self.modes), dtype=float)
 
-    @property
+    @cached_property
     def sites(self) -> Floats:
         return self.circumference / self.n * np.arange(self.n, dtype=float)
 
@@ -107,7 +107,7 @@ def _gridded(direct: LatticeModel, allowed: float) -> tuple[float, LatticeModel]
     octave = 1 << (least.bit_length() - 1)
     grids = [size for k in (4, 5, 6, 8, 10, 12, 16, 24) if (size := octave * k // 4) >= least]
     plans = sorted(
-        (1.3 * grid * np.log2(grid) + 5 * n * width, grid, width)
+        ((1.4 if grid % 3 == 0 else 0.9) * grid * np.log2(grid) + 5 * n * width, grid, width)
         for grid in grids
         for width in _WIDTHS
     )
@@ -140,4 +140,4 @@ def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> Latti
     # The bound on aliasing is some ten times too cautious.
     cost, gridded = _gridded(direct, 10 * allowed)
     # Costs are rough counts of cycles, by a fixed rule: the choice shows in the last bits.
-    return gridded if summation == "fft" or cost < 2.5 * (ring.n + 4) * count else direct
+    return gridded if summation == "fft" or cost < 0.62 * ring.n * (count + 15) else direct

@@ -78,7 +78,7 @@ def _states(model: LatticeModel, nu: Floats, start: Start) -> tuple[Floats, int 
     if max(np.abs(x).max(), np.abs(v).max(), size) > 1e12:
         raise ValueError("positions, velocities or noise are too large to resolve a wavelength")
     _limits.require_at_most("runs", runs or 1, _limits.MEMBERS)
-    needed = model.state_size * 8 * (5 * (runs or 1) + 24)
+    needed = model.state_size * 8 * (30 * (runs or 1) + 24)
     _limits.require_memory("the lattice's states", needed, "use fewer runs, or a larger tol")
     states = np.zeros((runs or 1, model.state_size))
     states[:, :n], states[:, n : 2 * n] = x - model.sites, v
@@ -124,8 +124,7 @@ def setup(
         ramp_times=ramp.times,
         ramp_values=np.array(np.broadcast_to(ramp.values, (len(states), len(ramp.times)))),
         is_memory=ramp.is_memory,
-        omega=ring.omega,
         signature=ring.signature,
-        stepping={"tol": tolerance, "acceleration": True},
+        stepping={"method": "multistep", "tol": tolerance, "omega": ring.omega},
     )
     return Setup(system=system, initial=states, runs=runs, attributes=attributes, varying=varying)

@@ -7,16 +7,20 @@ import numpy as np
 import xarray as xr
 
 from .._native import core
-from .._system.base import Field, System
-from .._system.timeline import plan
+from .._system.base import Field, Parts, System
 from .._types import Array, Attributes, Floats
 from .field import grid_points, on_grid, wave_variables
 from .model import LatticeModel
 from .ramp import Dissipation
 
+SLOW = {
+    "centre": "position without the oscillation",
+    "swing": "amplitude of the oscillation",
+    "phase": "of the oscillation, not wrapped",
+}
 GRIDDING = ("grid", "polynomials", "correction")
 # A setting that a file lacks has this value, so a new one leaves the format alone.
-_DEFAULTS = {"wave": False, "acceleration": False, "statistics": False, "tangents": 0}
+_DEFAULTS = {"method": "dop853", "wave": False, "slow": False, "statistics": False, "tangents": 0}
 
 
 class LatticeRecord(TypedDict):
@@ -30,7 +34,6 @@ class LatticeRecord(TypedDict):
     ramp_times: Floats
     ramp_values: Floats  # one row a run
     is_memory: bool
-    omega: float  # of the oscillation, roughly
     signature: float | None  # of the ring
     stepping: Attributes
 
@@ -39,7 +42,6 @@ class LatticeRecord(TypedDict):
 class LatticeSystem(System):
     model: LatticeModel
     ramps: Dissipation  # with a row of values for each run
-    omega: float
     signature: float | None
 
     name, control, symmetries = "lattice", "nu", ("rotation",)
@@ -50,9 +52,7 @@ class LatticeSystem(System):
         gridding = (record["gridding"][name] for name in GRIDDING)
         model = LatticeModel(record["n"], record["circumference"], record["modes"], *gridding)
         ramps = Dissipation(record["ramp_times"], record["ramp_values"], record["is_memory"])
-        return cls(
-            _DEFAULTS | record["stepping"], model, ramps, record["omega"], record["signature"]
-        )
+        return cls(_DEFAULTS | record["stepping"], model, ramps, record["signature"])
 
     @property
     def size(self) -> int:
@@ -62,8 +62,8 @@ class LatticeSystem(System):
     def fields(self) -> dict[str, Field]:
         x = Field("position along the ring, not wrapped", "droplet", self.model.n)
         fields = {"x": x, "v": Field("velocity", "droplet", self.model.n)}
-        if self.stepping["acceleration"]:
-            fields["acceleration"] = Field("acceleration", "droplet", self.model.n)
+        if self.stepping["slow"]:
+            fields |= {name: Field(text, "droplet", self.model.n) for name, text in SLOW.items()}
         if self.stepping["wave"]:
             fields["h"] = Field("wave height", "position", len(self._positions))
         return fields
@@ -74,11 +74,24 @@ class LatticeSystem(System):
 
     @property
     def time_scale(self) -> float:
-        return 2 * np.pi / self.omega
+        return float(2 * np.pi / self.stepping["omega"])
 
     @property
     def bookkeeping(self) -> list[tuple[Any, ...]]:
-        return [("gaps", core.GAPS)]
+        if self.stepping["method"] == "dop853":
+            return [("gaps", core.GAPS)]
+        sizes = core.lattice_record_sizes(self.model, self.stepping["tol"])
+        history = "history", float, (sizes["history"] * (1 + self.stepping["tangents"]),)
+        slow = "slow", float, (sizes["slow"] * self.stepping["slow"],)
+        return [("gaps", core.GAPS), ("clock", core.CLOCK), history, slow]
+
+    @property
+    def frame_size(self) -> int:
+        return sum(each.size for each in self.fields.values())
+
+    def suited_to(self, interval: float) -> Attributes:
+        """Frames this far apart cannot follow the oscillation, so the stepper does."""
+        return {"slow": interval > self.time_scale / 8}
 
     def select(self, rows: slice | Array, control: Floats | None = None) -> Self:
         if control is None:
@@ -104,27 +117,24 @@ class LatticeSystem(System):
         return frames, arrived
 
     def split(self, frames: Floats) -> dict[str, Array]:
-        n, modes = self.model.n, len(self.model.modes)
-        parts = {"x": frames[..., :n] + self.model.sites, "v": frames[..., n : 2 * n]}
-        if self.stepping["acceleration"]:
-            parts["acceleration"] = frames[..., 2 * n : 3 * n]
+        names, n = [name for name in self.fields if name != "h"], self.model.n
+        parts = {name: frames[..., k * n : (k + 1) * n] for k, name in enumerate(names)}
         if self.stepping["wave"]:
-            parts["h"] = on_grid(frames[..., 3 * n : 3 * n + 2 * modes].view(complex))
+            wave = frames[..., len(names) * n :][..., : 2 * len(self.model.modes)]
+            parts["h"] = on_grid(wave.view(complex))
         return parts
 
     def present(self, runs: Array) -> Floats:
-        plain = self.stepped(tangents=0, statistics=False)
-        instant = plan(1e-30, None, last_only=True)
-        copies = plain.start(runs["state"][:, : self.size], len(runs))
-        copies["cursor"]["time"] = 1  # past the frame, so that no step is taken
-        return np.concatenate([plain.advance(run, instant, 1)[0][0] for run in copies[:, None]])
+        state, n = runs["state"], self.model.n
+        parts = [state[:, :n] + self.model.sites, state[:, n : 2 * n]]
+        if self.stepping["slow"]:
+            parts.append(runs["slow"][:, -3 * n :])
+        if self.stepping["wave"]:
+            parts.append(self.model.wave_of(state).view(float))
+        return np.hstack(parts)
 
     def envelope(self, frames: Floats) -> Floats:
-        """Of x = X cos ωt, from the velocity about the ring's mean and the acceleration."""
-        n = self.model.n
-        v, acceleration = frames[..., n : 2 * n], frames[..., 2 * n : 3 * n]
-        speed: Floats = np.hypot(v - v.mean(axis=-1, keepdims=True), acceleration / self.omega)
-        return speed / self.omega
+        return self.split(frames)["swing"]
 
     def bounds(self, runs: Array) -> dict[str, Floats]:
         return {f"a_{end}": np.sqrt(runs["statistics"][f"a2_{end}"]) for end in ("min", "max")}
@@ -135,23 +145,21 @@ class LatticeSystem(System):
     def remedy(self) -> str:
         return "check the sizes of the kernel, the memory and the velocities, or loosen tol"
 
-    def labelled(self, result: xr.Dataset, runs: Array) -> xr.Dataset:
-        reached, gaps = runs["cursor"]["time"], runs["gaps"]
+    def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:
+        reached, gaps = runs["cursor"]["time"].copy(), runs["gaps"]
         nu = [self.ramps.of_run(k).nu(reached[k : k + 1])[0] for k in range(len(runs))]
-        own = {"t_reached": reached.copy(), "nu_reached": np.array(nu)}
+        own = {"t_reached": reached, "nu_reached": np.array(nu)}
         crossing = {"gap_min": gaps["least"].copy(), "t_crossing": gaps["t_crossing"].copy()}
-        crossing = (
-            crossing if self.signature is not None else {}
-        )  # format 1 did not watch from the start
+        crossing = crossing if self.signature is not None else {}  # format 1 did not watch
         wave = self.model.wave_of(runs["state"]).copy()
-        if "run" in result.dims:
-            variables = {name: xr.Variable("run", x) for name, x in (own | crossing).items()}
+        result.variables.update(wave_variables(wave if is_ensemble else wave[0], self.signature))
+        result.coords["mode"] = wave.shape[-1]
+        if is_ensemble:
+            result.variables.update({name: ("run", x) for name, x in (own | crossing).items()})
         else:
-            variables, wave = {name: xr.Variable((), x[0]) for name, x in own.items()}, wave[0]
-            result.attrs |= {name: x.item() for name, x in (crossing | {"t_wave": reached}).items()}
-        result = result.assign(wave_variables(wave, self.signature) | variables)
-        if "position" in result.dims:
+            result.variables.update({name: xr.Variable((), x[0]) for name, x in own.items()})
+            result.attrs.update({k: x.item() for k, x in (crossing | {"t_wave": reached}).items()})
+        if self.stepping["wave"]:
             result.coords["position"] = self._positions
-        if len(self.ramps.times) > 1 and "time" in result.dims:
-            result.coords["nu"] = "time", self.ramps.of_run(0).nu(result["time"].values)
-        return result
+        if len(self.ramps.times) > 1:
+            result.coords["nu"] = "time", self.ramps.of_run(0).nu(result.coords["time"])

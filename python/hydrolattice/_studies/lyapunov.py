@@ -9,6 +9,7 @@ import xarray as xr
 from .. import _checks, _limits
 from .._jobs.job import categories
 from .._system.base import Field, Setup, System
+from .._system.timeline import timeline
 from .._types import Array, Floats
 from .simulation import Simulation, SimulationRecord, simulation
 
@@ -52,7 +53,10 @@ class Lyapunov(Simulation, study="lyapunov"):
         super().__init__(record)
         self.content, self.count, system = "lyapunov", record["count"], self.system
         known = len(system.symmetries) - len(system.idle_symmetries)
-        self.system = system.with_tangents(min(self.count, system.dimension - known))
+        self.system = system.stepped(tangents=min(self.count, system.dimension - known))
+        self.timeline = timeline(
+            record["t_end"], record["save_every"], system.fixed_step, keeps_start=True
+        )
         self.symmetries = (*system.symmetries, "time", "none")
 
     @property

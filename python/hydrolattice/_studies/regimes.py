@@ -46,7 +46,9 @@ def features(modulus: Floats, modes: Integers) -> Floats:
     """Reduce frames of |A|, as (frames, n), to (frames, FEATURES)."""
     square, n = modulus**2, modulus.shape[1]
     tracked = np.ascontiguousarray(scipy.fft.rfft(square)[:, modes]) / n
-    summary = square.mean(axis=1), square.std(axis=1), np.median(modulus, axis=1), modulus.max(1)
+    ordered = np.sort(modulus)  # several times quicker than np.median
+    median = (ordered[:, n // 2] + ordered[:, (n - 1) // 2]) / 2
+    summary = square.mean(axis=1), square.std(axis=1), median, ordered[:, -1]
     return np.column_stack([*summary, tracked.view(float)])
 
 
@@ -121,7 +123,7 @@ def with_exponent(motion: str, exponent: float, error: float, duration: float) -
         if exponent > margin:
             return "chaotic"
         return motion if abs(exponent) < 8 / duration else "unsettled"
-    grows = exponent > margin or grows_steadily(exponent, error, duration)
+    grows = exponent > min(margin, 8 / duration) or grows_steadily(exponent, error, duration)
     return "unstable" if grows and motion != "unsettled" else motion
 
 

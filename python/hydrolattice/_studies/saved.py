@@ -40,8 +40,8 @@ def _from_format_1(job: dict[str, Any]) -> Any:
         return job | job["grid"] | {"study": "scan", "attributes": attributes}
     job = job | job.get("protocol", {})
     if kind == "lattice":
-        stepping = {"tol": job["tol"], "wave": job["keeps_wave"]}
-        system = job | job["model"] | {"gridding": job["model"], "omega": 1.0, "signature": None}
+        stepping = {"tol": job["tol"], "wave": job["keeps_wave"], "omega": 1.0}
+        system = job | job["model"] | {"gridding": job["model"], "signature": None}
     else:
         stepping = job["scheme"] | {"tangents": 0}
         columns = job["coefficients" if kind == "sweep" else "models"].T

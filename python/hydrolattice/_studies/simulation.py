@@ -10,8 +10,8 @@ import xarray as xr
 from .. import _checks
 from .._jobs.job import Job, Output, Task, Update, Write, categories, share
 from .._native import core, instruction_set
-from .._results import describe
-from .._system.base import USELESS_STEP_ERROR, Field, Setup, System, live, too_coarse
+from .._results import assemble, describe
+from .._system.base import USELESS_STEP_ERROR, Field, Parts, Setup, System, live, too_coarse
 from .._system.timeline import Timeline, plan, timeline
 from .._types import Array, Floats
 
@@ -33,8 +33,9 @@ def simulation(
     setup: Setup, t_end: object, save_every: object, keep: str, out: object
 ) -> "Simulation":
     """Check the user's times, and make the job. One that goes to a file can be extended."""
-    dt = System.of(setup["system"]).fixed_step
-    times = plan(t_end, save_every, dt, last_only=keep != "frames")
+    system = System.of(setup["system"])
+    times = plan(t_end, save_every, system.fixed_step, last_only=keep != "frames")
+    setup["system"]["stepping"].update(system.suited_to(times.interval))
     setup["attributes"].update(keep=keep, instruction_set=instruction_set())
     record = {"study": "simulation", "setup": setup, "keep": keep, "extendable": out is not None}
     return Simulation(record | {"t_end": times.t_end, "save_every": times.interval})  # type: ignore[arg-type]
@@ -53,6 +54,7 @@ class _Task:
 
     def __call__(self, state: Array, seconds: float) -> Update:
         state = state.view(np.uint8).copy().view(state.dtype)  # far quicker than field by field
+        seconds *= min(max(state.nbytes / 1e7, 1), 3) if seconds < 1 else 1  # to pay for that copy
         runs, times = state["run"], self.timeline
         before = runs["cursor"]["frame"].copy()
         # A longer run would not take the last, shortened step, so it must start from before it.
@@ -89,7 +91,7 @@ class Simulation(Job, study="simulation"):
         self.content, self.attributes = self.system.name, self.setup["attributes"]
         self.runs, self.rows = self.setup["runs"], self.setup["runs"] or 1
         times = record["t_end"], record["save_every"], self.system.fixed_step
-        self.timeline = timeline(*times, keeps_start=keep == "frames")
+        self.timeline = self.system.adapted(timeline(*times, keeps_start=keep == "frames"))
 
     @property
     def fields(self) -> dict[str, Field]:
@@ -202,5 +204,7 @@ class Simulation(Job, study="simulation"):
         if kept < frames:
             variables |= {name: x.isel(time=slice(kept)) for name, x in outputs.items()}
         coords = {name: xr.Variable("run", x) for name, x in self.setup["varying"].items()}
-        indexes = {"time": times[:kept], "droplet": np.arange(self.system.n)}
-        return self.system.labelled(xr.Dataset(variables, indexes | coords, attrs), runs)
+        indexes = {"time": times[:kept], "droplet": self.system.n}
+        parts = Parts(variables, indexes | coords, attrs)
+        self.system.label(parts, runs, is_ensemble=bool(self.runs))
+        return assemble(*parts)

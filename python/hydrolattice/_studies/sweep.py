@@ -165,6 +165,7 @@ def _protocol(
 
 def sweep(setup: Setup, values: Floats, *times: object, absent: Sequence[int] = ()) -> Sweep:
     """Make the job. `times` are the user's t_settle, t_measure, t_window and save_every."""
+    setup["system"]["stepping"].update(System.of(setup["system"]).suited_to(np.inf))
     system = System.of(setup["system"])
     protocol = _protocol(system, *times)
     rounds, interval = protocol.rounds, protocol.save_every

@@ -47,7 +47,7 @@ class Protocol:
         dt = self.system.fixed_step
         if stage == 0:
             return timeline.plan(self.t_settle, None, dt, last_only=True)
-        return timeline.plan(self.rounds[stage - 1], self.save_every, dt)
+        return self.system.adapted(timeline.plan(self.rounds[stage - 1], self.save_every, dt))
 
     def probe_timeline(self, ring: Any) -> Timeline:
         dt = self.probing.fixed_step

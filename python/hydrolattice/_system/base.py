@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self, TypedDict
 
 import numpy as np
-import xarray as xr
 
 from .._native import core, instruction_set
 from .._types import Array, Attributes, Floats
@@ -34,6 +33,14 @@ class Field(NamedTuple):
     dim: str
     size: int
     dtype: type = float
+
+
+class Parts(NamedTuple):
+    """A Dataset before it is built, which takes longer than a short run."""
+
+    variables: dict[str, Any]
+    coords: dict[str, Any]
+    attrs: Attributes
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +109,8 @@ class System(ABC):
         """What to try after the stepper has failed."""
 
     @abstractmethod
-    def labelled(self, result: xr.Dataset, runs: Array) -> xr.Dataset:
-        """A simulation's result, with what only this system has."""
+    def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:
+        """Add to a simulation's result what only this system has."""
 
     @property
     def dimension(self) -> int:
@@ -113,6 +120,19 @@ class System(ABC):
     @property
     def idle_symmetries(self) -> tuple[str, ...]:
         return ()
+
+    @property
+    def frame_size(self) -> int:
+        """About how many numbers a frame has."""
+        return self.size
+
+    def adapted(self, timeline: Timeline) -> Timeline:
+        """As its stepper needs it."""
+        return timeline
+
+    def suited_to(self, interval: float) -> Attributes:
+        """Settings for frames this far apart."""
+        return {}
 
     @property
     def bookkeeping(self) -> list[tuple[Any, ...]]:
@@ -145,7 +165,7 @@ class System(ABC):
         return replace(self, stepping=self.stepping | settings)
 
     def with_tangents(self, count: int, state: Floats | None = None) -> Self:
-        """Follow tangent vectors too. Those of a whole spectrum depend on the starting `state`."""
+        """Follow tangent vectors too: a whole spectrum from `state`, or else a sweep's probe."""
         return self.stepped(tangents=count)
 
     def start(self, states: Floats, count: int, seed: int = 0) -> Array:
@@ -171,7 +191,9 @@ class System(ABC):
         """
         cursor = runs["cursor"]
         first = int(cursor["frame"][cursor["failure"] == 0].min(initial=timeline.frames))
-        limit = min(first + max(1, _BUFFER_BYTES // (8 * len(runs) * self.size)), timeline.frames)
+        # Each call copies the runs, which is little beside a buffer that is larger than they are.
+        room = max(_BUFFER_BYTES, 2 * runs.nbytes) // (8 * len(runs) * self.frame_size)
+        limit = min(first + max(1, room), timeline.frames)
         schedule = vars(timeline) | {"first": first, "limit": limit, "finish": finish}
         frames, arrived = self._advance(
             schedule=schedule, runs=runs, isa=instruction_set(), seconds=seconds

@@ -1,6 +1,6 @@
 """When a run keeps frames, and when it ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, isclose
 
 import numpy as np
@@ -30,10 +30,16 @@ class Timeline:
     steps_per_frame: int = 0
     whole_steps: int = 0
     last_dt: float = 0.0
+    interpolates: bool = False
 
     @property
     def frames(self) -> int:
         return self.regular + (not self.ends_regularly)
+
+    def interpolated(self) -> "Timeline":
+        """For a stepper that ends a step at t_end alone, which then is no regular frame."""
+        regular = self.regular - self.ends_regularly
+        return replace(self, regular=regular, ends_regularly=False, interpolates=True)
 
     def times(self) -> Floats:
         times = np.arange(self.frames, dtype=float)

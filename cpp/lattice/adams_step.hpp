@@ -1,0 +1,157 @@
+// One step of the lattice, equations (2) of arXiv:2010.12655, for one evaluation of its sums.
+//
+// The source depends on x alone, and x lies two integrations from the force. So x is predicted from
+// past forces; its source advances the wave implicitly; and that wave's force corrects x and v.
+// The drag and the wave's own decay are integrated exactly.
+#pragma once
+
+#include <optional>
+
+#include "lattice/history.hpp"
+#include "lattice/sums.hpp"
+#include "lattice/wave_step.hpp"
+
+namespace hydrolattice::HL_ISA {
+
+class AdamsStep {
+ public:
+  AdamsStep(const LatticeProblem& problem, const HistoryLayout& layout, const Clock& clock,
+            Sums& sums, History& history)
+      : n_(layout.n),
+        clock_(clock),
+        sums_(sums),
+        history_(history),
+        wave_(problem, sums),
+        extrapolated_(n_),
+        curvature_(n_),
+        slope_(layout.wave) {}
+
+  // Call after any change of the clock's step, points or nu.
+  void prepare() {
+    if (clock_.points != points_) polynomials_.emplace(points_ = clock_.points);
+    motion_ = motion_weights(1);
+    motion_.x = polynomials_->predictor(motion_.x);
+    motion_.v = polynomials_->predictor(motion_.v);
+    wave_.prepare(*polynomials_, clock_);
+  }
+
+  // The force and the source of a state, as the new value. Vector 0 must come first.
+  void evaluate(Index vector, const double* state) {
+    double* const value = history_.values(vector)[0];
+    find_source(vector, state, value + n_);
+    find_force(vector, state, value);
+  }
+
+  // Returns the largest error of a velocity, or the root-mean-square error of the wave's slope.
+  double take(Index vector, const double* from, double* to, double nu) {
+    const History::Values values = history_.values(vector);
+    predict(values, from, to);
+    find_source(vector, to, values[0] + n_);
+    // The wave's error changes slowly and costs as much as its step, so it is seldom looked at.
+    const auto advance = clock_.unchanged <= 0 || clock_.unchanged % 3 == 0
+                             ? &WaveStep::take<true>
+                             : &WaveStep::take<false>;
+    const double wave_error = (wave_.*advance)(values, n_, from + 2 * n_, to + 2 * n_, nu);
+    find_force(vector, to, values[0]);
+    Pack largest{}, poison{};
+    for (Index m = 0; m < n_; m += lanes) {
+      const Pack surprise = load(values[0] + m) - load(&extrapolated_[m]);
+      store(to + m, fma(splat(motion_.x[0]), surprise, load(to + m)));
+      store(to + n_ + m, fma(splat(motion_.v[0]), surprise, load(to + n_ + m)));
+      largest = max(largest, abs(surprise));
+      poison += 0 * surprise;
+    }
+    const double error = std::max(wave_error, clock_.step * lane_max(largest));
+    return polynomials_->error_constant() * error + lane_sum(poison);
+  }
+
+  // The state at a fraction of the step that was last taken.
+  void motion_at(double fraction, const double* from, double* x, double* v) {
+    const Motion weights = motion_weights(fraction);
+    const History::Values values = history_.values(0);
+    for (Index m = 0; m < n_; m += lanes) {
+      const Pack start = load(from + n_ + m);
+      Pack moved = weights.coast * start, speed = weights.decay * start;
+      for (Index k = points_; k >= 0; --k) {
+        const Pack force = load(values[k] + m);
+        moved = fma(splat(weights.x[k]), force, moved);
+        speed = fma(splat(weights.v[k]), force, speed);
+      }
+      store(x + m, load(from + m) + moved);
+      store(v + m, speed);
+    }
+  }
+  void wave_at(double fraction, const double* from, double* wave) {
+    wave_.at(fraction, history_.values(0), n_, from + 2 * n_, wave);
+  }
+
+ private:
+  // v(t) = decay v + sum v_k F_k,  x(t) = x + coast v + sum x_k F_k
+  struct Motion {
+    double decay, coast;
+    adams::Weights x, v;
+  };
+
+  Motion motion_weights(double fraction) const {
+    const double h = clock_.step;
+    const adams::Phi phi = adams::phi_functions(-h * fraction);
+    Motion weights{phi[0], h * fraction * phi[1], polynomials_->integral(phi, fraction, 2),
+                   polynomials_->integral(phi, fraction)};
+    for (double& weight : weights.x) weight *= h * h;
+    for (double& weight : weights.v) weight *= h;
+    return weights;
+  }
+
+  void predict(const History::Values& values, const double* from, double* to) {
+    constexpr int count = 8 / lanes;
+    const adams::Weights& ahead = polynomials_->extrapolation();
+    for (Index first = 0; first < n_; first += 8) {
+      Pack moved[count] = {}, speed[count] = {}, force[count] = {};
+      for (Index k = points_; k > 0; --k)
+        for (int p = 0; p < count; ++p) {
+          const Pack past = load(values[k] + first + p * lanes);
+          moved[p] = fma(splat(motion_.x[k]), past, moved[p]);
+          speed[p] = fma(splat(motion_.v[k]), past, speed[p]);
+          force[p] = fma(splat(ahead[k]), past, force[p]);
+        }
+      for (int p = 0; p < count; ++p) {
+        const Index m = first + p * lanes;
+        const Pack v = load(from + n_ + m);
+        store(to + m, load(from + m) + fma(splat(motion_.coast), v, moved[p]));
+        store(to + n_ + m, fma(splat(motion_.decay), v, speed[p]));
+        store(&extrapolated_[m], force[p]);
+      }
+    }
+  }
+
+  // A tangent vector's source is -i q_j H_j sum_m dx_m exp(-i q_j x_m).
+  void find_source(Index vector, const double* state, double* source) {
+    if (vector == 0) sums_.place(state);
+    sums_.source(vector ? state : nullptr, vector ? slope_.data() : source);
+    if (vector) sums_.differentiate(slope_.data(), -1, source);
+  }
+
+  // It feels the force of its own wave, and dx times the slope of the state's force.
+  void find_force(Index vector, const double* state, double* force) {
+    sums_.force(state + 2 * n_, force);
+    if (vector == 0) base_wave_ = state + 2 * n_;
+    if (vector == 1) {
+      sums_.differentiate(base_wave_, 1, slope_.data());
+      sums_.force(slope_.data(), curvature_.data());
+    }
+    for (Index m = 0; vector && m < n_; m += lanes)
+      store(force + m, fma(load(&curvature_[m]), load(state + m), load(force + m)));
+  }
+
+  Index n_, points_ = 0;
+  const Clock& clock_;
+  Sums& sums_;
+  History& history_;
+  WaveStep wave_;
+  std::optional<adams::Polynomials> polynomials_;
+  Motion motion_{};
+  AlignedVector<double> extrapolated_, curvature_, slope_;
+  const double* base_wave_ = nullptr;
+};
+
+}  // namespace hydrolattice::HL_ISA

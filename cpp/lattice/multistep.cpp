@@ -1,0 +1,252 @@
+// Drives the lattice's step: chooses its size and order, and writes frames from its polynomials.
+//
+// Frames never change the steps. They are written before their step is committed, so a run that
+// pauses among them, or is extended past its end, takes that same step again.
+#include "lattice/adams_step.hpp"
+#include "lattice/gaps.hpp"
+#include "lattice/slow_motion.hpp"
+#include "stepping/tangent_basis.hpp"
+
+namespace hydrolattice::HL_ISA {
+namespace {
+
+// A step has five significant bits, so that adding up the time makes no error.
+double rounded_down(double step) {
+  const int exponent = std::ilogb(step) - 4;
+  return std::ldexp(std::floor(std::ldexp(step, -exponent)), exponent);
+}
+
+class Multistep {
+ public:
+  Multistep(const LatticeProblem& problem, const LatticeRun& run)
+      : problem_(problem),
+        run_(run),
+        cursor_(*run.cursor),
+        clock_(*run.clock),
+        layout_(problem, run.tolerance),
+        n_(layout_.n),
+        vectors_(1 + run.tangents),
+        sums_(make_sums(problem)),
+        history_(layout_, vectors_, clock_, run.history),
+        step_(problem, layout_, clock_, *sums_, history_),
+        slow_(problem, run.omega, run.slow),
+        spare_(vectors_ * layout_.state_size()),
+        frame_(layout_.state_size()),
+        now_(history_.states()),
+        next_(spare_.data()) {}
+
+  void advance(Deadline& deadline) {
+    if (clock_.points == 0) start();
+    step_.prepare();
+    GapWatch gaps(problem_, now_, clock_.gaps);
+    double shown = 0;  // how far into the pending step the run has been written
+    while (!cursor_.failure && cursor_.frame < run_.schedule.limit && !deadline.passed()) {
+      deadline.charge(vectors_ * layout_.state_size() / 2);
+      const double corner = run_.ramp.next_corner(clock_.time);
+      const bool at_corner = clock_.step >= corner - clock_.time;
+      if (at_corner) change_step(corner - clock_.time);
+      const double end = at_corner ? corner : clock_.time + clock_.step;
+      if (run_.tangents && (due() <= end || needs_renormalising())) renormalise_tangents();
+      const double nu = run_.ramp.nu(end), error = attempt(nu);
+      if (!(error <= worst)) {
+        reject(error);
+        continue;
+      }
+      for (; cursor_.frame < run_.schedule.limit && due() <= end; ++cursor_.frame) {
+        if (cursor_.frame == run_.schedule.regular && !run_.schedule.finish) break;
+        record();
+      }
+      if (cursor_.frame == run_.schedule.limit || due() <= end) {
+        shown = std::max(0.0, cursor_.time - clock_.time);
+        break;
+      }
+      gaps.observe(now_, next_, end, clock_.step);
+      commit(end);
+      const bool has_left = std::abs(nu - clock_.nu) * std::min(clock_.step, 1 / clock_.nu) > 0.03;
+      at_corner || has_left ? restart() : adapt(error);
+    }
+    publish(shown);
+  }
+
+ private:
+  double* vector(double* states, Index k) const { return states + k * layout_.state_size(); }
+
+  double due() const { return run_.schedule.time_of(cursor_.frame); }
+
+  void start() {
+    for (Index k = 0, n = problem_.n; k < vectors_; ++k) {
+      const double* const given = run_.state + k * problem_.state_size();
+      std::copy_n(given, n, vector(now_, k));
+      std::copy_n(given + n, n, vector(now_, k) + n_);
+      sums_->read(given + 2 * n, vector(now_, k) + 2 * n_);
+    }
+    clock_.gaps = {infinity, not_a_number};
+    clock_.renormalised = -infinity;
+    restart();
+    if (run_.keeps_slow) slow_.start(now_, now_ + n_, history_.values(0)[1]);
+  }
+
+  // From one point and a tiny step. Both grow to their usual size within some sixty steps.
+  void restart() {
+    clock_.nu = run_.ramp.nu(clock_.time);
+    clock_.step = rounded_down(std::max(std::sqrt(run_.tolerance) / 16, 1e-14 * clock_.time));
+    clock_.points = 1;
+    clock_.unchanged = 0;
+    clock_.peak = clock_.recent = 0;
+    for (Index k = 0; k < vectors_; ++k) step_.evaluate(k, vector(now_, k));
+    history_.keep_new_value();
+    step_.prepare();
+  }
+
+  // Returns the error over the tolerance. Tangent vectors have a length of about 1.
+  double attempt(double nu) {
+    double error = step_.take(0, now_, next_, nu) / run_.tolerance;
+    for (Index k = 1; k < vectors_; ++k) {
+      const double own = step_.take(k, vector(now_, k), vector(next_, k), nu);
+      error = std::max(error, own / std::max(run_.tolerance, 1e-7)) + 0 * own;
+    }
+    return error;
+  }
+
+  void change_step(double step) {
+    clock_.peak *= std::pow(step / clock_.step, static_cast<double>(clock_.points + 1));
+    history_.change_step(step);
+    step_.prepare();
+  }
+
+  double ratio_for(double error) const {
+    return std::pow(aim / std::max(error, 1e-30), 1 / static_cast<double>(clock_.points + 1));
+  }
+
+  void reject(double error) {
+    ++cursor_.rejected;
+    const bool is_finite = error < infinity;
+    const double step = clock_.step * (is_finite ? std::clamp(ratio_for(error), 0.1, 0.9) : 0.1);
+    if (step < 1e-15 * clock_.time + 1e-200) {
+      cursor_.failure = is_finite ? stalled : overflow;
+      return;
+    }
+    // A second failure so soon shows that the past values themselves are too coarse or too rough.
+    if (clock_.unchanged < 0 && clock_.points > 1) --clock_.points;
+    clock_.peak = is_finite ? error : 1;
+    clock_.recent = 0;
+    clock_.unchanged = -2;
+    change_step(rounded_down(step));
+  }
+
+  void commit(double time) {
+    if (run_.keeps_slow) slow_.observe(next_, next_ + n_, history_.values(0)[0], clock_.step);
+    history_.keep_new_value();
+    std::swap(now_, next_);
+    cursor_.time = clock_.time = time;
+    ++cursor_.steps;
+  }
+
+  // The error rises and falls with the oscillation, so the step follows its fading peak. It changes
+  // only when all past values have been found at the present spacing.
+  void adapt(double error) {
+    clock_.recent = std::max(clock_.recent, error);
+    if (++clock_.unchanged <= clock_.points) return;
+    const double recent = std::exchange(clock_.recent, 0);
+    clock_.unchanged = 0;
+    clock_.peak = std::clamp(fade * clock_.peak, recent, 20 * recent);
+    const double most = clock_.points < 4 ? 10 : clock_.points < 7 ? 4 : 2;
+    const double wanted = clock_.step * std::min(ratio_for(clock_.peak), most);
+    // A ring at rest shows no error, and yet its perturbations must be followed.
+    const double step = rounded_down(std::min(wanted, 0.4 / run_.omega));
+    const bool grows = clock_.points < layout_.points;
+    clock_.points += grows;
+    if (grows || step > clock_.step || clock_.peak > 2 * aim) change_step(step);
+  }
+
+  void write_slow(const double* x, double later, double* out) {
+    slow_.write(x, later, out);
+    for (Index m = 0; m < problem_.n; ++m) out[m] += sites_[m];
+  }
+
+  void record() {
+    const Index n = problem_.n;
+    const double later = (cursor_.time = due()) - clock_.time, fraction = later / clock_.step;
+    double* const frame =
+        run_.frames + (cursor_.frame - run_.schedule.first) * run_.frame_size(problem_);
+    step_.motion_at(fraction, now_, &frame_[0], &frame_[n_]);
+    for (Index m = 0; m < n; ++m) frame[m] = frame_[m] + sites_[m];
+    double* out = std::copy_n(&frame_[n_], n, frame + n);
+    if (run_.keeps_slow) {
+      write_slow(frame_.data(), later, out);
+      out += 3 * n;
+    }
+    if (run_.keeps_wave) {
+      step_.wave_at(fraction, now_, &frame_[2 * n_]);
+      sums_->write(&frame_[2 * n_], out);
+      out += 2 * problem_.modes;
+    }
+    std::copy_n(run_.growth, run_.growth_size(), out);
+  }
+
+  // Hands back the state at the cursor's time, which may lie `later` into the pending step.
+  void publish(double later) {
+    const Index n = problem_.n;
+    const double* state = now_;
+    *run_.gaps = clock_.gaps;
+    if (later > 0) {
+      step_.motion_at(later / clock_.step, now_, &frame_[0], &frame_[n_]);
+      step_.wave_at(later / clock_.step, now_, &frame_[2 * n_]);
+      state = frame_.data();
+      GapWatch(problem_, now_, *run_.gaps).observe(now_, state, cursor_.time, later);
+    }
+    if (later > 0 || cursor_.time == clock_.time) {
+      sums_->write(state + 2 * n_, std::copy_n(state + n_, n, std::copy_n(state, n, run_.state)));
+      if (run_.keeps_slow) write_slow(state, later, run_.slow + slow_motion_rows * n_);
+    }
+    if (now_ != history_.states()) std::copy(spare_.begin(), spare_.end(), history_.states());
+  }
+
+  bool needs_renormalising() const {
+    return (clock_.time - clock_.renormalised) * (1 + clock_.nu + run_.omega) > 8;
+  }
+
+  // Turning the ring moves every droplet by 1, and the wave and its sources by -i q times them.
+  void renormalise_tangents() {
+    if (std::exchange(clock_.renormalised, clock_.time) == clock_.time) return;
+    AlignedVector<double>& turn = turn_;
+    turn.assign(layout_.size(), 0.0);
+    std::fill_n(turn.begin(), problem_.n, 1.0);
+    for (Index i = 2 * n_; i < layout_.state_size(); i += layout_.wave)
+      sums_->differentiate(now_ + i, -1, &turn[i]);
+    for (Index i = n_; i < layout_.ring_size(); i += layout_.slot_size())
+      sums_->differentiate(history_.ring(0) + i, -1, &turn[layout_.state_size() + i]);
+    std::vector<Direction> directions{{turn.data(), turn.data() + layout_.state_size()}};
+    for (Index k = 1; k < vectors_; ++k) directions.push_back({vector(now_, k), history_.ring(k)});
+    if (!renormalise(directions, 1, layout_.state_size(), layout_.ring_size(), run_.growth))
+      cursor_.failure = tangents_lost;
+  }
+
+  // A change of step makes the estimate jump for a while, so a step is refused only well above aim.
+  static constexpr double aim = 0.5, worst = 4, fade = 0.95;
+
+  const LatticeProblem& problem_;
+  const LatticeRun& run_;
+  Cursor& cursor_;
+  Clock& clock_;
+  HistoryLayout layout_;
+  Index n_, vectors_;
+  std::unique_ptr<Sums> sums_;
+  History history_;
+  AdamsStep step_;
+  SlowMotion slow_;
+  AlignedVector<double> spare_, frame_, turn_;
+  std::vector<double> sites_ = problem_.sites();
+  double *now_, *next_;
+};
+
+}  // namespace
+
+void advance_by_dop853(const LatticeProblem&, const LatticeRun&, Deadline&);
+
+void advance_lattice(const LatticeProblem& problem, const LatticeRun& run, Deadline& deadline) {
+  if (run.method == "dop853") return advance_by_dop853(problem, run, deadline);
+  Multistep(problem, run).advance(deadline);
+}
+
+}  // namespace hydrolattice::HL_ISA
