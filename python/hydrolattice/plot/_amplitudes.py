@@ -1,5 +1,7 @@
 """Plots of runs of the amplitude equations."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -21,7 +23,7 @@ def _across(values: xr.DataArray) -> tuple[Floats, str]:
 
 def draw_modulus(
     ax: Axes, modulus: xr.DataArray, top: float | None = None, bottom: float = 0
-) -> object:
+) -> Any:
     """Space across, time upwards."""
     (x, label), shown = _across(common.thinned(modulus)), common.averaged(modulus)
     ax.set_xlabel(label)

@@ -13,13 +13,13 @@ from .._formats.locking import LockedPath
 from .._lattice import oscillation
 from .._lattice.field import circumference_of, wave_field
 from .._system import gate
-from .._types import FilePath
+from .._types import FilePath, Floats
 from . import _common as common
 from ._amplitudes import draw_modulus
 from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME
 
 _MOST_TRAJECTORIES = 200
-_TOO_FAR = "the frames are too far apart to follow the oscillation; lower save_every"
+_BANDS = "bands: the range of each droplet's oscillation"
 
 
 def _unit(values: xr.DataArray) -> str:
@@ -30,6 +30,20 @@ def _spacing(run: xr.Dataset) -> float:
     return circumference_of(run) / int(run.attrs["n"])
 
 
+def _tracks(run: xr.Dataset) -> tuple[xr.DataArray, Floats, str]:
+    """What to draw of each droplet, the half-width of its band, and a note on what that means."""
+    few = {"time": slice(None, None, -(-run.sizes["time"] // 5000))}
+    shown = run.isel(few)
+    if "v" not in run or shown.sizes["time"] < 2 or oscillation.is_resolved(shown):
+        return shown["x"], np.zeros(shown["x"].shape), ""
+    try:
+        slow = oscillation.slow_motion(run if run["x"].size < 2e7 else shown)
+    except ValueError:
+        return shown["x"], np.zeros(shown["x"].shape), oscillation.TOO_FAR
+    slow = slow.isel(few) if slow.sizes["time"] > 5000 else slow
+    return slow["centre"], slow["swing"].values, _BANDS
+
+
 def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | None = None) -> Axes:
     """Each droplet's position against time.
 
@@ -38,39 +52,20 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
     to follow the oscillation, each droplet is drawn as the band that it sweeps.
     """
     run = common.require(run, "a run of the lattice", "x", over=("time", "droplet"))
-    ax, names = common.axes_or_new(ax), [x for x in ("x", "v", "acceleration") if x in run]
-    run = run[names].isel(time=slice(None, None, -(-run.sizes["time"] // 5000)))
-    is_resolved = "v" not in run or oscillation.is_resolved(
-        run.isel(droplet=slice(_MOST_TRAJECTORIES))
-    )
-    swing = np.zeros(run["x"].shape, complex)
-    if not is_resolved and "acceleration" in run:
-        swing = oscillation.swings(
-            run["v"].values, run["acceleration"].values, run.attrs.get("omega_c")
-        )[0]
-    x, swing = run["x"].isel(droplet=slice(_MOST_TRAJECTORIES)), swing[:, :_MOST_TRAJECTORIES]
+    ax, run = common.axes_or_new(ax), run.isel(droplet=slice(_MOST_TRAJECTORIES))
+    x, half, note = _tracks(run)
     sites = _spacing(run) * x["droplet"].values
-    centre, half = x.values - sites - swing.real, np.abs(swing)
     if magnify is None:
-        reach = np.nanmax(np.abs(centre) + half, initial=1e-12 * _spacing(run))
+        reach = np.nanmax(np.abs(x.values - sites) + half, initial=1e-12 * _spacing(run))
         magnify = float(f"{max(0.45 * _spacing(run) / reach, 1):.1g}")
-    for k, (middle, width) in enumerate(
-        zip((sites + magnify * centre).T, magnify * half.T, strict=True)
-    ):
-        style: dict[str, Any] = {
-            "color": (BLUE, RED)[k % 2],
-            "linewidth": 0.6,
-            "rasterized": x.size > 1e4,
-        }
-        if is_resolved:
-            ax.plot(x["time"], middle, **style)
-        elif "acceleration" in run:
+    middles, widths = sites + magnify * (x.values - sites), magnify * half
+    for k, (middle, width) in enumerate(zip(middles.T, widths.T, strict=True)):
+        style: dict[str, Any] = {"color": (BLUE, RED)[k % 2], "lw": 0.6, "rasterized": x.size > 1e4}
+        if note == _BANDS:
             ax.fill_between(x["time"], middle - width, middle + width, **style)
         else:
-            ax.plot(x["time"], middle, ",", **style)
-    if not is_resolved:
-        note = "bands: the range of each oscillation" if "acceleration" in run else _TOO_FAR
-        ax.set_title(note, fontsize="small", loc="left")
+            ax.plot(x["time"], middle, "," if note else "-", **style)
+    ax.set_title(note, fontsize="small", loc="left")
     note = "" if magnify == 1 else f", displacements × {magnify:g}"
     ax.set(xlabel=f"time $t${_unit(x['time'])}", ylabel=f"position $x_n${_unit(x)}{note}")
     ax.margins(x=0, y=0.02)
@@ -134,7 +129,7 @@ def animation(
     rate, count = _checks.within("fps", fps, 0.1, 50), _checks.integer("frames", frames, 1, 10**4)
     shown = run.isel(time=slice(-count, None)).transpose("time", ...)
     if "v" in shown and not oscillation.is_resolved(shown):
-        _checks.warn(_TOO_FAR)
+        _checks.warn(f"{oscillation.TOO_FAR}; simulate with a lower save_every")
     with LockedPath(path, overwrite=overwrite) as target:
         figure = Figure(figsize=(5.5, 4.6), dpi=90)
         canvas, ax = FigureCanvasAgg(figure), figure.subplots()
