@@ -1,6 +1,8 @@
 """The `hydrolattice` command. Commands import the heavy libraries only when they run."""
 
+import atexit
 import functools
+import gc
 import inspect
 import os
 import re
@@ -86,6 +88,9 @@ for _command in (*_COMMANDS, studies.figures, files.plot, files.resume, files.ex
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
+    if arguments is None:  # the process is ours, and most of its objects are the libraries' own
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         try:
             code = app(arguments, prog_name="hydrolattice", standalone_mode=False)

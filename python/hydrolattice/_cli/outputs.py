@@ -1,16 +1,20 @@
 """Where a command's files go, and how it reports."""
 
+import io
 import itertools
 import json
 import math
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from .._api.running import reporting
+from .._formats.lazy import deferred
 from .._formats.locking import LockedPath, check_writable, is_taken
 from .._results import SimulationError
 from .._types import Attributes
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
+_DPI = 130
 
 
 def check_figure(path: Path, *, overwrite: bool) -> Path:
@@ -37,7 +42,19 @@ def write_figure(draw: Callable[["Figure"], object], *paths: Path, overwrite: bo
     draw(figure)
     for path in paths:
         with LockedPath(path, overwrite=overwrite) as target, target.replacing() as draft:
-            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
+            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=_DPI)
+
+
+def _prepare_to_draw() -> None:
+    """Load Matplotlib, its fonts and its grammar of formulas, and what xarray loads late."""
+    from matplotlib.figure import Figure
+
+    from .. import plot  # noqa: F401
+
+    figure = Figure((1, 1))
+    figure.subplots().set(title=r"$\mu$", xlabel="droplet $n$", ylabel="$|A_n|$")
+    figure.savefig(io.BytesIO(), format="png", dpi=_DPI)
+    xr.Variable("x", deferred((1,), float, lambda key: np.zeros(1))).load()
 
 
 def free_name(stem: Path, *suffixes: str) -> Path:
@@ -73,8 +90,24 @@ class Destination:
 
     def run(self, study: Callable[..., xr.Dataset], work: o.Work, **arguments: Any) -> xr.Dataset:
         """Stream a job here."""
-        with inputs.work(work) as options, resumable(self.data):
-            return study(out=self.data, overwrite=self.given.overwrite, **options, **arguments)
+        helper = threading.Thread(target=_prepare_to_draw, daemon=True)
+        with ExitStack() as stack:
+            options = stack.enter_context(inputs.work(work))
+            stack.enter_context(resumable(self.data))
+            bar = stack.enter_context(reporting(options["progress"]))
+
+            def progress(share: float) -> None:
+                # A job of more than one slice leaves time for this, on another core.
+                if share < 1 and self.figure and work.threads != 1 and not helper.ident:
+                    helper.start()
+                if bar:
+                    bar(share)
+
+            options |= {"progress": progress, "overwrite": self.given.overwrite}
+            result = study(out=self.data, **options, **arguments)
+        if helper.ident:
+            helper.join()
+        return result
 
     def report(self, result: xr.Dataset, **more: Any) -> None:
         report(result, self.given.json, self.data, self.figure, self.given.overwrite, **more)

@@ -37,13 +37,15 @@ def label_of(name: object) -> str:
     return _LABELS.get(str(name), str(name).replace("_", " "))
 
 
-def figure_or_new(figure: Figure | None, size: tuple[float, float]) -> Figure:
+def figure_or_new(
+    figure: Figure | None, size: tuple[float, float], *, solve: bool = True
+) -> Figure:
     if figure is None:
         import matplotlib.pyplot as plt
 
         figure = plt.figure()
     figure.set_size_inches(size)
-    figure.set_layout_engine("constrained")
+    figure.set_layout_engine("constrained" if solve else "none")
     return figure
 
 

@@ -75,6 +75,11 @@ def drift_bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     return _draw_bounds(result, ax, "db", r"bounds of $\delta B_n$")
 
 
+def _few_ticks(ax: Axes) -> None:
+    """For a narrow panel. Ticks are also most of the time that a figure takes."""
+    ax.locator_params(nbins=3, min_n_ticks=2)
+
+
 def _one_of_each_regime(result: xr.Dataset, most: int = 7) -> list[int]:
     names = result["regime"].values
     stretches = np.split(np.arange(len(names)), 1 + np.flatnonzero(names[1:] != names[:-1]))
@@ -102,27 +107,26 @@ def sweep(
         raise ValueError(f"at most {len(_NUMERALS)} values of mu can be shown")
     has_window = "window" in result and {"time", "droplet"} <= set(result["window"].dims)
     steps = steps if "A" in result and "droplet" in result["A"].dims else []
-    figure = common.figure_or_new(figure, (13, 9.5 if has_window else 6))
     # Fixed margins: solving for the layout of two dozen axes takes longer than drawing them.
-    figure.set_layout_engine("none")
+    figure = common.figure_or_new(figure, (13, 9.5 if has_window else 6), solve=False)
     margins, split = {"left": 0.055, "right": 0.985}, 0.69 if has_window else 0.53
     top = figure.add_gridspec(1, 2, bottom=split, top=0.92, wspace=0.14, **margins)
     left, right = top.subplots(squeeze=False)[0]
-    bounds(result, left).set_title("(a)", loc="left")
-    drift_bounds(result, right).set_title("(b)", loc="left")
+    bounds(result, left).set_title("(a)", loc="left", y=1)
+    drift_bounds(result, right).set_title("(b)", loc="left", y=1)
     if not steps:
         return figure
 
     x, symbol = _abscissa(result)
-    heights, gap = ((1, 2.6), 0.115) if has_window else ((1,), 0.17)
+    heights, gap = ((1, 2.3), 0.115) if has_window else ((1,), 0.17)
     lower = figure.add_gridspec(
         len(heights),
         len(steps),
-        bottom=0.03 if has_window else 0.09,
+        bottom=0.115 if has_window else 0.09,
         top=split - gap,
         height_ratios=heights,
         wspace=0.3,
-        hspace=0.24,
+        hspace=0.27,
         **margins,
     )
     grid = lower.subplots(squeeze=False)
@@ -133,12 +137,18 @@ def sweep(
         ax.plot(state["droplet"], abs(state["A"]), ".-", color=BLUE, markersize=4, linewidth=1)
         title = f"({numeral}) {symbol} = {x[step]:.3g}\n{state['regime'].item()}"
         ax.set(ylim=(0, 1.08 * np.nan_to_num(peak) or 1), xlabel=DROPLET)
-        ax.set_title(title, fontsize=9.5)
+        ax.set_title(title, fontsize=9.5, y=1)
+        _few_ticks(ax)
         if has_window:
             cells = draw_modulus(grid[1, column], state["window"], peak)
-            common.colorbar(grid[1, column], cells, MODULUS, location="bottom", aspect=12, pad=0.17)
-            grid[1, column].set_xlabel(DROPLET)
-            grid[1, column].tick_params(labelleft=column == 0)
+            bar = figure.colorbar(
+                cells, grid[1, column].inset_axes((0, -0.2, 1, 0.035)), orientation="horizontal"
+            )
+            bar.set_ticks([0, peak], labels=["0", f"{peak:.2g}"])
+            bar.set_label(MODULUS, labelpad=-9)
+            _few_ticks(grid[1, column])
+            if column:
+                grid[1, column].set_yticks([])
     left.margins(y=0.1)
     grid[0, 0].set_ylabel(f"(c)  {MODULUS}")
     if has_window:
