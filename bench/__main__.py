@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 NAMES = (
+    "release",
     "if_rk4",
     "throughput",
     "lattice",

@@ -1,4 +1,4 @@
-"""The full lattice against SciPy and Numba, and its growth with N."""
+"""The full lattice against SciPy, Numba and FINUFFT, and its growth with N."""
 
 from functools import partial
 
@@ -10,7 +10,7 @@ from .harness import Solver, best_times, compare, on_cores, peak_megabytes, rati
 from .peers.lattice import Lattice
 
 NU, T_END, TARGET = 1.55, 500.0, 1e-8
-TOLERANCES = [10 ** (-k / 4) for k in range(32, 54)]
+TOLERANCES = [10 ** (-k / 4) for k in range(24, 54)]
 
 
 def start(ring):
@@ -48,15 +48,26 @@ def main(folder):
             Solver("hydrolattice", ours(ring, T_END), TOLERANCES),
             numba,
             Solver(
-                "SciPy DOP853, NumPy cumprod", partial(peer.scipy, recurrence=True), TOLERANCES[10:]
+                "SciPy DOP853, NumPy cumprod", partial(peer.scipy, recurrence=True), TOLERANCES[18:]
             ),
             Solver(
-                "SciPy DOP853, NumPy exp", partial(peer.scipy, recurrence=False), TOLERANCES[10:]
+                "SciPy DOP853, NumPy exp", partial(peer.scipy, recurrence=False), TOLERANCES[18:]
             ),
         ]
         rows, _ = compare(solvers, x, exact, TARGET)
         title = f"Lattice, N = 40, error {TARGET:g} at t = {T_END:g}, {len(peer.q)} modes for peers"
         ratios(title, rows, "hydrolattice")
+
+        large = hl.Ring(4000)
+        exact, solve = ours(large, 50.0)(1e-13)(start(large)), ours(large, 50.0)
+        modes = large.simulate(NU, 1e-3, tol=1e-8, keep="last").sizes["mode"]
+        peer = Lattice(large, NU, 50.0, modes)
+        solvers = [
+            Solver("hydrolattice", solve, TOLERANCES),
+            Solver("FINUFFT, DOP853", peer.finufft, TOLERANCES[8:]),
+        ]
+        rows, _ = compare(solvers, start(large), exact, TARGET)
+        ratios(f"Lattice, N = 4000, error {TARGET:g} at t = 50", rows, "hydrolattice")
 
         rings = [hl.Ring(400), hl.Ring(4000)]
         runs = [lambda r=each: ours(r, 50.0)(1e-10)(start(r)) for each in rings]

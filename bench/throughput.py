@@ -3,6 +3,7 @@
 import ctypes
 import os
 import subprocess
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -23,10 +24,11 @@ from .harness import (
 )
 from .peers.amplitudes import Equations
 
-OURS, MU, TARGET, FINEST = "hydrolattice, adaptive", 0.65, 1e-7, 1e-8
+OURS, MU, TARGET, SHORT, LONG = "hydrolattice, adaptive", 0.65, 1e-7, 30, 1000
 PATIENCE = 3.0  # seconds for one solve, after which a peer tries no finer setting
-TOLERANCES = [float(f"{10 ** (-k / 4):.2g}") for k in range(16, 50)]
-DECADES = [10.0**-k for k in range(4, 13)]
+TOLERANCES = [float(f"{10 ** (-k / 4):.2g}") for k in range(16, 54)]
+# Each state's μ, and those through which it is reached.
+STATES = {"breather": [0.77], "soliton": [0.65], "chaotic soliton": [0.65, 0.45, 0.3]}
 
 
 def step_counts(least, most, ratio):
@@ -42,66 +44,93 @@ def ours(equations, mu, t_end, **options):
     return solve
 
 
-def solvers(equations, mu, t_end):
-    """By name. A solver keeps what it has compiled."""
-    peer, mine = Equations(equations, mu, t_end), partial(ours, equations, mu, t_end)
-    steps = step_counts(500, 60_000, 1.25)
+def solvers(equations, mu, t_end, omega):
+    """By name. Peers' frames turn at `omega`. A whole setting is a number of steps."""
+    peer, mine = Equations(equations, mu, t_end, omega), partial(ours, equations, mu, t_end)
+
+    def at_rest(build, **options):
+        def built(setting):
+            solve = build(setting, **options)
+            return lambda start: solve(start) * np.exp(1j * omega * t_end)
+
+        return built
+
+    steps = step_counts(100, 60_000, 1.1)
+    # heyoka's tolerance acts through its order alone, which changes by one in each factor e^2.
+    orders = [float(f"{np.exp(-2 * k):.2g}") * 1.1 for k in range(4, 16)]
     listed = [
         Solver(OURS, lambda tol: mine(method="adaptive", tol=tol), TOLERANCES),
         Solver("hydrolattice, IF-RK4", lambda count: mine(dt=t_end / count), steps),
-        Solver("heyoka", peer.heyoka, DECADES, compiles=True),
-        Solver("heyoka, batch", partial(peer.heyoka, batch=True), DECADES, compiles=True),
-        Solver("Numba, DOP853", peer.numba, TOLERANCES, compiles=True),
-        Solver("JAX, DP8 on the stencil", peer.jax_stencil, step_counts(100, 3000, 1.07), True),
-        Solver("JAX, IF-RK4", peer.jax_if_rk4, steps[4::2], compiles=True),
-        Solver("JAX, ETD-RK4", peer.jax_etd_rk4, steps, compiles=True),
-        Solver("SciPy, DOP853", peer.scipy, TOLERANCES[::2]),
-        Solver("rkstiff, ETD35", peer.rkstiff, TOLERANCES[::2]),
-        Solver("NumPy, IF-RK4", peer.numpy, steps[4::2]),
+        Solver("heyoka", at_rest(peer.heyoka), orders, compiles=True),
+        Solver("heyoka, batch", at_rest(peer.heyoka, batch=True), orders, compiles=True),
+        Solver("Numba, DOP853", at_rest(peer.numba), TOLERANCES, compiles=True),
+        Solver("Numba, RK4", at_rest(peer.numba, rk4=True), steps, compiles=True),
+        Solver("diffrax, Dopri8", at_rest(peer.diffrax, name="Dopri8"), TOLERANCES, True),
+        Solver("diffrax, Tsit5", at_rest(peer.diffrax, name="Tsit5"), TOLERANCES, True),
+        Solver("JAX, DP8", at_rest(peer.jax_stencil), step_counts(30, 3000, 1.07), True),
+        Solver("JAX, ETD-RK4", at_rest(peer.jax_etd_rk4), steps[::3], compiles=True),
+        Solver("SciPy, DOP853", at_rest(peer.scipy), TOLERANCES),
+        Solver("rkstiff, ETD35", at_rest(peer.rkstiff), TOLERANCES[::2]),
     ]
     return {solver.name: solver for solver in listed}
 
 
-def starts(equations, regime, runs):
-    """The paper's start, or a settled bright soliton; members differ in the size of a ripple."""
-    sizes = np.linspace(0.01, 0.005, runs)[:, None]
-    ripple = sizes * np.sin(2 * np.pi * np.arange(equations.n) / equations.n)
-    if regime == "near onset":
-        return equations.rho + ripple + 0j, ripple
-    soliton = equations.simulate(MU, 1000, keep="last").isel(time=0)
-    return soliton["A"].values * (1 + ripple), soliton["B"].values + ripple
+def members(state, runs):
+    """They differ in the size of a ripple."""
+    n = state.sizes["droplet"]
+    ripple = np.linspace(1e-3, 5e-4, runs)[:, None] * np.sin(2 * np.pi * np.arange(n) / n + 1)
+    return state["A"].values[-1] * (1 + ripple), state["B"].values[-1] + ripple
 
 
-def measure(title, chosen, equations, mu, t_end, start, finest=None):
-    exact = ours(equations, mu, t_end, method="adaptive", tol=1e-13)(start)
-    rows, curves = compare(chosen, start, exact, TARGET, finest, PATIENCE)
-    ratios(f"{title}; error {TARGET:g} at T = {t_end}", rows, OURS)
-    return rows, curves
+def settled(equations, path, t_end=1000):
+    state = None
+    for mu in path:
+        state = equations.simulate(mu, t_end, initial=state, method="adaptive", keep="last")
+    return state
 
 
-def small_ring(n, panels):
-    equations = hl.Ring(n).amplitude_equations()
-    every = solvers(equations, MU, 30)
-    alone = [solver for name, solver in every.items() if name != "heyoka, batch"]
-    slow = ("heyoka", "SciPy, DOP853", "rkstiff, ETD35", "NumPy, IF-RK4", "JAX, ETD-RK4")
-    together = [solver for name, solver in every.items() if name not in slow]
-    for regime in ("near onset", "bright soliton"):
-        title, start = f"N = {n}, {regime}", starts(equations, regime, 1)
-        panels[title] = measure(f"{title}, one run", alone, equations, MU, 30, start, FINEST)[1]
-        measure(f"{title}, 64 runs", together, equations, MU, 30, starts(equations, regime, 64))
+def mean_rotation(equations, mu, state):
+    a = equations.simulate(mu, 100, initial=state, method="adaptive", save_every=0.01)["A"].values
+    return float(np.angle((a[1:] * a[:-1].conj()).sum(axis=1)).mean() / 0.01)
 
 
-def large_ring(panels):
-    """At μ = 0.65 this ring collapses into a narrow spike at T = 29, so the runs stop before."""
-    equations = hl.Ring(1024).amplitude_equations()
-    for mu, t_end in ((MU, 25), (1.0, 30)):
-        every = solvers(equations, mu, t_end)
-        # The explicit peers need some 50,000 steps here; Numba, the fastest, stands for all.
-        every["Numba, DOP853"].settings = TOLERANCES[12::4]
-        names = (OURS, "hydrolattice, IF-RK4", "Numba, DOP853", "JAX, IF-RK4", "JAX, ETD-RK4")
-        chosen = [every[name] for name in (*names, "rkstiff, ETD35")]
-        title, start = f"N = 1024, μ = {mu}", starts(equations, "near onset", 1)
-        panels[title] = measure(title, chosen, equations, mu, t_end, start)[1]
+def measure(title, equations, mu, state, runs, left_out, short=SHORT):
+    """A setting is found on a short run, and timed on one of LONG, or of ten seconds."""
+    start, omega = members(state, runs), mean_rotation(equations, mu, state)
+    exact = ours(equations, mu, short, method="adaptive", tol=1e-13)(start)
+    chosen = [x for name, x in solvers(equations, mu, short, omega).items() if name not in left_out]
+    rows, curves = compare(chosen, start, exact, TARGET, patience=PATIENCE)
+    reached, solves, lengths = {name: row for name, row in rows.items() if row}, [], []
+    for name, row in reached.items():
+        lengths.append(length := float(min(LONG, max(short, 10 * short // row["seconds"]))))
+        setting = row["setting"]
+        setting = round(setting * length / short) if isinstance(setting, int) else setting
+        solves.append(solvers(equations, mu, length, omega)[name].at(setting, start))
+    for row, time, length in zip(reached.values(), best_times(solves), lengths, strict=True):
+        row["seconds"] = time * LONG / length
+    ratios(f"{title}; error {TARGET:g} at T = {short}, time for T = {LONG}", rows, OURS)
+    return curves
+
+
+def long_runs():
+    equations, panels = hl.Ring(40).amplitude_equations(), {}
+    slow = ("heyoka", "SciPy, DOP853", "rkstiff, ETD35", "JAX, ETD-RK4", "diffrax, Tsit5")
+    for name, path in STATES.items():
+        case = equations, path[-1], settled(equations, path)
+        panels[name] = measure(f"N = 40, {name}, one run", *case, 1, ["heyoka, batch"])
+        measure(f"N = 40, {name}, 64 runs", *case, 64, slow)
+    # Sites of unit spacing, so that every mode is alive.
+    coupled = {"d2": 1, "gamma1": 0.2j, "gamma2": 0.2}
+    rough, mu = (
+        hl.AmplitudeEquations(1024, sigma1=1, sigma2=1 + 3j, d1=1 - 2j, **coupled),
+        2 * np.pi / 1024,
+    )
+    noise = 0.1 * np.random.default_rng(0).standard_normal(1024)
+    state = rough.simulate(mu, 100, initial=noise, method="adaptive", keep="last")
+    panels["turbulence, N = 1024"] = measure(
+        "N = 1024, turbulence", rough, mu, state, 1, ["heyoka, batch"], short=10
+    )
+    return panels
 
 
 def scaling():
@@ -109,22 +138,24 @@ def scaling():
 
     def case(runs, t_end):
         solve = ours(equations, MU, t_end, method="adaptive", tol=1e-6)
-        return partial(solve, starts(equations, "bright soliton", runs))
+        return partial(solve, members(settled(equations, [MU]), runs))
 
     with on_cores(1):
-        usual, longer, wider = best_times([case(64, 30), case(64, 300), case(640, 30)])
+        cases = [case(64, 300), case(64, 3000), case(640, 300), case(1, 19200)]
+        usual, longer, wider, alone = best_times(cases)
     rows = [["ten times the length", longer / usual], ["ten times the members", wider / usual]]
-    table("Scaling from 64 runs to T = 30, N = 40", ["change", "ratio of times"], rows)
+    rows.append(["one run, 64 times as long", alone / usual])
+    table("Scaling from 64 runs to T = 300, N = 40", ["change", "ratio of times"], rows)
 
 
 def two_cores():
     equations, rows = hl.Ring(40).amplitude_equations(), []
-    for regime, t_end in (("near onset", 30), ("bright soliton", 30), ("bright soliton", 300)):
+    for t_end in (30, 1000):
         options = {"method": "adaptive", "tol": 1e-6, "keep": "last"}
-        start = starts(equations, regime, 64)
+        start = members(settled(equations, [MU]), 64)
         job = partial(equations.simulate, MU, t_end, initial=start, **options)
-        rows.append([regime, t_end, *gain_from_two_cores(job, rounds=20)])
-    header = ["start", "T", "ours", "two processes"]
+        rows.append([t_end, *gain_from_two_cores(job, rounds=20)])
+    header = ["T", "ours", "two processes"]
     table("One core over two, 64 runs, N = 40", header, rows)
 
 
@@ -153,13 +184,13 @@ def fma_share(folder):
 
 
 def draw(panels, path):
-    figure = Figure(figsize=(13, 8), layout="constrained")
+    figure = Figure(figsize=(11, 8), layout="constrained")
     names = list(dict.fromkeys(name for curves in panels.values() for name in curves))
     lines = {}
-    for ax, (title, curves) in zip(figure.subplots(2, 3).T.flat, panels.items(), strict=True):
+    for ax, (title, curves) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
         for name, points in curves.items():
             index = names.index(name)
-            style = {"color": f"C{index}", "marker": "osv^D<>px*"[index], "markersize": 4}
+            style = {"color": f"C{index}", "marker": "osv^D<>px*hP"[index], "markersize": 4}
             if points:
                 (lines[name],) = ax.loglog(*zip(*points, strict=True), linewidth=1, **style)
         ax.axvline(TARGET, color="0.6", linestyle=":")
@@ -169,13 +200,11 @@ def draw(panels, path):
 
 
 def main(folder):
+    warnings.filterwarnings("ignore", "dt = .* is too long")  # the search tries such steps
     scaling()
     if len(CORES) > 1:
         two_cores()
-    panels = {}
     with on_cores(1):
         fma_share(folder)
-        for n in (40, 41):
-            small_ring(n, panels)
-        large_ring(panels)
+        panels = long_runs()
     draw(panels, folder / "work-precision.png")

@@ -16,12 +16,13 @@ def one_by_one(solve):
 
 
 class Equations:
-    def __init__(self, equations, mu, t_end):
+    def __init__(self, equations, mu, t_end, omega=0.0):
+        """In a frame that turns at the rate `omega`, which is a shift of sigma1."""
         e, self.n, self.t_end = equations, equations.n, float(t_end)
         alpha = 2 * np.pi / e.n
         slope, curve = mu / (2 * alpha), (mu / alpha) ** 2
         # dA = local A + ahead A[n+1] + behind A[n-1] + (gamma1 (B[n+1] - B[n-1]) - sigma2 |A|^2) A
-        self.local = e.sigma1 - 2 * curve * e.d1
+        self.local = e.sigma1 - 1j * omega - 2 * curve * e.d1
         self.ahead, self.behind = (curve * e.d1 - s * mu * slope * e.c_g for s in (1, -1))
         self.sigma2, self.gamma1, self.gamma2 = e.sigma2, slope * e.gamma1, 2 * slope * e.gamma2
         self.gamma3, self.d2 = mu * e.gamma3, curve * e.d2
@@ -100,8 +101,8 @@ class Equations:
 
         return one_by_one(solve)
 
-    def numba(self, tol):
-        integrate, n = _numba_integrator(), self.n
+    def numba(self, setting, rk4=False):
+        integrate, n = _numba_integrators()[rk4], self.n
         constants = self.local, self.ahead, self.behind, self.sigma2, self.gamma1, self.gamma2
         arguments = (*constants, self.gamma3, self.d2)
         first_step = 1 / np.abs(self.rates).max()
@@ -109,7 +110,7 @@ class Equations:
         def solve(a, b):
             y = np.zeros((3, n + 2))
             y[:, 1:-1] = a.real, a.imag, b
-            y = integrate(y.ravel(), self.t_end, tol, arguments, first_step).reshape(3, -1)
+            y = integrate(y.ravel(), self.t_end, setting, arguments, first_step).reshape(3, -1)
             return y[0, 1:-1] + 1j * y[1, 1:-1]
 
         return one_by_one(solve)
@@ -197,6 +198,41 @@ class Equations:
         """The eighth-order Dormand-Prince formula with fixed steps, which suit vmap best."""
         return functools.partial(self._jax_stencil, steps)
 
+    @functools.cached_property
+    def _diffrax(self):
+        import diffrax
+
+        jax, jnp = _load_jax()
+
+        def rates(_, u, __):
+            views = u, jnp.roll(u, -1, 1), jnp.roll(u, 1, 1)
+            a, a_next, a_previous = (jax.lax.complex(x[0], x[1]) for x in views)
+            da, db = self.whole(a, u[2], a_next, a_previous, views[1][2], views[2][2])
+            return jnp.stack([da.real, da.imag, db])
+
+        def solve(name, tol, a, b):
+            end = diffrax.diffeqsolve(
+                diffrax.ODETerm(rates),
+                getattr(diffrax, name)(),
+                *(0.0, self.t_end, 0.01, jnp.stack([a.real, a.imag, b])),
+                stepsize_controller=diffrax.PIDController(tol, tol, pcoeff=0.3, icoeff=0.4),
+                max_steps=None,
+                adjoint=diffrax.ForwardMode(),
+                throw=False,
+            ).ys[0]
+            return end[0] + 1j * end[1]
+
+        mapped = jax.vmap(solve, (None, None, 0, 0))
+        return [jax.jit(each, static_argnums=0) for each in (solve, mapped)]
+
+    def diffrax(self, tol, name):
+        alone, mapped = self._diffrax
+        return lambda start: np.asarray(
+            mapped(name, tol, *start)
+            if len(start[0]) > 1
+            else alone(name, tol, start[0][0], start[1][0])
+        )
+
     def _heyoka_system(self):
         import heyoka as hy
 
@@ -242,7 +278,7 @@ class Equations:
         n, width = self.n, hy.recommended_simd_size()
         make = hy.taylor_adaptive_batch if batch else hy.taylor_adaptive
         blank = np.zeros((3 * n, width) if batch else 3 * n)
-        solver = make(self._heyoka_system(), blank, tol=tol, compact_mode=False, fast_math=True)
+        solver = make(self._heyoka_system(), blank, tol=tol, compact_mode=n > 100, fast_math=True)
 
         def solve(a, b):
             solver.state[:] = np.concatenate([a.real, a.imag, b], axis=-1).T
@@ -269,10 +305,10 @@ def _load_jax():
 
 
 @functools.cache
-def _numba_integrator():
+def _numba_integrators():
     import numba
 
-    from .numba_dop853 import compiled
+    from .numba_dop853 import compiled, compiled_rk4
 
     @numba.njit(fastmath=True)
     def rates(u, out, local, ahead, behind, sigma2, gamma1, gamma2, gamma3, d2):
@@ -295,4 +331,4 @@ def _numba_integrator():
             flux = (gamma2 * a * (up - down).conjugate()).real + gamma3 * square
             dx[k], dy[k], db[k] = da.real, da.imag, flux + d2 * (b[k + 2] + b[k] - 2 * b[k + 1])
 
-    return compiled(rates)
+    return compiled(rates), compiled_rk4(rates)

@@ -37,6 +37,37 @@ class Lattice:
 
         return solve
 
+    def finufft(self, tol):
+        """Non-uniform FFTs under SciPy's DOP853, whose own work is small on a large ring."""
+        import finufft
+
+        n, count = self.n, len(self.q)
+        options = {"eps": max(100 * tol, 1e-14), "nthreads": 1, "upsampfac": 2.0}
+        spread, read = (
+            finufft.Plan(kind, (count,), isign=2 * kind - 3, **options) for kind in (1, 2)
+        )
+
+        def rates(_, y):
+            angle = (self.q[0] * (self.sites + y[:n]) + np.pi) % (2 * np.pi) - np.pi
+            # Its modes are centred on zero, so a phase moves them up to 1 .. count.
+            shift, wave = np.exp(1j * (count // 2 + 1) * angle), y[2 * n :].view(complex)
+            spread.setpts(angle)
+            read.setpts(angle)
+            change = self.kernel * spread.execute(shift.conj()) - self.nu * wave
+            force = (shift * read.execute(self.q * wave)).imag
+            return np.concatenate([y[n : 2 * n], force - y[n : 2 * n], change.view(float)])
+
+        def solve(x):
+            y = np.concatenate([x - self.sites, np.zeros(n + 2 * count)])
+            y[2 * n :] = rates(0, y)[2 * n :] / self.nu
+            span = 0, self.t_end
+            return (
+                self.sites
+                + solve_ivp(rates, span, y, "DOP853", span[1:], atol=tol, rtol=1e-13).y[:n, -1]
+            )
+
+        return solve
+
     def numba(self, tol):
         integrate = _numba_integrator()
         arguments = self.kernel, self.q, self.nu, self.sites, np.empty((4, self.n))

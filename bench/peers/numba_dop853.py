@@ -1,4 +1,4 @@
-"""A compiled DOP853, with the step control of SciPy's."""
+"""A compiled DOP853, with the PI step control that the package has, and a compiled RK4."""
 
 import numba
 import numpy as np
@@ -26,7 +26,7 @@ def compiled(rates):
         size = len(start)
         y, trial, zero = start.copy(), np.empty(size), np.zeros(size)
         slopes, e5, e3 = np.empty((12, size)), np.empty(size), np.empty(size)
-        t = 0.0
+        t, last = 0.0, 0.4
         rates(y, slopes[0], *arguments)
         while t < t_end and h > 1e-12:
             h = min(h, t_end - t)
@@ -45,7 +45,33 @@ def compiled(rates):
                 y, trial = trial, y
                 t += h
                 rates(y, slopes[0], *arguments)
-            h *= min(10.0, max(0.2, 0.9 * error**-0.125))
+            error = max(error, 1e-10) if error < np.inf else 1e10
+            factor = (0.4 / error) ** 3 * (last / 0.4 if error <= 1 else 0.4 / error)
+            h *= min(4.0, max(0.2, factor ** (1 / 32)))
+            last = error if error <= 1 else last
+        return y
+
+    return integrate
+
+
+def compiled_rk4(rates):
+    """With a fixed step, which is the best where stability limits it."""
+
+    @numba.njit(fastmath=True, error_model="numpy")
+    def integrate(start, t_end, steps, arguments, unused=0.0):
+        h, size = t_end / steps, len(start)
+        y, trial, total, slope = start.copy(), np.empty(size), np.empty(size), np.zeros(size)
+        for _ in range(steps):
+            rates(y, slope, *arguments)
+            for i in range(size):
+                total[i], trial[i] = slope[i], y[i] + h / 2 * slope[i]
+            for reach in (h / 2, h):
+                rates(trial, slope, *arguments)
+                for i in range(size):
+                    total[i], trial[i] = total[i] + 2 * slope[i], y[i] + reach * slope[i]
+            rates(trial, slope, *arguments)
+            for i in range(size):
+                y[i] += h / 6 * (total[i] + slope[i])
         return y
 
     return integrate

@@ -65,7 +65,7 @@ def grows(n, terms, xi, mu):
     return np.linalg.eigvals(matrices).real.max(axis=-1) > 0
 
 
-def thresholds(n, spacing, decay):
+def thresholds(n, spacing, decay, grid=MU_GRID):
     """μ_c for each pair, NaN where there is none. The kernel's derivatives are our own NumPy."""
     half = site_derivatives(n, spacing, decay, np.full(len(spacing), 0.1))
     parity = np.array([1, -1, 1])[:, None, None]
@@ -77,9 +77,9 @@ def thresholds(n, spacing, decay):
     result[rings] = 0
 
     # Come down the grid, dropping each ring at its first crossing, and bisect only those modes.
-    above, crossings = grows(n, terms[..., None], xi, MU_GRID[-1]), []
+    above, crossings = grows(n, terms[..., None], xi, grid[-1]), []
     waiting = np.arange(len(rings))
-    for low, high in zip(MU_GRID[-2::-1], MU_GRID[::-1], strict=False):
+    for low, high in zip(grid[-2::-1], grid[::-1], strict=False):
         below = grows(n, terms[:, waiting, None], xi, low)
         ring, mode = np.nonzero(below & ~above)
         crossings.append(np.stack(np.broadcast_arrays(waiting[ring], xi[mode], low, high)))
