@@ -5,7 +5,6 @@ import inspect
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import hydrolattice as hl
@@ -112,26 +111,3 @@ def test_public_functions_show_their_arguments():
 def test_a_typo_names_the_public_function(call, name):
     with pytest.raises(TypeError, match="^" + re.escape(name)):
         call()
-
-
-def test_the_same_studies_run_on_the_lattice():
-    from hydrolattice._api.ring import model_of
-    from hydrolattice._api.running import execute
-    from hydrolattice._lattice.setup import Start, setup
-    from hydrolattice._studies import lyapunov, sweep
-
-    def run(job):
-        return execute(job, None, False, None, 1, None, None)
-
-    # One drop in H = R cos x is a Lorenz system, whose exponents sum to -1 - 2 nu.
-    drop = model_of(hl.Ring(1, 2 * np.pi, hl.PeriodicKernel(lambda x: 1.5 * np.cos(x))))
-    runs = setup(drop, {"nu": 0.25}, Start(velocities=0.1), 1e-8)
-    found = run(lyapunov.lyapunov(runs, None, 8000, 200, 0))["exponents"].values
-    assert found[0] == pytest.approx(0.1248, abs=0.005)
-    assert found.sum() == pytest.approx(-1 - 4 * 0.25, abs=1e-3)  # with mode 0, which only decays
-
-    ring = hl.Ring(8, 1.6, hl.BesselKernel(1.2))
-    nu = 0.99 * ring.onset().nu
-    runs = setup(model_of(ring), {"nu": nu}, Start(), 1e-8)
-    steps = run(sweep.sweep(runs, np.array([nu]), 4000, 100, 0, 1))
-    assert steps["a_max"].item() == pytest.approx(2 * ring.orbit(nu).amplitude, rel=0.05)

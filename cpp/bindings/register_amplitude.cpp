@@ -1,4 +1,5 @@
 #include "amplitude/linear.hpp"
+#include "amplitude/spectral_grid.hpp"
 #include "bindings/bindings.hpp"
 
 namespace hydrolattice::bindings {
@@ -34,6 +35,19 @@ bool uses_fftw(const Stencil& stencil, const Input<Model>& model, const py::dict
                       Symbols(stencil));
 }
 
+// Each of `states` is a state followed by tangent vectors. The result has the right-hand side of
+// the first, and its Jacobian applied to the others.
+py::array_t<double> amplitude_rates(const Stencil& stencil, const Input<Model>& model,
+                                    const Input<double>& states) {
+  require(states.ndim() == 3 && states.shape(2) == 3 * stencil.n(), "the states do not fit");
+  py::array_t<double> rates({states.shape(0), states.shape(1), states.shape(2)});
+  const py::gil_scoped_release release;
+  SpectralGrid grid(*model.data(), Symbols(stencil), stencil.n());
+  for (py::ssize_t k = 0; k < states.shape(0); ++k)
+    grid.whole(states.data(k), states.shape(1), rates.mutable_data(k));
+  return rates;
+}
+
 // The real parts of the 3 n eigenvalues of the linear terms.
 py::array_t<double> linear_growth(const Stencil& stencil, const Input<Model>& model) {
   const Symbols symbols(stencil);
@@ -51,6 +65,7 @@ py::array_t<double> linear_growth(const Stencil& stencil, const Input<Model>& mo
 void register_amplitude(py::module_& module) {
   module.def("advance_amplitudes", &advance_amplitudes, py::kw_only(), "stencil"_a, "models"_a,
              "stepping"_a, "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
+  module.def("amplitude_rates", &amplitude_rates, "stencil"_a, "model"_a, "states"_a);
   module.def("uses_fftw", &uses_fftw, "stencil"_a, "model"_a, "stepping"_a);
   module.def("linear_growth", &linear_growth, "stencil"_a, "model"_a);
 }

@@ -33,7 +33,7 @@ Ramp read_ramp(const py::object& ramp) {
 }
 
 Index slow_size(const LatticeProblem& problem) {
-  return slow_motion_rows * problem.padded_n() + 3 * problem.n;
+  return 2 * slow_motion_rows * problem.padded_n() + 3 * problem.n;
 }
 
 py::tuple advance_lattice(const py::object& model, const py::object& ramp, const py::dict& stepping,
@@ -95,7 +95,8 @@ void register_lattice(py::module_& module) {
   const auto record_sizes = [](const py::object& model, double tol) {
     const Lattice lattice(model);
     const Index history = HistoryLayout(lattice.problem, tol).size();
-    return py::dict("history"_a = history, "slow"_a = slow_size(lattice.problem));
+    return py::dict("history"_a = history, "slow"_a = slow_size(lattice.problem),
+                    "row"_a = lattice.problem.padded_n());
   };
   module.def("lattice_record_sizes", record_sizes, "model"_a, "tol"_a);
   const auto ramp_nu = [](const py::object& ramp, const Input<double>& times) {

@@ -2,6 +2,8 @@
 //
 // Frames never change the steps. They are written before their step is committed, so a run that
 // pauses among them, or is extended past its end, takes that same step again.
+#include <utility>
+
 #include "lattice/adams_step.hpp"
 #include "lattice/gaps.hpp"
 #include "lattice/slow_motion.hpp"
@@ -197,9 +199,18 @@ class Multistep {
     }
     if (later > 0 || cursor_.time == clock_.time) {
       sums_->write(state + 2 * n_, std::copy_n(state + n_, n, std::copy_n(state, n, run_.state)));
-      if (run_.keeps_slow) write_slow(state, later, run_.slow + slow_motion_rows * n_);
+      if (run_.keeps_slow) publish_slow(state, later);
     }
     if (now_ != history_.states()) std::copy(spare_.begin(), spare_.end(), history_.states());
+  }
+
+  // A run that starts from this state goes on with these means.
+  void publish_slow(const double* state, double later) {
+    double* const rows = run_.slow + slow_motion_rows * n_;
+    write_slow(state, later, std::copy(run_.slow, rows, rows));
+    if (later > 0)
+      SlowMotion(problem_, run_.omega, rows)
+          .observe(state, state + n_, history_.values(0)[0], later);
   }
 
   bool needs_renormalising() const {

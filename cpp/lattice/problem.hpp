@@ -105,7 +105,7 @@ struct LatticeRun : LatticeStepping {
   double* frames;
   Clock* clock = nullptr;     // this and the rest are the multistep method's
   double* history = nullptr;  // see HistoryLayout
-  double* slow = nullptr;     // SlowMotion's rows, then what it writes of the state
+  double* slow = nullptr;     // SlowMotion's rows; the same at the run's time; and what it writes
 };
 
 // For the state and each tangent vector: x, v and the wave, then a ring of slots, each with a past
@@ -129,6 +129,6 @@ struct HistoryLayout {
   Index size() const { return state_size() + ring_size(); }
 };
 
-inline constexpr Index slow_motion_rows = 15;
+inline constexpr Index slow_motion_rows = 32;
 
 }  // namespace hydrolattice

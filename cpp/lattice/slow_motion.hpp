@@ -2,18 +2,17 @@
 // many periods apart could not tell these.
 #pragma once
 
-#include <utility>
-
 #include "lattice/problem.hpp"
 #include "simd/pack.hpp"
 
 namespace hydrolattice::HL_ISA {
 
-// Means are taken by four relaxations in a row, each over half a period. So they lag two periods,
-// and let through 0.8 % of the oscillation and 0.06 % of its square.
+// Means are taken by relaxations in a row, which together lag two periods. Four let through 0.8 %
+// of the oscillation, and six 0.02 % of its square.
 class SlowMotion {
  public:
-  // `rows` holds slow_motion_rows arrays over the droplets, which are zero before `start`.
+  // `rows` holds slow_motion_rows arrays over the droplets, which are zero before `start`. The last
+  // has each droplet's largest speed.
   SlowMotion(const LatticeProblem& problem, double omega, double* rows)
       : problem_(problem), stride_(problem.padded_n()), omega_(omega), rows_(rows) {}
 
@@ -23,59 +22,83 @@ class SlowMotion {
       return;
     for (Index m = 0; m < problem_.n; ++m) {
       const double a = force[m] - v[m], square = (v[m] * v[m] + a * a / (omega_ * omega_)) / 2;
-      for (int stage = 0; stage < 4; ++stage) {
-        at(position + stage, m) = x[m];
+      for (int stage = -1; stage < 4; ++stage) at(position + stage, m) = x[m];
+      for (int stage = -1; stage < 6; ++stage) {
         at(velocity2 + stage, m) = square;
         at(acceleration2 + stage, m) = square * omega_ * omega_;
       }
-      at(velocity, m) = v[m];
-      at(acceleration, m) = a;
     }
   }
 
   void observe(const double* x, const double* v, const double* force, double h) {
-    const double relaxation = pi / omega_;
-    const Pack share = splat(h / (relaxation + h)), rate = splat(1 / relaxation);
+    const double relaxation = pi / omega_, angle = at(carrier, 0) += omega_ * h;
+    const Pack of_four = splat(h / (2 * relaxation + h)),
+               of_six = splat(h / (relaxation / 0.75 + h));
+    const Pack rate = splat(1 / relaxation);
+    const Pack cosine = splat(std::cos(angle)), sine = splat(std::sin(angle));
     for (Index m = 0; m < problem_.n; m += lanes) {
-      const auto relax = [&](int first, Pack value) HL_LAMBDA {
-        Pack lead{};
-        for (int row = first; row < first + 4; ++row) {
-          const Pack before = load(&at(row, m)), after = fma(share, value - before, before);
-          store(&at(row, m), after);
-          lead = std::exchange(value, after) - after;
+      const auto relax = [&](int first, Pack value, int stages = 4) HL_LAMBDA {
+        const Pack share = stages == 4 ? of_four : of_six;
+        Pack before = load(&at(first - 1, m));  // by the trapezoidal rule
+        store(&at(first - 1, m), value);
+        for (int row = first; row < first + stages; ++row) {
+          const Pack own = load(&at(row, m));
+          store(&at(row, m), value = fma(share, (value - own) + (before - own), own));
+          before = own;
         }
-        return lead;
+        return value;
       };
-      const Pack u = fnma(rate, relax(position, load(x + m)), load(v + m));
-      const Pack a = load(force + m) - load(v + m), before = load(&at(velocity, m));
-      relax(velocity2, u * u);
-      relax(acceleration2, a * a);
-      // The phase passes pi where the velocity turns upwards.
-      const Pack turned = (u > 0 ? splat(1) : Pack{}) - (before > 0 ? splat(1) : Pack{});
-      store(&at(turns, m), load(&at(turns, m)) + (a > 0 ? turned : Pack{}));
-      store(&at(velocity, m), u);
-      store(&at(acceleration, m), a);
+      const Pack speed = load(v + m), a = load(force + m) - speed;
+      const Pack centre = relax(position, load(x + m));
+      const Pack u = fnma(rate, load(&at(position + 2, m)) - centre, speed);
+      relax(velocity2, u * u, 6);
+      relax(acceleration2, a * a, 6);
+      // The mean of -i u exp(-i angle) has the phase less the carrier's. Count its passes of pi.
+      const Pack before = load(&at(imaginary + 3, m));
+      const Pack re = relax(real, -u * sine), im = relax(imaginary, -u * cosine);
+      const Pack turned = (im < 0 ? splat(1) : Pack{}) - (before < 0 ? splat(1) : Pack{});
+      store(&at(turns, m), load(&at(turns, m)) + (re < 0 ? turned : Pack{}));
+      store(&at(fastest, m), max(load(&at(fastest, m)), abs(speed)));
     }
   }
 
-  // Centres, swings and phases, `later` after the last step, when the positions are x.
+  // Centres, swings and phases, `later` after the last step, when the positions are x. What the
+  // means lag behind the turning of the whole ring, and behind its common phase, is added.
   void write(const double* x, double later, double* out) {
     const Index n = problem_.n;
-    double lag = 0;  // of a ring that turns as a whole
-    for (Index m = 0; m < n; ++m) lag += (x[m] - at(position + 3, m)) / static_cast<double>(n);
+    const auto mean = [&](int stage, Index m) {
+      return Complex(at(real + stage, m), at(imaginary + stage, m));
+    };
+    double lag = 0;
+    Complex lead = 0;
     for (Index m = 0; m < n; ++m) {
-      const double square = at(velocity2 + 3, m), u = at(velocity, m);
-      const double ratio = at(acceleration2 + 3, m) / (square + 1e-300);
-      const double omega = std::clamp(std::sqrt(ratio), omega_ / 4, 1e6 * omega_);
-      const double angle = std::atan2(omega * std::abs(u), -at(acceleration, m));
+      lag += (x[m] - at(position + 3, m)) / static_cast<double>(n);
+      lead += times(mean(2, m), std::conj(mean(3, m)));
+    }
+    const double common = at(carrier, 0) + omega_ * later + 4 * std::arg(lead);
+    for (Index m = 0; m < n; ++m) {
+      const double square = at(velocity2 + 5, m), im = at(imaginary + 3, m);
+      const double omega = std::sqrt(at(acceleration2 + 5, m) / (square + 1e-300));
+      const double angle = std::atan2(std::abs(im), at(real + 3, m));
       out[m] = at(position + 3, m) + lag;
-      out[n + m] = std::sqrt(2 * square) / omega;
-      out[2 * n + m] = 2 * pi * at(turns, m) + (u > 0 ? -angle : angle) + omega * later;
+      out[n + m] = std::sqrt(2 * square) / std::max(omega, omega_ / 4);
+      out[2 * n + m] = common + 2 * pi * at(turns, m) + (im < 0 ? -angle : angle);
     }
   }
 
  private:
-  enum { position = 0, velocity2 = 4, acceleration2 = 8, velocity = 12, acceleration, turns };
+  // The row before each mean has its last input.
+  enum {
+    position = 1,
+    velocity2 = 6,
+    acceleration2 = 13,
+    real = 20,
+    imaginary = 25,
+    turns = 29,
+    carrier,
+    fastest
+  };
+  static_assert(fastest + 1 == slow_motion_rows);
 
   double& at(int row, Index m) { return rows_[row * stride_ + m]; }
 

@@ -1,4 +1,5 @@
 from . import plot as plot
+from ._api.coherence import coherence as coherence
 from ._api.ensembles import simulate as simulate
 from ._api.ensembles import sweep as sweep
 from ._api.equations import AmplitudeEquations as AmplitudeEquations

@@ -8,9 +8,9 @@ import xarray as xr
 
 from .. import _checks, _limits
 from .._system import gate
-from .._system.base import Setup
+from .._system.base import Setup, split_attributes
 from .._theory.equations import COEFFICIENTS, EquationsModel
-from .._types import Array, Attributes, Floats
+from .._types import Attributes, Floats
 from .system import AmplitudeRecord, pack, ripple
 
 # μ_c − μ: steps of 0.02, and the other values that the paper shows.
@@ -60,14 +60,6 @@ def starting_states(initial: Any, equations: Sequence[EquationsModel]) -> Floats
     return states
 
 
-def _split(each: Sequence[Attributes]) -> tuple[Attributes, dict[str, Array]]:
-    """Of the parameters that all runs have: those they share, and arrays of the others."""
-    names = [name for name in each[0] if all(name in run for run in each)]
-    columns = {name: [run[name] for run in each] for name in names}
-    shared = {name: values[0] for name, values in columns.items() if len(set(values)) == 1}
-    return shared, {name: np.array(x) for name, x in columns.items() if name not in shared}
-
-
 def setup(
     equations: EquationsModel | Sequence[EquationsModel],
     mu: object,
@@ -106,7 +98,7 @@ def setup(
         mu=np.resize(mus, rows),
         stepping=stepping,
     )
-    attributes, varying = _split(labels or [each.attributes for each in sets])
+    attributes, varying = split_attributes(labels or [each.attributes for each in sets])
     accuracy = "dt" if stepping["method"] == "if_rk4" else "tol"
     attributes |= {name: stepping[name] for name in ("method", accuracy, "propagator")}
     if mu is None:

@@ -59,7 +59,7 @@ class AmplitudeSystem(System):
     neighbors: int
     models: Array  # the coefficients and mu of each run
 
-    name, control, symmetries = "amplitudes", "mu", ("phase", "shift")
+    name, symmetries = "amplitudes", ("phase", "shift")
     observables = {  # noqa: RUF012
         "a_min": "least |A|",
         "a_max": "largest |A|",
@@ -170,6 +170,19 @@ class AmplitudeSystem(System):
 
     def envelope(self, frames: Floats) -> Floats:
         return np.abs(unpack(frames, self.sites)[0])
+
+    def oscillators(self, frames: Floats) -> Complexes:
+        return unpack(frames, self.sites)[0]
+
+    def controls(self, name: str, values: object) -> Floats:
+        return _checks.mu_values(values).ravel()
+
+    def is_changing(self, runs: Array, lengths: Floats) -> bool:
+        return bool(np.ptp(lengths) > 1e-6)
+
+    def rates(self, states: Floats) -> Floats:
+        """For each state and its tangent vectors: the rates, and the Jacobian's products."""
+        return core.amplitude_rates(self.stencil, self.models, states)
 
     def bounds(self, runs: Array) -> dict[str, Floats]:
         statistics = runs["statistics"]

@@ -1,9 +1,9 @@
-"""Many sets of amplitude equations at once."""
+"""Many rings, or sets of amplitude equations, at once."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,8 @@ from .. import _checks
 from .._amplitude.setup import setup
 from .._amplitude.system import Method, Propagator, stepping
 from .._jobs.runner import Progress
+from .._lattice import sweeps as lattice
+from .._lattice.setup import Start
 from .._studies import sweep as study
 from .._studies.simulation import simulation
 from .._types import FilePath
@@ -62,8 +64,11 @@ def simulate(
 
 def sweep(
     rings: Iterable[Ring | AmplitudeEquations],
-    mu: ArrayLike,
+    mu: ArrayLike | None = None,
     *,
+    model: Literal["amplitudes", "lattice"] = "amplitudes",
+    nu: ArrayLike | None = None,
+    memory: ArrayLike | None = None,
     neighbors: int = 1,
     initial: Initial = None,
     t_settle: float | None = None,
@@ -85,7 +90,27 @@ def sweep(
 
     A ring without amplitude equations is left out, and its `onset` says why. The other arguments
     are those of `AmplitudeEquations.sweep`, but no window is kept unless `t_window` is given.
+
+    With `model="lattice"` the droplets themselves are swept, as by `Ring.sweep`, in one of `mu`,
+    `nu` and `memory`. A ring that lacks the given μ is left out.
     """
+    times = study.Times(t_settle, t_measure, t_window, save_every)
+    if _checks.choice("model", model, ("amplitudes", "lattice")) == "lattice":
+        if (dt, method, propagator, neighbors) != (None, "if_rk4", "auto", 1):
+            raise ValueError(
+                "dt, method, propagator and neighbors belong to the amplitude equations"
+            )
+        if not (control := lattice.control({"mu": mu, "nu": nu, "memory": memory})):
+            raise ValueError("give one of nu, memory and mu")
+        listed = list(map(rings_api.model_of, _listed("the rings", rings, Ring)))
+        start = Start(initial=opened(initial, of_lattice=True))
+        shared, own = lattice.many_rings(listed, *control, start, 1e-8 if tol is None else tol)
+        job = study.sweep(shared, *control, times, rings=own)
+        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+    if mu is None or nu is not None or memory is not None:
+        raise ValueError(
+            "the amplitude equations are swept in mu; nu and memory need model='lattice'"
+        )
     models, labels = [], []
     for item in _listed("the rings or AmplitudeEquations", rings, Ring, AmplitudeEquations):
         label: dict[str, Any] = {"mu_c": np.nan}
@@ -94,14 +119,12 @@ def sweep(
             item = (
                 item.amplitude_equations(neighbors) if label["onset"] == "supercritical" else None
             )
-        models.append(model := item and model_of(item))
-        labels.append(label | (model.attributes | {"mu_c": model.mu_c} if model else {}))
+        models.append(found := item and model_of(item))
+        labels.append(label | (found.attributes | {"mu_c": found.mu_c} if found else {}))
     if not (first := next(filter(None, models), None)):
         raise ValueError("none of the rings has amplitude equations")
     settings = stepping(method, dt, tol, propagator, sweeps=True)
     runs = setup([each or first for each in models], None, opened(initial), settings, labels)
     absent = [row for row, each in enumerate(models) if each is None]
-    job = study.sweep(
-        runs, _checks.mu_values(mu), t_settle, t_measure, t_window, save_every, absent=absent
-    )
+    job = study.sweep(runs, "mu", _checks.mu_values(mu), times, absent=absent)
     return execute(job, out, overwrite, checkpoint_every, threads, client, progress)

@@ -18,7 +18,7 @@ from .._native import core
 from .._results import describe
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
-from .._studies.sweep import sweep
+from .._studies.sweep import Times, sweep
 from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import spectra
@@ -233,7 +233,7 @@ class AmplitudeEquations:
         runs = setup(
             model, None, opened(initial), settings, [model.attributes | {"mu_c": model.mu_c}]
         )
-        job = sweep(runs, values, t_settle, t_measure, t_window, save_every)
+        job = sweep(runs, "mu", values, Times(t_settle, t_measure, t_window, save_every))
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def lyapunov(

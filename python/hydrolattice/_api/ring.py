@@ -16,14 +16,16 @@ from .._amplitude.system import unpack
 from .._jobs.runner import Progress
 from .._kernels.base import Kernel
 from .._kernels.bessel import BesselKernel
-from .._lattice import conversion
+from .._lattice import conversion, sweeps
 from .._lattice.model import Summation
 from .._lattice.ramp import Ramp, constant_nu
 from .._lattice.setup import Start, setup
 from .._orbit.orbit import STEP, Orbit, follow, orbit
 from .._orbit.threshold import LatticeThreshold, threshold
 from .._results import describe
+from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
+from .._studies.sweep import Times, sweep
 from .._system.timeline import plan
 from .._theory.equations import EquationsModel
 from .._theory.onset import Onset, RingModel, spectra
@@ -166,11 +168,91 @@ class Ring:
 
         An array of ν or of seeds, or positions of shape (runs, n), makes an ensemble.
         """
-        earlier = initial.state() if isinstance(initial, Orbit) else initial
-        start = Start(positions, velocities, opened(earlier, of_lattice=True), noise, seed)
+        start = Start(positions, velocities, _earlier(initial), noise, seed)
         runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol, summation)
         runs["system"]["stepping"]["wave"] = bool(wave)
         job = simulation(runs, t_end, save_every, _checks.choice("keep", keep, Keep), out)
+        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+
+    def sweep(
+        self,
+        *,
+        mu: ArrayLike | None = None,
+        nu: ArrayLike | None = None,
+        memory: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
+        velocities: ArrayLike | None = None,
+        initial: xr.Dataset | Orbit | FilePath | None = None,
+        noise: float | None = None,
+        seed: int = 0,
+        t_settle: float | None = None,
+        t_measure: float | None = None,
+        t_window: float | None = None,
+        save_every: float | None = None,
+        tol: float = 1e-8,
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        threads: int | None = None,
+        client: Any = None,
+        progress: bool | Progress | None = None,
+    ) -> xr.Dataset:
+        """Step the droplets through `mu`, `nu` or `memory`, and name the state at each step.
+
+        Each step starts from the last state, and runs until it has a name: for 600 to 3000 times
+        1/ε², taken within 1 and 20 periods. By default μ falls from just above the lattice's
+        threshold; across a subcritical onset the memory falls.
+
+        Args:
+            t_settle, t_measure: Fix the times of a step instead, in the lattice's time.
+            t_window: How much of the end of each step is kept as swing(time, droplet); 400 frames
+                by default.
+            save_every: The time between frames; 1.25 periods by default.
+
+        The start is as in `simulate`. By default it is the paper's, a uniform oscillation with a
+        ripple, if the ring has one there.
+        """
+        control = sweeps.control({"mu": mu, "nu": nu, "memory": memory})
+        control = control or sweeps.default_control(self._model, self.threshold().mu)
+        start = Start(positions, velocities, _earlier(initial), noise, seed)
+        runs = sweeps.one_ring(self._model, *control, start, tol)
+        job = sweep(runs, *control, Times(t_settle, t_measure, t_window, save_every))
+        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+
+    def lyapunov(
+        self,
+        nu: ArrayLike | None = None,
+        count: int | None = 6,
+        t_end: float = 2e4,
+        *,
+        memory: ArrayLike | None = None,
+        mu: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
+        velocities: ArrayLike | None = None,
+        initial: xr.Dataset | Orbit | FilePath | None = None,
+        noise: float | None = None,
+        seed: ArrayLike = 0,
+        t_transient: float | None = None,
+        tol: float = 1e-8,
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        threads: int | None = None,
+        client: Any = None,
+        progress: bool | Progress | None = None,
+    ) -> xr.Dataset:
+        """The `count` largest Lyapunov exponents of the droplets, in the lattice's time.
+
+        They are averaged from `t_transient` (a quarter of `t_end` by default) to `t_end`. Returns
+        exponents(index), their `error`, the `symmetry` behind each neutral one ("rotation" or
+        "time"), the dimension `kaplan_yorke`, and the last state. The wave's own modes put many
+        exponents near −ν. The other arguments are those of `simulate`.
+        """
+        if any(isinstance(each, Ramp) for each in (nu, memory, mu)):
+            raise ValueError("Lyapunov exponents need a constant nu, not a Ramp")
+        start = Start(positions, velocities, _earlier(initial), noise, seed)
+        runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol)
+        job = lyapunov(runs, count, t_end, t_transient, np.ravel(np.array(seed))[0])
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def orbit(
@@ -277,6 +359,10 @@ class Ring:
         both.attrs = describe("comparison", model.attributes | settings)
         conversion.warn_if_beyond_expansion(both["valid"].all("model"))
         return both
+
+
+def _earlier(initial: object) -> Any:
+    return initial.state() if isinstance(initial, Orbit) else opened(initial, of_lattice=True)
 
 
 def model_of(ring: Ring) -> RingModel:

@@ -108,6 +108,8 @@ def resume(
     *,
     t_end: float | None = None,
     mu: ArrayLike | None = None,
+    nu: ArrayLike | None = None,
+    memory: ArrayLike | None = None,
     kernel: Callable[..., Any] | None = None,
     checkpoint_every: float | None = None,
     threads: int | None = None,
@@ -116,16 +118,17 @@ def resume(
 ) -> xr.Dataset:
     """Finish a job that was started with `out=`, or extend it.
 
-    A later `t_end` extends a simulation; further values of `mu` extend a sweep. On the same machine
-    the result has the bits of an unbroken run. Files hold no code, so a scan over your own kernel
-    family needs that function again, as `kernel`; no other job does.
+    A later `t_end` extends a simulation; further values of its own `mu`, `nu` or `memory` extend a
+    sweep. On the same machine the result has the bits of an unbroken run. Files hold no code, so a
+    scan over your own kernel family needs that function again, as `kernel`.
     """
     from .._jobs.disk_store import DiskStore
     from .._studies.saved import read_job
 
     workers, seconds = Workers.choose(threads, client), _seconds(checkpoint_every)
     source = as_path("path", path)
-    changes = {name: x for name, x in (("t_end", t_end), ("mu", mu)) if x is not None}
+    given = {"t_end": t_end, "mu": mu, "nu": nu, "memory": memory}
+    changes = {name: x for name, x in given.items() if x is not None}
     if not source.is_file():
         raise FileNotFoundError(f"there is no file {source}")
     with (

@@ -7,7 +7,7 @@ copy of the state is a whole checkpoint.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any, ClassVar, NamedTuple, Self
@@ -139,3 +139,25 @@ def leaves(state: Array, name: str = "state") -> Iterator[tuple[str, Array]]:
         yield from leaves(state[each], f"{name}.{each}")
     if state.dtype.names is None and state.size:
         yield name, state
+
+
+def widest(types: Sequence[np.dtype[Any]]) -> np.dtype[Any]:
+    """A record type with room for each of these, which differ only in their fields' shapes."""
+    first = types[0]
+    if first.names:
+        return np.dtype([(name, widest([each[name] for each in types])) for name in first.names])
+    return np.dtype((first.base, tuple(np.max([each.shape for each in types], axis=0).tolist())))
+
+
+def refitted(state: Array, dtype: np.dtype[Any]) -> Array:
+    """A copy in another such type, with its arrays cut or padded by zeros."""
+
+    def copy(source: Array, target: Array) -> None:
+        for name in source.dtype.names or ():
+            copy(source[name], target[name])
+        if not source.dtype.names:
+            common = tuple(map(slice, np.minimum(source.shape, target.shape)))
+            target[common] = source[common]
+
+    copy(state, result := np.zeros(len(state), dtype))
+    return result

@@ -57,6 +57,7 @@ def wave_modes(result: xr.Dataset) -> xr.DataArray:
     if "h" in result:
         return _from_heights(result)
     frame = result.isel(time=-1, missing_dims="ignore")
+    frame = frame.drop_vars("time", errors="ignore") if "window" in frame else frame
     wave = gate.require_dims(frame["wave"], "the wave needs all its modes", "mode", only=False)
     if not np.array_equal(wave["mode"], np.arange(wave.attrs.get("modes", wave.sizes["mode"]))):
         raise ValueError("the wave needs all its modes, and some have been left out")

@@ -41,6 +41,22 @@ class LatticeModel:
         """Displacements, velocities, and the wave's share."""
         return 2 * self.n + 2 * len(self.modes) * core.WaveOperator.order
 
+    @property
+    def order(self) -> int:
+        return core.WaveOperator.order
+
+    @property
+    def is_driven(self) -> Array:
+        """The modes through which the droplets act on each other."""
+        return np.asarray(self.modes * self.wavenumbers != 0)
+
+    def rates(self, state: Floats, nu: float) -> Floats:
+        """Equations (2), for one state."""
+        n, wave = self.n, self.wave_of(state)
+        sources, forces = self._sums(state[None, :n], wave[None])
+        change = sources[0] - nu * wave
+        return np.concatenate([state[n : 2 * n], forces[0] - state[n : 2 * n], change.view(float)])
+
     def wave_of(self, states: Floats) -> Complexes:
         return states[..., 2 * self.n : 2 * (self.n + len(self.modes))].view(complex)
 
@@ -134,7 +150,9 @@ def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> Latti
     allowed = max(0.1 * tol * min(1.0, tail[0]), _ROUND_OFF * tail[0])
     count = max(1, int(np.count_nonzero(tail > allowed)))
     _limits.require_at_most("wave modes", count, _limits.WAVE_MODES)
-    direct = LatticeModel(ring.n, ring.circumference, spectrum.modes[:count])
+    # A mode at round-off is none, and must not have Lyapunov exponents of its own.
+    modes = spectrum.modes[:count] * (np.abs(spectrum.modes[:count]) > 4 * spectrum.noise)
+    direct = LatticeModel(ring.n, ring.circumference, modes)
     if summation == "direct":
         return direct
     # The bound on aliasing is some ten times too cautious.

@@ -1,10 +1,10 @@
 """The droplets as x = centre + swing cos(phase), with the fast oscillation taken out."""
 
 import numpy as np
-import scipy.ndimage
 import xarray as xr
 
 from .._types import Array
+from .field import circumference_of
 
 NAMES = ("centre", "swing", "phase")
 TOO_FAR = "the frames are too far apart to follow the oscillation"
@@ -30,8 +30,19 @@ def _frequency(time: Array, v: Array) -> float:
     return float(2 * np.pi * np.fft.rfftfreq(len(v), time[1] - time[0])[1 + np.argmax(power[1:])])
 
 
+def in_ring_order(run: xr.Dataset) -> xr.Dataset:
+    """With the droplets numbered as they lie at the end, if they have passed each other."""
+    last, length = run["x"].values[-1], circumference_of(run)
+    order = np.argsort((last - last[0]) % length, kind="stable")
+    if (np.diff(order) > 0).all():
+        return run
+    return run.isel(droplet=order).assign_coords(droplet=run["droplet"].values)
+
+
 def slow_motion(run: xr.Dataset) -> xr.Dataset:
     """Of one run over (time, droplet): as its stepper has kept it, or else from close frames."""
+    import scipy.ndimage
+
     if all(name in run for name in NAMES):
         return run[list(NAMES)]
     if run.sizes["time"] < 8:
@@ -59,4 +70,5 @@ def slow_motion(run: xr.Dataset) -> xr.Dataset:
     envelope = 2 * mean((x - centre) / carrier)
     phase = np.unwrap(np.angle(envelope), axis=0) + omega * (time - time[0])[:, None]
     parts = centre, np.sqrt(2 * mean((x - centre) ** 2)), phase
-    return xr.Dataset({k: run["x"].copy(data=each) for k, each in zip(NAMES, parts, strict=True)})
+    variables = {k: run["x"].copy(data=each) for k, each in zip(NAMES, parts, strict=True)}
+    return xr.Dataset(variables, attrs=run.attrs)

@@ -125,6 +125,6 @@ def setup(
         ramp_values=np.array(np.broadcast_to(ramp.values, (len(states), len(ramp.times)))),
         is_memory=ramp.is_memory,
         signature=ring.signature,
-        stepping={"method": "multistep", "tol": tolerance, "omega": ring.omega},
+        stepping={"method": "multistep", "tol": tolerance, "omega": ring.omega, "nu_c": ring.nu_c},
     )
     return Setup(system=system, initial=states, runs=runs, attributes=attributes, varying=varying)

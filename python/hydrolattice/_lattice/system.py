@@ -1,14 +1,18 @@
 """The droplets and their wave, equations (2) of arXiv:2010.12655, as a system for studies."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypedDict
 
 import numpy as np
 import xarray as xr
 
+from .. import _checks
 from .._native import core
-from .._system.base import Field, Parts, System
-from .._types import Array, Attributes, Floats
+from .._system.base import Field, Parts, Rules, System
+from .._theory.onset import nu_from_mu
+from .._types import Array, Attributes, Complexes, Floats
+from . import watch
 from .field import grid_points, on_grid, wave_variables
 from .model import LatticeModel
 from .ramp import Dissipation
@@ -18,9 +22,17 @@ SLOW = {
     "swing": "amplitude of the oscillation",
     "phase": "of the oscillation, not wrapped",
 }
+_KEPT = ("x", "v", "swing")
 GRIDDING = ("grid", "polynomials", "correction")
 # A setting that a file lacks has this value, so a new one leaves the format alone.
-_DEFAULTS = {"method": "dop853", "wave": False, "slow": False, "statistics": False, "tangents": 0}
+_DEFAULTS = {
+    "method": "dop853",
+    "wave": False,
+    "slow": False,
+    "statistics": False,
+    "tangents": 0,
+    "nu_c": None,
+}
 
 
 class LatticeRecord(TypedDict):
@@ -44,8 +56,12 @@ class LatticeSystem(System):
     ramps: Dissipation  # with a row of values for each run
     signature: float | None
 
-    name, control, symmetries = "lattice", "nu", ("rotation",)
-    observables = {"a_min": "least swing", "a_max": "largest swing"}  # noqa: RUF012
+    name, symmetries = "lattice", ("rotation",)
+    # The running means leave a ripple in the swing.
+    rules = Rules(flat=1e-2, rigid=2e-2, noise=3e-3, nothing=1e-4)
+    is_paced = True
+    own_regimes = watch.REGIMES
+    observables = watch.OBSERVABLES
 
     @classmethod
     def of(cls, record: LatticeRecord) -> Self:
@@ -78,12 +94,13 @@ class LatticeSystem(System):
 
     @property
     def bookkeeping(self) -> list[tuple[Any, ...]]:
+        shared: list[Any] = [("gaps", core.GAPS), ("origin", float), ("passed", np.int64)]
         if self.stepping["method"] == "dop853":
-            return [("gaps", core.GAPS)]
+            return shared
         sizes = core.lattice_record_sizes(self.model, self.stepping["tol"])
         history = "history", float, (sizes["history"] * (1 + self.stepping["tangents"]),)
         slow = "slow", float, (sizes["slow"] * self.stepping["slow"],)
-        return [("gaps", core.GAPS), ("clock", core.CLOCK), history, slow]
+        return [*shared, ("clock", core.CLOCK), history, slow]
 
     @property
     def frame_size(self) -> int:
@@ -99,10 +116,77 @@ class LatticeSystem(System):
         return replace(self, ramps=Dissipation(np.zeros(1), control[:, None], False))
 
     def start(self, states: Floats, count: int, seed: int = 0) -> Array:
-        runs = super().start(states, count, seed)
-        runs["statistics"]["a2_min"] = np.inf
+        runs, n = super().start(states, count, seed), self.model.n
+        runs["statistics"]["a2_min"], runs["origin"] = np.inf, runs["state"][:, :n].mean(axis=1)
         runs["gaps"]["least"], runs["gaps"]["t_crossing"] = np.inf, np.nan
+        for row, run in enumerate(runs if self.stepping["tangents"] else ()):
+            vectors = run["state"].reshape(-1, self.size)
+            # The first leans along the path, which is neutral and which the others must shed.
+            flow = self.model.rates(vectors[0], self.ramps.of_run(row).nu(np.zeros(1))[0])
+            vectors[1] = 1e-9 * vectors[1] + flow / (np.linalg.norm(flow) + 1e-6)
+            vectors[1:, 2 * n :] *= np.tile(np.repeat(self.model.is_driven, 2), self.model.order)
         return runs
+
+    def restart(self, run: Any, *, same_control: bool) -> Any:
+        state, has_crossed = run["state"].copy(), bool(run["gaps"]["t_crossing"] >= 0)
+        if has_crossed:
+            watch.renumber(self.model, state)
+        fresh = self.start(state, 1)[0]
+        fresh["passed"] = same_control and (has_crossed or run["passed"])
+        if not has_crossed:  # the running means go on, but not the largest speeds
+            size, results = (len(run["slow"]) - 3 * self.n) // 2, slice(-3 * self.n, None)
+            fresh["slow"][: self._speeds.start - size] = run["slow"][size : self._speeds.start]
+            fresh["slow"][results] = run["slow"][results]
+        return fresh
+
+    def rewind(self, run: Any) -> None:
+        super().rewind(run)
+        run["clock"]["time"], run["clock"]["renormalised"] = 0, -np.inf
+
+    @property
+    def _speeds(self) -> slice:
+        """Where the record of the slow motion has each droplet's largest speed."""
+        sizes = core.lattice_record_sizes(self.model, self.stepping["tol"])
+        start = sizes["slow"] - 3 * self.n - sizes["row"]
+        return slice(start, start + self.n)
+
+    @property
+    def dimension(self) -> int:
+        return 2 * self.n + 2 * self.model.order * int(self.model.is_driven.sum())
+
+    def time_scale_at(self, control: float) -> float:
+        """1 / ε², within 1 and 20 periods."""
+        square = (
+            abs(self.stepping["nu_c"] - control) if self.stepping["nu_c"] else 0.2 / self.time_scale
+        )
+        return float(np.clip(1 / (square + 1e-300), self.time_scale, 20 * self.time_scale))
+
+    def sampling(self, duration: float) -> float:
+        return min(1.25 * self.time_scale, duration / 100)  # so that no ripple looks slow
+
+    def controls(self, name: str, values: object) -> Floats:
+        given = _checks.values(name, values).ravel()
+        if name == "mu" and not self.stepping["nu_c"]:
+            raise ValueError("this ring has no oscillatory onset, which mu refers to; give memory")
+        nu = nu_from_mu(given, self.stepping["nu_c"], self.n) if name == "mu" else given
+        for extreme in (nu.min(), nu.max()):
+            _checks.within(name, extreme, 1e-9, 1e9)
+        return 1 / nu if name == "memory" else nu
+
+    def with_tangents(self, count: int, state: Floats | None = None) -> Self:
+        return self.stepped(tangents=count, slow=False)
+
+    @property
+    def probe(self) -> Self:
+        return self.with_tangents(2).stepped(tol=max(self.stepping["tol"], 1e-7))
+
+    def stretching(self, growth: Floats, *, oscillates: bool) -> Floats:
+        """One of the two vectors lies along the path, and adds nothing to their sum."""
+        return growth[:, -2] + growth[:, -1] * oscillates
+
+    def is_changing(self, runs: Array, lengths: Floats) -> bool:
+        rates = self.model.rates(runs["state"][: self.size], 1)
+        return bool(np.abs(rates[self.n : 2 * self.n]).max() > 1e-6)
 
     def _advance(self, **slice_of_work: Any) -> tuple[Floats, bool]:
         runs, ramp = slice_of_work["runs"], self.ramps.of_run(0)
@@ -136,8 +220,42 @@ class LatticeSystem(System):
     def envelope(self, frames: Floats) -> Floats:
         return self.split(frames)["swing"]
 
+    def oscillators(self, frames: Floats) -> Complexes:
+        parts = self.split(frames)
+        return np.asarray(parts["swing"] * np.exp(1j * parts["phase"]))
+
+    @property
+    def state_fields(self) -> dict[str, Field]:
+        wave = Field("modes of the wave", "mode", len(self.model.modes), complex)
+        return {name: x for name, x in self.fields.items() if name in _KEPT} | {"wave": wave}
+
+    def states(self, runs: Array) -> dict[str, Array]:
+        parts = {name: x for name, x in super().states(runs).items() if name in _KEPT}
+        return parts | {"wave": self.model.wave_of(runs["state"]).copy()}
+
     def bounds(self, runs: Array) -> dict[str, Floats]:
-        return {f"a_{end}": np.sqrt(runs["statistics"][f"a2_{end}"]) for end in ("min", "max")}
+        """Of one run."""
+        speeds, centre = runs["slow"][self._speeds], runs["slow"][-3 * self.n :][: self.n]
+        moved = runs["state"][: self.n].mean() - runs["origin"]
+        is_passing = runs["gaps"]["t_crossing"] >= 0
+        found = {f"a_{end}": np.sqrt(runs["statistics"][f"a2_{end}"]) for end in ("min", "max")}
+        found |= {"v_min": speeds.min(), "v_max": speeds.max(), "gap_min": runs["gaps"]["least"]}
+        found |= {"drift": moved / runs["cursor"]["time"], "passed": is_passing or runs["passed"]}
+        return found | {"defects": np.array(watch.defects(self.model, centre), float)}
+
+    def label_sweep(self, result: Parts, control: str, values: Floats) -> None:
+        dims = ("ring", control)[-values.ndim :]
+        nu_c = result.attrs["nu_c"] if "nu_c" in result.attrs else result.coords["nu_c"][1][:, None]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mu = 2 * np.pi / self.n / np.sqrt(np.where(nu_c > values, nu_c - values, np.nan))
+        for name, x in {"nu": values, "memory": 1 / values, "mu": mu}.items():
+            result.coords.setdefault(name, (dims, x))
+        result.coords["mode"] = np.arange(result.variables["wave"].shape[-1])
+        if values.ndim == 1:
+            result.variables["signature"] = (), self.signature
+
+    def own_regime(self, measured: Mapping[str, float], motion: str) -> str | None:
+        return watch.regime(measured, motion, self.rules.nothing, self.time_scale)
 
     def perturb(self, state: Floats) -> None:
         state[: self.model.n] += 1e-3 * np.random.default_rng(0).standard_normal(self.model.n)

@@ -77,7 +77,10 @@ class Lyapunov(Simulation, study="lyapunov"):
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         growth = outputs["growth"].values.reshape(self.rows, self.timeline.frames, -1)
         frames = state["run"]["cursor"]["frame"]
-        estimates = [self._estimate(growth[row, : frames[row]]) for row in range(self.rows)]
+        estimates = [
+            self._estimate(growth[row, : frames[row]], state["run"][row])
+            for row in range(self.rows)
+        ]
         exponents, errors, symmetry, dimension = map(np.array, zip(*estimates, strict=True))
         variables = {
             "exponents": xr.Variable(("run", "index"), exponents),
@@ -85,16 +88,20 @@ class Lyapunov(Simulation, study="lyapunov"):
             "symmetry": categories(("run", "index"), symmetry, self.symmetries),
             "kaplan_yorke": xr.Variable("run", dimension),
         }
-        for name, last in self.system.split(self.system.present(state["run"])).items():
-            variables[name] = xr.Variable(("run", self.system.fields[name].dim), last)
+        for name, last in self.system.states(state["run"]).items():
+            variables[name] = xr.Variable(("run", self.system.state_fields[name].dim), last)
         if self.runs is None:
             variables = {name: values[0] for name, values in variables.items()}
         result = super().dataset(state, {}).drop_dims("time").assign(variables)
-        result.attrs |= {name: self.record[name] for name in ("count", "t_transient", "seed")}
-        del result.attrs["keep"], result.attrs["save_every"]
+        result.attrs |= {name: self.record[name] for name in ("count", "t_transient")}
+        result.attrs |= {} if "seed" in result.coords else {"seed": self.record["seed"]}
+        for name in ("keep", "save_every", "t_wave"):
+            result.attrs.pop(name, None)
+        if "wave" in result:  # which belongs to the last state, although there is no time
+            result = result.drop_vars("t_reached")
         return result.assign_coords(index=np.arange(self.count))
 
-    def _estimate(self, growth: Floats) -> tuple[Floats, Floats, Array, float]:
+    def _estimate(self, growth: Floats, run: Array) -> tuple[Floats, Floats, Array, float]:
         times, known = self.timeline.times()[: len(growth)], len(self.system.symmetries)
         first = int(np.searchsorted(times, self.record["t_transient"] * (1 - 1e-12)))
         symmetry = np.full(self.system.growth_size, self.symmetries.index("none"))
@@ -103,12 +110,11 @@ class Lyapunov(Simulation, study="lyapunov"):
             return missing, missing, symmetry[: self.count], np.nan
         exponents, errors = rates(times[first:], growth[first:])
         symmetry[:known] = np.arange(known)
-        # A state that keeps changing has one more neutral direction, along its own path. The
-        # length of the first symmetry's direction, which growth[0] follows, tells whether it does.
+        # A state that keeps changing has one more neutral direction, along its own path.
         nearest = known + int(np.argmin(np.abs(exponents[known:])))
         late = growth[(first + len(growth)) // 2 :, 0]
         slack = 3 * errors + 2 / (times[-1] - times[first])
-        if np.ptp(late) > 1e-6 and abs(exponents[nearest]) < slack[nearest]:
+        if self.system.is_changing(run, late) and abs(exponents[nearest]) < slack[nearest]:
             symmetry[nearest] = self.symmetries.index("time")
 
         neutral = (symmetry != self.symmetries.index("none")) & (np.abs(exponents) < slack)
@@ -125,15 +131,18 @@ def lyapunov(
 ) -> Lyapunov:
     """Check what the user asks for, and make the job."""
     base = simulation(setup, t_end, None, "frames", None)
+    setup["system"]["stepping"].update(base.system.suited_to(0))
     size, end = base.system.size, base.timeline.t_end
     wanted = most = base.system.dimension
-    if count is not None and (wanted := _checks.integer("count", count, 1, size)) > most:
-        _checks.warn(f"B never changes in these equations, so they have only {most} exponents")
+    if count is not None and (wanted := _checks.integer("count", count, 1, max(size, 6))) > most:
+        if count != 6:  # the default asks for nothing in particular
+            _checks.warn(f"a part of this state never changes, so there are only {most} exponents")
         wanted = most
     transient = end / 4 if t_transient is None else _checks.non_negative("t_transient", t_transient)
     if np.count_nonzero(base.timeline.times() >= transient) <= _BLOCKS:
         raise ValueError(f"t_transient = {transient:g} leaves too little of t_end = {end:g}")
-    _limits.require_memory("the tangent vectors", base.rows * wanted * size * 64, "lower count")
+    needed = 8 * base.rows * wanted * base.system.start(np.zeros(1), 0).itemsize
+    _limits.require_memory("the tangent vectors", needed, "lower count")
     own = {"count": wanted, "t_transient": transient, "seed": _checks.seed(seed)}
     job = Lyapunov(base.record | own | {"study": "lyapunov"})
     for row in range(job.rows):

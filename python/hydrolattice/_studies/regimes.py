@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from .._system.base import Rules
 from .._types import Complexes, Floats, Integers
 
 _SHAPED = ("steady", "travelling", "periodic", "quasi-periodic", "chaotic")
@@ -19,8 +20,6 @@ TRACKED_MODES = 8
 _MEAN, _SPREAD, _MEDIAN, _PEAK, _MODES = range(5)
 FEATURES = _MODES + 2 * TRACKED_MODES
 
-_FLAT = 1e-3  # the range of |A| over its maximum, in a uniform state
-_RIGID = 2e-3  # the change of the profile over its modulation, in a steady or travelling state
 _AT_REST = 1e-4  # droplets a time scale
 _RECURS = 0.05  # the mismatch after one period, over the size of the oscillation
 _LEAST_PERIODS = 2.5
@@ -65,15 +64,17 @@ def motion(
     interval: float,
     a_min: float,
     a_max: float,
-    noise: float = 1e-11,
+    rules: Rules = Rules(noise=1e-11),  # noqa: B008
     time_scale: float = 1.0,
 ) -> Verdict:
-    """The motion, as far as |A| shows it, from frames `interval` apart with relative `noise`."""
+    """The motion, as far as |A| shows it, from frames `interval` apart."""
     spread, duration = series[:, _SPREAD], (len(series) - 1) * interval
     at_rest = _AT_REST / time_scale
-    if a_max - a_min <= _FLAT * a_max or a_max < 1e-12:
+    if a_max < rules.nothing:
+        return Verdict("uniform", 0.0)
+    if a_max - a_min <= rules.flat * a_max:
         half = len(series) // 2
-        grows = spread[half:].max() > max(spread[:half].max(), noise * a_max**2)
+        grows = spread[half:].max() > max(spread[:half].max(), rules.noise * a_max**2)
         return Verdict("unsettled") if grows else Verdict("uniform", 0.0)
 
     tracked = np.ascontiguousarray(series[:, _MODES:]).view(complex)
@@ -81,7 +82,7 @@ def motion(
     profile = np.column_stack([series[:, :_MEDIAN], np.abs(tracked)])
     position = _position(tracked, modes, n)
     speed = (position[-1] - position[0]) / duration
-    if np.ptp(profile, axis=0).max() < _RIGID * spread.mean():
+    if np.ptp(profile, axis=0).max() < rules.rigid * spread.mean():
         if np.ptp(position) < at_rest * duration:
             return Verdict("steady", 0.0)
         if abs(speed) * duration >= 1:

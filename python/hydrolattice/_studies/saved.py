@@ -56,7 +56,8 @@ def _from_format_1(job: dict[str, Any]) -> Any:
     if kind == "sweep":
         setup["runs"] = len(system["mu"]) if job["several"] else None
         absent = np.flatnonzero(np.isnan(system["mu"])).tolist()
-        job["without"] = ["step_error"]
+        job |= {"control": "mu", "rings": {}, "is_paced": False}
+        job["without"] = ["step_error", "g0", "h0", "coherence"]
         return job | {"study": kind, "setup": setup, "values": job["mu"], "absent": absent}
     times = job["timeline"]
     job |= {"t_end": times["t_end"], "save_every": times["interval"], "keep": attributes["keep"]}

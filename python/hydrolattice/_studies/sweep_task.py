@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jobs.job import Update, Write
-from .._native import core
 from .._system import timeline
 from .._system.base import USELESS_STEP_ERROR, System, live
 from .._system.timeline import Timeline
 from .._types import Array, Floats
 from . import regimes
+from .coherence import STATES, coherence
 from .lyapunov import rates
 
 STATUSES = ("ok", "overflow", "stalled", "no exponent", "inaccurate", "not reached")
@@ -21,6 +21,7 @@ _PROBE_TIMES = {"periodic": 400.0, regimes.IRREGULAR: 2000.0}
 _SHORT_PROBE = 100.0
 _SECOND_PROBE = 1000.0  # to confirm a slow instability, which a transient can mimic
 _PROBE_FRAMES = 50
+_SAMPLES = 64  # frames of a round from which its coherence is found
 # A long probe is most of a step's work, so it ends at one of these frames if chaos is plain.
 _EARLY_FRAMES = (12, 25)
 _PLAIN_CHAOS = 2  # times the margin of a positive exponent
@@ -41,17 +42,28 @@ class Protocol:
     rounds: list[float]
     save_every: float
     window_frames: int
+    controls: Floats  # the system's control parameter at each step
+    is_paced: bool = False  # the times are in each step's own time scale
 
-    def timeline(self, stage: int) -> Timeline:
-        """Stage 0 settles; the stages after it measure."""
-        dt = self.system.fixed_step
+    def time_scale(self, index: int) -> float:
+        return self.system.time_scale_at(self.controls[index])
+
+    def lengths(self, index: int) -> list[float]:
+        """Of the stages of a step. Stage 0 settles; those after it measure."""
+        if not self.is_paced:
+            return [self.t_settle, *self.rounds]
+        frames = self.time_scale(index) / self.save_every
+        return [round(x * frames) * self.save_every for x in (self.t_settle, *self.rounds)]
+
+    def timeline(self, index: int, stage: int) -> Timeline:
+        dt, length = self.system.fixed_step, self.lengths(index)[stage]
         if stage == 0:
-            return timeline.plan(self.t_settle, None, dt, last_only=True)
-        return self.system.adapted(timeline.plan(self.rounds[stage - 1], self.save_every, dt))
+            return timeline.plan(length, None, dt, last_only=True)
+        return self.system.adapted(timeline.plan(length, self.save_every, dt))
 
     def probe_timeline(self, ring: Any) -> Timeline:
         dt = self.probing.fixed_step
-        interval = _probe_time(ring) * self.system.time_scale / _PROBE_FRAMES
+        interval = _probe_time(ring) * self.time_scale(ring["index"]) / _PROBE_FRAMES
         interval = max(1, round(interval / dt)) * dt if dt else interval
         return timeline.plan(interval * _PROBE_FRAMES, interval, dt)
 
@@ -61,15 +73,29 @@ class Protocol:
 
     @property
     def probing(self) -> System:
-        return self.system.with_tangents(1)
+        return self.system.probe
+
+    @property
+    def regimes(self) -> tuple[str, ...]:
+        return (*regimes.REGIMES[:-1], *self.system.own_regimes, regimes.REGIMES[-1])
 
     @property
     def first_stage(self) -> int:
         return 0 if self.t_settle else 1
 
     def record_type(self) -> np.dtype[Any]:
-        frames = max(self.timeline(1 + k).frames for k in range(len(self.rounds)))
-        integers = ("index", "stage", "probing", "motion", "shape", "failure")
+        slowest = int(np.argmax([self.system.time_scale_at(x) for x in self.controls]))
+        frames = max(self.timeline(slowest, 1 + k).frames for k in range(len(self.rounds)))
+        integers = (
+            "index",
+            "stage",
+            "probing",
+            "motion",
+            "shape",
+            "own_regime",
+            "oscillates",
+            "failure",
+        )
         return np.dtype(
             [
                 ("progress", float),
@@ -79,13 +105,14 @@ class Protocol:
                 ("growth", float, (_PROBE_FRAMES + 1,)),
                 ("modes", np.int64, (regimes.TRACKED_MODES,)),
                 ("features", float, (frames, regimes.FEATURES)),
+                ("samples", float, (_SAMPLES, 2 * self.system.n)),
             ]
         )
 
     def begin(self, ring: Any, stage: int) -> None:
         """Start a stage from the ring's present state."""
         ring["stage"], ring["probing"] = stage, 0
-        ring["run"] = self.measuring.start(ring["run"]["state"], 1)[0]
+        ring["run"] = self.measuring.restart(ring["run"], same_control=stage > self.first_stage)
         frame = self.system.present(np.atleast_1d(ring["run"]))
         ring["modes"] = regimes.strongest_modes(self.system.envelope(frame[0]))
 
@@ -93,9 +120,8 @@ class Protocol:
 @dataclass(frozen=True)
 class SweepTask:
     protocol: Protocol
-    values: Floats
     first_row: int
-    without: list[str]
+    widths: dict[str, int]  # how many numbers each output has at a step
 
     def __call__(self, state: Array, seconds: float) -> Update:
         state, end = state.copy(), time.monotonic() + seconds
@@ -121,7 +147,7 @@ class SweepTask:
         """For each row: itself, the number of its first new frame, the frames, and if it ended."""
         runs = state[field][rows]
         before = runs["cursor"]["frame"].copy()
-        system = system.select(rows, self.values[state["index"][rows]])
+        system = system.select(rows, self.protocol.controls[state["index"][rows]])
         frames, first, _ = system.advance(runs, times, seconds)
         state[field][rows] = runs
         after, ended = runs["cursor"]["frame"], ~live(runs, times)
@@ -131,18 +157,20 @@ class SweepTask:
         ]
 
     def _last(self, ring: Any) -> dict[str, Array]:
-        return self.protocol.system.split(self.protocol.system.present(np.atleast_1d(ring["run"])))
+        return self.protocol.system.states(np.atleast_1d(ring["run"]))
 
     def _record(self, ring: Any, row: int, writes: list[Write], **values: Any) -> None:
-        cell = (self.first_row + row) * len(self.values) + int(ring["index"])
-        for name, value in values.items():
-            array = np.array(value, ndmin=1)
-            if name not in self.without:
-                writes.append(Write(name, cell * array.size, array))
+        for name in values.keys() & self.widths:
+            array = np.ravel(values[name])
+            array = np.pad(array, (0, gap)) if (gap := self.widths[name] - array.size) else array
+            writes.append(Write(name, self._cell(ring, row) * array.size, array))
+
+    def _cell(self, ring: Any, row: int) -> int:
+        return (self.first_row + row) * len(self.protocol.controls) + int(ring["index"])
 
     def _run(self, state: Array, rows: Array, seconds: float, writes: list[Write]) -> None:
         protocol, stage = self.protocol, int(state["stage"][rows[0]])
-        times, n = protocol.timeline(stage), protocol.system.n
+        times, n = protocol.timeline(state["index"][rows[0]], stage), protocol.system.n
         system = protocol.measuring if stage else protocol.system
         for row, start, frames, ended in self._advance(system, state, rows, "run", times, seconds):
             ring = state[row]
@@ -150,10 +178,12 @@ class SweepTask:
                 modulus = system.envelope(frames)
                 series = regimes.features(modulus, ring["modes"])
                 ring["features"][start : start + len(frames)] = series
+                marks = _marks(times.frames) - start
+                inside = np.flatnonzero((marks >= 0) & (marks < len(frames)))
+                ring["samples"].view(complex)[inside] = system.oscillators(frames[marks[inside]])
                 place = start - (times.frames - protocol.window_frames)
                 if place + len(frames) > 0:
-                    cell = (self.first_row + row) * len(self.values) + int(ring["index"])
-                    offset = (cell * protocol.window_frames + max(place, 0)) * n
+                    offset = (self._cell(ring, row) * protocol.window_frames + max(place, 0)) * n
                     writes.append(Write("window", offset, modulus[max(-place, 0) :]))
             if failure := ring["run"]["cursor"]["failure"]:
                 self._record(ring, row, writes, status=failure, **self._last(ring))
@@ -167,22 +197,36 @@ class SweepTask:
         protocol, system, stage = self.protocol, self.protocol.system, int(ring["stage"])
         measured = {name: float(value) for name, value in system.bounds(ring["run"]).items()}
         series, extremes = ring["features"][: times.frames], (measured["a_min"], measured["a_max"])
-        scales = 30 * (1e-11 if system.fixed_step else system.stepping["tol"]), system.time_scale
+        noise = system.rules.noise + 30 * (1e-11 if system.fixed_step else system.stepping["tol"])
+        scales = system.rules._replace(noise=noise), protocol.time_scale(ring["index"])
         verdict = regimes.motion(
             series, ring["modes"], system.n, times.interval, *extremes, *scales
         )
         if verdict.motion in ("unsettled", regimes.IRREGULAR) and stage < len(protocol.rounds):
             protocol.begin(ring, stage + 1)
             return
-        measured |= {"t_run": protocol.t_settle + sum(protocol.rounds[:stage])}
+        measured |= {"t_run": sum(protocol.lengths(ring["index"])[: stage + 1])}
         measured |= {"t_measured": times.t_end, "speed": verdict.speed, "period": verdict.period}
         if (error := system.step_error(ring["run"])) is not None:
             measured["step_error"] = float(error)
-        self._record(ring, row, writes, **measured, **self._last(ring))
+        found = coherence(
+            ring["samples"].view(complex)[: len(_marks(times.frames))], system.rules.nothing
+        )
+        measured |= {
+            "h0": found.h0,
+            "g0": np.nan if np.isnan(found.g0).all() else float(np.nanmean(found.g0)),
+        }
+        self._record(
+            ring, row, writes, coherence=STATES.index(found.state), **measured, **self._last(ring)
+        )
         shape = "none" if verdict.motion == "uniform" else regimes.shape(series, *extremes)
+        own = system.own_regime(measured, verdict.motion)
+        ring["own_regime"] = protocol.regimes.index(own) if own else 0
+        ring["oscillates"] = measured["a_max"] >= system.rules.nothing
         ring["motion"] = regimes.MOTIONS.index(verdict.motion)
         ring["shape"] = regimes.SHAPES.index(shape)
-        ring["probe"], ring["probing"] = protocol.probing.start(ring["run"]["state"], 1)[0], 1
+        probing = protocol.probing.select(np.array([row]), protocol.controls[[ring["index"]]])
+        ring["probe"], ring["probing"] = probing.start(ring["run"]["state"], 1)[0], 1
 
     def _probe(self, state: Array, rows: Array, seconds: float, writes: list[Write]) -> None:
         """Follow one tangent vector along a copy of the state."""
@@ -191,12 +235,15 @@ class SweepTask:
         advanced = self._advance(protocol.probing, state, rows, "probe", times, seconds)
         for row, start, frames, ended in advanced:
             ring = state[row]
-            ring["growth"][start : start + len(frames)] = frames[:, -1]
+            ring["growth"][start : start + len(frames)] = protocol.system.stretching(
+                frames, oscillates=bool(ring["oscillates"])
+            )
             if not (estimate := _final_estimate(ring, times, ended)):
                 continue
             is_regular = regimes.MOTIONS[ring["motion"]] not in (regimes.IRREGULAR, "unsettled")
             if ring["probing"] == 1 and is_regular and regimes.may_grow(*estimate):
-                ring["probe"]["cursor"], ring["probing"] = np.zeros((), core.CURSOR), 2
+                ring["probing"] = 2
+                protocol.probing.rewind(ring["probe"])
             else:
                 self._conclude(ring, row, estimate, writes)
 
@@ -204,7 +251,8 @@ class SweepTask:
         exponent, error, duration = estimate
         motion = regimes.with_exponent(regimes.MOTIONS[ring["motion"]], exponent, error, duration)
         shape = regimes.SHAPES[ring["shape"]]
-        regime = regimes.REGIMES.index(motion if motion in regimes.REGIMES else f"{motion} {shape}")
+        name = motion if motion in regimes.REGIMES else f"{motion} {shape}"
+        regime = (motion != "unstable" and ring["own_regime"]) or self.protocol.regimes.index(name)
         names = {"motion": regimes.MOTIONS.index(motion), "shape": ring["shape"], "regime": regime}
         status = "no exponent" if np.isnan(exponent) else "ok"
         if (self.protocol.system.step_error(ring["run"]) or 0) > USELESS_STEP_ERROR:
@@ -212,11 +260,16 @@ class SweepTask:
         names["status"] = STATUSES.index(status)
         self._record(ring, row, writes, exponent=exponent, exponent_error=error, **names)
         ring["index"] += 1
-        ring["progress"] = ring["index"] / len(self.values)
+        ring["progress"] = ring["index"] / len(self.protocol.controls)
         if shape == "none":
             # A perfectly uniform state would stay so, however unstable the next value makes it.
             self.protocol.system.perturb(ring["run"]["state"])
         self.protocol.begin(ring, self.protocol.first_stage)
+
+
+def _marks(frames: int) -> Array:
+    """The frames of a round that are sampled."""
+    return np.unique(np.linspace(0, frames - 1, _SAMPLES).astype(int))
 
 
 def _probe_time(ring: Any) -> float:

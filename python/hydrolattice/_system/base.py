@@ -1,14 +1,14 @@
 """What a study may ask of a dynamical system. The amplitude equations and the lattice are two."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self, TypedDict
 
 import numpy as np
 
 from .._native import core, instruction_set
-from .._types import Array, Attributes, Floats
+from .._types import Array, Attributes, Complexes, Floats
 from .timeline import Timeline
 
 _BUFFER_BYTES = 1 << 22
@@ -43,6 +43,15 @@ class Parts(NamedTuple):
     attrs: Attributes
 
 
+class Rules(NamedTuple):
+    """How closely the envelope is known, for naming a state."""
+
+    flat: float = 1e-3  # its range over its maximum, in a uniform state
+    rigid: float = 2e-3  # its change over its modulation, in a steady or travelling state
+    noise: float = 0.0  # relative, beside the stepper's
+    nothing: float = 1e-12  # an envelope below this does not oscillate
+
+
 @dataclass(frozen=True, eq=False)
 class System(ABC):
     """Equations of motion for some runs, a row each, and the settings of their stepper."""
@@ -51,7 +60,9 @@ class System(ABC):
 
     kinds: ClassVar[dict[str, type["System"]]] = {}
     name: ClassVar[str]
-    control: ClassVar[str]  # the parameter that a sweep varies
+    is_paced: ClassVar[bool] = False  # its time scale depends on the control parameter
+    rules: ClassVar[Rules] = Rules()
+    own_regimes: ClassVar[tuple[str, ...]] = ()  # what `own_regime` may return
     symmetries: ClassVar[tuple[str, ...]]  # in the order of the core's `growth`
     observables: ClassVar[dict[str, str]]  # what `bounds` gives, a_min and a_max among them
 
@@ -97,6 +108,18 @@ class System(ABC):
         """The size of each droplet's oscillation."""
 
     @abstractmethod
+    def oscillators(self, frames: Floats) -> Complexes:
+        """The same with its phase."""
+
+    @abstractmethod
+    def controls(self, name: str, values: object) -> Floats:
+        """Checked values of the parameter that `select` takes, from the user's."""
+
+    @abstractmethod
+    def is_changing(self, runs: Array, lengths: Floats) -> bool:
+        """Whether a run moves along more than its symmetries; `lengths` are the first's."""
+
+    @abstractmethod
     def bounds(self, runs: Array) -> dict[str, Floats]:
         """The observables since the start, if the stepping keeps `statistics`."""
 
@@ -125,6 +148,45 @@ class System(ABC):
     def frame_size(self) -> int:
         """About how many numbers a frame has."""
         return self.size
+
+    @property
+    def state_fields(self) -> dict[str, Field]:
+        """What a study keeps of a state, from which another run can start."""
+        return self.fields
+
+    def states(self, runs: Array) -> dict[str, Array]:
+        return self.split(self.present(runs))
+
+    def time_scale_at(self, control: float) -> float:
+        return self.time_scale
+
+    def sampling(self, duration: float) -> float:
+        """The time between frames that follows the envelope over such a duration."""
+        return min(self.time_scale / 2, duration / 100)
+
+    def label_sweep(self, result: Parts, control: str, values: Floats) -> None:  # noqa: B027
+        """Add to a sweep's result what only this system has, given what `controls` returned."""
+
+    def own_regime(self, measured: Mapping[str, float], motion: str) -> str | None:
+        """A name that only this system has, from the observables and the profile's speed."""
+        return None
+
+    def restart(self, run: Any, *, same_control: bool) -> Any:
+        """The record of a run that goes on from where this one is, with its clock at 0."""
+        return self.start(run["state"], 1)[0]
+
+    def rewind(self, run: Any) -> None:
+        """Set a run's clock to 0, in place. Its tangent vectors go on."""
+        run["cursor"] = np.zeros((), core.CURSOR)
+
+    @property
+    def probe(self) -> Self:
+        """With the tangent vectors that give the largest exponent."""
+        return self.with_tangents(1)
+
+    def stretching(self, growth: Floats, *, oscillates: bool) -> Floats:
+        """Of the probe's frames, the logarithm that grows at that exponent."""
+        return growth[:, -1]
 
     def adapted(self, timeline: Timeline) -> Timeline:
         """As its stepper needs it."""
@@ -207,6 +269,14 @@ class System(ABC):
             "tangents lost": "a tangent vector or the state itself shrank to nothing",
         }
         return f"{cause[core.FAILURES[failure]]} at {when}; {self.remedy()}"
+
+
+def split_attributes(each: Sequence[Attributes]) -> tuple[Attributes, dict[str, Array]]:
+    """Of the parameters that all runs have: those they share, and arrays of the others."""
+    names = [name for name in each[0] if all(name in run for run in each)]
+    columns = {name: [run[name] for run in each] for name in names}
+    shared = {name: values[0] for name, values in columns.items() if len(set(values)) == 1}
+    return shared, {name: np.array(x) for name, x in columns.items() if name not in shared}
 
 
 def too_coarse(error: float, dt: float, where: str = "") -> str | None:

@@ -81,7 +81,9 @@ def is_in_si(result: xr.Dataset) -> bool:
 
 def last_frame(result: xr.Dataset, name: str) -> xr.Dataset:
     """The end of a run or of a sweep, by the dimensions of one variable."""
-    frame = result.isel({dim: -1 for dim in ("mu", "nu", "time") if dim in result[name].dims})
+    frame = result.isel(
+        {dim: -1 for dim in ("mu", "nu", "memory", "time") if dim in result[name].dims}
+    )
     if frame[name].isnull().any():
         raise ValueError(
             f"the last frame of {name} has gaps: it is masked, or its run failed or is unfinished; "

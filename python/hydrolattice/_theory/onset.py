@@ -109,6 +109,11 @@ class RingModel:
         """The frequency at onset or, without one, the rate of the drag."""
         return float(self.theory["omega"]) if self.theory["omega"] > 0 else 1.0
 
+    @property
+    def nu_c(self) -> float | None:
+        """Of an oscillatory onset."""
+        return float(self.theory["nu"]) if self.theory["omega"] > 0 else None
+
     def roots(self, memory: Floats) -> Array:
         return core.ring_eigenvalues(self.n, self.sites, 1 / memory)
 
@@ -133,11 +138,7 @@ class RingModel:
         return Hopf(**{name: value for name, value in vars(onset).items() if name != "kind"})
 
     def nu_from_mu(self, mu: Floats) -> Floats:
-        """ν = ν_c − ε², where ε = α / μ."""
-        nu_c = self.hopf().nu
-        if (mu <= (least := self.alpha / np.sqrt(nu_c))).any():
-            raise ValueError(f"mu must be above {least:.4g} on this ring, where nu reaches 0")
-        return nu_c - (self.alpha / mu) ** 2
+        return nu_from_mu(mu, self.hopf().nu, self.n)
 
     def mu_from_nu(self, nu: float) -> float:
         if nu >= (nu_c := self.hopf().nu):
@@ -145,6 +146,14 @@ class RingModel:
                 f"nu = {nu:g} is not past the onset at nu = {nu_c:.6g}, so it has no mu"
             )
         return float(self.alpha / np.sqrt(nu_c - nu))
+
+
+def nu_from_mu(mu: Floats, nu_c: float, n: int) -> Floats:
+    """ν = ν_c − ε², where ε = α / μ."""
+    alpha = 2 * np.pi / n
+    if (mu <= (least := alpha / np.sqrt(nu_c))).any():
+        raise ValueError(f"mu must be above {least:.4g} on this ring, where nu reaches 0")
+    return nu_c - (alpha / mu) ** 2
 
 
 def spectra(

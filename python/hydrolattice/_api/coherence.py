@@ -1,0 +1,103 @@
+"""The coherence of a run, as users meet it."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks
+from .._amplitude.system import AmplitudeSystem, pack
+from .._blas import single_threaded
+from .._jobs.job import categories
+from .._lattice import oscillation
+from .._lattice.system import LatticeSystem
+from .._results import describe
+from .._studies import coherence as study
+from .._system import gate
+from .._theory.equations import COEFFICIENTS
+from .._types import Complexes, Floats
+
+_NEED = "coherence needs a run over time and droplet"
+
+
+def _turning(run: xr.Dataset) -> Floats | None:
+    """d(phase)/dT at each frame, if the run says which equations it solves."""
+    given = run.attrs | {name: x.item() for name, x in run.coords.items() if not x.ndim}
+    if "B" not in run or not {"mu", "neighbors", *COEFFICIENTS} <= given.keys():
+        return None
+    record = {"n": run.sizes["droplet"], "neighbors": given["neighbors"], "stepping": {}}
+    system = AmplitudeSystem.of(record | {"coefficients": given, "mu": [given["mu"]]})  # type: ignore[arg-type]
+    a = run["A"].values.astype(complex)
+    rates = system.oscillators(system.rates(pack(a, run["B"].values)[:, None])[:, 0])
+    return np.asarray((rates * a.conj()).imag / (np.abs(a) ** 2 + 1e-300))
+
+
+def _phases(run: xr.Dataset) -> tuple[Complexes, Floats, Floats]:
+    """Of a run of amplitudes: A, its unwrapped phase, and how far each step of that is in doubt."""
+    a, turning = run["A"].values.astype(complex), _turning(run)
+    steps = np.diff(run["time"].values)[:, None]
+    expected = 0 if turning is None else steps * (turning[1:] + turning[:-1]) / 2
+    surprise = np.angle(a[1:] * a[:-1].conj() * np.exp(-1j * expected))
+    phase = np.angle(a[0]) + np.vstack([np.zeros(a.shape[1]), np.cumsum(expected + surprise, 0)])
+    return a, phase, np.abs(surprise)
+
+
+def _of_one_run(run: xr.Dataset) -> xr.Dataset:
+    if "A" in run:
+        (a, phase, doubt), nothing = _phases(run), AmplitudeSystem.rules.nothing
+    else:
+        run = oscillation.slow_motion(oscillation.in_ring_order(run))
+        phase, nothing = run["phase"].values, LatticeSystem.rules.nothing
+        a, doubt = run["swing"].values * np.exp(1j * phase), np.zeros(phase[1:].shape)
+        nothing *= run.attrs.get("length_scale", 1)
+    if np.isnan(a).any():
+        raise ValueError(f"{_NEED}, and this has gaps; select frames that are whole")
+    found, time = study.coherence(a, nothing), run["time"].values
+    both = found.has_phase[1:] & found.has_phase[:-1]
+    at_rest = found.has_phase.mean(axis=0) < 0.5
+    with np.errstate(invalid="ignore", divide="ignore"):
+        frequency = (np.diff(phase, axis=0) * both).sum(axis=0) / (np.diff(time) @ both)
+    if (is_lost := ~at_rest & ((doubt * both > 2.5).mean(axis=0) > 0.1)).any():
+        _checks.warn(f"the frames are too far apart for the frequency of {is_lost.sum()} droplets")
+    over = ("time", "droplet")
+    variables = {
+        "phase": (over, np.where(found.has_phase, phase, np.nan)),
+        "order": (over, found.order),
+        "frequency": ("droplet", np.where(at_rest | is_lost, np.nan, frequency)),
+        "at_rest": ("droplet", at_rest),
+        "g0": ("time", found.g0),
+        "h0": ((), found.h0),
+        "state": categories((), np.array(study.STATES.index(found.state)), study.STATES),
+    }
+    return xr.Dataset(variables, {"time": run["time"].variable, "droplet": run["droplet"].variable})
+
+
+@single_threaded()
+def coherence(run: xr.Dataset) -> xr.Dataset:
+    """Measure how the droplets' phases hold together, and tell a chimera from other states.
+
+    Args:
+        run: A run of either model, an ensemble of them, tracks, or any Dataset with a complex
+            A(time, droplet). Select the frames after the transient first.
+
+    Returns:
+        `phase` and the local `order` over (time, droplet); each droplet's mean angular `frequency`;
+        g0(time), the share of droplets whose phase is smooth; `h0`, the root of the share of pairs
+        that are locked; and the `state`: "coherent", "chimera" or "incoherent". A droplet `at_rest`
+        has no phase, and counts for nothing. If all are, the state is "at rest".
+    """
+    name = "A" if isinstance(run, xr.Dataset) and "A" in run else "x"
+    run = gate.accept(run, _NEED, name)
+    others = gate.require_dims(run[name], _NEED, "time", "droplet", only=False).dims[:-2]
+    if run.sizes["time"] < 2 or (np.diff(run["droplet"]) != 1).any():
+        raise ValueError(f"{_NEED}, with at least two frames and no droplet left out")
+
+    def over(part: xr.Dataset, dims: tuple[object, ...]) -> xr.Dataset:
+        if not dims:
+            return _of_one_run(part)
+        rows = [over(part.isel({dims[0]: k}), dims[1:]) for k in range(part.sizes[dims[0]])]
+        return xr.concat(rows, dims[0], data_vars="all", join="exact")
+
+    labels = {k: x.variable for k, x in run.coords.items() if set(x.dims) <= set(others)}
+    attrs = {name: x for name, x in run.attrs.items() if name not in describe("", {})}
+    return over(run, others).assign_coords(labels).assign_attrs(describe("coherence", attrs))

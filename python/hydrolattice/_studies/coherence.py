@@ -1,0 +1,75 @@
+"""Coherence of a ring of oscillators: Kemeth and others, Chaos 26 (2016) 094815."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array, Complexes, Floats
+
+STATES = ("coherent", "chimera", "incoherent", "at rest", "none")
+_RESTING = 0.01  # of the largest amplitude
+_ROUGH, _SMOOTH = 0.9, 0.2  # |1 − exp(i × the second difference of phase)|; 1.27 if random
+_DOMAIN = 0.1  # of the ring
+_MOST_CORRELATED = 1024
+
+
+class Coherence(NamedTuple):
+    has_phase: Array  # over (time, droplet), as is the local order
+    order: Floats
+    g0: Floats
+    h0: float
+    state: str
+
+
+def _about(values: Array, reach: int, twist: complex = 1) -> Array:
+    """The sum over each droplet and `reach` neighbours a side."""
+    return np.asarray(sum(np.roll(values, -k, 1) * twist**k for k in range(-reach, reach + 1)))
+
+
+def _longest_run(flags: Array) -> Array:
+    """In each row, round the ring."""
+    twice = np.hstack([flags, flags])
+    place = np.arange(1, twice.shape[1] + 1)
+    lengths = place - np.maximum.accumulate(np.where(twice, 0, place), axis=1)
+    return np.asarray(np.minimum(lengths.max(axis=1), flags.shape[1]))
+
+
+def _h0(z: Complexes) -> float:
+    """The root of the share of pairs whose correlation is 0.99 or more."""
+    z = z[:, :: -(-z.shape[1] // _MOST_CORRELATED)]
+    z = z[:, np.abs(z).mean(axis=0) > 0.5]  # those with a phase for most of the time
+    if (count := z.shape[1]) < 2 or len(z) < 2:
+        return np.nan
+    present = np.abs(z)
+    together = np.abs(z.conj().T @ z) >= 0.99 * np.maximum(present.T @ present, 1)
+    return float(np.sqrt((together.sum() - count) / (count * (count - 1))))
+
+
+def coherence(a: Complexes, nothing: float) -> Coherence:
+    """Of amplitudes over (time, droplet). One below `nothing` has no phase."""
+    size, n = np.abs(a), a.shape[1]
+    has_phase = size > np.maximum(nothing, _RESTING * size.max(axis=1, keepdims=True))
+    z: Array = np.where(has_phase, a, 0) / np.where(has_phase, size, 1)
+    # A uniform twist of phase, such as the carrier, is coherent.
+    untwist = np.exp(-1j * np.angle((np.roll(z, -1, 1) * z.conj()).sum()))
+    is_known = _about(has_phase, 1) == 3
+    curvature = np.where(is_known, np.abs(_about(z, 1, untwist) - 3 * z), 0)
+    reach = min(max(2, n // 64), (n - 1) // 2)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        order = np.where(
+            has_phase, np.abs(_about(z, reach, untwist)) / _about(has_phase, reach), np.nan
+        )
+        # The floor keeps a smooth state from being measured against its own round-off.
+        is_even = is_known & (curvature < 0.01 * max(curvature.max(), 1))
+        g0 = is_even.sum(axis=1) / is_known.sum(axis=1)
+    h0, moving = _h0(z), has_phase.any(axis=1)
+    if not moving[-1]:
+        return Coherence(has_phase, order, g0, h0, "at rest")
+    # No steep slope of phase, one jump of it, or a frozen pattern counts as an incoherent domain.
+    bend = is_known * np.abs(1 - np.roll(z, 1, 1) * np.roll(z, -1, 1) * z.conj() ** 2)
+    rough = np.median((_about(bend, 2)[moving] > 5 * _ROUGH).mean(axis=1))
+    smooth = np.median(_longest_run((is_known & (bend < _SMOOTH))[moving]))
+    state = "chimera" if smooth >= max(_DOMAIN * n, 3) else "incoherent"
+    return Coherence(
+        has_phase, order, g0, h0, "coherent" if rough < _DOMAIN or h0 > 0.95 else state
+    )
