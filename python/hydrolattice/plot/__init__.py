@@ -2,20 +2,24 @@
 
 from ._amplitudes import exponents, phase, snapshot, spacetime
 from ._any import result
+from ._droplets import coherence, envelope
 from ._lattice import animation, comparison, ring, trajectories
 from ._maps import scan, thresholds
 from ._orbits import branch, floquet
 from ._paper import paper_maps, paper_regimes, paper_stability, paper_sweep
-from ._sweeps import bounds, drift_bounds, states, sweep
+from ._sweeps import bifurcation, bounds, drift_bounds, states, sweep
 from ._theory import eigenvalues, kernel, kernel_fit, mode_thresholds, stability
 
 __all__ = [
     "animation",
+    "bifurcation",
     "bounds",
     "branch",
+    "coherence",
     "comparison",
     "drift_bounds",
     "eigenvalues",
+    "envelope",
     "exponents",
     "floquet",
     "kernel",

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from .._types import Floats
 from . import _common as common
 from ._common import BLUE, DROPLET, MODULUS, SLOW_TIME
+from ._droplets import envelope
 
 _RUN = "a run of the amplitude equations"
 
@@ -32,7 +33,9 @@ def draw_modulus(
 
 
 def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """|A| over droplet and time."""
+    """|A| over droplet and time; of a run of the lattice, its `envelope`."""
+    if isinstance(run, xr.Dataset) and "x" in run.data_vars:
+        return envelope(run, ax)
     run = common.require(run, _RUN, "A", over=("time", "droplet"))
     ax = common.axes_or_new(ax)
     common.colorbar(ax, draw_modulus(ax, run["A"]), MODULUS)
@@ -103,7 +106,8 @@ def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     result = common.require(result, "the result of lyapunov", "exponents", "error", over=over)
     ax = common.axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
-    against = "mu" if "run" in result.dims and "mu" in result.coords else "index"
+    varied = (x for x in ("mu", "nu") if "run" in result.dims and x in result.coords)
+    against = next(varied, "index")
     x, y, error, symmetry = xr.broadcast(
         result[against], result["exponents"], result["error"], result["symmetry"]
     )
@@ -112,5 +116,6 @@ def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         points = x.values[chosen], y.values[chosen], error.values[chosen]
         ax.errorbar(*points, fmt="o", markersize=4, color=colour, label=label)
     ax.set(xlabel=common.label_of(against), ylabel="Lyapunov exponent")
+    ax.locator_params(axis="x", integer=against == "index")
     ax.legend()
     return ax

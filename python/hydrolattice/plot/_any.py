@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._results import as_dataset
-from . import _amplitudes, _lattice, _maps, _orbits, _sweeps, _theory
+from . import _amplitudes, _droplets, _lattice, _maps, _orbits, _sweeps, _theory
 from . import _common as common
 
 Drawing = Callable[[xr.Dataset, Figure | None], Figure]
@@ -50,6 +50,7 @@ _DRAWINGS: dict[str, Drawing] = {
     "branch": _alone(_orbits.branch),
     "floquet": _alone(_orbits.floquet),
     "scan": _maps.scan_figure,
+    "coherence": _droplets.coherence,
     "comparison": _lattice.comparison,
     "lattice": _lattice.run_figure,
     "lattice_state": _lattice.run_figure,

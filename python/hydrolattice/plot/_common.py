@@ -19,7 +19,10 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#BBBBBB"
 
 MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"
+SWING = "swing $X_n$"
 _LABELS = {
+    "nu": r"dissipation $\nu$",
+    "memory": "memory $M$",
     "spacing": r"spacing $\delta$",
     "decay": "decay length $l$",
     "n": "droplets $N$",
@@ -35,6 +38,10 @@ _MOST_CELLS = 2000
 
 def label_of(name: object) -> str:
     return _LABELS.get(str(name), str(name).replace("_", " "))
+
+
+def unit(values: xr.DataArray) -> str:
+    return f" ({values.attrs['units']})" if "units" in values.attrs else ""
 
 
 def figure_or_new(

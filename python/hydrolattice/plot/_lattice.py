@@ -16,14 +16,11 @@ from .._system import gate
 from .._types import FilePath, Floats
 from . import _common as common
 from ._amplitudes import draw_modulus
-from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME
+from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME, unit
+from ._droplets import envelope
 
 _MOST_TRAJECTORIES = 200
 _BANDS = "bands: the range of each droplet's oscillation"
-
-
-def _unit(values: xr.DataArray) -> str:
-    return f" ({values.attrs['units']})" if "units" in values.attrs else ""
 
 
 def _spacing(run: xr.Dataset) -> float:
@@ -67,7 +64,7 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
             ax.plot(x["time"], middle, "," if note else "-", **style)
     ax.set_title(note, fontsize="small", loc="left")
     note = "" if magnify == 1 else f", displacements × {magnify:g}"
-    ax.set(xlabel=f"time $t${_unit(x['time'])}", ylabel=f"position $x_n${_unit(x)}{note}")
+    ax.set(xlabel=f"time $t${unit(x['time'])}", ylabel=f"position $x_n${unit(x)}{note}")
     ax.margins(x=0, y=0.02)
     return ax
 
@@ -88,7 +85,7 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
     )
     size = min(7, 400 / run.attrs["n"])
     (drops,) = ax.plot([], [], "o", color="black", markeredgecolor="white", ms=size)
-    common.colorbar(ax, band, f"wave $h${_unit(run['x'])}", shrink=0.7)
+    common.colorbar(ax, band, f"wave $h${unit(run['x'])}", shrink=0.7)
     ax.set(aspect="equal", xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     ax.set_axis_off()
 
@@ -112,7 +109,7 @@ def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) 
     ax = common.axes_or_new(ax, (5.5, 4.6))
     _ring_painter(run, h, ax)(x.values, h.values)
     if "time" in x.coords:
-        ax.set_title(f"$t = {float(x['time']):.6g}${_unit(x['time'])}")
+        ax.set_title(f"$t = {float(x['time']):.6g}${unit(x['time'])}")
     return ax
 
 
@@ -139,7 +136,7 @@ def animation(
             shown["time"].values, shown["x"].values, shown["h"].values, strict=True
         ):
             paint(x, h)
-            ax.set_title(f"t = {time:.6g}{_unit(shown['time'])}")
+            ax.set_title(f"t = {time:.6g}{unit(shown['time'])}")
             canvas.draw()  # type: ignore[no-untyped-call]
             picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
             images.append(
@@ -166,7 +163,13 @@ def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
     run = common.require(run, "a run of the lattice", "x").isel(run=0, missing_dims="ignore")
     has_wave, has_frames = _has_its_wave(run), run.sizes.get("time", 1) > 1
     figure = common.figure_or_new(figure, (12, 5.5) if has_wave and has_frames else (6.4, 4.8))
-    if has_wave and has_frames:
+    if has_wave and has_frames and "swing" in run:
+        figure.set_size_inches(15, 5.2)
+        left, middle, right = figure.subplots(1, 3)
+        trajectories(run, left)
+        envelope(run, middle)
+        ring(run, right)
+    elif has_wave and has_frames:
         left, right = figure.subplots(1, 2, width_ratios=(3, 2))
         trajectories(run, left)
         ring(run, right)
@@ -176,7 +179,7 @@ def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
         frame = run.isel(time=-1, missing_dims="ignore")
         x, ax = common.require(frame, "one frame", "x", over=("droplet",))["x"], figure.subplots()
         ax.plot(x["droplet"], x - _spacing(run) * x["droplet"], "o", color=BLUE, markersize=4)
-        ax.set(xlabel=DROPLET, ylabel=rf"displacement $x_n - n\delta${_unit(x)}")
+        ax.set(xlabel=DROPLET, ylabel=rf"displacement $x_n - n\delta${unit(x)}")
     return figure
 
 

@@ -1,5 +1,6 @@
-"""Plots of sweeps."""
+"""Plots of sweeps, of either model."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,19 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from .._api.equations import AmplitudeEquations
+from .._results import SimulationError
+from .._theory.equations import COEFFICIENTS
 from .._types import Floats
 from . import _common as common
 from ._amplitudes import draw_modulus
-from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME
+from ._common import BLUE, DROPLET, GREEN, MODULUS, RED, SLOW_TIME, SWING
 
 _NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
-_HUES = {
-    "steady": BLUE,
-    "travelling": common.GREEN,
-    "periodic": common.ORANGE,
-    "quasi-periodic": common.PURPLE,
-    "chaotic": RED,
-}
+_HUES = {"steady": BLUE, "travelling": GREEN, "periodic": common.ORANGE}
+_HUES |= {"quasi-periodic": common.PURPLE, "chaotic": "#B2182B"}
+_OF_THE_LATTICE = {"rest": "#F4F1E0", "rest with defects": "#C8B98A", "spacing defects": "#7A5C2E"}
+_OF_THE_LATTICE |= {"rotation": common.SKY, "solitary wave": "#5E3C99", "passing each other": "k"}
 
 
 def _regime_colours() -> dict[str, Any]:
@@ -31,48 +32,117 @@ def _regime_colours() -> dict[str, Any]:
         pure = np.array(to_rgb(hue))
         shades = {"modulated": pure, "dark": 0.55 * pure, "bright": 0.4 + 0.6 * pure}
         colours |= {f"{motion} {shape}": tuple(shade) for shape, shade in shades.items()}
-    return colours | {"unsettled": common.GREY, "unstable": "0.35", "none": "white"}
+    others = {"unsettled": common.GREY, "unstable": "0.35", "none": "white"}
+    return colours | _OF_THE_LATTICE | others
+
+
+def _control(result: object) -> str:
+    """The parameter that was swept."""
+    dims = result.dims if isinstance(result, xr.Dataset) else ()
+    return next((name for name in ("nu", "memory") if name in dims), "mu")
+
+
+def _of_one_ring(result: xr.Dataset, *names: str) -> xr.Dataset:
+    return common.require(
+        result, "the result of a sweep", "regime", *names, over=(_control(result),)
+    )
 
 
 def _abscissa(result: xr.Dataset) -> tuple[Floats, str]:
     mu_c = float(result["mu_c"]) if "mu_c" in result.coords else result.attrs.get("mu_c", 0)
-    if mu_c > 0:
+    if mu_c > 0 and "drift" not in result:
         return mu_c - result["mu"].values, r"$\mu_c - \mu$"
-    return result["mu"].values, r"$\mu$"
+    symbol = {"mu": r"$\mu$", "nu": r"$\nu$", "memory": "$M$"}[control := _control(result)]
+    return result[control].values, symbol
 
 
 def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -> Axes:
-    result = common.require(result, "the result of a sweep", "a_min", "regime", over=("mu",))
-    common.require(result, "the result of a sweep", f"{prefix}_min", f"{prefix}_max")
-    ax = common.axes_or_new(ax)
-    x, ax_label = _abscissa(result)
-    rising = np.diff(result["mu"].values, prepend=result["mu"].values[:1]) > 0
-    if len(x) > 1:
-        rising[0] = rising[1]
-    legs = ((~rising, BLUE, "o", r"$\mu$ falling"), (rising, RED, "x", r"$\mu$ rising"))
-    for leg, colour, marker, name in legs:
+    result, ax = _of_one_ring(result, f"{prefix}_min", f"{prefix}_max"), common.axes_or_new(ax)
+    (x, symbol), control = _abscissa(result), _control(result)
+    steps = np.diff(result[control].values)
+    rising = np.concatenate([steps[:1], steps]) > 0 if steps.size else np.zeros(1, bool)
+    both_ways = rising.any() and not rising.all()
+    legs = ((~rising, BLUE, "falling"), (rising, RED if both_ways else BLUE, "rising"))
+    for leg, colour, way in legs:
+        # Each marker points the way that the sweep goes.
+        marker = "><"[int((way == "rising") == ("-" in symbol or ax.xaxis_inverted()))]
         for bound in ("min", "max") if leg.any() else ():
             y = np.where(leg, result[f"{prefix}_{bound}"].values, np.nan)
-            shown = name if bound == "min" else None
-            ax.plot(x, y, color=colour, marker=marker, markersize=3.5, linewidth=1, label=shown)
-    if rising.any():
+            name = f"{common.label_of(control).split()[-1]} {way}" if bound == "min" else None
+            ax.plot(x, y, color=colour, marker=marker, markersize=4, linewidth=1, label=name)
+    if both_ways:
         ax.legend(fontsize="small")
     else:
         names = result["regime"].values
         for step in np.flatnonzero(names[1:] != names[:-1]):
             ax.axvline(x[step : step + 2].mean(), color="0.5", linestyle=":", linewidth=0.8)
-    ax.set(xlabel=ax_label, ylabel=label)
+    ax.set(xlabel=symbol, ylabel=label)
     return ax
 
 
 def bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The least and largest |A| of each step of a sweep. Dotted lines part the regimes."""
-    return _draw_bounds(result, ax, "a", f"bounds of {MODULUS}")
+    """The least and largest |A|, or swing, of each step of a sweep. Dotted lines part the regimes.
+
+    Args:
+        result: A sweep of one ring.
+        ax: Where to draw; by default a new figure.
+    """
+    is_lattice = "drift" in _of_one_ring(result)
+    return _draw_bounds(
+        result, ax, "a", f"bounds of the {SWING}" if is_lattice else f"bounds of {MODULUS}"
+    )
 
 
 def drift_bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The least and largest δB = B − ⟨B⟩ of each step of a sweep."""
+    """The least and largest δB = B − ⟨B⟩ of each step; of the lattice, those of the top speeds.
+
+    Args:
+        result: A sweep of one ring.
+        ax: Where to draw; by default a new figure.
+    """
+    if "drift" in _of_one_ring(result):
+        return _draw_bounds(result, ax, "v", "bounds of the top speeds")
     return _draw_bounds(result, ax, "db", r"bounds of $\delta B_n$")
+
+
+def _theory_of(result: xr.Dataset) -> xr.Dataset | None:
+    """The same sweep by the ring's amplitude equations, if it has any."""
+    given = result.attrs | {name: x.item() for name, x in result.coords.items() if not x.ndim}
+    mu = result["mu"].values[np.isfinite(result["mu"].values)]
+    if not mu.size or not given.get("mu_c", np.nan) >= 0 or "sigma1" not in given:
+        return None
+    with warnings.catch_warnings(action="ignore"):
+        equations = AmplitudeEquations(int(given["n"]), **{x: given[x] for x in COEFFICIENTS})
+        try:
+            return equations.sweep(mu, method="adaptive", tol=1e-6, t_window=0)
+        except SimulationError as error:
+            return error.result
+
+
+def bifurcation(
+    result: xr.Dataset, ax: Axes | None = None, *, theory: xr.Dataset | None = None
+) -> Axes:
+    """The bounds of the droplets' swing in a sweep, over those that the amplitude equations give.
+
+    Args:
+        result: A sweep of one lattice.
+        ax: Where to draw; by default a new figure.
+        theory: A sweep of the amplitude equations. By default one is run through the same μ.
+    """
+    result, ax = _of_one_ring(result, "drift"), common.axes_or_new(ax)
+    theory = _theory_of(result) if theory is None else _of_one_ring(theory, "db_min")
+    if theory is not None:
+        epsilon = 2 * np.pi / common.parameter(result, "n") / theory["mu"].values
+        nu = (
+            float(result["nu_c"] if "nu_c" in result else common.parameter(result, "nu_c"))
+            - epsilon**2
+        )
+        x = {"mu": theory["mu"].values, "nu": nu, "memory": 1 / nu}[_control(result)]
+        low, high = (2 * epsilon * theory[name].values for name in ("a_min", "a_max"))
+        label = r"amplitude equations, $2\varepsilon|A_n|$"
+        ax.fill_between(x, low, high, facecolor="0.88", edgecolor="0.55", label=label)
+    bounds(result, ax).legend(fontsize="small")
+    return ax
 
 
 def _few_ticks(ax: Axes) -> None:
@@ -81,84 +151,108 @@ def _few_ticks(ax: Axes) -> None:
 
 
 def _one_of_each_regime(result: xr.Dataset, most: int = 7) -> list[int]:
-    names = result["regime"].values
+    names, known = result["regime"].values, _regime_colours().keys() - {"none"}
     stretches = np.split(np.arange(len(names)), 1 + np.flatnonzero(names[1:] != names[:-1]))
-    middles = [
-        int(steps[len(steps) // 2])
-        for steps in stretches
-        if names[steps[0]] in _regime_colours().keys() - {"none"}
-    ]
+    middles = [int(steps[len(steps) // 2]) for steps in stretches if names[steps[0]] in known]
+    # If there is no room for all, those that are only passing go first.
+    passing = [step for step in middles if names[step] in ("unsettled", "unstable")]
+    middles = [step for step in middles if step not in passing[: max(0, len(middles) - most)]]
     spread = np.linspace(0, len(middles) - 1, min(most, len(middles))).round().astype(int)
     return [middles[k] for k in spread]
+
+
+def _profile(state: xr.Dataset) -> xr.DataArray:
+    """The envelope at the end or, of a dark state, when its dip is deepest."""
+    if "dark" in state["regime"].item() and "window" in state and "time" in state["window"].dims:
+        return state["window"].isel(time=int(np.argmin(state["window"].min("droplet").values)))
+    return abs(state["A" if "A" in state else "swing"])
 
 
 def sweep(
     result: xr.Dataset, figure: Figure | None = None, *, mu: Sequence[float] | None = None
 ) -> Figure:
-    """The paper's four panels: the bounds of |A| and δB, snapshots, and space-time windows.
+    """The paper's four panels: two kinds of bounds, snapshots, and space-time windows.
 
-    The steps nearest to the values in `mu` are shown; by default, one of each regime.
+    Args:
+        result: A sweep of one ring, by either model.
+        figure: Where to draw; by default a new one.
+        mu: The steps nearest to these values are shown; by default, one of each regime.
     """
-    result = common.require(result, "the result of a sweep", "a_min", "regime", over=("mu",))
-    steps = _one_of_each_regime(result)
+    result = _of_one_ring(result, "a_min", "a_max")
+    steps, is_lattice = _one_of_each_regime(result), "drift" in result
     if mu is not None:
-        steps = [int(np.argmin(np.abs(result["mu"].values - value))) for value in mu]
+        steps = [int(np.nanargmin(np.abs(result["mu"].values - value))) for value in mu]
     if len(steps) > len(_NUMERALS):
         raise ValueError(f"at most {len(_NUMERALS)} values of mu can be shown")
+    size, clock = (SWING, "time $t$") if is_lattice else (MODULUS, SLOW_TIME)
     has_window = "window" in result and {"time", "droplet"} <= set(result["window"].dims)
-    steps = steps if "A" in result and "droplet" in result["A"].dims else []
+    steps = (
+        steps
+        if "droplet" in result.get("swing" if is_lattice else "A", xr.DataArray()).dims
+        else []
+    )
     # Fixed margins: solving for the layout of two dozen axes takes longer than drawing them.
     figure = common.figure_or_new(figure, (13, 9.5 if has_window else 6), solve=False)
-    margins, split = {"left": 0.055, "right": 0.985}, 0.69 if has_window else 0.53
+    margins, split = {"left": 0.06, "right": 0.98}, 0.69 if has_window else 0.53
     top = figure.add_gridspec(1, 2, bottom=split, top=0.92, wspace=0.14, **margins)
     left, right = top.subplots(squeeze=False)[0]
-    bounds(result, left).set_title("(a)", loc="left", y=1)
+    (bifurcation if is_lattice else bounds)(result, left).set_title("(a)", loc="left", y=1)
     drift_bounds(result, right).set_title("(b)", loc="left", y=1)
     if not steps:
         return figure
-
     x, symbol = _abscissa(result)
     heights, gap = ((1, 2.3), 0.115) if has_window else ((1,), 0.17)
+    place = {"bottom": 0.115 if has_window else 0.09, "top": split - gap, "height_ratios": heights}
     lower = figure.add_gridspec(
-        len(heights),
-        len(steps),
-        bottom=0.115 if has_window else 0.09,
-        top=split - gap,
-        height_ratios=heights,
-        wspace=0.3,
-        hspace=0.27,
-        **margins,
+        len(heights), len(steps), wspace=0.35, hspace=0.27, **place, **margins
     )
-    grid = lower.subplots(squeeze=False)
+    grid, turn = lower.subplots(squeeze=False), np.sign(np.gradient(x)) if len(x) > 1 else [0]
     for column, (step, numeral) in enumerate(zip(steps, _NUMERALS, strict=False)):
-        state, ax = result.isel(mu=step), grid[0, column]
-        peak = float(state["a_max"])
-        left.annotate(numeral, (x[step], peak), (0, 5), textcoords="offset points", ha="center")
-        ax.plot(state["droplet"], abs(state["A"]), ".-", color=BLUE, markersize=4, linewidth=1)
-        title = f"({numeral}) {symbol} = {x[step]:.3g}\n{state['regime'].item()}"
-        ax.set(ylim=(0, 1.08 * np.nan_to_num(peak) or 1), xlabel=DROPLET)
-        ax.set_title(title, fontsize=9.5, y=1)
+        state, ax = result.isel({_control(result): step}), grid[0, column]
+        peak = float(np.nan_to_num(state["a_max"])) or 1
+        is_close = column and abs(x[step] - x[steps[column - 1]]) < 0.05 * np.ptp(x)
+        lift = 5 + 11 * bool(is_close and column % 2)
+        left.annotate(numeral, (x[step], peak), (0, lift), textcoords="offset points", ha="center")
+        ax.plot(state["droplet"], _profile(state), ".-", color=BLUE, markersize=4, linewidth=1)
+        way = {1: " →", -1: " ←"}.get(int(turn[step]), "") if np.ptp(turn) == 2 else ""
+        ax.set_title(
+            f"({numeral}) {symbol} = {x[step]:.4g}{way}\n{state['regime'].item()}",
+            fontsize=9.5,
+            y=1,
+        )
+        top_value = max(peak, 0.01 * float(result["a_max"].max()))  # a ring at rest stays dark
+        ax.set(ylim=(0, 1.08 * top_value), xlabel=DROPLET)
         _few_ticks(ax)
+        ax.set_yticks([0, top_value], ["0", f"{top_value:.2g}"], fontsize=9)
         if has_window:
-            cells = draw_modulus(grid[1, column], state["window"], peak)
+            ax = grid[1, column]
+            cells = draw_modulus(ax, state["window"], top_value)
             bar = figure.colorbar(
-                cells, grid[1, column].inset_axes((0, -0.2, 1, 0.035)), orientation="horizontal"
+                cells, ax.inset_axes((0, -0.2, 1, 0.035)), orientation="horizontal"
             )
-            bar.set_ticks([0, peak], labels=["0", f"{peak:.2g}"])
-            bar.set_label(MODULUS, labelpad=-9)
-            _few_ticks(grid[1, column])
+            bar.set_ticks([0, top_value], labels=["0", f"{top_value:.2g}"])
+            bar.set_label(size.split()[-1], labelpad=-9)
+            _few_ticks(ax)
             if column:
-                grid[1, column].set_yticks([])
-    left.margins(y=0.1)
-    grid[0, 0].set_ylabel(f"(c)  {MODULUS}")
+                ax.set_yticks([])
+    left.margins(y=0.12)
+    grid[0, 0].set_ylabel(f"(c)  {size}")
     if has_window:
-        grid[1, 0].set_ylabel(f"(d)  {SLOW_TIME} in the last window")
+        grid[1, 0].set_ylabel(f"(d)  {clock} in the last window")
     return figure
 
 
 def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = None) -> Axes:
-    """The regimes of a sweep of many rings, over μ and a parameter in which the rings differ."""
-    result = common.require(result, "a sweep of many rings", "regime", over=("mu", "ring"))
+    """The regimes of a sweep of many rings, over the swept parameter and one that they differ in.
+
+    Args:
+        result: From `hl.sweep`.
+        ax: Where to draw; by default a new figure.
+        against: That other parameter; by default the first of spacing, decay and amplitude that
+            tells all rings apart.
+    """
+    control = _control(result)
+    result = common.require(result, "a sweep of many rings", "regime", over=(control, "ring"))
     ax = common.axes_or_new(ax, (7, 5.5))
     if against is None:
         distinct = (
@@ -167,7 +261,7 @@ def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = 
             if name in result.coords and len(np.unique(result[name])) == result.sizes["ring"]
         )
         against = next(distinct, "ring")
-    names = result["regime"].transpose("mu", "ring").values
-    common.category_mesh(ax, result[against].values, result["mu"].values, names, _regime_colours())
-    ax.set(xlabel=common.label_of(against), ylabel=r"$\mu$")
+    cells = result[against].values, result[control].values, result["regime"].values
+    common.category_mesh(ax, *cells, _regime_colours())
+    ax.set(xlabel=common.label_of(against), ylabel=common.label_of(control))
     return ax
