@@ -4,9 +4,10 @@ import subprocess
 import sys
 import tempfile
 
-from .harness import seconds, table
+from .harness import peak_megabytes, seconds, table
 
 LINES = ("--help", "sweep", "sweep --n 41", "sweep --method adaptive", "scan", "figures")
+LINES += ("sweep --model lattice --mu 1.3:0.4:20",)
 
 
 def main(folder):
@@ -19,3 +20,9 @@ def main(folder):
 
     rows = [[f"`hydrolattice {line}`", min(timed(line), timed(line))] for line in LINES]
     table("Commands", ["command", "seconds"], rows)
+    code = (
+        "import hydrolattice as hl, numpy as np; hl.Ring(9, 1.6).sweep(mu=np.full({}, 3), out={!r})"
+    )
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        rows = [[k, peak_megabytes(code.format(k, f"{scratch}/{k}.nc"))] for k in (20, 200)]
+    table("A lattice sweep, streamed to a file", ["steps", "peak MB"], rows)

@@ -38,7 +38,10 @@ def step_counts(least, most, ratio):
 def ours(equations, mu, t_end, **options):
     def solve(start):
         a, b = start if len(start[0]) > 1 else (start[0][0], start[1][0])
-        run = equations.simulate(mu, t_end, initial=(a, b), keep="last", threads=1, **options)
+        try:
+            run = equations.simulate(mu, t_end, initial=(a, b), keep="last", threads=1, **options)
+        except hl.SimulationError:  # the search tries steps that are too long
+            return a * np.nan
         return run["A"].values[..., 0, :]
 
     return solve

@@ -1,7 +1,7 @@
 """The commands that start from a saved result: `resume`, `plot` and `export`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,21 +14,23 @@ Saved = Annotated[Path, Argument(help="A file written by hydrolattice.", metavar
 
 def resume(
     file: Saved,
+    level: o.Level,
     report: o.Report,
     work: o.Work,
     t_end: Annotated[float | None, Option(help="Extend a simulation to this time.")] = None,
-    mu: Annotated[str | None, Option(help=f"Extend a sweep. {o.VALUES}")] = None,
 ) -> None:
-    """Finish a stopped job, or extend a finished one."""
+    """Finish a stopped job, or extend a finished one: a run by --t-end, a sweep by more steps."""
     from . import inputs, outputs
 
     overwrite = report.overwrite
     drawing = (
         None if report.no_figure else outputs.figure_for(file, report.figure, overwrite=overwrite)
     )
-    more = None if mu is None else inputs.values("--mu", mu)
+    more: dict[str, Any] = {
+        k: inputs.values(f"--{k}", x) for k, x in vars(level).items() if x is not None
+    }
     with inputs.work(work) as options, outputs.resumable(file):
-        result = hl.resume(file, t_end=t_end, mu=more, **options)
+        result = hl.resume(file, t_end=t_end, **(options | more))
     outputs.report(result, report.json, file, drawing, overwrite)
 
 

@@ -15,7 +15,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .._version import __version__
-from . import amplitudes, files, lattice, studies
+from . import amplitudes, either, files, lattice, studies
 
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
@@ -82,8 +82,10 @@ def _register(command: Callable[..., None]) -> None:
     app.command()(guarded)
 
 
-_COMMANDS = (amplitudes.onset, amplitudes.simulate, amplitudes.sweep, lattice.lattice, studies.scan)
-for _command in (*_COMMANDS, studies.figures, files.plot, files.resume, files.export):
+_COMMANDS: list[Callable[..., None]] = [amplitudes.onset, amplitudes.simulate, lattice.lattice]
+_COMMANDS += [either.sweep, either.lyapunov, either.coherence, studies.scan, studies.figures]
+_COMMANDS += [files.plot, files.resume, files.export]
+for _command in _COMMANDS:
     _register(_command)
 
 

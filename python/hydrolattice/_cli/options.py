@@ -19,6 +19,7 @@ Neighbors = Annotated[int, ring(help="Half-width of the stencils.")]
 Exact = Annotated[
     bool, Option("--exact", help="Add the full lattice's threshold, which is slower.")
 ]
+Model = Annotated[str, Option(help="amplitudes, or lattice for the droplets themselves.")]
 Threads = Annotated[int | None, work(help="Threads to use.", show_default="all cores")]
 Tolerance = Annotated[float | None, stepping("--tol", help="Error of an adaptive step.")]
 Overwrite = Annotated[bool, output("--overwrite", help="Replace files that exist.")]
@@ -39,6 +40,13 @@ class Ring(Table):
     spacing: Annotated[str, ring(help="Their distance, in wavelengths.")] = "2.6"
     decay: Annotated[float | None, ring(help="Of the Bessel kernel.", show_default="2.6")] = None
     amplitude: Annotated[float | None, ring(help="Of that kernel.", show_default="0.1")] = None
+
+
+@dataclass
+class Level:
+    mu: Annotated[str | None, Option(help=VALUES, show_default="suited to the ring")] = None
+    nu: Annotated[str | None, Option(help="Or, for the lattice, the dissipation.")] = None
+    memory: Annotated[str | None, Option(help="Or its memory, 1/nu.")] = None
 
 
 @dataclass

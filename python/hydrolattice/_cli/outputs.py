@@ -169,7 +169,8 @@ def _text(value: Any, digits: int = 7) -> str:
     if isinstance(value, float):
         return f"{value + 0:.{digits}g}" if math.isfinite(value) else "-"
     if isinstance(value, list | np.ndarray):
-        return ", ".join(_text(each, digits) for each in value)
+        separator = "; " if np.ndim(value) > 1 else ", "
+        return separator.join(_text(each, digits) for each in value)
     return "-" if value is None else str(value)
 
 
@@ -180,7 +181,10 @@ def _lines(summary: Attributes, indent: str = "") -> Iterator[str]:
             yield indent + name
             yield from _lines(value, indent + "  ")
         elif isinstance(value, list) and value and isinstance(value[0], dict):
-            cells = [list(value[0]), *([_text(x, 4) for x in row.values()] for row in value)]
+            cells = [
+                list(value[0]),
+                *([_text(x, 6 if k == "speed" else 4) for k, x in row.items()] for row in value),
+            ]
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             yield ""
             for row in cells:

@@ -70,16 +70,31 @@ def _sweep(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "k_c", "nu_c", "mu_c", "method", "status")
     if "ring" in result.dims:
         return summary | {"rings": result.sizes["ring"], "regimes": _counts(result["regime"])}
+    if "drift" in result:
+        control, sizes = (
+            str(result["regime"].dims[0]),
+            ("a_min", "a_max", "v_max", "drift", "gap_min"),
+        )
+        motion = ("regime", "speed", "period", "exponent", "exponent_error", "coherence")
+        return summary | {"steps": _rows(result, control, *sizes, *motion)}
     steps = result.assign(below_mu_c=result.attrs["mu_c"] - result["mu"])
     bounds = ("a_min", "a_max", "db_min", "db_max")
-    motion = ("regime", "speed", "period", "exponent", "exponent_error")
-    return summary | {"steps": _rows(steps, "mu", "below_mu_c", *bounds, *motion)}
+    names = ("regime", "speed", "period", "exponent", "exponent_error")
+    return summary | {"steps": _rows(steps, "mu", "below_mu_c", *bounds, *names)}
 
 
 def _lyapunov(result: xr.Dataset) -> Attributes:
-    return _pick(result, "mu", "t_end") | {
-        name: result[name].values.tolist() for name in ("exponents", "error", "kaplan_yorke")
-    }
+    names = [
+        x for x in ("mu", "nu", "exponents", "error", "symmetry", "kaplan_yorke") if x in result
+    ]
+    return _pick(result, "mu", "nu", "t_end") | {x: result[x].values.tolist() for x in names}
+
+
+def _coherence(result: xr.Dataset) -> Attributes:
+    found = {"state": result["state"], "g0": result["g0"].mean("time"), "h0": result["h0"]}
+    found |= {"droplets_at_rest": result["at_rest"].sum("droplet")}
+    found |= {f"frequency_{x}": getattr(result["frequency"], x)("droplet") for x in ("min", "max")}
+    return {name: x.values.tolist() for name, x in found.items()}
 
 
 def _lattice(result: xr.Dataset) -> Attributes:
@@ -121,6 +136,7 @@ def _scan(result: xr.Dataset) -> Attributes:
 
 _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "amplitudes": _amplitudes,
+    "coherence": _coherence,
     "comparison": _comparison,
     "lattice": _lattice,
     "lyapunov": _lyapunov,

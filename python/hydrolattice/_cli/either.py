@@ -1,0 +1,134 @@
+"""The commands that serve both models: `sweep`, `lyapunov` and `coherence`."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Option
+
+import hydrolattice as hl
+
+from . import options as o
+from .files import Saved
+
+
+def _own_settings(
+    model: str, stepping: o.Stepping, level: o.Level, neighbors: int
+) -> dict[str, Any]:
+    """The options that this model takes. One that belongs to the other is refused."""
+    from .. import _checks
+
+    if _checks.choice("--model", model, ("amplitudes", "lattice")) == "amplitudes":
+        if level.nu is not None or level.memory is not None:
+            raise ValueError("--nu and --memory need --model lattice")
+        return dict(vars(stepping))
+    if (stepping.method, stepping.dt, stepping.propagator, neighbors) != (
+        "if_rk4",
+        None,
+        "auto",
+        1,
+    ):
+        raise ValueError(
+            "--method, --dt, --propagator and --neighbors belong to --model amplitudes"
+        )
+    settings = {"initial": stepping.initial, "save_every": stepping.save_every, "tol": stepping.tol}
+    return {name: x for name, x in settings.items() if x is not None}
+
+
+def sweep(
+    given: o.Ring,
+    level: o.Level,
+    stepping: o.Stepping,
+    output: o.Output,
+    work: o.Work,
+    model: o.Model = "amplitudes",
+    direction: Annotated[
+        str | None,
+        Option(help="down, up, or both to show hysteresis.", show_default="the order given"),
+    ] = None,
+    t_settle: Annotated[
+        float | None, Option(help="Time to settle at each step.", show_default="until named")
+    ] = None,
+    t_measure: Annotated[float | None, Option(help="Time to measure after that.")] = None,
+    t_end: Annotated[
+        float | None, Option(help="Or the whole time at each step; its last third is measured.")
+    ] = None,
+    neighbors: o.Neighbors = 1,
+) -> None:
+    """Lower mu step by step, and name the state at each step. Several spacings give a map."""
+    from .._amplitude.setup import default_mu
+    from .._api import equations, ring
+    from .._lattice.sweeps import control, default_control
+    from . import inputs, outputs
+
+    destination, rings = outputs.Destination("sweep", output), inputs.rings(given)
+    arguments = _own_settings(model, stepping, level, neighbors)
+    chosen = control({k: x and inputs.values(f"--{k}", x) for k, x in vars(level).items()})
+    shared: dict[str, Any] = {"model": model, "neighbors": neighbors}
+    study: Any = partial(hl.sweep, rings, **shared)
+    if inputs.values("--spacing", given.spacing).ndim:
+        if chosen is None:
+            raise ValueError("a sweep of several spacings needs --mu")
+    elif model == "lattice":
+        study = rings[0].sweep
+        chosen = chosen or default_control(ring.model_of(rings[0]), rings[0].threshold().mu)
+    else:
+        study = (lone := rings[0].amplitude_equations(neighbors)).sweep
+        chosen = chosen or ("mu", default_mu(equations.model_of(lone)))
+    arguments |= inputs.step_times(t_end, t_settle, t_measure)
+    arguments[chosen[0]] = inputs.ordered(chosen[1], direction)
+    destination.report(destination.run(study, work, **arguments))
+
+
+def lyapunov(
+    given: o.Ring,
+    level: o.Level,
+    stepping: o.Stepping,
+    output: o.Output,
+    work: o.Work,
+    model: o.Model = "amplitudes",
+    count: Annotated[int, Option(help="How many exponents; 0 for all.")] = 6,
+    t_end: Annotated[
+        float | None, Option(help="Length of the run.", show_default="2000; 20000 for the lattice")
+    ] = None,
+    t_transient: Annotated[
+        float | None, Option(help="Time that is left out at the start.", show_default="a quarter")
+    ] = None,
+    seed: Annotated[int, Option(help="Seed of the tangent vectors and of the noise.")] = 0,
+    neighbors: o.Neighbors = 1,
+) -> None:
+    """Find the largest Lyapunov exponents, by default at mu = 0.65."""
+    from . import inputs, outputs
+
+    destination, ring = outputs.Destination("lyapunov", output), inputs.ring(given)
+    arguments = _own_settings(model, stepping, level, neighbors)
+    if arguments.pop("save_every", None) or arguments.pop("propagator", "auto") != "auto":
+        raise ValueError("lyapunov takes no --save-every or --propagator")
+    levels: dict[str, Any] = {
+        k: inputs.values(f"--{k}", x) for k, x in vars(level).items() if x is not None
+    }
+    has_own = model == "lattice" and stepping.initial
+    arguments |= levels or ({} if has_own else {"mu": 0.65})
+    arguments |= {"count": count or None, "t_transient": t_transient, "seed": seed}
+    arguments |= {} if t_end is None else {"t_end": t_end}
+    study = ring.lyapunov if model == "lattice" else ring.amplitude_equations(neighbors).lyapunov
+    destination.report(destination.run(study, work, **arguments))
+
+
+def coherence(
+    file: Saved,
+    output: o.Output,
+    t_transient: Annotated[
+        float | None, Option(help="Time that is left out at the start.", show_default="half")
+    ] = None,
+) -> None:
+    """Measure the coherence of a saved run, and tell a chimera from other states."""
+    from .._system import gate
+    from . import outputs
+
+    destination = outputs.Destination("coherence", output)
+    run = gate.accept(hl.load(file), "coherence needs a run")
+    if "time" in run.dims:
+        start = float(run["time"][-1]) / 2 if t_transient is None else t_transient
+        run = run.sel(time=slice(start, None))
+    hl.save(result := hl.coherence(run), destination.data, overwrite=output.overwrite)
+    destination.report(result)
