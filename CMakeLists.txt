@@ -50,6 +50,9 @@ set(plain_sources
     cpp/support/polynomial.cpp
     cpp/theory/coefficients.cpp
     cpp/theory/envelope.cpp
+    cpp/theory/general_onset.cpp
+    cpp/theory/general_ring.cpp
+    cpp/theory/plain_ring.cpp
     cpp/theory/scan_point.cpp
     cpp/theory/sites.cpp
     cpp/theory/stability.cpp

@@ -32,10 +32,10 @@ Phi phi_functions(Complex z) {
     }
     return phi;
   }
-  const Complex inverse = std::conj(z) / std::norm(z);
+  const Complex reciprocal = inverse(z);
   phi[0] = z.real() < -50 ? 0.0 : std::exp(z);
   for (std::size_t k = 1; k < phi.size(); ++k)
-    phi[k] = times(phi[k - 1] - inverse_factorial[k - 1], inverse);
+    phi[k] = times(phi[k - 1] - inverse_factorial[k - 1], reciprocal);
   return phi;
 }
 

@@ -25,6 +25,26 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+// An operator's table from an array (2, order + 1, modes), or none from None.
+class Table {
+ public:
+  Table(const py::object& numbers, double circumference, Index modes = 0) {
+    if (numbers.is_none()) return;
+    const Input<double>& array = array_.emplace(numbers);
+    require(array.ndim() == 3 && array.shape(0) == 2 && array.shape(1) > 1 &&
+                array.shape(2) >= std::max<Index>(modes, 1),
+            "the operator's table is malformed");
+    table_ = {array.shape(1) - 1, array.shape(2), 2 * pi / circumference, array.data(0),
+              array.data(1)};
+  }
+
+  const OperatorTable* get() const { return array_ ? &table_ : nullptr; }
+
+ private:
+  std::optional<Input<double>> array_;
+  OperatorTable table_{};
+};
+
 // Settings come as a dict, and each struct of them lists its own names.
 template <class Settings>
 Settings read_by_name(const py::dict& given) {

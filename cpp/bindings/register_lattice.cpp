@@ -6,17 +6,23 @@ namespace {
 // Keeps alive the arrays that the problem points into.
 struct Lattice {
   Input<double> kernel, polynomials, correction;
+  Table table;
   LatticeProblem problem;
 
   explicit Lattice(const py::object& model)
       : kernel(model.attr("modes")),
         polynomials(model.attr("polynomials")),
-        correction(model.attr("correction")) {
+        correction(model.attr("correction")),
+        table(model.attr("table"), model.attr("circumference").cast<double>(), kernel.size()) {
     require(polynomials.ndim() == 2, "the window is malformed");
     const Gridding gridding{model.attr("grid").cast<Index>(), polynomials.shape(1),
                             polynomials.shape(0) - 1, polynomials.data(), correction.data()};
-    problem = {model.attr("n").cast<Index>(), model.attr("circumference").cast<double>(),
-               kernel.size(), kernel.data(), gridding};
+    problem = {model.attr("n").cast<Index>(),
+               model.attr("circumference").cast<double>(),
+               kernel.size(),
+               kernel.data(),
+               gridding,
+               table.get()};
     const bool fits = gridding.size >= 32 && gridding.size >= 2 * problem.modes &&
                       gridding.width <= 16 && gridding.degree >= 0 &&
                       correction.size() == problem.modes;
@@ -53,6 +59,7 @@ py::tuple advance_lattice(const py::object& model, const py::object& ramp, const
                  Column<double>(runs, "state", problem.state_size() * (1 + settings.tangents))[0],
                  Column<double>(runs, "growth", settings.growth_size())[0],
                  frames.mutable_data()};
+  require(settings.method != "dop853" || !problem.table, "DOP853 takes the paper's operator");
   if (settings.method != "dop853") {
     const Index size = HistoryLayout(problem, settings.tolerance).size() * (1 + settings.tangents);
     run.clock = Column<Clock>(runs, "clock")[0];

@@ -31,10 +31,12 @@ void register_orbit(py::module_& module) {
       .def_property_readonly("strength", &OrbitWave::strength)
       .def(
           "stiffness",
-          [](OrbitWave& wave, Index order) {
-            return to_array(wave.stiffness(order)).reshape({2 * order + 1, 2 * order + 1});
+          [](OrbitWave& wave, Index order, const py::object& numbers) {
+            const Table table(numbers, wave.circumference());
+            return to_array(wave.stiffness(order, table.get()))
+                .reshape({2 * order + 1, 2 * order + 1});
           },
-          "order"_a)
+          "order"_a, "table"_a)
       .def(
           "pairs",
           [](OrbitWave& wave, Index xi, Index order) {

@@ -40,9 +40,7 @@ py::array_t<double> with_envelope(const Input<double>& r, const Input<double>& f
   return result;
 }
 
-py::dict theory(Index n, const Input<double>& derivatives) {
-  const Theory result =
-      unlocked([&] { return weakly_nonlinear_theory(sites_of(Angles(n), derivatives)); });
+py::dict as_dict(const Theory& result) {
   return py::dict("kind"_a = result.kind, "wavenumber"_a = result.onset.wavenumber,
                   "nu"_a = result.onset.nu, "omega"_a = result.onset.omega,
                   "landau"_a = result.landau, "well_defined"_a = well_defined(result),
@@ -57,21 +55,23 @@ struct ScanRow {
   Coefficients coefficients;
 };
 
+using Names = std::vector<std::string>;
+
 // One call for a whole batch: threads of a scan lose time wherever they take turns at the GIL.
-py::array_t<ScanRow> scan(const Stencil& stencil, const Input<double>& derivatives,
-                          const std::vector<std::string>& kinds,
-                          const std::vector<std::string>& statuses) {
+template <class Point>
+py::array_t<ScanRow> scan_rows(const Stencil& stencil, py::ssize_t count, const Names& kinds,
+                               const Names& statuses, Point point) {
   const auto place = [](const std::vector<std::string>& names, std::string_view name) {
     const auto found = std::find(names.begin(), names.end(), name);
     require(found != names.end(), "a name is missing from its list");
     return found - names.begin();
   };
-  py::array_t<ScanRow> rows(derivatives.shape(1));
+  py::array_t<ScanRow> rows(count);
   const py::gil_scoped_release release;
   const Angles angles(stencil.n());
   const Symbols symbols(stencil);
   for (py::ssize_t k = 0; k < rows.size(); ++k) {
-    const auto [theory, status, mu_c, xi] = scan_point(sites_of(angles, derivatives, k), symbols);
+    const auto [theory, status, mu_c, xi] = point(angles, symbols, k);
     const auto [instability, wavenumber, nu, omega] = theory.onset;
     rows.mutable_data()[k] = {place(kinds, theory.kind),
                               place(statuses, status),
@@ -85,6 +85,67 @@ py::array_t<ScanRow> scan(const Stencil& stencil, const Input<double>& derivativ
   }
   return rows;
 }
+
+py::array_t<ScanRow> scan(const Stencil& stencil, const Input<double>& derivatives,
+                          const Names& kinds, const Names& statuses) {
+  const auto point = [&](const Angles& angles, const Symbols& symbols, py::ssize_t k) {
+    return scan_point(sites_of(angles, derivatives, k), symbols);
+  };
+  return scan_rows(stencil, derivatives.shape(1), kinds, statuses, point);
+}
+
+// `kernels` is (points, modes), and `tables` (points, 2, order + 1, modes).
+py::array_t<ScanRow> scan_operators(const Stencil& stencil, const Input<double>& kernels,
+                                    const Input<double>& tables, const Input<double>& circumference,
+                                    const Names& kinds, const Names& statuses) {
+  require(kernels.ndim() == 2 && tables.ndim() == 4 && tables.shape(1) == 2 &&
+              tables.shape(2) > 1 && tables.shape(0) == kernels.shape(0) &&
+              tables.shape(3) == kernels.shape(1) && circumference.size() == kernels.shape(0),
+          "the tables do not fit the kernels");
+  const auto point = [&](const Angles& angles, const Symbols& symbols, py::ssize_t k) {
+    const OperatorTable table{tables.shape(2) - 1, tables.shape(3),
+                              2 * pi / circumference.data()[k], tables.data(k, 0),
+                              tables.data(k, 1)};
+    if (!(std::abs(*kernels.data(k)) < 1e100)) return ScanPoint{Theory{"none"}, "bad kernel"};
+    if (table.fault()) return ScanPoint{Theory{"none"}, "bad operator"};
+    return scan_point(weakly_nonlinear_theory(GeneralRing(angles, kernels.data(k), table)),
+                      symbols);
+  };
+  return scan_rows(stencil, kernels.shape(0), kinds, statuses, point);
+}
+
+py::dict theory(Index n, const Input<double>& derivatives) {
+  return as_dict(
+      unlocked([&] { return weakly_nonlinear_theory(sites_of(Angles(n), derivatives)); }));
+}
+
+py::dict general_theory(Index n, double circumference, const Input<double>& kernel,
+                        const py::object& numbers) {
+  const Table table(numbers, circumference);
+  require(table.get() && table.get()->modes == kernel.size(), "the table does not fit the kernel");
+  return as_dict(unlocked([&] {
+    return weakly_nonlinear_theory(GeneralRing(Angles(n), kernel.data(), *table.get()));
+  }));
+}
+
+py::object operator_fault(const py::object& numbers) {
+  const Table table(numbers, 1);
+  const auto fault = table.get() ? table.get()->fault() : std::nullopt;
+  if (!fault) return py::none();
+  return py::dict("is_degenerate"_a = fault->is_degenerate, "mode"_a = fault->mode,
+                  "nu"_a = fault->nu);
+}
+
+// The operator at one nu, with the table that it points to.
+struct Response {
+  double nu;
+  Table table;
+
+  template <Complex (WaveOperator::*Function)(Complex, double) const>
+  Complex of(Complex s, double q) const {
+    return (WaveOperator{nu, table.get()}.*Function)(s, q);
+  }
+};
 
 // Fills (values, n/2 + 1, 3) with roots(value, wavenumber).
 template <class Roots3>
@@ -102,8 +163,7 @@ py::array_t<Complex> spectra(Index n, const Input<double>& values, Roots3 roots)
 py::array_t<Complex> ring_eigenvalues(Index n, const Input<double>& derivatives,
                                       const Input<double>& nu) {
   const Coupling c = coupling_of(sites_of(Angles(n), derivatives));
-  return spectra(n, nu,
-                 [&](double value, Index k) { return WaveOperator{value}.dispersion_roots(c, k); });
+  return spectra(n, nu, [&](double value, Index k) { return dispersion_roots(c, k, value); });
 }
 
 // The uniform state of the amplitude equations, and its stability.
@@ -143,14 +203,15 @@ void register_theory(py::module_& module) {
       .def(py::init<Index, Index>(), "n"_a, "neighbors"_a)
       .def("gradient", &Stencil::gradient, "j"_a)
       .def("laplacian", &Stencil::laplacian, "j"_a);
-  py::class_<WaveOperator>(module, "WaveOperator")
-      .def(py::init<double>(), "nu"_a)
-      .def_readonly_static("order", &WaveOperator::order)
-      .def("polynomial", &WaveOperator::polynomial, "q"_a)
-      .def("response", py::vectorize(&WaveOperator::response), "s"_a, "q"_a)
-      .def("response_by_s", py::vectorize(&WaveOperator::response_by_s), "s"_a, "q"_a)
-      .def("response_by_nu", py::vectorize(&WaveOperator::response_by_nu), "s"_a, "q"_a)
-      .def("response_bound", &WaveOperator::response_bound, "x"_a);
+  py::class_<Response>(module, "Response")
+      .def(py::init([](double nu, const py::object& table, double circumference) {
+             return Response{nu, Table(table, circumference)};
+           }),
+           "nu"_a, "table"_a, "circumference"_a)
+      .def("at", py::vectorize(&Response::of<&WaveOperator::response>), "s"_a, "q"_a)
+      .def("by_s", py::vectorize(&Response::of<&WaveOperator::response_by_s>), "s"_a, "q"_a)
+      .def("by_nu", py::vectorize(&Response::of<&WaveOperator::response_by_nu>), "s"_a, "q"_a);
+
   using State = const UniformState&;
   py::class_<UniformState>(module, "UniformState")
       .def(py::init([](const Input<Coefficients>& c, const Stencil& stencil) {
@@ -180,6 +241,10 @@ void register_theory(py::module_& module) {
       [](Index n, const Input<double>& h) { return representable(sites_of(Angles(n), h)); }, "n"_a,
       "derivatives"_a);
   module.def("theory", &theory, "n"_a, "derivatives"_a);
+  module.def("general_theory", &general_theory, "n"_a, "circumference"_a, "kernel"_a, "table"_a);
+  module.def("operator_fault", &operator_fault, "table"_a);
+  module.def("scan_operators", &scan_operators, "stencil"_a, "kernels"_a, "tables"_a,
+             "circumference"_a, "kinds"_a, "statuses"_a);
   module.def("ring_eigenvalues", &ring_eigenvalues, "n"_a, "derivatives"_a, "nu"_a);
   module.def("scan", &scan, "stencil"_a, "derivatives"_a, "kinds"_a, "statuses"_a);
 }

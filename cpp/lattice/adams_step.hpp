@@ -7,11 +7,16 @@
 
 #include <optional>
 
+#include "lattice/general_wave_step.hpp"
 #include "lattice/history.hpp"
 #include "lattice/sums.hpp"
-#include "lattice/wave_step.hpp"
 
 namespace hydrolattice::HL_ISA {
+
+inline std::unique_ptr<WaveStep> make_wave_step(const LatticeProblem& problem, const Sums& sums) {
+  if (problem.table) return std::make_unique<GeneralWaveStep>(problem, sums);
+  return std::make_unique<PlainWaveStep>(problem, sums);
+}
 
 class AdamsStep {
  public:
@@ -21,7 +26,7 @@ class AdamsStep {
         clock_(clock),
         sums_(sums),
         history_(history),
-        wave_(problem, sums),
+        wave_(make_wave_step(problem, sums)),
         extrapolated_(n_),
         curvature_(n_),
         slope_(layout.wave) {}
@@ -32,7 +37,7 @@ class AdamsStep {
     motion_ = motion_weights(1);
     motion_.x = polynomials_->predictor(motion_.x);
     motion_.v = polynomials_->predictor(motion_.v);
-    wave_.prepare(*polynomials_, clock_);
+    wave_->prepare(*polynomials_, clock_);
   }
 
   // The force and the source of a state, as the new value. Vector 0 must come first.
@@ -48,10 +53,8 @@ class AdamsStep {
     predict(values, from, to);
     find_source(vector, to, values[0] + n_);
     // The wave's error changes slowly and costs as much as its step, so it is seldom looked at.
-    const auto advance = clock_.unchanged <= 0 || clock_.unchanged % 3 == 0
-                             ? &WaveStep::take<true>
-                             : &WaveStep::take<false>;
-    const double wave_error = (wave_.*advance)(values, n_, from + 2 * n_, to + 2 * n_, nu);
+    const bool estimates = clock_.unchanged <= 0 || clock_.unchanged % 3 == 0;
+    const double wave_error = wave_->take(values, n_, from + 2 * n_, to + 2 * n_, nu, estimates);
     find_force(vector, to, values[0]);
     Pack largest{}, poison{};
     for (Index m = 0; m < n_; m += lanes) {
@@ -64,6 +67,8 @@ class AdamsStep {
     const double error = std::max(wave_error, clock_.step * lane_max(largest));
     return polynomials_->error_constant() * error + lane_sum(poison);
   }
+
+  bool has_left(double nu) const { return wave_->has_left(nu); }
 
   // The state at a fraction of the step that was last taken.
   void motion_at(double fraction, const double* from, double* x, double* v) {
@@ -82,7 +87,7 @@ class AdamsStep {
     }
   }
   void wave_at(double fraction, const double* from, double* wave) {
-    wave_.at(fraction, history_.values(0), n_, from + 2 * n_, wave);
+    wave_->at(fraction, history_.values(0), n_, from + 2 * n_, wave);
   }
 
  private:
@@ -147,7 +152,7 @@ class AdamsStep {
   const Clock& clock_;
   Sums& sums_;
   History& history_;
-  WaveStep wave_;
+  std::unique_ptr<WaveStep> wave_;
   std::optional<adams::Polynomials> polynomials_;
   Motion motion_{};
   AlignedVector<double> extrapolated_, curvature_, slope_;

@@ -64,8 +64,7 @@ class Multistep {
       }
       gaps.observe(now_, next_, end, clock_.step);
       commit(end);
-      const bool has_left = std::abs(nu - clock_.nu) * std::min(clock_.step, 1 / clock_.nu) > 0.03;
-      at_corner || has_left ? restart() : adapt(error);
+      at_corner || step_.has_left(nu) ? restart() : adapt(error);
     }
     publish(shown);
   }
@@ -80,7 +79,9 @@ class Multistep {
       const double* const given = run_.state + k * problem_.state_size();
       std::copy_n(given, n, vector(now_, k));
       std::copy_n(given + n, n, vector(now_, k) + n_);
-      sums_->read(given + 2 * n, vector(now_, k) + 2 * n_);
+      for (Index j = 0; j < layout_.order; ++j)
+        sums_->read(given + 2 * (n + j * problem_.modes),
+                    vector(now_, k) + 2 * n_ + j * layout_.wave);
     }
     clock_.gaps = {infinity, not_a_number};
     clock_.renormalised = -infinity;
@@ -198,7 +199,9 @@ class Multistep {
       GapWatch(problem_, now_, *run_.gaps).observe(now_, state, cursor_.time, later);
     }
     if (later > 0 || cursor_.time == clock_.time) {
-      sums_->write(state + 2 * n_, std::copy_n(state + n_, n, std::copy_n(state, n, run_.state)));
+      double* const waves = std::copy_n(state + n_, n, std::copy_n(state, n, run_.state));
+      for (Index j = 0; j < layout_.order; ++j)
+        sums_->write(state + 2 * n_ + j * layout_.wave, waves + 2 * j * problem_.modes);
       if (run_.keeps_slow) publish_slow(state, later);
     }
     if (now_ != history_.states()) std::copy(spare_.begin(), spare_.end(), history_.states());

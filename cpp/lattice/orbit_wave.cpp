@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <stdexcept>
 
-#include "theory/wave_operator.hpp"
-
 namespace hydrolattice {
 namespace {
 
@@ -99,14 +97,15 @@ Pairs OrbitWave::pairs(Index xi, Index order) {
   return result;
 }
 
-std::vector<Complex> OrbitWave::stiffness(Index order) {
+std::vector<Complex> OrbitWave::stiffness(Index order, const OperatorTable* table) {
   const Index size = 2 * order + 1, width = 2 * size - 1;
   const Pairs own = pairs(0, 2 * order);
   std::vector<Complex> curvature(width), matrix(size * size);
   for (std::size_t a = 0; a < own.q.size(); ++a) {
     const Complex* overlap = own.overlap.data() + a * width;
-    const Complex source = own.weight[a] * own.q[a] * own.q[a] * std::conj(overlap[2 * order]) *
-                           WaveOperator{motion_.nu}.response({0, own.frequency[a]}, own.q[a]);
+    const Complex source =
+        own.weight[a] * own.q[a] * own.q[a] * std::conj(overlap[2 * order]) *
+        WaveOperator{motion_.nu, table}.response({0, own.frequency[a]}, own.q[a]);
     for (Index l = 0; l < width; ++l) curvature[l] -= times(source, overlap[l]);
   }
   for (Index row = 0; row < size; ++row)

@@ -11,6 +11,7 @@
 
 #include "fft/fftw.hpp"
 #include "support/aligned.hpp"
+#include "theory/wave_operator.hpp"
 
 namespace hydrolattice {
 
@@ -33,13 +34,14 @@ class OrbitWave {
   OrbitWave(Index n, Index k, double circumference, std::vector<double> kernel, Motion motion,
             double cut);
 
+  double circumference() const { return 2 * pi / unit_; }
   // sum_j |H_j| q_j^2
   double strength() const { return strength_; }
   Pairs pairs(Index xi, Index order);
 
   // The product with the wave's curvature under a droplet, as a matrix on harmonics
   // -order .. order.
-  std::vector<Complex> stiffness(Index order);
+  std::vector<Complex> stiffness(Index order, const OperatorTable* table);
 
  private:
   struct Series {

@@ -31,16 +31,18 @@ struct Gridding {
   const double* correction;   // for each mode, one over the window's transform
 };
 
-// A state is the displacements from n delta, then the velocities, then the wave's share, which
-// starts with the w_j as (re, im) pairs.
+// A state is the displacements from n delta, then the velocities, then the w_j as (re, im) pairs,
+// then their time derivatives below the operator's order.
 struct LatticeProblem {
   Index n;
   double circumference;
   Index modes;
   const double* kernel;  // H_j
   Gridding gridding;
+  const OperatorTable* table = nullptr;  // none for the paper's operator
 
-  Index state_size() const { return 2 * n + 2 * modes * WaveOperator::order; }
+  Index order() const { return table ? table->order : 1; }
+  Index state_size() const { return 2 * n + 2 * modes * order(); }
   std::vector<double> sites() const;
   double wavenumber(Index j) const { return 2 * pi * static_cast<double>(j) / circumference; }
 
@@ -111,10 +113,13 @@ struct LatticeRun : LatticeStepping {
 // For the state and each tangent vector: x, v and the wave, then a ring of slots, each with a past
 // force and source.
 struct HistoryLayout {
-  Index n, wave, points;
+  Index n, wave, order, points;
 
   HistoryLayout(const LatticeProblem& problem, double tolerance)
-      : n(problem.padded_n()), wave(problem.wave_size()), points(most_points(tolerance)) {}
+      : n(problem.padded_n()),
+        wave(problem.wave_size()),
+        order(problem.order()),
+        points(most_points(tolerance)) {}
 
   // More points are more accurate, but stable only with shorter steps.
   static Index most_points(double tolerance) {
@@ -123,7 +128,7 @@ struct HistoryLayout {
   }
 
   Index slots() const { return points + 1; }
-  Index state_size() const { return 2 * n + wave * WaveOperator::order; }
+  Index state_size() const { return 2 * n + wave * order; }
   Index slot_size() const { return (n + wave) | 8; }  // an odd number of cache lines
   Index ring_size() const { return slots() * slot_size(); }
   Index size() const { return state_size() + ring_size(); }

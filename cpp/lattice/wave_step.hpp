@@ -1,4 +1,4 @@
-// The wave's share of a step: dw/dt = source - nu w, with the source a polynomial in time.
+// The wave's share of a step: P w = source, with the source a polynomial in time.
 #pragma once
 
 #include "lattice/history.hpp"
@@ -6,12 +6,30 @@
 
 namespace hydrolattice::HL_ISA {
 
+// Its weights integrate the operator at the clock's nu exactly. The sources lie `offset` into the
+// values, and what a ramp has changed since then is moved into the new one.
 class WaveStep {
  public:
-  WaveStep(const LatticeProblem& problem, const Sums& sums)
+  virtual ~WaveStep() = default;
+  virtual void prepare(const adams::Polynomials& polynomials, const Clock& clock) = 0;
+  // If it `estimates`, it returns the change of slope that the new source's departure from its
+  // extrapolation would make over the step.
+  virtual double take(const History::Values& values, Index offset, const double* from, double* to,
+                      double nu, bool estimates) = 0;
+  // The wave at a fraction of that step.
+  virtual void at(double fraction, const History::Values& values, Index offset, const double* from,
+                  double* to) = 0;
+  // Whether a ramp has gone so far that the method must start afresh to stay stable.
+  virtual bool has_left(double nu) const = 0;
+};
+
+// For P = d/dt + nu, where all modes share their weights.
+class PlainWaveStep final : public WaveStep {
+ public:
+  PlainWaveStep(const LatticeProblem& problem, const Sums& sums)
       : size_(problem.wave_size()), q_(sums.wavenumbers().data()) {}
 
-  void prepare(const adams::Polynomials& polynomials, const Clock& clock) {
+  void prepare(const adams::Polynomials& polynomials, const Clock& clock) override {
     polynomials_ = &polynomials;
     clock_ = &clock;
     const adams::Phi phi = adams::phi_functions(-clock.nu * clock.step);
@@ -21,11 +39,18 @@ class WaveStep {
     for (double& weight : weights_) weight *= clock.step;
   }
 
-  // The sources lie `offset` into the values. What a ramp has added to the clock's nu is moved
-  // into the new one. If it `Estimates`, it returns the change of slope that the new source's
-  // departure from its extrapolation would make over the step.
-  template <bool Estimates>
   double take(const History::Values& values, Index offset, const double* from, double* to,
+              double nu, bool estimates) override {
+    return estimates ? step<true>(values, offset, from, to, nu)
+                     : step<false>(values, offset, from, to, nu);
+  }
+
+  bool has_left(double nu) const override {
+    return std::abs(nu - clock_->nu) * std::min(clock_->step, 1 / clock_->nu) > 0.03;
+  }
+
+  template <bool Estimates>
+  double step(const History::Values& values, Index offset, const double* from, double* to,
               double nu) const {
     constexpr int count = Estimates || lanes == 8 ? 4 : 8;
     const adams::Weights& ahead = polynomials_->extrapolation();
@@ -67,7 +92,7 @@ class WaveStep {
   }
 
   void at(double fraction, const History::Values& values, Index offset, const double* from,
-          double* to) const {
+          double* to) override {
     const adams::Phi phi = adams::phi_functions(-clock_->nu * clock_->step * fraction);
     const adams::Weights weights = polynomials_->integral(phi, fraction);
     for (Index i = 0; i < size_; i += lanes) {

@@ -48,4 +48,6 @@ inline double times(double a, double b) { return a * b; }
 // |z|^2; std::norm may go by way of a square root.
 inline double squared(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
 
+inline Complex inverse(Complex z) { return std::conj(z) / squared(z); }
+
 }  // namespace hydrolattice

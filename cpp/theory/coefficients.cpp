@@ -6,37 +6,41 @@ namespace {
 constexpr Complex i{0, 1};
 
 // G(x; s) is the wave that a source exp(s t) H(x) leaves, and sums run over the droplets m.
-void add_coefficients(const Sites& s, Theory& theory) {
-  const WaveOperator wave{theory.onset.nu};
-  const CriticalTerms d = wave.critical_terms(s, theory.onset);
+template <class Ring>
+void add_coefficients(const Ring& ring, Theory& theory) {
+  const Angles& angles = ring.angles();
+  const CriticalTerms d = ring.critical_terms(theory.onset);
+  const auto sum = [&](int derivative, Complex s, auto weight) {
+    return ring.site_sum(derivative, theory.onset.nu, s, weight);
+  };
   const Index k = theory.onset.wavenumber;
-  const double alpha = s.angles.alpha();
+  const double alpha = angles.alpha();
   const Complex lambda = i * theory.onset.omega;
-  const auto a = [&](Index m) { return s.first_moment(m); };
-  const auto b = [&](Index m) { return s.second_moment(m); };
-  const auto a_sin = [&](Index m) { return a(m) * s.angles.sin(k * m); };
-  const auto a_cos = [&](Index m) { return a(m) * s.angles.cos(k * m); };
-  const auto b_cos = [&](Index m) { return b(m) * s.angles.cos(k * m); };
+  const auto a = [&](Index m) { return angles.first_moment(m); };
+  const auto b = [&](Index m) { return angles.second_moment(m); };
+  const auto a_sin = [&](Index m) { return a(m) * angles.sin(k * m); };
+  const auto a_cos = [&](Index m) { return a(m) * angles.cos(k * m); };
+  const auto b_cos = [&](Index m) { return b(m) * angles.cos(k * m); };
 
   // t_j = sum exp(-i j k m alpha) G'''(j lambda)
   const auto t = [&](Index j) {
-    const auto sine = [&](Index m) { return s.angles.sin(j * k * m); };
-    return -i * wave.site_sum(s, s.h3, static_cast<double>(j) * lambda, sine);
+    const auto sine = [&](Index m) { return angles.sin(j * k * m); };
+    return -i * sum(3, static_cast<double>(j) * lambda, sine);
   };
   const Complex t1 = t(1), t2 = t(2);
   // Equation (35): sum a_m [exp(-i k m alpha) G'''(lambda) - G'''(0)]
-  const Complex coupling = wave.site_sum(s, s.h3, lambda, a_cos) - wave.site_sum(s, s.h3, 0, a);
+  const Complex coupling = sum(3, lambda, a_cos) - sum(3, 0, a);
 
   // Equation (39a) over sigma_0, and (39b) over b_0. The sums are those of equation (20).
   Coefficients& c = theory.coefficients;
-  c.c_g = -i * wave.site_sum(s, s.h2, lambda, a_sin) / alpha / d.sigma0;
+  c.c_g = -i * sum(2, lambda, a_sin) / alpha / d.sigma0;
   c.sigma1 = d.sigma1 / d.sigma0;
   c.sigma2 = d.sigma2 / d.sigma0;
   c.gamma1 = coupling / d.sigma0;
-  c.d1 = wave.site_sum(s, s.h2, lambda, b_cos) / d.sigma0;
+  c.d1 = sum(2, lambda, b_cos) / d.sigma0;
   c.gamma2 = -std::conj(coupling) / d.b0;
   c.gamma3 = 2 * t1.real() / alpha / d.b0;  // equation (36)
-  c.d2 = wave.site_sum(s, s.h2, 0, b).real() / d.b0;
+  c.d2 = sum(2, 0, b).real() / d.b0;
 
   // The coefficient of equation (7a). It has the second harmonic w and the drift, which sigma_2
   // drops as O(alpha).
@@ -45,19 +49,23 @@ void add_coefficients(const Sites& s, Theory& theory) {
       c.sigma2 - (w * (t2 + std::conj(t1) - t1) + alpha * c.gamma3 * d.drift_response) / d.sigma0;
 }
 
-}  // namespace
-
-Theory weakly_nonlinear_theory(const Sites& sites) {
+template <class Ring>
+Theory theory_of(const Ring& ring) {
+  // In the order of Instability.
+  constexpr std::string_view kinds[] = {"subcritical", "geometric", "rotation", "stable",
+                                        "buckling",    "sloshing",  "unstable"};
   Theory theory;
-  theory.onset = WaveOperator::onset(sites);
-  const Instability instability = theory.onset.instability;
-  if (instability == Instability::geometric) theory.kind = "geometric";
-  if (instability == Instability::rotation) theory.kind = "rotation";
-  if (instability == Instability::hopf) {
-    add_coefficients(sites, theory);
-    theory.kind = theory.landau.real() > 0 ? "supercritical" : "subcritical";
-  }
+  theory.onset = ring.onset();
+  theory.kind = kinds[static_cast<int>(theory.onset.instability)];
+  if (theory.onset.instability == Instability::hopf && theory.onset.nu > 0)
+    add_coefficients(ring, theory);
+  if (theory.landau.real() > 0) theory.kind = "supercritical";
   return theory;
 }
+
+}  // namespace
+
+Theory weakly_nonlinear_theory(const Sites& sites) { return theory_of(PlainRing{sites}); }
+Theory weakly_nonlinear_theory(const GeneralRing& ring) { return theory_of(ring); }
 
 }  // namespace hydrolattice

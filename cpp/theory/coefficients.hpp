@@ -3,7 +3,8 @@
 
 #include <string_view>
 
-#include "theory/wave_operator.hpp"
+#include "theory/general_ring.hpp"
+#include "theory/plain_ring.hpp"
 
 namespace hydrolattice {
 
@@ -36,5 +37,6 @@ struct Theory {
 };
 
 Theory weakly_nonlinear_theory(const Sites& sites);
+Theory weakly_nonlinear_theory(const GeneralRing& ring);
 
 }  // namespace hydrolattice

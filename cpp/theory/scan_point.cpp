@@ -42,12 +42,16 @@ bool analysable(const Coefficients& c) {
 
 ScanPoint scan_point(const Sites& sites, const Symbols& symbols) {
   if (!representable(sites)) return {Theory{"none"}, "bad kernel"};
-  Theory theory = weakly_nonlinear_theory(sites);
+  return scan_point(weakly_nonlinear_theory(sites), symbols);
+}
+
+ScanPoint scan_point(Theory theory, const Symbols& symbols) {
   const bool sound = well_defined(theory);
   if (!sound || theory.kind != "supercritical") {
     theory.coefficients = Theory{}.coefficients;
+    const bool has_none = theory.kind == "stable" || theory.kind == "unstable";
     if (!sound) theory.kind = "none";
-    return {theory, !sound ? "degenerate" : theory.kind == "stable" ? "no onset" : theory.kind};
+    return {theory, !sound ? "degenerate" : has_none ? "no onset" : theory.kind};
   }
   const Coefficients& c = theory.coefficients;
   if (!c.has_uniform_state()) return {theory, "no uniform state"};

@@ -20,5 +20,6 @@ struct ScanPoint {
 };
 
 ScanPoint scan_point(const Sites& sites, const Symbols& symbols);
+ScanPoint scan_point(Theory theory, const Symbols& symbols);
 
 }  // namespace hydrolattice

@@ -17,7 +17,7 @@ Index reach(const Sites& sites) {
   Index last = 0;
   for (Index m = 1; m <= sites.n() / 2; ++m) {
     strongest = std::max(strongest, std::abs(sites.h2[m]));
-    if (std::abs(sites.h2[m]) * sites.second_moment(m) > 1e-20 * strongest) last = m;
+    if (std::abs(sites.h2[m]) * sites.angles.second_moment(m) > 1e-20 * strongest) last = m;
   }
   return last;
 }
@@ -49,7 +49,7 @@ Coupling coupling_of(const Sites& sites) {
     gaps_by_transform(sites, result.gap);
   } else {
     for (Index m = last; m >= 1; --m) {
-      const double weight = sites.multiplicity(m) * sites.h2[m];
+      const double weight = sites.angles.multiplicity(m) * sites.h2[m];
       for (Index k = 1, angle = m; k <= n / 2; ++k, angle += angle + m < n ? m : m - n)
         result.gap[k] += weight * sites.angles.versine(angle);
     }

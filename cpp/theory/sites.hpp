@@ -18,6 +18,21 @@ class Angles {
   double versine(Index j) const { return versine_[within_turn(j)]; }
   double cos(Index j) const { return 1 - versine(j); }
 
+  bool is_opposite(Index m) const { return 2 * m == n(); }
+  double multiplicity(Index m) const { return m == 0 || is_opposite(m) ? 1 : 2; }
+
+  // a_m and b_m of equation (19).
+  double first_moment(Index m) const { return is_opposite(m) ? 0 : static_cast<double>(m); }
+  double second_moment(Index m) const { return 0.5 * static_cast<double>(m * m); }
+
+  // The sum over the whole ring of a term that is even in m, far sites first.
+  template <class Term>
+  auto sum(Term term) const {
+    decltype(term(0)) total = 0;
+    for (Index m = n() / 2; m >= 0; --m) total += multiplicity(m) * term(m);
+    return total;
+  }
+
  private:
   Index within_turn(Index j) const { return j < n_ ? j : j % n_; }
 
@@ -31,19 +46,9 @@ struct Sites {
   const double *h2, *h3, *h4;
 
   Index n() const { return angles.n(); }
-  bool is_opposite(Index m) const { return 2 * m == n(); }
-  double multiplicity(Index m) const { return m == 0 || is_opposite(m) ? 1 : 2; }
-
-  // a_m and b_m of equation (19).
-  double first_moment(Index m) const { return is_opposite(m) ? 0 : static_cast<double>(m); }
-  double second_moment(Index m) const { return 0.5 * static_cast<double>(m * m); }
-
-  // The sum over the whole ring of a term that is even in m, far sites first.
   template <class Term>
   double sum(Term term) const {
-    double total = 0;
-    for (Index m = n() / 2; m >= 0; --m) total += multiplicity(m) * term(m);
-    return total;
+    return angles.sum(term);
   }
 };
 

@@ -1,60 +1,67 @@
-// The wave's operator P in  P h = sum_m H(x - x_m),  equation (26b) of arXiv:2010.12655, and all
-// that depends on its form. This one is that of equation (2b): P = d/dt + nu.
+// The wave's operator P in  P h = sum_m H(x - x_m),  equation (26b) of arXiv:2010.12655.
 #pragma once
 
-#include <array>
+#include <algorithm>
+#include <optional>
+#include <vector>
 
-#include "theory/sites.hpp"
+#include "support/numbers.hpp"
 
 namespace hydrolattice {
 
-enum class Instability { hopf, geometric, rotation, none };
+// On exp(s t + i q x), with q = mode * unit:  P = sum_j (constant_j + nu slope_j) s^j.
+// Both arrays are (order + 1, modes).
+struct OperatorTable {
+  Index order, modes;
+  double unit;
+  const double *constant, *slope;
 
-struct LinearOnset {
-  Instability instability;
-  Index wavenumber = 0;
-  double nu = not_a_number, omega = not_a_number;
+  double by_nu(Index j, Index mode) const { return slope[j * modes + mode]; }
+  double at(Index j, Index mode, double nu) const {
+    return constant[j * modes + mode] + nu * by_nu(j, mode);
+  }
+
+  struct Fault {
+    bool is_degenerate;  // the leading coefficient vanishes; otherwise a wave does not decay
+    Index mode;
+    double nu;
+  };
+  // The first that any nu > 0 has.
+  std::optional<Fault> fault() const;
 };
 
-// The terms of equations (39) that follow from the dispersion relation D, equation (4).
-struct CriticalTerms {
-  Complex sigma0, sigma1;   // dD/dlambda and dD/dnu at (k_c, i omega_c)
-  Complex sigma2;           // the cubic term
-  double b0;                // dD/dlambda at (0, 0)
-  Complex second_harmonic;  // D at (2 k_c, 2 i omega_c)
-  Complex drift_response;   // -d/ds of the sum of exp(-i k_c m alpha) G'''(m delta; s) there
-};
-
+// At one nu. Without a table it is that of equation (2b): P = d/dt + nu.
 struct WaveOperator {
-  // Its share of a state: for each mode, the wave and its time derivatives below this order.
-  static constexpr Index order = 1;
-
   double nu;
+  const OperatorTable* table = nullptr;
 
-  // P on exp(s t + i q x), by powers of s.
-  std::array<double, order + 1> polynomial(double /* q */) const { return {nu, 1}; }
+  struct Value {
+    Complex p, by_s, by_nu;
+  };
 
-  // 1 / P, its derivatives, and its largest size where Re s >= x.
-  Complex response(Complex s, double /* q */) const { return std::conj(nu + s) / squared(nu + s); }
-  Complex response_by_s(Complex s, double q) const { return -std::pow(response(s, q), 2); }
-  Complex response_by_nu(Complex s, double q) const { return response_by_s(s, q); }
-  double response_bound(double x) const { return 1 / (nu + x); }
-
-  // The rate of number j of the state's share, given that number of the source.
-  void rate(Index j, double source, const double* wave, double* rates) const {
-    rates[j] = source - nu * wave[j];
+  Value of_mode(Complex s, Index mode) const {
+    if (!table) return {nu + s, 1, 1};
+    Value sum{};
+    for (Index j = table->order; j >= 0; --j)
+      sum = {times(sum.p, s) + table->at(j, mode, nu), times(sum.by_s, s) + sum.p,
+             times(sum.by_nu, s) + table->by_nu(j, mode)};
+    return sum;
+  }
+  Value at(Complex s, double q) const {
+    return of_mode(
+        s, table ? std::min<Index>(std::lround(std::abs(q) / table->unit), table->modes - 1) : 0);
   }
 
-  // sum_m weight(m) G(m delta; s), where G is the wave that a source exp(s t) h leaves.
-  template <class Weight>
-  Complex site_sum(const Sites& sites, const double* h, Complex s, Weight weight) const {
-    return response(s, 0) * sites.sum([&](Index m) { return weight(m) * h[m]; });
+  // 1 / P, and its derivatives.
+  Complex response(Complex s, double q) const { return inverse(at(s, q).p); }
+  Complex response_by_s(Complex s, double q) const {
+    const Value value = at(s, q);
+    return -times(value.by_s, inverse(times(value.p, value.p)));
   }
-
-  // The roots of D for wavenumber k, and the first to cross as the memory 1 / nu grows.
-  std::array<Complex, 2 + order> dispersion_roots(const Coupling& coupling, Index k) const;
-  static LinearOnset onset(const Sites& sites);
-  CriticalTerms critical_terms(const Sites& sites, const LinearOnset& onset) const;
+  Complex response_by_nu(Complex s, double q) const {
+    const Value value = at(s, q);
+    return -times(value.by_nu, inverse(times(value.p, value.p)));
+  }
 };
 
 }  // namespace hydrolattice

@@ -22,4 +22,5 @@ from ._orbit.threshold import LatticeThreshold as LatticeThreshold
 from ._results import SimulationError as SimulationError
 from ._theory.equations import Threshold as Threshold
 from ._theory.onset import Onset as Onset
+from ._theory.operator import WaveOperator as WaveOperator
 from ._version import __version__ as __version__

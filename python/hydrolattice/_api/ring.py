@@ -29,6 +29,7 @@ from .._studies.sweep import Times, sweep
 from .._system.timeline import plan
 from .._theory.equations import EquationsModel
 from .._theory.onset import Onset, RingModel, spectra
+from .._theory.operator import WaveOperator
 from .._types import FilePath
 from . import equations as equations_api
 from .equations import AmplitudeEquations, Initial
@@ -48,15 +49,18 @@ class Ring:
     n: int = 40
     spacing: float = 2.6
     kernel: Kernel = field(default_factory=BesselKernel)
+    operator: WaveOperator | None = None
 
     def __post_init__(self) -> None:
         vars(self)["n"] = _checks.integer("n", self.n, 1, _limits.DROPLETS)
         vars(self)["spacing"] = _checks.positive("spacing", self.spacing)
         self._model.sites  # noqa: B018 (a bad kernel is refused here, not at first use)
+        if self.operator is not None:
+            self._model.waves  # noqa: B018
 
     @cached_property
     def _model(self) -> RingModel:
-        return RingModel(self.n, self.spacing, self.kernel)
+        return RingModel(self.n, self.spacing, self.kernel, self.operator)
 
     @property
     def circumference(self) -> float:
@@ -74,7 +78,8 @@ class Ring:
     def eigenvalues(self, memory: ArrayLike) -> xr.DataArray:
         """The three roots of the dispersion relation for each wavenumber 0 .. n/2.
 
-        Roots are ordered by falling real part. An array of memories adds that dimension.
+        Roots are ordered by falling real part. An array of memories adds that dimension. Another
+        operator has many more roots, of which the leading 2 + its order are given.
         """
         attrs = describe("ring_eigenvalues", self._model.attributes)
         return spectra("memory", _checks.values("memory", memory), self.n, self._model.roots, attrs)
@@ -92,7 +97,7 @@ class Ring:
         Its variables are the `eigenvalues` about the onset and the thresholds `mu_xi` of the
         modes. `exact` adds the threshold of the full lattice.
         """
-        onset, count = self.onset(), int(np.clip(10**6 // self.n, 2, 201))
+        onset, count = self.onset(), int(np.clip(10**6 // self.n, 2, 61 if self.operator else 201))
         attrs: dict[str, Any] = {"kind": onset.kind, "k_c": onset.wavenumber, "nu_c": onset.nu}
         attrs |= {"landau": onset.landau, "omega_c": onset.omega, "memory_c": onset.memory}
         attrs |= self._model.attributes

@@ -111,6 +111,7 @@ def resume(
     nu: ArrayLike | None = None,
     memory: ArrayLike | None = None,
     kernel: Callable[..., Any] | None = None,
+    operator: Any = None,
     checkpoint_every: float | None = None,
     threads: int | None = None,
     client: Any = None,
@@ -120,7 +121,7 @@ def resume(
 
     A later `t_end` extends a simulation; further values of its own `mu`, `nu` or `memory` extend a
     sweep. On the same machine the result has the bits of an unbroken run. Files hold no code, so a
-    scan over your own kernel family needs that function again, as `kernel`.
+    scan over your own `kernel` or `operator` needs it again.
     """
     from .._jobs.disk_store import DiskStore
     from .._studies.saved import read_job
@@ -140,7 +141,7 @@ def resume(
         if changes:
             job.extended(state, **changes)  # refuse a bad extension before any work
         if token or changes:
-            job = job.with_kernel(kernel)
+            job = job.with_code(kernel, operator)
             before, now = job.attributes.get("instruction_set"), instruction_set()
             if before not in (None, now):
                 _checks.warn(

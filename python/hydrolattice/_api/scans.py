@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._jobs.runner import Progress
 from .._studies import scan as study
 from .._studies.scan import Family
+from .._theory.operator import WaveOperator
 from .._types import FilePath
 from .running import execute
 
@@ -22,6 +23,7 @@ def scan(
     amplitude: ArrayLike | None = None,
     *,
     kernel: Family | None = None,
+    operator: WaveOperator | Callable[..., WaveOperator] | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
     neighbors: int = 1,
     exact: bool = False,
@@ -34,18 +36,20 @@ def scan(
 ) -> xr.Dataset:
     """The onset, the amplitude equations and their threshold at every point of a grid.
 
-    Each array adds a dimension, in the order n, the kernel's parameters, spacing. The result has
-    kind, wavenumber, nu_c, omega_c, landau, the eight coefficients, mu_c, xi and status. A value
-    that does not exist is NaN, and `status` says why.
+    Each array adds a dimension, in the order n, the kernel's parameters, the operator's, spacing.
+    The result has kind, wavenumber, nu_c, omega_c, landau, the eight coefficients, mu_c, xi and
+    status. A value that does not exist is NaN, and `status` says why.
 
     Args:
         decay, amplitude: Of the Bessel kernel; 2.6 and 0.1 by default.
         kernel: In its place, one kernel, or a family: a function that returns a kernel. It is
             called with `parameters` by name, and with `circumference` if it takes that.
+        operator: The wave's, or a family of them such as `WaveOperator.diffusive`, which is called
+            with those `parameters` that it names.
         exact: Add mu_lattice, nu_lattice, xi_lattice and status_lattice from `Ring.threshold`,
             which takes a fraction of a second a point.
     """
     named = {name: x for name, x in (("amplitude", amplitude), ("decay", decay)) if x is not None}
     given: dict[str, object] = {**(parameters or {}), **named}
-    job = study.scan(n, spacing, kernel, given, neighbors, exact)
+    job = study.scan(n, spacing, kernel, operator, given, neighbors, exact)
     return execute(job, out, overwrite, checkpoint_every, threads, client, progress)

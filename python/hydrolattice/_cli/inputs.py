@@ -1,5 +1,6 @@
 """From options to the objects of the Python interface."""
 
+import inspect
 import logging
 import sys
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from .. import _checks, _limits
 from .._api.ring import model_of
 from .._kernels.base import Kernel
 from .._lattice.ramp import constant_nu
+from .._theory.operator import NAMED
 from .._types import Floats
 from . import options as o
 
@@ -92,12 +94,33 @@ def table(given: o.Table) -> Kernel | None:
     return hl.TabulatedKernel.read(given.kernel, given.smoothing) if given.kernel else None
 
 
+def operator(given: o.Table) -> tuple[Any, dict[str, Floats]]:
+    """The family of operators that is named, if any, and the values of its parameters."""
+    texts = {name: getattr(given, name) for name in ("inertia", "diffusivity", "selectivity")}
+    parameters = {name: values(f"--{name}", x) for name, x in texts.items() if x is not None}
+    if given.operator is None:
+        if parameters:
+            raise ValueError(f"--{next(iter(parameters))} needs --operator")
+        return None, {}
+    family = NAMED[_checks.choice("--operator", given.operator, NAMED)]
+    try:
+        inspect.signature(family).bind(**parameters)
+    except TypeError:
+        flags = " and ".join(f"--{name}" for name in inspect.signature(family).parameters)
+        raise ValueError(f"--operator {given.operator} takes {flags}") from None
+    return family, parameters
+
+
 def rings(given: o.Ring) -> "list[hl.Ring]":
     bessel = {name: x for name in ("decay", "amplitude") if (x := getattr(given, name)) is not None}
     if bessel and given.kernel:
         raise ValueError("--decay and --amplitude belong to the Bessel kernel, not to --kernel")
     kernel = table(given) or hl.BesselKernel(**bessel)
-    return [hl.Ring(given.n, each, kernel) for each in values("--spacing", given.spacing).ravel()]
+    family, parameters = operator(given)
+    if several := [name for name, x in parameters.items() if x.ndim]:
+        raise ValueError(f"--{several[0]} takes one number here; `scan` takes several")
+    own = family(**parameters) if family else None
+    return [hl.Ring(given.n, x, kernel, own) for x in values("--spacing", given.spacing).ravel()]
 
 
 def ring(given: o.Ring) -> "hl.Ring":

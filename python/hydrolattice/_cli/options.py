@@ -32,6 +32,13 @@ class Table:
     smoothing: Annotated[
         float | None, ring(help="Smoothing length for it.", show_default="fitted")
     ] = None
+    operator: Annotated[
+        str | None,
+        ring(help="The wave's: diffusive, inertial or faraday.", show_default="the paper's"),
+    ] = None
+    diffusivity: Annotated[str | None, ring(help="Of a diffusive or inertial wave.")] = None
+    inertia: Annotated[str | None, ring(help="Of an inertial wave.")] = None
+    selectivity: Annotated[str | None, ring(help="Of the faraday operator.")] = None
 
 
 @dataclass

@@ -33,7 +33,9 @@ def scan(
     texts = {"n": n, "spacing": spacing, "decay": decay, "amplitude": amplitude}
     axes = {name: inputs.values(f"--{name}", x) for name, x in texts.items() if x is not None}
     arguments = {"kernel": inputs.table(table), "neighbors": neighbors, "exact": exact, **axes}
-    destination.report(destination.run(hl.scan, work, **arguments))
+    operator, parameters = inputs.operator(table)
+    scanned = destination.run(hl.scan, work, operator=operator, parameters=parameters, **arguments)
+    destination.report(scanned)
 
 
 def figures(

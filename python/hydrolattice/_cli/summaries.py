@@ -9,7 +9,8 @@ import xarray as xr
 from .._theory.equations import COEFFICIENTS
 from .._types import Attributes
 
-_RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "residual")
+_RING: tuple[str, ...] = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "residual")
+_RING += ("operator", "inertia", "diffusivity", "selectivity")
 _MOST_ROWS = 200
 
 

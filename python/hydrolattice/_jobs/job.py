@@ -101,10 +101,11 @@ class Job(ABC):
         """What the user must be warned of in the finished result."""
         return None
 
-    def with_kernel(self, kernel: object) -> Self:
+    def with_code(self, kernel: object, operator: object) -> Self:
         """The job as read from a file, with the code that the file could not hold."""
-        if kernel is not None:
-            raise ValueError("this job needs no kernel to resume: its file holds all of it")
+        if kernel is not None or operator is not None:
+            name = "operator" if kernel is None else "kernel"
+            raise ValueError(f"this job needs no {name} to resume: its file holds all of it")
         return self
 
     def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:

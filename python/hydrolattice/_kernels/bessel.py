@@ -6,9 +6,10 @@ from math import comb
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from scipy import special
 
-from .. import _checks
+from .. import _checks, _limits
 from .._native import core
 from .._types import Attributes, Floats
 from .base import Kernel, chord
@@ -56,6 +57,20 @@ def site_derivatives(n: int, spacing: Floats, decay: Floats, amplitude: Floats) 
     """The second to fourth derivatives at the droplets of many rings: (3, rings, n/2 + 1)."""
     distinct, which = np.unique(spacing, return_inverse=True)
     return core.with_envelope(*_site_factors(n, distinct.tobytes()), which, decay, amplitude)
+
+
+def cosine_modes(circumference: Floats, decay: Floats, amplitude: Floats) -> Floats:
+    """The H_j of many rings, as (rings, modes), down to round-off."""
+    # Beyond 2π the modes fall as exp(−π decay q / 2), and on a short ring as Bessel functions do.
+    cycles = circumference * (1 + 3.7 / decay) + 6 * np.cbrt(circumference) + 12
+    _limits.require_at_most("wave modes", cycles.max(), _limits.WAVE_MODES)
+    count = scipy.fft.next_fast_len(int(cycles.max()), real=True)
+    r = np.outer(circumference / np.pi, np.sin(np.pi / 2 * np.arange(count + 1) / count))
+    small = np.exp(-r / decay[:, None])
+    modes = scipy.fft.dct(special.j0(2 * np.pi * r) * small / (1 + small * small), type=1)[:, :-1]
+    modes *= 2 * amplitude[:, None] / count
+    modes[:, 0] /= 2
+    return np.asarray(modes * (np.arange(count) < cycles[:, None]))
 
 
 @lru_cache(maxsize=2)

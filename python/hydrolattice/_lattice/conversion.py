@@ -36,9 +36,10 @@ def periodic_state(
     path = displacement(2 * np.pi / count * np.arange(count, dtype=float))
     frequencies = omega * scipy.fft.fftfreq(count, 1 / count)[:, None] - drift * model.wavenumbers
     wave = scipy.fft.fft(model.sources(path), axis=0) * model.response(1j * frequencies, nu)
+    waves = np.array([(wave * (1j * frequencies) ** k).mean(0) for k in range(model.order)])
     state = {"x": ("droplet", model.sites + path[0]), "v": ("droplet", velocity)}
     attrs = describe("lattice_state", ring.attributes | {"nu": nu})
-    own = wave_variables(wave.mean(0), ring.signature) | {"nu_reached": xr.Variable((), nu)}
+    own = wave_variables(waves, ring.signature) | {"nu_reached": xr.Variable((), nu)}
     return assemble(state | own, {"droplet": ring.n, "mode": len(model.modes)}, attrs)
 
 

@@ -22,10 +22,19 @@ def on_grid(wave: Complexes) -> Floats:
     return np.asarray(0.5 * (scipy.fft.irfft(wave, size, norm="forward") + wave[..., :1].real))
 
 
-def wave_variables(wave: Complexes, signature: float | None) -> dict[str, xr.Variable]:
-    """What a result keeps of the wave at its end."""
-    attrs = {"long_name": "modes of the wave at the end", "modes": wave.shape[-1]}
-    variables = {"wave": xr.Variable(("run", "mode")[-wave.ndim :], wave, attrs)}
+def wave_names(order: int) -> list[str]:
+    """Of the wave's modes and their time derivatives."""
+    return ["wave", *(f"wave_d{k}" for k in range(1, order))]
+
+
+def wave_variables(waves: Complexes, signature: float | None) -> dict[str, xr.Variable]:
+    """What a result keeps of the wave at its end, given as (order, modes) for each run."""
+    dims, variables = ("run", "mode")[1 - waves.ndim :], {}
+    for k, name in enumerate(wave_names(waves.shape[-2])):
+        text = f"time derivative {k} of the wave's modes" if k else "modes of the wave at the end"
+        variables[name] = xr.Variable(
+            dims, waves[..., k, :], {"long_name": text, "modes": waves.shape[-1]}
+        )
     about = {"long_name": "a number that tells rings apart"}
     return variables | (
         {} if signature is None else {"signature": xr.Variable((), signature, about)}

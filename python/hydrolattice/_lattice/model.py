@@ -1,6 +1,6 @@
 """The lattice as the core takes it: the kernel's modes, and how to sum over them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Literal
 
@@ -27,6 +27,7 @@ class LatticeModel:
     grid: int = 0  # 0 for direct sums; the other fields are the core's Gridding
     polynomials: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     correction: Floats = field(default_factory=lambda: np.zeros(1))
+    table: Floats | None = None  # of the wave's operator, unless it is the paper's
 
     @cached_property
     def wavenumbers(self) -> Floats:
@@ -39,11 +40,11 @@ class LatticeModel:
     @property
     def state_size(self) -> int:
         """Displacements, velocities, and the wave's share."""
-        return 2 * self.n + 2 * len(self.modes) * core.WaveOperator.order
+        return 2 * self.n + 2 * len(self.modes) * self.order
 
     @property
     def order(self) -> int:
-        return core.WaveOperator.order
+        return 1 if self.table is None else self.table.shape[1] - 1
 
     @property
     def is_driven(self) -> Array:
@@ -52,10 +53,25 @@ class LatticeModel:
 
     def rates(self, state: Floats, nu: float) -> Floats:
         """Equations (2), for one state."""
-        n, wave = self.n, self.wave_of(state)
-        sources, forces = self._sums(state[None, :n], wave[None])
-        change = sources[0] - nu * wave
-        return np.concatenate([state[n : 2 * n], forces[0] - state[n : 2 * n], change.view(float)])
+        n, waves, terms = self.n, self.waves_of(state), self.terms(nu)
+        sources, forces = self._sums(state[None, :n], waves[:1])
+        change = np.vstack([waves[1:], (sources[0] - (terms[:-1] * waves).sum(axis=0)) / terms[-1]])
+        motion = state[n : 2 * n], forces[0] - state[n : 2 * n]
+        return np.concatenate([*motion, change.ravel().view(float)])
+
+    def terms(self, nu: float) -> Floats:
+        """The operator's coefficients, as (order + 1, modes)."""
+        if self.table is None:
+            return np.outer([nu, 1.0], np.ones(len(self.modes)))
+        return np.asarray(self.table[0] + nu * self.table[1])
+
+    def operator(self, nu: float) -> core.Response:
+        return core.Response(nu, self.table, self.circumference)
+
+    def waves_of(self, states: Floats) -> Complexes:
+        """The wave and its time derivatives, as a view (..., order, modes)."""
+        waves = states[..., 2 * self.n : self.state_size].view(complex)
+        return waves.reshape(*states.shape[:-1], self.order, len(self.modes))
 
     def wave_of(self, states: Floats) -> Complexes:
         return states[..., 2 * self.n : 2 * (self.n + len(self.modes))].view(complex)
@@ -81,7 +97,7 @@ class LatticeModel:
 
     def response(self, s: complex | Array, nu: float) -> Complexes:
         """Of each mode, to a source that goes as exp(s t)."""
-        return core.WaveOperator(nu).response(s, self.wavenumbers)
+        return self.operator(nu).at(s, self.wavenumbers)
 
 
 def _force_error(errors: Floats, n: int) -> Floats:
@@ -138,21 +154,23 @@ def _gridded(direct: LatticeModel, allowed: float) -> tuple[float, LatticeModel]
             break
     magnified = _force_error(slopes / passed[best], n)[0] + 1e-300
     polynomials = _window_polynomials(width, float(betas[best, 0]), min(allowed / magnified, 1e-3))
-    model = LatticeModel(n, direct.circumference, direct.modes, grid, polynomials, 1 / passed[best])
-    return cost, model
+    return cost, replace(direct, grid=grid, polynomials=polynomials, correction=1 / passed[best])
 
 
 @lru_cache(maxsize=8)
 def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> LatticeModel:
     """Keep the modes that can change a force by a tenth of `tol`, and choose how to sum them."""
     spectrum = spectrum_of(ring.kernel, ring.circumference)
-    tail = _force_error(np.abs(spectrum.modes) * spectrum.wavenumbers, ring.n)
+    modes, table = ring.waves if ring.operator else (spectrum.modes, None)
+    response = np.abs(core.Response(1, table, ring.circumference).at(0, spectrum.wavenumbers))
+    tail = _force_error(np.abs(modes) * spectrum.wavenumbers * np.maximum(response, 1), ring.n)
     allowed = max(0.1 * tol * min(1.0, tail[0]), _ROUND_OFF * tail[0])
     count = max(1, int(np.count_nonzero(tail > allowed)))
     _limits.require_at_most("wave modes", count, _limits.WAVE_MODES)
     # A mode at round-off is none, and must not have Lyapunov exponents of its own.
-    modes = spectrum.modes[:count] * (np.abs(spectrum.modes[:count]) > 4 * spectrum.noise)
-    direct = LatticeModel(ring.n, ring.circumference, modes)
+    modes = modes[:count] * (np.abs(modes[:count]) > 4 * spectrum.noise)
+    table = None if table is None else np.ascontiguousarray(table[..., :count])
+    direct = LatticeModel(ring.n, ring.circumference, modes, table=table)
     if summation == "direct":
         return direct
     # The bound on aliasing is some ten times too cautious.

@@ -10,7 +10,7 @@ from .._system import gate
 from .._system.base import Setup
 from .._theory.onset import RingModel
 from .._types import Floats
-from .field import wave_modes
+from .field import wave_modes, wave_names
 from .model import LatticeModel, Summation, lattice_model
 from .ramp import dissipation, dissipation_of
 from .system import GRIDDING, LatticeRecord
@@ -28,6 +28,17 @@ class Start(NamedTuple):
     seed: Any = 0
 
 
+def _waves_at_the_end(frame: xr.Dataset, order: int) -> list[xr.DataArray]:
+    """A wave with inertia needs its time derivatives too, and h does not have them."""
+    frame = gate.accept(
+        frame.drop_vars("h", errors="ignore"), "this ring's wave needs its rate", *wave_names(order)
+    )
+    try:
+        return [wave_modes(frame.assign(wave=frame[name])) for name in wave_names(order)]
+    except ValueError as error:
+        raise ValueError(f"{str(error).partition(';')[0]}; use the whole result") from None
+
+
 def _from_result(ring: RingModel, start: Start) -> tuple[Start, Any, Any]:
     """The start with the positions and velocities of its `initial`; that one's wave, and its ν."""
     if start.positions is not None or start.velocities is not None:
@@ -41,7 +52,9 @@ def _from_result(ring: RingModel, start: Start) -> tuple[Start, Any, Any]:
     if "wave" in frame or "h" in frame:
         remedy = "to leave its wave behind, pass its positions and velocities instead"
         gate.of_ring(frame, ring, remedy)
-        wave = _checks.complex_array("the earlier wave", wave_modes(frame))
+        order = ring.waves[1].shape[1] - 1 if ring.operator else 1
+        parts = [wave_modes(frame)] if order == 1 else _waves_at_the_end(frame, order)
+        wave = np.stack([_checks.complex_array("the earlier wave", x) for x in parts], axis=-2)
     elif "content" in frame.attrs:
         _checks.warn(
             "the earlier run comes without its wave, so the wave starts as that of droplets at "
@@ -103,7 +116,7 @@ def setup(
     first = np.asarray(1 / ramp.values[..., 0] if ramp.is_memory else ramp.values[..., 0])
     states, runs, noise = _states(model, first, start)
     if wave is not None:
-        model.wave_of(states)[:, : wave.shape[-1]] = wave[..., : len(model.modes)]
+        model.waves_of(states)[..., : wave.shape[-1]] = wave[..., : len(model.modes)]
 
     attributes = ring.attributes | {"tol": tolerance, "noise": noise}
     attributes |= {"omega_c": ring.omega} if ring.theory["omega"] > 0 else {}
@@ -121,6 +134,7 @@ def setup(
         circumference=model.circumference,
         modes=model.modes,
         gridding={name: getattr(model, name) for name in GRIDDING},
+        operator=model.table,
         ramp_times=ramp.times,
         ramp_values=np.array(np.broadcast_to(ramp.values, (len(states), len(ramp.times)))),
         is_memory=ramp.is_memory,

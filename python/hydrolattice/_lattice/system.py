@@ -13,7 +13,7 @@ from .._system.base import Field, Parts, Rules, System
 from .._theory.onset import nu_from_mu
 from .._types import Array, Attributes, Complexes, Floats
 from . import watch
-from .field import grid_points, on_grid, wave_variables
+from .field import grid_points, on_grid, wave_names, wave_variables
 from .model import LatticeModel
 from .ramp import Dissipation
 
@@ -43,6 +43,7 @@ class LatticeRecord(TypedDict):
     circumference: float
     modes: Floats  # of the kernel
     gridding: dict[str, Any]
+    operator: Floats | None  # its table, unless it is the paper's
     ramp_times: Floats
     ramp_values: Floats  # one row a run
     is_memory: bool
@@ -67,6 +68,7 @@ class LatticeSystem(System):
     def of(cls, record: LatticeRecord) -> Self:
         gridding = (record["gridding"][name] for name in GRIDDING)
         model = LatticeModel(record["n"], record["circumference"], record["modes"], *gridding)
+        model = replace(model, table=record["operator"])
         ramps = Dissipation(record["ramp_times"], record["ramp_values"], record["is_memory"])
         return cls(_DEFAULTS | record["stepping"], model, ramps, record["signature"])
 
@@ -227,11 +229,13 @@ class LatticeSystem(System):
     @property
     def state_fields(self) -> dict[str, Field]:
         wave = Field("modes of the wave", "mode", len(self.model.modes), complex)
-        return {name: x for name, x in self.fields.items() if name in _KEPT} | {"wave": wave}
+        waves = dict.fromkeys(wave_names(self.model.order), wave)
+        return {name: x for name, x in self.fields.items() if name in _KEPT} | waves
 
     def states(self, runs: Array) -> dict[str, Array]:
         parts = {name: x for name, x in super().states(runs).items() if name in _KEPT}
-        return parts | {"wave": self.model.wave_of(runs["state"]).copy()}
+        waves = self.model.waves_of(runs["state"]).swapaxes(0, 1).copy()
+        return parts | dict(zip(wave_names(self.model.order), waves, strict=True))
 
     def bounds(self, runs: Array) -> dict[str, Floats]:
         """Of one run."""
@@ -269,7 +273,7 @@ class LatticeSystem(System):
         own = {"t_reached": reached, "nu_reached": np.array(nu)}
         crossing = {"gap_min": gaps["least"].copy(), "t_crossing": gaps["t_crossing"].copy()}
         crossing = crossing if self.signature is not None else {}  # format 1 did not watch
-        wave = self.model.wave_of(runs["state"]).copy()
+        wave = self.model.waves_of(runs["state"]).copy()
         result.variables.update(wave_variables(wave if is_ensemble else wave[0], self.signature))
         result.coords["mode"] = wave.shape[-1]
         if is_ensemble:

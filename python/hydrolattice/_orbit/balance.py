@@ -53,16 +53,16 @@ class Balance:
         return self.ring.hopf("periodic orbit")
 
     @cached_property
-    def _model(self) -> LatticeModel:
+    def model(self) -> LatticeModel:
         return lattice_model(self.ring, 1e-14, "direct")
 
     @cached_property
     def length(self) -> float:
-        return self._model.length
+        return self.model.length
 
     def wave(self, motion: Motion, cut: float) -> core.OrbitWave:
         ring, k = self.ring, self.hopf.wavenumber
-        return core.OrbitWave(ring.n, k, ring.circumference, self._model.modes, motion, cut)
+        return core.OrbitWave(ring.n, k, ring.circumference, self.model.modes, motion, cut)
 
     def scales(self, count: int) -> Floats:
         speed = self.length * self.hopf.omega
@@ -82,19 +82,19 @@ class Balance:
         pairs = Pairs(**wave.pairs(0, order))
         orders = np.arange(-order, order + 1)
         x = np.concatenate([motion.harmonics[::-1].conj(), [0], motion.harmonics])
-        operator, s = core.WaveOperator(motion.nu), 1j * pairs.frequency
-        response = operator.response(s, pairs.q)
+        operator, s = self.model.operator(motion.nu), 1j * pairs.frequency
+        response = operator.at(s, pairs.q)
         source = 1j * pairs.weight * pairs.q * pairs.overlap[:, order].conj()
         inertia = 1j * orders * omega * (1 + 1j * orders * omega)
         imbalance = inertia * x + motion.drift * (orders == 0) + source * response @ pairs.overlap
 
-        slope = source * operator.response_by_s(s, pairs.q)
-        by_nu = source * operator.response_by_nu(s, pairs.q) @ pairs.overlap
+        slope = source * operator.by_s(s, pairs.q)
+        by_nu = source * operator.by_nu(s, pairs.q) @ pairs.overlap
         by_omega = (1j - 2 * orders * omega) * orders * x
         by_omega += 1j * pairs.harmonic * slope @ pairs.overlap
         by_drift = (orders == 0) - (1j * pairs.q * slope) @ pairs.overlap
         memory = (pairs.overlap.T * (pairs.weight * pairs.q**2 * response)) @ pairs.overlap.conj()
-        by_x = np.diag(inertia) + wave.stiffness(order) + memory
+        by_x = np.diag(inertia) + wave.stiffness(order, self.model.table) + memory
         up, down = by_x[:, order + 1 :], by_x[:, order - 1 :: -1]
         parts = np.stack([up + down, 1j * (up - down)], axis=-1).reshape(len(x), -1)
         jacobian = np.column_stack([by_nu, by_omega, by_drift, np.delete(parts, 1, axis=1)])

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._native import core
+from .._theory.operator import companion
 from .._types import Array, Complexes
 from .balance import Balance, Motion, Pairs
 
@@ -34,29 +34,36 @@ _ROUGH = _Accuracy(1e-8, 3e-3, 1e-8, ((16, 2), (32, 3), (64, 5)))
 
 class Hill:
     def __init__(
-        self, balance: Balance, motion: Motion, floor: float, *, rough: bool = False
+        self, balance: Balance, motion: Motion, depth: float, *, rough: bool = False
     ) -> None:
-        """Finds every exponent whose real part is above `floor`, which lies between −ν and 0.
+        """Finds every exponent above its `floor`: −`depth` times the slowest decay of a free wave.
 
         A `rough` search is several times faster. It misses none, but may add a false one.
         """
-        self.motion, self.floor, self._rough = motion, floor, rough
-        self._operator = core.WaveOperator(motion.nu)
+        self.motion, self._model, self._rough = motion, balance.model, rough
+        self._operator, self._terms = self._model.operator(motion.nu), self._model.terms(motion.nu)
+        shared = self._terms[:, : 1 if self._model.table is None else None]
+        self._poles, self._leading = np.linalg.eigvals(companion(shared)), np.abs(shared[-1])
+        self.floor = depth * float(self._poles.real.max())
         self._accuracy = accuracy = _ROUGH if rough else _FINE
         self._wave = balance.wave(motion, accuracy.terms)
         # Beyond the harmonics that inertia alone rules out, a perturbation's fall off as the
         # orbit's do, and the error of an exponent is the square of the last one kept.
-        resonant = (
-            np.sqrt(2 * self._wave.strength * self._operator.response_bound(0)) / motion.omega
-        )
+        resonant = np.sqrt(2 * self._wave.strength * self._response_bound(0)) / motion.omega
         sizes = np.abs(motion.harmonics)
         counted = np.flatnonzero(sizes > accuracy.harmonics * sizes.max())[-1] + 1
         self.order = int(np.ceil(resonant) + counted)
         self._frequencies = motion.omega * np.arange(-self.order, self.order + 1)
 
+    def _response_bound(self, x: float) -> float:
+        """Of |1/P| where Re s ≥ x. No s is near both poles of a conjugate pair."""
+        distance = x - self._poles.real
+        distance = np.maximum(distance, self._poles.imag)
+        return float((1 / (self._leading * distance.prod(axis=1))).max())
+
     @cached_property
     def _stiffness(self) -> Complexes:
-        return self._wave.stiffness(self.order)
+        return self._wave.stiffness(self.order, self._model.table)
 
     @cached_property
     def _stiffness_norm(self) -> float:
@@ -65,7 +72,7 @@ class Hill:
     def _matrices(self, pairs: Pairs, roots: Array) -> Array:
         """T at each of `roots`."""
         size = len(self._frequencies)
-        response = self._operator.response(roots[:, None] + 1j * pairs.frequency, pairs.q)
+        response = self._operator.at(roots[:, None] + 1j * pairs.frequency, pairs.q)
         weighted = (response * (pairs.weight * pairs.q**2))[:, None, :] * pairs.overlap.T
         memory = weighted.reshape(len(roots) * size, -1) @ pairs.overlap.conj()
         matrices = memory.reshape(len(roots), size, size) + self._stiffness
@@ -81,7 +88,7 @@ class Hill:
         # The response falls as x grows, so an odd number of turns ends above the true bound.
         x = 0.0
         for _ in range(3):
-            norm = self._stiffness_norm + memory * self._operator.response_bound(x)
+            norm = self._stiffness_norm + memory * self._response_bound(x)
             x = float(np.sqrt(0.25 + norm) - 0.5)
         return x
 
@@ -113,8 +120,8 @@ class Hill:
         drive = root[:, None] * pairs.overlap.conj()
         force = -(np.sign(pairs.weight)[:, None] * drive.conj()).T
         # Each pair's wave and its time derivatives: the operator's companion matrix.
-        order, count = self._operator.order, len(pairs.q)
-        terms = np.array([self._operator.polynomial(q) for q in pairs.q]).T
+        order, count = self._model.order, len(pairs.q)
+        terms = self._terms[:, np.rint(np.abs(pairs.q) / self._model.wavenumbers[1]).astype(int)]
         waves = np.eye(order * count, k=count) - 1j * np.diag(np.tile(pairs.frequency, order))
         waves[-count:] -= np.hstack([np.diag(term / terms[-1]) for term in terms[:-1]])
         force = np.pad(force, ((0, 0), (0, len(waves) - count)))

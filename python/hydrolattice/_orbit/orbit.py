@@ -27,8 +27,7 @@ def branch_of(ring: RingModel, tol: object) -> Branch:
 
 
 def hill_of(branch: Branch, motion: Motion, depth: float = 0.08, *, rough: bool = False) -> Hill:
-    """For the exponents whose real part is above −depth · ν."""
-    return Hill(branch.balance, motion, -depth * motion.nu, rough=rough)
+    return Hill(branch.balance, motion, depth, rough=rough)
 
 
 def rough_margin(branch: Branch, motion: Motion) -> float:
@@ -94,7 +93,8 @@ class Orbit:
 
         Returns exponents(wavenumber, root), padded with NaN; `neutral`, which marks the two zeros
         of the symmetries; and `growth`, the largest real part of the others, or −ν/4 if there are
-        none. Where the ring has amplitude equations, `theory` holds their eigenvalues times ε².
+        none. With another operator, the slowest decay of a free wave takes the place of this ν.
+        Where the ring has amplitude equations, `theory` holds their eigenvalues times ε².
         """
         ring, hopf = self._branch.balance.ring, self._branch.balance.hopf
         hill = hill_of(self._branch, self._motion, 0.25)

@@ -1,17 +1,18 @@
 """The points of a scan, and what is computed at each."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._kernels import bessel
-from .._kernels.base import Kernel
+from .._kernels.base import Kernel, spectrum_of
 from .._native import core
 from .._orbit import threshold as lattice
 from .._theory import onset
+from .._theory import operator as operators
 from .._theory.equations import COEFFICIENTS
 from .._theory.onset import RingModel
 from .._types import Array, Floats
@@ -33,6 +34,7 @@ LATTICE_NUMBERS = {
     "nu_lattice": "dissipation at that threshold",
     "xi_lattice": "wavenumber that grows first there",
 }
+_OTHER_KINDS = ("buckling", "sloshing", "unstable")
 _BATCH_SITES = 60_000  # enough that Python's share, which threads must take turns at, is small
 
 
@@ -45,6 +47,18 @@ class Grid:
     exact: bool
     has_family: bool
     family: Any = None
+    operator: Any = None  # one, or a family of them
+    operator_axes: tuple[str, ...] = ()  # the parameters of that family
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Files hold places in these lists, so those of the paper's operator stay as they are."""
+        return (*KINDS[:-1], *_OTHER_KINDS, KINDS[-1]) if self.operator else KINDS
+
+    @property
+    def statuses(self) -> tuple[str, ...]:
+        others = (*_OTHER_KINDS[:2], "bad operator") if self.operator else ()
+        return (*STATUSES[:-1], *others, STATUSES[-1])
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,7 +68,8 @@ class Grid:
     def batch(self) -> int:
         if self.has_family or self.exact:
             return 1
-        return max(1, _BATCH_SITES // (int(self.axes["n"].max()) // 2 + 1))
+        sites = int(self.axes["n"].max()) // 2 + 1
+        return max(1, _BATCH_SITES // (sites * (40 if self.operator else 1)))
 
     def points(self, start: int, stop: int) -> dict[str, Floats]:
         indices = iter(np.unravel_index(np.arange(start, stop), self.shape or (1,)))
@@ -66,12 +81,13 @@ class Grid:
     def ring(self, point: Mapping[str, Floats]) -> RingModel:
         values = {name: each.item() for name, each in point.items()}
         n, spacing = int(values.pop("n")), values.pop("spacing")
+        operator = self._operator_at([values.pop(name) for name in self.operator_axes])
         kernel = self.family if self.has_family else bessel.BesselKernel
         if not isinstance(kernel, Kernel):
             if "circumference" in inspect.signature(kernel).parameters:
                 values["circumference"] = n * spacing
             kernel = kernel(**values)
-        return RingModel(n, spacing, kernel)
+        return RingModel(n, spacing, kernel, operator)
 
     def sites(self, n: int, points: Mapping[str, Floats]) -> Floats:
         if not self.has_family:
@@ -83,13 +99,52 @@ class Grid:
         except (ValueError, ArithmeticError):
             return np.full((3, 1, n // 2 + 1), np.nan)
 
+    def _operator_at(self, values: Sequence[float]) -> Any:
+        if not callable(self.operator):
+            return self.operator
+        return self.operator(**dict(zip(self.operator_axes, values, strict=True)))
+
+    def _with_operators(self, n: int, points: Mapping[str, Floats]) -> Array:
+        length = n * points["spacing"]
+        try:
+            if self.has_family:
+                kernels = spectrum_of(self.ring(points).kernel, length.item()).modes[None]
+            else:
+                kernels = bessel.cosine_modes(length, points["decay"], points["amplitude"])
+        except (ValueError, ArithmeticError):
+            kernels = np.full((len(length), 2), np.nan)
+        q = np.outer(2 * np.pi / length, np.arange(kernels.shape[1]))
+        parameters = np.array([points[name] for name in self.operator_axes]).reshape(
+            -1, len(length)
+        )
+        changes = 1 + np.flatnonzero(np.diff(parameters).any(axis=0))
+        stencil, found = core.Stencil(n, self.neighbors), []
+        for rows in map(slice, [0, *changes], [*changes, len(length)]):
+            try:
+                table = operators.tabulate(
+                    self._operator_at(parameters[:, rows.start].tolist()), q[rows].ravel()
+                )
+            except (ValueError, ArithmeticError):
+                table = np.zeros((2, 2, q[rows].size))
+            modes, table = operators.without_endless_mean(
+                kernels[rows], table.reshape(2, -1, *q[rows].shape)
+            )
+            arrays = modes, np.moveaxis(table, 2, 0), length[rows]
+            found.append(core.scan_operators(stencil, *arrays, self.kinds, self.statuses))
+        return np.concatenate(found)
+
     def compute(self, n: int, points: Mapping[str, Floats]) -> dict[str, Array]:
-        rows = core.scan(core.Stencil(n, self.neighbors), self.sites(n, points), KINDS, STATUSES)
+        if self.operator:
+            rows = self._with_operators(n, points)
+        else:
+            rows = core.scan(
+                core.Stencil(n, self.neighbors), self.sites(n, points), KINDS, STATUSES
+            )
         results = {name: rows[name] for name in ("kind", "status", "landau", *NUMBERS)}
         results |= {name: rows["coefficients"][name] for name in COEFFICIENTS}
         if self.exact:
             found = lattice.LatticeThreshold("no orbit")
-            if KINDS[rows["kind"][0]] in ("supercritical", "subcritical"):
+            if self.kinds[rows["kind"][0]] in ("supercritical", "subcritical"):
                 try:
                     found = lattice.threshold(self.ring(points))
                 except ValueError:

@@ -37,11 +37,13 @@ def _from_format_1(job: dict[str, Any]) -> Any:
     """That format held the fields of the classes of version 0.1."""
     kind, attributes = job["class"], job["parameters"]
     if kind == "scan":
-        return job | job["grid"] | {"study": "scan", "attributes": attributes}
+        return job | job["grid"] | {"study": "scan", "attributes": attributes, "operator": {}}
     job = job | job.get("protocol", {})
     if kind == "lattice":
         stepping = {"tol": job["tol"], "wave": job["keeps_wave"], "omega": 1.0}
-        system = job | job["model"] | {"gridding": job["model"], "signature": None}
+        system = (
+            job | job["model"] | {"gridding": job["model"], "signature": None, "operator": None}
+        )
     else:
         stepping = job["scheme"] | {"tangents": 0}
         columns = job["coefficients" if kind == "sweep" else "models"].T

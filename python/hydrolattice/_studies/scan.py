@@ -1,7 +1,9 @@
 """Onset, coefficients and thresholds over a grid of parameters."""
 
+import inspect
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from math import prod
 from typing import Any, Self, TypedDict
@@ -16,9 +18,10 @@ from .._kernels.base import Kernel, attributes_of
 from .._native import core
 from .._orbit import threshold as lattice
 from .._results import describe
+from .._theory import operator as operators
 from .._theory.equations import COEFFICIENTS
 from .._types import Array, Attributes, Floats
-from .grid import KINDS, LATTICE_NUMBERS, NUMBERS, STATUSES, Grid
+from .grid import LATTICE_NUMBERS, NUMBERS, Grid
 
 Family = Callable[..., Kernel] | Kernel
 
@@ -57,25 +60,34 @@ class ScanRecord(TypedDict):
     neighbors: int
     exact: bool
     has_family: bool
+    operator: (
+        Attributes  # empty for the paper's; or its `axes` and, unless it is the user's, `name`
+    )
     row_size: int
     attributes: Attributes
     fingerprint: Floats  # of a user's family, to know it again on resuming
 
 
 class Scan(Job, study="scan"):
-    def __init__(self, record: ScanRecord, family: object = None) -> None:
+    def __init__(self, record: ScanRecord, family: object = None, operator: object = None) -> None:
         self.record, self.content, self.attributes = record, "scan", record["attributes"]
         settings = record["neighbors"], record["exact"], record["has_family"]
         self.uses_blas = record["exact"] or record["has_family"]
-        self.grid, self.row_size = Grid(record["axes"], *settings, family), record["row_size"]
+        own = record["operator"]
+        # Until it is given again, a user's operator is only known to be there.
+        operator = operators.NAMED.get(own.get("name", "")) or operator or bool(own) or None
+        self.grid = Grid(record["axes"], *settings, family, operator, tuple(own.get("axes", ())))
+        self.row_size = record["row_size"]
 
     def outputs(self) -> dict[str, Output]:
         grid = self.grid
         place = tuple(name for name, values in grid.axes.items() if values.ndim), grid.shape
         numbers = NUMBERS | (LATTICE_NUMBERS if grid.exact else {})
-        outputs = {"kind": Output(*place, "kind of onset", labels=KINDS)}
+        outputs = {"kind": Output(*place, "kind of onset", labels=grid.kinds)}
         outputs |= {name: Output(*place, text) for name, text in numbers.items()}
-        outputs["status"] = Output(*place, "status of mu_c, or why there is none", labels=STATUSES)
+        outputs["status"] = Output(
+            *place, "status of mu_c, or why there is none", labels=grid.statuses
+        )
         outputs["landau"] = Output(*place, "exact Stuart-Landau coefficient", complex)
         for name in COEFFICIENTS:
             dtype = complex if core.COEFFICIENTS[name].kind == "c" else float
@@ -97,29 +109,35 @@ class Scan(Job, study="scan"):
         return _ScanTask(self.grid, start, min(start + self.row_size, prod(self.grid.shape)))
 
     def concern(self, result: xr.Dataset) -> str | None:
-        bad = np.flatnonzero(self.grid.has_family and result["status"].values == "bad kernel")
+        if not (self.grid.has_family or self.grid.operator):
+            return None
+        bad = np.flatnonzero(np.isin(result["status"].values, ("bad kernel", "bad operator")))
         try:
             for index in bad[:1]:
-                self.grid.ring(point := self.grid.points(index, index + 1)).sites  # noqa: B018
+                self.grid.ring(point := self.grid.points(index, index + 1)).signature  # noqa: B018
         except (ValueError, ArithmeticError) as error:
             place = ", ".join(f"{name} = {x.item():g}" for name, x in point.items())
             count = f"{len(bad)} of {result['status'].size} points"
-            return f"{count} have a bad kernel. The first, at {place}, raised {error!r}"
+            return f"{count} have a bad kernel or operator. The first, at {place}, raised {error!r}"
         return None
 
-    def with_kernel(self, kernel: object) -> Self:
-        if not self.grid.has_family:
-            return super().with_kernel(kernel)
-        if kernel is None:
-            raise ValueError(
-                "this scan is over your own kernel, and files hold no code: "
-                "resume it from Python with hydrolattice.resume(path, kernel=...)"
-            )
-        job = type(self)(self.record, kernel)
+    def with_code(self, kernel: object, operator: object) -> Self:
+        needs = {"kernel": self.grid.has_family, "operator": self.grid.operator is True}
+        for name, given in (("kernel", kernel), ("operator", operator)):
+            if needs[name] and given is None:
+                raise ValueError(
+                    f"this scan is over your own {name}, and files hold no code: "
+                    f"resume it from Python with hydrolattice.resume(path, {name}=...)"
+                )
+        super().with_code(
+            None if needs["kernel"] else kernel, None if needs["operator"] else operator
+        )
+        job = type(self)(self.record, kernel, operator)
         if not np.allclose(
             _fingerprint(job.grid), self.record["fingerprint"], 1e-9, 0, equal_nan=True
         ):
-            raise ValueError("this is not the kernel that the scan began with")
+            own = " or ".join(name for name in needs if needs[name])
+            raise ValueError(f"this is not the {own} that the scan began with")
         return job
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
@@ -133,14 +151,49 @@ class Scan(Job, study="scan"):
 
 
 def _fingerprint(grid: Grid) -> Floats:
-    """The size of the kernel's derivatives at three points. A family's own bugs also show here."""
-    if not grid.has_family:
+    """Of the user's functions, at three points. Their own bugs also show here."""
+    if not grid.has_family and not grid.operator:
         return np.zeros(1)
-    total = prod(grid.shape)
-    points = (grid.points(index, index + 1) for index in (0, total // 2, total - 1))
-    return np.array(
-        [np.abs(grid.sites(int(each["n"][0]), each)).sum(axis=(1, 2)) for each in points]
-    )
+    total, rows = prod(grid.shape), []
+    for point in (grid.points(index, index + 1) for index in (0, total // 2, total - 1)):
+        rows.append(np.abs(grid.sites(int(point["n"][0]), point)).sum(axis=(1, 2)))
+        with suppress(ValueError, ArithmeticError):
+            rows[-1] *= grid.ring(point).signature if grid.operator else 1
+    return np.array(rows)
+
+
+def _operator_axes(operator: Any, given: dict[str, object]) -> tuple[dict[str, Floats], Attributes]:
+    """Takes the operator's parameters out of `given`. Returns them, and what the record keeps."""
+    if operator is None:
+        return {}, {}
+    if isinstance(operator, operators.WaveOperator):
+        axes = operators.attributes_of(operator)
+        name = axes.pop("operator")
+    elif callable(operator):
+        name = next((k for k, x in operators.NAMED.items() if x == operator), "family")
+        signature = inspect.signature(operator)
+        axes = {k: given.pop(k) for k in signature.parameters if k in given}
+        try:
+            signature.bind(**axes)
+        except TypeError as error:
+            raise ValueError(
+                f"a family of operators needs its parameters ({error}); wrap a function of q and "
+                "nu in WaveOperator"
+            ) from None
+    else:
+        raise TypeError("operator must be a WaveOperator, or a function from parameters to one")
+    return _checked(axes), {"name": name, "axes": list(axes)}
+
+
+def _checked(given: dict[str, object]) -> dict[str, Floats]:
+    axes = {name: _checks.real_array(name, x) for name, x in given.items()}
+    taken = {"n", "spacing", "kind", "status", "landau", *NUMBERS, *LATTICE_NUMBERS, *COEFFICIENTS}
+    for name, values in axes.items():
+        if name in taken or not name.isidentifier():
+            raise ValueError(f"{name!r} cannot name a parameter; choose another name")
+        if values.ndim > 1:
+            raise ValueError(f"{name} must be a number or a 1-D array, not of shape {values.shape}")
+    return axes
 
 
 def _kernel_axes(kernel: object, given: dict[str, object]) -> tuple[dict[str, Floats], Attributes]:
@@ -158,20 +211,14 @@ def _kernel_axes(kernel: object, given: dict[str, object]) -> tuple[dict[str, Fl
         return {}, attributes_of(kernel)
     if not callable(kernel):
         raise TypeError("kernel must be a kernel, or a function from parameters to a kernel")
-    axes = {name: _checks.real_array(name, x) for name, x in given.items()}
-    taken = {"n", "spacing", "kind", "status", "landau", *NUMBERS, *LATTICE_NUMBERS, *COEFFICIENTS}
-    for name, values in axes.items():
-        if name in taken or not name.isidentifier():
-            raise ValueError(f"{name!r} cannot name a parameter of the kernel; choose another name")
-        if values.ndim > 1:
-            raise ValueError(f"{name} must be a number or a 1-D array, not of shape {values.shape}")
-    return axes, {"kernel": getattr(kernel, "__name__", type(kernel).__name__)}
+    return _checked(given), {"kernel": getattr(kernel, "__name__", type(kernel).__name__)}
 
 
 def scan(
     n: object,
     spacing: object,
     kernel: Any,
+    operator: Any,
     given: dict[str, object],
     neighbors: object,
     exact: bool,
@@ -180,13 +227,29 @@ def scan(
     sizes = _checks.values("n", n)
     for size in np.unique(sizes):
         _checks.integer("n", size, 1, _limits.DROPLETS)
+    operator_axes, own = _operator_axes(operator, given)
     kernel_axes, parameters = _kernel_axes(kernel, given)
-    axes = {"n": sizes, **kernel_axes, "spacing": _checks.values("spacing", spacing)}
+    parameters |= {"operator": own["name"]} if own else {}
+    operator = operators.NAMED.get(own.get("name", ""), operator)
+    axes = {
+        "n": sizes,
+        **kernel_axes,
+        **operator_axes,
+        "spacing": _checks.values("spacing", spacing),
+    }
     has_family = parameters["kernel"] != "bessel" or (
         callable(kernel) and not isinstance(kernel, Kernel)
     )
     width = _checks.integer("neighbors", neighbors, 1, _limits.NEIGHBORS)
-    grid = Grid(axes, width, bool(exact), has_family, kernel if has_family else None)
+    grid = Grid(
+        axes,
+        width,
+        bool(exact),
+        has_family,
+        kernel if has_family else None,
+        operator,
+        tuple(operator_axes),
+    )
     total = prod(grid.shape)
     _limits.require_at_most("grid points", total, _limits.GRID_POINTS)
     parameters |= {name: x.item() for name, x in axes.items() if not x.ndim} | {"neighbors": width}
@@ -195,5 +258,10 @@ def scan(
     batches = 4 if has_family and not exact else 1
     row_size = grid.batch * max(batches, -(-total // (grid.batch * _MOST_ROWS)))
     record = {"study": "scan", "axes": axes, "neighbors": width, "exact": grid.exact}
-    record |= {"has_family": has_family, "row_size": row_size, "attributes": parameters}
-    return Scan(record | {"fingerprint": _fingerprint(grid)}, grid.family)  # type: ignore[arg-type]
+    record |= {
+        "has_family": has_family,
+        "row_size": row_size,
+        "attributes": parameters,
+        "operator": own,
+    }
+    return Scan(record | {"fingerprint": _fingerprint(grid)}, grid.family, operator)  # type: ignore[arg-type]

@@ -12,7 +12,7 @@ from .._theory.onset import RingModel
 from .._types import Array
 
 # What makes one ring differ from another.
-_RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing")
+_RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "operator")
 _LAST = ("time", "droplet", "position", "mode")
 _ORDERED = (*_LAST, "wavenumber", "index", "harmonic")
 

@@ -9,9 +9,12 @@ import numpy as np
 import xarray as xr
 
 from .. import _checks, _limits
-from .._kernels.base import Kernel, attributes_of, site_derivatives_of
+from .._blas import single_threaded
+from .._kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of
 from .._native import core
 from .._types import Array, Attributes, Floats
+from . import operator as operators
+from .operator import WaveOperator
 
 KINDS = ("supercritical", "subcritical", "geometric", "rotation", "stable")
 
@@ -20,6 +23,9 @@ _WHY_NO_EQUATIONS = {
     "geometric": "its instability is geometric: the equispaced ring is unstable at any memory",
     "rotation": "its first instability is a steady rotation, not an oscillation",
     "stable": "it is stable at every memory",
+    "buckling": "its first instability is a buckling to uneven spacing, not an oscillation",
+    "sloshing": "its first instability is an oscillation of the ring as a whole",
+    "unstable": "it is unstable however short the memory",
 }
 
 
@@ -28,7 +34,9 @@ class Onset:
     """The first instability as the memory grows. What does not exist for the kind is None.
 
     `kind` is "supercritical" or "subcritical" (Hopf bifurcations, told apart by the real part of
-    the exact Stuart-Landau coefficient `landau`), "geometric", "rotation" or "stable".
+    the exact Stuart-Landau coefficient `landau`), "geometric", "rotation" or "stable". With
+    another wave operator it may also be "buckling" (to uneven spacing), "sloshing" (an oscillation
+    of the whole ring) or "unstable" (however short the memory).
     """
 
     kind: str
@@ -59,6 +67,7 @@ class RingModel:
     n: int
     spacing: float
     kernel: Kernel
+    operator: WaveOperator | None = None
 
     @property
     def circumference(self) -> float:
@@ -70,7 +79,11 @@ class RingModel:
 
     @property
     def attributes(self) -> Attributes:
-        return {"n": self.n, "spacing": self.spacing, **attributes_of(self.kernel)}
+        return {
+            "n": self.n,
+            "spacing": self.spacing,
+            **attributes_of(self.kernel),
+        } | operators.attributes_of(self.operator)
 
     def phases(self, wavenumber: int) -> Floats:
         """k n α for each droplet, within one turn."""
@@ -94,15 +107,37 @@ class RingModel:
         return sites
 
     @cached_property
+    def waves(self) -> tuple[Floats, Floats]:
+        """The kernel's modes, and the table of the ring's own operator for them."""
+        if not isinstance(self.operator, WaveOperator):
+            kind = type(self.operator).__name__
+            raise TypeError(f"operator must be a WaveOperator, not {kind}; wrap a function in one")
+        spectrum = spectrum_of(self.kernel, self.circumference)
+        table = operators.tabulate(self.operator, spectrum.wavenumbers)
+        modes, table = operators.without_endless_mean(spectrum.modes, table)
+        operators.require_decay(table, spectrum.wavenumbers)
+        return modes, table
+
+    @cached_property
     def signature(self) -> float:
         """One number that tells rings apart, even those whose kernels are nameless functions."""
         curvature, third = self.sites[:2, 0]
         weights = 1 + np.sqrt(np.arange(2.0, len(curvature) + 2)) % 1
-        return float(self.circumference * (weights @ (np.abs(curvature) + 0.1 * np.abs(third))))
+        total = self.circumference * (weights @ (np.abs(curvature) + 0.1 * np.abs(third)))
+        if self.operator:  # by its response, relative to the paper's
+            (modes, table), s = self.waves, 0.7 + 1.3j
+            q = np.arange(len(modes), dtype=np.float64) * (2 * np.pi / self.circumference)
+            response = core.Response(1.1, table, self.circumference).at(s, q) * (1.1 + s)
+            total *= np.average(
+                response.real + response.imag, weights=np.abs(modes) * q**2 + 1e-300
+            )
+        return float(total)
 
     @cached_property
     def theory(self) -> dict[str, Any]:
-        return core.theory(self.n, self.sites)
+        if self.operator is None:
+            return core.theory(self.n, self.sites)
+        return core.general_theory(self.n, self.circumference, *self.waves)
 
     @property
     def omega(self) -> float:
@@ -112,10 +147,16 @@ class RingModel:
     @property
     def nu_c(self) -> float | None:
         """Of an oscillatory onset."""
-        return float(self.theory["nu"]) if self.theory["omega"] > 0 else None
+        return float(self.theory["nu"]) if self.theory["kind"].endswith("critical") else None
 
     def roots(self, memory: Floats) -> Array:
-        return core.ring_eigenvalues(self.n, self.sites, 1 / memory)
+        if self.operator is None:
+            return core.ring_eigenvalues(self.n, self.sites, 1 / memory)
+        modes, (constant, slope) = self.waves
+        weights = modes * (2 * np.pi / self.circumference * np.arange(len(modes))) ** 2
+        terms = (constant + slope / each for each in memory.ravel())
+        with single_threaded():
+            return np.array([operators.leading_roots(self.n, weights, each) for each in terms])
 
     def onset(self) -> Onset:
         theory, kind = self.theory, self.theory["kind"]
@@ -124,9 +165,9 @@ class RingModel:
                 "the Landau coefficient is not finite: the onset is degenerate, "
                 "or the coupling is too weak for double precision"
             )
-        if kind in ("geometric", "stable"):
+        if kind in ("geometric", "stable", "unstable"):
             return Onset(kind)
-        landau = None if kind == "rotation" else theory["landau"]
+        landau = theory["landau"] if kind.endswith("critical") else None
         return Onset(kind, theory["wavenumber"], theory["nu"], theory["omega"], landau)
 
     def hopf(
@@ -159,7 +200,7 @@ def nu_from_mu(mu: Floats, nu_c: float, n: int) -> Floats:
 def spectra(
     name: str, values: Floats, n: int, compute: Callable[[Floats], Array], attrs: Attributes
 ) -> xr.DataArray:
-    """Label three eigenvalues for each wavenumber and each value of a parameter."""
+    """Label the eigenvalues for each wavenumber and each value of a parameter."""
     size = values.size * (n // 2 + 1) * 3 * 16
     _limits.require_memory("the eigenvalues", size, f"ask for fewer values of {name} at a time")
     roots = compute(values)

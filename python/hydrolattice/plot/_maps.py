@@ -13,12 +13,13 @@ from . import _common as common
 from ._common import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW
 
 _KINDS = {"supercritical": GREEN, "subcritical": ORANGE, "geometric": SKY, "rotation": PURPLE}
+_KINDS |= {"buckling": "#7A5C2E", "sloshing": "#5E3C99"}
 _COLOURS: dict[str, dict[str, Any]] = {
-    "kind": _KINDS | {"stable": YELLOW, "none": "white"},
+    "kind": _KINDS | {"stable": YELLOW, "unstable": RED, "none": "white"},
     "status": {"threshold": GREEN, "stable": BLUE, "unstable": RED}
     | {name: colour for name, colour in _KINDS.items() if name != "supercritical"}
     | {"no onset": YELLOW, "no uniform state": "black", "bad kernel": GREY, "degenerate": "0.4"}
-    | {"unfinished": "white"},
+    | {"bad operator": "0.6", "unfinished": "white"},
     "status_lattice": {"threshold": GREEN, "stable": BLUE, "unstable": RED, "lost": "0.4"}
     | {"no orbit": SKY, "unfinished": "white"},
 }

@@ -1,0 +1,52 @@
+#include "theory/general_ring.hpp"
+
+#include "fft/fftw.hpp"
+
+namespace hydrolattice {
+
+GeneralRing::Sum GeneralRing::mode_sum(int derivative, Index k, double nu, Complex s) const {
+  Sum sum{};
+  for_each_mode(derivative, k, [&](Index mode, double weight) {
+    const WaveOperator::Value value = WaveOperator{nu, &table_}.of_mode(s, mode);
+    const Complex response = inverse(value.p), slope = -weight * times(response, response);
+    sum = {sum.value + weight * response, sum.by_s + times(slope, value.by_s),
+           sum.by_nu + times(slope, value.by_nu)};
+  });
+  const Complex factor = derivative == 3 ? Complex(0, 1) : 1;
+  return {times(factor, sum.value), times(factor, sum.by_s), times(factor, sum.by_nu)};
+}
+
+GeneralRing::Sum GeneralRing::dispersion(Index k, double nu, Complex lambda) const {
+  const Sum rest = mode_sum(2, 0, nu, 0), own = mode_sum(2, k, nu, lambda);
+  return {times(lambda, lambda + 1.0) + rest.value - own.value, 2.0 * lambda + 1.0 - own.by_s,
+          rest.by_nu - own.by_nu};
+}
+
+// The formulas below equations (39).
+CriticalTerms GeneralRing::critical_terms(const LinearOnset& onset) const {
+  const auto [instability, k, nu, omega] = onset;
+  const Complex lambda{0, omega}, first = mode_sum(4, k, nu, lambda).value;
+  const Sum d = dispersion(k, nu, lambda);
+  return {d.by_s,
+          d.by_nu,
+          1.5 * mode_sum(4, 0, nu, 0).value - first.real() - first +
+              0.5 * mode_sum(4, 2 * k, nu, 2.0 * lambda).value,
+          dispersion(0, nu, 0).by_s.real(),
+          dispersion(2 * k, nu, 2.0 * lambda).value,
+          -mode_sum(3, k, nu, lambda).by_s};
+}
+
+const AlignedVector<Complex>& GeneralRing::at_sites(int derivative, double nu, Complex s) const {
+  for (const AtSites& known : known_)
+    if (known.derivative == derivative && known.s == s) return known.values;
+  const Index n = angles_.n();
+  AlignedVector<Complex> sums(n), values(n);
+  for (Index k = 0; 2 * k <= n; ++k) {
+    sums[k] = mode_sum(derivative, k, nu, s).value / static_cast<double>(n);
+    if (k && 2 * k < n) sums[n - k] = derivative % 2 ? -sums[k] : sums[k];
+  }
+  Fft(n).backward(sums.data(), values.data());
+  return known_.emplace_back(AtSites{derivative, s, std::move(values)}).values;
+}
+
+}  // namespace hydrolattice
