@@ -10,6 +10,7 @@ NAMES = (
     "if_rk4",
     "throughput",
     "lattice",
+    "operators",
     "scan",
     "threshold",
     "streaming",
