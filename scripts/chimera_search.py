@@ -1,7 +1,7 @@
 """Look for chimeras on the lattice, over spacing, decay and memory.
 
 Every point is run from two random starts. A candidate is run on for ten times as long, and counts
-only if its second half is a chimera too.
+only if its second half is a chimera too. Those on a ring with spacing defects are told apart.
 """
 
 import argparse
@@ -21,6 +21,7 @@ COLOURS = {
     "incoherent": "#E69F00",
     "passing each other": "#333333",
     "transient chimera": "#CC79A7",
+    "chimera with defects": "#009E73",
     "chimera": "#B2182B",
 }
 MEMORIES = np.array([0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 1, 1.2, 1.5, 2])
@@ -34,6 +35,12 @@ def judge(run):
     return hl.coherence(late)["state"].item() if (order == order[0]).all() else "passing each other"
 
 
+def has_defects(run):
+    """A gap that has jumped to another well of the kernel makes its droplets unlike the others."""
+    gaps = np.diff(np.sort(run["centre"].values[-1] % (length := run.n * run.spacing)))
+    return np.ptp([*gaps, length - gaps.sum()]) > 0.5
+
+
 def search(ring, t_end):
     starts = {"memory": np.repeat(MEMORIES, 2), "seed": range(2 * len(MEMORIES))}
     noise = {"noise": 0.05, "tol": 1e-6}
@@ -43,6 +50,8 @@ def search(ring, t_end):
         if state == "chimera":
             longer = ring.simulate(t_end=10 * t_end, initial=run, save_every=t_end / 20, tol=1e-8)
             state = "chimera" if judge(longer) == "chimera" else "transient chimera"
+            if state == "chimera" and has_defects(longer):
+                state = "chimera with defects"
         states.append(state)
     return np.reshape(states, (-1, 2))
 
