@@ -1,14 +1,17 @@
-"""Draw the pictures of the manual again: python scripts/draw_docs.py"""
+"""Draw the pictures of the manual again: python scripts/draw_docs.py [name ...]"""
 
 import io
+import sys
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
 import hydrolattice as hl
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
+KAPPA, MU = np.linspace(0, 0.03, 13), np.linspace(1.3, 0.4, 19)
 
 
 def lattice_stability(figure):
@@ -22,6 +25,19 @@ def lattice_stability(figure):
     third.set_title(r"a subcritical ring: $N = 20$, $\delta = 1.8$, $l = 1.6$")
 
 
+def operator(figure):
+    figure.set(size_inches=(10, 3.6), layout_engine="constrained")
+    first, second = figure.subplots(1, 2, sharex=True)
+    family = {"operator": hl.WaveOperator.diffusive, "parameters": {"diffusivity": KAPPA}}
+    scan = hl.scan(80, 2.6, **family, exact=True)
+    first.plot(KAPPA, 1 / scan["nu_c"])
+    first.set(xlabel=r"diffusivity $\kappa$", ylabel="memory at onset, $M_c$")
+    second.plot(KAPPA, scan["mu_c"], label="amplitude equations")
+    second.plot(KAPPA, scan["mu_lattice"], "o", label="droplets")
+    second.set(xlabel=r"diffusivity $\kappa$", ylabel=r"threshold of modulation, $\mu_c$")
+    second.legend()
+
+
 DRAWINGS = {
     "regimes": hl.plot.paper_regimes,
     "stability": hl.plot.paper_stability,
@@ -29,11 +45,14 @@ DRAWINGS = {
     "sweep40": lambda figure: hl.plot.paper_sweep(40, figure),
     "sweep41": lambda figure: hl.plot.paper_sweep(41, figure),
     "lattice-stability": lattice_stability,
+    "operator": operator,
+    "droplets40": lambda figure: hl.plot.sweep(hl.Ring(40).sweep(mu=MU), figure),
+    "droplets41": lambda figure: hl.plot.sweep(hl.Ring(41).sweep(mu=MU), figure),
 }
 
-for name, draw in DRAWINGS.items():
+for name in sys.argv[1:] or DRAWINGS:
     figure, buffer = Figure(), io.BytesIO()
-    draw(figure)
+    DRAWINGS[name](figure)
     figure.savefig(buffer, format="png", dpi=75)
     picture = Image.open(buffer).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     picture.save(FOLDER / f"{name}.png", optimize=True)
