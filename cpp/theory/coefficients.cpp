@@ -3,7 +3,7 @@
 namespace hydrolattice {
 namespace {
 
-constexpr Complex i{0, 1};
+using namespace std::complex_literals;
 
 // G(x; s) is the wave that a source exp(s t) H(x) leaves, and sums run over the droplets m.
 template <class Ring>
@@ -15,7 +15,7 @@ void add_coefficients(const Ring& ring, Theory& theory) {
   };
   const Index k = theory.onset.wavenumber;
   const double alpha = angles.alpha();
-  const Complex lambda = i * theory.onset.omega;
+  const Complex lambda = 1.0i * theory.onset.omega;
   const auto a = [&](Index m) { return angles.first_moment(m); };
   const auto b = [&](Index m) { return angles.second_moment(m); };
   const auto a_sin = [&](Index m) { return a(m) * angles.sin(k * m); };
@@ -25,7 +25,7 @@ void add_coefficients(const Ring& ring, Theory& theory) {
   // t_j = sum exp(-i j k m alpha) G'''(j lambda)
   const auto t = [&](Index j) {
     const auto sine = [&](Index m) { return angles.sin(j * k * m); };
-    return -i * sum(3, static_cast<double>(j) * lambda, sine);
+    return -1.0i * sum(3, static_cast<double>(j) * lambda, sine);
   };
   const Complex t1 = t(1), t2 = t(2);
   // Equation (35): sum a_m [exp(-i k m alpha) G'''(lambda) - G'''(0)]
@@ -33,7 +33,7 @@ void add_coefficients(const Ring& ring, Theory& theory) {
 
   // Equation (39a) over sigma_0, and (39b) over b_0. The sums are those of equation (20).
   Coefficients& c = theory.coefficients;
-  c.c_g = -i * sum(2, lambda, a_sin) / alpha / d.sigma0;
+  c.c_g = -1.0i * sum(2, lambda, a_sin) / alpha / d.sigma0;
   c.sigma1 = d.sigma1 / d.sigma0;
   c.sigma2 = d.sigma2 / d.sigma0;
   c.gamma1 = coupling / d.sigma0;

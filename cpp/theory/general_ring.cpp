@@ -6,10 +6,10 @@ namespace hydrolattice {
 
 GeneralRing::Sum GeneralRing::mode_sum(int derivative, Index k, double nu, Complex s) const {
   Sum sum{};
-  for_each_mode(derivative, k, [&](Index mode, double weight) {
+  for_each_mode(derivative, k, [&](Index mode, double share) {
     const WaveOperator::Value value = WaveOperator{nu, &table_}.of_mode(s, mode);
-    const Complex response = inverse(value.p), slope = -weight * times(response, response);
-    sum = {sum.value + weight * response, sum.by_s + times(slope, value.by_s),
+    const Complex response = inverse(value.p), slope = -share * times(response, response);
+    sum = {sum.value + share * response, sum.by_s + times(slope, value.by_s),
            sum.by_nu + times(slope, value.by_nu)};
   });
   const Complex factor = derivative == 3 ? Complex(0, 1) : 1;
@@ -41,9 +41,15 @@ const AlignedVector<Complex>& GeneralRing::at_sites(int derivative, double nu, C
     if (known.derivative == derivative && known.s == s) return known.values;
   const Index n = angles_.n();
   AlignedVector<Complex> sums(n), values(n);
-  for (Index k = 0; 2 * k <= n; ++k) {
-    sums[k] = mode_sum(derivative, k, nu, s).value / static_cast<double>(n);
-    if (k && 2 * k < n) sums[n - k] = derivative % 2 ? -sums[k] : sums[k];
+  // As mode_sum for every k, but in one pass over the modes, and without the derivatives.
+  const Complex factor = derivative == 3 ? Complex(0, 0.5) : 0.5;
+  for (Index j = 1, k = 1 % n; j < table_.modes; ++j, k = k + 1 < n ? k + 1 : 0) {
+    Complex p = table_.at(table_.order, j, nu);
+    for (Index power = table_.order - 1; power >= 0; --power)
+      p = times(p, s) + table_.at(power, j, nu);
+    const Complex term = weight(derivative, j) * times(factor, inverse(p));
+    sums[k] += term;
+    sums[k ? n - k : 0] += derivative % 2 ? -term : term;
   }
   Fft(n).backward(sums.data(), values.data());
   return known_.emplace_back(AtSites{derivative, s, std::move(values)}).values;

@@ -32,11 +32,8 @@ class GeneralRing {
   void for_each_mode(int derivative, Index k, Visit visit) const {
     const Index n = angles_.n();
     for (const Index side : {1, -1})
-      for (Index j = ((side * k - 1) % n + n) % n + 1; j < table_.modes; j += n) {
-        const double q = table_.unit * static_cast<double>(j);
-        const double power = derivative == 2 ? -1 : derivative == 3 ? -q * double(side) : q * q;
-        visit(j, 0.5 * static_cast<double>(n) * kernel_[j] * q * q * power);
-      }
+      for (Index j = ((side * k - 1) % n + n) % n + 1; j < table_.modes; j += n)
+        visit(j, 0.5 * static_cast<double>(derivative % 2 ? side * n : n) * weight(derivative, j));
   }
   Sum mode_sum(int derivative, Index k, double nu, Complex s) const;
 
@@ -48,9 +45,9 @@ class GeneralRing {
 
   // As PlainRing's. All calls must have one nu.
   template <class Weight>
-  Complex site_sum(int derivative, double nu, Complex s, Weight weight) const {
+  Complex site_sum(int derivative, double nu, Complex s, Weight by_site) const {
     const AlignedVector<Complex>& g = at_sites(derivative, nu, s);
-    return angles_.sum([&](Index m) { return weight(m) * g[m]; });
+    return angles_.sum([&](Index m) { return by_site(m) * g[m]; });
   }
 
  private:
@@ -59,6 +56,12 @@ class GeneralRing {
     Complex s;
     AlignedVector<Complex> values;
   };
+
+  // H_j (i q)^derivative, over i if that is odd.
+  double weight(int derivative, Index mode) const {
+    const double q = table_.unit * static_cast<double>(mode);
+    return kernel_[mode] * q * q * (derivative == 2 ? -1 : derivative == 3 ? -q : q * q);
+  }
 
   const AlignedVector<Complex>& at_sites(int derivative, double nu, Complex s) const;
 
