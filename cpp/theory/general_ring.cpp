@@ -17,7 +17,8 @@ GeneralRing::Sum GeneralRing::mode_sum(int derivative, Index k, double nu, Compl
 }
 
 GeneralRing::Sum GeneralRing::dispersion(Index k, double nu, Complex lambda) const {
-  const Sum rest = mode_sum(2, 0, nu, 0), own = mode_sum(2, k, nu, lambda);
+  if (nu != rest_nu_) rest_ = mode_sum(2, 0, rest_nu_ = nu, 0);
+  const Sum rest = rest_, own = mode_sum(2, k, nu, lambda);
   return {times(lambda, lambda + 1.0) + rest.value - own.value, 2.0 * lambda + 1.0 - own.by_s,
           rest.by_nu - own.by_nu};
 }

@@ -69,6 +69,8 @@ class GeneralRing {
   const double* kernel_;
   const OperatorTable& table_;
   mutable std::deque<AtSites> known_;
+  mutable Sum rest_{};  // of the standing wave, which all D_k at one nu share
+  mutable double rest_nu_ = not_a_number;
 };
 
 }  // namespace hydrolattice
