@@ -1,3 +1,5 @@
+import signal
+
 import matplotlib
 import pytest
 import threadpoolctl
@@ -37,3 +39,9 @@ def even():
 @pytest.fixture(scope="session")
 def odd():
     return hl.Ring(41).amplitude_equations()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def interruptible():
+    """A shell's background job ignores Ctrl-C, so that a test which presses it would never end."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
