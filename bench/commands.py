@@ -20,9 +20,7 @@ def main(folder):
 
     rows = [[f"`hydrolattice {line}`", min(timed(line), timed(line))] for line in LINES]
     table("Commands", ["command", "seconds"], rows)
-    code = (
-        "import hydrolattice as hl, numpy as np; hl.Ring(9, 1.6).sweep(mu=np.full({}, 3), out={!r})"
-    )
+    code = "import hydrolattice as hl, numpy as np; hl.Ring(10).sweep(mu=np.full({}, 3), out={!r})"
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         rows = [[k, peak_megabytes(code.format(k, f"{scratch}/{k}.nc"))] for k in (20, 200)]
     table("A lattice sweep, streamed to a file", ["steps", "peak MB"], rows)
