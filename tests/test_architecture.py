@@ -95,7 +95,7 @@ def test_public_functions_show_their_arguments():
         for name, arguments in releases.interface().items()
         if any("VAR" in kind for _, kind, _ in arguments or ())
     ]
-    assert hiding == ["plot.paper_sweep"]  # which hands them to `sweep`
+    assert hiding == []
     for function in (hl.Ring.simulate, hl.TabulatedKernel, hl.sweep, hl.BesselKernel.__call__):
         assert "numpy._typing" not in str(inspect.signature(function))
 

@@ -1,13 +1,20 @@
 """The computed figures of arXiv:2010.12655, drawn from their captions. Each computes its data."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
+from .._amplitude.system import Method, Propagator
+from .._api.equations import Initial
 from .._api.ring import Ring
 from .._api.scans import scan
+from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
+from .._types import FilePath
 from . import _common as common
 from . import _maps, _sweeps, _theory
 
@@ -74,8 +81,29 @@ def paper_maps(
     return _letter(figure, left, right)
 
 
-def paper_sweep(n: int = 40, figure: Figure | None = None, **arguments: Any) -> Figure:
-    """Figures 5 (n = 40) and 6 (n = 41): the sweeps. `arguments` go to `sweep`."""
+def paper_sweep(
+    n: int = 40,
+    figure: Figure | None = None,
+    *,
+    mu: ArrayLike | None = None,
+    initial: Initial = None,
+    t_settle: float | None = None,
+    t_measure: float | None = None,
+    t_window: float = 400.0,
+    save_every: float | None = None,
+    method: Method = "if_rk4",
+    dt: float | None = None,
+    tol: float | None = None,
+    propagator: Propagator = "auto",
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    checkpoint_every: float | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: bool | Progress | None = None,
+) -> Figure:
+    """Figures 5 (n = 40) and 6 (n = 41): the sweeps. The keywords are those of `sweep`."""
+    arguments = {name: x for name, x in locals().items() if name not in ("n", "figure")}
     if n not in _SHOWN:
         raise ValueError(f"the paper sweeps n = 40 and n = 41, not {n}")
     result = Ring(n).amplitude_equations().sweep(**arguments)
