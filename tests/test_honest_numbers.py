@@ -282,3 +282,10 @@ def test_advice_names_only_what_the_call_takes(capsys):
     with pytest.raises(SystemExit, match="1"):
         main(["simulate", "--save-every", "0.025"])
     assert "use --save-every = 0.02" in capsys.readouterr().err
+
+
+def test_the_labels_of_one_result_cannot_change_those_of_another(even):
+    first, second = (even.simulate(0.65, 0.02) for _ in range(2))
+    for name in ("time", "droplet"):
+        labels = first[name].values
+        assert not (labels.flags.writeable and np.shares_memory(labels, second[name].values))

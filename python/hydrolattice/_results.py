@@ -1,6 +1,7 @@
 """What every result carries."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,19 +30,28 @@ def describe(content: str, parameters: Attributes) -> Attributes:
 
 
 @lru_cache(maxsize=16)
-def _counting(name: str, size: int) -> xr.indexes.PandasIndex:
-    return xr.indexes.PandasIndex(np.arange(size), name)
+def _template(variables: tuple[Any, ...], indexes: tuple[Any, ...]) -> xr.Dataset:
+    blanks = {name: (dims, np.broadcast_to(0.0, shape)) for name, dims, shape in variables}
+    return xr.Dataset(blanks, {name: np.frombuffer(x, kind) for name, kind, x in indexes})
 
 
-def assemble(variables: Attributes, coords: Attributes, attrs: Attributes) -> xr.Dataset:
-    """A Dataset in half the usual time. A whole number n stands for the labels 0 .. n − 1."""
-    indexes = {
-        name: _counting(name, x) if isinstance(x, int) else xr.indexes.PandasIndex(x, name)
-        for name, x in coords.items()
-        if isinstance(x, int | np.ndarray)
-    }
-    labels = {name: index.create_variables()[name] for name, index in indexes.items()}
-    return xr.Dataset(variables, xr.Coordinates(coords | labels, dict(indexes.items())), attrs)
+def assemble(variables: dict[str, Any], coords: Attributes, attrs: Attributes) -> xr.Dataset:
+    """A Dataset. Among the coordinates, a whole number n stands for the labels 0 .. n − 1."""
+    coords = {name: np.arange(x) if isinstance(x, int) else x for name, x in coords.items()}
+    if not all(isinstance(x, np.ndarray) and x.size < 4096 for x in coords.values()) or not all(
+        isinstance(x, xr.Variable) and x.size < 1 << 16 for x in variables.values()
+    ):
+        return xr.Dataset(variables, coords, attrs)
+    # Building one takes longer than a short run does, and copying one does not.
+    template = _template(
+        tuple((name, x.dims, x.shape) for name, x in variables.items()),
+        tuple((name, x.dtype.str, x.tobytes()) for name, x in coords.items()),
+    )
+    result = template.copy(deep=True, data={name: x.data for name, x in variables.items()})
+    for name, x in variables.items():
+        result.variables[name].attrs = x.attrs
+    result.attrs = attrs
+    return result
 
 
 def as_dataset(result: object) -> xr.Dataset:
