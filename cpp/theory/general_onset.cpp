@@ -22,46 +22,40 @@ struct Census {
 
 class RootCounter {
  public:
-  explicit RootCounter(const GeneralRing& ring)
-      : ring_(ring), order_(ring.table().order), classes_(ring.angles().n() / 2 + 1) {
-    for (Index k = 0; k < classes_; ++k) {
+  explicit RootCounter(const GeneralRing& ring) : ring_(ring), order_(ring.table().order) {
+    for (Index k = 0; k <= ring.angles().n() / 2; ++k) {
       ring.for_each_mode(2, k, [&](Index mode, double weight) {
-        if (weight == 0) return;
-        modes_.push_back(mode);
-        weights_.push_back(weight);
+        if (weight != 0) shares_.push_back({mode, weight});
       });
-      ends_.push_back(modes_.size());
+      class_ends_.push_back(shares_.size());
     }
-    terms_.resize((order_ + 1) * modes_.size());
-    for (auto* each : {&re_, &im_, &slope_re_, &slope_im_}) each->resize(modes_.size());
+    terms_.resize((order_ + 1) * shares_.size());
+    for (auto* each : {&weights_, &re_, &im_, &slope_re_, &slope_im_}) each->resize(shares_.size());
   }
 
   Census count(double nu, bool at_rest_only = false) {
-    for (Index j = 0; j <= order_; ++j)
-      for (std::size_t i = 0; i < modes_.size(); ++i)
-        terms_[j * modes_.size() + i] = ring_.table().at(j, modes_[i], nu);
-    std::vector<Point> before(classes_), now(classes_);
+    Census census = count_at_rest(nu);
+    if (at_rest_only || !census.suspects.empty() || doubtful_.empty()) return census;
+
+    gather_doubtful(nu);
+    const std::size_t classes = doubtful_.size();
+    std::vector<Point> before(classes), now(classes);
     const double tiny = 1e-9 * std::min(nu, 1.0), resonance = highest_resonance();
     Reach reach = evaluate(tiny, before);
-    Census census;
-    for (Index k = 0; k < classes_; ++k) {
-      if (before[k].stiffness + tiny * tiny < -1e-13 * reach.size)
-        census.suspects.push_back({k, 0});
-      before[k].stiffness = std::max(before[k].stiffness, 1e-300);
-    }
-    if (at_rest_only || !census.suspects.empty()) return census;
-
-    std::vector<int> turns(classes_);
+    for (std::size_t c = 0; c < classes; ++c)
+      before[c].stiffness = doubtful_[c] ? std::max(before[c].stiffness, 1e-300) : 1e-300;
+    std::vector<int> turns(class_ends_.size());
     std::vector<Suspect> crossings;
     const double scale = std::sqrt(reach.size);
     for (double omega = tiny; omega < resonance || omega * omega < 1.1 * reach.size;) {
       const double next = omega + std::min(0.3 * reach.pole, std::max(scale / 6, omega / 4));
       reach = evaluate(next, now);
-      for (Index k = 0; k < classes_; ++k) {
-        census.is_damped &= before[k].damping > 0;
-        const bool falls = before[k].stiffness > 0;
-        if (falls == (now[k].stiffness > 0)) continue;
-        const auto [place, damping] = crossing(k, nu, omega, before[k], next, now[k]);
+      for (std::size_t c = 0; c < classes; ++c) {
+        census.is_damped &= before[c].damping > 0;
+        const bool falls = before[c].stiffness > 0;
+        if (falls == (now[c].stiffness > 0)) continue;
+        const Index k = doubtful_[c];
+        const auto [place, damping] = crossing(k, nu, omega, before[c], next, now[c]);
         turns[k] += falls == (damping > 0) ? 1 : -1;
         if (falls != (damping > 0)) crossings.push_back({k, place < 1e-4 * next && !k ? 0 : place});
       }
@@ -82,12 +76,64 @@ class RootCounter {
     double pole;  // about the distance to the nearest zero of P
   };
 
-  double term(Index j, std::size_t i) const { return terms_[j * modes_.size() + i]; }
+  struct Share {
+    Index mode;
+    double weight;
+  };
+
+  // The largest Im P / (omega |P|^2) at any frequency, up to the second order.
+  double largest_lag(Index mode, double nu) const {
+    const OperatorTable& table = ring_.table();
+    const double p0 = table.at(0, mode, nu), p1 = table.at(1, mode, nu);
+    const double p2 = order_ == 2 ? table.at(2, mode, nu) : 0;
+    if (p1 * p1 >= 2 * p0 * p2) return p1 / (p0 * p0);
+    return 4 * p2 * p2 / (p1 * (4 * p0 * p2 - p1 * p1));
+  }
+
+  // Finds the gaps that are negative. A wavenumber whose wave cannot outweigh the drag at any
+  // frequency has no other growing root; the rest are doubtful.
+  Census count_at_rest(double nu) {
+    Census census;
+    std::vector<double> own(class_ends_.size());
+    double size = 0;
+    doubtful_.clear();
+    for (std::size_t k = 0, i = 0; k < class_ends_.size(); ++k) {
+      double damping = 1, bound = 0;
+      for (; i < class_ends_[k]; ++i) {
+        const auto [mode, weight] = shares_[i];
+        const double share = weight / ring_.table().at(0, mode, nu);
+        own[k] += share, bound += std::abs(share);
+        damping += order_ > 2 ? -infinity : std::min(0.0, weight * largest_lag(mode, nu));
+      }
+      size = std::max(size, bound);
+      if (!(damping > 0)) doubtful_.push_back(static_cast<Index>(k));
+    }
+    at_rest_ = own[0];
+    for (std::size_t k = 1; k < own.size(); ++k)
+      if (at_rest_ - own[k] < -1e-13 * (size + std::abs(at_rest_)))
+        census.suspects.push_back({static_cast<Index>(k), 0});
+    return census;
+  }
+
+  void gather_doubtful(double nu) {
+    ends_.clear();
+    std::size_t count = 0;
+    for (const Index k : doubtful_) {
+      for (std::size_t i = k ? class_ends_[k - 1] : 0; i < class_ends_[k]; ++i, ++count) {
+        weights_[count] = shares_[i].weight;
+        for (Index j = 0; j <= order_; ++j)
+          terms_[j * shares_.size() + count] = ring_.table().at(j, shares_[i].mode, nu);
+      }
+      ends_.push_back(count);
+    }
+  }
+
+  double term(Index j, std::size_t i) const { return terms_[j * shares_.size() + i]; }
 
   // Above it every response falls.
   double highest_resonance() const {
     double largest = 0;
-    for (std::size_t i = 0; order_ > 1 && i < modes_.size(); ++i) {
+    for (std::size_t i = 0; order_ > 1 && i < ends_.back(); ++i) {
       if (order_ == 2) {
         const double natural = term(0, i) / term(2, i), damping = term(1, i) / term(2, i);
         largest = std::max(largest, natural - damping * damping / 2);
@@ -100,16 +146,16 @@ class RootCounter {
   }
 
   Reach evaluate(double omega, std::vector<Point>& points) {
-    const std::size_t count = modes_.size();
+    const std::size_t count = ends_.back(), stride = shares_.size();
     double* __restrict re = re_.data(), * __restrict im = im_.data();
     double* __restrict slope_re = slope_re_.data(), * __restrict slope_im = slope_im_.data();
-    const double* __restrict line = &terms_[(order_ - 1) * count];
+    const double* __restrict line = &terms_[(order_ - 1) * stride];
     for (std::size_t i = 0; i < count; ++i) {
-      re[i] = line[i], slope_re[i] = line[count + i];
-      im[i] = omega * line[count + i], slope_im[i] = 0;
+      re[i] = line[i], slope_re[i] = line[stride + i];
+      im[i] = omega * line[stride + i], slope_im[i] = 0;
     }
     for (Index j = order_ - 2; j >= 0; --j) {
-      line -= count;
+      line -= stride;
       for (std::size_t i = 0; i < count; ++i) {
         const double x = re[i], y = im[i], dx = slope_re[i];
         slope_re[i] = x - omega * slope_im[i], slope_im[i] = y + omega * dx;
@@ -129,7 +175,6 @@ class RootCounter {
         own += re[i], lag += im[i], bound += std::abs(re[i]) + std::abs(im[i]);
         nearness = std::max(nearness, slope_re[i]);
       }
-      if (k == 0 && omega <= 1e-9) at_rest_ = own;
       points[k] = {at_rest_ - own - omega * omega, 1 + lag / omega};
       size = std::max(size, bound);
     }
@@ -154,9 +199,10 @@ class RootCounter {
   }
 
   const GeneralRing& ring_;
-  Index order_, classes_;
-  std::vector<Index> modes_;  // by wavenumber k, each of which ends at ends_[k]
-  std::vector<std::size_t> ends_;
+  Index order_;
+  std::vector<Share> shares_;  // by wavenumber k, each of which ends at class_ends_[k]
+  std::vector<Index> doubtful_;
+  std::vector<std::size_t> class_ends_, ends_;  // the latter, and what follows, of the doubtful
   std::vector<double> weights_, terms_, re_, im_, slope_re_, slope_im_;
   double at_rest_ = 0;
 };
