@@ -45,9 +45,7 @@ const AlignedVector<Complex>& GeneralRing::at_sites(int derivative, double nu, C
   // As mode_sum for every k, but in one pass over the modes, and without the derivatives.
   const Complex factor = derivative == 3 ? Complex(0, 0.5) : 0.5;
   for (Index j = 1, k = 1 % n; j < table_.modes; ++j, k = k + 1 < n ? k + 1 : 0) {
-    Complex p = table_.at(table_.order, j, nu);
-    for (Index power = table_.order - 1; power >= 0; --power)
-      p = times(p, s) + table_.at(power, j, nu);
+    const Complex p = table_.polynomial(s, j, nu);
     const Complex term = weight(derivative, j) * times(factor, inverse(p));
     sums[k] += term;
     sums[k ? n - k : 0] += derivative % 2 ? -term : term;

@@ -21,6 +21,12 @@ struct OperatorTable {
     return constant[j * modes + mode] + nu * by_nu(j, mode);
   }
 
+  Complex polynomial(Complex s, Index mode, double nu) const {
+    Complex p = at(order, mode, nu);
+    for (Index j = order - 1; j >= 0; --j) p = times(p, s) + at(j, mode, nu);
+    return p;
+  }
+
   struct Fault {
     bool is_degenerate;  // the leading coefficient vanishes; otherwise a wave does not decay
     Index mode;

@@ -11,6 +11,7 @@ import xarray as xr
 from .. import _checks, _limits
 from .._blas import single_threaded
 from .._kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of
+from .._kernels.spectrum import Spectrum
 from .._native import core
 from .._types import Array, Attributes, Floats
 from . import operator as operators
@@ -107,12 +108,16 @@ class RingModel:
         return sites
 
     @cached_property
+    def _spectrum(self) -> Spectrum:
+        return spectrum_of(self.kernel, self.circumference)
+
+    @cached_property
     def waves(self) -> tuple[Floats, Floats]:
         """The kernel's modes, and the table of the ring's own operator for them."""
         if not isinstance(self.operator, WaveOperator):
             kind = type(self.operator).__name__
             raise TypeError(f"operator must be a WaveOperator, not {kind}; wrap a function in one")
-        spectrum = spectrum_of(self.kernel, self.circumference)
+        spectrum = self._spectrum
         table = operators.tabulate(self.operator, spectrum.wavenumbers)
         modes, table = operators.without_endless_mean(spectrum.modes, table)
         operators.require_decay(table, spectrum.wavenumbers)
@@ -126,7 +131,7 @@ class RingModel:
         total = self.circumference * (weights @ (np.abs(curvature) + 0.1 * np.abs(third)))
         if self.operator:  # by its response, relative to the paper's
             (modes, table), s = self.waves, 0.7 + 1.3j
-            q = np.arange(len(modes), dtype=np.float64) * (2 * np.pi / self.circumference)
+            q = self._spectrum.wavenumbers
             response = core.Response(1.1, table, self.circumference).at(s, q) * (1.1 + s)
             total *= np.average(
                 response.real + response.imag, weights=np.abs(modes) * q**2 + 1e-300
@@ -153,7 +158,7 @@ class RingModel:
         if self.operator is None:
             return core.ring_eigenvalues(self.n, self.sites, 1 / memory)
         modes, (constant, slope) = self.waves
-        weights = modes * (2 * np.pi / self.circumference * np.arange(len(modes))) ** 2
+        weights = modes * self._spectrum.wavenumbers**2
         terms = (constant + slope / each for each in memory.ravel())
         with single_threaded():
             return np.array([operators.leading_roots(self.n, weights, each) for each in terms])
