@@ -147,3 +147,14 @@ def test_a_terminal_shows_progress():
     assert b"%" in os.read(reader, 1 << 16)
     os.close(reader)
     os.close(writer)
+
+
+def test_commands_take_the_named_operators(run):
+    flags = "--operator inertial --inertia 0.2 --diffusivity 0.005 --no-figure --json"
+    expected = hl.Ring(operator=hl.WaveOperator.inertial(0.2, 0.005)).onset().nu
+    assert run(f"onset {flags}")["nu"] == expected
+    assert run(f"lattice --t-end 1 {flags}")["nu"] == pytest.approx(0.98 * expected)
+    scanned = run("scan --spacing 2.6 --decay 2.6 --operator faraday --selectivity 0,0.5 --json")
+    assert scanned["points"][0]["nu_c"] == pytest.approx(hl.Ring().onset().nu)
+    assert "takes --selectivity" in run("onset --operator faraday --inertia 1", 1)
+    assert "needs --operator" in run("onset --inertia 1", 1)

@@ -166,3 +166,40 @@ def test_a_sweep_finds_the_modulation_at_the_floquet_threshold():
     ring = hl.Ring(20, operator=NAMED["inertial"])
     sweep = ring.sweep(mu=ring.threshold().mu * np.array([1.1, 0.9]))
     assert [regime == "uniform" for regime in sweep["regime"].values] == [True, False]
+
+
+class StopError(Exception):
+    pass
+
+
+def stop(share):
+    if 0 < share < 1:
+        raise StopError
+
+
+def test_a_checkpoint_resumes_to_equal_bits_without_the_function(monkeypatch):
+    monkeypatch.setattr("hydrolattice._jobs.runner._LOCAL_SECONDS", 1e-3)
+    ring = hl.Ring(40, operator=hl.WaveOperator(lambda q, nu: [nu + 0.01 * q**2, 1, 0.1]))
+    with pytest.raises(StopError):
+        ring.simulate(nu=1.2, t_end=300, out="part.nc", progress=stop)
+    assert hl.load("part.nc").attrs["status"] == "unfinished"
+    whole, resumed = ring.simulate(nu=1.2, t_end=300), hl.resume("part.nc")
+    for name in ("x", "wave", "wave_d1"):
+        assert np.array_equal(resumed[name], whole[name])
+
+
+def test_a_scan_over_ones_own_operator_asks_for_it_again(monkeypatch):
+    monkeypatch.setattr("hydrolattice._jobs.runner._LOCAL_SECONDS", 0)
+
+    def family(kappa):
+        return hl.WaveOperator(lambda q, nu: [nu + kappa * q**2, 1])
+
+    grid = {"spacing": np.linspace(2, 3, 50), "parameters": {"kappa": [0, 0.01]}, "threads": 1}
+    with pytest.raises(StopError):
+        hl.scan(operator=family, out="part.nc", progress=stop, **grid)
+    with pytest.raises(ValueError, match="operator="):
+        hl.resume("part.nc")
+    with pytest.raises(ValueError, match="not the operator"):
+        hl.resume("part.nc", operator=lambda kappa: family(2 * kappa))
+    resumed = hl.resume("part.nc", operator=family)
+    xr.testing.assert_equal(resumed, hl.scan(operator=family, **grid))
