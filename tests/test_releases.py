@@ -100,7 +100,7 @@ def test_commands_print_what_they_did(command):
                 compare(*pair, name)
         elif isinstance(before, float):
             assert now == pytest.approx(before, rel=1e-6, abs=1e-8), name
-        elif name != "steps":
+        elif name not in ("steps", "modes"):  # counts of work, which tol sets
             assert now == before, name
 
     compare(releases.printed(command), PROMISES["printed"][command], command)

@@ -136,8 +136,11 @@ def _gridded(direct: LatticeModel, allowed: float) -> tuple[float, LatticeModel]
     n, count = direct.n, len(direct.modes)
     slopes = np.abs(direct.modes) * direct.wavenumbers
     least = max(32, 2 * count)
-    octave = 1 << (least.bit_length() - 1)
-    grids = [size for k in (4, 5, 6, 8, 10, 12, 16, 24) if (size := octave * k // 4) >= least]
+    # Beyond the cache, a power of two takes FFTW twice as long as a multiple of 125 does.
+    odd, steps = (125, (16, 20, 25)) if least > 2**16 else (1, (16, 20, 24))
+    octave = odd << ((least // odd).bit_length() - 1)
+    sizes = [octave * k * times // 16 for times in (1, 2, 4) for k in steps]
+    grids = [size for size in sizes if size >= least]
     plans = sorted(
         ((1.4 if grid % 3 == 0 else 0.9) * grid * np.log2(grid) + 5 * n * width, grid, width)
         for grid in grids
@@ -159,13 +162,18 @@ def _gridded(direct: LatticeModel, allowed: float) -> tuple[float, LatticeModel]
 
 @lru_cache(maxsize=8)
 def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> LatticeModel:
-    """Keep the modes that can change a force by a tenth of `tol`, and choose how to sum them."""
+    """Keep the modes that can change a force by `tol`, and choose how to sum them.
+
+    The steps add several times that error in a unit of time.
+    """
     spectrum = spectrum_of(ring.kernel, ring.circumference)
     modes, table = ring.waves if ring.operator else (spectrum.modes, None)
     response = np.abs(core.Response(1, table, ring.circumference).at(0, spectrum.wavenumbers))
     tail = _force_error(np.abs(modes) * spectrum.wavenumbers * np.maximum(response, 1), ring.n)
-    allowed = max(0.1 * tol * min(1.0, tail[0]), _ROUND_OFF * tail[0])
+    allowed = max(tol * min(1.0, tail[0]), _ROUND_OFF * tail[0])
     count = max(1, int(np.count_nonzero(tail > allowed)))
+    # The core sums sixteen modes at a time, so those that fill its last block cost nothing.
+    count = max(count, min(count + -count % 16, int(np.count_nonzero(tail > allowed / 10))))
     _limits.require_at_most("wave modes", count, _limits.WAVE_MODES)
     # A mode at round-off is none, and must not have Lyapunov exponents of its own.
     modes = modes[:count] * (np.abs(modes[:count]) > 4 * spectrum.noise)
@@ -173,7 +181,6 @@ def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> Latti
     direct = LatticeModel(ring.n, ring.circumference, modes, table=table)
     if summation == "direct":
         return direct
-    # The bound on aliasing is some ten times too cautious.
-    cost, gridded = _gridded(direct, 10 * allowed)
+    cost, gridded = _gridded(direct, max(allowed, 10 * _ROUND_OFF * tail[0]))
     # Costs are rough counts of cycles, by a fixed rule: the choice shows in the last bits.
     return gridded if summation == "fft" or cost < 0.62 * ring.n * (count + 15) else direct
