@@ -54,7 +54,7 @@ def _prepare_to_draw() -> None:
     figure = Figure((1, 1))
     figure.subplots().set(title=r"$\mu$", xlabel="droplet $n$", ylabel="$|A_n|$")
     figure.savefig(io.BytesIO(), format="png", dpi=_DPI)
-    xr.Variable("x", deferred((1,), float, lambda key: np.zeros(1))).load()
+    xr.Dataset({"y": ("x", deferred((1,), float, lambda key: np.zeros(1)))}, {"x": [0]}).load()
 
 
 def free_name(stem: Path, *suffixes: str) -> Path:
