@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._arclength import BranchLostError
 from .._blas import single_threaded
 from .._lattice.conversion import periodic_state
 from .._results import describe
@@ -16,7 +17,7 @@ from .._theory.equations import EquationsModel
 from .._theory.onset import RingModel
 from .._types import Complexes, Floats, Integers
 from .balance import Balance, Motion
-from .continuation import Branch, BranchLostError, Point
+from .continuation import Branch, Point
 from .floquet import NOISE, Hill, neutral
 
 STEP = 0.04
@@ -128,15 +129,15 @@ def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
     branch, wanted = branch_of(ring, tol), _checks.integer("crossing", crossing, 0, 100)
     hopf, seen = branch.balance.hopf, 0
     try:
-        for step in branch.steps(lambda _: 2 * STEP):
+        for step in branch.from_onset(lambda _: 2 * STEP):
             for point in branch.crossings(step, nu):
                 if seen == wanted:
-                    motion = point.motion
+                    motion = point.solution
                     return Orbit(nu, motion.omega, motion.drift, hopf.wavenumber, branch, motion)
                 seen += 1
-            if not 0.7 * min(nu, hopf.nu) < step.end.motion.nu < 3 * max(nu, hopf.nu):
+            if not 0.7 * min(nu, hopf.nu) < step.end.solution.nu < 3 * max(nu, hopf.nu):
                 break
-        reason = f"it starts at nu = {hopf.nu:.6g} and was followed to {step.end.motion.nu:.6g}"
+        reason = f"it starts at nu = {hopf.nu:.6g} and was followed to {step.end.solution.nu:.6g}"
     except BranchLostError as error:
         reason = str(error)
     met = f"meets nu = {nu:g} only {seen} time(s)" if seen else f"does not reach nu = {nu:g}"
@@ -150,11 +151,11 @@ def _points(
     points: list[Point] = []
     folds: list[int] = []
     try:
-        for step in branch.steps(
+        for step in branch.from_onset(
             lambda point: min(step_length, (0.1 * step_length + point.unknowns[3]))
         ):
             fold = branch.split_at_fold(step)
-            if fold and low <= fold.end.motion.nu <= high:
+            if fold and low <= fold.end.solution.nu <= high:
                 folds.append(len(points))
                 points.append(fold.end)
             for end in (low, high):
@@ -179,7 +180,7 @@ def follow(
     if not low < hopf.nu < high:
         raise ValueError(f"the branch starts at nu = {hopf.nu:.6g}, which must lie in the range")
     points, folds, ending = _points(branch, low, high, _checks.within("step", step, 1e-4, 1))
-    motions = [point.motion for point in points]
+    motions = [point.solution for point in points]
     harmonics = np.zeros((len(motions), max(len(each.harmonics) for each in motions)), complex)
     for row, motion in zip(harmonics, motions, strict=True):
         row[: len(motion.harmonics)] = motion.harmonics

@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 
 from .. import _checks
+from .._arclength import BranchLostError
 from .._blas import single_threaded
 from .._theory.onset import RingModel
 from .._types import Floats
-from .continuation import Branch, BranchLostError, Point, Step
+from .continuation import Branch, Point, Step
 from .floquet import NOISE
 from .orbit import STEP, branch_of, growth_rates, hill_of
 
@@ -50,7 +51,7 @@ def _first_crossing(branch: Branch, step: Step, before: Floats, after: Floats) -
     def excess(xi: int, point: Point) -> float:
         if point is step.end:
             return float(after[xi] - NOISE)
-        rate = hill_of(branch, point.motion).growth(xi) - NOISE
+        rate = hill_of(branch, point.solution).growth(xi) - NOISE
         if point is step.start and rate > 0:
             raise _OverlookedError
         return rate
@@ -60,7 +61,7 @@ def _first_crossing(branch: Branch, step: Step, before: Floats, after: Floats) -
         xi = int(growing[np.argmin(before[growing] / (before - after)[growing])])
         length, step = step.length, branch.locate(step, partial(excess, xi), 1e-7)
         others = np.delete(np.arange(len(after)), xi)
-        after = np.insert(growth_rates(branch, step.end.motion, others), xi, 0.0)
+        after = np.insert(growth_rates(branch, step.end.solution, others), xi, 0.0)
         # Two modes that cross together would otherwise take turns for ever.
         if after.max() <= NOISE or (moves and step.length > length * (1 - 1e-6)):
             break
@@ -91,18 +92,18 @@ def _search(branch: Branch, first_mu: float, nu_min: float, speed: float) -> Lat
     """
     ring, hopf = branch.balance.ring, branch.balance.hopf
     rates, room = np.zeros((2, ring.n // 2 + 1))
-    for count, step in enumerate(branch.steps(_step_lengths(branch, first_mu))):
-        if last := step.end.motion.nu < nu_min:
-            step = branch.locate(step, lambda point: point.motion.nu - nu_min)
-        room -= speed * abs(step.end.motion.nu - step.start.motion.nu)
+    for count, step in enumerate(branch.from_onset(_step_lengths(branch, first_mu))):
+        if last := step.end.solution.nu < nu_min:
+            step = branch.locate(step, lambda point: point.solution.nu - nu_min)
+        room -= speed * abs(step.end.solution.nu - step.start.solution.nu)
         before, due = rates.copy(), np.flatnonzero((room <= 0) | last)
-        rates[due] = growth_rates(branch, step.end.motion, due)
+        rates[due] = growth_rates(branch, step.end.solution, due)
         room[due] = -rates[due]
         if rates.max() > NOISE:
             if count == 0:
                 return LatticeThreshold("unstable")
             point, xi = _first_crossing(branch, step, before, rates)
-            nu = point.motion.nu
+            nu = point.solution.nu
             return LatticeThreshold("threshold", float(ring.alpha / np.sqrt(hopf.nu - nu)), nu, xi)
         if last:
             break
