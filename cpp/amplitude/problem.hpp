@@ -36,6 +36,7 @@ struct Stepping {
   std::string method, propagator;
   double dt, tolerance;
   bool statistics;
+  bool renormalises;  // or else the tangent vectors are left to grow
   Index tangents, steps_per_renormalisation;
   // For adaptive steps with tangents: the time between renormalisations, and the fastest decay
   // among the exponents that are wanted.
@@ -44,13 +45,15 @@ struct Stepping {
   // Of a step, relative to the vector. An exponent gains little from less.
   double tangent_tolerance() const { return std::max(tolerance, 1e-6); }
   bool renormalises_between(double start, double end) const {
-    return tangents && std::floor(start / renormalise_every) < std::floor(end / renormalise_every);
+    return tangents && renormalises &&
+           std::floor(start / renormalise_every) < std::floor(end / renormalise_every);
   }
 
   template <class Visit>
   void by_name(Visit visit) {
     visit("method", method), visit("propagator", propagator);
-    visit("dt", dt), visit("tol", tolerance), visit("statistics", statistics);
+    visit("renormalises", renormalises), visit("dt", dt), visit("tol", tolerance),
+        visit("statistics", statistics);
     visit("tangents", tangents), visit("steps_per_renormalisation", steps_per_renormalisation);
     visit("renormalise_every", renormalise_every), visit("fastest_exponent", fastest_exponent);
   }

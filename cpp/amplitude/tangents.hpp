@@ -8,6 +8,7 @@ namespace hydrolattice::HL_ISA {
 // Makes a member's tangent vectors orthonormal, and normal to the directions of turning the phase,
 // (i A, 0), and of shifting B, (0, 1). False if one has collapsed.
 inline bool renormalise(const AmplitudeProblem& problem, Member& member) {
+  if (!problem.renormalises) return true;
   const Index size = problem.state_size();
   const double* const a = member.state;
   std::vector<double> known(2 * size);

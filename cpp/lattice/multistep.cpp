@@ -44,11 +44,13 @@ class Multistep {
     double shown = 0;  // how far into the pending step the run has been written
     while (!cursor_.failure && cursor_.frame < run_.schedule.limit && !deadline.passed()) {
       deadline.charge(vectors_ * layout_.state_size() / 2);
-      const double corner = run_.ramp.next_corner(clock_.time);
+      const double last = run_.renormalises ? infinity : run_.schedule.t_end;
+      const double corner = std::min(run_.ramp.next_corner(clock_.time), last);
       const bool at_corner = clock_.step >= corner - clock_.time;
       if (at_corner) change_step(corner - clock_.time);
       const double end = at_corner ? corner : clock_.time + clock_.step;
-      if (run_.tangents && (due() <= end || needs_renormalising())) renormalise_tangents();
+      if (run_.tangents && run_.renormalises && (due() <= end || needs_renormalising()))
+        renormalise_tangents();
       const double nu = run_.ramp.nu(end), error = attempt(nu);
       if (!(error <= worst)) {
         reject(error);
@@ -187,9 +189,16 @@ class Multistep {
     std::copy_n(run_.growth, run_.growth_size(), out);
   }
 
+  void hand_back(const double* state, Index k) {
+    const Index n = problem_.n;
+    double* const out = run_.state + k * problem_.state_size();
+    double* const waves = std::copy_n(state + n_, n, std::copy_n(state, n, out));
+    for (Index j = 0; j < layout_.order; ++j)
+      sums_->write(state + 2 * n_ + j * layout_.wave, waves + 2 * j * problem_.modes);
+  }
+
   // Hands back the state at the cursor's time, which may lie `later` into the pending step.
   void publish(double later) {
-    const Index n = problem_.n;
     const double* state = now_;
     *run_.gaps = clock_.gaps;
     if (later > 0) {
@@ -199,11 +208,11 @@ class Multistep {
       GapWatch(problem_, now_, *run_.gaps).observe(now_, state, cursor_.time, later);
     }
     if (later > 0 || cursor_.time == clock_.time) {
-      double* const waves = std::copy_n(state + n_, n, std::copy_n(state, n, run_.state));
-      for (Index j = 0; j < layout_.order; ++j)
-        sums_->write(state + 2 * n_ + j * layout_.wave, waves + 2 * j * problem_.modes);
+      hand_back(state, 0);
       if (run_.keeps_slow) publish_slow(state, later);
     }
+    if (!run_.renormalises && cursor_.time == run_.schedule.t_end)
+      for (Index k = 1; k < vectors_; ++k) hand_back(vector(next_, k), k);
     if (now_ != history_.states()) std::copy(spare_.begin(), spare_.end(), history_.states());
   }
 

@@ -64,11 +64,13 @@ struct LatticeStepping {
   double omega;  // of the oscillation, roughly
   bool keeps_wave, keeps_slow;
   Index tangents;
+  bool renormalises;  // or else the tangent vectors are left to grow, and handed back at t_end
 
   template <class Visit>
   void by_name(Visit visit) {
     visit("method", method), visit("tol", tolerance), visit("omega", omega);
     visit("wave", keeps_wave), visit("slow", keeps_slow), visit("tangents", tangents);
+    visit("renormalises", renormalises);
   }
 
   // That of turning the ring comes first.

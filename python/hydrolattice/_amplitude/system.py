@@ -18,7 +18,7 @@ Propagator = Literal["auto", "convolution", "fftw"]
 _DEFAULTS = {"method": "if_rk4", "propagator": "auto", "dt": 0.01, "tol": 1e-8}
 _DEFAULTS |= {"statistics": False, "tangents": 0, "steps_per_renormalisation": 100}
 _DEFAULTS |= {"time_scale": 1.0, "idle_b": False, "interpolates": False, "probes": "if_rk4"}
-_DEFAULTS |= {"renormalise_every": 1.0, "fastest_exponent": 0.0}
+_DEFAULTS |= {"renormalise_every": 1.0, "fastest_exponent": 0.0, "renormalises": True}
 # Vectors may shrink by e^8 between renormalisations, which costs under four digits.
 _LARGEST_LOG_RATIO = 8.0
 _PROBE_TOLERANCE = 1e-6
@@ -179,10 +179,6 @@ class AmplitudeSystem(System):
 
     def is_changing(self, runs: Array, lengths: Floats) -> bool:
         return bool(np.ptp(lengths) > 1e-6)
-
-    def rates(self, states: Floats) -> Floats:
-        """For each state and its tangent vectors: the rates, and the Jacobian's products."""
-        return core.amplitude_rates(self.stencil, self.models, states)
 
     def bounds(self, runs: Array) -> dict[str, Floats]:
         statistics = runs["statistics"]

@@ -32,6 +32,7 @@ _DEFAULTS = {
     "statistics": False,
     "tangents": 0,
     "nu_c": None,
+    "renormalises": True,
 }
 
 
