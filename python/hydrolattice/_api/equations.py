@@ -11,11 +11,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _checks, _limits
-from .._amplitude.setup import default_mu, setup
+from .._amplitude.setup import default_mu, setup, starting_states
 from .._amplitude.system import Method, Propagator, stepping
 from .._jobs.runner import Progress
 from .._native import core
 from .._results import describe
+from .._states.exact import Kind
+from .._studies.branches import limits
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
 from .._studies.sweep import Times, sweep
@@ -23,10 +25,12 @@ from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import spectra
 from .._types import Attributes, FilePath, Floats
+from . import states
 from .files import opened
 from .running import execute
+from .states import State
 
-Initial: TypeAlias = tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | FilePath | None
+Initial: TypeAlias = tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | State | FilePath | None
 Keep = Literal["frames", "last", "statistics"]
 
 
@@ -265,6 +269,88 @@ class AmplitudeEquations:
         runs = self._setup(mu, initial, stepping(method, dt, tol, "auto"))
         job = lyapunov(runs, count, t_end, t_transient, seed)
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+
+    def find(
+        self, run: Initial, mu: float | None = None, *, kind: Kind | None = None, tol: float = 1e-11
+    ) -> State:
+        """The exact steady, travelling or periodic state that a run ends near.
+
+        Args:
+            run: A run, a step of a sweep, a point of a branch, a state, a file, or (A, B).
+            mu: The control parameter; by default the run's.
+            kind: Look only for a "steady", "travelling" or "periodic" state.
+            tol: The error of a step in time.
+
+        Returns:
+            The state, with its stability. It may be unstable, if the run is close enough to it.
+
+        Raises:
+            ValueError: The run is near no such state.
+
+        Example:
+            >>> eqs = hl.Ring(40).amplitude_equations()
+            >>> breather = eqs.find(eqs.simulate(0.79, 3000, method="adaptive"))
+            >>> breather.kind, round(breather.period, 4), breather.stable
+            ('periodic', 72.9591, True)
+        """
+        frame = states.one_state(opened(run), "A")
+        value: Any = mu if self.length else states.control_of(frame, "mu", mu)
+        runs = self._setup(value, frame, stepping("adaptive", None, tol, "auto"))
+        runs["attributes"].pop("length", None)  # which changes along a branch
+        return states.find(runs, frame, kind)
+
+    def diagram(
+        self,
+        mu_min: float | None = None,
+        mu_max: float | None = None,
+        *,
+        sweep: xr.Dataset | FilePath | None = None,
+        step: float = states.STEP,
+        tol: float = 1e-10,
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        progress: bool | Progress | None = None,
+    ) -> xr.Dataset:
+        """The branches that can be reached from the uniform state and from the states of a sweep.
+
+        Wherever a stable state loses its stability, the branch that is born there is followed too.
+
+        Args:
+            mu_min: The lower end of the range; by default that of the paper's sweep.
+            mu_max: Its upper end; by default just above μ_c.
+            sweep: A sweep of these equations, or its file. By default μ is swept down and up again.
+            step: The longest step along a branch. The range has the length ½.
+            tol: The error of a step in time.
+            out: A NetCDF file to keep the result and its checkpoints in.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            progress: True for a bar, or a function that takes the share that is done.
+
+        Returns:
+            What `State.branch` returns, for all branches: `branch` numbers them, and `ending` says
+            why each stops. The sweep's own points are `sweep_mu`, `sweep_a_max` and so on.
+        """
+        model = self._model
+        if mu_min is None or mu_max is None:
+            if not model.mu_c > 0:
+                raise ValueError("give mu_min and mu_max: there is no threshold to start from")
+            mu_min = default_mu(model).min() if mu_min is None else mu_min
+            mu_max = 1.03 * model.mu_c if mu_max is None else mu_max
+        ends, settings = limits("mu", mu_min, mu_max), stepping("adaptive", None, tol, "auto")
+        has_uniform = model.unchecked_state().exists()
+        uniform = setup(model, ends[1], self.rho if has_uniform else 0, settings)
+        uniform["attributes"]["mu_c"] = model.mu_c
+        options: Attributes = {"method": "adaptive", "t_window": 0}
+        return states.diagram(
+            uniform,
+            ends,
+            opened(sweep),
+            lambda report: self.sweep(states.down_and_up(ends, 26), progress=report, **options),
+            lambda frame: starting_states(frame, [model]),
+            step,
+            (out, overwrite, checkpoint_every, progress),
+        )
 
 
 def public(model: EquationsModel) -> AmplitudeEquations:

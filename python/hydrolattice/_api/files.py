@@ -52,7 +52,9 @@ def load(path: FilePath, *, lazy: bool | None = None) -> xr.Dataset:
 
 
 def opened(initial: object, *, of_lattice: bool = False) -> Any:
-    """Read a starting state, if `initial` names a file."""
+    """Read a starting state, if `initial` names a file or is an exact state."""
+    if callable(getattr(type(initial), "state", None)):
+        return initial.state()  # type: ignore[attr-defined]
     if not isinstance(initial, str | os.PathLike):
         return initial
     path = as_path("initial", initial)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -23,20 +23,26 @@ from .._lattice.setup import Start, setup
 from .._orbit.orbit import STEP, Orbit, follow, orbit
 from .._orbit.threshold import LatticeThreshold, threshold
 from .._results import describe
+from .._states.exact import Kind
+from .._studies.branches import limits
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
 from .._studies.sweep import Times, sweep
+from .._system.base import Setup
 from .._system.timeline import plan
 from .._theory.equations import EquationsModel
 from .._theory.onset import Onset, RingModel, spectra
 from .._theory.operator import WaveOperator
 from .._types import FilePath
 from . import equations as equations_api
+from . import states
 from .equations import AmplitudeEquations, Initial
 from .files import opened
 from .running import execute
+from .states import State
 
 Keep = Literal["frames", "last"]
+Earlier: TypeAlias = xr.Dataset | Orbit | State | FilePath
 
 
 @dataclass(frozen=True)
@@ -135,7 +141,7 @@ class Ring:
         mu: ArrayLike | None = None,
         positions: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
-        initial: xr.Dataset | Orbit | FilePath | None = None,
+        initial: Earlier | None = None,
         noise: float | None = None,
         seed: ArrayLike = 0,
         tol: float = 1e-10,
@@ -187,7 +193,7 @@ class Ring:
         memory: ArrayLike | None = None,
         positions: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
-        initial: xr.Dataset | Orbit | FilePath | None = None,
+        initial: Earlier | None = None,
         noise: float | None = None,
         seed: int = 0,
         t_settle: float | None = None,
@@ -234,7 +240,7 @@ class Ring:
         mu: ArrayLike | None = None,
         positions: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
-        initial: xr.Dataset | Orbit | FilePath | None = None,
+        initial: Earlier | None = None,
         noise: float | None = None,
         seed: ArrayLike = 0,
         t_transient: float | None = None,
@@ -259,6 +265,79 @@ class Ring:
         runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol)
         job = lyapunov(runs, count, t_end, t_transient, np.ravel(np.array(seed))[0])
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+
+    def find(
+        self,
+        run: Earlier,
+        nu: float | None = None,
+        *,
+        kind: Kind | None = None,
+        tol: float = 1e-11,
+    ) -> State:
+        """The exact state of the droplets that a run ends near.
+
+        Args:
+            run: A run, a step of a sweep, a point of a branch, an orbit, a state, or a file.
+            nu: The dissipation; by default the run's.
+            kind: Look only for a "steady", "travelling" or "periodic" state.
+            tol: The absolute error of a step in time.
+
+        Returns:
+            The state, with its stability.
+
+        Raises:
+            ValueError: The run is near no such state.
+        """
+        frame = states.one_state(_earlier(run), "x")
+        level = {"nu": states.control_of(frame, "nu", nu)}
+        return states.find(self._exact_setup(level, frame, tol), frame, kind)
+
+    def _exact_setup(self, level: dict[str, Any], initial: Any, tol: float) -> Setup:
+        runs = setup(self._model, level, Start(initial=initial, noise=0), tol)
+        for name in ("noise", "seed"):
+            del runs["attributes"][name]
+        return runs
+
+    def diagram(
+        self,
+        nu_min: float,
+        nu_max: float,
+        *,
+        sweep: xr.Dataset | FilePath | None = None,
+        step: float = states.STEP,
+        tol: float = 1e-10,
+        out: FilePath | None = None,
+        overwrite: bool = False,
+        checkpoint_every: float | None = None,
+        progress: bool | Progress | None = None,
+    ) -> xr.Dataset:
+        """The branches of the droplets that can be reached from rest and from a sweep's states.
+
+        Args:
+            nu_min: The lower end of the range of ν.
+            nu_max: Its upper end.
+            sweep: A sweep of this ring, or its file. By default ν is swept down and up again.
+            step: The longest step along a branch. The range has the length ½.
+            tol: The absolute error of a step in time.
+            out: A NetCDF file to keep the result and its checkpoints in.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            progress: True for a bar, or a function that takes the share that is done.
+
+        Returns:
+            As `AmplitudeEquations.diagram`, with `nu`, and with the bounds `v_min` and `v_max` of
+            the droplets' top speeds.
+        """
+        ends = limits("nu", nu_min, nu_max)
+        return states.diagram(
+            self._exact_setup({"nu": ends[1]}, None, tol),
+            ends,
+            _earlier(sweep),
+            lambda report: self.sweep(nu=states.down_and_up(ends, 8), t_window=0, progress=report),
+            lambda frame: self._exact_setup({"nu": ends[1]}, frame, tol)["initial"],
+            step,
+            (out, overwrite, checkpoint_every, progress),
+        )
 
     def orbit(
         self,
@@ -367,7 +446,7 @@ class Ring:
 
 
 def _earlier(initial: object) -> Any:
-    return initial.state() if isinstance(initial, Orbit) else opened(initial, of_lattice=True)
+    return opened(initial, of_lattice=True)
 
 
 def model_of(ring: Ring) -> RingModel:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._amplitude import system as _amplitude  # noqa: F401 (systems register themselves)
+from .._amplitude import dynamics as _amplitude  # noqa: F401 (systems register themselves)
 from .._formats.reading import read_restart
 from .._jobs.job import Job, leaves
-from .._lattice import system as _lattice  # noqa: F401
+from .._lattice import dynamics as _lattice  # noqa: F401
 from .._types import Array
 
 

@@ -1,0 +1,162 @@
+"""Follow exact states over the control parameter: one branch, or all that can be reached."""
+
+from collections.abc import Mapping
+from typing import Any, TypedDict
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks
+from .._jobs.job import Job, Output, Task
+from .._native import instruction_set
+from .._results import describe
+from .._states.bifurcations import NAMES
+from .._states.exact import KINDS, Exact
+from .._system.base import Setup
+from .._system.dynamics import Dynamics
+from .._types import Array, Floats
+from .branch_task import EIGENVALUES, ENDINGS, BranchTask, Plan, Seeds
+
+_NUMBERS = {
+    "period": "time after which it returns",
+    "speed": "droplets by which it moves in a unit of time",
+    "growth": "largest real part of the eigenvalues",
+    "omega": "imaginary part of the eigenvalue that crosses at a bifurcation",
+}
+_COUNTS = {
+    "shift": "droplets by which it moves in a period",
+    "twist": "not 0 if it moves at a speed that has no common period with its oscillation",
+    "unstable": "directions that grow",
+    "slides": "neutral directions beside those of the symmetries",
+}
+STEPS = 1e-3, 0.5
+_OF_THE_SWEEP = ("regime", "exponent")
+
+
+class BranchRecord(TypedDict):
+    """What files hold of this study."""
+
+    study: str
+    setup: Setup
+    seeds: dict[str, Array]  # as Seeds
+    low: float
+    high: float
+    step: float
+    most_points: int
+    is_diagram: bool
+    sweep: dict[str, Array]  # what is shown of the sweep that gave the seeds
+
+
+class Branches(Job, study="branches"):
+    uses_blas = True
+
+    def __init__(self, record: BranchRecord) -> None:
+        self.record, self.attributes = record, record["setup"]["attributes"]
+        self.content = "diagram" if record["is_diagram"] else "state_branch"
+        self.dynamics = Dynamics.of(record["setup"]["system"])
+        limits = record["low"], record["high"], record["step"], record["most_points"]
+        self.plan = Plan(self.dynamics, Seeds(**record["seeds"]), *limits, record["is_diagram"])
+
+    def outputs(self) -> dict[str, Output]:
+        dims, shape = ("point",), (self.plan.most_points,)
+        texts = {self.dynamics.control: "control parameter"} | self.dynamics.measures
+        outputs = {k: Output(dims, shape, x) for k, x in (texts | _NUMBERS | _COUNTS).items()}
+        outputs["kind"] = Output(dims, shape, "kind of state", labels=KINDS)
+        outputs["bifurcation"] = Output(dims, shape, "bifurcation at this point", labels=NAMES)
+        leading = (*dims, "index"), (*shape, EIGENVALUES), "leading eigenvalues or exponents"
+        outputs["eigenvalues"] = Output(*leading, complex)
+        for name, x in self.dynamics.system.state_fields.items():
+            outputs[name] = Output((*dims, x.dim), (*shape, x.size), x.description, x.dtype)
+        return outputs
+
+    def initial_state(self) -> Array:
+        return np.zeros(1, self.plan.record_type())
+
+    def rows_per_task(self, workers: int) -> int:
+        return 1
+
+    def task(self, rows: slice) -> Task:
+        return BranchTask(self.plan)
+
+    def concern(self, result: xr.Dataset) -> str | None:
+        if not result.sizes["point"]:
+            return "no exact state was found in this range"
+        if result.attrs["status"] == "too many points":
+            return f"it stopped at {self.plan.most_points} points; raise step, or narrow the range"
+        return None
+
+    def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
+        count = int(state["count"][0])
+        table = state["table"][0, :count]
+        # A branch is followed both ways from its first point, and the second way is read backwards.
+        order = np.lexsort((table["way"] * np.arange(count), table["branch"]))
+        variables = {name: x[:count].load()[order] for name, x in outputs.items()}
+        variables |= {name: variables[name].astype(int) for name in _COUNTS}
+        variables["stable"] = xr.Variable("point", variables["unstable"].values == 0)
+        variables["branch"] = xr.Variable("point", table["branch"][order])
+        endings = np.array(ENDINGS)[table["ending"][order]]
+        variables["ending"] = xr.Variable("point", endings, {"long_name": "why a branch ends"})
+        variables |= {f"sweep_{k}": xr.Variable("step", x) for k, x in self.record["sweep"].items()}
+        variables |= self.dynamics.labels()
+        attrs = describe(self.content, self.attributes)
+        attrs["status"] = "too many points" if state["is_full"][0] else "ok"
+        attrs["status"] = "unfinished" if state["progress"][0] < 1 else attrs["status"]
+        if not self.plan.is_diagram:
+            name, values = self.dynamics.control, variables[self.dynamics.control].values
+            ends = np.flatnonzero(endings != "none")
+            attrs["ending"] = "; ".join(f"{endings[k]} at {name} = {values[k]:.6g}" for k in ends)
+        dims = {dim: size for x in variables.values() for dim, size in x.sizes.items()}
+        coords = {dim: np.arange(dims[dim]) for dim in ("droplet", "mode") if dim in dims}
+        return xr.Dataset(variables, coords, attrs)
+
+
+def limits(name: str, low: object, high: object) -> tuple[float, float]:
+    ends = _checks.positive(f"{name}_min", low), _checks.positive(f"{name}_max", high)
+    if not ends[0] < ends[1]:
+        raise ValueError(f"{name}_min = {ends[0]:g} must be below {name}_max = {ends[1]:g}")
+    return ends
+
+
+def _job(
+    setup: Setup, seeds: Seeds, ends: tuple[float, float], step: object, **own: Any
+) -> Branches:
+    length = _checks.within("step", step, *STEPS)
+    name = Dynamics.kinds[setup["system"]["kind"]].control
+    attributes = {k: x for k, x in setup["attributes"].items() if k != name}
+    attributes |= {f"{name}_min": ends[0], f"{name}_max": ends[1], "step": length}
+    attributes["instruction_set"] = instruction_set()
+    record = {"study": "branches", "setup": setup | {"attributes": attributes}, "step": length}
+    record |= {"seeds": seeds._asdict(), "low": ends[0], "high": ends[1]}
+    record["most_points"] = int((240 if own["is_diagram"] else 40) / min(length, 0.04))
+    return Branches(record | own)  # type: ignore[arg-type]
+
+
+def branch(
+    setup: Setup, exact: Exact, is_fold: bool, low: object, high: object, step: object
+) -> Branches:
+    """Make the job that follows one state both ways."""
+    name = exact.dynamics.control
+    ends = limits(name, low, high)
+    if not ends[0] <= exact.control <= ends[1]:
+        raise ValueError(f"the state has {name} = {exact.control:g}, which must lie in the range")
+    state = exact.state if exact.twist else exact.dynamics.whole(exact.state)
+    values = state, exact.control, exact.period, exact.shift, exact.twist, is_fold
+    seeds = Seeds(*(np.array([x], float) for x in values))
+    return _job(setup, seeds, ends, step, is_diagram=False, sweep={})
+
+
+def diagram(
+    setup: Setup, sweep: xr.Dataset, states: Floats, ends: tuple[float, float], step: object
+) -> Branches:
+    """Make the job that starts from the setup's steady state, if any, and from a sweep's states."""
+    dynamics = Dynamics.of(setup["system"])
+    controls = sweep[dynamics.control].values
+    is_regular = ~np.isin(sweep["motion"].values, ("quasi-periodic", "chaotic", "none"))
+    useful = is_regular & (controls >= ends[0]) & (controls <= ends[1])
+    first = np.reshape(setup["initial"], (-1, states.shape[1]))
+    period = np.append(np.zeros(len(first)), np.full(useful.sum(), np.nan))
+    controls = np.append(np.full(len(first), ends[1]), controls[useful])
+    seeds = Seeds(np.vstack([first, states[useful]]), controls, period, *np.zeros((3, len(period))))
+    names = (dynamics.control, *_OF_THE_SWEEP, *dynamics.measures)
+    shown = {name: sweep[name].values for name in names if name in sweep}
+    return _job(setup, seeds, ends, step, is_diagram=True, sweep=shown)
