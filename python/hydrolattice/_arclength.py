@@ -10,7 +10,7 @@ import numpy as np
 from ._types import Floats
 
 T = TypeVar("T")
-_SHORTEST_STEP = 1e-7
+TURN = 0.32
 
 
 class BranchLostError(ValueError):
@@ -67,7 +67,7 @@ def newton(
             return None
         unknowns, size = unknowns + change, np.abs(change).max()
         # Convergence is quadratic, so after so small a change only round-off is left.
-        if size < 1e-7:
+        if size < 1e-7 or (size < 1e-5 and size**3 < 1e-13 * last**2 < np.inf):
             return unknowns, tangent / np.linalg.norm(tangent)
         patience -= int(size > 2 * last)
         if patience < 0 or not np.abs(unknowns - guess).max() < 1:
@@ -79,7 +79,7 @@ def newton(
 class Curve(ABC, Generic[T]):
     """The solutions of equations that have one unknown to spare."""
 
-    shortest_step = _SHORTEST_STEP
+    shortest_step = 1e-7
 
     @abstractmethod
     def correct(self, guess: Floats, normal: Floats, near: Point[T] | None) -> Point[T] | None:
@@ -92,39 +92,44 @@ class Curve(ABC, Generic[T]):
     def place(self, point: Point[T]) -> str:
         """Where it is, for a message."""
 
-    def advance(
-        self, start: Point[T], length: float, towards: Step[T] | None = None
-    ) -> Point[T] | None:
-        """The point `length` along the tangent.
-
-        A step from the same start, forwards or back, shows how the branch bends, which makes a
-        better first guess.
-        """
-        guess, normal = start.unknowns + length * start.tangent, start.tangent
-        if towards:
-            size = max(len(guess), len(towards.end.unknowns))
-            guess, normal, end = (padded(x, size) for x in (guess, normal, towards.end.unknowns))
-            bend = end - guess - (towards.length - length) * normal
-            guess = guess + (length / towards.length) ** 2 * bend
-        is_nearer = towards and abs(towards.length - length) < abs(length)
-        return self.correct(guess, normal, towards.end if towards and is_nearer else start)
+    def advance(self, start: Point[T], length: float, *known: Point[T]) -> Point[T] | None:
+        """The point `length` along the tangent. Other points of the branch improve the guess."""
+        size = max(len(each.unknowns) for each in (start, *known))
+        origin, normal = padded(start.unknowns, size), padded(start.tangent, size)
+        places = {float((padded(x.unknowns, size) - origin) @ normal): x for x in known}
+        nearest = sorted((places | {0.0: start}).items(), key=lambda x: abs(x[0] - length))[:2]
+        (here, near), (there, far) = nearest[0], nearest[-1]
+        ends = [padded(x.unknowns, size) for x in (near, far)]
+        slopes = [(t := padded(x.tangent, size)) / (t @ normal) for x in (near, far)]
+        guess = ends[0] + (length - here) * slopes[0]
+        if abs(length - here) < 4 * abs(span := there - here):
+            # Hermite's cubic between two points, and a parabola beyond them.
+            share, bend = (length - here) / span, ends[1] - ends[0] - span * slopes[0]
+            cubic = span * (slopes[1] - slopes[0]) - 2 * bend if 0 < share < 1 else 0
+            guess += share**2 * (bend + (share - 1) * cubic)
+        return self.correct(guess, normal, near)
 
     def steps(
-        self, point: Point[T], length: Callable[[Point[T]], float], trusted: float = np.inf
+        self,
+        point: Point[T],
+        length: Callable[[Point[T]], float],
+        trusted: float = np.inf,
+        turn: float = TURN,
     ) -> Iterator[Step[T]]:
-        """Steps as long as asked where the branch is straight, and shorter where it bends."""
-        back: Step[T] | None = None
+        """Steps as long as asked where the branch is straight, and shorter where it would `turn`
+        through more than that angle.
+        """
+        before: list[Point[T]] = []
         while True:
             size = min(length(point), trusted)
-            end = self.advance(point, size, back if back and size < -4 * back.length else None)
-            if end is None or end.tangent[: len(point.tangent)] @ point.tangent < 0.95:
+            end = self.advance(point, size, *before)
+            if end is None or end.tangent[: len(point.tangent)] @ point.tangent < np.cos(turn):
                 if size < self.shortest_step:
                     raise BranchLostError(f"the branch is lost at {self.place(point)}")
                 trusted = size / 2
                 continue
             yield Step(point, size, end)
-            back = Step(end, 0, point).after(end)
-            point, trusted = end, 1.5 * trusted
+            before, point, trusted = [point], end, 1.5 * trusted
 
     def locate(
         self, step: Step[T], function: Callable[[Point[T]], float], tol: float = 1e-10
@@ -135,9 +140,7 @@ class Curve(ABC, Generic[T]):
         points, values = {0.0: step.start, step.length: step.end}, {}
 
         def at(length: float) -> float:
-            nearest = min((x for x in points if x), key=lambda x: abs(x - length))
-            known = Step(step.start, nearest, points[nearest])
-            point = points.get(length) or self.advance(step.start, length, known)
+            point = points.get(length) or self.advance(step.start, length, *points.values())
             if point is None:
                 raise BranchLostError(f"the branch is lost at {self.place(step.start)}")
             points[length], values[length] = point, function(point)

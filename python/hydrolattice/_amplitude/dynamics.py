@@ -8,8 +8,13 @@ import scipy.fft
 from .._native import core
 from .._system.banded import Banded, Pattern
 from .._system.dynamics import Dynamics, Linearised
-from .._types import Complexes, Floats
+from .._types import Complexes, Floats, Integers
 from .system import AmplitudeSystem, unpack
+
+
+def _speeds(directions: Floats, rates: Floats) -> Floats:
+    """Ω and dB/dT of the frame in which a state changes least."""
+    return np.asarray(directions @ rates / ((directions**2).sum(axis=1) + 1e-300))
 
 
 class AmplitudeDynamics(Dynamics, system="amplitudes"):
@@ -51,15 +56,14 @@ class AmplitudeDynamics(Dynamics, system="amplitudes"):
         b, is_felt = self._split(state)[1], self.system.models["coefficients"]["gamma1"][0] != 0
         if self.size < len(state) and is_felt and np.ptp(b):
             raise ValueError("B never changes in these equations, so it must start uniform")
-        return self.moved(self.own(state[None]), np.array([0, -b.mean() * self.scales[-1]]))[0]
+        return self.moved(self.own(state[None]), np.array([0, -b.mean() * self.scales[-1]])).ravel()
 
     @cached_property
     def _stencil(self) -> core.Stencil:
         return self.system.stencil
 
     def _products(self, vectors: Floats, mu: float) -> Floats:
-        model = self.system.models[:1].copy()
-        model["mu"] = mu
+        (model := self.system.models[:1].copy())["mu"] = mu
         return self.own(core.amplitude_rates(self._stencil, model, self.whole(vectors)[None])[0])
 
     def rates(self, state: Floats, control: float) -> Floats:
@@ -75,11 +79,6 @@ class AmplitudeDynamics(Dynamics, system="amplitudes"):
         result[0], result[1, 2 * self.system.sites :] = self._turned(state), 1
         return result
 
-    def _speeds(self, state: Floats, rates: Floats) -> Floats:
-        """Ω and dB/dT of the frame in which the state changes least."""
-        directions = self.generators(state)
-        return np.asarray(directions @ rates / ((directions**2).sum(axis=1) + 1e-300))
-
     @cached_property
     def _pattern(self) -> Pattern:
         sites = np.arange(n := self.system.sites)
@@ -91,12 +90,24 @@ class AmplitudeDynamics(Dynamics, system="amplitudes"):
         return self._turned(self._pattern.probes)
 
     def linearised(self, state: Floats, control: float) -> Linearised:
-        products = self._products(np.vstack([state, self._pattern.probes]), control)
-        speeds = self._speeds(state, products[0])
+        products = self._products(np.concatenate([state[None], self._pattern.probes]), control)
+        speeds = _speeds(directions := self.generators(state), products[0])
         jacobian = Banded(self._pattern, products[1:] - speeds[0] * self._turned_probes)
         # The rates are quadratic in μ, so this is exact.
         by_mu = (self.rates(state, 2 * control) - self.rates(state, 0)) / (2 * control)
-        return Linearised(products[0] - speeds @ self.generators(state), jacobian, by_mu)
+        return Linearised(products[0] - speeds @ directions, jacobian, by_mu, directions)
+
+    def mirror(self, state: Floats) -> tuple[Integers, Floats] | None:
+        """Without c_g and γ₃ the equations are also unchanged by n → −n, B → −B."""
+        c, a = self.system.models["coefficients"][0], self._split(state)[0]
+        places, peak = self._pattern.places, int(np.argmax(np.abs(a)))
+        for centre in () if c["c_g"] or c["gamma3"] else 2 * peak + np.array([0, 1, -1]):
+            images = (centre - np.arange(len(a))) % len(a)
+            if np.abs(a[images] - a).max() < 1e-9 * abs(a[peak]):
+                order, signs = np.empty(self.size, int), np.ones(self.size)
+                order[places], signs[2 * len(a) :] = places[images], -1
+                return order, signs
+        return None
 
     def angles(self, state: Floats, onto: Floats) -> Floats:
         (a, b), (a_wanted, b_wanted) = self._split(state), self._split(onto)
@@ -112,8 +123,13 @@ class AmplitudeDynamics(Dynamics, system="amplitudes"):
         a, b = (np.roll(x, droplets, axis=-1) for x in self._split(vectors))
         return np.concatenate([a.view(float), b], axis=-1)
 
+    @cached_property
+    def _neighbours(self) -> Integers:
+        return np.array([self.shifted(np.arange(self.size, dtype=float), k) for k in (1, -1)], int)
+
     def slide(self, state: Floats) -> Floats:
-        return (self.shifted(state, 1) - self.shifted(state, -1)) / 2
+        behind, ahead = state[self._neighbours]
+        return np.asarray((behind - ahead) / 2)
 
     def centred(self, state: Floats) -> Floats:
         (a, b), n = self._split(result := state.copy()), self.system.sites
@@ -138,7 +154,10 @@ class AmplitudeDynamics(Dynamics, system="amplitudes"):
         return np.stack(parts, axis=-2)
 
     def measure(self, state: Floats, control: float, period: float, shift: int) -> dict[str, float]:
-        speeds, frames = self._speeds(state, self.rates(state, control)), self.whole(state)[None]
+        speeds, frames = (
+            _speeds(self.generators(state), self.rates(state, control)),
+            self.whole(state)[None],
+        )
         if period:
             count = max(256, int(period * (abs(speeds[0]) + 1 / self.sampling)))
             frames = np.concatenate(list(self.frames(state, control, period, count)))

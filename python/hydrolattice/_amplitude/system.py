@@ -180,6 +180,10 @@ class AmplitudeSystem(System):
     def is_changing(self, runs: Array, lengths: Floats) -> bool:
         return bool(np.ptp(lengths) > 1e-6)
 
+    def rates(self, states: Floats) -> Floats:
+        """For each state and its tangent vectors: the rates, and the Jacobian's products."""
+        return core.amplitude_rates(self.stencil, self.models, states)
+
     def bounds(self, runs: Array) -> dict[str, Floats]:
         statistics = runs["statistics"]
         with np.errstate(invalid="ignore"):  # a run that has not started has no mean

@@ -17,7 +17,7 @@ from .._jobs.runner import Progress
 from .._lattice import dynamics as _lattice  # noqa: F401
 from .._results import SimulationError, describe
 from .._states import bifurcations, finding
-from .._states.exact import Exact, Kind
+from .._states.exact import Counts, Exact, Kind
 from .._studies import branches
 from .._system import gate
 from .._system.base import Setup
@@ -173,7 +173,7 @@ def one_state(run: Any, name: str) -> Any:
 
 
 def control_of(frame: Any, name: str, given: object) -> object:
-    known = gate.fact(frame, name) if isinstance(frame, xr.Dataset) else ()
+    known: Any = gate.fact(frame, name) if isinstance(frame, xr.Dataset) else ()
     return known[0] if given is None and len(known) == 1 else given
 
 
@@ -191,7 +191,7 @@ def find(setup: Setup, frame: Any, kind: Kind | None) -> State:
         period, shift = float(np.nan_to_num(frame["period"])), int(frame["shift"])
         found = finding.settle(dynamics, dynamics.own(state), control, period, shift)
         if found and found[1] < 1e-6 and "bifurcation" in frame:
-            exact = replace(found[0], known_slides=int(frame["slides"]))
+            exact = replace(found[0], known=Counts(*(int(frame[x]) for x in Counts._fields)))
             omega = float(np.nan_to_num(frame["omega"]))
             return _public(exact, setup, frame["bifurcation"].item(), omega)
         if found and found[1] < finding.NEAR:

@@ -15,7 +15,7 @@ from .system import LatticeSystem
 class LatticeDynamics(Dynamics, system="lattice"):
     system: LatticeSystem
 
-    control = "nu"
+    control, has_circles = "nu", True
     measures = {name: watch.OBSERVABLES[name] for name in ("v_min", "v_max", "gap_min")} | {
         "frequency": "2π over the period",
         "drift": watch.OBSERVABLES["drift"],
@@ -37,7 +37,7 @@ class LatticeDynamics(Dynamics, system="lattice"):
         """In ring order, with the first droplet near 0, which keeps the digits of a long run."""
         state = self.moved(state[None], np.array([self.system.model.sites[0] + 1e-9 - state[0]]))[0]
         watch.renumber(self.system.model, state)
-        return self.moved(state[None], -state[: self.system.n].mean(keepdims=True))[0]
+        return self.moved(state[None], -state[: self.system.n].mean(keepdims=True)).ravel()
 
     def labels(self) -> dict[str, Any]:
         return {"signature": xr.Variable((), self.system.signature)}

@@ -9,9 +9,8 @@ import numpy as np
 from .._arclength import BranchLostError
 from .._arclength import Step as AnyStep
 from .._types import Complexes, Floats
-from .exact import Exact, Family, Point, Step
-from .finding import family, packed
-from .shooting import Shooting
+from .exact import Counts, Exact, Family, Point, Step
+from .finding import family, packed, returns_after
 
 NAMES = ("none", "fold", "hopf", "pitchfork", "period-doubling", "torus")
 SWITCHABLE = NAMES[2:5]
@@ -40,18 +39,15 @@ def _name(exact: Exact, rate: complex) -> str:
     return "period-doubling" if np.isclose(abs(rate.imag) * exact.period, np.pi, 1e-4) else "torus"
 
 
-def _marked(point: Point, slides: int) -> Point:
-    return replace(point, solution=replace(point.solution, known_slides=slides))
+def _marked(point: Point, slides: int, unstable: int) -> Point:
+    return replace(point, solution=replace(point.solution, known=Counts(slides, unstable)))
 
 
 def _meeting(curve: Family, step: Step) -> Bifurcation:
     """A turn at which no rate crosses: the branch meets the one that it is born from."""
-    point, name = curve.locate(step, lambda x: float(x.tangent[0]), 1e-3).end, "pitchfork"
-    exact = point.solution
-    if exact.period and exact.shift % 2 == 0:
-        half = Shooting(curve.dynamics, curve.span, exact.shift // 2)
-        gap = half.residual(half.pack(exact.control, exact.period / 2, exact.state))
-        name = "period-doubling" if np.linalg.norm(gap) < FIRST_STEP else name
+    point = curve.locate(step, lambda x: float(x.tangent[0]), 1e-3).end
+    is_doubled = point.solution.period and returns_after(point.solution, 2) < FIRST_STEP
+    name = "period-doubling" if is_doubled else "pitchfork"
     return Bifurcation(point, name, 0j, is_end=True)
 
 
@@ -69,18 +65,18 @@ def within(curve: Family, step: Step, halvings: int = _HALVINGS) -> list[Bifurca
         if (
             len(crossing) != 1
             and halvings
-            and (middle := curve.advance(step.start, step.length / 2, step))
+            and (middle := curve.advance(step.start, step.length / 2, step.end))
         ):
             halves = AnyStep(step.start, step.length / 2, middle), step.after(middle)
             return [each for half in halves for each in within(curve, half, halvings - 1)]
         if not crossing:
             return [_meeting(curve, step)]
-        fold = curve.locate(step, lambda x: float(x.tangent[0]), 1e-7).end
-        return [Bifurcation(_marked(fold, slides), "fold", 0j)]
+        fold = curve.locate(step, lambda x: float(x.tangent[0]), 1e-4).end
+        return [Bifurcation(_marked(fold, slides, crossing[0]), "fold", 0j)]
     found = []
     while crossing:
         index = crossing[0]
-        part = curve.locate(step, partial(_real_part, index, slides), 1e-7)
+        part = curve.locate(step, partial(_real_part, index, slides), 1e-6)
         rates = (exact := part.end.solution).without(slides)
         # A complex pair, and rates that a symmetry makes equal, cross together.
         gaps = np.abs(rates.real - rates[index].real)
@@ -88,7 +84,7 @@ def within(curve: Family, step: Step, halvings: int = _HALVINGS) -> list[Bifurca
         rate = complex(rates[index].real, abs(rates[index].imag))
         rate = rate if rate.imag > exact.least_frequency else 0j
         found.append(
-            (part.length, Bifurcation(_marked(part.end, slides), _name(exact, rate), rate))
+            (part.length, Bifurcation(_marked(part.end, slides, index), _name(exact, rate), rate))
         )
     return [each for _, each in sorted(found, key=lambda each: each[0])]
 

@@ -8,7 +8,6 @@ which has one more symmetry, φ → φ + ρ, and in which it is periodic.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -153,8 +152,9 @@ class Circle(Dynamics):
         rho = -self.angles(self._returned(state, control, period, shift)[0], state)[-1]
         finer = [self.along(state, k / (4 * self.nodes)) for k in range(4)]
         each = [self.base.measure(x, control, period, shift) for y in finer for x in self._each(y)]
-        ways: Any = {"min": np.min, "max": np.max, "rms": lambda x: np.sqrt(np.mean(np.square(x)))}
-        overall = {k: float(ways.get(k[-3:], np.mean)([x[k] for x in each])) for k in each[0]}
+        overall = {name: float(np.mean([x[name] for x in each])) for name in each[0]}
+        overall |= {k: min(x[k] for x in each) for k in overall if k.endswith("_min")}
+        overall |= {k: max(x[k] for x in each) for k in overall if k.endswith("_max")}
         return self.base.while_moving(overall | {"speed": float(shift + rho * self.twist) / period})
 
 

@@ -3,19 +3,24 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from .. import _arclength
 from .._system.dynamics import Dynamics
-from .._types import Complexes, Floats
+from .._types import Array, Complexes, Floats
 from .circle import Circle
 
 Kind = Literal["steady", "travelling", "periodic"]
 KINDS = get_args(Kind)
 LEAST_MULTIPLIER = 1e-7
 PERIOD_WEIGHT = 0.1  # of log(period) among the unknowns
+
+
+class Counts(NamedTuple):
+    slides: int
+    unstable: int
 
 
 class Linearisation(ABC):
@@ -41,16 +46,13 @@ class Exact:
     period: float  # 0 if it is steady
     shift: int
     linear: Any  # a Linearisation
-    known_slides: int | None = None  # at a bifurcation, where other rates are 0 too
+    known: Counts | None = None  # at a bifurcation, where a rate is about 0 and yet no slide
 
     @property
     def kind(self) -> Kind:
         if not self.period:
             return "steady"
-        droplets = (
-            abs(self.measured["speed"] * self.measured["period"]) if self.twist else self.shift
-        )
-        return "travelling" if abs(abs(droplets) - 1) < 1e-12 else "periodic"
+        return "travelling" if self.twist or abs(self.shift) == 1 else "periodic"
 
     @property
     def twist(self) -> int:
@@ -82,8 +84,8 @@ class Exact:
     @cached_property
     def slides(self) -> int:
         """How many neutral directions there are beside those of the symmetries."""
-        if self.known_slides is not None:
-            return self.known_slides
+        if self.known:
+            return self.known.slides
         return int(np.count_nonzero(np.abs(self.linear.rates) < self.resolution))
 
     def without(self, slides: int) -> Complexes:
@@ -105,6 +107,8 @@ class Exact:
     @property
     def unstable(self) -> int:
         """How many directions grow."""
+        if self.known:
+            return self.known.unstable
         return int(np.count_nonzero(self.rates.real > self.resolution))
 
     @cached_property
@@ -134,7 +138,7 @@ class Family(_arclength.Curve[Exact]):
 
     @cached_property
     def weight(self) -> float:
-        return 1 / (self.dynamics.unit * self.dynamics.system.n**0.5)
+        return float(1 / (self.dynamics.unit * self.dynamics.system.n**0.5))
 
     def pack(self, control: float, period: float, state: Floats) -> Floats:
         lead = control / self.span, PERIOD_WEIGHT * np.log(period or 1)
@@ -155,5 +159,5 @@ class Family(_arclength.Curve[Exact]):
         return self.correct(guess, np.eye(1, len(guess))[0], None)
 
 
-def by_growth(rates: Complexes) -> Complexes:
+def by_growth(rates: Array) -> Complexes:
     return np.asarray(rates[np.lexsort((-rates.imag, -rates.real))], complex)

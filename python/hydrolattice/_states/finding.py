@@ -1,6 +1,7 @@
 """From the end of a run to the exact state that it is near."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,6 +34,16 @@ def packed(curve: Family, control: float, period: float, state: Floats) -> Float
     return curve.pack(control, period, state)
 
 
+def returns_after(exact: Exact, laps: int) -> float:
+    """How far a state is from returning so many times within its period."""
+    if exact.shift % laps:
+        return np.inf
+    part = Shooting(exact.dynamics, 1.0, exact.shift // laps)
+    return float(
+        np.linalg.norm(part.residual(part.pack(exact.control, exact.period / laps, exact.state)))
+    )
+
+
 def settle(
     dynamics: Dynamics, state: Floats, control: float, period: float, shift: int
 ) -> tuple[Exact, float] | None:
@@ -45,13 +56,18 @@ def settle(
     if point is None:
         return None
     distance = float(np.linalg.norm(point.unknowns - guess))
+    for laps in (2, 3) if period and not point.solution.twist else ():
+        # It may have run through a shorter orbit several times.
+        shorter = point.solution.state, control, point.solution.period / laps, shift // laps
+        if returns_after(point.solution, laps) < 1e-6 and (found := settle(dynamics, *shorter)):
+            return found[0], distance
     if not shift and not point.solution.twist and point.solution.slides:
         # Further along its branch it may feel the droplets, and must then lie where they hold it.
         centred = dynamics.centred(point.solution.state)
         if not np.allclose(centred, point.solution.state, 0, 1e-9):
             guess = packed(curve, control, point.solution.period, centred)
             point = curve.settle(guess) or point
-    return point.solution, distance
+    return replace(point.solution, control=control), distance
 
 
 def _returns(
@@ -97,7 +113,8 @@ def _candidates(
     for count in () if kind == "steady" else _SAMPLES:
         if returns := _returns(dynamics, state, control, count):
             yield from (settle(dynamics, state, control, *each) for each in returns)
-            yield _on_circle(dynamics, state, control, *returns[0])
+            if dynamics.has_circles:
+                yield _on_circle(dynamics, state, control, *returns[0])
             return
 
 

@@ -7,6 +7,7 @@ there, and the flow itself contracts the rest (the Newton-Picard method of Lust 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -187,7 +188,7 @@ class Shooting(Family):
         return tried[np.argmin(sizes)], min(sizes) / sizes[0], min(sizes) < 300 * tol
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
-        unknowns, linear = guess, near.solution.linear if near else None
+        unknowns, linear = guess, cast(Monodromy, near and near.solution.linear)
         try:
             for turn in range(2 if near else 6):
                 if turn or not near:

@@ -1,35 +1,56 @@
 """Steady states of a system with a banded Jacobian, at a cost in proportion to the ring."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .. import _arclength
 from .._system.banded import Banded
-from .._system.dynamics import orthonormal
-from .._types import Complexes, Floats
+from .._system.dynamics import Dynamics, orthonormal
+from .._types import Complexes, Floats, Integers
 from .exact import Exact, Family, Linearisation, Point, by_growth
 
 _LARGEST_DENSE = 200
 _FIRST_COUNT = 24  # of the eigenvalues that are sought on a larger ring
 
 
+def _even_and_odd(matrix: Floats, order: Integers, signs: Floats) -> Iterator[Floats]:
+    """The two blocks of a matrix that a reflection leaves alone. They take half the work."""
+    index = np.arange(len(order))
+    for parity in (signs, -signs):
+        kept = index[(index < order) | ((index == order) & (parity > 0))]
+        rows = matrix[kept]
+        yield rows[:, kept] + rows[:, order[kept]] * (parity * (index != order))[kept]
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum(Linearisation):
-    jacobian: Banded
-    neutral: Floats  # orthonormal directions that it sends to zero
+    dynamics: Dynamics
+    state: Floats
+    control: float
+
+    @cached_property
+    def jacobian(self) -> Banded:
+        return self.dynamics.linearised(self.state, self.control).jacobian
+
+    @cached_property
+    def neutral(self) -> Floats:
+        """Orthonormal directions that the Jacobian sends to zero."""
+        return orthonormal(self.dynamics.generators(self.state))
 
     def _project(self, vectors: Complexes) -> Complexes:
         return np.asarray(vectors - (vectors @ self.neutral.T) @ self.neutral)
 
     def _all(self) -> Complexes:
-        from scipy.linalg import eigvals  # slow to import
-
         # Wielandt's deflation moves the neutral eigenvalues to the far left, and no other.
         matrix = self.jacobian.dense()
-        matrix -= 2 * np.abs(matrix).sum(axis=1).max() * self.neutral.T @ self.neutral
-        rates = by_growth(eigvals(matrix, overwrite_a=True, check_finite=False))
+        matrix -= (2 * np.abs(matrix).sum(axis=1).max() * self.neutral.T) @ self.neutral
+        mirror = self.dynamics.mirror(self.state)
+        blocks = [matrix] if mirror is None else _even_and_odd(matrix, *mirror)
+        rates = by_growth(np.concatenate([np.linalg.eigvals(block) for block in blocks]))
         return rates[: len(rates) - len(self.neutral)]
 
     def _nearest(self, count: int, pole: float) -> Complexes:
@@ -41,7 +62,8 @@ class Spectrum(Linearisation):
             (size, size), lambda x: self._project(solve(x)), dtype=float
         )
         start = np.random.default_rng(0).standard_normal(size)
-        values = linalg.eigs(inverse, count, v0=start, tol=1e-10, return_eigenvectors=False)
+        options: Any = {"v0": start, "tol": 1e-10, "return_eigenvectors": False}
+        values: Any = linalg.eigs(inverse, count, **options)
         return np.asarray(pole + 1 / values)
 
     @cached_property
@@ -54,7 +76,8 @@ class Spectrum(Linearisation):
             outer = rates[np.argsort(np.abs(rates))[-count // 4 :]]
             if np.abs(outer).max() > 2 * local and (outer.real < -0.05 * np.abs(outer)).all():
                 return by_growth(rates)
-            count *= 2
+            # The eigenvalues of diffusion grow as the square of their number.
+            count = int(count * max(1.3, 1.2 * np.sqrt(2 * local / np.abs(outer).max())))
         return self._all()
 
     def modes(self, rate: complex) -> Complexes:
@@ -71,9 +94,9 @@ class Spectrum(Linearisation):
 def _pins(directions: Floats) -> list[int]:
     """Entries which, held fixed, leave none of these directions free."""
     rest, pins = directions.copy(), []
-    for row in rest:
-        pins.append(pin := int(np.argmax(np.abs(row))))
-        rest -= np.outer(rest[:, pin], row / row[pin])
+    for k, row in enumerate(rest):
+        pins.append(pin := int(np.abs(row).argmax()))
+        rest[k + 1 :] -= rest[k + 1 :, pin, None] / row[pin] * row
     return pins
 
 
@@ -84,27 +107,25 @@ class Steady(Family):
         control, _, state = self.unpack(unknowns)
         if not control > 0:
             raise np.linalg.LinAlgError
-        rates, jacobian, by_control = self.dynamics.linearised(state, control)
-        symmetries = len(neutral := orthonormal(self.dynamics.generators(state)))
+        rates, jacobian, by_control, generators = self.dynamics.linearised(state, control)
         slide = self.dynamics.slide(state) * self.weight
-        free = orthonormal(np.vstack([neutral, slide]))
+        symmetries = int(generators.any(axis=1).sum())
+        free = orthonormal(np.concatenate([generators, slide[None]]))
 
         # The Jacobian is singular along those. Pins make it regular, and the border undoes them.
-        stiffness, count = np.abs(jacobian.values).max(), len(free)
-        pins = np.zeros(free.shape)
-        pins[range(count), _pins(free)] = 1
-        columns = -stiffness * pins, -free, by_control * self.span * self.weight
-        solved = jacobian.solver(stiffness * pins.sum(axis=0))(
-            np.vstack([*columns, -rates * self.weight])
-        )
-        border = np.vstack([pins, free, normal[2:]]) @ solved.T
+        stiffness, count, pins = np.abs(jacobian.values).max(), len(free), _pins(free)
+        columns = np.zeros((2 * count + 2, len(state)))
+        columns[range(count), pins], columns[count:-2] = -stiffness, -free
+        columns[-2], columns[-1] = by_control * (self.span * self.weight), rates * -self.weight
+        solved = jacobian.solver(-columns[:count].sum(axis=0))(columns)
+        border = np.concatenate([solved.T[pins], free @ solved.T, normal[None, 2:] @ solved.T])
         matrix = np.diag([-1.0] * count + [0.0] * count + [normal[0]]) - border[:, :-1]
         # Newton's change, the tangent, and a slide by 1.
         sides = np.zeros((len(matrix), 3))
-        sides[:, 0], sides[-2:, 2] = -border[:, -1], (count > symmetries, 0)
-        sides[-1, :2] += gap, 1
-        extras = np.linalg.solve(matrix, sides).T
-        moves = np.column_stack([extras[:, -1], np.zeros(3), -extras @ solved[:-1]])
+        sides[:, 0], sides[-1, 1], sides[-2:-1, 2] = -border[:, -1], 1, 1
+        sides[-1, 0] += gap
+        extras, moves = np.linalg.solve(matrix, sides).T, np.zeros((3, len(unknowns)))
+        moves[:, 0], moves[:, 2:] = extras[:, -1], -extras @ solved[:-1]
         moves[0, 2:] += solved[-1]
 
         if count > symmetries:
@@ -124,6 +145,5 @@ class Steady(Family):
         if not (found := _arclength.newton(solve, guess, normal, patience=0 if near else 6)):
             return None
         control, _, state = self.unpack(found[0])
-        jacobian = self.dynamics.linearised(state, control).jacobian
-        linear = Spectrum(jacobian, orthonormal(self.dynamics.generators(state)))
+        linear = Spectrum(self.dynamics, state, control)
         return _arclength.Point(*found, Exact(self.dynamics, control, state, 0.0, 0, linear))

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arclength import BranchLostError
+from .._arclength import BranchLostError, padded
 from .._jobs.job import Update, Write
 from .._states import following
 from .._states.bifurcations import FIRST_STEP, NAMES, SWITCHABLE, Bifurcation, switch
 from .._states.circle import NODES, Circle
 from .._states.exact import KINDS, PERIOD_WEIGHT, Exact, Family, Point
-from .._states.finding import family, find, packed, settle
+from .._states.finding import family, find, packed
 from .._system.dynamics import Dynamics
 from .._types import Array, Floats
 
@@ -24,7 +24,7 @@ ENDINGS = (
 EIGENVALUES = 6
 _MOST_UNSTABLE = 6  # directions; a diagram follows no branch further
 _STACK = 24
-_STEPS_A_SLICE = {"steady": 48, "travelling": 12, "periodic": 12}
+_STEPS_A_SLICE = 12
 
 
 class Seeds(NamedTuple):
@@ -35,7 +35,7 @@ class Seeds(NamedTuple):
     period: Floats
     shift: Floats
     twist: Floats  # if it is not 0, the state holds the nodes of a circle
-    is_fold: Floats
+    normal: Floats  # to a plane that the branch crosses there, padded by zeros
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,6 @@ class _Slice:
         entry = job["stack"][job["depth"]].copy()
         (self._switch if entry["bifurcation"] else self._go_on)(entry)
 
-    def _curve(self, exact: Exact) -> Family:
-        return family(exact.dynamics, self.plan.span, exact.period, exact.shift)
-
     def _dynamics(self, size: int, twist: float) -> Dynamics:
         plain = self.dynamics
         return Circle(plain.system, plain, size // plain.size, int(twist)) if twist else plain
@@ -115,39 +112,47 @@ class _Slice:
         return curve, curve.correct(unknowns, entry["tangent"][: size + 2], None)
 
     def _sow(self, seed: Any) -> None:
-        state, control, period, shift, twist, is_fold = seed
+        state, control, period, shift, twist, normal = seed
         if np.isnan(period):
             exact = find(self.dynamics, state, control)
+            if exact is None or self._is_known(exact):
+                return
+            dynamics, state, period, shift = exact.dynamics, exact.state, exact.period, exact.shift
         else:
-            guess = state if twist else self.dynamics.own(state)
-            found = settle(self._dynamics(len(state), twist), guess, control, period, int(shift))
-            exact = found[0] if found else None
-        if exact is None or self._is_known(exact):
-            return
-        curve, normal = self._curve(exact), np.eye(1, len(exact.state) + 2)[0]
-        if is_fold:
-            normal = np.append([0, 0], exact.linear.modes(0j)[0].real)
-        if point := curve.correct(packed(curve, control, exact.period, exact.state), normal, None):
-            self._begin(point, (-1, 1))
+            dynamics = self._dynamics(len(state), twist)
+            state = state if twist else self.dynamics.own(state)
+        curve = family(dynamics, self.plan.span, period, int(shift))
+        guess = packed(curve, control, period, state)
+        if point := curve.correct(guess, padded(normal, len(guess)), None):
+            self._begin(curve, point, (-1, 1))
 
     def _switch(self, entry: Any) -> None:
         if not (parent := self._revived(entry)[1]) or self._has_arrivals(parent.solution):
             return
         name = NAMES[entry["bifurcation"]]
         try:
-            point = switch(parent.solution, name, 1j * entry["omega"], self.plan.span)[1]
+            curve, point = switch(parent.solution, name, 1j * entry["omega"], self.plan.span)
         except BranchLostError:
             return
         if self.plan.low <= point.solution.control <= self.plan.high:
-            self._begin(point, (1,), 2 * FIRST_STEP)
+            self._begin(curve, point, (1,), 2 * FIRST_STEP)
 
-    def _begin(self, point: Point, ways: tuple[int, ...], trusted: float = np.inf) -> None:
-        branch = self.job["branches"]
+    def _begin(
+        self, curve: Family, point: Point, ways: tuple[int, ...], trusted: float = np.inf
+    ) -> None:
+        plan, control, branch = self.plan, point.solution.control, int(self.job["branches"])
         self.job["branches"] += 1
-        last = self._keep(following.ordinary(point), branch, 1, -1)
+        last, starts = self._keep(following.ordinary(point), branch, 1, -1), []
         for way in ways:
-            turned = replace(point, tangent=way * point.tangent)
-            self._push(turned, branch=branch, way=way, last=last, trusted=trusted)
+            edge = plan.high if way * point.tangent[0] > 0 else plan.low
+            if abs(control - edge) < 1e-9 * edge:
+                self.job["table"]["ending"][last] = ENDINGS.index(following.RANGE)
+            else:
+                starts.append((replace(point, tangent=way * point.tangent), way))
+        for start, way in starts[:-1]:
+            self._push(start, branch=branch, way=way, last=last, trusted=trusted)
+        for start, way in starts[-1:]:
+            self._walk(curve, start, branch, way, last, trusted)
 
     def _push(self, point: Point, **fields: Any) -> None:
         job, exact = self.job, point.solution
@@ -161,26 +166,32 @@ class _Slice:
             job["depth"] += 1
 
     def _go_on(self, entry: Any) -> None:
-        plan, table, last = self.plan, self.job["table"], int(entry["last"])
-        branch, way = entry["branch"], entry["way"]
-        if (
-            table["ending"][: self.first][table["branch"][: self.first] == branch]
-            == ENDINGS.index(CLOSES)
-        ).any():
+        table = self.job["table"][: self.first]
+        if ENDINGS.index(CLOSES) in table["ending"][table["branch"] == entry["branch"]]:
             return
         curve, point = self._revived(entry)
-        strides = [following.Stride([], 0.0, following.LOST)]
         if point:
-            walk = following.walk(curve, point, plan.low, plan.high, plan.step, entry["trusted"])
-            strides = islice(walk, _STEPS_A_SLICE[point.solution.kind])  # type: ignore[assignment]
-        for stride in strides:
+            self._walk(
+                curve, point, *(entry[name] for name in ("branch", "way", "last", "trusted"))
+            )
+        else:
+            table["ending"][entry["last"]] = ENDINGS.index(following.LOST)
+
+    def _walk(
+        self, curve: Family, point: Point, branch: int, way: int, last: int, trusted: float
+    ) -> None:
+        plan, table = self.plan, self.job["table"]
+        strides = following.walk(curve, point, plan.low, plan.high, plan.step, trusted)
+        for stride in islice(
+            strides, _STEPS_A_SLICE if point.solution.period else 4 * _STEPS_A_SLICE
+        ):
             ending = stride.ending
             for each in stride.points:
                 last = self._keep(each, branch, way, last)
                 if own := self._reason_to_stop(each, last):
                     ending = own
                     break
-                is_fork = each.name in SWITCHABLE and not each.is_end and not entry["twist"]
+                is_fork = each.name in SWITCHABLE and not each.is_end and not point.solution.twist
                 if plan.is_diagram and is_fork and not each.point.solution.unstable:
                     # At the bifurcation itself the tangent is uncertain, and μ is what is known.
                     fixed = replace(each.point, tangent=np.eye(1, len(each.point.tangent))[0])

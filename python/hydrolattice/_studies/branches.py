@@ -90,8 +90,13 @@ class Branches(Job, study="branches"):
         table = state["table"][0, :count]
         # A branch is followed both ways from its first point, and the second way is read backwards.
         order = np.lexsort((table["way"] * np.arange(count), table["branch"]))
-        variables = {name: x[:count].load()[order] for name, x in outputs.items()}
-        variables |= {name: variables[name].astype(int) for name in _COUNTS}
+        variables = {
+            k: xr.Variable(x.dims, x[:count].values[order], x.attrs) for k, x in outputs.items()
+        }
+        variables |= {
+            name: xr.Variable("point", variables[name].values.astype(int), variables[name].attrs)
+            for name in _COUNTS
+        }
         variables["stable"] = xr.Variable("point", variables["unstable"].values == 0)
         variables["branch"] = xr.Variable("point", table["branch"][order])
         endings = np.array(ENDINGS)[table["ending"][order]]
@@ -137,10 +142,11 @@ def branch(
     """Make the job that follows one state both ways."""
     name = exact.dynamics.control
     ends = limits(name, low, high)
-    if not ends[0] <= exact.control <= ends[1]:
+    if not ends[0] * (1 - 1e-9) <= exact.control <= ends[1] * (1 + 1e-9):
         raise ValueError(f"the state has {name} = {exact.control:g}, which must lie in the range")
     state = exact.state if exact.twist else exact.dynamics.whole(exact.state)
-    values = state, exact.control, exact.period, exact.shift, exact.twist, is_fold
+    normal = np.append([0, 0], exact.linear.modes(0j)[0].real) if is_fold else [1]
+    values = state, exact.control, exact.period, exact.shift, exact.twist, normal
     seeds = Seeds(*(np.array([x], float) for x in values))
     return _job(setup, seeds, ends, step, is_diagram=False, sweep={})
 
@@ -156,7 +162,8 @@ def diagram(
     first = np.reshape(setup["initial"], (-1, states.shape[1]))
     period = np.append(np.zeros(len(first)), np.full(useful.sum(), np.nan))
     controls = np.append(np.full(len(first), ends[1]), controls[useful])
-    seeds = Seeds(np.vstack([first, states[useful]]), controls, period, *np.zeros((3, len(period))))
+    states, zeros = np.vstack([first, states[useful]]), np.zeros(len(period))
+    seeds = Seeds(states, controls, period, zeros, zeros, normal=1 + zeros[:, None])
     names = (dynamics.control, *_OF_THE_SWEEP, *dynamics.measures)
     shown = {name: sweep[name].values for name in names if name in sweep}
     return _job(setup, seeds, ends, step, is_diagram=True, sweep=shown)

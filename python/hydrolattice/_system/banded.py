@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,8 @@ class Banded:
         band = np.zeros((len(order), 3 * width + 1), np.result_type(diagonal, float))
         band.ravel()[entries] = self.values
         band.ravel()[middle] += diagonal
-        factorise, substitute = lapack.get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        routines: Any = lapack.get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        factorise, substitute = routines
         factors, pivots, info = factorise(band.T, width, width, overwrite_ab=True)
         if info:
             raise np.linalg.LinAlgError

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._types import Array, Complexes, Floats
+from .._types import Array, Complexes, Floats, Integers
 from .banded import Banded
 from .base import System, live
 from .timeline import Timeline, timeline
@@ -21,6 +21,7 @@ class Linearised(NamedTuple):
     rates: Floats
     jacobian: Banded
     by_control: Floats
+    generators: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,7 @@ class Dynamics(ABC):
     def measure(self, state: Floats, control: float, period: float, shift: int) -> dict[str, float]:
         """Of a state that returns moved on by `shift` droplets; with no period, of a steady one."""
 
+    has_circles: ClassVar[bool] = False  # its travelling states also oscillate: see `Circle`
     is_banded: ClassVar[bool] = False  # it has `linearised` and `slide`
 
     def linearised(self, state: Floats, control: float) -> Linearised:
@@ -109,6 +111,10 @@ class Dynamics(ABC):
     def while_moving(self, measured: dict[str, float]) -> dict[str, float]:
         """The measures of a state whose `speed` has no common period with its oscillation."""
         return measured
+
+    def mirror(self, state: Floats) -> tuple[Integers, Floats] | None:
+        """If the Jacobian there is unchanged by v → signs · v[order]: the order and the signs."""
+        return None
 
     def centred(self, state: Floats) -> Floats:
         """A wide profile slid onto a droplet or midway between two, if that can be done."""
@@ -165,7 +171,7 @@ def orthonormal(vectors: Floats, least: float = 1e-9) -> Floats:
     """By Gram and Schmidt, without the rows of which less than `least` is new."""
     basis = vectors[:0]
     for vector in vectors:
-        for _ in range(2):
+        for _ in range(2 * bool(len(basis))):
             vector = vector - (basis @ vector) @ basis
         if (length := np.sqrt(vector @ vector)) > least:
             basis = np.concatenate([basis, vector[None] / length])
