@@ -38,6 +38,10 @@ def operator(figure):
     second.legend()
 
 
+def diagram(n, figure):
+    hl.plot.result(hl.Ring(n).amplitude_equations().diagram(), figure)
+
+
 DRAWINGS = {
     "regimes": hl.plot.paper_regimes,
     "stability": hl.plot.paper_stability,
@@ -46,6 +50,8 @@ DRAWINGS = {
     "sweep41": lambda figure: hl.plot.paper_sweep(41, figure),
     "lattice-stability": lattice_stability,
     "operator": operator,
+    "diagram40": lambda figure: diagram(40, figure),
+    "diagram41": lambda figure: diagram(41, figure),
     "droplets40": lambda figure: hl.plot.sweep(hl.Ring(40).sweep(mu=MU), figure),
     "droplets41": lambda figure: hl.plot.sweep(hl.Ring(41).sweep(mu=MU), figure),
 }

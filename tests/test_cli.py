@@ -158,3 +158,13 @@ def test_commands_take_the_named_operators(run):
     assert scanned["points"][0]["nu_c"] == pytest.approx(hl.Ring().onset().nu)
     assert "takes --selectivity" in run("onset --operator faraday --inertia 1", 1)
     assert "needs --operator" in run("onset --inertia 1", 1)
+
+
+def test_diagram_prints_its_bifurcations(run):
+    run("sweep --mu 0.83 --method adaptive --no-figure")
+    summary = run("diagram --mu 0.81:0.87 --sweep sweep.nc --step 0.2 --json")
+    forks = [x["mu"] for x in summary["special_points"] if x["bifurcation"] == "pitchfork"]
+    assert forks == pytest.approx([0.85066052])
+    assert Image.open(summary["figure"]).width > 500
+    assert "low:high" in run("diagram --mu 0.8", 1)
+    assert "needs its range" in run("diagram --model lattice", 1)

@@ -1,6 +1,7 @@
-"""The commands that serve both models: `sweep`, `lyapunov` and `coherence`."""
+"""The commands that serve both models: `sweep`, `lyapunov`, `diagram` and `coherence`."""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -112,6 +113,39 @@ def lyapunov(
     arguments |= {} if t_end is None else {"t_end": t_end}
     study = ring.lyapunov if model == "lattice" else ring.amplitude_equations(neighbors).lyapunov
     destination.report(destination.run(study, work, **arguments))
+
+
+def diagram(
+    given: o.Ring,
+    output: o.Output,
+    model: o.Model = "amplitudes",
+    mu: Annotated[
+        str | None, Option(help="The range, as low:high.", show_default="the paper's sweep")
+    ] = None,
+    nu: Annotated[str | None, Option(help="Or, for the lattice, that of the dissipation.")] = None,
+    sweep: Annotated[
+        Path | None, Option(help="A saved sweep to start from.", show_default="down and up")
+    ] = None,
+    step: Annotated[float, Option(help="Longest step along a branch; the range is 0.5.")] = 0.04,
+    tol: o.Tolerance = 1e-10,
+    neighbors: o.Neighbors = 1,
+    checkpoint_every: o.CheckpointEvery = None,
+) -> None:
+    """Follow the exact states, the unstable ones too, and find their bifurcations."""
+    from . import inputs, outputs
+
+    destination, ring = outputs.Destination("diagram", output), inputs.ring(given)
+    _own_settings(model, o.Stepping(), o.Level(nu=nu), neighbors)
+    if mu and nu:
+        raise ValueError("give only one of --mu and --nu")
+    ends: Any = inputs.interval("--mu" if mu else "--nu", mu or nu)
+    if model == "lattice" and not ends:
+        raise ValueError("a diagram of the lattice needs its range, as --nu or --mu")
+    ends = map(ring.nu, ends) if model == "lattice" and mu else ends
+    owner = ring if model == "lattice" else ring.amplitude_equations(neighbors)
+    study = partial(owner.diagram, *ends, sweep=sweep, step=step, tol=tol or 0)
+    work = o.Work(checkpoint_every=checkpoint_every)
+    destination.report(destination.run(lambda threads, **options: study(**options), work))
 
 
 def coherence(

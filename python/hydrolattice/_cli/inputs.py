@@ -40,6 +40,16 @@ def values(option: str, text: str) -> Floats:
     return np.linspace(*ends, size)
 
 
+def interval(option: str, text: str | None) -> list[float]:
+    if text is None:
+        return []
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        raise ValueError(f"{option} takes a range here, as low:high, not {text!r}") from None
+    return sorted([low, high])
+
+
 def ordered(mu: Floats, direction: str | None) -> Floats:
     if direction is None:
         return mu

@@ -83,7 +83,8 @@ def _register(command: Callable[..., None]) -> None:
 
 
 _COMMANDS: list[Callable[..., None]] = [amplitudes.onset, amplitudes.simulate, lattice.lattice]
-_COMMANDS += [either.sweep, either.lyapunov, either.coherence, studies.scan, studies.figures]
+_COMMANDS += [either.sweep, either.lyapunov, either.diagram, either.coherence]
+_COMMANDS += [studies.scan, studies.figures]
 _COMMANDS += [files.plot, files.resume, files.export]
 for _command in _COMMANDS:
     _register(_command)

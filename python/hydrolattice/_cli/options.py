@@ -21,6 +21,7 @@ Exact = Annotated[
 ]
 Model = Annotated[str, Option(help="amplitudes, or lattice for the droplets themselves.")]
 Threads = Annotated[int | None, work(help="Threads to use.", show_default="all cores")]
+CheckpointEvery = Annotated[float | None, work(help="In seconds.", show_default="60")]
 Tolerance = Annotated[float | None, stepping("--tol", help="Error of an adaptive step.")]
 Overwrite = Annotated[bool, output("--overwrite", help="Replace files that exist.")]
 Json = Annotated[bool, output("--json", help="Print the summary as JSON.")]
@@ -87,4 +88,4 @@ class Output(Report):
 class Work:
     threads: Threads = None
     scheduler: Annotated[str | None, work(metavar="ADDRESS", help="Of a Dask cluster.")] = None
-    checkpoint_every: Annotated[float | None, work(help="In seconds.", show_default="60")] = None
+    checkpoint_every: CheckpointEvery = None

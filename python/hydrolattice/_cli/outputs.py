@@ -181,9 +181,13 @@ def _lines(summary: Attributes, indent: str = "") -> Iterator[str]:
             yield indent + name
             yield from _lines(value, indent + "  ")
         elif isinstance(value, list) and value and isinstance(value[0], dict):
+            digits = 7 if name == "special_points" else 4
             cells = [
                 list(value[0]),
-                *([_text(x, 6 if k == "speed" else 4) for k, x in row.items()] for row in value),
+                *(
+                    [_text(x, 6 if k == "speed" else digits) for k, x in row.items()]
+                    for row in value
+                ),
             ]
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             yield ""

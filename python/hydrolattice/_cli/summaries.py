@@ -135,10 +135,23 @@ def _scan(result: xr.Dataset) -> Attributes:
     return summary | {"points": _rows(points, *columns)}
 
 
+def _branches(result: xr.Dataset) -> Attributes:
+    names = ("mu", "a_max") if "mu" in result else ("nu", "v_max")
+    marked = (result["bifurcation"].values != "none") | (result["ending"].values != "none")
+    columns = "branch", "kind", *names, "period", "speed", "unstable", "bifurcation", "ending"
+    return _pick(result, "mu_c", "status") | {
+        "branches": len(np.unique(result["branch"])),
+        "points": result.sizes["point"],
+        "special_points": _rows(result.isel(point=marked), *columns),
+    }
+
+
 _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "amplitudes": _amplitudes,
     "coherence": _coherence,
     "comparison": _comparison,
+    "diagram": _branches,
+    "state_branch": _branches,
     "lattice": _lattice,
     "lyapunov": _lyapunov,
     "onset": _onset,

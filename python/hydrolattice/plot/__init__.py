@@ -2,6 +2,7 @@
 
 from ._amplitudes import exponents, phase, snapshot, spacetime
 from ._any import result
+from ._diagrams import diagram
 from ._droplets import coherence, envelope
 from ._lattice import animation, comparison, ring, trajectories
 from ._maps import scan, thresholds
@@ -17,6 +18,7 @@ __all__ = [
     "branch",
     "coherence",
     "comparison",
+    "diagram",
     "drift_bounds",
     "eigenvalues",
     "envelope",

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._results import as_dataset
-from . import _amplitudes, _droplets, _lattice, _maps, _orbits, _sweeps, _theory
+from . import _amplitudes, _diagrams, _droplets, _lattice, _maps, _orbits, _sweeps, _theory
 from . import _common as common
 
 Drawing = Callable[[xr.Dataset, Figure | None], Figure]
@@ -48,6 +48,9 @@ def _sweep(data: xr.Dataset, figure: Figure | None) -> Figure:
 _DRAWINGS: dict[str, Drawing] = {
     "amplitudes": _amplitudes.run_figure,
     "branch": _alone(_orbits.branch),
+    "diagram": _diagrams.diagram_figure,
+    "state": _diagrams.state_figure,
+    "state_branch": _diagrams.diagram_figure,
     "floquet": _alone(_orbits.floquet),
     "scan": _maps.scan_figure,
     "coherence": _droplets.coherence,

@@ -6,10 +6,13 @@ from matplotlib.axes import Axes
 
 from . import _common as common
 from ._common import BLUE, RED
+from ._diagrams import diagram
 
 
 def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The amplitude of the uniform oscillation against ν, from `Ring.branch`."""
+    if isinstance(result, xr.Dataset) and "bifurcation" in result:
+        return diagram(result, ax)
     result = common.require(
         result, "the result of Ring.branch", "amplitude", "fold", "nu", over=("point",)
     )

@@ -1,0 +1,115 @@
+"""Plots of exact states and their branches."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from . import _common as common
+
+_KINDS = {"steady": common.BLUE, "travelling": common.GREEN, "periodic": common.ORANGE}
+_MARKERS = {"fold": "s", "hopf": "o", "pitchfork": "D", "period-doubling": "P", "torus": "*"}
+_MEASURES = {
+    "a_max": "largest $|A_n|$",
+    "a_min": "least $|A_n|$",
+    "a_rms": "root mean square of $|A_n|$",
+    "v_max": "top speed of the fastest droplet",
+    "v_min": "top speed of the slowest droplet",
+    "gap_min": "least gap between droplets",
+}
+_UNSTABLE: dict[str, Any] = {"linestyle": (0, (3, 2)), "linewidth": 1}
+_STABLE: dict[str, Any] = {"linestyle": "-", "linewidth": 2.2}
+
+
+def _draw_branches(ax: Axes, result: xr.Dataset, places: Any) -> list[Line2D]:
+    stable, kinds = result["stable"].values == 1, result["kind"].values
+    is_stable = stable[1:] & stable[:-1]
+    # Stretches of one branch with one stability, so that the dashes run on from point to point.
+    keys = np.where(np.diff(result["branch"].values) == 0, 1 + is_stable, 0)
+    stretches = np.split(np.arange(len(keys)), 1 + np.flatnonzero(np.diff(keys)))
+    for key, style in ((1, _UNSTABLE), (2, _STABLE)):
+        own = [each for each in stretches if each.size and keys[each[0]] == key]
+        lines = [places[each[0] : each[-1] + 2] for each in own]
+        ax.add_collection(LineCollection(lines, colors=[_KINDS[kinds[x[0]]] for x in own], **style))
+    ax.update_datalim(places[np.isfinite(places).all(axis=1)])
+    ax.autoscale_view()
+    handles = [Line2D([], [], color=x, label=k, **_STABLE) for k, x in _KINDS.items() if k in kinds]
+    return [*handles, Line2D([], [], color="0.3", label="unstable", **_UNSTABLE)]
+
+
+def _draw_sweep(ax: Axes, x: Any, y: Any, symbol: str) -> list[Line2D]:
+    rising, handles = np.diff(x, prepend=x[:1]) > 0, []
+    for leg, marker, way in ((~rising, "<", "falling"), (rising, ">", "rising")):
+        if leg.any():
+            style: Any = {"markersize": 5, "markerfacecolor": "none", "markeredgewidth": 0.8}
+            label = f"sweep, {symbol} {way}"
+            handles += ax.plot(x[leg], y[leg], marker, color=common.RED, label=label, **style)
+    return handles
+
+
+def _draw(result: xr.Dataset, ax: Axes, measure: str) -> list[Line2D]:
+    control = "mu" if "mu" in result else "nu"
+    if measure not in result or result[measure].dims != ("point",):
+        raise ValueError(f"the result has no variable {measure!r} with one number a point")
+    places = np.column_stack([result[control].values, result[measure].values])
+    handles, label = _draw_branches(ax, result, places), common.label_of(control)
+    for name, marker in _MARKERS.items():
+        if (here := result["bifurcation"].values == name).any():
+            style: Any = {"markersize": 8 if marker == "*" else 4.5, "markerfacecolor": "white"}
+            text = name.replace("hopf", "Hopf")
+            handles += ax.plot(*places[here].T, marker, color="black", label=text, **style)
+    if f"sweep_{measure}" in result:
+        x, y = (result[f"sweep_{name}"].values for name in (control, measure))
+        handles += _draw_sweep(ax, x, y, label.split()[-1])
+    ax.set(xlabel=label, ylabel=_MEASURES.get(measure, common.label_of(measure)))
+    return handles
+
+
+def _branches(result: xr.Dataset) -> xr.Dataset:
+    names = "stable", "kind", "branch", "bifurcation"
+    return common.require(result, "a branch or a diagram", *names, over=("point",))
+
+
+def diagram(result: xr.Dataset, ax: Axes | None = None, *, measure: str | None = None) -> Axes:
+    """Branches of exact states: stable solid, unstable dashed, with a sweep's points on top.
+
+    Args:
+        result: From `diagram` or `State.branch`.
+        ax: Where to draw; by default a new figure.
+        measure: The variable on the vertical axis, such as "a_min", "period" or "speed". By default
+            it is "a_max", or "v_max" for the lattice.
+
+    Returns:
+        The axes.
+    """
+    result, ax = _branches(result), common.axes_or_new(ax, (7.5, 5.5))
+    common.legend_below(
+        ax, _draw(result, ax, measure or ("a_max" if "mu" in result else "v_max")), 4
+    )
+    return ax
+
+
+def diagram_figure(result: xr.Dataset, figure: Figure | None) -> Figure:
+    result, figure = _branches(result), common.figure_or_new(figure, (13, 5.8))
+    measures = ("a_max", "a_min") if "mu" in result else ("v_max", "gap_min")
+    for ax, measure in zip(figure.subplots(1, 2), measures, strict=True):
+        handles = _draw(result, ax, measure)
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
+    return figure
+
+
+def state_figure(result: xr.Dataset, figure: Figure | None) -> Figure:
+    result = common.require(result, "an exact state", "eigenvalues")
+    figure, rates = common.figure_or_new(figure, (11, 4.2)), result["eigenvalues"].values
+    left, right = figure.subplots(1, 2)
+    values, label = (abs(result["A"]), common.MODULUS) if "A" in result else (result["v"], "$v_n$")
+    left.plot(result["droplet"], values, ".-", color=common.BLUE)
+    left.set(xlabel=common.DROPLET, ylabel=label, title=f"{result.attrs.get('kind', 'a')} state")
+    right.axvline(0, color="0.6", linewidth=0.8)
+    right.plot(rates.real[:40], rates.imag[:40], "o", color=common.RED, markersize=4)
+    right.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$", title="leading eigenvalues")
+    return figure
