@@ -1,0 +1,70 @@
+"""Exact states of the droplets, against harmonic balance, known results and time stepping."""
+
+import numpy as np
+import pytest
+
+import hydrolattice as hl
+from hydrolattice._lattice.setup import Start, setup
+from hydrolattice._system.dynamics import Dynamics
+
+
+@pytest.mark.parametrize("operator", [None, hl.WaveOperator.inertial(0.1, 0.01)])
+@pytest.mark.parametrize("summation", ["direct", "fft"])
+def test_the_tangent_flow_is_the_derivative_of_the_flow(operator, summation, isa):
+    ring = hl.Ring(7, 1.6, operator=operator)
+    runs = setup(ring._model, {"nu": 1.0}, Start(noise=0.05), 1e-12, summation)
+    dynamics, state = Dynamics.of(runs["system"]), runs["initial"][0]
+    vector = np.random.default_rng(0).standard_normal(len(state)) / len(state) ** 0.5
+    ends = [dynamics.flow(np.array([state + x * vector]), 1.0, 3.3)[0] for x in (1e-6, -1e-6)]
+    tangent = dynamics.flow(np.array([state, vector]), 1.0, 3.3)[1]
+    assert np.abs(tangent - (ends[0] - ends[1]) / 2e-6).max() < 2e-6 * np.abs(tangent).max()
+
+
+def test_rest_and_the_uniform_orbit_have_the_rates_of_their_own_theories():
+    ring = hl.Ring(12)
+    nu = 1.05 * ring.onset().nu
+    rest, roots = ring.find(ring.simulate(nu, 2000)), ring.eigenvalues(1 / nu).real.values
+    assert rest.kind == "steady"
+    assert rest.growth == pytest.approx(np.sort(roots, None)[-2], abs=1e-7)
+    orbit = ring.orbit(0.99 * ring.onset().nu)
+    state = ring.find(orbit)
+    assert state.frequency == pytest.approx(orbit.omega, abs=1e-8)
+    assert state.growth == pytest.approx(float(orbit.floquet()["growth"].max()), abs=1e-7)
+
+
+def test_a_modulated_orbit_is_born_at_the_lattices_threshold():
+    ring = hl.Ring(40)
+    step = ring.sweep(mu=[1.15], t_window=0).isel(mu=0)
+    state = ring.find(step)
+    assert (step["regime"], state.kind, state.stable) == ("steady modulated", "periodic", True)
+    assert float(state.state()["v_max"]) == pytest.approx(float(step["v_max"]), rel=1e-3)
+    again = ring.simulate(t_end=state.period, initial=state, tol=1e-12)
+    assert abs(again["x"][-1] - again["x"][0]).max() < 1e-8
+    branch = state.branch(nu_min=state.nu, nu_max=ring.nu(1.4), step=0.3)
+    assert float(branch["nu"].max()) == pytest.approx(ring.threshold().nu, abs=1e-6)
+
+
+def test_the_solitary_wave():
+    ring = hl.Ring(40, 0.75, hl.BesselKernel(1.6))
+    wave = ring.find(ring.simulate(memory=0.6296, t_end=9000, keep="last"))
+    assert (wave.kind, wave.stable) == ("travelling", True)
+    assert abs(wave.speed) == pytest.approx(0.269207, abs=2e-7)
+    assert abs(wave.drift) == pytest.approx(0.0022672, abs=1e-7)
+    assert float(wave.state()["v_max"]) == pytest.approx(0.0710, abs=1e-4)
+    exponents = ring.lyapunov(count=4, t_end=2e4, initial=wave)["exponents"].values
+    assert exponents == pytest.approx([0, 0, 0, wave.growth], abs=3e-4)
+
+
+def test_one_droplet_walks_and_then_surges_as_the_lorenz_system_does():
+    """Valani's droplet in H = R cos x walks at √(R − ν²), up to R = ν (1 + 4ν) / (1 − 2ν)."""
+    ring = hl.Ring(1, 2 * np.pi, hl.PeriodicKernel(lambda x: 1.5 * np.cos(x)))
+    diagram = ring.diagram(0.2, 1.4, sweep=ring.sweep(nu=[1.3], t_window=0), step=0.15)
+    marks = diagram.isel(point=diagram["bifurcation"].values != "none")
+    hopf = (np.sqrt(16 + 24) - 4) / 8
+    assert dict(
+        zip(marks["bifurcation"].values[:2], marks["nu"].values, strict=False)
+    ) == pytest.approx({"pitchfork": 1.5**0.5, "hopf": hopf}, abs=1e-6)
+    walking = diagram.isel(point=diagram["branch"].values == 1)
+    assert abs(walking["drift"].values) == pytest.approx(
+        np.sqrt(1.5 - walking["nu"] ** 2), abs=1e-6
+    )

@@ -1,0 +1,265 @@
+"""Exact states against dense Newton done apart from the project, and against time stepping."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hydrolattice as hl
+from hydrolattice._states import steady
+from hydrolattice._system.banded import Banded, Pattern
+from oracles import Dense
+
+pytestmark = pytest.mark.xdist_group("states")
+
+
+def settled(equations, mu, initial=None, t_end=3000):
+    return equations.simulate(mu, t_end, method="adaptive", keep="last", initial=initial)
+
+
+def at(branch, name, index=0):
+    return branch.isel(point=np.flatnonzero(branch["bifurcation"] == name)[index])
+
+
+@pytest.fixture(scope="module")
+def soliton(even):
+    return even.find(settled(even, 0.65))
+
+
+@pytest.fixture(scope="module")
+def snake(soliton):
+    return soliton.branch(0.55, 0.87)
+
+
+@pytest.fixture(scope="module")
+def on_droplet(even):
+    return even.find(settled(even, 0.5, settled(even, 0.65))).branch(0.39, 0.5)
+
+
+def test_the_bright_soliton(soliton):
+    assert (soliton.kind, soliton.stable, soliton.period, soliton.speed) == (
+        "steady",
+        True,
+        None,
+        0,
+    )
+    assert float(soliton.state()["a_max"]) == pytest.approx(0.98896778, abs=1e-8)
+    assert soliton.frequency == pytest.approx(-16.1672754, abs=1e-7)
+    assert soliton.eigenvalues[:2] == pytest.approx([-0.00069169, -0.04242247], abs=1e-8)
+
+
+def test_it_solves_the_equations_as_printed_and_has_their_eigenvalues(even, soliton):
+    def rates(u):
+        a = u[:40] + 1j * u[40:80]
+        da, db = np.split(dense.linear @ (z := np.append(a, u[80:])) + dense.nonlinear(z), 2)
+        da -= 1j * soliton.frequency * a
+        return np.concatenate([da.real, da.imag, db.real - soliton.drift])
+
+    state, dense = soliton.state(), Dense(even, 0.65)
+    u = np.concatenate([state["A"].real, state["A"].imag, state["B"]])
+    assert np.abs(rates(u)).max() < 1e-10
+    every = np.linalg.eigvals([(rates(u + x) - rates(u - x)) / 2e-5 for x in 1e-5 * np.eye(120)])
+    assert len(soliton.eigenvalues) == 118
+    assert np.abs(soliton.eigenvalues[:, None] - every).min(axis=1).max() < 1e-6
+
+
+def test_its_branch_snakes_down_to_the_uniform_state(even, snake):
+    assert float(at(snake, "pitchfork")["mu"]) == pytest.approx(0.60238690, abs=1e-7)
+    assert float(at(snake, "fold")["mu"]) == pytest.approx(0.804918, abs=2e-7)
+    hopf = at(snake, "hopf", -1)
+    assert [hopf["mu"], hopf["omega"]] == pytest.approx([0.80545042, 0.12618132], abs=2e-8)
+    assert float(snake["mu"][-1]) == pytest.approx(even.threshold().mu, abs=1e-7)
+    assert "leaves the range at mu = 0.55; meets the branch" in snake.attrs["ending"]
+
+
+def test_a_free_slide_is_no_bifurcation(even):
+    """Where the profile is wide, the rate of its slide is round-off, of either sign."""
+    branch = even.find(settled(even, 0.83)).branch(0.81, 0.845, step=0.01)
+    assert (branch["slides"] == 1).all()
+    assert (branch["bifurcation"] == "none").all()
+    assert (branch["growth"] < -1e-3).all()
+
+
+def test_the_soliton_on_a_droplet(on_droplet):
+    hopf = at(on_droplet, "hopf", -1)
+    assert [hopf["mu"], hopf["omega"]] == pytest.approx([0.40334437, 1.15529558], abs=2e-8)
+
+
+def test_the_breather(even):
+    breather = even.find(settled(even, 0.79))
+    assert (breather.kind, breather.stable) == ("periodic", True)
+    assert breather.period == pytest.approx(72.95906, abs=1e-5)
+    start = breather.state()
+    end = even.simulate(0.79, breather.period, initial=breather, method="adaptive", tol=1e-12)
+    turned = start["A"] * np.exp(1j * breather.frequency * breather.period)
+    assert abs(end["A"][-1] - turned).max() < 1e-7
+
+
+def test_the_travelling_soliton(odd, isa):
+    state = odd.find(settled(odd, 0.55))
+    assert state.kind == "travelling"
+    assert state.speed == pytest.approx(0.04015584, abs=1e-8)
+    assert state.multipliers[:2] == pytest.approx([0.373387, 0.087639], abs=1e-6)
+
+
+def departure(equations, state, t_end):
+    """The largest change of a disturbed state's profile, late in a run over early in it."""
+    start, noise = state.state(), 1e-5 * np.random.default_rng(0).standard_normal(equations.n)
+    period = state.period or t_end / 200
+    options = {"method": "adaptive", "tol": 1e-12, "save_every": period}
+    t_end = round(t_end / period) * period
+    run = equations.simulate(state.mu, t_end, initial=(start["A"] + noise, start["B"]), **options)
+    change = np.abs(np.diff(np.sort(abs(run["A"].values)), axis=0)).max(axis=1)
+    fifths = np.array_split(change, 5)
+    return np.log(fifths[4].max() / fifths[2].max()) / (0.4 * t_end)
+
+
+def beside(equations, branch, name, index, offset):
+    point = at(branch, name, index)
+    return [equations.find(point, float(point["mu"]) + x) for x in (-offset, offset)]
+
+
+def confirm(equations, states, t_end):
+    assert {state.stable for state in states} == {True, False}
+    for state in states:
+        assert departure(equations, state, t_end) == pytest.approx(state.growth, rel=0.15)
+
+
+def test_time_stepping_confirms_a_hopf_point_and_a_pitchfork(even, snake):
+    confirm(even, beside(even, snake, "hopf", -1, 1e-3), 600)
+    confirm(even, beside(even, snake, "pitchfork", 0, 0.01), 6000)
+
+
+def test_time_stepping_confirms_a_fold(even, snake):
+    fold = at(snake, "fold")
+    ends = [abs(settled(even, fold["mu"] + x, fold)["A"]).max() for x in (-1e-3, 1e-3)]
+    assert ends[0] > 1 > 0.4 > ends[1]
+    both_ways = even.find(fold).branch(0.8, 0.81)
+    assert np.sort(both_ways["a_max"][[0, -1]]) == pytest.approx([0.9569, 1.0425], abs=2e-3)
+
+
+def test_switching_at_a_hopf_point_leads_to_a_torus(even, on_droplet):
+    hopf = even.find(at(on_droplet, "hopf", -1))
+    first = hopf.switch()
+    assert first.period == pytest.approx(2 * np.pi / 1.15529558, rel=2e-3)
+    branch = first.branch(0.39, 0.41)
+    assert "shrinks to a steady state at mu = 0.403" in branch.attrs["ending"]
+    confirm(even, beside(even, branch, "torus", 0, 5e-4), 1500)
+
+
+def test_a_period_doubling_is_confirmed_and_switched_at():
+    plain = hl.AmplitudeEquations(8, sigma1=1, sigma2=1 + 3j, d1=1 - 2j)
+    branch = plain.find(settled(plain, 1.05)).branch(1.015, 1.05)
+    confirm(plain, beside(plain, branch, "period-doubling", 0, 2e-4), 300)
+    single = plain.find(at(branch, "period-doubling"))
+    assert single.multipliers[0] == pytest.approx(-1, abs=1e-5)
+    double = single.switch()
+    assert double.period == pytest.approx(2 * single.period, rel=1e-2)
+    assert plain.find(settled(plain, 1.019, double, 300)).period > 2 * single.period
+
+
+def test_switching_at_a_pitchfork_slides_the_soliton_onto_a_droplet(even, snake):
+    sliding = even.find(at(snake, "pitchfork")).switch().branch(0.59, 0.62)
+    peaks = np.sort(abs(sliding["A"].values[[0, -1]]))[:, -3:]
+    between, upon = sorted(peaks.tolist(), key=lambda x: x[2] - x[1])
+    assert between[2] == pytest.approx(between[1], abs=1e-3)
+    assert upon[1] == pytest.approx(upon[0], abs=1e-3)
+
+
+def test_the_uniform_state_has_the_theorys_thresholds_and_its_branch_starts_there(odd):
+    uniform = odd.find(odd.rho, 0.9).branch(0.4, 0.9)
+    found = uniform["mu"][uniform["bifurcation"] == "hopf"]
+    assert found.values == pytest.approx(odd.mode_thresholds().values[1::-1], abs=1e-8)
+    wave = odd.find(at(uniform, "hopf", -1)).switch()
+    assert (wave.kind, wave.stable) == ("travelling", True)
+    assert wave.mu == pytest.approx(odd.threshold().mu, abs=1e-4)
+
+
+def test_a_run_that_is_near_no_state_is_told_so(even, soliton):
+    chaos = settled(even, 0.3, settled(even, 0.45, soliton, 500), 500)
+    with pytest.raises(ValueError, match="near no steady, travelling or periodic state"):
+        even.find(chaos)
+    with pytest.raises(ValueError, match="near no periodic state"):
+        even.find(soliton, kind="periodic")
+
+
+def test_a_lost_branch_keeps_what_was_found(soliton, monkeypatch):
+    correct = steady.Steady.correct
+
+    def failing(self, guess, normal, near):
+        return None if self.unpack(guess)[0] > 0.7 else correct(self, guess, normal, near)
+
+    monkeypatch.setattr(steady.Steady, "correct", failing)
+    branch = soliton.branch(0.62, 0.8)
+    assert branch["mu"].values[[0, -1]] == pytest.approx([0.62, 0.7], abs=1e-4)
+    assert "does not converge at mu = 0.69999" in branch.attrs["ending"]
+
+
+def test_bad_requests_are_refused(even, soliton):
+    for call, cause in (
+        (lambda: soliton.branch(0.7, 0.8), "must lie in the range"),
+        (lambda: soliton.branch(0.7, 0.6), "must be below"),
+        (lambda: soliton.branch(nu_min=1, nu_max=2), "on the lattice"),
+        (lambda: soliton.branch(0.6, 0.7, step=0), "step must lie"),
+        (soliton.switch, "bifurcation is 'none'"),
+        (lambda: even.find(even.simulate([0.6, 0.7], 1)), "choose one run"),
+        (lambda: even.find(np.ones(40)), "give mu"),
+        (lambda: even.find(soliton, kind="breather"), "kind must be one of"),
+        (lambda: even.diagram(sweep=soliton.state()), "needs the sweep"),
+        (lambda: hl.Ring(40).find(soliton), "has no x"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            call()
+
+
+@pytest.mark.parametrize(("n", "reach"), [(1, 1), (2, 1), (4, 2), (7, 1), (11, 2), (12, 1)])
+def test_a_banded_matrix_is_recovered_from_its_products_and_solved(n, reach):
+    rng, sites = np.random.default_rng(n), np.repeat(np.arange(n), 2)
+    distance = np.abs((sites[:, None] - sites + n // 2) % n - n // 2)
+    matrix = rng.standard_normal((2 * n, 2 * n)) * (distance <= reach)
+    pattern, side = Pattern(np.arange(2 * n).reshape(n, 2), reach), rng.standard_normal(2 * n)
+    banded = Banded(pattern, pattern.probes @ matrix.T)
+    assert np.array_equal(banded.dense(), matrix)
+    assert (matrix + 2j * np.eye(2 * n)) @ banded.solver(2j)(side) == pytest.approx(side)
+
+
+def test_a_large_rings_leading_eigenvalues_are_those_of_its_dense_matrix():
+    equations = hl.Ring(150).amplitude_equations(neighbors=2)
+    state = equations.find(settled(equations, 0.98 * equations.threshold().mu, t_end=1500))
+    leading, every = state._exact.linear.rates, state._exact.linear._all()
+    assert len(leading) < len(every) / 4
+    assert leading[:12] == pytest.approx(every[:12], abs=1e-8)
+
+
+def test_equations_without_b_have_no_neutral_directions_of_it():
+    plain = hl.AmplitudeEquations(16, sigma1=1, sigma2=1 + 1j, d1=1 + 0.5j, length=20)
+    state = plain.find(plain.simulate(t_end=300, initial=1 + 0.1 * np.cos(np.arange(16))))
+    assert len(state.eigenvalues) == 31
+    assert state.frequency == pytest.approx(-1)
+    rates = plain.eigenvalues(2 * np.pi / 20)[1].real
+    assert state.growth == pytest.approx(float(rates[rates != 0].max()))
+
+
+class StopError(Exception):
+    pass
+
+
+def test_a_diagram_explains_a_jump_and_resumes_to_equal_bits(even, soliton):
+    sweep = even.sweep([0.79, 0.82], initial=soliton, method="adaptive", t_window=0)
+    options = {"sweep": sweep, "step": 0.2}
+    whole = even.diagram(0.785, 0.86, **options)
+    assert set(whole["kind"].values) == {"steady", "periodic"}
+    assert sweep["a_max"][0] > 1 > 0.4 > sweep["a_max"][1]
+    assert 0.79 < at(whole, "fold")["mu"] < 0.82
+    assert len(hl.plot.diagram(whole).get_legend().get_texts()) == 8
+
+    def stop(share):
+        if share > 0.3:
+            raise StopError
+
+    with pytest.raises(StopError):
+        even.diagram(0.785, 0.86, out="part.nc", progress=stop, **options)
+    part = hl.load("part.nc")
+    assert part.attrs["status"] == "unfinished"
+    assert 0 < part.sizes["point"] < whole.sizes["point"]
+    xr.testing.assert_equal(hl.resume("part.nc"), whole)
+    assert even.find(hl.load("part.nc").isel(point=0)).mu == 0.785
