@@ -13,6 +13,7 @@ NAMES = (
     "operators",
     "scan",
     "threshold",
+    "branches",
     "streaming",
     "stopping",
     "commands",
