@@ -19,7 +19,7 @@ _kernels
 _theory
 _system
 _amplitude _lattice
-_orbit _states
+_orbit _states _tracks
 _jobs
 _studies
 _api

@@ -10,6 +10,8 @@ from ._api.ring import Ring as Ring
 from ._api.running import resume as resume
 from ._api.scans import scan as scan
 from ._api.states import State as State
+from ._api.tracks import measure as measure
+from ._api.tracks import read_tracks as read_tracks
 from ._formats.export import export as export
 from ._kernels.bessel import BesselKernel as BesselKernel
 from ._kernels.functions import PeriodicKernel as PeriodicKernel

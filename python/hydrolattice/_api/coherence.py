@@ -50,6 +50,8 @@ def _of_one_run(run: xr.Dataset) -> xr.Dataset:
         phase, nothing = run["phase"].values, LatticeSystem.rules.nothing
         a, doubt = run["swing"].values * np.exp(1j * phase), np.zeros(phase[1:].shape)
         nothing *= run.attrs.get("length_scale", 1)
+        if "frame_rate" in run.attrs:  # a tracked droplet at rest still jitters
+            nothing = 2.5 * run.attrs.get("stray", 1e-4 * run.attrs.get("radius", 0))
     if np.isnan(a).any():
         raise ValueError(f"{_NEED}, and this has gaps; select frames that are whole")
     found, time = study.coherence(a, nothing), run["time"].values

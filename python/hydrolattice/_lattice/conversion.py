@@ -91,8 +91,8 @@ def _slow_time(run: xr.Dataset, nu_c: float, square: xr.DataArray) -> xr.DataArr
 def amplitudes(ring: RingModel, run: xr.Dataset, check_ring: bool = True) -> xr.Dataset:
     """Each frame stands alone: B is the long waves and the frozen part of x, and A the rest."""
     need = "amplitudes needs a run or a state of the lattice"
+    gate.dimensionless(gate.accept(run, need), "convert it with Experiment.amplitudes")
     run = gate.accept(run, need, "x", "v")
-    gate.dimensionless(run, "amplitudes needs a dimensionless run")
     gate.every_droplet(run["x"], ring.n)
     if check_ring:
         gate.of_ring(run, ring, "convert it with its own, or pass check_ring=False")

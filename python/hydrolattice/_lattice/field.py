@@ -42,6 +42,8 @@ def wave_variables(waves: Complexes, signature: float | None) -> dict[str, xr.Va
 
 
 def circumference_of(result: xr.Dataset) -> float:
+    if "radius" in result.attrs and "spacing" not in result.attrs:  # as tracks have
+        return float(2 * np.pi * result.attrs["radius"])
     if not {"n", "spacing"} <= set(result.attrs):
         raise ValueError("the result has lost its attributes n and spacing; copy them from the run")
     return float(result.attrs["n"] * result.attrs["spacing"] * result.attrs.get("length_scale", 1))

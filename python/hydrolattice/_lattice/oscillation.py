@@ -72,3 +72,16 @@ def slow_motion(run: xr.Dataset) -> xr.Dataset:
     parts = centre, np.sqrt(2 * mean((x - centre) ** 2)), phase
     variables = {k: run["x"].copy(data=each) for k, each in zip(NAMES, parts, strict=True)}
     return xr.Dataset(variables, attrs=run.attrs)
+
+
+def smooth_velocity(x: xr.DataArray) -> xr.DataArray:
+    """Of noisy positions over (time, droplet): the slope of a quartic through half a period."""
+    import scipy.signal
+
+    time = x["time"].values
+    if len(time) < 8 or not np.allclose(np.diff(time), step := time[1] - time[0]):
+        raise ValueError("velocities need at least eight evenly spaced frames")
+    omega = _frequency(time, np.gradient(x.values, step, axis=0))
+    width = int(np.clip(np.pi / (omega * step), 5, len(time) - 1)) | 1
+    slopes = scipy.signal.savgol_filter(x.values, width, 4, deriv=1, delta=step, axis=0)
+    return xr.DataArray(slopes, x.coords, x.dims)

@@ -1,0 +1,240 @@
+"""Droplets that were tracked in a laboratory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks, _limits
+from .._blas import single_threaded
+from .._formats.locking import as_path
+from .._formats.track_layouts import METRES, Sightings, read_sightings
+from .._lattice import oscillation
+from .._results import describe
+from .._system import gate
+from .._tracks.circle import NO_RING, fit_circle, radius_of
+from .._tracks.clock import Clock, clock
+from .._tracks.linking import link, tracks_of
+from .._tracks.measures import measures
+from .._types import Array, Attributes, FilePath, Floats
+
+AngleUnit = Literal["radians", "degrees"]
+_LEAST_FRAMES = 24
+_SI = {"angular_frequency": "rad/s", "amplitude": "m", "drift": "m/s", "speed": "droplets/s"}
+_DONE = {
+    "unlabelled": "left out {} sightings that belong to no track",
+    "off_ring": "left out {} far from the circle",
+    "spurious": "left out {} that are repeats or brief specks",
+    "joined": "joined {} broken tracks",
+    "filled": "filled {} missing positions",
+}
+
+
+def _optional(name: str, value: object, unit: str) -> float | None:
+    return None if value is None else _checks.positive(name, _checks.in_units(name, value, unit))
+
+
+def _angles(seen: Sightings, unit: str | None) -> Floats:
+    largest = float(np.abs(seen.x).max())
+    unit = unit or {"deg": "degrees", "rad": "radians"}.get(seen.unit[:3])
+    if unit is None and (seen.unit or largest > 361):
+        raise ValueError(
+            f"the columns are read as an angle a droplet, but are in {seen.unit!r} or reach "
+            f"{largest:g}; give angle_unit=, or name x and y with columns="
+        )
+    is_degrees = unit == "degrees" or (unit is None and largest > 2 * np.pi + 0.1)
+    return np.radians(seen.x) if is_degrees else seen.x
+
+
+def _metres(
+    seen: Sightings, pixel_size: float | None, radius: float | None, fitted: float
+) -> float:
+    """In one unit of the file's x and y."""
+    own = METRES.get(seen.unit)
+    if not (scale := pixel_size or (radius and radius / fitted) or own):
+        raise ValueError(
+            f"the file does not say how long its unit {seen.unit or 'of x and y'} is; give "
+            "pixel_size=, in metres (1 if they are metres), or the ring's radius="
+        )
+    if own and abs(scale / own - 1) > 0.05:
+        _checks.warn(
+            f"the file's positions are in {seen.unit}, but its unit is taken as {scale:.4g} m"
+        )
+    return scale
+
+
+def _chosen(times: Clock, frames: Any) -> Array:
+    if frames is None:
+        return np.ones(len(times.frames), bool)
+    if np.shape(frames) != (2,):
+        raise ValueError("frames must be the first and the last frame to keep")
+    first, last = (_checks.real("frames", x) for x in frames)
+    numbers = times.first + times.stride * times.frames
+    if not (chosen := (numbers >= first) & (numbers <= last)).any():
+        raise ValueError(
+            f"the file's frames run from {numbers.min()} to {numbers.max()}, outside frames="
+        )
+    return np.asarray(chosen)
+
+
+def _require_ring(angles: Floats, n: object) -> None:
+    count = angles.shape[1]
+    if n is not None and _checks.integer("n", n, 1, _limits.DROPLETS) != count:
+        raise ValueError(f"{count} droplets are seen throughout, but n = {n}")
+    gaps = np.diff(angles, axis=1, append=angles[:, :1] + 2 * np.pi).mean(axis=0)
+    if gaps.max() > max(np.pi / 2, 2.5 * np.pi / count) and (n is None or gaps.max() > np.pi):
+        raise ValueError(
+            f"{NO_RING}: they leave {np.degrees(gaps.max()):.0f}° of the circle empty. All of it "
+            "must be in view; if it is, give n="
+        )
+    if n is None and gaps.max() > 1.7 * np.median(gaps):
+        _checks.warn(
+            f"the gap after droplet {gaps.argmax()} is {gaps.max() / np.median(gaps):.1f} times "
+            f"the usual one, so a droplet may not have been tracked; if all are, give n={count}"
+        )
+
+
+@single_threaded()
+def read_tracks(
+    path: FilePath,
+    frame_rate: float | None = None,
+    pixel_size: float | None = None,
+    *,
+    radius: float | None = None,
+    n: int | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    frames: tuple[int, int] | None = None,
+    max_gap: int = 10,
+    y_up: bool | None = None,
+    angle_unit: AngleUnit | None = None,
+) -> xr.Dataset:
+    """Read the file of a tracking program as a run of the lattice, in seconds and metres.
+
+    The circle is fitted, the droplets are numbered anticlockwise round it, tracks that were lost
+    and found are joined, and short gaps are filled.
+
+    Args:
+        path: A text table of up to 4 GB: from trackpy, TrackMate, ImageJ's Manual Tracking, Mosaic,
+            track.m or Tracker; or with columns x1, y1, x2, ...; or with an angle for each droplet.
+        frame_rate: In hertz. It is needed unless the file has times.
+        pixel_size: The metres in one unit of x and y. It is needed unless the file names its unit.
+        radius: The ring's, in metres, in place of `pixel_size`. A file of angles needs it.
+        n: The number of droplets, to check it; by default they are counted.
+        columns: For a file with one row a sighting and unknown names: the name or the number, from
+            1, of the columns "x", "y", "frame" or "time", and "id" if there is one.
+        frames: The first and the last frame to keep, as the file numbers them; by default all.
+        max_gap: The most frames in a row for which a droplet may be missing.
+        y_up: Whether y points up. By default it points down, as in an image, but for Tracker.
+        angle_unit: "radians" or "degrees"; by default it is told from the header or the range.
+
+    Returns:
+        x(time, droplet), the arc length, not wrapped, and `filled`, which marks interpolated
+        positions. The attributes have `n`, the `radius` and its error, the droplets' root mean
+        square `stray` from the circle, and a `report` of what was done.
+
+    Raises:
+        ValueError: Something cannot be decided. The message names the option that settles it.
+    """
+    rate, pixel = (
+        _optional("frame_rate", frame_rate, "Hz"),
+        _optional("pixel_size", pixel_size, "m"),
+    )
+    size, longest = _optional("radius", radius, "m"), _checks.integer("max_gap", max_gap, 0, 10**9)
+    unit = angle_unit and _checks.choice("angle_unit", angle_unit, AngleUnit)
+    if pixel and size:
+        raise ValueError("give pixel_size or radius, not both")
+    seen = read_sightings(source := as_path("path", path), columns)
+    times = clock(seen, rate)
+    kept, facts = _chosen(times, frames), dict.fromkeys(_DONE, 0)
+    labels = None if seen.label is None or np.isnan(seen.label).all() else seen.label
+    if labels is not None:
+        facts["unlabelled"], kept = int(np.isnan(labels[kept]).sum()), kept & ~np.isnan(labels)
+    if seen.y is None:
+        if size is None:
+            raise ValueError(
+                "the file has angles and no lengths; give the ring's radius=, in metres"
+            )
+        angles = _angles(seen, unit)[kept]
+    else:
+        z = (
+            seen.x + (1j if y_up or (y_up is None and seen.layout == "Tracker") else -1j) * seen.y
+        )[kept]
+        circle = fit_circle(z)
+        facts["off_ring"], kept[kept] = int((~circle.on_ring).sum()), circle.on_ring
+        angles = np.angle(z := z[circle.on_ring] - circle.centre)
+    start = int(times.frames[kept].min())
+    times = times._replace(
+        frames=times.frames[kept] - start, first=times.first + start * times.stride
+    )
+    if times.frames.max() > 100 * len(angles) + longest:
+        last = times.first + times.stride * int(times.frames.max())
+        raise ValueError(
+            f"the frames run from {times.first} to {last}, most of them empty; give frames="
+        )
+    droplet, facts["joined"] = link(times.frames, angles, None if labels is None else labels[kept])
+    table, filled, first = tracks_of(droplet, angles, times, longest)
+    _require_ring(table, n)
+    facts |= {"spurious": int((droplet < 0).sum()), "filled": int(filled.sum())}
+
+    attrs: Attributes = {"n": table.shape[1], "units": "SI", "radius": size, "layout": seen.layout}
+    done = [f"read {len(seen.x)} sightings", *(_DONE[k].format(x) for k, x in facts.items() if x)]
+    if seen.y is not None:
+        distances = np.abs(z[droplet >= 0])
+        fitted, error, stray = radius_of(distances, droplet[droplet >= 0])
+        scale, farthest = _metres(seen, pixel, size, fitted), np.abs(distances - fitted).max()
+        lengths = {"radius": fitted, "radius_error": error, "stray": stray, "stray_max": farthest}
+        attrs |= {name: scale * float(x) for name, x in lengths.items()} | {"pixel_size": scale}
+    if not 1e-3 < attrs["radius"] < 2:
+        _checks.warn(
+            f"the ring's radius comes out as {attrs['radius']:.3g} m; lengths are in metres"
+        )
+    # Arc length is counted from where it puts the droplets nearest to n · spacing at the start.
+    origin = float(np.mean(table[0] - 2 * np.pi / attrs["n"] * np.arange(attrs["n"])))
+    attrs |= {"origin": origin, "frame_rate": 1 / times.interval, "source": source.name}
+    attrs |= facts | {"first_frame": times.first + first * times.stride, "report": "; ".join(done)}
+    over = "time", "droplet"
+    x = over, attrs["radius"] * (table - origin), {"units": "m", "long_name": "arc length"}
+    time = "time", times.interval * (first + np.arange(len(table))), {"units": "s"}
+    coords = {"time": time, "droplet": np.arange(attrs["n"])}
+    return xr.Dataset({"x": x, "filled": (over, filled)}, coords, describe("tracks", attrs))
+
+
+@single_threaded()
+def measure(run: xr.Dataset) -> xr.Dataset:
+    """Measure a ring's oscillation, with standard errors from eight blocks of time.
+
+    Args:
+        run: Tracks, or one run of the lattice. Select the frames after the transient first. It
+            must have at least eight periods.
+
+    Returns:
+        Each of these, and its error as `amplitude_error` and so on, in the run's units:
+        `wavenumber`, from 0 to n/2, and `angular_frequency`, of the strongest wave; `amplitude`,
+        the root mean square over droplets and time of a in x ≈ centre + a cos(ωt + φ); `drift`, the
+        ring's mean velocity; and `speed`, the droplets that the envelope passes in a unit of time.
+        What the run does not have is NaN, as is the speed of a uniform oscillation.
+
+    Example:
+        >>> run = hl.Ring(40).simulate(mu=1.4, t_end=3000, save_every=0.5)
+        >>> found = hl.measure(run.sel(time=slice(2000, None)))
+        >>> int(found["wavenumber"]), round(float(found["angular_frequency"]), 3)
+        (20, 0.889)
+    """
+    run = gate.accept(run, need := "measure needs tracks or a run of the lattice", "x")
+    x = gate.require_dims(run["x"], need, "time", "droplet")
+    gate.every_droplet(x, run.attrs.get("n", x.sizes["droplet"]))
+    steps = np.diff(run["time"].values)
+    if len(steps) < _LEAST_FRAMES or x.isnull().any():
+        raise ValueError(f"{need}, with over {_LEAST_FRAMES} frames and no gaps")
+    if not np.allclose(steps[:-1], steps[0], 1e-6, 0):
+        raise ValueError(f"{need}, with evenly spaced frames")
+    run = run.isel(time=slice(None if np.isclose(steps[-1], steps[0], 1e-6, 0) else -1))
+    variables: dict[str, Any] = {}
+    for name, found in measures(oscillation.in_ring_order(run)).items():
+        units = {"units": _SI[name]} if gate.is_in_si(run) and name in _SI else {}
+        variables |= {name: ((), found.value, units), f"{name}_error": ((), found.error, units)}
+    attrs = {name: x for name, x in run.attrs.items() if name not in describe("", {})}
+    return xr.Dataset(variables, attrs=describe("measures", attrs))
