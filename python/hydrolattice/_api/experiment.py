@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -12,45 +12,110 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._formats.locking import as_path
+from .._formats.settings import read_numbers
 from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
+from .._lattice import oscillation
+from .._lattice.field import circumference_of
 from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
 from .._results import SimulationError
 from .._system import gate
-from .._types import FilePath
+from .._types import FilePath, Floats
 from .files import opened
+from .plausible import warn_if_unlikely
 from .ring import Keep, Ring, model_of
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
+_UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
 _TIMES = ("time", "t_end", "save_every", "t_wave", "ramp_times", "t_reached", "t_crossing")
 _LENGTHS = ("x", "position", "noise", "gap_min", "centre", "swing")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """A ring of `n` droplets in SI units. `ring` is its dimensionless form.
+    """A ring of droplets in SI units. `ring` is its dimensionless form.
 
-    `wave_amplitude` is the height of the wave that one bounce raises, and `decay_length` how far
-    it reaches. Quantities of pint, astropy or unyt are converted, here and in `simulate`.
+    Quantities of pint, astropy or unyt are converted, here and in `simulate`. A value that is far
+    from any experiment with droplets gets a warning.
+
+    Args:
+        n: The number of droplets.
+        mass: Of one droplet, in kg.
+        drag: The drag force over the speed, averaged over a bounce, in kg/s.
+        wavelength: Of the Faraday waves, in m.
+        radius: Of the ring, in m.
+        bounce_period: The time between impacts, in s: 0.025 on a bath at 80 Hz.
+        decay_length: How far the wave of one droplet reaches, in m.
+        wave_amplitude: The height of the wave that one bounce raises, in m.
+        gravity: In m/s².
+        decay_time: Of the waves, in s, if the experiment has one value of it.
+        damping_time: T_d, the decay time on a bath at rest, in s.
+        forcing: γ/γ_F, in place of `decay_time`, which is then T_d / (1 − γ/γ_F).
     """
 
     n: int
-    mass: float  # kg
-    drag: float  # kg/s
-    wavelength: float  # m
-    radius: float  # m
-    bounce_period: float  # s
-    decay_length: float  # m
-    wave_amplitude: float  # m
-    gravity: float = 9.81  # m/s²
+    mass: float
+    drag: float
+    wavelength: float
+    radius: float
+    bounce_period: float
+    decay_length: float
+    wave_amplitude: float
+    gravity: float = 9.81
+    decay_time: float | None = None
+    damping_time: float | None = None
+    forcing: float | None = None
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)[1:]):
-            value = _checks.in_units(name, getattr(self, name), _UNITS.get(name, "m"))
-            vars(self)[name] = _checks.positive(name, value)
+        for field in fields(self)[1:]:
+            if (
+                value := getattr(self, name := field.name)
+            ) is not None or field.default is not None:
+                check = _checks.non_negative if name == "forcing" else _checks.positive
+                vars(self)[name] = check(name, _checks.in_units(name, value, _UNITS.get(name, "m")))
+                warn_if_unlikely(name, vars(self)[name])
         vars(self)["n"] = _checks.integer("n", self.n, 1, 2**62)
+        if self.forcing is not None:
+            own = float(self.decay_time_at(self.forcing))
+            if not np.isclose(self.decay_time or own, own, 1e-12, 0):
+                raise ValueError("give decay_time or forcing, not both")
+            vars(self)["decay_time"] = own
         self.ring  # noqa: B018 (refuse here, not at first use)
+
+    @classmethod
+    def read(cls, path: FilePath) -> Experiment:
+        """Read an experiment from a file.
+
+        Args:
+            path: A TOML file with a line `name = number` for each argument of this class.
+
+        Returns:
+            The experiment.
+        """
+        known = {x.name: x.default is MISSING for x in fields(cls)}
+        values: Any = read_numbers(source := as_path("path", path), known)
+        try:
+            return cls(**values)
+        except ValueError as error:
+            raise ValueError(f"{source}: {error}") from None
+
+    def decay_time_at(self, forcing: ArrayLike) -> Floats:
+        """The waves' decay time T_d / (1 − γ/γ_F).
+
+        Args:
+            forcing: γ/γ_F, from 0 to below 1.
+
+        Returns:
+            The decay time in seconds, in the shape of `forcing`.
+        """
+        values = _checks.values("forcing", forcing, allow_zero=True)
+        if self.damping_time is None:
+            raise ValueError("a forcing needs the experiment's damping_time")
+        if values.max() >= 1:
+            raise ValueError(f"forcing is γ/γ_F, so it must be below 1, unlike {values.max():g}")
+        return self.damping_time / (1 - values)
 
     @property
     def time_scale(self) -> float:
@@ -126,6 +191,10 @@ class Experiment:
             memory: Any = Ramp(np.divide(decay_time.times, t0), np.divide(decay_time.values, t0))
         else:
             memory = scaled("decay_time", decay_time, "s", _checks.values)
+        warn_if_unlikely(
+            "decay_time",
+            t0 * float(np.max(1 if memory is None else getattr(memory, "values", memory))),
+        )
         start = opened(initial, of_lattice=True)
         # A table without attributes is in the units of this call.
         if isinstance(start, xr.Dataset):
@@ -160,13 +229,45 @@ class Experiment:
             raise ValueError("to_si needs a dimensionless run of the lattice")
         gate.of_ring(run, model_of(self.ring), "convert it with its own Experiment")
         result = self._rescaled(run, 1)
-        result.attrs.update({field.name: getattr(self, field.name) for field in fields(self)})
+        own = [x.name for x in fields(self) if x.default is not None]
+        result.attrs.update({name: getattr(self, name) for name in own})
         result.attrs.update(units="SI", length_scale=self.wavelength, time_scale=self.time_scale)
         if "nu" in run.coords:
             result.coords["decay_time"] = (self.time_scale / result["nu"]).assign_attrs(units="s")
         elif "nu" in run.attrs:
             result.attrs["decay_time"] = self.time_scale / run.attrs["nu"]
         return result
+
+    def amplitudes(self, run: xr.Dataset, decay_time: float | None = None) -> xr.Dataset:
+        """A and B of tracks, or of a run in SI units, as `Ring.amplitudes` gives them.
+
+        Args:
+            run: Tracks of this ring, or a run from `simulate`.
+            decay_time: In seconds, which sets ε. By default it is the run's, or else this
+                experiment's.
+
+        Returns:
+            The dimensionless A and B over the slow time, and `valid`.
+        """
+        run = gate.accept(run, need := "amplitudes needs tracks or a run in SI units", "x")
+        if not gate.is_in_si(run):
+            raise ValueError(f"{need}; use Ring.amplitudes for a dimensionless one")
+        is_tracked = "v" not in run
+        if is_tracked:
+            stretch = 2 * np.pi * self.radius / circumference_of(run)
+            if run.attrs["n"] != self.n or abs(stretch - 1) > 0.05:
+                raise ValueError("the tracks are of another ring: their n or their radius differs")
+            run = run.assign(x=run["x"].copy(data=stretch * run["x"].values))
+            run["v"] = oscillation.smooth_velocity(
+                gate.require_dims(run["x"], need, "time", "droplet")
+            )
+        scaled = self._rescaled(run, -1)
+        if is_tracked or decay_time is not None:
+            seconds = _checks.in_units("decay_time", decay_time, "s") or self.decay_time
+            if seconds is None:
+                raise ValueError("give decay_time, on which the size of A depends")
+            scaled.coords["nu"] = self.time_scale / _checks.positive("decay_time", seconds)
+        return self.ring.amplitudes(scaled, check_ring=not is_tracked)
 
     def _rescaled(self, run: xr.Dataset, power: int) -> xr.Dataset:
         """To SI units, or with the power −1 from them."""

@@ -38,6 +38,7 @@ from . import equations as equations_api
 from . import states
 from .equations import AmplitudeEquations, Initial
 from .files import opened
+from .plausible import warn_if_in_metres
 from .running import execute
 from .states import State
 
@@ -60,6 +61,9 @@ class Ring:
     def __post_init__(self) -> None:
         vars(self)["n"] = _checks.integer("n", self.n, 1, _limits.DROPLETS)
         vars(self)["spacing"] = _checks.positive("spacing", self.spacing)
+        if isinstance(self.kernel, BesselKernel):
+            warn_if_in_metres("spacing", self.spacing)
+            warn_if_in_metres("decay", self.kernel.decay)
         self._model.sites  # noqa: B018 (a bad kernel is refused here, not at first use)
         if self.operator is not None:
             self._model.waves  # noqa: B018
