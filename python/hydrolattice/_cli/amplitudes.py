@@ -10,15 +10,19 @@ from . import options as o
 
 
 def onset(
-    ring: o.Ring, output: o.Output, neighbors: o.Neighbors = 1, exact: o.Exact = False
+    ring: o.Ring,
+    laboratory: o.Laboratory,
+    output: o.Output,
+    neighbors: o.Neighbors = 1,
+    exact: o.Exact = False,
 ) -> None:
     """Find the onset of oscillation, the amplitude equations and their threshold."""
-    from . import inputs, outputs
+    from . import inputs, outputs, si
 
-    destination = outputs.Destination("onset", output)
-    result = inputs.ring(ring).analyse(neighbors, exact=exact)
+    destination, bath = outputs.Destination("onset", output), inputs.experiment(laboratory, ring)
+    result = (bath.ring if bath else inputs.ring(ring)).analyse(neighbors, exact=exact)
     hl.save(result, destination.data, overwrite=output.overwrite)
-    destination.report(result)
+    destination.report(result, **({"si": si.onset(bath, result)} if bath else {}))
 
 
 def simulate(

@@ -37,6 +37,7 @@ def _own_settings(
 
 def sweep(
     given: o.Ring,
+    laboratory: o.Bath,
     level: o.Level,
     stepping: o.Stepping,
     output: o.Output,
@@ -59,11 +60,14 @@ def sweep(
     from .._amplitude.setup import default_mu
     from .._api import equations, ring
     from .._lattice.sweeps import control, default_control
-    from . import inputs, outputs
+    from . import inputs, outputs, si
 
-    destination, rings = outputs.Destination("sweep", output), inputs.rings(given)
+    destination, bath = outputs.Destination("sweep", output), inputs.experiment(laboratory, given)
+    rings = [bath.ring] if bath else inputs.rings(given)
     arguments = _own_settings(model, stepping, level, neighbors)
     chosen = control({k: x and inputs.values(f"--{k}", x) for k, x in vars(level).items()})
+    if laboratory.decay_time or laboratory.forcing:
+        chosen = si.swept(bath, laboratory, level, model)
     shared: dict[str, Any] = {"model": model, "neighbors": neighbors}
     study: Any = partial(hl.sweep, rings, **shared)
     if inputs.values("--spacing", given.spacing).ndim:
@@ -77,7 +81,11 @@ def sweep(
         chosen = chosen or ("mu", default_mu(equations.model_of(lone)))
     arguments |= inputs.step_times(t_end, t_settle, t_measure)
     arguments[chosen[0]] = inputs.ordered(chosen[1], direction)
-    destination.report(destination.run(study, work, **arguments))
+    if bath and model == "lattice":
+        times = [x for x in ("t_settle", "t_measure", "save_every") if arguments.get(x)]
+        arguments |= {name: arguments[name] / bath.time_scale for name in times}
+    result = destination.run(study, work, **arguments)
+    destination.report(result, **({"steps": si.sweep(bath, result)} if bath else {}))
 
 
 def lyapunov(

@@ -70,7 +70,7 @@ def step_times(
     return {"t_settle": t_settle, "t_measure": t_measure}
 
 
-def _level(option: str, text: str) -> Any:
+def level(option: str, text: str) -> Any:
     if "=" not in text:
         return values(option, text)
     try:
@@ -82,7 +82,7 @@ def _level(option: str, text: str) -> Any:
 
 
 def dissipation(ring: "hl.Ring", **texts: str | None) -> dict[str, Any]:
-    given = {name: _level(f"--{name}", text) for name, text in texts.items() if text is not None}
+    given = {name: level(f"--{name}", text) for name, text in texts.items() if text is not None}
     if len(given) > 1:
         raise ValueError("give only one of --nu, --memory and --mu")
     onset = ring.onset()
@@ -91,11 +91,11 @@ def dissipation(ring: "hl.Ring", **texts: str | None) -> dict[str, Any]:
     return given or {"nu": 0.98 * (onset.nu or 0)}
 
 
-def constant_mu(ring: "hl.Ring", level: dict[str, Any]) -> float:
-    ((name, value),) = level.items()
+def constant_mu(ring: "hl.Ring", given: dict[str, Any]) -> float:
+    ((name, value),) = given.items()
     if isinstance(value, hl.Ramp) or np.ndim(value):
         raise ValueError(f"--compare needs one constant value of --{name}")
-    return float(value) if name == "mu" else ring.mu(constant_nu(model_of(ring), **level))
+    return float(value) if name == "mu" else ring.mu(constant_nu(model_of(ring), **given))
 
 
 def table(given: o.Table) -> Kernel | None:
@@ -131,6 +131,14 @@ def rings(given: o.Ring) -> "list[hl.Ring]":
         raise ValueError(f"--{several[0]} takes one number here; `scan` takes several")
     own = family(**parameters) if family else None
     return [hl.Ring(given.n, x, kernel, own) for x in values("--spacing", given.spacing).ravel()]
+
+
+def experiment(laboratory: o.Laboratory, given: o.Ring) -> "hl.Experiment | None":
+    if laboratory.experiment is None:
+        return None
+    if flags := [name for name, x in vars(given).items() if x != getattr(o.Ring, name)]:
+        raise ValueError(f"--experiment gives the whole ring, so leave out --{flags[0]}")
+    return hl.Experiment.read(laboratory.experiment)
 
 
 def ring(given: o.Ring) -> "hl.Ring":

@@ -15,6 +15,7 @@ _LEVEL = "A number, a list for an ensemble, or a ramp such as 0=1.6,500=1.5 (tim
 
 def lattice(
     given: o.Ring,
+    laboratory: o.Bath,
     run: o.Run,
     output: o.Output,
     work: o.Work,
@@ -23,7 +24,10 @@ def lattice(
     ] = None,
     memory: Annotated[str | None, Option(help="Or the memory, 1/nu, likewise.")] = None,
     mu: Annotated[str | None, Option(help=f"Or mu. {o.VALUES}")] = None,
-    t_end: Annotated[float, Option(help="Length of the run, in the lattice's time.")] = 1000.0,
+    t_end: Annotated[
+        float,
+        Option(help="Length of the run, in the lattice's time; of an experiment, in seconds."),
+    ] = 1000.0,
     noise: Annotated[
         float | None, Option(help="Random shift of each droplet at the start.")
     ] = None,
@@ -38,13 +42,22 @@ def lattice(
     """Integrate the droplets themselves."""
     from .. import _checks
     from .._formats.locking import check_writable
-    from . import inputs, outputs
+    from . import inputs, outputs, si
 
     destination = outputs.Destination("lattice", output)
     if animation:
         check_writable(animation, overwrite=output.overwrite)
-    ring = inputs.ring(given)
-    level = inputs.dissipation(ring, nu=nu, memory=memory, mu=mu)
+    bath = inputs.experiment(laboratory, given)
+    ring = bath.ring if bath else inputs.ring(given)
+    seconds = si.decay_time(bath, laboratory, nu=nu, memory=memory, mu=mu)
+    level = inputs.dissipation(ring, nu=nu, memory=memory, mu=mu) if seconds is None else {}
+    if bath:
+        if compare or nu or memory or mu:
+            raise ValueError(
+                "--experiment takes --decay-time or --forcing, "
+                "and no --nu, --memory, --mu or --compare"
+            )
+        level = {"decay_time": bath.time_scale / level["nu"] if seconds is None else seconds}
     tolerance = _checks.positive("--tol", tol)
     if compare:
         if wave or any(
@@ -66,7 +79,9 @@ def lattice(
     if animation and any(getattr(x, "ndim", 0) for x in level.values()):
         raise ValueError("--animation shows one run, not an ensemble")
     arguments = {"t_end": t_end, "noise": noise, "seed": seed, "tol": tolerance} | vars(run) | level
-    result = destination.run(ring.simulate, work, wave=wave or bool(animation), **arguments)
+    result = destination.run(
+        (bath or ring).simulate, work, wave=wave or bool(animation), **arguments
+    )
     if animation:
         hl.plot.animation(result, animation, overwrite=output.overwrite)
     destination.report(result, animation=animation)

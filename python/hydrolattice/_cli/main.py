@@ -15,7 +15,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .._version import __version__
-from . import amplitudes, either, files, lattice, studies
+from . import amplitudes, either, files, laboratory, lattice, studies
 
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
@@ -84,7 +84,7 @@ def _register(command: Callable[..., None]) -> None:
 
 _COMMANDS: list[Callable[..., None]] = [amplitudes.onset, amplitudes.simulate, lattice.lattice]
 _COMMANDS += [either.sweep, either.lyapunov, either.diagram, either.coherence]
-_COMMANDS += [studies.scan, studies.figures]
+_COMMANDS += [laboratory.tracks, studies.scan, studies.figures]
 _COMMANDS += [files.plot, files.resume, files.export]
 for _command in _COMMANDS:
     _register(_command)

@@ -11,8 +11,9 @@ from typing import Annotated
 from typer import Option
 
 VALUES = "A number, a list a,b,c, or start:stop:count."
-ring, stepping, output, work = (
-    partial(Option, rich_help_panel=name) for name in ("Ring", "Stepping", "Output", "Long work")
+ring, si, stepping, output, work = (
+    partial(Option, rich_help_panel=name)
+    for name in ("Ring", "Experiment", "Stepping", "Output", "Long work")
 )
 
 Neighbors = Annotated[int, ring(help="Half-width of the stencils.")]
@@ -48,6 +49,22 @@ class Ring(Table):
     spacing: Annotated[str, ring(help="Their distance, in wavelengths.")] = "2.6"
     decay: Annotated[float | None, ring(help="Of the Bessel kernel.", show_default="2.6")] = None
     amplitude: Annotated[float | None, ring(help="Of that kernel.", show_default="0.1")] = None
+
+
+@dataclass
+class Laboratory:
+    experiment: Annotated[Path | None, si(help="A TOML file that gives the ring in SI units.")] = (
+        None
+    )
+
+
+@dataclass
+class Bath(Laboratory):
+    decay_time: Annotated[
+        str | None,
+        si(help="Of the waves, in seconds, in place of --nu.", show_default="the file's"),
+    ] = None
+    forcing: Annotated[str | None, si(help="Or the forcing, gamma/gamma_F.")] = None
 
 
 @dataclass

@@ -102,13 +102,19 @@ def _lattice(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "nu", "t_end", "tol", "summation", "status", "steps", "gap_min")
     if np.isfinite(result.attrs.get("t_crossing", np.nan)):
         summary |= {"t_crossing": result.attrs["t_crossing"], "note": "droplets passed each other"}
+    if result.attrs.get("units") == "SI":
+        summary = {"units": "seconds and metres"} | _pick(result, "decay_time") | summary
     summary |= {"modes": result.sizes["mode"], "frames": result.sizes.get("time", 1)}
     v = result["v"].isel(time=-1, missing_dims="ignore")
     last = result.assign(last_v_mean=v.mean("droplet"), last_v_max=abs(v).max("droplet"))
     if "run" not in result.dims:
         return summary | {name: last[name].item() for name in ("last_v_mean", "last_v_max")}
     crossed = [name for name in ("t_crossing",) if name in last]
-    varying = (name for name in ("nu", "seed") if name in last and last[name].dims == ("run",))
+    varying = (
+        name
+        for name in ("decay_time", "nu", "seed")
+        if name in last and last[name].dims == ("run",)
+    )
     return summary | {
         "runs": _rows(last, *varying, "last_v_mean", "last_v_max", *crossed, "status")
     }
@@ -146,6 +152,14 @@ def _branches(result: xr.Dataset) -> Attributes:
     }
 
 
+def _tracks(result: xr.Dataset) -> Attributes:
+    summary = _pick(result, "layout", "report", "frame_rate") | {"frames": result.sizes["time"]}
+    summary |= _pick(result, "radius", "radius_error", "stray", "stray_max")
+    for name in ("wavenumber", "angular_frequency", "amplitude", "drift", "speed"):
+        summary |= {x: result[x].item() for x in (name, f"{name}_error") if x in result}
+    return {"units": "seconds and metres; speed in droplets a second"} | summary
+
+
 _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "amplitudes": _amplitudes,
     "coherence": _coherence,
@@ -157,6 +171,7 @@ _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "onset": _onset,
     "scan": _scan,
     "sweep": _sweep,
+    "tracks": _tracks,
 }
 
 

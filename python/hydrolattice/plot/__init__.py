@@ -10,6 +10,7 @@ from ._orbits import branch, floquet
 from ._paper import paper_maps, paper_regimes, paper_stability, paper_sweep
 from ._sweeps import bifurcation, bounds, drift_bounds, states, sweep
 from ._theory import eigenvalues, kernel, kernel_fit, mode_thresholds, stability
+from ._tracks import tracks
 
 __all__ = [
     "animation",
@@ -41,5 +42,6 @@ __all__ = [
     "states",
     "sweep",
     "thresholds",
+    "tracks",
     "trajectories",
 ]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._results import as_dataset
-from . import _amplitudes, _diagrams, _droplets, _lattice, _maps, _orbits, _sweeps, _theory
+from . import _amplitudes, _diagrams, _droplets, _lattice, _maps, _orbits, _sweeps, _theory, _tracks
 from . import _common as common
 
 Drawing = Callable[[xr.Dataset, Figure | None], Figure]
@@ -63,6 +63,7 @@ _DRAWINGS: dict[str, Drawing] = {
     "onset": _onset,
     "ring_eigenvalues": _onset,
     "sweep": _sweep,
+    "tracks": _tracks.tracks,
 }
 
 

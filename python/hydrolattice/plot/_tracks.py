@@ -1,0 +1,62 @@
+"""Droplets as a laboratory sees them: figure 1(b, c) of arXiv:2010.12655."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._lattice import oscillation
+from .._lattice.field import circumference_of
+from .._types import Floats
+from . import _common as common
+from ._common import BLUE, RED, unit
+from ._droplets import envelope
+
+_SHOWN_DROPLETS, _SHOWN_PERIODS = 6, 8
+
+
+def _draw_angles(ax: Axes, run: xr.Dataset, angles: Floats) -> None:
+    for k, track in enumerate(np.degrees(angles.T[:_SHOWN_DROPLETS])):
+        ax.plot(run["time"], track, color=(BLUE, RED)[k % 2], linewidth=1)
+    ax.set(xlabel=f"time $t${unit(run['time'])}", ylabel=r"angle $\theta_n$ (degrees)")
+    ax.margins(x=0)
+
+
+def _draw_ring(ax: Axes, angles: Floats) -> None:
+    circle, places = np.exp(1j * np.linspace(0, 2 * np.pi, 200)), np.exp(1j * angles)
+    ax.plot(circle.real, circle.imag, color="0.7", linewidth=0.8)
+    for parity, colour in enumerate((BLUE, RED)):
+        own = np.append(places[parity::2], places[parity])
+        size = min(8, 400 / len(places))
+        ax.plot(own.real, own.imag, "o-", color=colour, markersize=size, linewidth=0.8)
+    ax.set(aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
+    ax.set_axis_off()
+
+
+def tracks(run: xr.Dataset, figure: Figure | None = None) -> Figure:
+    """Some droplets' angles, the ring when its two halves are furthest apart, and the envelope.
+
+    Args:
+        run: Tracks, or a run of the lattice whose frames follow the oscillation.
+        figure: Where to draw; by default a new one.
+
+    Returns:
+        The figure. Even droplets are blue, and odd ones red.
+    """
+    run = common.require(run, "tracks or a run of the lattice", "x", over=("time", "droplet"))
+    if "v" in run and not oscillation.is_resolved(run):
+        raise ValueError(f"{oscillation.TOO_FAR}; simulate with a lower save_every")
+    slow, run = oscillation.slow_motion(run), oscillation.in_ring_order(run)
+    turns = abs(slow["phase"][-1] - slow["phase"][0]).median().item() / (2 * np.pi)
+    last = run.isel(
+        time=slice(-max(8, int(run.sizes["time"] * _SHOWN_PERIODS / max(turns, 1))), None)
+    )
+    angles = 2 * np.pi / circumference_of(run) * last["x"].values + run.attrs.get("origin", 0)
+    figure = common.figure_or_new(figure, (14, 4.6))
+    first, second, third = figure.subplots(1, 3, width_ratios=(5, 4, 5))
+    _draw_angles(first, last, angles)
+    instant = int(np.argmax(np.var(angles - angles.mean(axis=0), axis=1)))
+    _draw_ring(second, angles[instant])
+    second.set_title(f"$t = {float(last['time'][instant]):.4g}${' s' * bool(unit(run['time']))}")
+    envelope(run, third)
+    return figure
