@@ -14,6 +14,7 @@ NAMES = (
     "scan",
     "threshold",
     "branches",
+    "tracks",
     "streaming",
     "stopping",
     "commands",
