@@ -1,5 +1,6 @@
-"""Kill jobs at random moments, and let their writes fail. After resuming, each must have the bits
-of an unbroken run.
+"""Kill jobs at random moments, and let their writes fail.
+
+After resuming, each must have the bits of an unbroken run.
 
     python scripts/crash_test.py --kills 50 --full-disks 5
 

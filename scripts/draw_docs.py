@@ -1,7 +1,9 @@
-"""Draw the pictures of the manual again: python scripts/draw_docs.py [name ...]"""
+"""Draw the pictures of the manual again, or those that are named as arguments."""
 
 import io
+import runpy
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,8 @@ from PIL import Image
 
 import hydrolattice as hl
 
-FOLDER = Path(__file__).parents[1] / "docs" / "images"
+ROOT = Path(__file__).parents[1]
+FOLDER = ROOT / "docs" / "images"
 KAPPA, MU = np.linspace(0, 0.03, 13), np.linspace(1.3, 0.4, 19)
 
 
@@ -42,7 +45,54 @@ def diagram(n, figure):
     hl.plot.result(hl.Ring(n).amplitude_equations().diagram(), figure)
 
 
+def tracks(figure):
+    """The example's ring, filmed as the tests film it."""
+    bath = hl.Experiment.read(ROOT / "examples" / "experiment.toml")
+    run = bath.simulate(bath.decay_time, 600, save_every=1 / 30).isel(time=slice(-900, None))
+    film = runpy.run_path(ROOT / "tests" / "track_files.py")["filmed"]
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+        film(run["x"].values, bath.radius).to_csv(file.name)
+        hl.plot.result(hl.read_tracks(file.name, 30, 5e-5), figure)
+
+
+def result(compute):
+    return lambda figure: hl.plot.result(compute(), figure)
+
+
+def breather():
+    equations = hl.Ring(40).amplitude_equations()
+    return equations.simulate(0.77, 400, initial=equations.simulate(0.77, 1000, keep="last"))
+
+
+def solitary():
+    ring = hl.Ring(40, 0.75, hl.BesselKernel(1.6))
+    settled = ring.simulate(memory=0.6296, t_end=9000, keep="last")
+    return ring.simulate(t_end=400, initial=ring.find(settled), save_every=1)
+
+
+def states():
+    rings = [hl.Ring(40, x) for x in np.linspace(2.57, 2.62, 11)]
+    return hl.sweep(rings, np.linspace(1.2, 0.3, 19), method="adaptive")
+
+
+def chaos():
+    plain = hl.AmplitudeEquations(96, sigma1=1, d1=1 - 2j, sigma2=1 + 3j, length=64, neighbors=8)
+    return plain.simulate(
+        t_end=40, initial=plain.simulate(t_end=100, method="adaptive"), method="adaptive"
+    )
+
+
 DRAWINGS = {
+    "breather": result(breather),
+    "solitary": result(solitary),
+    "ramp": result(
+        lambda: hl.Ring(20).simulate(
+            memory=hl.Ramp([0, 3000], [0.64, 0.675]), t_end=3000, noise=0.01
+        )
+    ),
+    "states": result(states),
+    "chaos": result(chaos),
+    "tracks": tracks,
     "regimes": hl.plot.paper_regimes,
     "stability": hl.plot.paper_stability,
     "maps": hl.plot.paper_maps,

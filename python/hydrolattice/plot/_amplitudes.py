@@ -33,7 +33,15 @@ def draw_modulus(
 
 
 def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """|A| over droplet and time; of a run of the lattice, its `envelope`."""
+    """|A| over droplet and time; of a run of the lattice, its `envelope`.
+
+    Args:
+        run: A run of either model.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     if isinstance(run, xr.Dataset) and "x" in run.data_vars:
         return envelope(run, ax)
     run = common.require(run, _RUN, "A", over=("time", "droplet"))
@@ -48,6 +56,13 @@ def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     If A turns too fast for the frames to follow, each frame's phase is taken relative to that of
     one droplet, and the colour bar says so.
+
+    Args:
+        run: A run of the amplitude equations.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
     """
     run = common.require(run, _RUN, "A", over=("time", "droplet"))
     ax, a, label = common.axes_or_new(ax), common.thinned(run["A"]), "phase of $A_n$"
@@ -68,7 +83,15 @@ def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """|A| of the last frame, or of each run of an ensemble."""
+    """|A| of the last frame, or of each run of an ensemble.
+
+    Args:
+        run: A run or an ensemble of the amplitude equations.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     run = common.require(run, _RUN, "A").isel(time=-1, missing_dims="ignore")
     over = ("run", "droplet") if "run" in run["A"].dims else ("droplet",)
     last, ax = abs(common.require(run, _RUN, "A", over=over)["A"]), common.axes_or_new(ax)
@@ -100,7 +123,15 @@ def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
 
 
 def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """A Lyapunov spectrum with its errors, or the exponents of an ensemble against μ."""
+    """A Lyapunov spectrum with its errors, or the exponents of an ensemble against μ.
+
+    Args:
+        result: From `lyapunov`, of either model.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     result = common.require(result, "the result of lyapunov", "exponents", "symmetry")
     over = ("run", "index") if "run" in result.dims else ("index",)
     result = common.require(result, "the result of lyapunov", "exponents", "error", over=over)

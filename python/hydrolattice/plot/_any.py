@@ -68,7 +68,15 @@ _DRAWINGS: dict[str, Drawing] = {
 
 
 def result(data: xr.Dataset | xr.DataArray, figure: Figure | None = None) -> Figure:
-    """Draw any result of this package, with its main parameters as the title."""
+    """Draw any result of this package, with its main parameters as the title.
+
+    Args:
+        data: A result, or what `load` returns of one.
+        figure: Where to draw; by default a new one.
+
+    Returns:
+        The figure.
+    """
     dataset = as_dataset(data)
     content = dataset.attrs.get("content")
     if content not in _DRAWINGS:
@@ -77,5 +85,11 @@ def result(data: xr.Dataset | xr.DataArray, figure: Figure | None = None) -> Fig
     if content == "comparison" and "model" not in dataset.dims:
         content = "amplitudes"
     figure = _DRAWINGS[content](dataset, figure)
-    figure.suptitle(common.caption(dataset))
+    # A figure has room for one run of the lattice, and for two dimensions of a scan.
+    spare = ["run"] if content == "lattice" and "run" in dataset.dims else []
+    spare += map(str, dataset["kind"].squeeze().dims[:-2]) if content == "scan" else []
+    shown = dataset.isel(dict.fromkeys(spare, 0))
+    notes = [f"the first of {dataset.sizes[dim]} along {dim}" for dim in spare]
+    notes = [f"run 0 of {dataset.sizes['run']}"] if spare == ["run"] else notes
+    figure.suptitle(",  ".join([common.caption(shown), *notes]))
     return figure

@@ -106,6 +106,8 @@ def mesh(ax: Axes, x: Array, y: Array, values: Array, **style: Any) -> Any:
     """Cells centred on x and y, in any order; `values` is (y, x)."""
     (xs, columns), (ys, rows) = np.unique(x, return_index=True), np.unique(y, return_index=True)
     cells = values[np.ix_(rows, columns)]
+    if xs.dtype.kind == "i":
+        ax.locator_params(axis="x", integer=True)
     return ax.pcolormesh(edges(xs), edges(ys), cells, rasterized=True, **style)
 
 
@@ -160,8 +162,5 @@ def caption(result: xr.Dataset) -> str:
     if "nu_reached" in result and values["nu"]:  # a join keeps the attributes of its first part
         levels = gate.fact(result, "nu_reached")
         values["nu"] = levels.item() if levels.size == 1 else None
-    return ",  ".join(
-        f"${symbols[name]} = {value:.4g}$"
-        for name, value in values.items()
-        if isinstance(value, int | float)
-    )
+    numbers = {symbols[name]: x for name, x in values.items() if isinstance(x, int | float)}
+    return ",  ".join(f"${symbol} = {value:.4g}$" for symbol, value in numbers.items())

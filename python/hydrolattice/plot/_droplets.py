@@ -23,7 +23,11 @@ def envelope(
     Args:
         run: A run of the lattice, or tracks.
         ax: Where to draw; by default a new figure.
-        of: "swing", half the range of its position, or "speed", the amplitude of its velocity.
+        of: "swing", half the range of its position, or "speed", the amplitude of its velocity;
+            "swing" by default.
+
+    Returns:
+        The axes.
     """
     run = common.require(run, _RUN, "x", over=("time", "droplet"))
     slow = oscillation.slow_motion(oscillation.in_ring_order(run))
@@ -31,6 +35,10 @@ def envelope(
     if _checks.choice("of", of, ("swing", "speed")) == "speed":
         values = values * abs(slow["phase"].differentiate("time"))
         label = "amplitude of the velocity" + " (m/s)" * bool(unit(run["x"]))
+    if "swing" not in run:  # within a period of an end, the running mean lacks frames
+        turned = abs(slow["phase"] - slow["phase"][0]).median("droplet").values
+        is_inner = (turned > 2 * np.pi) & (turned < turned[-1] - 2 * np.pi)
+        values = values[is_inner] if is_inner.sum() > 8 else values
     ax, shown = common.axes_or_new(ax), common.averaged(values)
     x, y = shown["droplet"].values, shown["time"].values
     common.colorbar(ax, common.mesh(ax, x, y, shown.values, cmap="magma", vmin=0), label)
@@ -44,6 +52,9 @@ def coherence(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     Args:
         result: Of one run.
         figure: Where to draw; by default a new one.
+
+    Returns:
+        The figure.
     """
     names = "order", "phase", "frequency", "g0", "h0", "state"
     result = common.require(result, "the result of coherence", *names, over=("time", "droplet"))

@@ -41,12 +41,33 @@ def _tracks(run: xr.Dataset) -> tuple[xr.DataArray, Floats, str]:
     return slow["centre"], slow["swing"].values, _BANDS
 
 
+def _label_ramp(ax: Axes, run: xr.Dataset) -> None:
+    """Above the axes, at even times, so that a ramp may also turn back."""
+    values, label = 1 / run["nu"], common.label_of("memory")
+    if "decay_time" in run.coords:
+        values, label = run["decay_time"], "decay time (s)"
+    times, top = (
+        np.linspace(run["time"].values[0], run["time"].values[-1], 6),
+        ax.secondary_xaxis("top"),
+    )
+    top.set_xticks(times, [f"{x:.4g}" for x in np.interp(times, run["time"], values)])
+    top.set_xlabel(label)
+
+
 def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | None = None) -> Axes:
     """Each droplet's position against time.
 
-    Displacements from the equispaced ring are multiplied by `magnify`; by default, small ones are
-    enlarged until they can be seen, and the axis says by how much. If the frames are too far apart
-    to follow the oscillation, each droplet is drawn as the band that it sweeps.
+    If the frames are too far apart to follow the oscillation, each droplet is drawn as the band
+    that it sweeps.
+
+    Args:
+        run: A run of the lattice, or tracks.
+        ax: Where to draw; by default a new figure.
+        magnify: A factor on the displacements from the equispaced ring. By default small ones are
+            enlarged until they can be seen, and the axis says by how much.
+
+    Returns:
+        The axes.
     """
     run = common.require(run, "a run of the lattice", "x", over=("time", "droplet"))
     ax, run = common.axes_or_new(ax), run.isel(droplet=slice(_MOST_TRAJECTORIES))
@@ -66,6 +87,8 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
     note = "" if magnify == 1 else f", displacements × {magnify:g}"
     ax.set(xlabel=f"time $t${unit(x['time'])}", ylabel=f"position $x_n${unit(x)}{note}")
     ax.margins(x=0, y=0.02)
+    if "nu" in run.coords and run["nu"].dims == ("time",) and run.sizes["time"] > 1:
+        _label_ramp(ax, run)
     return ax
 
 
@@ -98,7 +121,16 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
 
 
 def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) -> Axes:
-    """The droplets and their wave, seen from above: at the end, or near `time` if h was kept."""
+    """The droplets and their wave, seen from above.
+
+    Args:
+        run: A run or a state of the lattice.
+        ax: Where to draw; by default a new figure.
+        time: The time to show, if the run was made with `wave=True`; by default its end.
+
+    Returns:
+        The axes.
+    """
     run = common.require(run, what := "a run or a state of the lattice", "x")
     if time is not None and "h" not in run:
         raise ValueError("only the last wave was kept; simulate with wave=True to see others")
@@ -116,7 +148,15 @@ def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) 
 def animation(
     run: xr.Dataset, path: FilePath, *, fps: float = 20, frames: int = 200, overwrite: bool = False
 ) -> None:
-    """Write the last `frames` frames of a run made with `wave=True` as a GIF."""
+    """Write the droplets and their wave as a film.
+
+    Args:
+        run: A run of the lattice made with `wave=True`.
+        path: The GIF file.
+        fps: Frames a second; 20 by default.
+        frames: How many of the run's last frames to show; 200 by default.
+        overwrite: Replace the file if it exists.
+    """
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
@@ -184,7 +224,15 @@ def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
 
 
 def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
-    """|A| of the amplitude equations and of the lattice side by side, and their difference."""
+    """|A| of the amplitude equations and of the lattice side by side, and their difference.
+
+    Args:
+        result: From `Ring.compare`.
+        figure: Where to draw; by default a new one.
+
+    Returns:
+        The figure.
+    """
     result = common.require(
         result, "the result of Ring.compare", "A", "difference", over=("model", "time", "droplet")
     )

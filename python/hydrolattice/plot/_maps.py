@@ -25,17 +25,30 @@ _COLOURS: dict[str, dict[str, Any]] = {
 }
 # The theory holds for μ of order one, and the paper caps its map there.
 _LARGEST_MU = 2.0
+_UNSTABLE = "unstable, with no threshold"
 
 
 def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") -> Axes:
     """One variable of a scan: a map over two parameters, or a curve over one.
 
     Of a complex variable the real part is shown. Blank means that there is no value.
+
+    Args:
+        result: From `hl.scan`.
+        ax: Where to draw; by default a new figure.
+        variable: The one to show, such as "kind", "status", "nu_c" or "sigma2"; "mu_c" by default.
+
+    Returns:
+        The axes.
     """
     result = common.require(result, f"a scan with {variable}", "kind", variable)
     if stacked := [k for k, x in result.indexes.items() if x.nlevels > 1 and k in result.dims]:
         result = result.unstack(stacked)
-    values = common.thinned(result[variable].squeeze())
+    # Such a μ_c is no threshold, and a 0 would look like that of a stable ring.
+    status = {"mu_c": "status", "mu_lattice": "status_lattice"}.get(variable, "")
+    is_unstable = result[status] == "unstable" if status in result else xr.DataArray(False)
+    values = result[variable].where(~is_unstable) if is_unstable.any() else result[variable]
+    values = common.thinned(values.squeeze())
     if values.ndim > 2:
         raise ValueError(f"a plot has room for two of {values.dims}; choose with result.isel")
     ax, label = common.axes_or_new(ax), common.label_of(variable)
@@ -59,6 +72,9 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
     elif variable.startswith("mu_"):
         cells = common.mesh(ax, x, y, values.values, cmap="viridis", vmin=0, vmax=_LARGEST_MU)
         common.colorbar(ax, cells, label, extend="max")
+        if is_unstable.any():
+            names = np.where(common.thinned(is_unstable.squeeze()), _UNSTABLE, "")
+            common.category_mesh(ax, x, y, names, {_UNSTABLE: RED})
     elif variable in ("wavenumber", "xi", "xi_lattice") and np.isfinite(values).any():
         low, high = int(values.min()), int(values.max())
         steps = mpl.colormaps["viridis"].resampled(high - low + 1)
@@ -70,13 +86,23 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
 
 
 def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """μ_c of the theory and of the lattice, from a scan over one parameter with `exact=True`."""
+    """μ_c of the theory and of the lattice, from a scan over one parameter with `exact=True`.
+
+    Args:
+        result: That scan.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     result = common.require(result, "a scan made with exact=True", "mu_c", "mu_lattice")
     line = result.squeeze()
     if line["mu_c"].ndim != 1:
         raise ValueError("this plot needs a scan over one parameter, such as n")
     ax, (name,) = common.axes_or_new(ax), line["mu_c"].dims
     line = line.sortby(name)
+    if "status" in line:
+        line["mu_c"] = line["mu_c"].where(line["status"] != "unstable")
     ax.plot(line[name], line["mu_lattice"], "o-", color=RED, markersize=4, label="full lattice")
     ax.plot(line[name], line["mu_c"], "s--", color=BLUE, markersize=4, label="amplitude equations")
     if name == "n":

@@ -10,7 +10,15 @@ from ._diagrams import diagram
 
 
 def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The amplitude of the uniform oscillation against ν, from `Ring.branch`."""
+    """The amplitude of the uniform oscillation against ν, from `Ring.branch`.
+
+    Args:
+        result: From `Ring.branch`. That of `State.branch` is drawn as by `diagram`.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     if isinstance(result, xr.Dataset) and "bifurcation" in result:
         return diagram(result, ax)
     result = common.require(
@@ -41,7 +49,15 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The lattice's Floquet exponents by wavenumber, with those of the amplitude equations."""
+    """The lattice's Floquet exponents by wavenumber, with those of the amplitude equations.
+
+    Args:
+        result: From `Orbit.floquet`.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     result = common.require(
         result,
         "the result of Orbit.floquet",

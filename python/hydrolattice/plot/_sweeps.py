@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from .._api.equations import AmplitudeEquations
 from .._results import SimulationError
@@ -56,6 +58,22 @@ def _abscissa(result: xr.Dataset) -> tuple[Floats, str]:
     return result[control].values, symbol
 
 
+def _divide(ax: Axes, x: Floats, step: int | np.integer) -> None:
+    ax.axvline(x[step : step + 2].mean(), color="0.5", linestyle=":", linewidth=0.8, gid="divide")
+
+
+def _divide_between(ax: Axes, result: xr.Dataset, steps: list[int]) -> None:
+    """One region for each step that is shown: where the name changes, or else the bounds jump."""
+    for line in [each for each in ax.lines if each.get_gid() == "divide"]:
+        line.remove()
+    names, x = result["regime"].values, _abscissa(result)[0]
+    changes = np.diff(result["a_max"].values)
+    for first, last in pairwise(sorted(set(steps))):
+        jumps = np.abs(changes[first:last] - np.median(changes[first:last]))
+        renamed = np.flatnonzero(names[first + 1 : last + 1] != names[first])
+        _divide(ax, x, first + (renamed[0] if renamed.size else np.argmax(jumps)))
+
+
 def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -> Axes:
     result, ax = _of_one_ring(result, f"{prefix}_min", f"{prefix}_max"), common.axes_or_new(ax)
     (x, symbol), control = _abscissa(result), _control(result)
@@ -75,7 +93,7 @@ def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -
     else:
         names = result["regime"].values
         for step in np.flatnonzero(names[1:] != names[:-1]):
-            ax.axvline(x[step : step + 2].mean(), color="0.5", linestyle=":", linewidth=0.8)
+            _divide(ax, x, step)
     ax.set(xlabel=symbol, ylabel=label)
     return ax
 
@@ -86,6 +104,9 @@ def bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     Args:
         result: A sweep of one ring.
         ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
     """
     is_lattice = "drift" in _of_one_ring(result)
     return _draw_bounds(
@@ -99,6 +120,9 @@ def drift_bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     Args:
         result: A sweep of one ring.
         ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
     """
     if "drift" in _of_one_ring(result):
         return _draw_bounds(result, ax, "v", "bounds of the top speeds")
@@ -128,6 +152,9 @@ def bifurcation(
         result: A sweep of one lattice.
         ax: Where to draw; by default a new figure.
         theory: A sweep of the amplitude equations. By default one is run through the same μ.
+
+    Returns:
+        The axes.
     """
     result, ax = _of_one_ring(result, "drift"), common.axes_or_new(ax)
     theory = _theory_of(result) if theory is None else _of_one_ring(theory, "db_min")
@@ -143,11 +170,6 @@ def bifurcation(
         ax.fill_between(x, low, high, facecolor="0.88", edgecolor="0.55", label=label)
     bounds(result, ax).legend(fontsize="small")
     return ax
-
-
-def _few_ticks(ax: Axes) -> None:
-    """For a narrow panel. Ticks are also most of the time that a figure takes."""
-    ax.locator_params(nbins=3, min_n_ticks=2)
 
 
 def _one_of_each_regime(result: xr.Dataset, most: int = 7) -> list[int]:
@@ -177,6 +199,9 @@ def sweep(
         result: A sweep of one ring, by either model.
         figure: Where to draw; by default a new one.
         mu: The steps nearest to these values are shown; by default, one of each regime.
+
+    Returns:
+        The figure.
     """
     result = _of_one_ring(result, "a_min", "a_max")
     steps, is_lattice = _one_of_each_regime(result), "drift" in result
@@ -201,10 +226,12 @@ def sweep(
     if not steps:
         return figure
     x, symbol = _abscissa(result)
+    for ax in (left, right) if mu is not None else ():
+        _divide_between(ax, result, steps)
     heights, gap = ((1, 2.3), 0.115) if has_window else ((1,), 0.17)
     place = {"bottom": 0.115 if has_window else 0.09, "top": split - gap, "height_ratios": heights}
     lower = figure.add_gridspec(
-        len(heights), len(steps), wspace=0.35, hspace=0.27, **place, **margins
+        len(heights), len(steps), wspace=0.45, hspace=0.27, **place, **margins
     )
     grid, turn = lower.subplots(squeeze=False), np.sign(np.gradient(x)) if len(x) > 1 else [0]
     for column, (step, numeral) in enumerate(zip(steps, _NUMERALS, strict=False)):
@@ -212,7 +239,8 @@ def sweep(
         peak = float(np.nan_to_num(state["a_max"])) or 1
         is_close = column and abs(x[step] - x[steps[column - 1]]) < 0.05 * np.ptp(x)
         lift = 5 + 11 * bool(is_close and column % 2)
-        left.annotate(numeral, (x[step], peak), (0, lift), textcoords="offset points", ha="center")
+        label = left.annotate(numeral, (x[step], peak), (0, lift), textcoords="offset points")
+        label.set(ha="center", path_effects=[withStroke(linewidth=3, foreground="white")])
         ax.plot(state["droplet"], _profile(state), ".-", color=BLUE, markersize=4, linewidth=1)
         way = {1: " →", -1: " ←"}.get(int(turn[step]), "") if np.ptp(turn) == 2 else ""
         ax.set_title(
@@ -222,7 +250,9 @@ def sweep(
         )
         top_value = max(peak, 0.01 * float(result["a_max"].max()))  # a ring at rest stays dark
         ax.set(ylim=(0, 1.08 * top_value), xlabel=DROPLET)
-        _few_ticks(ax)
+        ax.set_xticks(
+            ticks := np.unique(np.quantile(state["droplet"], [0, 0.5, 1], method="higher"))
+        )
         ax.set_yticks([0, top_value], ["0", f"{top_value:.2g}"], fontsize=9)
         if has_window:
             ax = grid[1, column]
@@ -232,10 +262,11 @@ def sweep(
             )
             bar.set_ticks([0, top_value], labels=["0", f"{top_value:.2g}"])
             bar.set_label(size.split()[-1], labelpad=-9)
-            _few_ticks(ax)
+            ax.set_xticks(ticks)
+            ax.locator_params(axis="y", nbins=4)
             if column:
                 ax.set_yticks([])
-    left.margins(y=0.12)
+    left.margins(y=0.15)
     grid[0, 0].set_ylabel(f"(c)  {size}")
     if has_window:
         grid[1, 0].set_ylabel(f"(d)  {clock} in the last window")
@@ -250,6 +281,9 @@ def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = 
         ax: Where to draw; by default a new figure.
         against: That other parameter; by default the first of spacing, decay and amplitude that
             tells all rings apart.
+
+    Returns:
+        The axes.
     """
     control = _control(result)
     result = common.require(result, "a sweep of many rings", "regime", over=(control, "ring"))

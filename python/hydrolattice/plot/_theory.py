@@ -32,7 +32,15 @@ def _variable(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
 
 
 def kernel(ring: Ring, ax: Axes | None = None) -> Axes:
-    """The wave of one droplet along the ring, with the places of the others."""
+    """The wave of one droplet along the ring, with the places of the others.
+
+    Args:
+        ring: The ring.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     _expected(ring, "a Ring", Ring)
     ax = common.axes_or_new(ax)
     reach = min(ring.circumference / 2, 10 * max(ring.spacing, 1))
@@ -46,7 +54,15 @@ def kernel(ring: Ring, ax: Axes | None = None) -> Axes:
 
 
 def kernel_fit(measured: TabulatedKernel | Ring, ax: Axes | None = None) -> Axes:
-    """A measured kernel's samples, the smooth profile that stands for them, and the misfit."""
+    """A measured kernel's samples, the smooth profile that stands for them, and the misfit.
+
+    Args:
+        measured: A `TabulatedKernel`, or a ring that has one.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     if isinstance(measured, Ring) and isinstance(measured.kernel, TabulatedKernel):
         measured = measured.kernel
     if not isinstance(measured, TabulatedKernel):
@@ -63,7 +79,15 @@ def kernel_fit(measured: TabulatedKernel | Ring, ax: Axes | None = None) -> Axes
 
 
 def eigenvalues(roots: xr.DataArray | xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The growth rates by wavenumber, from `eigenvalues` of a ring or of amplitude equations."""
+    """The growth rates by wavenumber, from `eigenvalues` of a ring or of amplitude equations.
+
+    Args:
+        roots: The eigenvalues, at one value of the parameter or over several.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     roots = _variable(roots, "eigenvalues")
     ax = common.axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
@@ -89,7 +113,16 @@ def eigenvalues(roots: xr.DataArray | xr.Dataset, ax: Axes | None = None) -> Axe
 def stability(
     equations: AmplitudeEquations | Ring, ax: Axes | None = None, *, wavenumber: int = 1
 ) -> Axes:
-    """The real parts of the eigenvalues of one M_ξ against μ, shaded where the mode decays."""
+    """The real parts of the eigenvalues of one M_ξ against μ, shaded where the mode decays.
+
+    Args:
+        equations: Amplitude equations, or their ring.
+        ax: Where to draw; by default a new figure.
+        wavenumber: ξ; 1 by default.
+
+    Returns:
+        The axes.
+    """
     _expected(equations, "a Ring or its AmplitudeEquations", Ring, AmplitudeEquations)
     equations = equations.amplitude_equations() if isinstance(equations, Ring) else equations
     wavenumber = _checks.integer("wavenumber", wavenumber, 1, equations.n // 2)
@@ -111,7 +144,15 @@ def stability(
 
 
 def mode_thresholds(thresholds: xr.DataArray | xr.Dataset, ax: Axes | None = None) -> Axes:
-    """μ_ξ against ξ, from `AmplitudeEquations.mode_thresholds`. The largest is marked."""
+    """μ_ξ against ξ, from `AmplitudeEquations.mode_thresholds`. The largest is marked.
+
+    Args:
+        thresholds: The μ_ξ.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
     thresholds = _variable(thresholds, "mu_xi").dropna("wavenumber")
     ax = common.axes_or_new(ax)
     ax.plot(thresholds["wavenumber"], thresholds, "o", color=BLUE, markersize=4)
