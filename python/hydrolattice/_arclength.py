@@ -116,9 +116,7 @@ class Curve(ABC, Generic[T]):
         trusted: float = np.inf,
         turn: float = TURN,
     ) -> Iterator[Step[T]]:
-        """Steps as long as asked where the branch is straight, and shorter where it would `turn`
-        through more than that angle.
-        """
+        """Steps as long as asked, or shorter if the tangent would turn by more than `turn`."""
         before: list[Point[T]] = []
         while True:
             size = min(length(point), trusted)

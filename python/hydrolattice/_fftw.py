@@ -19,7 +19,7 @@ _REMEDY = "Install pyFFTW's wheel: pip install --force-reinstall --only-binary p
 
 
 def _extension() -> str:
-    """pyFFTW's compiled module, found without running it."""
+    """PyFFTW's compiled module, found without running it."""
     package = importlib.util.find_spec("pyfftw")
     folders = list(package.submodule_search_locations or ()) if package else []
     module = importlib.machinery.PathFinder.find_spec("pyfftw", folders)

@@ -14,6 +14,11 @@ CLIENT_ISA = ContextVar("CLIENT_ISA", default="")  # on a cluster's worker
 
 
 def instruction_set() -> str:
-    """The vector instructions in use: the CPU's widest, or those named by HYDROLATTICE_ISA."""
+    """Name the vector instructions in use.
+
+    Returns:
+        "baseline", "avx2" or "avx512": the widest that the CPU has, unless the environment variable
+        HYDROLATTICE_ISA names another.
+    """
     forced = CLIENT_ISA.get() or os.environ.get("HYDROLATTICE_ISA", "").strip().lower()
     return _checks.choice("HYDROLATTICE_ISA on this CPU", forced or _SUPPORTED[-1], _SUPPORTED)

@@ -51,10 +51,34 @@ def simulate(
     client: Any = None,
     progress: bool | Progress | None = None,
 ) -> xr.Dataset:
-    """An ensemble over sets of coefficients that share `n` and `neighbors`.
+    """Integrate several sets of amplitude equations as one ensemble.
 
-    `mu` is one value, or one for each set. The other arguments are those of
-    `AmplitudeEquations.simulate`.
+    Args:
+        equations: They must share `n` and `neighbors`.
+        mu: One value of μ, or one for each set.
+        t_end: The length of the run, in the slow time T.
+        dt: The step of the IF-RK4, in slow time; 0.01 by default.
+        initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an earlier
+            result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B = 0.01 sin nα.
+        save_every: The slow time between frames; by default about a thousand are kept.
+        method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive", which
+            is far faster at equal error; "if_rk4" by default.
+        tol: The error that an adaptive step may make; 1e-8 by default.
+        propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
+            default.
+        keep: "frames"; "last" for the last state alone; or "statistics" for that and the bounds of
+            |A| and δB over every step. The default is "frames".
+        out: A NetCDF file that the result is streamed to, with checkpoints. By default the result
+            stays in memory.
+        overwrite: Replace that file if it exists.
+        checkpoint_every: The seconds between checkpoints; 60 by default.
+        threads: How many threads to use; by default one for each core.
+        client: A Dask client, to run on in place of threads.
+        progress: True for a bar, or a function that takes the share that is done. By default
+            nothing is shown.
+
+    Returns:
+        A and B over (run, time, droplet), and a `status` for each run.
     """
     sets = list(map(model_of, _listed("the AmplitudeEquations", equations, AmplitudeEquations)))
     runs = setup(sets, mu, opened(initial), stepping(method, dt, tol, propagator))
@@ -86,13 +110,46 @@ def sweep(
     client: Any = None,
     progress: bool | Progress | None = None,
 ) -> xr.Dataset:
-    """Sweep many rings, or sets of equations, of one `n` at once: a map of states over (ring, mu).
+    """Sweep many rings at once, for a map of states.
 
-    A ring without amplitude equations is left out, and its `onset` says why. The other arguments
-    are those of `AmplitudeEquations.sweep`, but no window is kept unless `t_window` is given.
+    A ring without amplitude equations, or without the given μ, is left out, and its `onset` says
+    why.
 
-    With `model="lattice"` the droplets themselves are swept, as by `Ring.sweep`, in one of `mu`,
-    `nu` and `memory`. A ring that lacks the given μ is left out.
+    Args:
+        rings: Rings, or sets of amplitude equations, with one `n`.
+        mu: The values of μ, in the order in which they are visited.
+        model: "amplitudes", or "lattice" for the droplets themselves. Then the times below are the
+            lattice's, with the defaults of `Ring.sweep`.
+        nu: For the lattice, values of the dissipation in place of `mu`.
+        memory: Or those of the memory.
+        neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p; 1 by
+            default.
+        initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default the
+            paper's.
+        t_settle: The slow time for which each step runs before it is measured. By default a step
+            runs until its state has a name, for 600 to 3000; if only `t_measure` is given, this is
+            2000.
+        t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is given.
+        t_window: How much time at the end of each step is kept as an envelope over (time, droplet);
+            0 by default.
+        save_every: The slow time between the frames from which a state is named; 0.5 by default.
+        method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive", which
+            is far faster at equal error; "if_rk4" by default.
+        dt: The step of the IF-RK4, in slow time; 0.01 by default.
+        tol: The error that an adaptive step may make; 1e-8 by default.
+        propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
+            default.
+        out: A NetCDF file that the result is streamed to, with checkpoints. By default the result
+            stays in memory.
+        overwrite: Replace that file if it exists.
+        checkpoint_every: The seconds between checkpoints; 60 by default.
+        threads: How many threads to use; by default one for each core.
+        client: A Dask client, to run on in place of threads.
+        progress: True for a bar, or a function that takes the share that is done. By default
+            nothing is shown.
+
+    Returns:
+        What the sweep of one ring returns, with the dimension `ring` in front.
     """
     times = study.Times(t_settle, t_measure, t_window, save_every)
     if _checks.choice("model", model, ("amplitudes", "lattice")) == "lattice":

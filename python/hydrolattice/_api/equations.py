@@ -36,17 +36,34 @@ Keep = Literal["frames", "last", "statistics"]
 
 @dataclass(frozen=True)
 class AmplitudeEquations:
-    """The discrete complex Ginzburg-Landau equation and its mean equation, on `n` sites:
+    """The discrete complex Ginzburg-Landau equation and its mean equation, on a ring of sites.
 
         dA/dT + μ² c_g ∇A = σ₁ A − σ₂ |A|² A + μ γ₁ A ∇B + μ² D₁ ΔA
         dB/dT = μ² D₂ ΔB + 2μ Re[γ₂ A ∇A*] + μ γ₃ |A|²
 
-    ∇ and Δ are central differences over `neighbors` sites a side, 2π/n apart. Get a ring's
-    equations from `Ring.amplitude_equations`, or give your own coefficients; the others are 0.
+    Get a ring's equations from `Ring.amplitude_equations`, or give your own coefficients. All
+    quantities are dimensionless, and T is the slow time.
 
-    With a `length`, the sites lie evenly on a periodic domain that long, and μ = 2π / length. So
-    A_t = A + (1 + ib) A_xx − (1 + ic) |A|² A is `sigma1=1, d1=1 + 1j*b, sigma2=1 + 1j*c`, and
-    more `neighbors` make A_xx more accurate.
+    Args:
+        n: The number of sites, which lie 2π/n apart.
+        c_g: The group velocity; 0 by default.
+        sigma1: σ₁, the linear growth; 0 by default.
+        sigma2: σ₂, the saturation; 0 by default.
+        gamma1: γ₁, by which a compression drives A; 0 by default.
+        gamma2: γ₂, by which a gradient of A drives B; 0 by default.
+        gamma3: γ₃, by which the oscillation makes the ring drift. It is real. The default is 0.
+        d1: D₁, the diffusion of A; 0 by default.
+        d2: D₂, the diffusion of B. It is real. The default is 0.
+        neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p; 1 by
+            default.
+        length: That of a periodic domain on which the sites lie evenly, which sets μ = 2π / length.
+            Then A_t = A + (1 + ib) A_xx − (1 + ic) |A|² A is `sigma1=1, d1=1 + 1j*b, sigma2=1 +
+            1j*c`. By default there is none, and each call takes its μ.
+
+    Example:
+        >>> plain = hl.AmplitudeEquations(64, sigma1=1, sigma2=1 + 3j, d1=1 - 2j, length=50)
+        >>> plain.rho, plain.frequency
+        (1.0, -3.0)
     """
 
     n: int
@@ -107,11 +124,22 @@ class AmplitudeEquations:
         return self._model.uniform_state().frequency()
 
     def drift(self, mu: float) -> float:
-        """dB/dT of the uniform state."""
+        """The drift of the uniform state.
+
+        Args:
+            mu: The control parameter μ.
+
+        Returns:
+            Its dB/dT, which is μ γ₃ ρ².
+        """
         return _checks.non_negative("mu", mu) * self.gamma3 * self.rho**2
 
     def stencils(self) -> tuple[Floats, Floats]:
-        """The weights of ∇ and of Δ on droplets n − neighbors .. n + neighbors."""
+        """The finite differences.
+
+        Returns:
+            The weights of ∇ and those of Δ, on the droplets n − neighbors .. n + neighbors.
+        """
         stencil, sides = core.Stencil(self.n, self.neighbors), range(1, self.neighbors + 1)
         gradient, laplacian = np.array(
             [(stencil.gradient(j), stencil.laplacian(j)) for j in sides]
@@ -122,17 +150,25 @@ class AmplitudeEquations:
         )
 
     def eigenvalues(self, mu: ArrayLike) -> xr.DataArray:
-        """The three eigenvalues of M_ξ for each wavenumber ξ = 0 .. n/2.
+        """The growth rates of perturbations of the uniform state, in slow time.
 
-        They are ordered by falling real part; those of n − ξ are their conjugates. An array of μ
-        adds that dimension.
+        Args:
+            mu: The control parameter μ. An array adds that dimension.
+
+        Returns:
+            The three eigenvalues of M_ξ for each wavenumber ξ = 0 .. n/2, by falling real part.
+            Those of n − ξ are their conjugates.
         """
         values = _checks.values("mu", mu, allow_zero=True)
         attrs = describe("mode_eigenvalues", self._model.attributes)
         return spectra("mu", values, self.n, self._model.uniform_state().eigenvalues, attrs)
 
     def mode_thresholds(self) -> xr.DataArray:
-        """μ_ξ for ξ = 1 .. n/2: the largest μ where the growth crosses zero downwards, or 0."""
+        """Where each mode of the uniform state starts to grow.
+
+        Returns:
+            μ_ξ for ξ = 1 .. n/2: the largest μ at which the mode starts to grow as μ falls, or 0.
+        """
         values = self._model.uniform_state().mode_thresholds()
         return xr.DataArray(
             np.array(values, dtype=float),
@@ -142,7 +178,15 @@ class AmplitudeEquations:
         )
 
     def threshold(self) -> Threshold:
-        """μ_c, the largest μ_ξ, below which the uniform state is modulated."""
+        """Where the uniform state gives way to modulation as μ falls.
+
+        Returns:
+            μ_c, which is the largest μ_ξ, with its wavenumber and a status.
+
+        Example:
+            >>> round(hl.Ring(40).amplitude_equations().threshold().mu, 4)
+            0.8507
+        """
         return self._model.threshold()
 
     def _symmetric(self) -> core.UniformState:
@@ -151,12 +195,23 @@ class AmplitudeEquations:
         return self._model.uniform_state()
 
     def determinant_roots(self, wavenumber: int = 1) -> Floats:
-        """The μ > 0 where det M_ξ = 0, ascending, from the paper's closed form for k_c = n/2."""
+        """Where det M_ξ = 0, from the paper's closed form for k_c = n/2.
+
+        Args:
+            wavenumber: ξ; 1 by default.
+
+        Returns:
+            Those μ > 0, ascending.
+        """
         xi = _checks.integer("wavenumber", wavenumber, 1, max(self.n - 1, 1))
         return np.array(self._symmetric().determinant_roots(xi))
 
     def long_wave_roots(self) -> Floats:
-        """The positive roots κ of the paper's quartic for k_c = n/2. Then μ_ξ ≈ √2 κ ρ / ξ."""
+        """Solve the paper's quartic for long waves, which holds for k_c = n/2.
+
+        Returns:
+            Its positive roots κ. Then μ_ξ ≈ √2 κ ρ / ξ.
+        """
         return np.array(self._symmetric().long_wave_roots())
 
     @property
@@ -183,23 +238,44 @@ class AmplitudeEquations:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """Integrate from T = 0 to `t_end`. Returns A(time, droplet) and B(time, droplet).
+        """Integrate the equations from T = 0 to `t_end`.
 
         Args:
             mu: The control parameter. An array makes an ensemble, with the dimension `run`.
                 Equations with a `length` take none.
-            dt: The step of the IF-RK4; 0.01 by default.
+            t_end: The length of the run, in the slow time T.
+            dt: The step of the IF-RK4, in slow time; 0.01 by default.
             initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
-                earlier result; or a file. By default A = ρ + 0.01 sin nα and B = 0.01 sin nα.
-            save_every: The time between frames; by default about a thousand are kept.
-            method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive".
+                earlier result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B =
+                0.01 sin nα.
+            save_every: The slow time between frames; by default about a thousand are kept.
+            method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive",
+                which is far faster at equal error; "if_rk4" by default.
             tol: The error that an adaptive step may make; 1e-8 by default.
-            propagator: "convolution" or "fftw" forces the way of treating the linear terms.
-            keep: "frames"; "last" for the last state alone; or "statistics" for that and the
-                bounds of |A| and δB over every step.
+            propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto"
+                by default.
+            keep: "frames"; "last" for the last state alone; or "statistics" for that and the bounds
+                of |A| and δB over every step. The default is "frames".
+            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
+                result stays in memory.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            threads: How many threads to use; by default one for each core.
+            client: A Dask client, to run on in place of threads.
+            progress: True for a bar, or a function that takes the share that is done. By default
+                nothing is shown.
+
+        Returns:
+            A(time, droplet) and B(time, droplet). The last frame is at `t_end` exactly.
 
         Raises:
             SimulationError: A lone run overflowed. In an ensemble such a run gets a `status`.
+
+        Example:
+            >>> eqs = hl.Ring(40).amplitude_equations()
+            >>> run = eqs.simulate(0.65, 1000, method="adaptive")
+            >>> round(float(abs(run["A"][-1]).max()), 2)  # a bright soliton
+            0.99
         """
         runs = self._setup(mu, initial, stepping(method, dt, tol, propagator))
         job = simulation(runs, t_end, save_every, _checks.choice("keep", keep, Keep), out)
@@ -225,12 +301,46 @@ class AmplitudeEquations:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """Step through `mu` in the order given, each step from the last state, and name each state.
+        """Step through values of μ, each from the last state, and name the state at each.
 
-        By default μ falls from just below μ_c, and each step runs until its state has a name, for
-        600 to 3000 time units. `t_settle` (2000) or `t_measure` (1000) fixes the times instead.
-        `t_window` is how much of the end of each step is kept as |A|(time, droplet). The other
-        arguments are those of `simulate`.
+        Args:
+            mu: The values of μ, in the order in which they are visited. By default μ falls from
+                just below μ_c in the paper's steps.
+            initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default
+                the paper's.
+            t_settle: The slow time for which each step runs before it is measured. By default a
+                step runs until its state has a name, for 600 to 3000; if only `t_measure` is given,
+                this is 2000.
+            t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is
+                given.
+            t_window: How much slow time at the end of each step is kept as |A|(time, droplet); 400
+                by default.
+            save_every: The slow time between the frames from which a state is named; 0.5 by
+                default.
+            method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive",
+                which is far faster at equal error; "if_rk4" by default.
+            dt: The step of the IF-RK4, in slow time; 0.01 by default.
+            tol: The error that an adaptive step may make; 1e-8 by default.
+            propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto"
+                by default.
+            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
+                result stays in memory.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            threads: How many threads to use; by default one for each core.
+            client: A Dask client, to run on in place of threads.
+            progress: True for a bar, or a function that takes the share that is done. By default
+                nothing is shown.
+
+        Returns:
+            Over `mu`: the `regime`, made of a `motion` and a `shape`; the bounds `a_min`, `a_max`,
+            `db_min` and `db_max`; `a_rms`, `speed`, `period`, the largest Lyapunov `exponent`, the
+            `coherence` and a `status`; the last A and B; and the `window`.
+
+        Example:
+            >>> eqs = hl.Ring(40).amplitude_equations()
+            >>> eqs.sweep([0.82, 0.65], method="adaptive")["regime"].values.tolist()
+            ['steady modulated', 'steady bright']
         """
         model, settings = self._model, stepping(method, dt, tol, propagator, sweeps=True)
         values = default_mu(model) if mu is None else _checks.mu_values(mu)
@@ -259,12 +369,43 @@ class AmplitudeEquations:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """The `count` largest Lyapunov exponents, or all of them if it is None.
+        """The largest Lyapunov exponents, in slow time.
 
         There are 3n, or the 2n of A alone if B never changes (gamma2 = gamma3 = d2 = 0).
-        They are averaged from `t_transient` (a quarter of `t_end` by default) to `t_end`. Returns
-        exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
-        `kaplan_yorke`, and the last A and B. An array of μ adds the dimension `run`.
+
+        Args:
+            mu: The control parameter μ. An array makes an ensemble, with the dimension `run`.
+                Equations with a `length` take none.
+            count: How many of the largest exponents to find, or None for all; 6 by default.
+            t_end: The length of the run, in the slow time T; 2000 by default.
+            t_transient: The time at the start that is left out of the averages; a quarter of
+                `t_end` by default.
+            method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive",
+                which is far faster at equal error; "if_rk4" by default.
+            dt: The step of the IF-RK4, in slow time; 0.01 by default.
+            tol: The error that an adaptive step may make; 1e-8 by default.
+            initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
+                earlier result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B =
+                0.01 sin nα.
+            seed: Of the first tangent vectors; 0 by default.
+            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
+                result stays in memory.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            threads: How many threads to use; by default one for each core.
+            client: A Dask client, to run on in place of threads.
+            progress: True for a bar, or a function that takes the share that is done. By default
+                nothing is shown.
+
+        Returns:
+            exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
+            `kaplan_yorke`, and the last state.
+
+        Example:
+            >>> eqs = hl.Ring(40).amplitude_equations()
+            >>> found = eqs.lyapunov(0.65, count=3, t_end=500, method="adaptive")
+            >>> sorted(found["symmetry"].values.tolist())
+            ['none', 'phase', 'shift']
         """
         runs = self._setup(mu, initial, stepping(method, dt, tol, "auto"))
         job = lyapunov(runs, count, t_end, t_transient, seed)
@@ -279,7 +420,7 @@ class AmplitudeEquations:
             run: A run, a step of a sweep, a point of a branch, a state, a file, or (A, B).
             mu: The control parameter; by default the run's.
             kind: Look only for a "steady", "travelling" or "periodic" state.
-            tol: The error of a step in time.
+            tol: The error of a step in time; 1e-11 by default.
 
         Returns:
             The state, with its stability. It may be unstable, if the run is close enough to it.
@@ -320,8 +461,8 @@ class AmplitudeEquations:
             mu_min: The lower end of the range; by default that of the paper's sweep.
             mu_max: Its upper end; by default just above μ_c.
             sweep: A sweep of these equations, or its file. By default μ is swept down and up again.
-            step: The longest step along a branch. The range has the length ½.
-            tol: The error of a step in time.
+            step: The longest step along a branch. The range has the length ½. The default is 0.04.
+            tol: The error of a step in time; 1e-10 by default.
             out: A NetCDF file to keep the result and its checkpoints in.
             overwrite: Replace that file if it exists.
             checkpoint_every: The seconds between checkpoints; 60 by default.

@@ -49,7 +49,7 @@ class Experiment:
         bounce_period: The time between impacts, in s: 0.025 on a bath at 80 Hz.
         decay_length: How far the wave of one droplet reaches, in m.
         wave_amplitude: The height of the wave that one bounce raises, in m.
-        gravity: In m/s².
+        gravity: In m/s²; 9.81 by default.
         decay_time: Of the waves, in s, if the experiment has one value of it.
         damping_time: T_d, the decay time on a bath at rest, in s.
         forcing: γ/γ_F, in place of `decay_time`, which is then T_d / (1 − γ/γ_F).
@@ -129,6 +129,7 @@ class Experiment:
 
     @cached_property
     def ring(self) -> Ring:
+        """The dimensionless ring."""
         strength = self.wave_amplitude * self.time_scale / (self.height_scale * self.bounce_period)
         kernel = BesselKernel(self.decay_length / self.wavelength, strength)
         return Ring(self.n, 2 * np.pi * self.radius / (self.n * self.wavelength), kernel)
@@ -174,7 +175,34 @@ class Experiment:
     ) -> xr.Dataset:
         """`Ring.simulate` in seconds and metres.
 
-        `tol` stays dimensionless, and so does a file written with `out=`: see `to_si`.
+        A file written with `out=` stays dimensionless, and `to_si` converts it.
+
+        Args:
+            decay_time: Of the waves, in seconds: a number, an array for an ensemble, or a `Ramp`.
+            t_end: The length of the run, in seconds.
+            save_every: The seconds between frames; by default a thousand are kept.
+            positions: Where the droplets start, in metres along the ring; by default equispaced.
+            velocities: In metres a second; zero by default.
+            noise: The size of a random shift of each droplet, in metres. By default it is 0.001
+                wavelengths if nothing else is given to start from, and otherwise 0.
+            initial: In place of positions and velocities, an earlier result or a file.
+            seed: Of that noise; 0 by default.
+            tol: The error of a step, which stays dimensionless; 1e-10 by default.
+            wave: Also keep the wave, as h(time, position).
+            keep: "frames", or "last" for the last state alone; "frames" by default.
+            summation: "direct" or "fft" forces the way of summing the wave; "auto" by default.
+            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
+                result stays in memory.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            threads: How many threads to use; by default one for each core.
+            client: A Dask client, to run on in place of threads.
+            progress: True for a bar, or a function that takes the share that is done. By default
+                nothing is shown.
+
+        Returns:
+            x(time, droplet) in metres, v in metres a second, and the rest of what `Ring.simulate`
+            returns.
         """
         t0, length = self.time_scale, self.wavelength
 
@@ -224,7 +252,14 @@ class Experiment:
         return self.to_si(run)
 
     def to_si(self, run: xr.Dataset) -> xr.Dataset:
-        """A dimensionless run of `ring`, in seconds and metres, with its `decay_time`."""
+        """Convert a run to SI units.
+
+        Args:
+            run: A dimensionless run of `ring`.
+
+        Returns:
+            The run in seconds and metres, with its `decay_time`.
+        """
         if not isinstance(run, xr.Dataset) or "x" not in run.data_vars or gate.is_in_si(run):
             raise ValueError("to_si needs a dimensionless run of the lattice")
         gate.of_ring(run, model_of(self.ring), "convert it with its own Experiment")

@@ -18,6 +18,16 @@ def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool =
 
     `load` gives back an equal Dataset, with all that you have added to it. What a file cannot hold
     is refused by name.
+
+    Args:
+        result: A Dataset or a DataArray.
+        path: The file's name, usually ending in .nc.
+        overwrite: Replace the file if it exists.
+
+    Example:
+        >>> hl.save(hl.Ring(40).analyse(), "onset.nc")
+        >>> hl.load("onset.nc").attrs["k_c"]
+        20
     """
     from .._formats import netcdf
 
@@ -32,8 +42,14 @@ def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool =
 def load(path: FilePath, *, lazy: bool | None = None) -> xr.Dataset:
     """Open a saved result, or what an unfinished job has done by its last checkpoint.
 
-    A result above 32 MB is opened lazily, and read only where it is used; `lazy` overrides that.
     No code is ever run from a file.
+
+    Args:
+        path: A file written by `save` or with `out=`.
+        lazy: Read the numbers only where they are used. By default that is done above 32 MB.
+
+    Returns:
+        The result.
     """
     from .._formats.reading import in_memory, open_dataset
 

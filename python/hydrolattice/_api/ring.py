@@ -48,9 +48,20 @@ Earlier: TypeAlias = xr.Dataset | Orbit | State | FilePath
 
 @dataclass(frozen=True)
 class Ring:
-    """`n` droplets on a circle, `spacing` wavelengths apart, coupled by the waves of `kernel`.
+    """Droplets on a circle, coupled by their own waves. The defaults are the paper's case.
 
-    The defaults are the paper's case.
+    Lengths are in wavelengths, and the lattice's unit of time is mass over drag.
+
+    Args:
+        n: N, the number of droplets; 40 by default.
+        spacing: δ, the arc length between them, in wavelengths; 2.6 by default.
+        kernel: The wave of one droplet; by default the paper's `BesselKernel()`.
+        operator: How that wave evolves; by default as the paper's ∂/∂t + ν.
+
+    Example:
+        >>> ring = hl.Ring(n=40, spacing=2.6, kernel=hl.BesselKernel(decay=2.6))
+        >>> ring.onset().kind
+        'supercritical'
     """
 
     n: int = 40
@@ -74,6 +85,7 @@ class Ring:
 
     @property
     def circumference(self) -> float:
+        """Nδ, in wavelengths."""
         return self._model.circumference
 
     @property
@@ -82,30 +94,57 @@ class Ring:
         return self._model.alpha
 
     def onset(self) -> Onset:
-        """The first instability of the equispaced ring as the memory grows."""
+        """Find the first instability of the equispaced ring as the memory grows.
+
+        Returns:
+            Its kind, wavenumber, dissipation, frequency and Landau coefficient.
+
+        Example:
+            >>> onset = hl.Ring(40).onset()
+            >>> onset.wavenumber, round(onset.nu, 3)
+            (20, 1.585)
+        """
         return self._model.onset()
 
     def eigenvalues(self, memory: ArrayLike) -> xr.DataArray:
-        """The three roots of the dispersion relation for each wavenumber 0 .. n/2.
+        """The growth rates of perturbations of the equispaced ring at rest.
 
-        Roots are ordered by falling real part. An array of memories adds that dimension. Another
-        operator has many more roots, of which the leading 2 + its order are given.
+        Args:
+            memory: M = 1/ν. An array adds that dimension.
+
+        Returns:
+            The roots of the dispersion relation for each wavenumber 0 .. n/2, by falling real part.
+            There are three. Another operator has many more, of which the leading 2 + its order are
+            given.
         """
         attrs = describe("ring_eigenvalues", self._model.attributes)
         return spectra("memory", _checks.values("memory", memory), self.n, self._model.roots, attrs)
 
     def amplitude_equations(self, neighbors: int = 1) -> AmplitudeEquations:
-        """The equations for the slow modulation of the oscillation just past onset.
+        """Derive the equations for the slow modulation of the oscillation just past onset.
 
         Only a supercritical onset has them; any other raises a ValueError that says why.
+
+        Args:
+            neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p;
+                1 by default.
+
+        Returns:
+            The equations, with this ring's coefficients.
         """
         return equations_api.public(EquationsModel.derive(self._model, neighbors))
 
     def analyse(self, neighbors: int = 1, *, exact: bool = False) -> xr.Dataset:
-        """The onset, the amplitude equations and their threshold, as attributes of one result.
+        """Find the onset, the amplitude equations and their threshold at once.
 
-        Its variables are the `eigenvalues` about the onset and the thresholds `mu_xi` of the
-        modes. `exact` adds the threshold of the full lattice.
+        Args:
+            neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p;
+                1 by default.
+            exact: Add the threshold of the full lattice.
+
+        Returns:
+            A result with those as attributes. Its variables are the `eigenvalues` about the onset,
+            and the thresholds `mu_xi` of the modes.
         """
         onset, count = self.onset(), int(np.clip(10**6 // self.n, 2, 61 if self.operator else 201))
         attrs: dict[str, Any] = {"kind": onset.kind, "k_c": onset.wavenumber, "nu_c": onset.nu}
@@ -129,11 +168,25 @@ class Ring:
         return result.assign_attrs(describe("onset", known))
 
     def nu(self, mu: float) -> float:
-        """The dissipation ν = ν_c − (α / μ)² that a value of μ stands for."""
+        """Convert the paper's control parameter to a dissipation.
+
+        Args:
+            mu: The control parameter μ.
+
+        Returns:
+            ν = ν_c − (α / μ)².
+        """
         return float(self._model.nu_from_mu(np.array(_checks.positive("mu", mu))))
 
     def mu(self, nu: float) -> float:
-        """The μ = α / √(ν_c − ν) of a dissipation past onset."""
+        """Convert a dissipation to the paper's control parameter.
+
+        Args:
+            nu: A dissipation past onset, so below ν_c.
+
+        Returns:
+            μ = α / √(ν_c − ν).
+        """
         return self._model.mu_from_nu(_checks.positive("nu", nu))
 
     def simulate(
@@ -160,28 +213,48 @@ class Ring:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """Integrate the droplets themselves. Returns x(time, droplet), not wrapped, and v.
-
-        If the frames are too far apart to follow the oscillation, there are also `centre`, `swing`
-        and `phase`, with x ≈ centre + swing cos(phase). `t_crossing` is when two droplets first
-        passed each other, or NaN.
-
-        Args:
-            nu: The wave's dissipation, or a `Ramp` of it. Give this, `memory` = 1/ν, or `mu`.
-            positions: Where the droplets start; by default equispaced. The wave starts as that of
-                droplets resting there.
-            velocities: By default zero.
-            initial: In their place, an earlier result, with its wave; an orbit; or a file.
-                Without `nu`, theirs is taken.
-            noise: The size of a random shift of each droplet, drawn from `seed`. By default 0.001
-                if nothing else is given to start from, and otherwise 0.
-            tol: The absolute error of a step. It also sets how many modes of the wave are kept.
-            save_every: The time between frames; by default a thousand are kept.
-            wave: Also keep h(time, position).
-            keep: "frames", or "last" for the last state alone.
-            summation: "direct" or "fft" forces the way of summing the wave.
+        """Integrate the droplets themselves.
 
         An array of ν or of seeds, or positions of shape (runs, n), makes an ensemble.
+
+        Args:
+            nu: The wave's dissipation ν, or a `Ramp` of it. Give this, `memory` or `mu`.
+            t_end: The length of the run, in the lattice's time; 1000 by default.
+            memory: M = 1/ν, or a `Ramp` of it.
+            mu: μ = α / √(ν_c − ν), in place of `nu`.
+            positions: Where the droplets start, in wavelengths along the ring; by default
+                equispaced. The wave starts as that of droplets resting there.
+            velocities: In wavelengths a unit of time; zero by default.
+            initial: In place of those two, an earlier result with its wave, an orbit, an exact
+                state, or a file. If no ν is given, theirs is taken.
+            noise: The size of a random shift of each droplet, in wavelengths. By default it is
+                0.001 if nothing else is given to start from, and otherwise 0.
+            seed: Of that noise; 0 by default.
+            tol: The absolute error of a step. It also sets how many modes of the wave are kept. The
+                default is 1e-10.
+            save_every: The time between frames; by default a thousand are kept.
+            wave: Also keep the wave, as h(time, position).
+            keep: "frames", or "last" for the last state alone; "frames" by default.
+            summation: "direct" or "fft" forces the way of summing the wave; "auto" by default.
+            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
+                result stays in memory.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            threads: How many threads to use; by default one for each core.
+            client: A Dask client, to run on in place of threads.
+            progress: True for a bar, or a function that takes the share that is done. By default
+                nothing is shown.
+
+        Returns:
+            x(time, droplet), not wrapped; v; and the last `wave`. If the frames are too far apart
+            to follow the oscillation, there are also `centre`, `swing` and `phase`, with x ≈ centre
+            + swing cos(phase). `gap_min` is the least distance between droplets, and `t_crossing`
+            when two first passed each other, or NaN.
+
+        Example:
+            >>> run = hl.Ring(40).simulate(nu=1.55, t_end=500)
+            >>> dict(run["x"].sizes)
+            {'time': 1001, 'droplet': 40}
         """
         start = Start(positions, velocities, _earlier(initial), noise, seed)
         runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol, summation)
@@ -212,20 +285,50 @@ class Ring:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """Step the droplets through `mu`, `nu` or `memory`, and name the state at each step.
+        """Step the droplets through values of μ, ν or M, and name the state at each.
 
-        Each step starts from the last state, and runs until it has a name: for 600 to 3000 times
-        1/ε², taken within 1 and 20 periods. By default μ falls from just above the lattice's
-        threshold; across a subcritical onset the memory falls.
+        Each step starts from the last state. By default μ falls from just above the lattice's
+        threshold; across a subcritical onset, the memory falls.
 
         Args:
-            t_settle, t_measure: Fix the times of a step instead, in the lattice's time.
-            t_window: How much of the end of each step is kept as swing(time, droplet); 400 frames
-                by default.
+            mu: The values of μ, in the order in which they are visited.
+            nu: Or those of the dissipation.
+            memory: Or those of the memory.
+            positions: Where the droplets start, in wavelengths along the ring; by default
+                equispaced. The wave starts as that of droplets resting there.
+            velocities: In wavelengths a unit of time; zero by default.
+            initial: In place of those two, an earlier result, an orbit, an exact state, or a file.
+                With no start given, it is the paper's, a uniform oscillation with a ripple, if the
+                ring has one there.
+            noise: The size of a random shift of each droplet, in wavelengths. By default it is
+                0.001 if nothing else is given to start from, and otherwise 0.
+            seed: Of that noise; 0 by default.
+            t_settle: The time for which each step runs before it is measured. By default a step
+                runs until its state has a name, for 600 to 3000 times 1/ε², which is taken within 1
+                and 20 periods.
+            t_measure: The time for which it is then measured.
+            t_window: How much time at the end of each step is kept as swing(time, droplet); 400
+                frames by default.
             save_every: The time between frames; 1.25 periods by default.
+            tol: The absolute error of a step. It also sets how many modes of the wave are kept. The
+                default is 1e-8.
+            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
+                result stays in memory.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            threads: How many threads to use; by default one for each core.
+            client: A Dask client, to run on in place of threads.
+            progress: True for a bar, or a function that takes the share that is done. By default
+                nothing is shown.
 
-        The start is as in `simulate`. By default it is the paper's, a uniform oscillation with a
-        ripple, if the ring has one there.
+        Returns:
+            What `AmplitudeEquations.sweep` returns, with `a_min` and `a_max` the bounds of the
+            swing; also `v_min` and `v_max`, those of the droplets' top speeds, and `drift`,
+            `gap_min` and `defects`.
+
+        Example:
+            >>> hl.Ring(20).sweep(mu=[2.0])["regime"].item()
+            'uniform'
         """
         control = sweeps.control({"mu": mu, "nu": nu, "memory": memory})
         control = control or sweeps.default_control(self._model, self.threshold().mu)
@@ -256,12 +359,40 @@ class Ring:
         client: Any = None,
         progress: bool | Progress | None = None,
     ) -> xr.Dataset:
-        """The `count` largest Lyapunov exponents of the droplets, in the lattice's time.
+        """The largest Lyapunov exponents of the droplets, in the lattice's time.
 
-        They are averaged from `t_transient` (a quarter of `t_end` by default) to `t_end`. Returns
-        exponents(index), their `error`, the `symmetry` behind each neutral one ("rotation" or
-        "time"), the dimension `kaplan_yorke`, and the last state. The wave's own modes put many
-        exponents near −ν. The other arguments are those of `simulate`.
+        The wave's own modes put many exponents near −ν.
+
+        Args:
+            nu: The wave's dissipation ν. Give this, `memory` or `mu`.
+            count: How many of the largest exponents to find, or None for all; 6 by default.
+            t_end: The length of the run, in the lattice's time; 20000 by default.
+            memory: M = 1/ν, in place of `nu`.
+            mu: μ = α / √(ν_c − ν), in place of `nu`.
+            positions: Where the droplets start, in wavelengths along the ring; by default
+                equispaced. The wave starts as that of droplets resting there.
+            velocities: In wavelengths a unit of time; zero by default.
+            initial: In place of those two, an earlier result with its wave, an orbit, an exact
+                state, or a file. If no ν is given, theirs is taken.
+            noise: The size of a random shift of each droplet, in wavelengths. By default it is
+                0.001 if nothing else is given to start from, and otherwise 0.
+            seed: Of that noise, and of the first tangent vectors; 0 by default.
+            t_transient: The time at the start that is left out of the averages; a quarter of
+                `t_end` by default.
+            tol: The absolute error of a step. It also sets how many modes of the wave are kept. The
+                default is 1e-8.
+            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
+                result stays in memory.
+            overwrite: Replace that file if it exists.
+            checkpoint_every: The seconds between checkpoints; 60 by default.
+            threads: How many threads to use; by default one for each core.
+            client: A Dask client, to run on in place of threads.
+            progress: True for a bar, or a function that takes the share that is done. By default
+                nothing is shown.
+
+        Returns:
+            exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
+            `kaplan_yorke`, and the last state.
         """
         if any(isinstance(each, Ramp) for each in (nu, memory, mu)):
             raise ValueError("Lyapunov exponents need a constant nu, not a Ramp")
@@ -284,7 +415,7 @@ class Ring:
             run: A run, a step of a sweep, a point of a branch, an orbit, a state, or a file.
             nu: The dissipation; by default the run's.
             kind: Look only for a "steady", "travelling" or "periodic" state.
-            tol: The absolute error of a step in time.
+            tol: The absolute error of a step in time; 1e-11 by default.
 
         Returns:
             The state, with its stability.
@@ -321,8 +452,8 @@ class Ring:
             nu_min: The lower end of the range of ν.
             nu_max: Its upper end.
             sweep: A sweep of this ring, or its file. By default ν is swept down and up again.
-            step: The longest step along a branch. The range has the length ½.
-            tol: The absolute error of a step in time.
+            step: The longest step along a branch. The range has the length ½. The default is 0.04.
+            tol: The absolute error of a step in time; 1e-10 by default.
             out: A NetCDF file to keep the result and its checkpoints in.
             overwrite: Replace that file if it exists.
             checkpoint_every: The seconds between checkpoints; 60 by default.
@@ -352,10 +483,18 @@ class Ring:
         crossing: int = 0,
         tol: float = 1e-10,
     ) -> Orbit:
-        """The uniform oscillation of the full lattice at one of `nu`, `memory` and `mu`.
+        """Find the exact uniform oscillation of the droplets.
 
-        A branch with folds meets a value more than once; `crossing` counts from the Hopf point.
-        Harmonics are kept down to `tol` times the largest.
+        Args:
+            nu: The wave's dissipation ν. Give this, `memory` or `mu`.
+            memory: M = 1/ν, in place of `nu`.
+            mu: μ = α / √(ν_c − ν), in place of `nu`.
+            crossing: A branch with folds meets a value more than once. This counts those meetings
+                from the Hopf point. The default is 0.
+            tol: Harmonics are kept down to this share of the largest; 1e-10 by default.
+
+        Returns:
+            The orbit.
         """
         level = constant_nu(self._model, nu=nu, memory=memory, mu=mu)
         return orbit(self._model, level, crossing, tol)
@@ -369,36 +508,67 @@ class Ring:
         stability: bool = True,
         tol: float = 1e-9,
     ) -> xr.Dataset:
-        """Follow the uniform oscillation from onset, through folds, until ν leaves the range.
+        """Follow the uniform oscillation from onset, through folds, until ν leaves a range.
 
-        The range is 0.9 ν_c to 3 ν_c by default, and `step` is a length along the branch, in
-        relative units. Returns nu, omega, drift, amplitude, harmonics and fold over `point`; with
-        `stability`, also growth, its wavenumber xi, and stable. The attribute `ending` says why
-        the branch stops.
+        Args:
+            nu_min: The lower end of the range; 0.9 ν_c by default.
+            nu_max: Its upper end; 3 ν_c by default.
+            step: The longest step along the branch, in relative units; 0.04 by default.
+            stability: Find the stability of each point, which takes most of the time.
+            tol: Harmonics are kept down to this share of the largest; 1e-9 by default.
+
+        Returns:
+            `nu`, `omega`, `drift`, `amplitude`, `harmonics` and `fold` over `point`; with
+            `stability`, also `growth`, its wavenumber `xi`, and `stable`. The attribute `ending`
+            says why the branch stops.
         """
         return follow(self._model, nu_min, nu_max, step, stability, tol)
 
     def threshold(self, nu_min: float | None = None, *, tol: float = 1e-9) -> LatticeThreshold:
-        """Where the full lattice's uniform oscillation first loses stability as ν falls.
+        """Find where the droplets' uniform oscillation first loses its stability as ν falls.
 
-        Every wavenumber is checked, down to `nu_min`, which is ν_c / 2 by default.
+        Every wavenumber is checked, with no expansion in 1/N.
+
+        Args:
+            nu_min: How far down to search; ν_c / 2 by default.
+            tol: Harmonics are kept down to this share of the largest; 1e-9 by default.
+
+        Returns:
+            That μ and ν, the wavenumber that grows first, and a status.
+
+        Example:
+            >>> round(hl.Ring(40).threshold().mu, 4)
+            1.2553
         """
         return threshold(self._model, nu_min, tol)
 
     def lattice_state(self, A: ArrayLike, B: ArrayLike, mu: float) -> xr.Dataset:
-        """The positions, velocities and wave that amplitudes stand for, to start `simulate`."""
+        """Convert amplitudes to droplets.
+
+        Args:
+            A: The complex amplitude of each droplet, or one for all.
+            B: The drift of each droplet, or one for all.
+            mu: The control parameter, which sets ε = α / μ.
+
+        Returns:
+            The positions, velocities and wave that they stand for, to start `simulate`.
+        """
         return conversion.lattice_state(self._model, A, B, mu)
 
     def amplitudes(self, run: xr.Dataset, *, check_ring: bool = True) -> xr.Dataset:
-        """A and B of a lattice run, over the slow time T = ∫ ε² dt.
+        """Convert the droplets' motion to A and B, over the slow time T = ∫ ε² dt.
 
-        A is the oscillation alone: a frozen defect of spacing goes into B. `valid` is false, with a
-        warning, in frames that the expansion does not describe. Of a ramp, the frames past the
-        onset are kept, and `mu` is a coordinate. Runs of different ν each have their `slow_time`.
+        A is the oscillation alone: a frozen defect of spacing goes into B. Of a ramp, the frames
+        past the onset are kept, and `mu` is a coordinate. Runs of different ν each have their
+        `slow_time`.
 
         Args:
             run: A run, an ensemble or a state of the lattice.
             check_ring: Refuse the run of another ring.
+
+        Returns:
+            A, B and `valid`, which is false, with a warning, in frames that the expansion does not
+            describe.
         """
         result = conversion.amplitudes(self._model, run, check_ring)
         conversion.warn_if_beyond_expansion(result["valid"])
@@ -415,11 +585,23 @@ class Ring:
         tol: float = 1e-9,
         progress: bool = False,
     ) -> xr.Dataset:
-        """Run the amplitude equations and the lattice from one start, to the slow time `t_end`.
+        """Run the amplitude equations and the lattice from one start.
 
-        Returns A and B over (model, time, droplet), with `model` "theory" or "lattice", and the
-        `difference` of |A|, lattice minus theory. Where `valid` is false, that model has left the
-        range of the expansion, and the two need not agree. `hl.plot.comparison` draws them.
+        Args:
+            mu: The control parameter μ.
+            t_end: The length of the run, in the slow time T; 30 by default.
+            initial: The amplitudes to start from, as for `AmplitudeEquations.simulate`; by default
+                the paper's.
+            save_every: The slow time between frames; by default about a thousand are kept.
+            neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p;
+                1 by default.
+            tol: The error of a step, in either model; 1e-9 by default.
+            progress: Show a bar.
+
+        Returns:
+            A and B over (model, time, droplet), with `model` "theory" or "lattice", and the
+            `difference` of |A|, lattice minus theory. Where `valid` is false, that model has left
+            the range of the expansion, and the two need not agree. `hl.plot.comparison` draws them.
         """
         equations, value = self.amplitude_equations(neighbors), _checks.positive("mu", mu)
         model = equations_api.model_of(equations)

@@ -119,9 +119,29 @@ def resume(
 ) -> xr.Dataset:
     """Finish a job that was started with `out=`, or extend it.
 
-    A later `t_end` extends a simulation; further values of its own `mu`, `nu` or `memory` extend a
-    sweep. On the same machine the result has the bits of an unbroken run. Files hold no code, so a
-    scan over your own `kernel` or `operator` needs it again.
+    On the same machine the result has the bits of an unbroken run.
+
+    Args:
+        path: The job's file.
+        t_end: A later end, to extend a simulation.
+        mu: Further values, to extend a sweep over μ.
+        nu: Likewise for a sweep over ν.
+        memory: Likewise for a sweep over the memory.
+        kernel: The family of kernels of a scan over your own function, since files hold no code.
+        operator: Likewise, its operator or family of them.
+        checkpoint_every: The seconds between checkpoints; 60 by default.
+        threads: How many threads to use; by default one for each core.
+        client: A Dask client, to run on in place of threads.
+        progress: True for a bar, or a function that takes the share that is done. By default
+            nothing is shown.
+
+    Returns:
+        The whole result.
+
+    Example:
+        >>> _ = hl.Ring(40).simulate(1.55, 10, out="run.nc")
+        >>> float(hl.resume("run.nc", t_end=20)["time"][-1])
+        20.0
     """
     from .._jobs.disk_store import DiskStore
     from .._studies.saved import read_job

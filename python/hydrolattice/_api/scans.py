@@ -34,20 +34,40 @@ def scan(
     client: Any = None,
     progress: bool | Progress | None = None,
 ) -> xr.Dataset:
-    """The onset, the amplitude equations and their threshold at every point of a grid.
+    """Find the onset, the amplitude equations and their threshold at every point of a grid.
 
     Each array adds a dimension, in the order n, the kernel's parameters, the operator's, spacing.
-    The result has kind, wavenumber, nu_c, omega_c, landau, the eight coefficients, mu_c, xi and
-    status. A value that does not exist is NaN, and `status` says why.
 
     Args:
-        decay, amplitude: Of the Bessel kernel; 2.6 and 0.1 by default.
+        n: The numbers of droplets; 40 by default.
+        spacing: Their spacings, in wavelengths; 2.6 by default.
+        decay: Of the Bessel kernel, in wavelengths; 2.6 by default.
+        amplitude: Of the Bessel kernel; 0.1 by default.
         kernel: In its place, one kernel, or a family: a function that returns a kernel. It is
             called with `parameters` by name, and with `circumference` if it takes that.
         operator: The wave's, or a family of them such as `WaveOperator.diffusive`, which is called
             with those `parameters` that it names.
+        parameters: The values of a family's parameters, by name.
+        neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p; 1 by
+            default.
         exact: Add mu_lattice, nu_lattice, xi_lattice and status_lattice from `Ring.threshold`,
             which takes a fraction of a second a point.
+        out: A NetCDF file that the result is streamed to, with checkpoints. By default the result
+            stays in memory.
+        overwrite: Replace that file if it exists.
+        checkpoint_every: The seconds between checkpoints; 60 by default.
+        threads: How many threads to use; by default one for each core.
+        client: A Dask client, to run on in place of threads.
+        progress: True for a bar, or a function that takes the share that is done. By default
+            nothing is shown.
+
+    Returns:
+        `kind`, `wavenumber`, `nu_c`, `omega_c`, `landau`, the eight coefficients, `mu_c`, `xi` and
+        `status`. A value that does not exist is NaN, and `status` says why.
+
+    Example:
+        >>> hl.scan(40, spacing=[2.6, 3.0])["kind"].values.tolist()
+        ['supercritical', 'geometric']
     """
     named = {name: x for name, x in (("amplitude", amplitude), ("decay", decay)) if x is not None}
     given: dict[str, object] = {**(parameters or {}), **named}

@@ -85,7 +85,12 @@ class State:
         return np.exp(self._exact.rates * self.period) if self.period else None
 
     def state(self) -> xr.Dataset:
-        """Its A and B, or its positions, velocities and wave, at one instant."""
+        """The state as a result, which can be saved and drawn.
+
+        Returns:
+            A and B, or the positions, velocities and wave, at one instant; and its measures and
+            eigenvalues.
+        """
         exact, dynamics = self._exact, self._exact.plain
         dims = {name: x.dim for name, x in dynamics.system.state_fields.items()}
         fields = exact.dynamics.fields(exact.state)
@@ -101,7 +106,10 @@ class State:
 
     @single_threaded()
     def switch(self) -> State:
-        """A state just beyond this bifurcation, on the branch that is born there.
+        """Step from this bifurcation onto the branch that is born there.
+
+        Returns:
+            A state just beyond the bifurcation, whose `branch` follows the new one.
 
         Raises:
             ValueError: This is no Hopf point, pitchfork or period doubling of a branch.
@@ -135,7 +143,8 @@ class State:
             mu_max: The upper end.
             nu_min: For the lattice, `mu_min` by its proper name.
             nu_max: Likewise for `mu_max`.
-            step: The longest step along the branch. The range has the length ½.
+            step: The longest step along the branch. The range has the length ½. The default is
+                0.04.
             out: A NetCDF file to keep the result and its checkpoints in.
             overwrite: Replace that file if it exists.
             checkpoint_every: The seconds between checkpoints; 60 by default.

@@ -126,7 +126,7 @@ def read_tracks(
         columns: For a file with one row a sighting and unknown names: the name or the number, from
             1, of the columns "x", "y", "frame" or "time", and "id" if there is one.
         frames: The first and the last frame to keep, as the file numbers them; by default all.
-        max_gap: The most frames in a row for which a droplet may be missing.
+        max_gap: The most frames in a row for which a droplet may be missing; 10 by default.
         y_up: Whether y points up. By default it points down, as in an image, but for Tracker.
         angle_unit: "radians" or "degrees"; by default it is told from the header or the range.
 
@@ -207,8 +207,8 @@ def measure(run: xr.Dataset) -> xr.Dataset:
     """Measure a ring's oscillation, with standard errors from eight blocks of time.
 
     Args:
-        run: Tracks, or one run of the lattice. Select the frames after the transient first. It
-            must have at least eight periods.
+        run: Tracks, or one run of the lattice. Select the frames after the transient first. It must
+            have at least eight periods.
 
     Returns:
         Each of these, and its error as `amplitude_error` and so on, in the run's units:

@@ -109,10 +109,15 @@ def _write_matlab(result: xr.Dataset, path: Path) -> None:
 
 
 def export(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write a result as .csv or .mat, for other programs.
+    """Write a result for other programs.
 
     A MATLAB file holds every variable. A CSV file is one table, under the parameters as comments:
     the first variable, and those that share its dimensions. Select others to export them instead.
+
+    Args:
+        result: A Dataset or a DataArray.
+        path: A name that ends in .csv or .mat.
+        overwrite: Replace the file if it exists.
     """
     dataset, target = as_dataset(result), as_path("path", path)
     writer = {".csv": _write_csv, ".mat": _write_matlab}.get(target.suffix.lower())

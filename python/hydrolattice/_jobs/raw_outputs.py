@@ -1,5 +1,7 @@
-"""A running job's outputs, as raw files. HDF5 is not safe against a kill in mid-write; these are,
-since a checkpoint vouches only for bytes that were flushed before it.
+"""A running job's outputs, as raw files.
+
+HDF5 is not safe against a kill in mid-write. These are, since a checkpoint vouches only for bytes
+that were flushed before it.
 """
 
 import os

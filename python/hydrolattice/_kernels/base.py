@@ -24,13 +24,29 @@ class Kernel(ABC):
         """What a result records of the kernel."""
 
     def __call__(self, x: ArrayLike, circumference: float, derivative: int = 0) -> Floats:
-        """H, or a derivative of it up to the fourth, at arc lengths `x` from the droplet."""
+        """Evaluate the kernel on a ring.
+
+        Args:
+            x: Arc lengths from the droplet, in wavelengths.
+            circumference: That of the ring, in wavelengths.
+            derivative: Its order, from 0 to 4; 0 by default.
+
+        Returns:
+            H(x), or that derivative of it.
+        """
         points = _checks.real_array("x", x)
         length = _checks.positive("circumference", circumference)
         return self._derivative(points, length, _checks.integer("derivative", derivative, 0, 4))
 
     def modes(self, circumference: float) -> Floats:
-        """H_j in H(x) = Σ_j H_j cos(2π j x / circumference), down to round-off."""
+        """The kernel's cosine series on a ring.
+
+        Args:
+            circumference: That of the ring, in wavelengths.
+
+        Returns:
+            The H_j in H(x) = Σ_j H_j cos(2π j x / circumference), down to round-off.
+        """
         return self._spectrum(_checks.positive("circumference", circumference)).modes.copy()
 
     def _spectrum(self, circumference: float) -> Spectrum:

@@ -19,9 +19,11 @@ Numbers = float | Floats
 
 @dataclass(frozen=True)
 class BesselKernel(Kernel):
-    """F(r) = amplitude · J₀(2πr) · sech(r / decay), projected onto the ring.
+    """The paper's wave F(r) = amplitude · J₀(2πr) · sech(r / decay), projected onto the ring.
 
-    Lengths are in wavelengths.
+    Args:
+        decay: l, how far the wave reaches, in wavelengths; 2.6 by default.
+        amplitude: 𝒜, its dimensionless height; 0.1 by default.
     """
 
     decay: float = 2.6

@@ -65,8 +65,15 @@ def _unpickle(cls: Callable[[Function], Kernel], function: bytes) -> Kernel:
 class RadialKernel(_FunctionKernel):
     """Any radial wave F(r), projected onto the ring: H(x) = F(chord of x).
 
-    `profile` takes and returns NumPy arrays, for r ≥ 0 in wavelengths. It must be smooth also at
-    r = 0, as a wave is: its odd derivatives vanish there.
+    Args:
+        profile: It takes and returns NumPy arrays, for r ≥ 0 in wavelengths. It must be smooth also
+            at r = 0, as a wave is: its odd derivatives vanish there.
+
+    Example:
+        >>> import numpy as np
+        >>> kernel = hl.RadialKernel(lambda r: 0.1 * np.cos(2 * np.pi * r) * np.exp(-(r**2) / 9))
+        >>> float(kernel(0, circumference=100).round(6))
+        0.1
     """
 
     profile: Function
@@ -79,8 +86,10 @@ class RadialKernel(_FunctionKernel):
 class PeriodicKernel(_FunctionKernel):
     """Any smooth, even H(x) whose period is the ring's circumference, n · spacing.
 
-    `function` takes and returns NumPy arrays. Only half a circumference to each side of the
-    droplet is used, so a function that has decayed to round-off by then needs no wrapping.
+    Args:
+        function: It takes and returns NumPy arrays, with x in wavelengths. Only half a
+            circumference to each side of the droplet is used, so a function that has decayed to
+            round-off by then needs no wrapping.
     """
 
     function: Function

@@ -22,9 +22,14 @@ _LEAST_POINTS = 8
 class TabulatedKernel(Kernel):
     """A measured radial wave F(r), smoothed, and projected onto the ring.
 
-    The theory takes four derivatives, so the samples are fitted by Gaussians whose width is
-    `smoothing`, in wavelengths like `r`. By default it is the width that makes the data most
-    likely. `residual` is the root-mean-square misfit, and `hl.plot.kernel_fit` shows both.
+    The theory takes four derivatives, so the samples are fitted by a sum of Gaussians. The
+    attribute `residual` is the root-mean-square misfit, and `hl.plot.kernel_fit` shows the fit.
+
+    Args:
+        r: The distances of the samples from the droplet, in wavelengths.
+        values: F at those distances, in the model's unit of height.
+        smoothing: The width of those Gaussians, in wavelengths. By default it is the one that makes
+            the data most likely.
     """
 
     r: Floats = field(repr=False)
@@ -61,11 +66,26 @@ class TabulatedKernel(Kernel):
 
     @classmethod
     def read(cls, path: FilePath, smoothing: float | None = None) -> Self:
-        """From the columns r and F(r) of a text table, or of a .npy or .mat file."""
+        """Read a measured wave from a file.
+
+        Args:
+            path: A text table with the columns r and F(r), or a .npy or .mat file.
+            smoothing: As for the class; by default it is fitted.
+
+        Returns:
+            The kernel.
+        """
         return cls(*read_profile(path), smoothing)
 
     def profile(self, r: ArrayLike) -> Floats:
-        """The smoothed F(r)."""
+        """Evaluate the fit.
+
+        Args:
+            r: Distances from the droplet, in wavelengths.
+
+        Returns:
+            The smoothed F(r).
+        """
         return self._fit(_checks.real_array("r", r))
 
     def _attributes(self) -> Attributes:

@@ -1,4 +1,4 @@
-"""States of the lattice, and the way between droplets and amplitudes, equation (8):
+"""States of the lattice, and the way between droplets and amplitudes, equation (8).
 
 x_n = n δ + ε [A_n exp(i k_c n α + i ω_c t) + c.c. + B_n],   ε = α / μ = √(ν_c − ν),   T = ε² t.
 """

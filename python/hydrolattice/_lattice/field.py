@@ -88,9 +88,14 @@ def wave_modes(result: xr.Dataset) -> xr.DataArray:
 
 
 def wave_field(result: xr.Dataset, x: ArrayLike | None = None) -> xr.DataArray:
-    """The wave h at arc lengths `x`; by default on an even grid round the ring.
+    """The height of the wave along the ring.
 
-    It is given at every frame of a run made with `wave=True`, and otherwise at the end.
+    Args:
+        result: A run or a state of the lattice.
+        x: Arc lengths, in the run's unit; by default an even grid round the ring.
+
+    Returns:
+        h at every frame of a run made with `wave=True`, and otherwise at its end.
     """
     kept = "h" if isinstance(result, xr.Dataset) and "h" in result else "wave"
     result = gate.accept(result, "wave_field needs a run or a state of the lattice", kept)

@@ -16,7 +16,17 @@ from .._types import Floats
 
 @dataclass(frozen=True, init=False)
 class Ramp:
-    """A value that changes linearly between `times`, and stays constant before and after them."""
+    """A value that changes linearly between corners, and is constant before and after them.
+
+    Args:
+        times: Of the corners, rising: in the lattice's time, or in seconds for an `Experiment`.
+        values: The dissipation, memory or decay time at each corner.
+
+    Example:
+        >>> run = hl.Ring(40).simulate(memory=hl.Ramp([0, 50], [0.6, 0.65]), t_end=100)
+        >>> round(float(1 / run["nu"][-1]), 2)
+        0.65
+    """
 
     times: tuple[float, ...]
     values: tuple[float, ...]

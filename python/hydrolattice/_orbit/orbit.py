@@ -51,7 +51,13 @@ def growth_rates(branch: Branch, motion: Motion, modes: Integers | None = None) 
 class Orbit:
     """The uniform oscillation x_n = n δ + drift · t + X(wavenumber · n α + omega · t).
 
-    X(θ) = Σ_l harmonics[l − 1] exp(i l θ) + c.c.
+    X(θ) = Σ_l harmonics[l − 1] exp(i l θ) + c.c. It comes from `Ring.orbit`.
+
+    Attributes:
+        nu: The dissipation.
+        omega: The angular frequency, in the lattice's time.
+        drift: The velocity of the ring, in wavelengths a unit of time.
+        wavenumber: k_c.
     """
 
     nu: float
@@ -63,10 +69,12 @@ class Orbit:
 
     @property
     def memory(self) -> float:
+        """M = 1/ν."""
         return 1 / self.nu
 
     @property
     def harmonics(self) -> Complexes:
+        """Those of X, from the first on, in wavelengths."""
         return self._motion.harmonics.copy()
 
     @property
@@ -75,11 +83,22 @@ class Orbit:
         return float(self._motion.harmonics[0].real)
 
     def waveform(self, phase: ArrayLike) -> Floats:
-        """X(phase)."""
+        """The shape of the oscillation.
+
+        Args:
+            phase: In radians.
+
+        Returns:
+            X(phase), in wavelengths.
+        """
         return self._motion.displacement(_checks.real_array("phase", phase))
 
     def state(self) -> xr.Dataset:
-        """Positions, velocities and wave at time 0. `Ring.simulate` also takes the orbit itself."""
+        """The orbit as a start. `Ring.simulate` also takes the orbit itself.
+
+        Returns:
+            The positions, velocities and wave at time 0.
+        """
         ring, motion = self._branch.balance.ring, self._motion
         phases = ring.phases(self.wavenumber)
         velocity = self.drift + self.omega * motion.displacement(phases, 1)
@@ -90,12 +109,14 @@ class Orbit:
 
     @single_threaded()
     def floquet(self) -> xr.Dataset:
-        """Every Floquet exponent with a real part above −ν/4, for wavenumbers ξ = 0 .. n/2.
+        """The orbit's Floquet exponents with a real part above −ν/4, for wavenumbers ξ = 0 .. n/2.
 
-        Returns exponents(wavenumber, root), padded with NaN; `neutral`, which marks the two zeros
-        of the symmetries; and `growth`, the largest real part of the others, or −ν/4 if there are
-        none. With another operator, the slowest decay of a free wave takes the place of this ν.
-        Where the ring has amplitude equations, `theory` holds their eigenvalues times ε².
+        With another operator, the slowest decay of a free wave takes the place of this ν.
+
+        Returns:
+            exponents(wavenumber, root), padded with NaN; `neutral`, which marks the two zeros of
+            the symmetries; and `growth`, the largest real part of the others, or −ν/4 if there are
+            none. If the ring has amplitude equations, `theory` holds their eigenvalues times ε².
         """
         ring, hopf = self._branch.balance.ring, self._branch.balance.hopf
         hill = hill_of(self._branch, self._motion, 0.25)

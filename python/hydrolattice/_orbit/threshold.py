@@ -27,9 +27,15 @@ class _OverlookedError(BranchLostError):
 
 @dataclass(frozen=True)
 class LatticeThreshold:
-    """The first loss of stability as ν falls from onset. The numbers are None unless `status` is
-    "threshold". The others are "stable" (down to `nu_min`), "unstable" (from the start, as in every
-    subcritical ring), "lost" (stable as far as the branch could be followed) and "no orbit".
+    """The first loss of stability of the droplets' uniform oscillation, as ν falls from onset.
+
+    Attributes:
+        status: "threshold" if there is one; otherwise the numbers are None. "stable" down to
+            `nu_min`; "unstable" from the start, as in every subcritical ring; "lost" if it is
+            stable as far as its branch could be followed; or "no orbit".
+        mu: μ at the threshold.
+        nu: ν there.
+        wavenumber: ξ of the mode that grows first.
     """
 
     status: str
@@ -39,6 +45,7 @@ class LatticeThreshold:
 
     @property
     def memory(self) -> float | None:
+        """M = 1/ν."""
         return None if self.nu is None else 1 / self.nu
 
 

@@ -163,8 +163,9 @@ class Shooting(Family):
     def _iterate(
         self, unknowns: Floats, guess: Floats, normal: Floats, solve: Solver
     ) -> tuple[Floats, float, bool]:
-        """With one monodromy matrix, and Anderson's acceleration. Returns the best unknowns, the
-        size of their residual over the first, and whether they are a solution.
+        """With one monodromy matrix, and Anderson's acceleration.
+
+        Returns the best unknowns, their residual over the first, and whether they are a solution.
         """
         tol, tried, residuals, sizes = self.dynamics.system.stepping["tol"], [], [], []
         for turn in range(14):

@@ -248,8 +248,9 @@ class System(ABC):
     def advance(
         self, runs: Array, timeline: Timeline, seconds: float, *, finish: bool = True
     ) -> tuple[Floats, int, bool]:
-        """Step `runs` in place for a slice of time. Returns a buffer of frames, the number of its
-        first, and whether the runs have come as far as they can.
+        """Step `runs` in place for a slice of time.
+
+        Returns a buffer of frames, the number of its first, and whether the runs can go no further.
         """
         cursor = runs["cursor"]
         first = int(cursor["frame"][cursor["failure"] == 0].min(initial=timeline.frames))

@@ -16,9 +16,11 @@ COEFFICIENTS = core.COEFFICIENTS.names or ()
 class Threshold:
     """Where the uniform state gives way to modulation as μ falls.
 
-    `status` is "threshold" (every mode decays just above `mu`), "stable" (`mu` is 0 and every mode
-    decays at small μ) or "unstable" (some mode still grows just above `mu`). `wavenumber` is the
-    mode that sets `mu`, or None when that is 0.
+    Attributes:
+        mu: μ_c, or 0 if there is none.
+        wavenumber: ξ of the mode that sets it, or None if it is 0.
+        status: "threshold" if every mode decays just above `mu`; "stable" if `mu` is 0 and every
+            mode decays at small μ; "unstable" if some mode still grows just above `mu`.
     """
 
     mu: float

@@ -32,12 +32,17 @@ _WHY_NO_EQUATIONS = {
 
 @dataclass(frozen=True)
 class Onset:
-    """The first instability as the memory grows. What does not exist for the kind is None.
+    """The first instability as the memory grows. What does not exist for its kind is None.
 
-    `kind` is "supercritical" or "subcritical" (Hopf bifurcations, told apart by the real part of
-    the exact Stuart-Landau coefficient `landau`), "geometric", "rotation" or "stable". With
-    another wave operator it may also be "buckling" (to uneven spacing), "sloshing" (an oscillation
-    of the whole ring) or "unstable" (however short the memory).
+    Attributes:
+        kind: "supercritical" or "subcritical", which are Hopf bifurcations; "geometric", "rotation"
+            or "stable". With another wave operator it may also be "buckling" (to uneven spacing),
+            "sloshing" (an oscillation of the whole ring) or "unstable" (however short the memory).
+        wavenumber: k_c, of the mode that grows first.
+        nu: ν_c, the dissipation below which it grows.
+        omega: ω_c, its angular frequency, in the lattice's time.
+        landau: The exact Stuart-Landau coefficient. Its real part is positive if the onset is
+            supercritical.
     """
 
     kind: str
@@ -48,6 +53,7 @@ class Onset:
 
     @property
     def memory(self) -> float | None:
+        """M = 1/ν."""
         return None if self.nu is None else 1 / self.nu
 
 
@@ -87,7 +93,7 @@ class RingModel:
         } | operators.attributes_of(self.operator)
 
     def phases(self, wavenumber: int) -> Floats:
-        """k n α for each droplet, within one turn."""
+        """K n α for each droplet, within one turn."""
         return np.asarray(self.alpha * (wavenumber * np.arange(self.n) % self.n), dtype=float)
 
     @cached_property

@@ -65,6 +65,9 @@ class WaveOperator:
 
         Args:
             diffusivity: κ, in wavelengths² over the lattice's unit of time.
+
+        Returns:
+            The operator.
         """
         return cls._of(_diffusive, diffusivity=_checks.non_negative("diffusivity", diffusivity))
 
@@ -74,7 +77,10 @@ class WaveOperator:
 
         Args:
             inertia: τ, in the lattice's unit of time.
-            diffusivity: κ, in wavelengths² over that unit.
+            diffusivity: κ, in wavelengths² over that unit; 0 by default.
+
+        Returns:
+            The operator.
         """
         kappa = _checks.non_negative("diffusivity", diffusivity)
         return cls._of(_inertial, inertia=_checks.positive("inertia", inertia), diffusivity=kappa)
@@ -85,6 +91,9 @@ class WaveOperator:
 
         Args:
             selectivity: β, the further rate of decay of the longest waves.
+
+        Returns:
+            The operator.
         """
         return cls._of(_faraday, selectivity=_checks.non_negative("selectivity", selectivity))
 

@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
 
 
 class _Envelope(NamedTuple):
-    """x ≈ centre + Re[values exp(i omega t)]"""
+    """x ≈ centre + Re[values exp(i omega t)]."""
 
     time: Floats
     values: Complexes
