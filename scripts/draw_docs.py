@@ -87,7 +87,7 @@ DRAWINGS = {
     "solitary": result(solitary),
     "ramp": result(
         lambda: hl.Ring(20).simulate(
-            memory=hl.Ramp([0, 3000], [0.64, 0.675]), t_end=3000, noise=0.01
+            memory=hl.Ramp([0, 3000], [0.63, 0.652]), t_end=3000, noise=0.01
         )
     ),
     "states": result(states),

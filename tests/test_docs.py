@@ -1,3 +1,5 @@
+import doctest
+import inspect
 import re
 import runpy
 import sys
@@ -31,12 +33,60 @@ def test_the_readmes_code_prints_what_it_says(capsys):
     assert all(line.startswith(start) for line, start in zip(printed, promised, strict=True))
 
 
+def public():
+    for module in (hl, hl.plot):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            yield from [(name, thing)] * callable(thing)
+            members = vars(thing).keys() | {"modes", "__call__"} if inspect.isclass(thing) else ()
+            for member in sorted(x for x in members if x == "__call__" or x[0] != "_"):
+                value = next((vars(x)[member] for x in thing.__mro__ if member in vars(x)), None)
+                if hasattr(value, "__get__"):
+                    yield f"{name}.{member}", getattr(thing, member)
+
+
+PUBLIC = dict(public())
+
+
+def test_every_public_docstring_has_each_argument_and_what_is_returned():
+    lacking = []
+    for name, thing in PUBLIC.items():
+        text = inspect.getdoc(thing) or ""
+        lacking += [name] * (not text)
+        if not callable(thing) or name == "SimulationError":
+            continue
+        signature = inspect.signature(thing)
+        arguments = [x for x in signature.parameters if x != "self" and x[0] != "_"]
+        lacking += [(name, x) for x in arguments if f"\n    {x}: " not in text]
+        returns = not inspect.isclass(thing) and signature.return_annotation not in (None, "None")
+        lacking += [(name, "Returns")] * (returns and "\nReturns:\n" not in text)
+        assert len(str(signature)) < 1000 or inspect.isclass(thing), name
+    assert len(PUBLIC) > 120
+    assert lacking == []
+
+
+@pytest.mark.parametrize("name", [k for k, x in PUBLIC.items() if ">>>" in (x.__doc__ or "")])
+def test_a_docstrings_example_prints_what_it_says(name):
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {"hl": hl}, name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_the_tutorial_runs_and_shows_each_figure_once(monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
+    nbclient.execute(notebook, timeout=600)
+    for cell in (each for each in notebook.cells if each.cell_type == "code"):
+        shown = sum("image/png" in output.get("data", ()) for output in cell.outputs)
+        assert shown == cell.source.count("hl.plot."), cell.source
+        assert all(output.get("name") != "stderr" for output in cell.outputs)
+
+
 def test_the_manual_names_everything_public():
     api, commands = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command-line.md"))
-    names = [*hl.__all__, *hl.plot.__all__]
-    for cls in (hl.Ring, hl.AmplitudeEquations, hl.Orbit, hl.Experiment, hl.TabulatedKernel):
-        names += [name for name in dir(cls) if not name.startswith("_")]
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", api)] == []
+    assert {*re.findall(r"::: hydrolattice\.(\w+)", api), "__version__"} == set(hl.__all__)
     for name, command in typer.main.get_command(app).commands.items():
         flags = [x for parameter in command.params for x in parameter.opts if x.startswith("--")]
         assert [x for x in (name, *flags) if f"`{x}" not in commands] == []
