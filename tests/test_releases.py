@@ -12,8 +12,9 @@ import hydrolattice as hl
 import releases
 from oracles import DATA
 
-FOLDER = DATA / "format-1"
-PROMISES = json.loads((FOLDER / "promises.json").read_text())
+FOLDERS = sorted(DATA.glob("format-*"))
+PROMISES = {folder: json.loads((folder / "promises.json").read_text()) for folder in FOLDERS}
+every_format = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 # What tells of the program and the machine, or counts steps that depend on the last bits.
 NOT_RESULTS = {"hydrolattice_version", "format_version", "instruction_set"}
 NOT_RESULTS |= {"steps", "rejected_steps", "step_error", "summation", "data"}
@@ -21,6 +22,13 @@ NOT_RESULTS |= {"steps", "rejected_steps", "step_error", "summation", "data"}
 OTHER_STEPS = {"measuring": 1e-7, "states": 1e-7, "probing": 1e-4, "comparison": 1e-8}
 
 pytestmark = pytest.mark.filterwarnings("ignore:this job began with")
+
+
+def every_file(kind, names=None):
+    files = [(x, path.stem) for x in FOLDERS for path in sorted((x / kind).glob("*.nc"))]
+    files = [each for each in files if names is None or each[1] in names]
+    ids = [f"{folder.name}-{name}" for folder, name in files]
+    return pytest.mark.parametrize(("folder", "name"), files, ids=ids)
 
 
 def assert_holds(found, earlier, tolerance=1e-9):
@@ -40,9 +48,10 @@ def assert_holds(found, earlier, tolerance=1e-9):
             np.testing.assert_array_equal(now, before, err_msg=name)
 
 
-def test_every_name_and_argument_is_still_there():
+@every_format
+def test_every_name_and_argument_is_still_there(folder):
     present = releases.interface()
-    for name, before in PROMISES["interface"].items():
+    for name, before in PROMISES[folder]["interface"].items():
         assert name in present
         if before is None:
             continue
@@ -83,13 +92,14 @@ def test_arguments_that_were_passed_through_are_still_taken():
     )
 
 
-def test_every_flag_is_still_there_with_its_default():
+@every_format
+def test_every_flag_is_still_there_with_its_default(folder):
     present = releases.flags()
-    for command, before in PROMISES["flags"].items():
+    for command, before in PROMISES[folder]["flags"].items():
         assert {flag: present[command].get(flag) for flag in before} == before
 
 
-@pytest.mark.parametrize("command", PROMISES["printed"])
+@pytest.mark.parametrize("command", releases.COMMANDS)
 def test_commands_print_what_they_did(command):
     def compare(now, before, name):
         if isinstance(before, dict):
@@ -103,30 +113,32 @@ def test_commands_print_what_they_did(command):
         elif name not in ("steps", "modes"):  # counts of work, which tol sets
             assert now == before, name
 
-    compare(releases.printed(command), PROMISES["printed"][command], command)
+    printed = releases.printed(command)
+    for promises in PROMISES.values():
+        compare(printed, promises["printed"][command], command)
 
 
-@pytest.mark.parametrize("name", [*releases.JOBS, *releases.RESULTS])
-def test_results_are_those_of_the_release(name):
+@every_file("finished")
+def test_results_are_those_of_the_release(folder, name):
     work = releases.RESULTS.get(name) or releases.JOBS[name][0]
-    earlier = hl.load(FOLDER / "finished" / f"{name}.nc")
-    if name == "si":  # where this was wrongly left dimensionless
+    earlier = hl.load(folder / "finished" / f"{name}.nc")
+    if (folder.name, name) == ("format-1", "si"):  # where this was wrongly left dimensionless
         earlier.attrs["noise"] *= earlier.wavelength
     assert_holds(work(), earlier, OTHER_STEPS.get(name, 1e-9))
 
 
-@pytest.mark.parametrize("name", releases.JOBS)
-def test_an_unfinished_checkpoint_opens_and_resumes(name):
-    shutil.copytree(FOLDER / "stopped", "files")
+@every_file("stopped")
+def test_an_unfinished_checkpoint_opens_and_resumes(folder, name):
+    shutil.copytree(folder / "stopped", "files")
     path, kernel = f"files/{name}.nc", releases.family if name == "family" else None
     stopped = hl.load(path)
     assert "unfinished" in np.ravel(stopped.attrs.get("status", stopped.get("status")))
-    assert_holds(hl.resume(path, kernel=kernel), hl.load(FOLDER / "finished" / f"{name}.nc"))
+    assert_holds(hl.resume(path, kernel=kernel), hl.load(folder / "finished" / f"{name}.nc"))
 
 
-@pytest.mark.parametrize("name", ["if_rk4", "adaptive", "stiff", "ramp", "lattices", "measuring"])
-def test_a_finished_job_is_extended(name):
-    shutil.copy(FOLDER / "finished" / f"{name}.nc", "old.nc")
+@every_file("finished", ["if_rk4", "adaptive", "stiff", "ramp", "lattices", "measuring"])
+def test_a_finished_job_is_extended(folder, name):
+    shutil.copy(folder / "finished" / f"{name}.nc", "old.nc")
     releases.JOBS[name][0](out="new.nc")
     more = {"mu": 0.7} if name == "measuring" else {"t_end": hl.load("new.nc").t_end + 11}
     assert_holds(
@@ -134,8 +146,9 @@ def test_a_finished_job_is_extended(name):
     )
 
 
-def test_pickled_parameters_still_work():
-    objects = pickle.loads((FOLDER / "objects.pickle").read_bytes())
+@every_format
+def test_pickled_parameters_still_work(folder):
+    objects = pickle.loads((folder / "objects.pickle").read_bytes())
     ring, equations, experiment, ramp, onset, threshold = objects
     assert (ring, experiment, ramp) == (releases.RING, releases.EXPERIMENT, hl.Ramp([0, 1], [2, 3]))
     assert ring.onset().nu == pytest.approx(onset.nu, rel=1e-14)
