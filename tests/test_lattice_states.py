@@ -21,8 +21,8 @@ def test_the_tangent_flow_is_the_derivative_of_the_flow(operator, summation, isa
 
 
 def test_rest_and_the_uniform_orbit_have_the_rates_of_their_own_theories():
-    ring = hl.Ring(12)
-    nu = 1.05 * ring.onset().nu
+    ring = hl.Ring(9, 1.6, hl.BesselKernel(1.2))
+    nu = 1.02 * ring.onset().nu
     rest, roots = ring.find(ring.simulate(nu, 2000)), ring.eigenvalues(1 / nu).real.values
     assert rest.kind == "steady"
     assert rest.growth == pytest.approx(np.sort(roots, None)[-2], abs=1e-7)
@@ -65,6 +65,7 @@ def test_one_droplet_walks_and_then_surges_as_the_lorenz_system_does():
         zip(marks["bifurcation"].values[:2], marks["nu"].values, strict=False)
     ) == pytest.approx({"pitchfork": 1.5**0.5, "hopf": hopf}, abs=1e-6)
     walking = diagram.isel(point=diagram["branch"].values == 1)
+    assert ring.simulate(t_end=1, initial=walking.isel(point=1)).nu == walking["nu"][1]
     assert abs(walking["drift"].values) == pytest.approx(
         np.sqrt(1.5 - walking["nu"] ** 2), abs=1e-6
     )

@@ -1,5 +1,7 @@
 """Exact states against dense Newton done apart from the project, and against time stepping."""
 
+import pickle
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -192,6 +194,18 @@ def test_a_lost_branch_keeps_what_was_found(soliton, monkeypatch):
     branch = soliton.branch(0.62, 0.8)
     assert branch["mu"].values[[0, -1]] == pytest.approx([0.62, 0.7], abs=1e-4)
     assert "does not converge at mu = 0.69999" in branch.attrs["ending"]
+
+
+def test_a_state_is_pickled_saved_and_drawn(even, soliton):
+    assert pickle.loads(pickle.dumps(soliton)).branch(0.64, 0.66)["stable"].all()
+    hl.save(soliton, "state.nc")
+    assert even.find("state.nc").frequency == pytest.approx(soliton.frequency, abs=1e-10)
+    assert len(hl.plot.result(soliton).axes) == 2
+
+
+def test_a_diagram_starts_from_one_step_of_a_sweep(even):
+    step = even.sweep([0.83], method="adaptive").isel(mu=0)
+    assert even.diagram(0.82, 0.86, sweep=step, step=0.2)["branch"].max() == 1
 
 
 def test_bad_requests_are_refused(even, soliton):

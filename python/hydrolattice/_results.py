@@ -54,7 +54,13 @@ def assemble(variables: dict[str, Any], coords: Attributes, attrs: Attributes) -
     return result
 
 
+def of_state(thing: Any) -> Any:
+    """An exact state or an orbit as a result. Anything else stays as it is."""
+    return thing.state() if callable(getattr(type(thing), "state", None)) else thing
+
+
 def as_dataset(result: object) -> xr.Dataset:
+    result = of_state(result)
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "values", promote_attrs=True)
         for variable in result.data_vars.values():

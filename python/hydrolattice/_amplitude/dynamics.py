@@ -58,13 +58,11 @@ class AmplitudeDynamics(Dynamics, system="amplitudes"):
             raise ValueError("B never changes in these equations, so it must start uniform")
         return self.moved(self.own(state[None]), np.array([0, -b.mean() * self.scales[-1]])).ravel()
 
-    @cached_property
-    def _stencil(self) -> core.Stencil:
-        return self.system.stencil
-
     def _products(self, vectors: Floats, mu: float) -> Floats:
         (model := self.system.models[:1].copy())["mu"] = mu
-        return self.own(core.amplitude_rates(self._stencil, model, self.whole(vectors)[None])[0])
+        return self.own(
+            core.amplitude_rates(self.system.stencil, model, self.whole(vectors)[None])[0]
+        )
 
     def rates(self, state: Floats, control: float) -> Floats:
         return np.asarray(self._products(state[None], control)[0])

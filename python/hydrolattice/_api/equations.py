@@ -60,7 +60,7 @@ class AmplitudeEquations:
             Then A_t = A + (1 + ib) A_xx − (1 + ic) |A|² A is `sigma1=1, d1=1 + 1j*b, sigma2=1 +
             1j*c`. By default there is none, and each call takes its μ.
 
-    Example:
+    Examples:
         >>> plain = hl.AmplitudeEquations(64, sigma1=1, sigma2=1 + 3j, d1=1 - 2j, length=50)
         >>> plain.rho, plain.frequency
         (1.0, -3.0)
@@ -183,7 +183,7 @@ class AmplitudeEquations:
         Returns:
             μ_c, which is the largest μ_ξ, with its wavenumber and a status.
 
-        Example:
+        Examples:
             >>> round(hl.Ring(40).amplitude_equations().threshold().mu, 4)
             0.8507
         """
@@ -271,7 +271,7 @@ class AmplitudeEquations:
         Raises:
             SimulationError: A lone run overflowed. In an ensemble such a run gets a `status`.
 
-        Example:
+        Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
             >>> run = eqs.simulate(0.65, 1000, method="adaptive")
             >>> round(float(abs(run["A"][-1]).max()), 2)  # a bright soliton
@@ -337,7 +337,7 @@ class AmplitudeEquations:
             `db_min` and `db_max`; `a_rms`, `speed`, `period`, the largest Lyapunov `exponent`, the
             `coherence` and a `status`; the last A and B; and the `window`.
 
-        Example:
+        Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
             >>> eqs.sweep([0.82, 0.65], method="adaptive")["regime"].values.tolist()
             ['steady modulated', 'steady bright']
@@ -401,9 +401,9 @@ class AmplitudeEquations:
             exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
             `kaplan_yorke`, and the last state.
 
-        Example:
+        Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
-            >>> found = eqs.lyapunov(0.65, count=3, t_end=500, method="adaptive")
+            >>> found = eqs.lyapunov(1.0, count=3, t_end=500, method="adaptive")
             >>> sorted(found["symmetry"].values.tolist())
             ['none', 'phase', 'shift']
         """
@@ -428,7 +428,7 @@ class AmplitudeEquations:
         Raises:
             ValueError: The run is near no such state.
 
-        Example:
+        Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
             >>> breather = eqs.find(eqs.simulate(0.79, 3000, method="adaptive"))
             >>> breather.kind, round(breather.period, 4), breather.stable
@@ -480,6 +480,8 @@ class AmplitudeEquations:
             mu_max = 1.03 * model.mu_c if mu_max is None else mu_max
         ends, settings = limits("mu", mu_min, mu_max), stepping("adaptive", None, tol, "auto")
         has_uniform = model.unchecked_state().exists()
+        if not has_uniform and sweep is None:
+            raise ValueError("give a sweep to start from: there is no uniform oscillation")
         uniform = setup(model, ends[1], self.rho if has_uniform else 0, settings)
         uniform["attributes"]["mu_c"] = model.mu_c
         options: Attributes = {"method": "adaptive", "t_window": 0}

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._formats.inputs import is_result, read_state
 from .._formats.locking import LockedPath, as_path, folder_of
-from .._results import FORMAT_VERSION, as_dataset, describe
+from .._results import FORMAT_VERSION, as_dataset, describe, of_state
 from .._types import FilePath
 
 
@@ -24,7 +24,7 @@ def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool =
         path: The file's name, usually ending in .nc.
         overwrite: Replace the file if it exists.
 
-    Example:
+    Examples:
         >>> hl.save(hl.Ring(40).analyse(), "onset.nc")
         >>> hl.load("onset.nc").attrs["k_c"]
         20
@@ -69,9 +69,7 @@ def load(path: FilePath, *, lazy: bool | None = None) -> xr.Dataset:
 
 def opened(initial: object, *, of_lattice: bool = False) -> Any:
     """Read a starting state, if `initial` names a file or is an exact state."""
-    if callable(getattr(type(initial), "state", None)):
-        return initial.state()  # type: ignore[attr-defined]
     if not isinstance(initial, str | os.PathLike):
-        return initial
+        return of_state(initial)
     path = as_path("initial", initial)
     return load(path, lazy=True) if is_result(path) else read_state(path, of_lattice=of_lattice)

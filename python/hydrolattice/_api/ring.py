@@ -58,7 +58,7 @@ class Ring:
         kernel: The wave of one droplet; by default the paper's `BesselKernel()`.
         operator: How that wave evolves; by default as the paper's ∂/∂t + ν.
 
-    Example:
+    Examples:
         >>> ring = hl.Ring(n=40, spacing=2.6, kernel=hl.BesselKernel(decay=2.6))
         >>> ring.onset().kind
         'supercritical'
@@ -99,7 +99,7 @@ class Ring:
         Returns:
             Its kind, wavenumber, dissipation, frequency and Landau coefficient.
 
-        Example:
+        Examples:
             >>> onset = hl.Ring(40).onset()
             >>> onset.wavenumber, round(onset.nu, 3)
             (20, 1.585)
@@ -251,7 +251,7 @@ class Ring:
             + swing cos(phase). `gap_min` is the least distance between droplets, and `t_crossing`
             when two first passed each other, or NaN.
 
-        Example:
+        Examples:
             >>> run = hl.Ring(40).simulate(nu=1.55, t_end=500)
             >>> dict(run["x"].sizes)
             {'time': 1001, 'droplet': 40}
@@ -326,7 +326,7 @@ class Ring:
             swing; also `v_min` and `v_max`, those of the droplets' top speeds, and `drift`,
             `gap_min` and `defects`.
 
-        Example:
+        Examples:
             >>> hl.Ring(20).sweep(mu=[2.0])["regime"].item()
             'uniform'
         """
@@ -536,7 +536,7 @@ class Ring:
         Returns:
             That μ and ν, the wavenumber that grows first, and a status.
 
-        Example:
+        Examples:
             >>> round(hl.Ring(40).threshold().mu, 4)
             1.2553
         """

@@ -138,7 +138,7 @@ def resume(
     Returns:
         The whole result.
 
-    Example:
+    Examples:
         >>> _ = hl.Ring(40).simulate(1.55, 10, out="run.nc")
         >>> float(hl.resume("run.nc", t_end=20)["time"][-1])
         20.0

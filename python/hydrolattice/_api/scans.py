@@ -65,7 +65,7 @@ def scan(
         `kind`, `wavenumber`, `nu_c`, `omega_c`, `landau`, the eight coefficients, `mu_c`, `xi` and
         `status`. A value that does not exist is NaN, and `status` says why.
 
-    Example:
+    Examples:
         >>> hl.scan(40, spacing=[2.6, 3.0])["kind"].values.tolist()
         ['supercritical', 'geometric']
     """

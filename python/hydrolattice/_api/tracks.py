@@ -217,7 +217,7 @@ def measure(run: xr.Dataset) -> xr.Dataset:
         ring's mean velocity; and `speed`, the droplets that the envelope passes in a unit of time.
         What the run does not have is NaN, as is the speed of a uniform oscillation.
 
-    Example:
+    Examples:
         >>> run = hl.Ring(40).simulate(mu=1.4, t_end=3000, save_every=0.5)
         >>> found = hl.measure(run.sel(time=slice(2000, None)))
         >>> int(found["wavenumber"]), round(float(found["angular_frequency"]), 3)

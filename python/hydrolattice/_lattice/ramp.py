@@ -22,7 +22,7 @@ class Ramp:
         times: Of the corners, rising: in the lattice's time, or in seconds for an `Experiment`.
         values: The dissipation, memory or decay time at each corner.
 
-    Example:
+    Examples:
         >>> run = hl.Ring(40).simulate(memory=hl.Ramp([0, 50], [0.6, 0.65]), t_end=100)
         >>> round(float(1 / run["nu"][-1]), 2)
         0.65
@@ -86,7 +86,7 @@ def constant_nu(ring: RingModel, **given: object) -> float:
 
 def dissipation_of(result: xr.Dataset) -> xr.DataArray | None:
     """The ν of an earlier result, over its runs and frames if it varies; None if it is unknown."""
-    if "nu" in result.coords:
+    if "nu" in result.variables:
         return result["nu"]
     if "ramp_times" in result.attrs:  # whose coordinate has been dropped
         return None

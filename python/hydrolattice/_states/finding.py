@@ -85,8 +85,11 @@ def _returns(
     shifts = np.take(_SHIFTS, columns)
     near = (depths < _RETURNS**2 * largest) & (2 * np.abs(shifts) <= dynamics.system.n)
     times, shifts = places[near] * dynamics.sampling, shifts[near]
-    # On a ring that alternates, half a period is also a shift by one droplet.
-    order = np.argsort(times * np.where(shifts, 3, 1))[:3]
+    # A uniform oscillation also returns shifted, after a part of its period. It is still periodic.
+    ranks = times * np.where(shifts, 3, 1)
+    if (np.abs(shifts) < 2).any():
+        ranks[np.abs(shifts) == 2] += ranks[np.abs(shifts) < 2].min()
+    order = np.argsort(ranks)[:3]
     return list(zip(times[order].tolist(), shifts[order].tolist(), strict=True))
 
 

@@ -156,7 +156,7 @@ def diagram(
 ) -> Branches:
     """Make the job that starts from the setup's steady state, if any, and from a sweep's states."""
     dynamics = Dynamics.of(setup["system"])
-    controls = sweep[dynamics.control].values
+    controls = np.ravel(sweep[dynamics.control])
     is_regular = ~np.isin(sweep["motion"].values, ("quasi-periodic", "chaotic", "none"))
     useful = is_regular & (controls >= ends[0]) & (controls <= ends[1])
     first = np.reshape(setup["initial"], (-1, states.shape[1]))
@@ -165,5 +165,5 @@ def diagram(
     states, zeros = np.vstack([first, states[useful]]), np.zeros(len(period))
     seeds = Seeds(states, controls, period, zeros, zeros, normal=1 + zeros[:, None])
     names = (dynamics.control, *_OF_THE_SWEEP, *dynamics.measures)
-    shown = {name: sweep[name].values for name in names if name in sweep}
+    shown = {name: np.ravel(sweep[name]) for name in names if name in sweep}
     return _job(setup, seeds, ends, step, is_diagram=True, sweep=shown)
