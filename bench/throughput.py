@@ -193,7 +193,8 @@ def draw(panels, path):
     for ax, (title, curves) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
         for name, points in curves.items():
             index = names.index(name)
-            style = {"color": f"C{index}", "marker": "osv^D<>px*hP"[index], "markersize": 4}
+            colour = f"C{index % 10}" if index else "black"
+            style = {"color": colour, "marker": "osv^D<>px*hP"[index], "markersize": 4}
             if points:
                 (lines[name],) = ax.loglog(*zip(*points, strict=True), linewidth=1, **style)
         ax.axvline(TARGET, color="0.6", linestyle=":")

@@ -36,7 +36,10 @@ def judge(run):
 
 
 def has_defects(run):
-    """A gap that has jumped to another well of the kernel makes its droplets unlike the others."""
+    """A gap that has jumped to another well of the kernel makes its droplets unlike the others.
+
+    This asks for half a wavelength, which is more than a sweep's `defects` do.
+    """
     gaps = np.diff(np.sort(run["centre"].values[-1] % (length := run.n * run.spacing)))
     return np.ptp([*gaps, length - gaps.sum()]) > 0.5
 

@@ -69,7 +69,7 @@ class RadialKernel(_FunctionKernel):
         profile: It takes and returns NumPy arrays, for r ≥ 0 in wavelengths. It must be smooth also
             at r = 0, as a wave is: its odd derivatives vanish there.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> kernel = hl.RadialKernel(lambda r: 0.1 * np.cos(2 * np.pi * r) * np.exp(-(r**2) / 9))
         >>> float(kernel(0, circumference=100).round(6))

@@ -39,7 +39,7 @@ class WaveOperator:
             and of the number ν. It returns the real coefficients of 1, ∂/∂t, ∂²/∂t², ... on the
             mode exp(iqx), each of the form a(q) + ν b(q). The waves must decay for every ν > 0.
 
-    Example:
+    Examples:
         >>> operator = hl.WaveOperator(lambda q, nu: [nu + 0.01 * q**2, 1])
         >>> round(hl.Ring(40, 2.6, operator=operator).onset().nu, 4)
         1.2675

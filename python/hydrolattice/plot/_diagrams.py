@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -21,7 +20,8 @@ _MEASURES = {
     "v_min": "top speed of the slowest droplet",
     "gap_min": "least gap between droplets",
 }
-_UNSTABLE: dict[str, Any] = {"linestyle": (0, (3, 2)), "linewidth": 1}
+# Twin branches lie on each other, and with clear gaps their dashes would merge into a line.
+_UNSTABLE: dict[str, Any] = {"linestyle": (0, (3, 2)), "linewidth": 1, "gapcolor": "white"}
 _STABLE: dict[str, Any] = {"linestyle": "-", "linewidth": 2.2}
 
 
@@ -32,11 +32,8 @@ def _draw_branches(ax: Axes, result: xr.Dataset, places: Any) -> list[Line2D]:
     keys = np.where(np.diff(result["branch"].values) == 0, 1 + is_stable, 0)
     stretches = np.split(np.arange(len(keys)), 1 + np.flatnonzero(np.diff(keys)))
     for key, style in ((1, _UNSTABLE), (2, _STABLE)):
-        own = [each for each in stretches if each.size and keys[each[0]] == key]
-        lines = [places[each[0] : each[-1] + 2] for each in own]
-        ax.add_collection(LineCollection(lines, colors=[_KINDS[kinds[x[0]]] for x in own], **style))
-    ax.update_datalim(places[np.isfinite(places).all(axis=1)])
-    ax.autoscale_view()
+        for each in (x for x in stretches if x.size and keys[x[0]] == key):
+            ax.plot(*places[each[0] : each[-1] + 2].T, color=_KINDS[kinds[each[0]]], **style)
     handles = [Line2D([], [], color=x, label=k, **_STABLE) for k, x in _KINDS.items() if k in kinds]
     return [*handles, Line2D([], [], color="0.3", label="unstable", **_UNSTABLE)]
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -234,11 +234,17 @@ def sweep(
         len(heights), len(steps), wspace=0.45, hspace=0.27, **place, **margins
     )
     grid, turn = lower.subplots(squeeze=False), np.sign(np.gradient(x)) if len(x) > 1 else [0]
+    lifts: list[int] = []  # of the numerals, so that none covers another
     for column, (step, numeral) in enumerate(zip(steps, _NUMERALS, strict=False)):
         state, ax = result.isel({_control(result): step}), grid[0, column]
         peak = float(np.nan_to_num(state["a_max"])) or 1
-        is_close = column and abs(x[step] - x[steps[column - 1]]) < 0.05 * np.ptp(x)
-        lift = 5 + 11 * bool(is_close and column % 2)
+        near = [
+            lift
+            for other, lift in zip(steps, lifts, strict=False)
+            if abs(x[step] - x[other]) < 0.05 * np.ptp(x)
+            and abs(peak - result["a_max"].values[other]) < 0.2 * left.get_ylim()[1]
+        ]
+        lifts.append(lift := next(each for each in count(5, 11) if each not in near))
         label = left.annotate(numeral, (x[step], peak), (0, lift), textcoords="offset points")
         label.set(ha="center", path_effects=[withStroke(linewidth=3, foreground="white")])
         ax.plot(state["droplet"], _profile(state), ".-", color=BLUE, markersize=4, linewidth=1)
