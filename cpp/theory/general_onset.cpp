@@ -192,9 +192,11 @@ class RootCounter {
           std::abs(above.damping - below.damping) * std::min(1.0, 8 * std::min(share, 1 - share));
       if (std::abs(damping) > 2 * doubt || iteration == 60) return {omega, damping};
       const Complex d = ring_.dispersion(k, nu, {0, omega}).value;
-      const bool is_below = (d.real() > 0) == (below.stiffness > 0);
-      (is_below ? low : high) = omega;
-      (is_below ? below : above) = {d.real(), d.imag() / omega};
+      const Point point{d.real(), d.imag() / omega};
+      if ((point.stiffness > 0) == (below.stiffness > 0))
+        low = omega, below = point;
+      else
+        high = omega, above = point;
     }
   }
 
