@@ -61,7 +61,7 @@ JOBS = {
     "lattices": (lambda **k: RING.simulate([1.5, 1.4], 30, save_every=5, summation="fft", **k), 1),
     "exponents": (lambda **k: EQUATIONS.lyapunov([1, 2], 3, 20, dt=0.05, **k), 1),
     "measuring": (lambda **k: EQUATIONS.sweep([1, 0.8], **BRIEF, **k), 2),
-    "probing": (lambda **k: EQUATIONS.sweep([1, 0.8], method="adaptive", **BRIEF, **k), 8),
+    "probing": (lambda **k: EQUATIONS.sweep([1, 0.8], method="adaptive", **BRIEF, **k), 5),
     "states": (lambda **k: hl.sweep([RING, OTHER, RING], [1, 0.8], **BRIEF, **k), 9),
     "map": (lambda **k: hl.scan(20_000, [1.6, 1.8, 2.1, 2.6], [1.2, 2.6], **k), 1),
     "exact": (lambda **k: hl.scan(9, [1.6, 2.1], 1.2, exact=True, **k), 1),
