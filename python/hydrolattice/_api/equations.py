@@ -21,6 +21,7 @@ from .._studies.branches import limits
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
 from .._studies.sweep import Times, sweep
+from .._system import gate
 from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import spectra
@@ -435,8 +436,9 @@ class AmplitudeEquations:
             ('periodic', 72.9591, True)
         """
         frame = states.one_state(opened(run), "A")
-        value: Any = mu if self.length else states.control_of(frame, "mu", mu)
-        runs = self._setup(value, frame, stepping("adaptive", None, tol, "auto"))
+        if mu is None and not self.length and isinstance(frame, xr.Dataset):
+            mu = next(iter(gate.fact(frame, "mu").tolist()), None)
+        runs = self._setup(mu, frame, stepping("adaptive", None, tol, "auto"))
         runs["attributes"].pop("length", None)  # which changes along a branch
         return states.find(runs, frame, kind)
 

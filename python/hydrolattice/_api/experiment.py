@@ -219,10 +219,9 @@ class Experiment:
             memory: Any = Ramp(np.divide(decay_time.times, t0), np.divide(decay_time.values, t0))
         else:
             memory = scaled("decay_time", decay_time, "s", _checks.values)
-        warn_if_unlikely(
-            "decay_time",
-            t0 * float(np.max(1 if memory is None else getattr(memory, "values", memory))),
-        )
+        if memory is not None:
+            longest = np.max(memory.values if isinstance(memory, Ramp) else memory)
+            warn_if_unlikely("decay_time", t0 * float(longest))
         start = opened(initial, of_lattice=True)
         # A table without attributes is in the units of this call.
         if isinstance(start, xr.Dataset):

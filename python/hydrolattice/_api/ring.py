@@ -424,11 +424,10 @@ class Ring:
             ValueError: The run is near no such state.
         """
         frame = states.one_state(_earlier(run), "x")
-        level = {"nu": states.control_of(frame, "nu", nu)}
-        return states.find(self._exact_setup(level, frame, tol), frame, kind)
+        return states.find(self._exact_setup(nu, frame, tol), frame, kind)
 
-    def _exact_setup(self, level: dict[str, Any], initial: Any, tol: float) -> Setup:
-        runs = setup(self._model, level, Start(initial=initial, noise=0), tol)
+    def _exact_setup(self, nu: float | None, initial: Any, tol: float) -> Setup:
+        runs = setup(self._model, {"nu": nu}, Start(initial=initial, noise=0), tol)
         for name in ("noise", "seed"):
             del runs["attributes"][name]
         return runs
@@ -465,11 +464,11 @@ class Ring:
         """
         ends = limits("nu", nu_min, nu_max)
         return states.diagram(
-            self._exact_setup({"nu": ends[1]}, None, tol),
+            self._exact_setup(ends[1], None, tol),
             ends,
             _earlier(sweep),
             lambda report: self.sweep(nu=states.down_and_up(ends, 8), t_window=0, progress=report),
-            lambda frame: self._exact_setup({"nu": ends[1]}, frame, tol)["initial"],
+            lambda frame: self._exact_setup(ends[1], frame, tol)["initial"],
             step,
             (out, overwrite, checkpoint_every, progress),
         )

@@ -181,11 +181,6 @@ def one_state(run: Any, name: str) -> Any:
     return frame
 
 
-def control_of(frame: Any, name: str, given: object) -> object:
-    known: Any = gate.fact(frame, name) if isinstance(frame, xr.Dataset) else ()
-    return known[0] if given is None and len(known) == 1 else given
-
-
 @single_threaded()
 def find(setup: Setup, frame: Any, kind: Kind | None) -> State:
     """`frame` is what the user gave, and `setup` has it as its start."""
