@@ -287,5 +287,7 @@ def test_advice_names_only_what_the_call_takes(capsys):
 def test_the_labels_of_one_result_cannot_change_those_of_another(even):
     first, second = (even.simulate(0.65, 0.02) for _ in range(2))
     for name in ("time", "droplet"):
+        first[name].attrs["note"] = "mine"
+        assert not second[name].attrs
         labels = first[name].values
         assert not (labels.flags.writeable and np.shares_memory(labels, second[name].values))

@@ -42,12 +42,12 @@ def assemble(variables: dict[str, Any], coords: Attributes, attrs: Attributes) -
         isinstance(x, xr.Variable) and x.size < 1 << 16 for x in variables.values()
     ):
         return xr.Dataset(variables, coords, attrs)
-    # Building one takes longer than a short run does, and copying one does not.
+    # Building one takes longer than a short run does. Copies share labels, which are read-only.
     template = _template(
         tuple((name, x.dims, x.shape) for name, x in variables.items()),
         tuple((name, x.dtype.str, x.tobytes()) for name, x in coords.items()),
     )
-    result = template.copy(deep=True, data={name: x.data for name, x in variables.items()})
+    result = template.copy(data={name: x.data for name, x in variables.items()})
     for name, x in variables.items():
         result.variables[name].attrs = x.attrs
     result.attrs = attrs
