@@ -20,6 +20,10 @@ NOT_RESULTS = {"hydrolattice_version", "format_version", "instruction_set"}
 NOT_RESULTS |= {"steps", "rejected_steps", "step_error", "summation", "data"}
 # New jobs of these kinds take other adaptive steps than the release, within the same tolerance.
 OTHER_STEPS = {"measuring": 1e-7, "states": 1e-7, "probing": 1e-4, "comparison": 1e-8}
+# On another instruction set, so do these. The running means follow the steps only to second order.
+OTHER_STEPS |= {"adaptive": 2e-8, "stiff": 2e-8, "operator": 1e-8, "droplets": 1e-5}
+RUNNING_MEANS = dict.fromkeys(("centre", "swing", "gap_min"), 1e-4)
+RUNNING_MEANS["phase"] = 0.05  # in these short runs, that of a mean which is still nearly 0
 
 pytestmark = pytest.mark.filterwarnings("ignore:this job began with")
 
@@ -43,7 +47,8 @@ def assert_holds(found, earlier, tolerance=1e-9):
         if name in NOT_RESULTS:
             continue
         if np.asarray(before).dtype.kind in "fc":
-            np.testing.assert_allclose(now, before, tolerance, tolerance, err_msg=name)
+            allowed = max(tolerance, RUNNING_MEANS.get(name, 0))
+            np.testing.assert_allclose(now, before, allowed, allowed, err_msg=name)
         else:
             np.testing.assert_array_equal(now, before, err_msg=name)
 
@@ -133,7 +138,12 @@ def test_an_unfinished_checkpoint_opens_and_resumes(folder, name):
     path, kernel = f"files/{name}.nc", releases.family if name == "family" else None
     stopped = hl.load(path)
     assert "unfinished" in np.ravel(stopped.attrs.get("status", stopped.get("status")))
-    assert_holds(hl.resume(path, kernel=kernel), hl.load(folder / "finished" / f"{name}.nc"))
+    finished = hl.load(folder / "finished" / f"{name}.nc")
+    assert_holds(
+        hl.resume(path, kernel=kernel),
+        finished,
+        OTHER_STEPS.get(name, 1e-9) if folder.name != "format-1" else 1e-9,
+    )
 
 
 @every_file("finished", ["if_rk4", "adaptive", "stiff", "ramp", "lattices", "measuring"])
