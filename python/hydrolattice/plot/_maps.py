@@ -60,6 +60,11 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
         style = "o" if variable in _COLOURS or values.size < 50 else "-"
         values = values.sortby(name) if values.ndim else values
         y = np.ravel(values).astype(str) if variable in _COLOURS else np.ravel(values)
+        if variable in _COLOURS:  # the usual names, so that a single one is seen among them
+            ax.yaxis.update_units(list(_COLOURS[variable])[:3])  # type: ignore[no-untyped-call]
+            ax.update_datalim([(0, 0), (0, 2)], updatex=False)
+        elif variable in ("wavenumber", "xi", "xi_lattice"):
+            ax.locator_params(axis="y", integer=True)
         ax.plot(np.ravel(values[name] if values.ndim else x), y, style, color=BLUE, ms=3)
         ax.set(xlabel=common.label_of(name), ylabel=label)
         return ax
