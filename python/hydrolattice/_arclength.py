@@ -154,9 +154,12 @@ class Curve(ABC, Generic[T]):
                 raise
         return Step(step.start, length, points[length])
 
-    def split_at_fold(self, step: Step[T], tol: float = 1e-10) -> Step[T] | None:
-        """The part of a step up to a turning point of the parameter, if it has one."""
-        return self.locate(step, lambda x: float(x.tangent[0]), tol) if step.has_fold else None
+    def up_to_fold(self, step: Step[T], tol: float = 1e-10) -> Step[T]:
+        """The part of a step that turns, up to the turning point of the parameter."""
+        return self.locate(step, lambda x: float(x.tangent[0]), tol)
+
+    def split_at_fold(self, step: Step[T]) -> Step[T] | None:
+        return self.up_to_fold(step) if step.has_fold else None
 
     def crossings(self, step: Step[T], value: float) -> Iterator[Point[T]]:
         """The points of a step at a value, in order; there are two if it turns just beyond."""

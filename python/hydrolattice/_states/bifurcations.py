@@ -45,7 +45,7 @@ def _marked(point: Point, slides: int, unstable: int) -> Point:
 
 def _meeting(curve: Family, step: Step) -> Bifurcation:
     """A turn at which no rate crosses: the branch meets the one that it is born from."""
-    point = curve.locate(step, lambda x: float(x.tangent[0]), 1e-3).end
+    point = curve.up_to_fold(step, 1e-3).end
     is_doubled = point.solution.period and returns_after(point.solution, 2) < FIRST_STEP
     name = "period-doubling" if is_doubled else "pitchfork"
     return Bifurcation(point, name, 0j, is_end=True)
@@ -71,7 +71,7 @@ def within(curve: Family, step: Step, halvings: int = _HALVINGS) -> list[Bifurca
             return [each for half in halves for each in within(curve, half, halvings - 1)]
         if not crossing:
             return [_meeting(curve, step)]
-        fold = curve.locate(step, lambda x: float(x.tangent[0]), 1e-4).end
+        fold = curve.up_to_fold(step, 1e-4).end
         return [Bifurcation(_marked(fold, slides, crossing[0]), "fold", 0j)]
     found = []
     while crossing:
