@@ -209,7 +209,8 @@ class _Slice:
             return FULL
         if found.name == "fold":
             earlier = table[:row]
-            same = (earlier["bifurcation"] == 1) & (earlier["branch"] == table["branch"][row])
+            is_fold = earlier["bifurcation"] == NAMES.index("fold")
+            same = is_fold & (earlier["branch"] == table["branch"][row])
             if (np.abs(earlier["place"][same] - table["place"][row]).max(axis=1) < 1e-4).any():
                 return CLOSES
         is_wild = self.plan.is_diagram and found.point.solution.unstable > _MOST_UNSTABLE
