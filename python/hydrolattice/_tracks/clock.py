@@ -33,11 +33,13 @@ def _interval(frames: Integers, times: Floats) -> float | None:
     return slope if np.abs(times - times.mean() - slope * offsets).max() < 0.45 * slope else None
 
 
-def _from_times(times: Floats, interval: float | None) -> tuple[Integers, float]:
+def _from_times(times: Floats) -> tuple[Integers, float]:
     distinct, which = np.unique(times, return_inverse=True)
     steps = np.diff(distinct)
-    usual = np.median(steps) if steps.size else 1.0
-    usual = interval or steps[np.abs(steps - usual) <= 0.5 * usual].mean() if steps.size else usual
+    usual = 1.0
+    if steps.size:
+        median = np.median(steps)
+        usual = steps[np.abs(steps - median) <= 0.5 * median].mean()
     frames = np.append(0, np.cumsum(np.round(steps / usual))).astype(np.int64)
     if not np.diff(frames).all() or not (found := _interval(frames, distinct)):
         raise ValueError(
@@ -60,12 +62,11 @@ def clock(seen: Sightings, frame_rate: float | None) -> Clock:
         counts, first, stride = _counted(frames)
         return Clock(counts, stride / frame_rate, first, stride)
     assert times is not None
-    times, (counts, first, stride) = (
-        times * SECONDS.get(seen.time_unit, 1),
-        _counted(np.zeros(1) if frames is None else frames),
-    )
+    times = times * SECONDS.get(seen.time_unit, 1)
+    if frames is not None:
+        counts, first, stride = _counted(frames)
     if frames is None or not (interval := _interval(counts, times)):
-        (counts, interval), first, stride = _from_times(times, None), 0, 1
+        (counts, interval), first, stride = _from_times(times), 0, 1
     if frame_rate is None:
         if not seen.time_unit and interval > 2:
             raise ValueError(
