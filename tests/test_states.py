@@ -7,7 +7,9 @@ import pytest
 import xarray as xr
 
 import hydrolattice as hl
+from hydrolattice._arclength import BranchLostError
 from hydrolattice._states import steady
+from hydrolattice._studies import branch_task
 from hydrolattice._system.banded import Banded, Pattern
 from oracles import Dense
 
@@ -206,6 +208,22 @@ def test_a_state_is_pickled_saved_and_drawn(even, soliton):
 def test_a_diagram_starts_from_one_step_of_a_sweep(even):
     step = even.sweep([0.83], method="adaptive").isel(mu=0)
     assert even.diagram(0.82, 0.86, sweep=step, step=0.2)["branch"].max() == 1
+
+
+def no_branch(*arguments):
+    raise BranchLostError
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "ending"), [("_STACK", 1, "left out"), ("switch", no_branch, "not found")]
+)
+def test_a_diagram_tells_of_a_branch_that_it_lacks(even, monkeypatch, name, value, ending):
+    monkeypatch.setattr(branch_task, name, value)
+    step = even.sweep([0.86], method="adaptive").isel(mu=0)
+    with pytest.warns(UserWarning, match=r"lacks what is born at mu = 0\.8506"):
+        diagram = even.diagram(0.84, 0.86, sweep=step, step=0.2)
+    assert diagram["branch"].max() == 0
+    assert at(diagram, "pitchfork")["ending"] == f"its new branch is {ending}"
 
 
 def test_bad_requests_are_refused(even, soliton):

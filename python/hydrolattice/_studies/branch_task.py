@@ -17,9 +17,12 @@ from .._system.dynamics import Dynamics
 from .._types import Array, Floats
 
 CLOSES, UNSTABLE, FULL = "closes on itself", "too unstable", "too many points"
+# At a fork, these tell the end of the branch that is born there.
+UNBORN, CROWDED = "its new branch is not found", "its new branch is left out"
 ENDINGS = (
     *("none", following.RANGE, following.LOST, following.SHRINKS, following.MEETS),
     *(following.LONG, following.EXPLODES, following.SHARP, CLOSES, UNSTABLE, FULL),
+    *(UNBORN, CROWDED),
 )
 EIGENVALUES = 6
 _MOST_UNSTABLE = 6  # directions; a diagram follows no branch further
@@ -127,13 +130,15 @@ class _Slice:
             self._begin(curve, point, (-1, 1))
 
     def _switch(self, entry: Any) -> None:
-        if not (parent := self._revived(entry)[1]) or self._has_arrivals(parent.solution):
+        if not (parent := self._revived(entry)[1]):
+            return self._end(entry["last"], UNBORN)
+        if self._has_arrivals(parent.solution):
             return
         name = NAMES[entry["bifurcation"]]
         try:
             curve, point = switch(parent.solution, name, 1j * entry["omega"], self.plan.span)
         except BranchLostError:
-            return
+            return self._end(entry["last"], UNBORN)
         if self.plan.low <= point.solution.control <= self.plan.high:
             self._begin(curve, point, (1,), 2 * FIRST_STEP)
 
@@ -146,7 +151,7 @@ class _Slice:
         for way in ways:
             edge = plan.high if way * point.tangent[0] > 0 else plan.low
             if abs(control - edge) < 1e-9 * edge:
-                self.job["table"]["ending"][last] = ENDINGS.index(following.RANGE)
+                self._end(last, following.RANGE)
             else:
                 starts.append((replace(point, tangent=way * point.tangent), way))
         for start, way in starts[:-1]:
@@ -164,6 +169,11 @@ class _Slice:
                 entry[name] = value
             entry["state"][:size], entry["tangent"][: size + 2] = exact.state, point.tangent
             job["depth"] += 1
+        else:
+            self._end(fields["last"], CROWDED)
+
+    def _end(self, row: int, ending: str) -> None:
+        self.job["table"]["ending"][row] = ENDINGS.index(ending)
 
     def _go_on(self, entry: Any) -> None:
         table = self.job["table"][: self.first]
@@ -175,12 +185,12 @@ class _Slice:
                 curve, point, *(entry[name] for name in ("branch", "way", "last", "trusted"))
             )
         else:
-            table["ending"][entry["last"]] = ENDINGS.index(following.LOST)
+            self._end(entry["last"], following.LOST)
 
     def _walk(
         self, curve: Family, point: Point, branch: int, way: int, last: int, trusted: float
     ) -> None:
-        plan, table = self.plan, self.job["table"]
+        plan = self.plan
         strides = following.walk(curve, point, plan.low, plan.high, plan.step, trusted)
         for stride in islice(
             strides, _STEPS_A_SLICE if point.solution.period else 4 * _STEPS_A_SLICE
@@ -195,10 +205,10 @@ class _Slice:
                 if plan.is_diagram and is_fork and not each.point.solution.unstable:
                     # At the bifurcation itself the tangent is uncertain, and μ is what is known.
                     fixed = replace(each.point, tangent=np.eye(1, len(each.point.tangent))[0])
-                    self._push(fixed, bifurcation=NAMES.index(each.name), omega=each.rate.imag)
+                    code = NAMES.index(each.name)
+                    self._push(fixed, bifurcation=code, omega=each.rate.imag, last=last)
             if ending:
-                table["ending"][last] = ENDINGS.index(ending)
-                return
+                return self._end(last, ending)
         end = stride.points[-1].point
         self._push(end, branch=branch, way=way, last=last, trusted=1.5 * stride.length)
 

@@ -15,7 +15,7 @@ from .._states.exact import KINDS, Exact
 from .._system.base import Setup
 from .._system.dynamics import Dynamics
 from .._types import Array, Floats
-from .branch_task import EIGENVALUES, ENDINGS, BranchTask, Plan, Seeds
+from .branch_task import CROWDED, EIGENVALUES, ENDINGS, UNBORN, BranchTask, Plan, Seeds
 
 _NUMBERS = {
     "period": "time after which it returns",
@@ -83,6 +83,10 @@ class Branches(Job, study="branches"):
             return "no exact state was found in this range"
         if result.attrs["status"] == "too many points":
             return f"it stopped at {self.plan.most_points} points; raise step, or narrow the range"
+        if (is_open := np.isin(result["ending"].values, (UNBORN, CROWDED))).any():
+            name = self.dynamics.control
+            places = ", ".join(f"{x:.6g}" for x in result[name].values[is_open])
+            return f"the diagram lacks what is born at {name} = {places}; `ending` says why"
         return None
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
