@@ -20,6 +20,7 @@ from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME, unit
 from ._droplets import envelope
 
 _MOST_TRAJECTORIES = 200
+_SMOOTHING = 0.4  # in the slow time
 _BANDS = "bands: the range of each droplet's oscillation"
 
 
@@ -223,8 +224,19 @@ def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
     return figure
 
 
+def _without_ripple(values: xr.DataArray) -> xr.DataArray:
+    """Frames would show the ripple of the lattice's |A|, at 2ω and 4ω, as slow stripes."""
+    near = np.count_nonzero(abs(values["time"] - values["time"][0]) < _SMOOTHING / 4)
+    width = 2 * min(int(near) - 1, values.sizes["time"] // 40) + 1
+    for _ in range(2):  # one running mean leaves a fifth of it
+        values = values.rolling(time=width, center=True, min_periods=1).mean()
+    return values
+
+
 def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     """|A| of the amplitude equations and of the lattice side by side, and their difference.
+
+    All three are smoothed over at most 0.4 of the slow time, to hide the lattice's fast ripple.
 
     Args:
         result: From `Ring.compare`.
@@ -241,18 +253,19 @@ def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     result["difference"] = result["difference"].isel(model=0, missing_dims="ignore")
     figure = common.figure_or_new(figure, (12, 4.5))
     axes = figure.subplots(1, 3, sharey=True)
-    top, bottom = float(abs(result["A"]).max()), float(abs(result["A"]).min())
+    moduli = _without_ripple(common.averaged(result["A"]))
+    top, bottom = float(moduli.max()), float(moduli.min())
     for ax, model, title in zip(
         axes, ("theory", "lattice"), ("amplitude equations", "full lattice"), strict=False
     ):
-        cells = draw_modulus(ax, result["A"].sel(model=model), top, bottom)
+        cells = draw_modulus(ax, moduli.sel(model=model), top, bottom)
         ax.set_title(title)
         valid = result["valid"].sel(model=model) if "valid" in result else xr.DataArray(True)
         if not valid.all():
             ax.axhline(float(valid["time"][~valid.astype(bool)][0]), color="white", linestyle="--")
             ax.set_title(f"{title}; dashed: leaves the expansion", fontsize="medium")
     common.colorbar(axes[1], cells, MODULUS)
-    gap = common.averaged(result["difference"], lambda each: each)
+    gap = _without_ripple(common.averaged(result["difference"], lambda each: each))
     largest = float(abs(gap).max()) or 1
     x, y = gap["droplet"].values, gap["time"].values
     cells = common.mesh(axes[2], x, y, gap.values, cmap="RdBu_r", vmin=-largest, vmax=largest)
