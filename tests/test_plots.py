@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import hydrolattice as hl
+from referee import marks
 
 
 def test_a_plot_draws_the_data_into_the_axes_it_is_given(even):
@@ -42,9 +43,41 @@ def test_the_fit_of_a_measured_kernel_shows_its_smoothing():
     ids=["regimes", "stability", "maps", "sweep"],
 )
 def test_the_papers_figures_have_their_panels_and_labels(draw, panels):
-    axes = [ax for ax in draw(Figure()).axes if ax.get_label() != "<colorbar>"]
+    figure = draw(Figure())
+    axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    assert not marks(figure)
     assert len(axes) == panels
     assert all(ax.has_data() and ax.get_xlabel() for ax in axes)
+
+
+@pytest.mark.parametrize(
+    "compute",
+    [
+        lambda: hl.scan([20, 24, 28, 40], exact=True),
+        lambda: hl.Ring(20).sweep(nu=[1.55], t_settle=2000, t_measure=100),
+        lambda: hl.Ring(40).amplitude_equations().simulate([0.6, 0.7, 0.77], 1),
+        lambda: hl.Ring(20).compare(1.5, 0.1),
+    ],
+    ids=["under two octaves", "one step", "three runs", "a moment"],
+)
+def test_a_figure_of_few_values_is_legible(compute):
+    assert not marks(hl.plot.result(compute(), Figure()))
+
+
+def test_the_referee_sees_each_fault():
+    ax = Figure().subplots()
+    ax.set_xticks([0.5])
+    for x, text in ((0.5, "a"), (0.5, "b"), (2, "c")):
+        ax.text(x, 0.5, text)
+    assert marks(ax.figure) == ["the single tick 0.5", "a on b", "c cut off"]
+
+
+def test_a_comparison_shows_the_difference_without_the_lattices_ripple():
+    result = hl.Ring(80).compare(1.1, 6, save_every=0.03)
+    shown = hl.plot.comparison(result, Figure()).axes[2].collections[0].get_array()
+    exact = result["difference"].values
+    assert np.abs(np.diff(shown, axis=0)).mean() < 0.05 * np.abs(np.diff(exact, axis=0)).mean()
+    assert shown.mean(axis=0).data == pytest.approx(exact.mean(axis=0), abs=1e-5)
 
 
 def test_the_wrong_result_is_said(even):

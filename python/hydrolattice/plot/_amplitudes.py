@@ -103,6 +103,10 @@ def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
         cells = common.mesh(ax, _across(last)[0], y, last.values, cmap="magma", vmin=0)
         common.colorbar(ax, cells, f"{MODULUS} at the end")
         ax.set(xlabel=_across(last)[1], ylabel=r"$\mu$" if by_mu else "run")
+        if len(y) <= 6:
+            ax.set_yticks(y, [f"{each:.6g}" for each in y])
+        elif not by_mu:
+            ax.locator_params(axis="y", integer=True)
         return ax
     ax.plot(_across(last)[0], last, ".-" if last.size <= 200 else "-", color=BLUE)
     ax.set(xlabel=_across(last)[1], ylabel=f"{MODULUS} at the end")

@@ -110,7 +110,7 @@ def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         line["mu_c"] = line["mu_c"].where(line["status"] != "unstable")
     ax.plot(line[name], line["mu_lattice"], "o-", color=RED, markersize=4, label="full lattice")
     ax.plot(line[name], line["mu_c"], "s--", color=BLUE, markersize=4, label="amplitude equations")
-    if name == "n":
+    if name == "n" and line["n"][-1] >= 8 * line["n"][0]:  # fewer octaves have too few ticks
         ax.set_xscale("log", base=2)
         ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlabel=common.label_of(name), ylabel=common.label_of("mu_c"))

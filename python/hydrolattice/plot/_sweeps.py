@@ -84,16 +84,20 @@ def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -
     for leg, colour, way in legs:
         # Each marker points the way that the sweep goes.
         marker = "><"[int((way == "rising") == ("-" in symbol or ax.xaxis_inverted()))]
+        style: dict[str, Any] = {"marker": marker if steps.size else "o"}
+        name = f"{common.label_of(control).split()[-1]} {way}" if steps.size else "sweep"
         for bound in ("min", "max") if leg.any() else ():
             y = np.where(leg, result[f"{prefix}_{bound}"].values, np.nan)
-            name = f"{common.label_of(control).split()[-1]} {way}" if bound == "min" else None
-            ax.plot(x, y, color=colour, marker=marker, markersize=4, linewidth=1, label=name)
+            style["label"] = name if bound == "min" else None
+            ax.plot(x, y, color=colour, markersize=4, linewidth=1, **style)
     if both_ways:
         ax.legend(fontsize="small")
     else:
         names = result["regime"].values
         for step in np.flatnonzero(names[1:] != names[:-1]):
             _divide(ax, x, step)
+    ax.update_datalim([(0, 0)], updatex=False)  # or rounding errors would fill the axis
+    ax.autoscale_view()
     ax.set(xlabel=symbol, ylabel=label)
     return ax
 
