@@ -26,7 +26,8 @@ def marks(figure):
         texts += ax.get_legend().get_texts() if ax.get_legend() else []
         for axis in (x for x in (ax.xaxis, ax.yaxis) if ax.axison and x.get_visible()):
             labels = tick_labels(axis)
-            found += [f"the single tick {x.get_text()}" for x in labels if len(labels) == 1]
+            if len(labels) == 1 and ax.get_label() != "<colorbar>":  # which may have one class
+                found.append(f"the single tick {labels[0].get_text()}")
             texts += [*labels, axis.label, axis.get_offset_text()]
     boxes = [(x.get_text(), Text.get_window_extent(x).padded(-1)) for x in filter(is_shown, texts)]
     found += [f"{a} on {b}" for (a, one), (b, two) in combinations(boxes, 2) if one.overlaps(two)]

@@ -12,6 +12,7 @@ import xarray as xr
 
 import hydrolattice as hl
 from oracles import DATA
+from referee import marks
 
 RING = hl.Ring(9, 1.6, hl.BesselKernel(1.2))
 EQUATIONS = RING.amplitude_equations()
@@ -63,7 +64,7 @@ def test_every_result_is_saved_loaded_drawn_and_exported(name, tmp_path):
         assert all(np.asarray(x[...]).dtype.kind in "fiOU" for x in file.variables.values())
 
     figure = hl.plot.result(loaded, Figure())
-    figure.savefig("result.png", dpi=30)
+    assert not marks(figure)
     drawn = [ax for ax in figure.axes if ax.axison and ax.get_label() != "<colorbar>"]
     assert all(ax.has_data() and ax.get_xlabel() for ax in drawn)
     first = next(iter(loaded.data_vars))
