@@ -156,10 +156,12 @@ def legend_below(ax: Axes, handles: list[Any], columns: int = 3) -> None:
 def caption(result: xr.Dataset) -> str:
     """The main parameters, for a title."""
     symbols = {"n": "N", "spacing": r"\delta", "decay": "l", "mu": r"\mu", "nu": r"\nu"}
+    if "length" in result.attrs:  # the user gave that, and μ only follows from it
+        symbols = {"n": "N", "length": r"\mathrm{length}"}
     values = {name: result.attrs.get(name) for name in symbols}
     for name in set(symbols) & set(result.coords):  # as selected from an ensemble or a scan
         values[name] = None if result[name].ndim else result[name].item()
-    if "nu_reached" in result and values["nu"]:  # a join keeps the attributes of its first part
+    if "nu_reached" in result and values.get("nu"):  # a join keeps the attributes of its first part
         levels = gate.fact(result, "nu_reached")
         values["nu"] = levels.item() if levels.size == 1 else None
     numbers = {symbols[name]: x for name, x in values.items() if isinstance(x, int | float)}
