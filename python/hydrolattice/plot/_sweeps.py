@@ -10,7 +10,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from .._api.equations import AmplitudeEquations
 from .._results import SimulationError
@@ -250,7 +249,8 @@ def sweep(
         ]
         lifts.append(lift := next(each for each in count(5, 11) if each not in near))
         label = left.annotate(numeral, (x[step], peak), (0, lift), textcoords="offset points")
-        label.set(ha="center", path_effects=[withStroke(linewidth=3, foreground="white")])
+        # Not an outline, with which a small picture loses strokes of "iii".
+        label.set(ha="center", bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5})
         ax.plot(state["droplet"], _profile(state), ".-", color=BLUE, markersize=4, linewidth=1)
         way = {1: " →", -1: " ←"}.get(int(turn[step]), "") if np.ptp(turn) == 2 else ""
         ax.set_title(
