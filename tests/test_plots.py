@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from PIL import Image, ImageSequence
 
 import hydrolattice as hl
 from referee import marks
@@ -78,6 +79,13 @@ def test_a_comparison_shows_the_difference_without_the_lattices_ripple():
     exact = result["difference"].values
     assert np.abs(np.diff(shown, axis=0)).mean() < 0.05 * np.abs(np.diff(exact, axis=0)).mean()
     assert shown.mean(axis=0).data == pytest.approx(exact.mean(axis=0), abs=1e-5)
+
+
+def test_a_film_does_not_flicker():
+    hl.plot.animation(hl.Ring(8).simulate(1.4, 1, wave=True, save_every=0.25), "ring.gif")
+    with Image.open("ring.gif") as gif:
+        corners = [x.convert("RGB").getpixel((0, 0)) for x in ImageSequence.Iterator(gif)]
+    assert corners == [(255, 255, 255)] * 5
 
 
 def test_the_wrong_result_is_said(even):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -20,6 +21,7 @@ from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME, unit
 from ._droplets import envelope
 
 _MOST_TRAJECTORIES = 200
+_WAVE = "RdBu_r"
 _SMOOTHING = 0.4  # in the slow time
 _BANDS = "bands: the range of each droplet's oscillation"
 
@@ -102,7 +104,7 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
         radii * np.cos(angles),
         radii * np.sin(angles),
         np.zeros((1, len(angles) - 1)),
-        cmap="RdBu_r",
+        cmap=_WAVE,
         vmin=-largest,
         vmax=largest,
         rasterized=True,
@@ -172,7 +174,10 @@ def animation(
         figure = Figure(figsize=(5.5, 4.6), dpi=90)
         canvas, ax = FigureCanvasAgg(figure), figure.subplots()
         paint = _ring_painter(shown, shown["h"], ax)
-        images: list[Image.Image] = []
+        images, palette = list[Image.Image](), Image.new("P", (1, 1))
+        # One palette for all frames, or the film flickers.
+        hues = mpl.colormaps[_WAVE](np.linspace(0, 1, 224), bytes=True)[:, :3]
+        palette.putpalette([*np.repeat(np.linspace(0, 255, 32, dtype=int), 3), *hues.flat])
         for time, x, h in zip(
             shown["time"].values, shown["x"].values, shown["h"].values, strict=True
         ):
@@ -180,9 +185,7 @@ def animation(
             ax.set_title(f"t = {time:.6g}{unit(shown['time'])}")
             canvas.draw()  # type: ignore[no-untyped-call]
             picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
-            images.append(
-                picture.quantize(palette=images[0] if images else None, dither=Image.Dither.NONE)
-            )
+            images.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
         with target.replacing() as draft:
             # A GIF counts in hundredths of a second, so the frames' ends are rounded, not each.
             durations = 10 * np.diff(np.rint(100 / rate * np.arange(len(images) + 1)))
