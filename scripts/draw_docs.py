@@ -102,8 +102,8 @@ DRAWINGS = {
     "operator": operator,
     "diagram40": lambda figure: diagram(40, figure),
     "diagram41": lambda figure: diagram(41, figure),
-    "droplets40": lambda figure: hl.plot.sweep(hl.Ring(40).sweep(mu=MU), figure),
-    "droplets41": lambda figure: hl.plot.sweep(hl.Ring(41).sweep(mu=MU), figure),
+    "droplets40": result(lambda: hl.Ring(40).sweep(mu=MU)),
+    "droplets41": result(lambda: hl.Ring(41).sweep(mu=MU)),
 }
 
 for name in sys.argv[1:] or DRAWINGS:
