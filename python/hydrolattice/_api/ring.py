@@ -114,8 +114,8 @@ class Ring:
 
         Returns:
             The roots of the dispersion relation for each wavenumber 0 .. n/2, by falling real part.
-            There are three. Another operator has many more, of which the leading 2 + its order are
-            given.
+            There are three. Another operator, of order r in time, has many more, and the leading
+            r + 2 are given.
         """
         attrs = describe("ring_eigenvalues", self._model.attributes)
         return spectra("memory", _checks.values("memory", memory), self.n, self._model.roots, attrs)
