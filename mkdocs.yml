@@ -22,6 +22,7 @@ plugins:
         python:
           paths: [python]
           options:
+            docstring_options: { returns_multiple_items: false }
             heading_level: 3
             show_root_heading: true
             show_source: false
@@ -35,5 +36,8 @@ markdown_extensions:
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
+extra_css: [site.css]
+hooks: [scripts/site_subscripts.py]
 extra_javascript:
+  - mathjax.js
   - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js
