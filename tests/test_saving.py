@@ -195,10 +195,11 @@ def test_a_lazy_read_checks_every_block_that_it_touches(block, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("nccopy"), reason="nccopy is not installed")
-def test_a_copy_by_another_program_opens():
+def test_a_copy_by_another_program_opens(monkeypatch):
+    monkeypatch.delenv("LD_PRELOAD", raising=False)  # with a sanitizer, nccopy hangs as it exits
     result = hl.scan(9, [1.6, 1.8, 2.1], [1, 2])
     hl.save(result, "scan.nc")
-    subprocess.run(["nccopy", "-d", "1", "scan.nc", "packed.nc"], check=True)
+    subprocess.run(["nccopy", "-d", "1", "scan.nc", "packed.nc"], check=True, timeout=60)
     xr.testing.assert_identical(hl.load("packed.nc"), result)
     with xr.open_dataset("scan.nc", engine="h5netcdf") as plain:
         plain.isel(decay=[1]).to_netcdf("part.nc", engine="h5netcdf")
