@@ -8,7 +8,8 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 python3 -m venv "$scratch/venv"
 source "$scratch/venv/bin/activate"
-CMAKE_ARGS="-DHYDROLATTICE_SANITIZE=ON -DCMAKE_STRIP=true" pip install --quiet ".[test]"
+CMAKE_ARGS="-DHYDROLATTICE_SANITIZE=ON -DHYDROLATTICE_WIDE=ON -DCMAKE_STRIP=true" \
+  pip install --quiet ".[test]"
 
 # Python itself is not instrumented, so the runtime must load first, and its leaks are not ours.
 LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)" \
