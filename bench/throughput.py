@@ -120,7 +120,9 @@ def long_runs():
     slow = ("heyoka", "SciPy, DOP853", "rkstiff, ETD35", "JAX, ETD-RK4", "diffrax, Tsit5")
     for name, path in STATES.items():
         case = equations, path[-1], settled(equations, path)
-        panels[name] = measure(f"N = 40, {name}, one run", *case, 1, ["heyoka, batch"])
+        panels[f"{name}, to T = {SHORT}"] = measure(
+            f"N = 40, {name}, one run", *case, 1, ["heyoka, batch"]
+        )
         measure(f"N = 40, {name}, 64 runs", *case, 64, slow)
     # Sites of unit spacing, so that every mode is alive.
     coupled = {"d2": 1, "gamma1": 0.2j, "gamma2": 0.2}
@@ -130,7 +132,7 @@ def long_runs():
     )
     noise = 0.1 * np.random.default_rng(0).standard_normal(1024)
     state = rough.simulate(mu, 100, initial=noise, method="adaptive", keep="last")
-    panels["turbulence, N = 1024"] = measure(
+    panels["turbulence, N = 1024, to T = 10"] = measure(
         "N = 1024, turbulence", rough, mu, state, 1, ["heyoka, batch"], short=10
     )
     return panels
