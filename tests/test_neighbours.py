@@ -143,3 +143,32 @@ def test_a_notebook_gets_a_bar_without_ipywidgets(monkeypatch, even):
     even.simulate(0.65, 1, progress=True)
     assert "value='0'" in shown[0]
     assert "value='100'" in shown[-1]
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "ring.simulate(1.55, 1e7, progress=begun)",
+        "equations.simulate(1.0, 1e8, save_every=1e6, propagator='fftw', progress=begun)",
+        "while True: begun(0); large.mode_thresholds()",
+    ],
+)
+def test_python_may_exit_while_a_daemon_thread_is_in_the_core(work):
+    script = f"""
+import sys, threading, time, hydrolattice as hl
+ring, event = hl.Ring(40), threading.Event()
+equations = ring.amplitude_equations()
+large = hl.AmplitudeEquations(20000, sigma1=1, sigma2=1 + 1j, d1=1)
+large.mode_thresholds()  # the first call is mostly imports
+def begun(share): event.set()
+def work():
+    {work}
+class SlowExit:  # so that the thread comes back for the GIL while Python shuts down
+    def __del__(self, sleep=time.sleep): sleep(0.5)
+sys.slow_exit = SlowExit()
+threading.Thread(target=work, daemon=True).start()
+assert event.wait(100)
+time.sleep(0.02)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=200)
+    assert (ended.returncode, ended.stderr) == (0, b"")

@@ -5,6 +5,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "bindings/gil.hpp"
 #include "dispatch/dispatch.hpp"
 #include "support/flush_denormals.hpp"
 
@@ -57,7 +58,7 @@ Settings read_by_name(const py::dict& given) {
 
 template <class Work>
 auto unlocked(Work work) {
-  const py::gil_scoped_release release;
+  const ReleasedGil released;
   return work();
 }
 

@@ -41,7 +41,7 @@ py::array_t<double> amplitude_rates(const Stencil& stencil, const Input<Model>& 
                                     const Input<double>& states) {
   require(states.ndim() == 3 && states.shape(2) == 3 * stencil.n(), "the states do not fit");
   py::array_t<double> rates({states.shape(0), states.shape(1), states.shape(2)});
-  const py::gil_scoped_release release;
+  const ReleasedGil released;
   SpectralGrid grid(*model.data(), Symbols(stencil), stencil.n());
   for (py::ssize_t k = 0; k < states.shape(0); ++k)
     grid.whole(states.data(k), states.shape(1), rates.mutable_data(k));

@@ -28,7 +28,7 @@ py::array_t<double> with_envelope(const Input<double>& r, const Input<double>& f
   const py::ssize_t chords = r.shape(1), orders = factors.shape(2);
   py::array_t<double> result({orders, points, chords});
   {
-    const py::gil_scoped_release release;
+    const ReleasedGil released;
     double* const out = result.mutable_data();
     for (py::ssize_t point = 0; point < points; ++point) {
       const Index which = ring.data()[point];
@@ -67,7 +67,7 @@ py::array_t<ScanRow> scan_rows(const Stencil& stencil, py::ssize_t count, const 
     return found - names.begin();
   };
   py::array_t<ScanRow> rows(count);
-  const py::gil_scoped_release release;
+  const ReleasedGil released;
   const Angles angles(stencil.n());
   const Symbols symbols(stencil);
   for (py::ssize_t k = 0; k < rows.size(); ++k) {
@@ -152,7 +152,7 @@ template <class Roots3>
 py::array_t<Complex> spectra(Index n, const Input<double>& values, Roots3 roots) {
   const py::ssize_t count = values.size(), modes = n / 2 + 1;
   py::array_t<Complex> result({count, modes, py::ssize_t{3}});
-  const py::gil_scoped_release release;
+  const ReleasedGil released;
   Complex* out = result.mutable_data();
   for (py::ssize_t j = 0; j < count; ++j)
     for (Index k = 0; k < modes; ++k)
@@ -179,7 +179,7 @@ struct UniformState {
   }
 
   std::vector<double> mode_thresholds() const {
-    const py::gil_scoped_release release;
+    const ReleasedGil released;
     const Symbols symbols(stencil);
     std::vector<double> result;
     for (Index xi = 1; xi <= stencil.n() / 2; ++xi)
