@@ -1,8 +1,10 @@
 import json
 import os
 import pty
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -168,3 +170,17 @@ def test_diagram_prints_its_bifurcations(run):
     assert Image.open(summary["figure"]).width > 500
     assert "low:high" in run("diagram --mu 0.8", 1)
     assert "needs its range" in run("diagram --model lattice", 1)
+
+
+def test_a_stopped_command_leaves_no_thread_in_matplotlib(run, monkeypatch):
+    """Python's exit would end it inside C++, which aborts the process."""
+    prepared = []
+
+    def interrupted():
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(2)
+        prepared.append(True)
+
+    monkeypatch.setattr("hydrolattice._cli.outputs._prepare_to_draw", interrupted)
+    assert "hydrolattice resume" in run("simulate --t-end 1e8 --save-every 1e6", code=130)
+    assert prepared

@@ -90,8 +90,10 @@ class Destination:
 
     def run(self, study: Callable[..., xr.Dataset], work: o.Work, **arguments: Any) -> xr.Dataset:
         """Stream a job here."""
-        helper = threading.Thread(target=_prepare_to_draw, daemon=True)
+        helper = threading.Thread(target=_prepare_to_draw)
         with ExitStack() as stack:
+            # After a stop too: Python's exit must not find it in the middle of an import.
+            stack.callback(lambda: helper.join() if helper.is_alive() else None)
             options = stack.enter_context(inputs.work(work))
             stack.enter_context(resumable(self.data))
             bar = stack.enter_context(reporting(options["progress"]))
@@ -104,10 +106,7 @@ class Destination:
                     bar(share)
 
             options |= {"progress": progress, "overwrite": self.given.overwrite}
-            result = study(out=self.data, **options, **arguments)
-        if helper.ident:
-            helper.join()
-        return result
+            return study(out=self.data, **options, **arguments)
 
     def report(self, result: xr.Dataset, **more: Any) -> None:
         report(result, self.given.json, self.data, self.figure, self.given.overwrite, **more)
