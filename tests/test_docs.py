@@ -77,7 +77,7 @@ def test_the_tutorial_runs_and_shows_each_figure_once(monkeypatch):
 
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
-    nbclient.execute(notebook, timeout=600)
+    nbclient.execute(notebook, timeout=1800)  # the diagram is slow under the sanitizers
     for cell in (each for each in notebook.cells if each.cell_type == "code"):
         shown = sum("image/png" in output.get("data", ()) for output in cell.outputs)
         assert shown == cell.source.count("hl.plot."), cell.source
