@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 NAMES = (
+    "census",
     "release",
     "if_rk4",
     "throughput",
@@ -27,6 +28,11 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="name", help=f"of {', '.join(NAMES)}; default all")
 parser.add_argument("--out", type=Path, default=Path("build"), help="the folder for the figure")
+census = parser.add_argument_group("census")
+census.add_argument("--seed", type=int, default=0, help="of the random rings")
+census.add_argument("--count", type=int, default=40, help="rings; the lattice takes 30 %% of them")
+census.add_argument("--model", choices=("amplitudes", "lattice"), help="default both")
+census.add_argument("--check", type=int, default=0, help="names to check by longer runs")
 arguments = parser.parse_args()
 if unknown := set(arguments.names) - set(NAMES):
     parser.error(f"there is no benchmark {unknown.pop()}")
@@ -35,4 +41,6 @@ arguments.out.mkdir(parents=True, exist_ok=True)
 hl = importlib.import_module("hydrolattice")
 print(f"hydrolattice {hl.__version__} with {hl.instruction_set()}")
 for name in arguments.names or NAMES:
-    importlib.import_module(f"bench.{name}").main(arguments.out)
+    own = ("seed", "count", "model", "check") if name == "census" else ()
+    options = {key: getattr(arguments, key) for key in own}
+    importlib.import_module(f"bench.{name}").main(arguments.out, **options)

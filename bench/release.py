@@ -1,9 +1,8 @@
 """This version beside release 4746063, in turns and at equal measured error.
 
-The release is built from this clone's history, unless HYDROLATTICE_RELEASE names its Python.
+A release is built once from this clone's history, into the folder release-COMMIT under --out.
 """
 
-import os
 import pickle
 import subprocess
 import sys
@@ -85,11 +84,11 @@ class Version:
         self._process.communicate()
 
 
-def release_python(folder):
-    python = Path(os.environ.get("HYDROLATTICE_RELEASE", folder.resolve() / "release/bin/python"))
+def release_python(folder, commit=COMMIT):
+    python = folder.resolve() / f"release-{commit}/bin/python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-        source = f"git+{Path(__file__).resolve().parents[1].as_uri()}@{COMMIT}"
+        source = f"git+{Path(__file__).resolve().parents[1].as_uri()}@{commit}"
         subprocess.run([python, "-m", "pip", "install", "--quiet", source], check=True)
     return python
 

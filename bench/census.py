@@ -1,0 +1,105 @@
+"""Default sweeps of a random population of rings: failures, times, and steps without a name.
+
+A census ring has N log-uniform from 8 up, a spacing uniform in 1.2 to 4.6 and a Bessel decay
+uniform in 1.2 to 4; it is kept if its onset is supercritical and its equations have a threshold.
+Times are in U, which is what release 4472104 takes for the paper's sweep with adaptive steps.
+"""
+
+import time
+import warnings
+from itertools import islice
+
+import numpy as np
+
+import hydrolattice as hl
+
+from .harness import table
+from .release import Version, release_python
+
+# The largest N of each model, and its share of the census's count.
+MODELS = {"amplitudes": (200, 1.0), "lattice": (48, 0.3)}
+UNIT_RELEASE = "4472104"
+
+
+def rings(seed, largest):
+    random = np.random.default_rng(seed)
+    while True:
+        n = round(np.exp(random.uniform(np.log(8), np.log(largest))))
+        spacing, decay = np.round(random.uniform((1.2, 1.2), (4.6, 4)), 3).tolist()
+        ring = hl.Ring(n, spacing, hl.BesselKernel(decay))
+        with warnings.catch_warnings(action="ignore"):
+            if ring.onset().kind != "supercritical":
+                continue
+            equations = ring.amplitude_equations()
+            exists = equations.sigma1.real > 0 and equations.sigma2.real > 0
+            if exists and equations.threshold().status == "threshold":
+                yield ring
+
+
+def label(ring):
+    return f"({ring.n}, {ring.spacing}, {ring.kernel.decay})"
+
+
+def unit(folder):
+    """U, in seconds."""
+    release = Version(release_python(folder, UNIT_RELEASE))
+    times = [release("eqs.sweep(method='adaptive', threads=1)")[0] for _ in range(5)]
+    release.close()
+    return float(np.median(times))
+
+
+def recheck(owner, step):
+    """The name after a run ten times as long, and whether its Lyapunov exponent bears that out."""
+    mu, length = float(step["mu"]), 10 * float(step["t_run"])
+    times = {"t_settle": 0.6 * length, "t_measure": 0.4 * length, "t_window": 0}
+    name = owner.sweep(mu=[mu], initial=step, effort=10, **times)["regime"].item()
+    measured = 10 * float(step["t_measured"])
+    spectrum = owner.lyapunov(mu=mu, count=2, t_end=measured, initial=step, tol=1e-7)
+    margin = 3 * spectrum["error"] + 5 / measured
+    is_chaotic = bool((spectrum["exponents"] > margin).any())
+    return name, is_chaotic == (step["motion"].item() == "chaotic")
+
+
+def survey(model, seed, count, u):
+    """Sweep each ring. Returns the steps that got a name, each with what ran it."""
+    rows, times, named, failures, steps = [], [], [], 0, 0
+    for ring in islice(rings(seed, MODELS[model][0]), count):
+        owner, began = ring if model == "lattice" else ring.amplitude_equations(), time.monotonic()
+        try:
+            result = owner.sweep()
+        except (hl.SimulationError, ValueError) as error:
+            failures += 1
+            rows.append([label(ring), "-", "-", "-", f"failed: {error}"])
+            continue
+        times.append((time.monotonic() - began) / u)
+        regimes = result["regime"].values
+        is_named = regimes != "unsettled"
+        named += [(ring, owner, result.isel(mu=k)) for k in np.flatnonzero(is_named)]
+        steps += len(regimes)
+        found = ", ".join(dict.fromkeys(regimes[is_named]))
+        rows.append([label(ring), result.attrs["mu_c"], times[-1], (~is_named).sum(), found])
+    table(f"{model}, seed {seed}", ["N, spacing, decay", "μ_c", "U", "unsettled", "names"], rows)
+    share = f"{100 * (1 - len(named) / steps):.1f} %"
+    total = [len(rows), failures, float(np.median(times)), max(times), share]
+    table("In all", ["rings", "failures", "median, U", "slowest, U", "unsettled steps"], [total])
+    return named
+
+
+def check_names(named, seed, count):
+    rows = []
+    for k in np.random.default_rng(seed).permutation(len(named))[:count]:
+        ring, owner, step = named[k]
+        rows.append([label(ring), float(step["mu"]), step["regime"].item(), *recheck(owner, step)])
+    header = ["N, spacing, decay", "μ", "name", "ten times as long", "the exponent agrees"]
+    table("Names in dispute", header, [x for x in rows if x[2] != x[3] or not x[4]])
+    total = [len(rows), sum(x[2] == x[3] for x in rows), sum(x[4] for x in rows)]
+    table("Names checked", ["steps", "keep their name", "the exponent agrees"], [total])
+
+
+def main(folder, seed=0, count=40, model=None, check=0):
+    u = unit(folder)
+    print(f"U = {u:.3f} s")
+    for each in [model] if model else MODELS:
+        named = survey(each, seed, max(1, round(count * MODELS[each][1])), u)
+        if check:
+            check_names(named, seed, check)
