@@ -6,8 +6,8 @@
 #include <memory>
 
 #include "amplitude/explicit_step.hpp"
-#include "amplitude/linear.hpp"
 #include "amplitude/observer.hpp"
+#include "amplitude/stepper_choice.hpp"
 #include "amplitude/tangents.hpp"
 #include "stepping/step_control.hpp"
 
@@ -24,7 +24,7 @@ constexpr Index never = std::numeric_limits<Index>::max();
 
 struct Run {
   Member* member = nullptr;
-  double linear_rate = 0;
+  StepperChoice choice;
 
   bool uses_rk4() const { return member->cursor->steps >= member->cursor->rk4_from; }
 };
@@ -75,8 +75,13 @@ class Lanes {
       stepper_->commit(refused, any_refused);
       if (problem_.statistics)
         observer_.observe(layout_, stepper_->block(0), h - refused, stepper_->scratch());
-      for (int slot = 0; slot < slots; ++slot)
-        if (std::exchange(lanes_[slot].is_due, false)) renormalise_tangents(slot);
+      for (int slot = 0; slot < slots; ++slot) {
+        Lane& lane = lanes_[slot];
+        if (std::exchange(lane.is_due, false)) renormalise_tangents(slot);
+        if (!lane.run.member || !lane.run.member->changes_stepper) continue;
+        come_to_rest(slot);  // the exponential stepper keeps no angle
+        lane.run = {};
+      }
       deadline.charge(busy * (1 + problem_.tangents) * problem_.n() *
                       (is_rk4_ ? Rk4::stages : Dop853::stages) / 4);
     }
@@ -144,7 +149,8 @@ class Lanes {
       cursor.phase += attempt_.rotation[slot] * h;
       if (std::abs(cursor.phase) > 64) cursor.phase = std::remainder(cursor.phase, 2 * pi);
     }
-    const double rate = lane.run.linear_rate + 0.6 * lane.sigma2_size * attempt_.largest_a2[slot];
+    const double rate =
+        lane.run.choice.linear_rate() + 0.6 * lane.sigma2_size * attempt_.largest_a2[slot];
     if (is_rk4_ && cursor.step * rate < rk4_pays_above && cursor.step < 1.2 * before) {
       cursor.rk4_from = never;
       cursor.step *= 3;
@@ -152,6 +158,8 @@ class Lanes {
       cursor.rk4_from = cursor.steps + steps_before_another_try;
     }
     if (!is_rk4_ && lane.run.uses_rk4()) cursor.step *= 0.35;
+    lane.run.choice.after_explicit_step(step_work_);
+    lane.run.member->changes_stepper = lane.run.choice.is_exponential();
     return accepted;
   }
 
@@ -218,6 +226,7 @@ class Lanes {
   std::vector<Run> leaving_;
   std::size_t taken_ = 0;
   bool is_rk4_;
+  Index step_work_ = explicit_work(problem_, is_rk4_);
   Layout layout_;
   std::unique_ptr<ExplicitStep> stepper_;
   ExplicitStep::Attempt attempt_;
@@ -231,7 +240,7 @@ void advance_explicit(const AmplitudeProblem& problem, const Symbols& symbols,
                       const std::vector<Member*>& members, Deadline& deadline) {
   std::vector<Run> low, high;
   for (Member* member : members) {
-    const Run run{member, fastest_linear_rate(member->model, symbols)};
+    const Run run{member, StepperChoice(problem, symbols, *member)};
     (run.uses_rk4() ? low : high).push_back(run);
   }
   while (!deadline.passed() && !(low.empty() && high.empty())) {

@@ -1,4 +1,4 @@
-// Hands each run to the stepper that suits it.
+// Hands each run to the stepper that suits it, and again whenever that changes.
 #include "amplitude/exponential_step.hpp"
 #include "amplitude/tangents.hpp"
 
@@ -11,17 +11,25 @@ Driver advance_by_convolution, advance_by_fftw, advance_explicit;
 void advance_amplitudes(const AmplitudeProblem& problem, std::vector<Member>& members,
                         Deadline& deadline) {
   const Symbols symbols(problem.stencil);
-  std::vector<Member*> local, by_fftw;
-  for (Member& member : members)
-    if (!member.cursor->failure && member.cursor->frame < problem.schedule.limit)
-      (prefers_fftw(problem, member.model, symbols) ? by_fftw : local).push_back(&member);
-  if (problem.is_adaptive()) {
-    advance_explicit(problem, symbols, local, deadline);
-    for (Member* member : by_fftw)
-      advance_exponential(problem, symbols, *member, renormalise, deadline);
-  } else {
-    advance_by_convolution(problem, symbols, local, deadline);
-    advance_by_fftw(problem, symbols, by_fftw, deadline);
+  std::vector<Member*> waiting;
+  for (Member& member : members) waiting.push_back(&member);
+  while (!waiting.empty() && !deadline.passed()) {
+    std::vector<Member*> local, by_fftw;
+    for (Member* member : waiting) {
+      member->changes_stepper = false;
+      if (!member->cursor->failure && member->cursor->frame < problem.schedule.limit)
+        (uses_fftw(problem, symbols, *member) ? by_fftw : local).push_back(member);
+    }
+    if (problem.is_adaptive()) {
+      advance_explicit(problem, symbols, local, deadline);
+      for (Member* member : by_fftw)
+        advance_exponential(problem, symbols, *member, renormalise, deadline);
+    } else {
+      advance_by_convolution(problem, symbols, local, deadline);
+      advance_by_fftw(problem, symbols, by_fftw, deadline);
+    }
+    const auto is_done = [](const Member* member) { return !member->changes_stepper; };
+    waiting.erase(std::remove_if(waiting.begin(), waiting.end(), is_done), waiting.end());
   }
 }
 

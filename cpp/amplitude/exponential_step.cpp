@@ -5,6 +5,7 @@
 
 #include "amplitude/exponential_weights.hpp"
 #include "amplitude/spectral_grid.hpp"
+#include "amplitude/stepper_choice.hpp"
 #include "stepping/step_control.hpp"
 
 namespace hydrolattice {
@@ -39,8 +40,9 @@ class ExponentialStepper {
       renormalise_tangents();
       if (!cursor.failure) problem_.record(member_);
     };
+    StepperChoice choice(problem_, symbols_, member_);
     bool prepared = false;
-    while (!deadline.passed()) {
+    while (!deadline.passed() && !member_.changes_stepper) {
       const double longest = std::min(cursor.step, 2 / problem_.fastest_exponent);
       const double h = control.next_step(record, on_ladder(longest)), start = cursor.time;
       if (h == 0) break;
@@ -52,6 +54,8 @@ class ExponentialStepper {
       }
       prepared = !control.judge(error);
       if (!prepared) commit(h);
+      choice.after_exponential_step(step_work_, cursor.time - start);
+      member_.changes_stepper = !choice.is_exponential();
       if (problem_.renormalises_between(start, cursor.time)) renormalise_tangents();
       deadline.charge(n_ + 8 * static_cast<Index>(state_.size()));
     }
@@ -143,6 +147,7 @@ class ExponentialStepper {
     const Index m = problem_.tangents ? n_ : points_needed();
     if (!grid_ || grid_->points() != m) {
       grid_.emplace(member_.model, symbols_, m);
+      step_work_ = exponential_work(problem_, m);
       weights_.clear();
       const Index size = grid_->size() * (1 + problem_.tangents);
       for (Modes* modes : {&state_, &trial_}) modes->resize(size);
@@ -247,6 +252,7 @@ class ExponentialStepper {
   Modes a_, a_modes_, b_modes_;
   AlignedVector<double> b_;
   std::optional<SpectralGrid> grid_;
+  Index step_work_ = 0;  // on that grid
   std::deque<etd5::Weights> weights_;
   Modes state_, trial_, frame_;
   std::array<Modes, etd5::stages> slopes_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "amplitude/stepper_choice.hpp"
 #include "fft/fftw.hpp"
 
 namespace hydrolattice {
@@ -9,8 +10,6 @@ namespace {
 
 // Where the two propagators cost about the same, for lengths that FFTW likes and dislikes.
 constexpr Index widest_band_for_smooth_n = 24, widest_band_for_rough_n = 64;
-// Where the explicit and the exponential adaptive steppers do.
-constexpr double stiffest_explicit_rate = 400;
 
 Complex exp_minus_one(Complex z) {
   const double half_sine = std::sin(0.5 * z.imag());
@@ -89,11 +88,10 @@ double fastest_linear_rate(const Model& model, const Symbols& symbols) {
   return std::sqrt(largest);
 }
 
-bool prefers_fftw(const AmplitudeProblem& problem, const Model& model, const Symbols& symbols) {
+bool uses_fftw(const AmplitudeProblem& problem, const Symbols& symbols, const Member& member) {
   if (problem.propagator != "auto") return problem.propagator == "fftw";
-  if (problem.is_adaptive())
-    return fastest_linear_rate(model, symbols) * model.c.time_scale() > stiffest_explicit_rate;
-  return convolution_band(model, problem.stencil, problem.dt / 2) >
+  if (problem.is_adaptive()) return StepperChoice(problem, symbols, member).is_exponential();
+  return convolution_band(member.model, problem.stencil, problem.fixed_step(member) / 2) >
          (has_small_factors(problem.n()) ? widest_band_for_smooth_n : widest_band_for_rough_n);
 }
 

@@ -30,8 +30,8 @@ std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, do
 
 double fastest_linear_rate(const Model& model, const Symbols& symbols);
 
-// The problem's propagator, or one by a fixed rule; never by a timing, since the choice shows in
-// the last bits. For adaptive steps, the convolution is the bare stencil.
-bool prefers_fftw(const AmplitudeProblem& problem, const Model& model, const Symbols& symbols);
+// For the member's next step: the problem's propagator, or one by a rule; never by a timing, since
+// the choice shows in the last bits. For adaptive steps, FFTW means the exponential stepper.
+bool uses_fftw(const AmplitudeProblem& problem, const Symbols& symbols, const Member& member);
 
 }  // namespace hydrolattice

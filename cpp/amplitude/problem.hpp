@@ -27,14 +27,16 @@ struct Member {
   Model model;
   Cursor* cursor;
   Statistics* statistics;
-  double* state;   // followed by the tangent vectors, if any
-  double* growth;  // with tangents: the summed logarithm of each one's stretching
-  double* frames;  // from Schedule::first on, each a state followed by `growth`
+  double* state;                 // followed by the tangent vectors, if any
+  double* growth;                // with tangents: the summed logarithm of each one's stretching
+  double* frames;                // from Schedule::first on, each a state followed by `growth`
+  bool changes_stepper = false;  // set by a stepper that hands the run back for that reason
 };
 
 struct Stepping {
   std::string method, propagator;
   double dt, tolerance;
+  bool shortens;  // the IF-RK4 halves dt where that is not accurate
   bool statistics;
   bool renormalises;  // or else the tangent vectors are left to grow
   Index tangents, steps_per_renormalisation;
@@ -51,7 +53,7 @@ struct Stepping {
 
   template <class Visit>
   void by_name(Visit visit) {
-    visit("method", method), visit("propagator", propagator);
+    visit("method", method), visit("propagator", propagator), visit("shortens", shortens);
     visit("renormalises", renormalises), visit("dt", dt), visit("tol", tolerance),
         visit("statistics", statistics);
     visit("tangents", tangents), visit("steps_per_renormalisation", steps_per_renormalisation);
@@ -64,6 +66,9 @@ struct AmplitudeProblem : Stepping {
   Schedule schedule;
 
   bool is_adaptive() const { return method == "adaptive"; }
+  double fixed_step(const Member& member) const {
+    return std::ldexp(dt, -static_cast<int>(member.cursor->halvings));
+  }
   Index n() const { return stencil.n(); }
   Index state_size() const { return 3 * n(); }
   // The two symmetry directions come first.

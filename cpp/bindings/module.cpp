@@ -11,7 +11,9 @@ PYBIND11_MODULE(_core, module) {
   PYBIND11_NUMPY_DTYPE_EX(Model, c, "coefficients", mu, "mu");
   PYBIND11_NUMPY_DTYPE_EX(Cursor, time, "time", step, "step", error, "error", phase, "phase",
                           rk4_from, "rk4_from", frame, "frame", steps, "steps", rejected,
-                          "rejected", failure, "failure");
+                          "rejected", failure, "failure", work, "work", worst_error, "worst_error",
+                          credit, "credit", wait, "wait", halvings, "halvings", most_halvings,
+                          "most_halvings", log_scale, "log_scale");
   PYBIND11_NUMPY_DTYPE_EX(Statistics, a2_min, "a2_min", a2_max, "a2_max", db_min, "db_min", db_max,
                           "db_max", a2_integral, "a2_integral");
   PYBIND11_NUMPY_DTYPE_EX(Gaps, least, "least", t_crossing, "t_crossing");

@@ -30,9 +30,11 @@ py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
                         within(seconds, [&](Deadline& end) { advance(problem, members, end); }));
 }
 
-bool uses_fftw(const Stencil& stencil, const Input<Model>& model, const py::dict& stepping) {
-  return prefers_fftw({read_by_name<Stepping>(stepping), stencil, {}}, *model.data(),
-                      Symbols(stencil));
+bool next_step_uses_fftw(const Stencil& stencil, const Input<Model>& model,
+                         const py::dict& stepping, const Input<Cursor>& cursors) {
+  Cursor cursor = *cursors.data();
+  return uses_fftw({read_by_name<Stepping>(stepping), stencil, {}}, Symbols(stencil),
+                   {*model.data(), &cursor, nullptr, nullptr, nullptr, nullptr});
 }
 
 // Each of `states` is a state followed by tangent vectors. The result has the right-hand side of
@@ -66,7 +68,7 @@ void register_amplitude(py::module_& module) {
   module.def("advance_amplitudes", &advance_amplitudes, py::kw_only(), "stencil"_a, "models"_a,
              "stepping"_a, "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
   module.def("amplitude_rates", &amplitude_rates, "stencil"_a, "model"_a, "states"_a);
-  module.def("uses_fftw", &uses_fftw, "stencil"_a, "model"_a, "stepping"_a);
+  module.def("uses_fftw", &next_step_uses_fftw, "stencil"_a, "model"_a, "stepping"_a, "cursor"_a);
   module.def("linear_growth", &linear_growth, "stencil"_a, "model"_a);
 }
 

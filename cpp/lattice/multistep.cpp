@@ -43,6 +43,7 @@ class Multistep {
     GapWatch gaps(problem_, now_, clock_.gaps);
     double shown = 0;  // how far into the pending step the run has been written
     while (!cursor_.failure && cursor_.frame < run_.schedule.limit && !deadline.passed()) {
+      if (cursor_.is_spent(run_.schedule)) break;
       deadline.charge(vectors_ * layout_.state_size() / 2);
       const double last = run_.renormalises ? infinity : run_.schedule.t_end;
       const double corner = std::min(run_.ramp.next_corner(clock_.time), last);
@@ -125,6 +126,7 @@ class Multistep {
 
   void reject(double error) {
     ++cursor_.rejected;
+    cursor_.work += vectors_ * problem_.step_work();
     const bool is_finite = error < infinity;
     const double step = clock_.step * (is_finite ? std::clamp(ratio_for(error), 0.1, 0.9) : 0.1);
     if (step < 1e-15 * clock_.time + 1e-200) {
@@ -145,6 +147,7 @@ class Multistep {
     std::swap(now_, next_);
     cursor_.time = clock_.time = time;
     ++cursor_.steps;
+    cursor_.work += vectors_ * problem_.step_work();
   }
 
   // The error rises and falls with the oscillation, so the step follows its fading peak. It changes

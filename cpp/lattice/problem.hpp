@@ -43,6 +43,10 @@ struct LatticeProblem {
 
   Index order() const { return table ? table->order : 1; }
   Index state_size() const { return 2 * n + 2 * modes * order(); }
+  // Of one step for one vector, in the units of Cursor::work.
+  Index step_work() const {
+    return 150 + 15 * n + modes * (3 * order() + (gridding.size ? 7 : n / 5));
+  }
   std::vector<double> sites() const;
   double wavenumber(Index j) const { return 2 * pi * static_cast<double>(j) / circumference; }
 

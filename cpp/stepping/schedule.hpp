@@ -19,8 +19,9 @@ struct Schedule {
   // before the step that an irregular t_end would cut short: a longer run passes through there too.
   Index first, limit;
   bool finish;
-  bool
-      interpolates;  // regular frames, which then all lie before t_end; otherwise steps end on them
+  // The regular frames, which then all lie before t_end; otherwise steps end on them.
+  bool interpolates;
+  double most_work;  // a run pauses once its Cursor::work has reached this
 
   double time_of(Index frame) const {
     return frame == regular ? t_end : static_cast<double>(frame) * interval;
@@ -32,6 +33,7 @@ struct Schedule {
     visit("steps_per_frame", steps_per_frame), visit("whole_steps", whole_steps);
     visit("last_dt", last_dt), visit("first", first), visit("limit", limit),
         visit("finish", finish), visit("interpolates", interpolates);
+    visit("most_work", most_work);
   }
 };
 
@@ -47,6 +49,17 @@ struct Cursor {
   Index frame;     // the next frame to write
   Index steps, rejected;
   Index failure;
+  // The cost of all steps so far, by formulas that give about nanoseconds on one AVX2 core.
+  Index work;
+  double worst_error;  // of an accepted adaptive step, over the tolerance
+  double credit;       // this and `wait` belong to StepperChoice
+  Index wait;
+  Index halvings, most_halvings;  // of the IF-RK4's step: now, and at any time so far
+  double log_scale;               // A is also times exp(log_scale), lest it underflow
+
+  bool is_spent(const Schedule& schedule) const {
+    return static_cast<double>(work) >= schedule.most_work;
+  }
 };
 
 }  // namespace hydrolattice

@@ -26,6 +26,7 @@ class StepControl {
     Cursor& cursor = *cursor_;
     for (; !cursor.failure && cursor.frame < schedule_->limit; record()) {
       if (cursor.time >= schedule_->time_of(cursor.frame)) continue;
+      if (cursor.is_spent(*schedule_)) return 0;
       const Index target = schedule_->interpolates ? schedule_->regular : cursor.frame;
       const double due = schedule_->time_of(target), wanted = std::min(cursor.step, longest);
       const bool may_arrive = target != schedule_->regular || schedule_->finish;
@@ -66,6 +67,7 @@ class StepControl {
     }
     ++cursor.steps;
     cursor.time = arrival_;
+    cursor.worst_error = std::max(cursor.worst_error, error);
     if (!cut_short_) cursor.error = bounded;
     // A step that a frame cut short says little about a longer one.
     cursor.step = cut_short_ && factor > 1 ? std::max(cursor.step, step_ * factor) : step_ * factor;

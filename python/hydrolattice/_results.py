@@ -9,7 +9,7 @@ import xarray as xr
 from ._types import Attributes
 from ._version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class SimulationError(RuntimeError):

@@ -11,7 +11,7 @@ from .._system.base import Field, Parts, System
 from .._system.timeline import Timeline
 from .._types import Array, Attributes, Complexes, Floats
 
-Method = Literal["if_rk4", "adaptive"]
+Method = Literal["auto", "if_rk4", "adaptive"]
 Propagator = Literal["auto", "convolution", "fftw"]
 
 # A setting that a file lacks has this value, so a new one leaves the format alone.
@@ -19,6 +19,7 @@ _DEFAULTS = {"method": "if_rk4", "propagator": "auto", "dt": 0.01, "tol": 1e-8}
 _DEFAULTS |= {"statistics": False, "tangents": 0, "steps_per_renormalisation": 100}
 _DEFAULTS |= {"time_scale": 1.0, "idle_b": False, "interpolates": False, "probes": "if_rk4"}
 _DEFAULTS |= {"renormalise_every": 1.0, "fastest_exponent": 0.0, "renormalises": True}
+_DEFAULTS |= {"shortens": False, "frame_unit": 0.0}
 # Vectors may shrink by e^8 between renormalisations, which costs under four digits.
 _LARGEST_LOG_RATIO = 8.0
 _PROBE_TOLERANCE = 1e-6
@@ -39,8 +40,15 @@ def stepping(
     method: object, dt: object, tol: object, propagator: object, sweeps: bool = False
 ) -> Attributes:
     """Check the user's settings. A sweep takes a `dt` under either method."""
-    settings = _DEFAULTS | {"method": _checks.choice("method", method, Method)}
-    settings |= {"interpolates": True, "probes": "adaptive"}
+    is_auto = _checks.choice("method", method, Method) == "auto"
+    settings = _DEFAULTS | {"interpolates": True, "probes": "adaptive"}
+    settings["shortens"] = method == "if_rk4" and dt is None
+    if is_auto and dt is not None and tol is not None:
+        raise ValueError("give dt for fixed steps or tol for adaptive ones, not both")
+    if is_auto:
+        method = "adaptive" if dt is None else "if_rk4"
+        settings["frame_unit"] = _DEFAULTS["dt"]  # so that default frames are the IF-RK4's
+    settings["method"] = method
     settings["propagator"] = _checks.choice("propagator", propagator, Propagator)
     if dt is not None:
         if method == "adaptive" and not sweeps:
@@ -166,7 +174,8 @@ class AmplitudeSystem(System):
 
     def present(self, runs: Array) -> Floats:
         a, b = unpack(runs["state"], self.sites)
-        return pack(a * np.exp(1j * runs["cursor"]["phase"])[:, None], b)
+        factor = np.exp(runs["cursor"]["log_scale"] + 1j * runs["cursor"]["phase"])
+        return pack(a * factor[:, None], b)
 
     def envelope(self, frames: Floats) -> Floats:
         return np.abs(unpack(frames, self.sites)[0])
@@ -197,17 +206,27 @@ class AmplitudeSystem(System):
         b += np.abs(a) * ripple(self.sites)
         a *= 1 + ripple(self.sites)
 
+    def step_error(self, runs: Array) -> Floats:
+        cursor = runs["cursor"]
+        adaptive = self.stepping["tol"] * cursor["worst_error"]
+        return np.array(cursor["error"] if self.fixed_step else adaptive)
+
     def remedy(self) -> str:
-        if dt := self.fixed_step:
+        if (dt := self.fixed_step) and not self.stepping["shortens"]:
             return (
-                f"use a step smaller than dt = {dt:g}, or method='adaptive'. "
+                f"use a step smaller than dt = {dt:g}, or leave dt out. "
                 "If that fails at the same time, the solution itself blows up"
             )
         return "the solution blows up there; check the signs of sigma2, d1 and d2"
 
     def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:
+        cursor = runs["cursor"]
+        if self.stepping["shortens"]:
+            result.attrs["dt_min"] = self.stepping["dt"] / 2 ** int(cursor["most_halvings"].max())
+        elif not self.fixed_step:  # the mean step
+            result.attrs["dt"] = float(cursor["time"].sum() / max(cursor["steps"].sum(), 1))
         if not is_ensemble:
-            uses_fftw = core.uses_fftw(self.stencil, self.models, self.stepping)
+            uses_fftw = core.uses_fftw(self.stencil, self.models, self.stepping, cursor.copy())
             result.attrs["propagator"] = "fftw" if uses_fftw else "convolution"
         if length := result.attrs.get("length"):
             result.coords["x"] = "droplet", length / self.sites * np.arange(self.sites)

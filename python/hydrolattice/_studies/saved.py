@@ -13,6 +13,11 @@ from .._jobs.job import Job, leaves
 from .._lattice import dynamics as _lattice  # noqa: F401
 from .._types import Array
 
+_SINCE_FORMAT_3 = tuple(
+    f"cursor.{name}"
+    for name in ("work", "worst_error", "credit", "wait", "halvings", "most_halvings", "log_scale")
+)
+
 
 def read_job(path: Path) -> tuple[Job, Array, str | None]:
     """The job, its state and, unless the file is finished, the token of its raw files."""
@@ -25,7 +30,8 @@ def read_job(path: Path) -> tuple[Job, Array, str | None]:
         job = Job.studies[record["study"]](record)
         state = job.initial_state()
         for name, leaf in leaves(state):
-            if name in arrays or not is_old:  # what format 1 did not keep starts afresh
+            # What an earlier format did not keep starts afresh.
+            if name in arrays or not (is_old or name.endswith(_SINCE_FORMAT_3)):
                 leaf[...] = arrays[name].reshape(leaf.shape)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         cause = f"{type(error).__name__}: {error}"

@@ -34,7 +34,8 @@ def simulation(
 ) -> "Simulation":
     """Check the user's times, and make the job. One that goes to a file can be extended."""
     system = System.of(setup["system"])
-    times = plan(t_end, save_every, system.fixed_step, last_only=keep != "frames")
+    unit = system.stepping.get("frame_unit", 0) * min(system.time_scale, 1)
+    times = plan(t_end, save_every, system.fixed_step, last_only=keep != "frames", frame_unit=unit)
     setup["system"]["stepping"].update(system.suited_to(times.interval))
     setup["attributes"].update(keep=keep, instruction_set=instruction_set())
     record = {"study": "simulation", "setup": setup, "keep": keep, "extendable": out is not None}
@@ -186,7 +187,8 @@ class Simulation(Job, study="simulation"):
         codes = np.where(unfinished, STATUSES.index("unfinished"), cursor["failure"])
         if (error := self.system.step_error(runs)) is not None:
             counts["step_error"] = error
-            codes[(codes == 0) & (error > USELESS_STEP_ERROR)] = STATUSES.index("inaccurate")
+            is_useless = (codes == 0) & (error > USELESS_STEP_ERROR) & bool(self.system.fixed_step)
+            codes[is_useless] = STATUSES.index("inaccurate")
         if self.runs is None:
             kept = int(cursor["frame"][0] + state["closed"][0])
             if state["closed"][0]:

@@ -143,7 +143,7 @@ class Sweep(Job, study="sweep"):
         )
 
     def concern(self, result: xr.Dataset) -> str | None:
-        if "step_error" not in result:
+        if "step_error" not in result or not self.system.fixed_step:
             return None
         errors = np.nan_to_num(result["step_error"].values.reshape(-1, len(self.values))).max(0)
         where = f" at {self.control} = {self.values[errors.argmax()]:.4g}"
@@ -273,5 +273,5 @@ def sweep(
         "absent": list(absent),
     }
     record |= {"control": control, "values": values.ravel(), "is_paced": protocol.is_paced}
-    record["without"] = [] if system.fixed_step else ["step_error"]
+    record["without"] = [] if system.name == "amplitudes" else ["step_error"]
     return Sweep(record | shared | {"rounds": rounds, "window_frames": protocol.window_frames})  # type: ignore[arg-type]

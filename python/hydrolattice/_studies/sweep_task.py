@@ -255,7 +255,8 @@ class SweepTask:
         regime = (motion != "unstable" and ring["own_regime"]) or self.protocol.regimes.index(name)
         names = {"motion": regimes.MOTIONS.index(motion), "shape": ring["shape"], "regime": regime}
         status = "no exponent" if np.isnan(exponent) else "ok"
-        if (self.protocol.system.step_error(ring["run"]) or 0) > USELESS_STEP_ERROR:
+        system = self.protocol.system
+        if system.fixed_step and (system.step_error(ring["run"]) or 0) > USELESS_STEP_ERROR:
             status = "inaccurate"
         names["status"] = STATUSES.index(status)
         self._record(ring, row, writes, exponent=exponent, exponent_error=error, **names)

@@ -202,8 +202,8 @@ class System(ABC):
         return []
 
     def step_error(self, runs: Array) -> Floats | None:
-        """The worst relative error of one step, if the steps do not adapt."""
-        return runs["cursor"]["error"].copy() if self.fixed_step else None
+        """The worst relative error of one step, if the stepper keeps it."""
+        return None
 
     @property
     def n(self) -> int:
@@ -246,9 +246,15 @@ class System(ABC):
         return runs
 
     def advance(
-        self, runs: Array, timeline: Timeline, seconds: float, *, finish: bool = True
+        self,
+        runs: Array,
+        timeline: Timeline,
+        seconds: float,
+        *,
+        finish: bool = True,
+        most_work: float = np.inf,
     ) -> tuple[Floats, int, bool]:
-        """Step `runs` in place for a slice of time.
+        """Step `runs` in place for a slice of time. One pauses when its cursor has `most_work`.
 
         Returns a buffer of frames, the number of its first, and whether the runs can go no further.
         """
@@ -258,6 +264,7 @@ class System(ABC):
         room = max(_BUFFER_BYTES, 2 * runs.nbytes) // (8 * len(runs) * self.frame_size)
         limit = min(first + max(1, room), timeline.frames)
         schedule = vars(timeline) | {"first": first, "limit": limit, "finish": finish}
+        schedule["most_work"] = most_work
         frames, arrived = self._advance(
             schedule=schedule, runs=runs, isa=instruction_set(), seconds=seconds
         )
@@ -290,7 +297,7 @@ def too_coarse(error: float, dt: float, where: str = "") -> str | None:
     advice = f"{dt * (1e-6 / error) ** 0.2:.1g}" if error < 0.01 else "far less"
     return (
         f"dt = {dt:g} is too long{where}: one step makes a relative error of {error:.1g}. "
-        f"Use method='adaptive', or a dt of {advice}"
+        f"Leave dt out, or use a dt of {advice}"
     )
 
 

@@ -64,9 +64,17 @@ def timeline(t_end: float, interval: float, dt: float | None, *, keeps_start: bo
 
 
 def plan(
-    t_end: object, save_every: object, dt: float | None = None, *, last_only: bool = False
+    t_end: object,
+    save_every: object,
+    dt: float | None = None,
+    *,
+    last_only: bool = False,
+    frame_unit: float = 0.0,
 ) -> Timeline:
-    """Check the user's times. `dt` is the fixed step, or None if the steps adapt."""
+    """Check the user's times. `dt` is the fixed step, or None if the steps adapt.
+
+    By default the frames are a multiple of `dt` apart, or else of `frame_unit`.
+    """
     end = _checks.positive("t_end", t_end)
     if last_only:
         if save_every is not None:
@@ -76,8 +84,8 @@ def plan(
         _limits.require_at_most("steps", end / dt, _limits.STEPS, "raise dt, or run for less time")
     if save_every is None:
         interval = end / _DEFAULT_FRAMES
-        if dt is not None:
-            interval = max(1, round(interval / dt)) * dt
+        if unit := dt or frame_unit:
+            interval = max(1, round(interval / unit)) * unit
         return timeline(end, interval, dt, keeps_start=True)
 
     interval = _checks.positive("save_every", save_every)
