@@ -32,6 +32,7 @@ EXPERIMENT = hl.Experiment(
     wave_amplitude=1.2e-6,
 )
 BRIEF = {"t_settle": 5, "t_measure": 10, "save_every": 1}
+FIXED = {"method": "if_rk4"}  # the default until format 3
 
 
 def family(width):
@@ -40,8 +41,8 @@ def family(width):
 
 # Each job, and the slices of no length after which its checkpoint is taken.
 JOBS = {
-    "if_rk4": (lambda **k: EQUATIONS.simulate(1, 30.005, save_every=5, **k), 2),
-    "statistics": (lambda **k: EQUATIONS.simulate([1, 2], 20, keep="statistics", **k), 2),
+    "if_rk4": (lambda **k: EQUATIONS.simulate(1, 30.005, save_every=5, **FIXED, **k), 2),
+    "statistics": (lambda **k: EQUATIONS.simulate([1, 2], 20, keep="statistics", **FIXED, **k), 2),
     "adaptive": (
         lambda **k: EQUATIONS.simulate([1, 2], 200.5, method="adaptive", save_every=50, **k),
         1,
@@ -60,9 +61,9 @@ JOBS = {
     ),
     "lattices": (lambda **k: RING.simulate([1.5, 1.4], 30, save_every=5, summation="fft", **k), 1),
     "exponents": (lambda **k: EQUATIONS.lyapunov([1, 2], 3, 20, dt=0.05, **k), 1),
-    "measuring": (lambda **k: EQUATIONS.sweep([1, 0.8], **BRIEF, **k), 2),
+    "measuring": (lambda **k: EQUATIONS.sweep([1, 0.8], **BRIEF, **FIXED, **k), 2),
     "probing": (lambda **k: EQUATIONS.sweep([1, 0.8], method="adaptive", **BRIEF, **k), 5),
-    "states": (lambda **k: hl.sweep([RING, OTHER, RING], [1, 0.8], **BRIEF, **k), 9),
+    "states": (lambda **k: hl.sweep([RING, OTHER, RING], [1, 0.8], **BRIEF, **FIXED, **k), 9),
     "map": (lambda **k: hl.scan(20_000, [1.6, 1.8, 2.1, 2.6], [1.2, 2.6], **k), 1),
     "exact": (lambda **k: hl.scan(9, [1.6, 2.1], 1.2, exact=True, **k), 1),
     "family": (lambda **k: hl.scan(9, [1.5, 1.6], kernel=family, parameters={"width": 3}, **k), 1),
@@ -89,7 +90,9 @@ RESULTS = {
     "mode_eigenvalues": lambda: EQUATIONS.eigenvalues(1),
     "mode_thresholds": lambda: EQUATIONS.mode_thresholds(),
     "si": lambda: EXPERIMENT.simulate(0.12, 1, save_every=0.5),
-    "sets": lambda: hl.simulate([EQUATIONS, hl.AmplitudeEquations(9, sigma1=1, sigma2=1)], 1, 0.02),
+    "sets": lambda: hl.simulate(
+        [EQUATIONS, hl.AmplitudeEquations(9, sigma1=1, sigma2=1)], 1, 0.02, **FIXED
+    ),
 }
 COMMANDS = (
     "onset --n 20 --spacing 1.6 --decay 1.6 --exact",

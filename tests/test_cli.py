@@ -49,10 +49,8 @@ def test_default_names_never_overwrite(run):
 
 
 def test_simulate_resume_plot_and_export(run):
-    assert (
-        run("simulate --n 41 --t-end 10 --save-every 1 --out a.nc --figure a.svg --json")["steps"]
-        == 1000
-    )
+    first = "simulate --n 41 --t-end 10 --dt 0.01 --save-every 1 --out a.nc --figure a.svg --json"
+    assert run(first)["steps"] == 1000
     assert run("resume a.nc --t-end 30 --no-figure --json")["frames"] == 31
     assert hl.load("a.nc")["B"][-1, 0] == pytest.approx(3.1142229529)
     run("plot a.nc --out a.pdf")

@@ -26,7 +26,7 @@ RING = hl.Ring(8, 1.6, hl.BesselKernel(1.2))
 def test_a_run_ends_exactly_by_one_shorter_step(even):
     run = even.simulate(0.65, 1.005, dt=0.01)
     assert (run["time"][-1], run.steps) == (1.005, 101)
-    last = even.simulate(0.65, 0.005, dt=0.005, initial=even.simulate(0.65, 1))
+    last = even.simulate(0.65, 0.005, dt=0.005, initial=even.simulate(0.65, 1, dt=0.01))
     assert np.allclose(run["A"][-1], last["A"][-1], 0, 1e-15)
     assert list(even.simulate(0.65, 0.004)["time"]) == [0, 0.004]
     assert list(even.simulate(0.65, 1.005, save_every=1.005)["time"]) == [0, 1.005]
@@ -43,8 +43,8 @@ def test_frame_times_do_not_drift(method):
 
 def test_frames_off_the_steps_are_refused_or_honoured(even):
     with pytest.raises(ValueError, match=r"save_every = 0\.025 is no multiple of dt = 0\.01"):
-        even.simulate(0.65, 1, save_every=0.025)
-    assert even.simulate(0.65, 1, save_every=0.025, method="adaptive")["time"][1] == 0.025
+        even.simulate(0.65, 1, save_every=0.025, method="if_rk4")
+    assert even.simulate(0.65, 1, save_every=0.025)["time"][1] == 0.025
     assert 900 < even.simulate(0.65, 123.456).sizes["time"] < 1100
 
 
@@ -106,7 +106,8 @@ def test_what_is_not_finite_is_refused_by_name(even, bad):
         (lambda e: e.simulate(1, 1, initial=np.ones(39)), "each of the 40 droplets"),
         (lambda e: e.simulate(1, 1, initial=(1, 1j * np.ones(40))), "initial B must be real"),
         (lambda e: e.simulate(1, 1, method="euler"), "method must be one of"),
-        (lambda e: e.simulate(1, 1, tol=1e-6), "tol needs method='adaptive'"),
+        (lambda e: e.simulate(1, 1, method="if_rk4", tol=1e-6), "tol needs method='adaptive'"),
+        (lambda e: e.simulate(1, 1, dt=0.1, tol=1e-6), "dt for fixed steps or tol"),
         (
             lambda e: e.simulate(1, 1, thread=2),
             r"AmplitudeEquations.simulate\(\).*argument 'thread'",

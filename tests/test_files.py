@@ -46,10 +46,7 @@ def test_every_result_is_saved_loaded_drawn_and_exported(name, tmp_path):
     from matplotlib.figure import Figure
 
     result = RESULTS[name]()
-    assert (result.attrs["format_version"], result.attrs["hydrolattice_version"]) == (
-        2,
-        hl.__version__,
-    )
+    assert (result.format_version, result.hydrolattice_version) == (3, hl.__version__)
     hl.save(result, "result.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
     loaded = hl.load("result.nc")
@@ -148,8 +145,8 @@ def test_truncated_foreign_and_newer_files_are_named_so(open_file, tmp_path):
     with pytest.raises(ValueError, match="not a hydrolattice result"):
         open_file(other)
     with h5py.File("run.nc", "a") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(ValueError, match=r"format version 3, from a newer hydrolattice"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(ValueError, match=r"format version 4, from a newer hydrolattice"):
         open_file("run.nc")
     with pytest.raises(FileNotFoundError, match="no file"):
         open_file("absent.nc")
@@ -189,15 +186,19 @@ def test_a_checkpoint_can_name_only_our_classes():
 
 
 FIXTURES = {
-    "amplitudes": lambda t_end=2.005, **k: EQUATIONS.simulate([1, 2], t_end, save_every=0.5, **k),
+    "amplitudes": lambda t_end=2.005, **k: EQUATIONS.simulate(
+        [1, 2], t_end, dt=0.01, save_every=0.5, **k
+    ),
     "adaptive": lambda t_end=2.2, **k: EQUATIONS.simulate(
         1, t_end, method="adaptive", save_every=0.5, **k
     ),
     "lattice": lambda t_end=2.2, **k: RING.simulate(
         1.5, t_end, save_every=0.5, summation="fft", **k
     ),
-    "lyapunov": lambda **k: EQUATIONS.lyapunov(1, 1, 0.5, **k),
-    "sweep": lambda **k: EQUATIONS.sweep([1, 0.8], t_settle=1, t_measure=5, save_every=0.5, **k),
+    "lyapunov": lambda **k: EQUATIONS.lyapunov(1, 1, 0.5, dt=0.01, **k),
+    "sweep": lambda **k: EQUATIONS.sweep(
+        [1, 0.8], t_settle=1, t_measure=5, save_every=0.5, dt=0.01, **k
+    ),
     "scan": lambda **k: hl.scan(9, [1.6, 1.8, 2.1], [1, 2], **k),
 }
 

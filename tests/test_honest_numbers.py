@@ -131,13 +131,14 @@ def test_a_sweep_without_an_exponent_says_so():
 def test_a_fixed_step_that_is_too_long_is_told_with_its_error(propagator, isa):
     fast = hl.AmplitudeEquations(8, sigma1=1e9, sigma2=1e9)
     with pytest.warns(UserWarning, match=r"dt = 0\.01 is too long.*relative error of"):
-        assert fast.simulate(1, 5e-9, initial=0.5, propagator=propagator).status == "inaccurate"
+        run = fast.simulate(1, 5e-9, dt=0.01, initial=0.5, propagator=propagator)
+    assert run.status == "inaccurate"
     run = fast.simulate(1, 5e-9, initial=0.5, method="adaptive", propagator=propagator)
     assert abs(run["A"][-1, 0]) == pytest.approx(0.99993, abs=1e-5)
 
     spinning = hl.AmplitudeEquations(8, sigma2=30j)
     with pytest.warns(UserWarning, match="too long for run 2"):
-        runs = spinning.simulate(1, 0.01, initial=np.outer([0.3, 1, 1.2, 0.5], np.ones(8)))
+        runs = spinning.simulate(1, 0.01, dt=0.01, initial=np.outer([0.3, 1, 1.2, 0.5], np.ones(8)))
     made = abs(
         runs["A"][:, 1, 0] / runs["A"][:, 0, 0] - np.exp(-0.3j * abs(runs["A"][:, 0, 0]) ** 2)
     )
@@ -147,9 +148,9 @@ def test_a_fixed_step_that_is_too_long_is_told_with_its_error(propagator, isa):
 def test_a_step_that_becomes_too_long_is_told_in_every_study():
     growing = hl.AmplitudeEquations(4, sigma1=0.5, sigma2=0.5 + 40j)
     for study in (
-        lambda: growing.simulate(1, 30, initial=1e-3, keep="last"),
-        lambda: growing.lyapunov(1, 1, 30, initial=1e-3),
-        lambda: growing.sweep([1], initial=1e-3, t_settle=30, t_measure=5),
+        lambda: growing.simulate(1, 30, dt=0.01, initial=1e-3, keep="last"),
+        lambda: growing.lyapunov(1, 1, 30, dt=0.01, initial=1e-3),
+        lambda: growing.sweep([1], dt=0.01, initial=1e-3, t_settle=30, t_measure=5),
     ):
         with pytest.warns(UserWarning, match="is too long"):
             study()
@@ -278,9 +279,9 @@ def test_advice_names_only_what_the_call_takes(capsys):
         RING.compare(3, 1e4, save_every=1e-4 * 1.01)
     with pytest.raises(SystemExit, match="1"), warnings.catch_warnings():
         main(["simulate", "--dt", "1", "--save-every", "50"])
-    assert "smaller than dt = 1, or --method adaptive" in capsys.readouterr().err
+    assert "smaller than dt = 1, or leave dt out" in capsys.readouterr().err
     with pytest.raises(SystemExit, match="1"):
-        main(["simulate", "--save-every", "0.025"])
+        main(["simulate", "--dt", "0.01", "--save-every", "0.025"])
     assert "use --save-every = 0.02" in capsys.readouterr().err
 
 

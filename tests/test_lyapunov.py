@@ -33,10 +33,10 @@ def test_in_chaos_the_sum_is_the_mean_trace_of_the_jacobian():
         gamma3=0.3,
         c_g=0.1,
     )
-    result = equations.lyapunov(1, None, 1000, t_transient=200)
+    result = equations.lyapunov(1, None, 1000, t_transient=200, dt=0.01)
     exponents, error = result["exponents"].values, result["error"].values
     assert exponents[0] > 5 * error[0] > 0
-    run = equations.simulate(1, 1000, save_every=0.01)
+    run = equations.simulate(1, 1000, save_every=0.01, dt=0.01)
     assert np.array_equal(run["A"][-1], result["A"])
     square = (abs(run["A"].sel(time=slice(200, None))) ** 2).sum("droplet").mean()
     linear = np.diag(Dense(equations, 1).linear).real
@@ -46,20 +46,20 @@ def test_in_chaos_the_sum_is_the_mean_trace_of_the_jacobian():
     assert sorted(result["symmetry"].values[neutral]) == ["phase", "shift", "time"]
     assert np.abs(exponents[neutral]).max() < 0.01
     assert 4 < result["kaplan_yorke"] < 36
-    leading = equations.lyapunov(1, 2, 1000, t_transient=200, seed=7)
+    leading = equations.lyapunov(1, 2, 1000, t_transient=200, dt=0.01, seed=7)
     assert leading["exponents"].values == pytest.approx(exponents[:2], abs=1e-4)
     assert np.isnan(leading["kaplan_yorke"])
 
 
 def test_the_exponents_of_a_large_ring_come_through_fftw():
     equations = hl.Ring(512).amplitude_equations()
-    result = equations.lyapunov(1.6, 3, 80, t_transient=50, initial=(equations.rho, 0))
+    result = equations.lyapunov(1.6, 3, 80, t_transient=50, dt=0.01, initial=(equations.rho, 0))
     assert result.propagator == "fftw"
     assert result["exponents"].values[2:] == pytest.approx(
         equations.eigenvalues(1.6).values[1, 0].real, abs=2e-3
     )
     with pytest.raises(ValueError, match="too fast for dt"):
-        equations.lyapunov(1.6, None)
+        equations.lyapunov(1.6, None, dt=0.01)
 
 
 def test_kaplan_yorke():
@@ -67,15 +67,15 @@ def test_kaplan_yorke():
     assert kaplan_yorke(np.array([-1.0, -2]), complete=True) == 0
 
 
-@pytest.mark.parametrize(
-    ("n", "mu"), [(7, 1.2), (24, 1.2), (24, 12)], ids=["lanes", "arcs", "stiff"]
-)
-def test_tangent_vectors_follow_the_adaptive_steppers(n, mu, isa):
-    equations = random_equations(np.random.default_rng(3), n)
+@pytest.mark.parametrize("n", [7, 24, 256], ids=["lanes", "arcs", "stiff"])
+def test_tangent_vectors_follow_the_adaptive_steppers(n, isa):
+    equations, mu = random_equations(np.random.default_rng(3), n), 1.2
+    if is_stiff := n > 100:
+        equations, mu = hl.Ring(n).amplitude_equations(), 1.6
     result = equations.lyapunov(
-        mu, 5, 200, t_transient=60, method="adaptive", initial=(equations.rho, 0)
+        mu, 5, 120 if is_stiff else 200, t_transient=60, initial=(equations.rho, 0)
     )
-    assert result.propagator == ("fftw" if mu > 10 else "convolution")
+    assert result.propagator == ("fftw" if is_stiff else "convolution")
     rates = np.linalg.eigvals(mode_matrices(equations, mu)).real
     expected = np.sort(np.concatenate([rates, rates[1 : (n + 1) // 2]], axis=None))[::-1]
     assert result["exponents"].values == pytest.approx(expected[:5], abs=0.01, rel=2e-3)

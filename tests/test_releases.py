@@ -44,7 +44,7 @@ def assert_holds(found, earlier, tolerance=1e-9):
         assert (found[name].dims, name in found.coords) == (before.dims, name in earlier.coords)
         pairs.append((name, before.values, found[name].values))
     for name, before, now in pairs:
-        if name in NOT_RESULTS:
+        if name in NOT_RESULTS or (name, found.attrs.get("method")) == ("dt", "adaptive"):
             continue
         if np.asarray(before).dtype.kind in "fc":
             allowed = max(tolerance, RUNNING_MEANS.get(name, 0))
@@ -67,7 +67,8 @@ def test_every_name_and_argument_is_still_there(folder):
         defaults = {each[0]: each[2] for each in now}
         for argument, kind, default in before:
             if kind == "KEYWORD_ONLY":
-                assert defaults[argument] == default, (name, argument)
+                allowed = (default, "'auto'") if argument == "method" else (default,)
+                assert defaults[argument] in allowed, (name, argument)
         required = {each[0] for each in now if each[2] is None and "VAR" not in each[1]}
         assert required <= {each[0] for each in before if each[2] is None}, name
 
@@ -101,7 +102,8 @@ def test_arguments_that_were_passed_through_are_still_taken():
 def test_every_flag_is_still_there_with_its_default(folder):
     present = releases.flags()
     for command, before in PROMISES[folder]["flags"].items():
-        assert {flag: present[command].get(flag) for flag in before} == before
+        now = {flag: present[command].get(flag) for flag in before}
+        assert now == before | ({"--method": "auto"} if "--method" in before else {})
 
 
 @pytest.mark.parametrize("command", releases.COMMANDS)
@@ -118,9 +120,24 @@ def test_commands_print_what_they_did(command):
         elif name not in ("steps", "modes"):  # counts of work, which tol sets
             assert now == before, name
 
-    printed = releases.printed(command)
+    has_method = command.startswith(("simulate", "sweep"))
+    printed = releases.printed(command + " --method if_rk4" * has_method)
     for promises in PROMISES.values():
         compare(printed, promises["printed"][command], command)
+        assert set(promises["printed"][command]) <= set(releases.printed(command))
+
+
+@every_file("finished", ["if_rk4", "statistics", "measuring", "states", "sets"])
+def test_adaptive_steps_give_all_that_the_earlier_default_gave(folder, name, monkeypatch):
+    monkeypatch.setitem(releases.FIXED, "method", "auto")
+    found = (releases.RESULTS.get(name) or releases.JOBS[name][0])()
+    earlier = hl.load(folder / "finished" / f"{name}.nc")
+    assert found.method == "adaptive"
+    assert set(earlier.attrs) <= set(found.attrs)
+    assert set(earlier.variables) <= set(found.variables)
+    xr.testing.assert_allclose(
+        found["A"].reset_coords(drop=True), earlier["A"].reset_coords(drop=True), atol=1e-6
+    )
 
 
 @every_file("finished")

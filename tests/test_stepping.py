@@ -51,7 +51,8 @@ def test_the_propagators_agree_when_the_band_is_wide(n, mu, isa):
     rng = np.random.default_rng(n)
     equations, start = random_equations(rng, n), 0.01 * random_state(rng, n)[0]
     runs = [
-        equations.simulate(mu, 0.1, initial=start, propagator=p) for p in ("fftw", "convolution")
+        equations.simulate(mu, 0.1, dt=0.01, initial=start, propagator=p)
+        for p in ("fftw", "convolution")
     ]
     assert distance(runs[0], end(runs[1])) < 1e-15
 
@@ -60,7 +61,7 @@ def test_the_propagator_follows_a_fixed_rule():
     def chosen(n, **options):
         return hl.Ring(n).amplitude_equations().simulate(0.65, 0.01, **options).propagator
 
-    assert [chosen(n) for n in (40, 41, 4096)] == ["convolution", "convolution", "fftw"]
+    assert [chosen(n, dt=0.01) for n in (40, 41, 4096)] == ["convolution", "convolution", "fftw"]
     assert [chosen(n, method="adaptive") for n in (40, 1024)] == ["convolution", "fftw"]
 
 
@@ -152,7 +153,7 @@ def test_a_coarse_grid_does_not_hide_a_short_wave_that_grows():
 
 
 def test_statistics_see_every_step(odd, isa):
-    frames = odd.simulate(0.5, 20, save_every=0.01)
+    frames = odd.simulate(0.5, 20, dt=0.01, save_every=0.01)
     modulus, db = abs(frames["A"]), frames["B"] - frames["B"].mean("droplet")
     expected = [
         modulus.min(),
@@ -162,7 +163,7 @@ def test_statistics_see_every_step(odd, isa):
         db.max(),
     ]
     names = ("a_min", "a_max", "a_rms", "db_min", "db_max")
-    for options, tolerance in [({}, 1e-12)] + [
+    for options, tolerance in [({"dt": 0.01}, 1e-12)] + [
         ({"method": "adaptive", "propagator": each}, 5e-6) for each in ("convolution", "fftw")
     ]:
         run = odd.simulate(0.5, 20, keep="statistics", **options)

@@ -52,9 +52,9 @@ def test_a_soliton_well_past_its_hopf_point_is_chaotic(even, method):
 
 
 def test_each_step_starts_from_the_last_and_bounds_come_from_every_step(odd):
-    result, run = odd.sweep([0.7, 0.5, 0.6], t_window=5, save_every=1, **QUICK), None
+    result, run = odd.sweep([0.7, 0.5, 0.6], t_window=5, save_every=1, dt=0.01, **QUICK), None
     for step in (result.isel(mu=k) for k in range(3)):
-        run = odd.simulate(step["mu"], 30, initial=run, save_every=0.01)
+        run = odd.simulate(step["mu"], 30, initial=run, dt=0.01, save_every=0.01)
         measured = run.isel(time=slice(1000, None))
         modulus, db = abs(measured["A"]), measured["B"] - measured["B"].mean("droplet")
         assert np.array_equal(step["A"], run["A"][-1])

@@ -40,7 +40,7 @@ def simulate(
     dt: float | None = None,
     initial: Initial = None,
     save_every: float | None = None,
-    method: Method = "if_rk4",
+    method: Method = "auto",
     tol: float | None = None,
     propagator: Propagator = "auto",
     keep: Keep = "frames",
@@ -57,12 +57,13 @@ def simulate(
         equations: They must share `n` and `neighbors`.
         mu: One value of μ, or one for each set.
         t_end: The length of the run, in the slow time T.
-        dt: The step of the IF-RK4, in slow time; 0.01 by default.
+        dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
+            wherever that is not accurate.
         initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an earlier
             result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B = 0.01 sin nα.
         save_every: The slow time between frames; by default about a thousand are kept.
-        method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive", which
-            is far faster at equal error; "if_rk4" by default.
+        method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
+            appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
         tol: The error that an adaptive step may make; 1e-8 by default.
         propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
             default.
@@ -99,7 +100,7 @@ def sweep(
     t_measure: float | None = None,
     t_window: float = 0.0,
     save_every: float | None = None,
-    method: Method = "if_rk4",
+    method: Method = "auto",
     dt: float | None = None,
     tol: float | None = None,
     propagator: Propagator = "auto",
@@ -133,9 +134,10 @@ def sweep(
         t_window: How much time at the end of each step is kept as an envelope over (time, droplet);
             0 by default.
         save_every: The slow time between the frames from which a state is named; 0.5 by default.
-        method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive", which
-            is far faster at equal error; "if_rk4" by default.
-        dt: The step of the IF-RK4, in slow time; 0.01 by default.
+        method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
+            appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
+        dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
+            wherever that is not accurate.
         tol: The error that an adaptive step may make; 1e-8 by default.
         propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
             default.
@@ -153,7 +155,7 @@ def sweep(
     """
     times = study.Times(t_settle, t_measure, t_window, save_every)
     if _checks.choice("model", model, ("amplitudes", "lattice")) == "lattice":
-        if (dt, method, propagator, neighbors) != (None, "if_rk4", "auto", 1):
+        if (dt, propagator, neighbors) != (None, "auto", 1) or method not in ("auto", "if_rk4"):
             raise ValueError(
                 "dt, method, propagator and neighbors belong to the amplitude equations"
             )

@@ -228,7 +228,7 @@ class AmplitudeEquations:
         dt: float | None = None,
         initial: Initial = None,
         save_every: float | None = None,
-        method: Method = "if_rk4",
+        method: Method = "auto",
         tol: float | None = None,
         propagator: Propagator = "auto",
         keep: Keep = "frames",
@@ -245,13 +245,14 @@ class AmplitudeEquations:
             mu: The control parameter. An array makes an ensemble, with the dimension `run`.
                 Equations with a `length` take none.
             t_end: The length of the run, in the slow time T.
-            dt: The step of the IF-RK4, in slow time; 0.01 by default.
+            dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
+                wherever that is not accurate.
             initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
                 earlier result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B =
                 0.01 sin nα.
             save_every: The slow time between frames; by default about a thousand are kept.
-            method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive",
-                which is far faster at equal error; "if_rk4" by default.
+            method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
+                appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
             tol: The error that an adaptive step may make; 1e-8 by default.
             propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto"
                 by default.
@@ -274,7 +275,7 @@ class AmplitudeEquations:
 
         Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
-            >>> run = eqs.simulate(0.65, 1000, method="adaptive")
+            >>> run = eqs.simulate(0.65, 1000)
             >>> round(float(abs(run["A"][-1]).max()), 2)  # a bright soliton
             0.99
         """
@@ -291,7 +292,7 @@ class AmplitudeEquations:
         t_measure: float | None = None,
         t_window: float = 400.0,
         save_every: float | None = None,
-        method: Method = "if_rk4",
+        method: Method = "auto",
         dt: float | None = None,
         tol: float | None = None,
         propagator: Propagator = "auto",
@@ -318,9 +319,10 @@ class AmplitudeEquations:
                 by default.
             save_every: The slow time between the frames from which a state is named; 0.5 by
                 default.
-            method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive",
-                which is far faster at equal error; "if_rk4" by default.
-            dt: The step of the IF-RK4, in slow time; 0.01 by default.
+            method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
+                appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
+            dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
+                wherever that is not accurate.
             tol: The error that an adaptive step may make; 1e-8 by default.
             propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto"
                 by default.
@@ -340,7 +342,7 @@ class AmplitudeEquations:
 
         Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
-            >>> eqs.sweep([0.82, 0.65], method="adaptive")["regime"].values.tolist()
+            >>> eqs.sweep([0.82, 0.65])["regime"].values.tolist()
             ['steady modulated', 'steady bright']
         """
         model, settings = self._model, stepping(method, dt, tol, propagator, sweeps=True)
@@ -358,7 +360,7 @@ class AmplitudeEquations:
         t_end: float = 2000.0,
         *,
         t_transient: float | None = None,
-        method: Method = "if_rk4",
+        method: Method = "auto",
         dt: float | None = None,
         tol: float | None = None,
         initial: Initial = None,
@@ -381,9 +383,10 @@ class AmplitudeEquations:
             t_end: The length of the run, in the slow time T; 2000 by default.
             t_transient: The time at the start that is left out of the averages; a quarter of
                 `t_end` by default.
-            method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive",
-                which is far faster at equal error; "if_rk4" by default.
-            dt: The step of the IF-RK4, in slow time; 0.01 by default.
+            method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
+                appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
+            dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
+                wherever that is not accurate.
             tol: The error that an adaptive step may make; 1e-8 by default.
             initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
                 earlier result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B =
@@ -404,7 +407,7 @@ class AmplitudeEquations:
 
         Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
-            >>> found = eqs.lyapunov(1.0, count=3, t_end=500, method="adaptive")
+            >>> found = eqs.lyapunov(1.0, count=3, t_end=500)
             >>> sorted(found["symmetry"].values.tolist())
             ['none', 'phase', 'shift']
         """
@@ -431,7 +434,7 @@ class AmplitudeEquations:
 
         Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
-            >>> breather = eqs.find(eqs.simulate(0.79, 3000, method="adaptive"))
+            >>> breather = eqs.find(eqs.simulate(0.79, 3000))
             >>> breather.kind, round(breather.period, 4), breather.stable
             ('periodic', 72.9591, True)
         """

@@ -22,12 +22,8 @@ def _own_settings(
         if level.nu is not None or level.memory is not None:
             raise ValueError("--nu and --memory need --model lattice")
         return dict(vars(stepping))
-    if (stepping.method, stepping.dt, stepping.propagator, neighbors) != (
-        "if_rk4",
-        None,
-        "auto",
-        1,
-    ):
+    is_plain = (stepping.dt, stepping.propagator, neighbors) == (None, "auto", 1)
+    if not is_plain or stepping.method not in ("auto", "if_rk4"):
         raise ValueError(
             "--method, --dt, --propagator and --neighbors belong to --model amplitudes"
         )

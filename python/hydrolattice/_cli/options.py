@@ -82,8 +82,8 @@ class Run:
 
 @dataclass
 class Stepping(Run):
-    method: Annotated[str, stepping(help="if_rk4 or adaptive.")] = "if_rk4"
-    dt: Annotated[float | None, stepping("--dt", help="IF-RK4's step.", show_default="0.01")] = None
+    method: Annotated[str, stepping(help="if_rk4, adaptive, or auto: if_rk4 with --dt.")] = "auto"
+    dt: Annotated[float | None, stepping("--dt", help="A fixed step, for the IF-RK4.")] = None
     tol: Tolerance = None
     propagator: Annotated[str, stepping(help="auto, convolution or fftw.")] = "auto"
 

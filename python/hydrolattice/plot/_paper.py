@@ -145,7 +145,8 @@ def paper_sweep(
         save_every: The slow time between the frames from which a state is named; 0.5 by default.
         method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive", which
             is far faster at equal error; "if_rk4" by default.
-        dt: The step of the IF-RK4, in slow time; 0.01 by default.
+        dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
+            wherever that is not accurate.
         tol: The error that an adaptive step may make; 1e-8 by default.
         propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
             default.
