@@ -48,8 +48,9 @@ class Lanes {
       : problem_(problem),
         waiting_(waiting),
         is_rk4_(waiting.front().uses_rk4()),
-        layout_(problem.n(), waiting.size() >= lanes && problem.n() * (1 + problem.tangents) <=
-                                                            largest_adaptive_ring_in_lanes),
+        layout_(problem.n(),
+                static_cast<int>(waiting.size()) >= Layout::arcs_of(problem.n()) &&
+                    problem.n() * (1 + problem.tangents) <= largest_adaptive_ring_in_lanes),
         stepper_((is_rk4_ ? make_step<Rk4> : make_step<Dop853>)(problem, layout_, waiting)) {}
 
   // Returns the runs that want the other formula.

@@ -1,6 +1,7 @@
 // How rings lie in vector registers.
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 #include "simd/pack.hpp"
@@ -53,17 +54,25 @@ HL_INLINE void for_each_row(Index rows, Compute compute, Emit emit) {
 // Either each lane holds one run, or one run is cut into arcs, one a lane. In both, the neighbours
 // of row i are rows i - 1 and i + 1, so a single loop with aligned loads serves both, with the
 // same bits. When n is no multiple of the lanes, the last row of a short arc repeats the first
-// droplet of the next arc.
+// droplet of the next arc. A small ring has fewer arcs than there are lanes, and the lanes repeat.
 class Layout {
  public:
   Layout(Index n, bool one_run_a_lane)
-      : n_(n), arcs_(!one_run_a_lane && n >= 2 * lanes), rows_(arcs_ ? (n - 1) / lanes + 1 : n) {
-    const Index long_arcs = n - lanes * (rows_ - 1);
-    for (int lane = 0; lane < lanes; ++lane) {
-      is_long_[lane] = lane < long_arcs ? -1 : 0;
-      start_[lane + 1] = start_[lane] + (lane < long_arcs ? rows_ : rows_ - 1);
+      : n_(n), arcs_(one_run_a_lane ? 0 : arcs_of(n)), rows_(arcs_ ? (n - 1) / arcs_ + 1 : n) {
+    const Index long_arcs = n - arcs_ * (rows_ - 1);
+    for (int lane = 0; arcs_ && lane < lanes; ++lane) {
+      const int arc = lane % arcs_;
+      is_long_[lane] = arc < long_arcs ? -1 : 0;
+      start_[lane] = arc * (rows_ - 1) + std::min<Index>(arc, long_arcs);
     }
-    equal_arcs_ = long_arcs == lanes;
+    equal_arcs_ = long_arcs == arcs_;
+  }
+
+  // Into how many a lone ring is cut: a power of two that leaves each two rows or more.
+  static int arcs_of(Index n) {
+    int arcs = lanes;
+    while (arcs > 1 && n < 2 * arcs) arcs /= 2;
+    return arcs;
   }
 
   Index n() const { return n_; }
@@ -96,8 +105,8 @@ class Layout {
       return {x, y};
     }
     double x = 0, y = 0;
-    for (int lane = 0; lane < lanes; ++lane)
-      for (Index i = 0; i < start_[lane + 1] - start_[lane]; ++i) {
+    for (int lane = 0; lane < arcs_; ++lane)
+      for (Index i = 0; i < rows_ - 1 - is_long_[lane]; ++i) {
         x += (rows[i].*first)[lane];
         y += (rows[i].*second)[lane];
       }
@@ -169,10 +178,11 @@ class Layout {
   }
 
   Index n_;
-  bool arcs_, equal_arcs_;
+  int arcs_;  // 0 if each lane holds a run
+  bool equal_arcs_;
   Index rows_;
   Mask is_long_{};
-  std::array<Index, lanes + 1> start_{};
+  std::array<Index, lanes> start_{};
 };
 
 // Work arrays of rows. Each has `blocks` rings (a state and its tangents) with halos around them.
