@@ -119,7 +119,7 @@ def test_the_rules_on_made_up_signals(depth, expected):
     modulus = 1 + depth(np.arange(2001)[:, None] / 2) * np.cos(2 * np.pi * np.arange(16) / 16)
     modes = regimes.strongest_modes(modulus[0])
     series = regimes.features(modulus, modes)
-    verdict = regimes.motion(series, modes, 16, 0.5, modulus.min(), modulus.max())
+    verdict = regimes.Series(series, modes, 16, 0.5, modulus.min(), modulus.max()).motion()
     assert verdict.motion == expected
     assert verdict.period == pytest.approx(
         6 * np.pi if expected == "periodic" else np.nan, 1e-3, nan_ok=True

@@ -98,6 +98,8 @@ def setup(
         mu=np.resize(mus, rows),
         stepping=stepping,
     )
+    if all("kernel_length" in each.origin for each in sets):
+        system["kernel_length"] = np.array([each.origin["kernel_length"] for each in sets])
     attributes, varying = split_attributes(labels or [each.attributes for each in sets])
     accuracy = "dt" if stepping["method"] == "if_rk4" else "tol"
     attributes |= {name: stepping[name] for name in ("method", accuracy, "propagator")}

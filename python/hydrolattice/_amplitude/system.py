@@ -1,14 +1,15 @@
 """The amplitude equations, (9) of arXiv:2010.12655, as a system that studies can run."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self, TypedDict
+from typing import Any, Literal, NotRequired, Self, TypedDict
 
 import numpy as np
 
 from .. import _checks
 from .._native import core
 from .._system.base import Field, Parts, System
-from .._system.timeline import Timeline
+from .._system.timeline import Timeline, in_steps
+from .._theory.equations import within_expansion
 from .._types import Array, Attributes, Complexes, Floats
 
 Method = Literal["auto", "if_rk4", "adaptive"]
@@ -23,6 +24,7 @@ _DEFAULTS |= {"shortens": False, "frame_unit": 0.0}
 # Vectors may shrink by e^8 between renormalisations, which costs under four digits.
 _LARGEST_LOG_RATIO = 8.0
 _PROBE_TOLERANCE = 1e-6
+_WORK_A_STEP = 0.6e9
 
 
 class AmplitudeRecord(TypedDict):
@@ -33,6 +35,7 @@ class AmplitudeRecord(TypedDict):
     neighbors: int
     coefficients: dict[str, Array]
     mu: Floats
+    kernel_length: NotRequired[Floats]  # if the equations are those of rings
     stepping: Attributes
 
 
@@ -66,8 +69,9 @@ class AmplitudeSystem(System):
     sites: int
     neighbors: int
     models: Array  # the coefficients and mu of each run
+    kernel_lengths: Floats  # of each run's ring; NaN if the coefficients are the user's
 
-    name, symmetries = "amplitudes", ("phase", "shift")
+    name, symmetries, frames_a_round = "amplitudes", ("phase", "shift"), 800
     observables = {  # noqa: RUF012
         "a_min": "least |A|",
         "a_max": "largest |A|",
@@ -82,7 +86,9 @@ class AmplitudeSystem(System):
         models["mu"] = record["mu"]
         for name in core.COEFFICIENTS.names or ():
             models["coefficients"][name] = record["coefficients"][name]
-        return cls(_DEFAULTS | record["stepping"], record["n"], record["neighbors"], models)
+        lengths = np.resize(record.get("kernel_length", np.nan), len(models))
+        settings = _DEFAULTS | record["stepping"]
+        return cls(settings, record["n"], record["neighbors"], models, lengths)
 
     @property
     def stencil(self) -> core.Stencil:
@@ -120,7 +126,30 @@ class AmplitudeSystem(System):
     def select(self, rows: slice | Array, control: Floats | None = None) -> Self:
         models = self.models[rows].copy()
         models["mu"] = models["mu"] if control is None else control
-        return replace(self, models=models)
+        return replace(self, models=models, kernel_lengths=self.kernel_lengths[rows])
+
+    @property
+    def work_a_step(self) -> float:
+        return _WORK_A_STEP * max(1, self.sites / 200)
+
+    def frame_interval(self, wanted: float) -> float:
+        return in_steps(min(wanted, 1e100), self.fixed_step)
+
+    def envelope_rate(self, frames: Floats) -> Floats:
+        a, rate = (unpack(x, self.sites)[0] for x in (frames, self.rates(frames[:, None])[:, 0]))
+        return np.asarray(((2 * (a.conj() * rate).real) ** 2).mean(axis=-1))
+
+    @property
+    def knows_validity(self) -> bool:
+        return not np.isnan(self.kernel_lengths).any()
+
+    def is_valid(self, frames: Floats) -> Array | None:
+        if not self.knows_validity:
+            return None
+        a, b = unpack(frames, self.sites)
+        # In units of ε = α / μ, as A and B are.
+        lengths = self.kernel_lengths * self.models["mu"] * self.sites / (2 * np.pi)
+        return within_expansion(lengths[:, None], 2 * np.abs(a), b)
 
     def with_tangents(self, count: int, state: Floats | None = None) -> Self:
         system, dt = self.stepped(tangents=count), self.fixed_step or 0
@@ -201,10 +230,10 @@ class AmplitudeSystem(System):
         drifts = {name: statistics[name] for name in ("db_min", "db_max")}
         return {name: np.sqrt(square) for name, square in sizes.items()} | drifts
 
-    def perturb(self, state: Floats) -> None:
+    def perturb(self, state: Floats, noise: float = 0.0) -> None:
         a, b = unpack(state, self.sites)
         b += np.abs(a) * ripple(self.sites)
-        a *= 1 + ripple(self.sites)
+        a *= 1 + ripple(self.sites) + noise * np.random.default_rng(0).standard_normal(self.sites)
 
     def step_error(self, runs: Array) -> Floats:
         cursor = runs["cursor"]

@@ -98,6 +98,7 @@ def sweep(
     initial: Initial = None,
     t_settle: float | None = None,
     t_measure: float | None = None,
+    effort: float = 1.0,
     t_window: float = 0.0,
     save_every: float | None = None,
     method: Method = "auto",
@@ -131,6 +132,8 @@ def sweep(
             runs until its state has a name, for 600 to 3000; if only `t_measure` is given, this is
             2000.
         t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is given.
+        effort: Each step has a bounded amount of work, and is "unsettled" if that does not
+            suffice. This multiplies it; 1 by default.
         t_window: How much time at the end of each step is kept as an envelope over (time, droplet);
             0 by default.
         save_every: The slow time between the frames from which a state is named; 0.5 by default.
@@ -153,7 +156,7 @@ def sweep(
     Returns:
         What the sweep of one ring returns, with the dimension `ring` in front.
     """
-    times = study.Times(t_settle, t_measure, t_window, save_every)
+    times = study.Times(t_settle, t_measure, t_window, save_every, effort)
     if _checks.choice("model", model, ("amplitudes", "lattice")) == "lattice":
         if (dt, propagator, neighbors) != (None, "auto", 1) or method not in ("auto", "if_rk4"):
             raise ValueError(

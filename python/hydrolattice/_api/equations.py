@@ -290,6 +290,7 @@ class AmplitudeEquations:
         initial: Initial = None,
         t_settle: float | None = None,
         t_measure: float | None = None,
+        effort: float = 1.0,
         t_window: float = 400.0,
         save_every: float | None = None,
         method: Method = "auto",
@@ -315,6 +316,8 @@ class AmplitudeEquations:
                 this is 2000.
             t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is
                 given.
+            effort: Each step has a bounded amount of work, and is "unsettled" if that does not
+                suffice. This multiplies it; 1 by default.
             t_window: How much slow time at the end of each step is kept as |A|(time, droplet); 400
                 by default.
             save_every: The slow time between the frames from which a state is named; 0.5 by
@@ -350,7 +353,7 @@ class AmplitudeEquations:
         runs = setup(
             model, None, opened(initial), settings, [model.attributes | {"mu_c": model.mu_c}]
         )
-        job = sweep(runs, "mu", values, Times(t_settle, t_measure, t_window, save_every))
+        job = sweep(runs, "mu", values, Times(t_settle, t_measure, t_window, save_every, effort))
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def lyapunov(

@@ -275,6 +275,7 @@ class Ring:
         seed: int = 0,
         t_settle: float | None = None,
         t_measure: float | None = None,
+        effort: float = 1.0,
         t_window: float | None = None,
         save_every: float | None = None,
         tol: float = 1e-8,
@@ -307,6 +308,8 @@ class Ring:
                 runs until its state has a name, for 600 to 3000 times 1/ε², which is taken within 1
                 and 20 periods.
             t_measure: The time for which it is then measured.
+            effort: Each step has a bounded amount of work, and is "unsettled" if that does not
+                suffice. This multiplies it; 1 by default.
             t_window: How much time at the end of each step is kept as swing(time, droplet); 400
                 frames by default.
             save_every: The time between frames; 1.25 periods by default.
@@ -334,7 +337,7 @@ class Ring:
         control = control or sweeps.default_control(self._model, self.threshold().mu)
         start = Start(positions, velocities, _earlier(initial), noise, seed)
         runs = sweeps.one_ring(self._model, *control, start, tol)
-        job = sweep(runs, *control, Times(t_settle, t_measure, t_window, save_every))
+        job = sweep(runs, *control, Times(t_settle, t_measure, t_window, save_every, effort))
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def lyapunov(
@@ -619,9 +622,7 @@ class Ring:
             progress=progress,
         )
         lattice = conversion.amplitudes(self._model, run).drop_vars("lattice_time")
-        lattice, epsilon = lattice.assign_coords(time=theory["time"]), self.alpha / value
-        sizes = 2 * epsilon * abs(theory["A"].values), epsilon * theory["B"].values
-        theory["valid"] = "time", conversion.within_expansion(self._model, *sizes)
+        lattice = lattice.assign_coords(time=theory["time"])
         both = xr.concat([theory, lattice], "model").assign_coords(model=["theory", "lattice"])
         both["difference"] = abs(lattice["A"]) - abs(theory["A"])
         settings = {"mu": value, "nu": run.attrs["nu"], "tol": tol, "t_end": theory.attrs["t_end"]}

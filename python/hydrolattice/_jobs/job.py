@@ -29,7 +29,7 @@ class Output:
     shape: tuple[int, ...]
     description: str
     dtype: type = float
-    labels: tuple[str, ...] = field(default=(), kw_only=True)
+    labels: tuple[str, ...] | tuple[bool, ...] = field(default=(), kw_only=True)
 
     @property
     def nbytes(self) -> int:

@@ -71,5 +71,6 @@ def _blank(output: Output) -> Array:
 
 
 def variable(output: Output, data: Any) -> xr.Variable:
-    flags = flag_attributes(output.labels) if output.labels else {}
+    names = tuple(each for each in output.labels if isinstance(each, str))
+    flags = flag_attributes(names) if names else {}
     return xr.Variable(output.dims, data, {"long_name": output.description, **flags})

@@ -12,8 +12,9 @@ import xarray as xr
 from .. import _checks, _limits
 from .._results import assemble, describe
 from .._system import gate
+from .._theory.equations import within_expansion
 from .._theory.onset import RingModel
-from .._types import Array, Complexes, Floats
+from .._types import Complexes, Floats
 from .field import wave_variables
 from .frozen import frozen_part, long_waves
 from .model import lattice_model
@@ -61,15 +62,6 @@ def lattice_state(ring: RingModel, a: object, b: object, mu: object) -> xr.Datas
         return np.asarray((swing * np.exp(1j * phases)[:, None]).real + epsilon * drift)
 
     return periodic_state(ring, displacement, -ring.omega * swing.imag, 1, ring.omega, 0.0, nu)
-
-
-def within_expansion(ring: RingModel, swing: Floats, offset: Floats) -> Array:
-    """For each frame, whether 2ε|A| and the change of εB from droplet to droplet are both small.
-
-    Equation (8) expands the kernel in them, which fails at the kernel's own length.
-    """
-    strain = np.abs(offset - np.roll(offset, 1, axis=-1))
-    return np.asarray(np.maximum(swing, strain).max(axis=-1) < lattice_model(ring, 1e-14).length)
 
 
 def _slow_time(run: xr.Dataset, nu_c: float, square: xr.DataArray) -> xr.DataArray:
@@ -121,7 +113,8 @@ def amplitudes(ring: RingModel, run: xr.Dataset, check_ring: bool = True) -> xr.
     swing, offset, epsilon = swing - frozen, offset + frozen, per_frame(square**0.5)
     time = per_frame(run["time"]) if "time" in run.coords else 0
     a = swing * np.exp(-1j * hopf.omega * time) / _carrier(ring) * (0.5 / epsilon)
-    valid = within_expansion(ring, np.abs(swing), offset) & np.isfinite(epsilon[..., 0])
+    valid = within_expansion(ring.kernel_length, np.abs(swing), offset)
+    valid &= np.isfinite(epsilon[..., 0])
     variables = {"A": (x.dims, a), "B": (x.dims, offset / epsilon), "valid": (frames.dims, valid)}
     result = xr.Dataset(variables, x.drop_vars("nu", errors="ignore").coords)
     result.attrs = describe("amplitudes", ring.attributes | {"method": "lattice"})

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any, Literal, Self, TypedDict
 
 import numpy as np
@@ -22,6 +23,7 @@ SLOW = {
     "swing": "amplitude of the oscillation",
     "phase": "of the oscillation, not wrapped",
 }
+_WORK_A_STEP = 1e9
 _KEPT = ("x", "v", "swing")
 GRIDDING = ("grid", "polynomials", "correction")
 # A setting that a file lacks has this value, so a new one leaves the format alone.
@@ -61,7 +63,7 @@ class LatticeSystem(System):
     name, symmetries = "lattice", ("rotation",)
     # The running means leave a ripple in the swing.
     rules = Rules(flat=1e-2, rigid=2e-2, noise=3e-3, nothing=1e-4)
-    is_paced = True
+    is_paced, frames_a_round = True, 16000
     own_regimes = watch.REGIMES
     observables = watch.OBSERVABLES
 
@@ -167,6 +169,17 @@ class LatticeSystem(System):
     def sampling(self, duration: float) -> float:
         return min(1.25 * self.time_scale, duration / 100)  # so that no ripple looks slow
 
+    @property
+    def work_a_step(self) -> float:
+        return _WORK_A_STEP * max(1, self.n / 48)
+
+    def frame_interval(self, wanted: float) -> float:
+        return (max(1, ceil(wanted / self.time_scale - 0.26)) + 0.25) * self.time_scale
+
+    def envelope_rate(self, frames: Floats) -> Floats:
+        """A frame does not tell it, so the envelope may be as fast as the running means allow."""
+        return np.full(len(frames), np.inf)
+
     def controls(self, name: str, values: object) -> Floats:
         given = _checks.values(name, values).ravel()
         if name == "mu" and not self.stepping["nu_c"]:
@@ -250,9 +263,12 @@ class LatticeSystem(System):
 
     def label_sweep(self, result: Parts, control: str, values: Floats) -> None:
         dims = ("ring", control)[-values.ndim :]
-        nu_c = result.attrs["nu_c"] if "nu_c" in result.attrs else result.coords["nu_c"][1][:, None]
+        n, nu_c = (
+            result.attrs[name] if name in result.attrs else result.coords[name][1][:, None]
+            for name in ("n", "nu_c")
+        )
         with np.errstate(invalid="ignore", divide="ignore"):
-            mu = 2 * np.pi / self.n / np.sqrt(np.where(nu_c > values, nu_c - values, np.nan))
+            mu = 2 * np.pi / n / np.sqrt(np.where(nu_c > values, nu_c - values, np.nan))
         for name, x in {"nu": values, "memory": 1 / values, "mu": mu}.items():
             result.coords.setdefault(name, (dims, x))
         result.coords["mode"] = np.arange(result.variables["wave"].shape[-1])
@@ -262,7 +278,7 @@ class LatticeSystem(System):
     def own_regime(self, measured: Mapping[str, float], motion: str) -> str | None:
         return watch.regime(measured, motion, self.rules.nothing, self.time_scale)
 
-    def perturb(self, state: Floats) -> None:
+    def perturb(self, state: Floats, noise: float = 0.0) -> None:
         state[: self.model.n] += 1e-3 * np.random.default_rng(0).standard_normal(self.model.n)
 
     def remedy(self) -> str:

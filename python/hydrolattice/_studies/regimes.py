@@ -1,6 +1,7 @@
 """Name a state by fixed rules on measured quantities. docs/methods.md states them in words."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -20,7 +21,12 @@ TRACKED_MODES = 8
 _MEAN, _SPREAD, _MEDIAN, _PEAK, _MODES = range(5)
 FEATURES = _MODES + 2 * TRACKED_MODES
 
-_AT_REST = 1e-4  # droplets a time scale
+# In droplets a time scale: what counts as rest, and the slowest travel that a sweep waits for.
+_AT_REST, _SLOWEST = 1e-4, 1e-5
+_SLIDE = 0.5  # droplets, by which a steady profile may move to find its place
+_NO_TREND = 0.005
+_FOLLOWED = 0.5  # the change from frame to frame over the size of the oscillation
+_SURE_CHAOS = 20.0  # an exponent times its duration; no passing instability stretches by e^20
 _RECURS = 0.05  # the mismatch after one period, over the size of the oscillation
 _LEAST_PERIODS = 2.5
 _DARK = 0.05  # the least |A| over the largest
@@ -51,54 +57,134 @@ def features(modulus: Floats, modes: Integers) -> Floats:
     return np.column_stack([*summary, tracked.view(float)])
 
 
-def shape(series: Floats, a_min: float, a_max: float) -> str:
-    if series[:, _MEDIAN].mean() < _BRIGHT * series[:, _PEAK].mean():
-        return "bright"
-    return "dark" if a_min < _DARK * a_max else "modulated"
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The features of evenly spaced frames, and all else that the rules need to know of a run."""
 
+    features: Floats
+    modes: Integers
+    n: int
+    interval: float
+    a_min: float
+    a_max: float
+    rules: Rules = Rules(noise=1e-11)  # noqa: RUF009
+    time_scale: float = 1.0
 
-def motion(
-    series: Floats,
-    modes: Integers,
-    n: int,
-    interval: float,
-    a_min: float,
-    a_max: float,
-    rules: Rules = Rules(noise=1e-11),  # noqa: B008
-    time_scale: float = 1.0,
-) -> Verdict:
-    """The motion, as far as |A| shows it, from frames `interval` apart."""
-    spread, duration = series[:, _SPREAD], (len(series) - 1) * interval
-    at_rest = _AT_REST / time_scale
-    if a_max < rules.nothing:
-        return Verdict("uniform", 0.0)
-    if a_max - a_min <= rules.flat * a_max:
-        half = len(series) // 2
-        grows = spread[half:].max() > max(spread[:half].max(), rules.noise * a_max**2)
-        return Verdict("unsettled") if grows else Verdict("uniform", 0.0)
+    @cached_property
+    def tracked(self) -> Complexes:
+        return np.ascontiguousarray(self.features[:, _MODES:]).view(complex)
 
-    tracked = np.ascontiguousarray(series[:, _MODES:]).view(complex)
-    # These do not change when the profile slides round the ring.
-    profile = np.column_stack([series[:, :_MEDIAN], np.abs(tracked)])
-    position = _position(tracked, modes, n)
-    speed = (position[-1] - position[0]) / duration
-    if np.ptp(profile, axis=0).max() < rules.rigid * spread.mean():
-        if np.ptp(position) < at_rest * duration:
-            return Verdict("steady", 0.0)
-        if abs(speed) * duration >= 1:
-            return Verdict("travelling", _over_whole_droplets(position, interval))
-        return Verdict("unsettled", speed)
+    @cached_property
+    def profile(self) -> Floats:
+        """The features that do not change when the envelope slides round the ring."""
+        return np.column_stack([self.features[:, :_MEDIAN], np.abs(self.tracked)])
 
-    lag = _period(profile - profile.mean(axis=0))
-    if lag is not None:
-        span = lag * (int((len(series) - 1) / lag))
-        moved = np.interp(span, np.arange(len(series)), position) - position[0]
-        speed, period = float(moved) / (span * interval), lag * interval
+    @cached_property
+    def _position(self) -> Floats:
+        return _position(self.tracked, self.modes, self.n)
+
+    @property
+    def _duration(self) -> float:
+        return (len(self.features) - 1) * self.interval
+
+    @property
+    def _rigid_change(self) -> float:
+        return float(self.rules.rigid * self.features[:, _SPREAD].mean())
+
+    @cached_property
+    def _is_rigid(self) -> bool:
+        return bool(np.ptp(self.profile, axis=0).max() < self._rigid_change)
+
+    def shape(self) -> str:
+        if self.features[:, _MEDIAN].mean() < _BRIGHT * self.features[:, _PEAK].mean():
+            return "bright"
+        return "dark" if self.a_min < _DARK * self.a_max else "modulated"
+
+    def motion(self, speed: float | None = None) -> Verdict:
+        """As far as |A| shows it. Give the `speed` if the frames are too far apart to tell it."""
+        spread, duration, rules = self.features[:, _SPREAD], self._duration, self.rules
+        at_rest = min(_AT_REST / self.time_scale, _SLIDE / duration)
+        if self.a_max < rules.nothing:
+            return Verdict("uniform", 0.0)
+        if self.a_max - self.a_min <= rules.flat * self.a_max:
+            first, second = spread[: len(spread) // 2].max(), spread[len(spread) // 2 :].max()
+            grows = second > max(first, rules.noise * self.a_max**2)
+            return Verdict("unsettled") if grows else Verdict("uniform", 0.0)
+
+        frames = np.arange(len(spread), dtype=float)
+        position = self._position if speed is None else speed * self.interval * frames
+        speed = float(position[-1] - position[0]) / duration
+        if self._is_rigid:
+            if np.ptp(position) < at_rest * duration:
+                return Verdict("steady", 0.0)
+            if abs(speed) * duration >= 1:
+                return Verdict("travelling", _over_whole_droplets(position, self.interval))
+            return Verdict("unsettled", speed)
+
+        lag = _period(self.profile - self.profile.mean(axis=0))
+        if lag is None:
+            return self._aperiodic(speed)
+        span = lag * int(frames[-1] / lag)
+        moved = np.interp(span, frames, position) - position[0]
+        speed, period = float(moved) / (span * self.interval), lag * self.interval
         # A profile that travels on a lattice repeats itself each time it moves on by a droplet.
         if abs(abs(speed) * period - 1) < 0.02:
             return Verdict("travelling", speed)
         return Verdict("periodic", 0.0 if abs(speed) < at_rest else speed, period)
-    return Verdict(IRREGULAR if _is_stationary(profile) else "unsettled", speed)
+
+    def _aperiodic(self, speed: float) -> Verdict:
+        return Verdict(IRREGULAR if _is_stationary(self.profile) else "unsettled", speed)
+
+    def motion_given(self, zoomed: "Series") -> tuple[Verdict, bool]:
+        """The motion in the light of closer frames, and whether these here followed all of it."""
+        count = min(round(self.interval / zoomed.interval) + 1, len(zoomed.features))
+
+        def is_followed(own: Floats, closer: Floats) -> bool:
+            blocks = closer[: len(closer) // count * count].reshape(-1, count, own.shape[1])
+            change = np.sqrt((np.ptp(blocks, axis=1) ** 2).sum(axis=1).mean())
+            return bool(change < _FOLLOWED * np.linalg.norm(own.std(axis=0)))
+
+        close = zoomed.motion()
+        if is_followed(self.profile, zoomed.profile):
+            has_speed = is_followed(self.tracked.view(float), zoomed.tracked.view(float))
+            return self.motion(None if has_speed else close.speed), has_speed
+        is_typical = self._change(self.profile, zoomed.profile) < 1 and self.trend(close) < 1
+        if close.motion in ("travelling", "periodic") and is_typical:
+            return close, False
+        return self._aperiodic(close.speed), False
+
+    def _change(self, first: Floats, second: Floats) -> float:
+        """Between two stretches of the profile, as a share of what a regular name allows."""
+        means, sizes = np.swapaxes([_moments(first), _moments(second)], 0, 1)
+        allowed = self._rigid_change if self._is_rigid else _RECURS * np.linalg.norm(sizes[0])
+        return float(max(np.linalg.norm(x[1] - x[0]) for x in (means, sizes)) / (allowed + 1e-300))
+
+    def trend(self, verdict: Verdict) -> float:
+        """How much the state still drifts, as a share of what a regular name allows."""
+        if verdict.motion in ("uniform", "unsettled"):
+            return 0.0 if verdict.motion == "uniform" else np.inf
+        halves = np.array_split(self.profile, 2)
+        # A transient may have died out by the second half, whereas a drift goes on.
+        trend = min(self._change(*halves), 2 * self._change(*np.array_split(halves[1], 2)))
+        if verdict.motion != "steady":
+            return trend
+        speed = np.ptp(self._position) / self._duration  # it may be travelling very slowly
+        return max(trend, float(_NO_TREND * speed * self.time_scale / _SLOWEST))
+
+
+def is_final(trend: float, earlier: float, share: float) -> bool:
+    """Whether a name will last, after a round with this `share` of the usual length.
+
+    A slow drift shows more in a longer round than in the `earlier` one, and a transient less.
+    """
+    return bool(trend < _NO_TREND * min(share, 1) or trend < 0.9 * earlier < 1)
+
+
+def _moments(profile: Floats) -> tuple[Floats, Floats]:
+    """Means and standard deviations. Hann's window keeps a part of a period from swaying them."""
+    weights = np.hanning(len(profile) + 2)[1:-1]
+    mean = np.average(profile, 0, weights)
+    return mean, np.sqrt(np.average((profile - mean) ** 2, 0, weights))
 
 
 def exponent_margin(error: float, duration: float) -> float:
@@ -112,20 +198,29 @@ def grows_steadily(exponent: float, error: float, duration: float) -> bool:
     return exponent > max(6 * error, 1e-3 / duration)
 
 
-def may_grow(exponent: float, error: float, duration: float) -> bool:
-    """Whether a regular state deserves a longer look."""
+def is_plainly_chaotic(exponent: float, error: float, duration: float) -> bool:
+    return exponent > max(exponent_margin(error, duration), _SURE_CHAOS / duration)
+
+
+def needs_longer_probe(motion: str, exponent: float, error: float, duration: float) -> bool:
+    if motion == IRREGULAR:
+        return not is_plainly_chaotic(exponent, error, duration)
+    if motion == "unsettled":
+        return exponent > 3 / duration and not is_plainly_chaotic(exponent, error, duration)
     return exponent > 3 / duration or grows_steadily(exponent, error, duration)
 
 
 def with_exponent(motion: str, exponent: float, error: float, duration: float) -> str:
     """Settle the motion by the largest exponent, measured over `duration`."""
     margin = exponent_margin(error, duration)
+    if motion == "unsettled":  # as bursts of chaos can look
+        return "chaotic" if is_plainly_chaotic(exponent, error, duration) else motion
     if motion == IRREGULAR:
         if exponent > margin:
             return "chaotic"
         return motion if abs(exponent) < 8 / duration else "unsettled"
     grows = exponent > min(margin, 8 / duration) or grows_steadily(exponent, error, duration)
-    return "unstable" if grows and motion != "unsettled" else motion
+    return "unstable" if grows else motion
 
 
 def _position(tracked: Complexes, modes: Integers, n: int) -> Floats:

@@ -1,6 +1,7 @@
 """Jobs from the records in files, of this format or an earlier one."""
 
 import pkgutil
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,11 @@ from .._amplitude import dynamics as _amplitude  # noqa: F401 (systems register 
 from .._formats.reading import read_restart
 from .._jobs.job import Job, leaves
 from .._lattice import dynamics as _lattice  # noqa: F401
+from .._system.timeline import in_steps
 from .._types import Array
+from .regimes import IRREGULAR, MOTIONS, REGIMES
+from .sweep import FIRST_ROUND, SETTLE, Sweep
+from .sweep_protocol import PROBE_FRAMES, RUN_OF, UNLIMITED, Protocol, Stage
 
 _SINCE_FORMAT_3 = tuple(
     f"cursor.{name}"
@@ -27,16 +32,55 @@ def read_job(path: Path) -> tuple[Job, Array, str | None]:
     try:
         is_old = "class" in record
         record = _from_format_1(record) if is_old else record
+        if is_old_sweep := "rounds" in record:
+            record, arrays = _sweep_from_format_2(record, arrays)
         job = Job.studies[record["study"]](record)
         state = job.initial_state()
         for name, leaf in leaves(state):
             # What an earlier format did not keep starts afresh.
-            if name in arrays or not (is_old or name.endswith(_SINCE_FORMAT_3)):
+            if name in arrays or not (is_old or is_old_sweep or name.endswith(_SINCE_FORMAT_3)):
                 leaf[...] = arrays[name].reshape(leaf.shape)
+        if is_old_sweep and isinstance(job, Sweep):
+            job.change_rings(state, partial(_plan_stage, arrays["state.probing"]))
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         cause = f"{type(error).__name__}: {error}"
         raise ValueError(f"{path}: the checkpoint is damaged ({cause})") from None
     return job, state, token
+
+
+def _sweep_from_format_2(record: Any, arrays: dict[str, Array]) -> tuple[Any, dict[str, Array]]:
+    """Then every step had the same rounds: one of the user's length, or else four."""
+    rounds, is_lattice = record.pop("rounds"), record["setup"]["system"]["kind"] == "lattice"
+    record |= {"is_fixed": len(rounds) == 1, "t_measure": rounds[0], "effort": 1.0}
+    if rounds[1:]:
+        record |= {"t_settle": SETTLE, "t_measure": FIRST_ROUND}
+        arrays = {name: x for name, x in arrays.items() if name != "state.features"}
+    own = ["rest", "rest with defects", "rotation", "spacing defects", "solitary wave"]
+    record["regimes"] = [*REGIMES[:-1], *[*own, "passing each other"] * is_lattice, REGIMES[-1]]
+    record["without"] = [*record["without"], "envelope", "frame_interval"]
+    return record, arrays
+
+
+def _plan_stage(probing: Array, row: int, protocol: Protocol, ring: Any) -> None:
+    """Go on with a stage of format 2. Without the user's times, its step starts again."""
+    if ring["progress"] == 1:
+        return
+    if not protocol.is_fixed:
+        protocol.begin_step(ring)
+        return
+    ring["t_run"] = protocol.t_settle * bool(ring["stage"]) + protocol.t_measure * bool(
+        probing[row]
+    )
+    ring["allowance"], ring["has_window"] = UNLIMITED, 1
+    if probing[row]:
+        ring["stage"], ring["frames"] = Stage.WINDOW + probing[row], PROBE_FRAMES
+        first = {"periodic": 400, IRREGULAR: 2000}.get(MOTIONS[ring["motion"]], 100)
+        interval = (first, 1000)[probing[row] - 1] * protocol.time_scale(ring) / PROBE_FRAMES
+        ring["length"] = protocol.t_measure
+        ring["interval"] = in_steps(interval, protocol.system.probe.fixed_step)
+    elif ring["stage"]:
+        ring["interval"], ring["frames"] = protocol.save_every, len(ring["features"]) - 1
+    ring[RUN_OF[ring["stage"]]]["cursor"]["work"] = -UNLIMITED
 
 
 def _from_format_1(job: dict[str, Any]) -> Any:

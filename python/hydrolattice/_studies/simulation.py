@@ -42,6 +42,20 @@ def simulation(
     return Simulation(record | {"t_end": times.t_end, "save_every": times.interval})  # type: ignore[arg-type]
 
 
+def validity(dims: tuple[str, ...], shape: tuple[int, ...]) -> Output:
+    """The output `valid`. Its code is 0 where the expansion holds, and 1 where it does not."""
+    text = "whether the expansion behind the amplitude equations holds"
+    return Output(dims, shape, text, labels=(True, False))
+
+
+def _parts(system: System, frames: Floats) -> dict[str, Array]:
+    """The outputs that frames over (run, time) give, each with one more axis."""
+    if growth := system.growth_size:
+        return {"growth": frames[..., -growth:]}
+    valid = system.is_valid(frames)
+    return system.split(frames) | ({} if valid is None else {"valid": 1 - valid[..., None]})
+
+
 def _progress(runs: Array, times: Timeline) -> Array:
     done = np.minimum(runs["cursor"]["time"] / times.t_end, 1 - 1e-9)
     return np.where(live(runs, times), done, 1)
@@ -68,11 +82,12 @@ class _Task:
         return Update(state, self._writes(frames, first, before, runs["cursor"]["frame"]))
 
     def _writes(self, frames: Floats, first: int, starts: Array, stops: Array) -> list[Write]:
-        total, writes, growth = self.timeline.frames, [], self.system.growth_size
+        total, writes = self.timeline.frames, []
         # Frames never go back, so this is the rows' whole output if the count adds up.
         whole_rows = sum((stops - starts).tolist()) == total * len(stops)
         filled = frames if whole_rows else frames[:, : max(stops.max() - first, 0)]
-        parts = {"growth": filled[..., -growth:]} if growth else self.system.split(filled)
+        with np.errstate(all="ignore"):  # a run that lags has not filled its part of the buffer
+            parts = _parts(self.system, filled)
         for name, values in parts.items():
             width = values.shape[-1]
             if whole_rows:
@@ -100,10 +115,13 @@ class Simulation(Job, study="simulation"):
 
     def outputs(self) -> dict[str, Output]:
         lead = ({"run": self.runs} if self.runs else {}) | {"time": self.timeline.frames}
-        return {
+        outputs = {
             name: Output((*lead, x.dim), (*lead.values(), x.size), x.description, x.dtype)
             for name, x in self.fields.items()
         }
+        if self.system.knows_validity and not self.system.growth_size:
+            outputs["valid"] = validity(tuple(lead), tuple(lead.values()))
+        return outputs
 
     def _wrap(self, runs: Array) -> Array:
         fields: list[Any] = [("progress", float), ("closed", np.int64), ("run", runs.dtype)]
@@ -135,7 +153,7 @@ class Simulation(Job, study="simulation"):
             return Update(state, [])
         state = state.copy()
         state["closed"] = 1
-        parts = self.system.split(self.system.present(state["run"]))
+        parts = _parts(self.system, self.system.present(state["run"])[None])
         return Update(state, [Write(name, frame * x.size, x) for name, x in parts.items()])
 
     def reopen(self, state: Array) -> None:

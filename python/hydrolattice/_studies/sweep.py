@@ -1,8 +1,8 @@
 """The sweep of section 4 of arXiv:2010.12655, for one ring or many."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import isclose, prod
+from math import isclose
 from typing import Any, NamedTuple, Self, TypedDict
 
 import numpy as np
@@ -13,13 +13,17 @@ from .._jobs.job import Job, Output, Task, Update, refitted, share, widest
 from .._native import instruction_set
 from .._results import describe
 from .._system.base import Parts, Setup, System, too_coarse
-from .._types import Array, Floats
+from .._system.timeline import in_steps
+from .._types import Array, Attributes, Floats
 from . import regimes
 from .coherence import STATES
-from .sweep_task import STATUSES, Protocol, SweepTask
+from .simulation import validity
+from .sweep_protocol import PICTURE_FRAMES, Protocol, Stage
+from .sweep_step import STATUSES
+from .sweep_task import SweepTask
 
 # In the system's time scales.
-_SETTLE, _ROUNDS = 200.0, (400.0, 400.0, 1000.0, 1000.0)
+SETTLE, FIRST_ROUND = 200.0, 400.0
 _FIXED_SETTLE, _FIXED_MEASURE = 2000.0, 1000.0
 
 _MEASURES = {
@@ -39,6 +43,7 @@ _NAMES = {
     "coherence": STATES,
     "status": STATUSES,
 }
+_SETTINGS = ("t_settle", "t_measure", "is_fixed", "save_every", "window_frames", "effort")
 
 
 class SweepRecord(TypedDict):
@@ -51,10 +56,12 @@ class SweepRecord(TypedDict):
     values: Floats
     absent: list[int]  # rings that are left out
     t_settle: float
-    rounds: list[float]
-    is_paced: bool
+    t_measure: float
+    is_fixed: bool
     save_every: float
     window_frames: int
+    effort: float
+    regimes: list[str]  # in the order of the result's codes
     without: list[str]  # outputs that it lacks
 
 
@@ -81,66 +88,75 @@ class Sweep(Job, study="sweep"):
         self.system = self.protocol.system
 
     def _protocol(self, setup: Setup) -> Protocol:
-        record, system = self.record, System.of(setup["system"])
-        times = record["t_settle"], record["rounds"], record["save_every"], record["window_frames"]
-        return Protocol(
-            system, *times, system.controls(self.control, self.values), record["is_paced"]
-        )
+        system = System.of(setup["system"])
+        settings: Any = {name: x for name, x in self.record.items() if name in _SETTINGS}
+        return Protocol(system, system.controls(self.control, self.values), **settings)
+
+    @property
+    def _systems(self) -> list[System]:
+        return [each.system for each in self.own.values()] or [self.system]
+
+    @property
+    def _n(self) -> int:
+        return max(each.n for each in self._systems)
+
+    def _outputs_of_a_step(self) -> dict[str, Output]:
+        measures = self.system.observables | _MEASURES
+        outputs = {name: Output((), (), text) for name, text in measures.items()}
+        names = _NAMES | {"regime": tuple(self.record["regimes"])}
+        outputs |= {name: Output((), (), name, labels=each) for name, each in names.items()}
+        if all(each.knows_validity for each in self._systems):
+            outputs["valid"] = validity((), ())
+        for name, x in self.system.state_fields.items():
+            size = max(each.state_fields[name].size for each in self._systems)
+            outputs[name] = Output((x.dim,), (size,), f"{name} at the end of the step", x.dtype)
+        if frames := self.protocol.window_frames:
+            text = "the envelope over the end of the step"
+            outputs["window"] = Output(("time", "droplet"), (frames, self._n), text)
+            text = "the envelope in the last frames from which the state was named"
+            outputs["envelope"] = Output(("frame", "droplet"), (PICTURE_FRAMES, self._n), text)
+            outputs["frame_interval"] = Output((), (), "the time between the envelope's frames")
+        return {name: x for name, x in outputs.items() if name not in self.record["without"]}
 
     def outputs(self) -> dict[str, Output]:
         lead = {"ring": self.rows} if self.setup["runs"] else {}
         lead[self.control] = len(self.values)
-        dims, shape, frames = tuple(lead), tuple(lead.values()), self.protocol.window_frames
-        measures, names = (
-            self.system.observables | _MEASURES,
-            _NAMES | {"regime": self.protocol.regimes},
-        )
-        outputs = {name: Output(dims, shape, text) for name, text in measures.items()}
-        outputs |= {name: Output(dims, shape, name, labels=each) for name, each in names.items()}
-        for name, x in self.system.state_fields.items():
-            size = max(
-                [x.size, *(each.system.state_fields[name].size for each in self.own.values())]
-            )
-            outputs[name] = Output(
-                (*dims, x.dim), (*shape, size), f"{name} at the end of the step", x.dtype
-            )
-        if frames:
-            place = (*dims, "time", "droplet"), (*shape, frames, self.system.n)
-            outputs["window"] = Output(*place, "the envelope over the end of the step")
-        return {name: x for name, x in outputs.items() if name not in self.record["without"]}
+        return {
+            name: replace(x, dims=(*lead, *x.dims), shape=(*lead.values(), *x.shape))
+            for name, x in self._outputs_of_a_step().items()
+        }
 
     def _record_type(self) -> np.dtype[Any]:
         return widest([each.record_type() for each in self.own.values() or [self.protocol]])
 
-    def initial_state(self) -> Array:
-        def started(protocol: Protocol, initial: Floats, rows: int) -> Array:
-            state = np.zeros(rows, protocol.record_type())
-            state["run"] = protocol.system.start(initial, rows)
-            for ring in state:
-                protocol.begin(ring, protocol.first_stage)
-            return state
+    def change_rings(self, state: Array, change: Callable[[int, Protocol, Any], None]) -> None:
+        """Call `change` with each ring's row, its protocol and its record, which it may alter."""
+        for row, protocol in self.own.items():
+            own = refitted(state[row : row + 1], protocol.record_type())
+            change(row, protocol, own[0])
+            state[row] = refitted(own, state.dtype)[0]
+        for row, ring in enumerate(() if self.own else state):
+            change(row, self.protocol, ring)
 
-        if self.own:
-            state = np.zeros(self.rows, self._record_type())
-            for row, protocol in self.own.items():
-                initial = self.record["rings"][str(row)]["initial"]
-                state[row] = refitted(started(protocol, initial, 1), state.dtype)[0]
-        else:
-            state = started(self.protocol, self.setup["initial"], self.rows)
+    def initial_state(self) -> Array:
+        def start(row: int, protocol: Protocol, ring: Any) -> None:
+            states = np.atleast_2d(self.record["rings"].get(str(row), self.setup)["initial"])
+            ring["run"] = protocol.system.start(states[row % len(states)], 1)[0]
+            protocol.begin_step(ring)
+
+        self.change_rings(state := np.zeros(self.rows, self._record_type()), start)
         state["progress"][self.record["absent"]] = 1
         return state
 
     def rows_per_task(self, workers: int) -> int:
-        return share(self.rows, workers, min(16, -(-self.system.runs_at_once // 2)))
+        most = 1 if self.own else min(16, -(-self.system.runs_at_once // 2))
+        return share(self.rows, workers, most)
 
     def task(self, rows: slice) -> Task:
-        lead = 1 + bool(self.setup["runs"])
-        widths = {name: prod(x.shape[lead:]) for name, x in self.outputs().items()}
+        shared = rows.start, tuple(self.record["regimes"]), self._outputs_of_a_step()
         if self.own:
-            return _Narrowed(SweepTask(self.own.get(rows.start, self.protocol), rows.start, widths))
-        return SweepTask(
-            replace(self.protocol, system=self.system.select(rows)), rows.start, widths
-        )
+            return _Narrowed(SweepTask(self.own.get(rows.start, self.protocol), *shared))
+        return SweepTask(replace(self.protocol, system=self.system.select(rows)), *shared)
 
     def concern(self, result: xr.Dataset) -> str | None:
         if "step_error" not in result or not self.system.fixed_step:
@@ -153,8 +169,7 @@ class Sweep(Job, study="sweep"):
         ring = state[0]
         if self.setup["runs"] or not ring["failure"]:
             return None
-        before = sum(self.protocol.lengths(ring["index"])[: ring["stage"]])
-        time = before + ring["run"]["cursor"]["time"]
+        time = ring["t_run"] + ring["run"]["cursor"]["time"]
         when = f"{self.control} = {self.values[ring['index']]:.6g}, time {time:.6g}"
         return self.system.explain(ring["failure"], when)
 
@@ -165,13 +180,18 @@ class Sweep(Job, study="sweep"):
             )
         more = _checks.values(self.control, changes[self.control], allow_zero=True)
         job = type(self)(self.record | {"values": np.append(self.values, more)})
-        state = refitted(state, job._record_type())  # noqa: SLF001
-        state["progress"][state["index"] == len(self.values)] = len(self.values) / len(job.values)
+
+        def go_on(row: int, protocol: Protocol, ring: Any) -> None:
+            if ring["index"] == len(self.values):
+                ring["progress"] = len(self.values) / len(job.values)
+                protocol.begin_step(ring)
+
+        job.change_rings(state := state.copy(), go_on)
         return job, state
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         coords: dict[str, Any] = {name: ("ring", x) for name, x in self.setup["varying"].items()}
-        coords |= {self.control: self.values, "droplet": np.arange(self.system.n)}
+        coords |= {self.control: self.values, "droplet": np.arange(self._n)}
         if frames := self.protocol.window_frames:
             coords["time"] = self.protocol.save_every * np.arange(frames)
         attrs = describe(self.content, self.attributes)
@@ -195,45 +215,43 @@ class Times(NamedTuple):
     t_measure: object
     t_window: object
     save_every: object
+    effort: object
 
 
 def _protocol(system: System, controls: Floats, times: Times) -> Protocol:
-    t_settle, t_measure, t_window, save_every = times
-    scales = [system.time_scale_at(each) for each in controls]
-    fixed, unit = t_settle is not None or t_measure is not None, max(scales)
-    settle = unit * (_FIXED_SETTLE if fixed else _SETTLE)
-    rounds = [unit * each for each in ((_FIXED_MEASURE,) if fixed else _ROUNDS)]
+    t_settle, t_measure, t_window, save_every, effort = times
+    is_fixed, dt = t_settle is not None or t_measure is not None, system.fixed_step
+    settle, length = SETTLE, FIRST_ROUND * system.time_scale
+    if is_fixed:
+        unit = max(system.time_scale_at(each) for each in controls)
+        settle, length = unit * _FIXED_SETTLE, unit * _FIXED_MEASURE
     if t_settle is not None:
         settle = _checks.non_negative("t_settle", t_settle)
     if t_measure is not None:
-        rounds = [_checks.positive("t_measure", t_measure)]
-    if save_every is None:
-        interval = system.sampling(rounds[0])
-        if dt := system.fixed_step:
-            interval = max(1, round(interval / dt)) * dt
-    else:
+        length = _checks.positive("t_measure", t_measure)
+    interval = in_steps(system.sampling(length), dt)
+    if save_every is not None:
         interval = _checks.positive("save_every", save_every)
-    _limits.require_at_most("frames", max(rounds) / interval, _limits.FRAMES, "raise save_every")
-    counts = [round(length / interval) for length in rounds]
-    if t_measure is not None and not isclose(counts[0] * interval, rounds[0], rel_tol=1e-9):
+    _limits.require_at_most("frames", length / interval, _limits.FRAMES, "raise save_every")
+    count = round(length / interval)
+    if t_measure is not None and not isclose(count * interval, length, rel_tol=1e-9):
         if save_every is not None:
-            raise ValueError(
-                f"t_measure = {rounds[0]:g} is no multiple of save_every = {interval:g}"
-            )
+            raise ValueError(f"t_measure = {length:g} is no multiple of save_every = {interval:g}")
         # Measure whole frames, and settle for the rest, so that the step is as long as asked.
-        counts = [int(rounds[0] / interval)]
-        settle += rounds[0] - counts[0] * interval
-    is_paced = not fixed and system.is_paced
-    if is_paced:  # at any value that the sweep may be extended to
-        counts = [int(each * system.time_scale / interval) for each in _ROUNDS]
-    if min(counts) < 10:
+        count = int(length / interval)
+        settle += length - count * interval
+    if count < 10:
         raise ValueError(f"the measured time must hold ten frames of save_every = {interval:g}")
     window = 400 * interval if t_window is None else _checks.non_negative("t_window", t_window)
-    frames = min(*counts, round(min(window, max(rounds)) / interval)) + 1 if window else 0
-    lengths = (_SETTLE, list(_ROUNDS)) if is_paced else (settle, [k * interval for k in counts])
-    protocol = Protocol(system, *lengths, interval, frames, controls, is_paced)
-    for stage in range(protocol.first_stage, len(rounds) + 1):
-        protocol.timeline(int(np.argmax(scales)), stage)
+    frames = min(count, round(min(window, length) / interval)) + 1 if window else 0
+    length, effort = (
+        count * interval if is_fixed else FIRST_ROUND,
+        _checks.within("effort", effort, 1e-3, 1e6),
+    )
+    protocol = Protocol(system, controls, settle, length, is_fixed, interval, frames, effort)
+    protocol.timeline(Stage.ROUND, interval, count)  # it refuses times that do not suit dt
+    if is_fixed and settle:
+        protocol.timeline(Stage.SETTLE, settle, 0)
     return protocol
 
 
@@ -256,22 +274,18 @@ def sweep(
     protocol = _protocol(system, system.controls(control, values), times)
     needed = 2 * (setup["runs"] or 1) * protocol.record_type().itemsize
     _limits.require_memory("the rings' states", needed, "raise save_every, or use fewer rings")
-    rounds, shared = (
-        protocol.rounds,
-        {"t_settle": protocol.t_settle, "save_every": protocol.save_every},
-    )
-    setup["attributes"] |= shared | {"t_measure": np.array(rounds) if rounds[1:] else rounds[0]}
-    setup["attributes"]["instruction_set"] = instruction_set()
-    if protocol.is_paced:  # the result's t_run has the true times
-        del setup["attributes"]["t_settle"], setup["attributes"]["t_measure"]
+    attributes: Attributes = {"save_every": protocol.save_every, "effort": protocol.effort}
+    if protocol.is_fixed:
+        attributes |= {"t_settle": protocol.t_settle, "t_measure": protocol.t_measure}
+    elif not system.is_paced:  # the first rounds of the first step; t_run has the true times
+        attributes["t_settle"] = SETTLE * system.time_scale
+        attributes["t_measure"] = FIRST_ROUND * system.time_scale * 2.0 ** np.arange(4)
+    setup["attributes"] |= attributes | {"instruction_set": instruction_set()}
     if own:
         absent = [row for row in range(setup["runs"] or 1) if str(row) not in own]
-    record: dict[str, Any] = {
-        "study": "sweep",
-        "setup": setup,
-        "rings": own,
-        "absent": list(absent),
-    }
-    record |= {"control": control, "values": values.ravel(), "is_paced": protocol.is_paced}
+    record: Any = {"study": "sweep", "setup": setup, "rings": own, "absent": list(absent)}
+    record |= {"control": control, "values": values.ravel()}
+    record |= {name: getattr(protocol, name) for name in _SETTINGS}
+    record["regimes"] = [*regimes.REGIMES[:-1], *system.own_regimes, regimes.REGIMES[-1]]
     record["without"] = [] if system.name == "amplitudes" else ["step_error"]
-    return Sweep(record | shared | {"rounds": rounds, "window_frames": protocol.window_frames})  # type: ignore[arg-type]
+    return Sweep(record)

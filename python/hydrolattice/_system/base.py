@@ -62,6 +62,7 @@ class System(ABC):
     name: ClassVar[str]
     is_paced: ClassVar[bool] = False  # its time scale depends on the control parameter
     rules: ClassVar[Rules] = Rules()
+    frames_a_round: ClassVar[int]  # the most that a sweep keeps to name a state, by default
     own_regimes: ClassVar[tuple[str, ...]] = ()  # what `own_regime` may return
     symmetries: ClassVar[tuple[str, ...]]  # in the order of the core's `growth`
     observables: ClassVar[dict[str, str]]  # what `bounds` gives, a_min and a_max among them
@@ -87,6 +88,19 @@ class System(ABC):
     @abstractmethod
     def time_scale(self) -> float:
         """The time in which the envelope changes."""
+
+    @property
+    @abstractmethod
+    def work_a_step(self) -> float:
+        """What one step of a sweep may take by default, as the core counts work."""
+
+    @abstractmethod
+    def frame_interval(self, wanted: float) -> float:
+        """The nearest time between frames that suits the stepper and the envelope."""
+
+    @abstractmethod
+    def envelope_rate(self, frames: Floats) -> Floats:
+        """For each frame of one run, the mean square of the rate of the envelope's square."""
 
     @abstractmethod
     def select(self, rows: slice | Array, control: Floats | None = None) -> Self:
@@ -124,8 +138,8 @@ class System(ABC):
         """The observables since the start, if the stepping keeps `statistics`."""
 
     @abstractmethod
-    def perturb(self, state: Floats) -> None:
-        """Break the symmetry of a uniform state, in place."""
+    def perturb(self, state: Floats, noise: float = 0.0) -> None:
+        """Break the symmetries of a state, in place. The relative `noise` reaches every mode."""
 
     @abstractmethod
     def remedy(self) -> str:
@@ -156,6 +170,14 @@ class System(ABC):
 
     def states(self, runs: Array) -> dict[str, Array]:
         return self.split(self.present(runs))
+
+    @property
+    def knows_validity(self) -> bool:
+        return False
+
+    def is_valid(self, frames: Floats) -> Array | None:
+        """For each frame, whether the expansion behind the equations holds, if there is one."""
+        return None
 
     def time_scale_at(self, control: float) -> float:
         return self.time_scale

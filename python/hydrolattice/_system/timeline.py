@@ -19,6 +19,11 @@ def _whole(length: float, step: float) -> tuple[int, bool]:
     return (nearest if exact else floor(count)), exact
 
 
+def in_steps(length: float, step: float | None) -> float:
+    """The nearest positive multiple of `step`, if there is a step."""
+    return max(1, round(length / step)) * step if step else length
+
+
 @dataclass(frozen=True)
 class Timeline:
     """Frames at multiples of `interval`, and one at `t_end`. The core reads it as a Schedule."""
@@ -83,15 +88,13 @@ def plan(
     if dt is not None:
         _limits.require_at_most("steps", end / dt, _limits.STEPS, "raise dt, or run for less time")
     if save_every is None:
-        interval = end / _DEFAULT_FRAMES
-        if unit := dt or frame_unit:
-            interval = max(1, round(interval / unit)) * unit
+        interval = in_steps(end / _DEFAULT_FRAMES, dt or frame_unit)
         return timeline(end, interval, dt, keeps_start=True)
 
     interval = _checks.positive("save_every", save_every)
     if dt is not None and not (interval / dt < _limits.STEPS and _whole(interval, dt)[1]):
         if interval < end:
-            nearest = max(1, round(interval / dt)) * dt
+            nearest = in_steps(interval, dt)
             raise ValueError(
                 f"save_every = {interval:.12g} is no multiple of dt = {dt:.12g}; "
                 f"use save_every = {nearest:.12g}, or a dt that divides it"

@@ -6,10 +6,19 @@ from typing import Self
 import numpy as np
 
 from .._native import core
-from .._types import Array, Attributes
+from .._types import Array, Attributes, Floats
 from .onset import RingModel
 
 COEFFICIENTS = core.COEFFICIENTS.names or ()
+
+
+def within_expansion(length: Floats | float, swing: Floats, offset: Floats) -> Array:
+    """For each frame, whether 2ε|A| and the change of εB from droplet to droplet are both small.
+
+    Equation (8) expands the kernel in them, which fails at the kernel's own `length`.
+    """
+    strain = np.abs(offset - np.roll(offset, 1, axis=-1))
+    return np.asarray(np.maximum(swing, strain).max(axis=-1) < length)
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,7 @@ class EquationsModel:
     def derive(cls, ring: RingModel, neighbors: int) -> Self:
         hopf = ring.hopf("amplitude equations", gentle=True)
         onset = {"k_c": hopf.wavenumber, "nu_c": hopf.nu, "omega_c": hopf.omega}
+        onset["kernel_length"] = ring.kernel_length
         return cls(ring.n, neighbors, ring.theory["coefficients"], ring.attributes | onset)
 
     @property

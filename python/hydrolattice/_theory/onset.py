@@ -113,6 +113,12 @@ class RingModel:
             )
         return sites
 
+    @property
+    def kernel_length(self) -> float:
+        """The displacement at which the kernel's nonlinearity matters: √(H″ / H⁗)."""
+        second, _, fourth = np.abs(self.sites[:3, 0]).max(axis=1)
+        return float(np.sqrt(second / fourth))
+
     @cached_property
     def _spectrum(self) -> Spectrum:
         return spectrum_of(self.kernel, self.circumference)
