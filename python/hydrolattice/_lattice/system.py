@@ -174,7 +174,8 @@ class LatticeSystem(System):
         return _WORK_A_STEP * max(1, self.n / 48)
 
     def frame_interval(self, wanted: float) -> float:
-        return (max(1, ceil(wanted / self.time_scale - 0.26)) + 0.25) * self.time_scale
+        """A quarter past a whole number of periods, so that no ripple looks slow."""
+        return (ceil(wanted / self.time_scale - 0.26) + 0.25) * self.time_scale
 
     def envelope_rate(self, frames: Floats) -> Floats:
         """A frame does not tell it, so the envelope may be as fast as the running means allow."""

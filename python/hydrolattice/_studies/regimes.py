@@ -25,6 +25,7 @@ FEATURES = _MODES + 2 * TRACKED_MODES
 _AT_REST, _SLOWEST = 1e-4, 1e-5
 _SLIDE = 0.5  # droplets, by which a steady profile may move to find its place
 _NO_TREND = 0.005
+_AVERAGED = 32  # frames
 _FOLLOWED = 0.5  # the change from frame to frame over the size of the oscillation
 _SURE_CHAOS = 20.0  # an exponent times its duration; no passing instability stretches by e^20
 _RECURS = 0.05  # the mismatch after one period, over the size of the oscillation
@@ -92,8 +93,13 @@ class Series:
         return float(self.rules.rigid * self.features[:, _SPREAD].mean())
 
     @cached_property
-    def _is_rigid(self) -> bool:
-        return bool(np.ptp(self.profile, axis=0).max() < self._rigid_change)
+    def is_rigid(self) -> bool:
+        """Noise may widen the range from frame to frame, but not that of means over many."""
+        count = min(_AVERAGED, len(self.profile))
+        means = _blocks(self.profile, count).mean(axis=1)
+        noise = 2 * self.rules.noise * self.features[:, _MEAN].mean()
+        change = max(np.ptp(means, axis=0).max(), np.ptp(self.profile, axis=0).max() - noise)
+        return bool(change < self._rigid_change)
 
     def shape(self) -> str:
         if self.features[:, _MEDIAN].mean() < _BRIGHT * self.features[:, _PEAK].mean():
@@ -114,7 +120,7 @@ class Series:
         frames = np.arange(len(spread), dtype=float)
         position = self._position if speed is None else speed * self.interval * frames
         speed = float(position[-1] - position[0]) / duration
-        if self._is_rigid:
+        if self.is_rigid:
             if np.ptp(position) < at_rest * duration:
                 return Verdict("steady", 0.0)
             if abs(speed) * duration >= 1:
@@ -140,12 +146,12 @@ class Series:
         count = min(round(self.interval / zoomed.interval) + 1, len(zoomed.features))
 
         def is_followed(own: Floats, closer: Floats) -> bool:
-            blocks = closer[: len(closer) // count * count].reshape(-1, count, own.shape[1])
-            change = np.sqrt((np.ptp(blocks, axis=1) ** 2).sum(axis=1).mean())
+            change = np.sqrt((np.ptp(_blocks(closer, count), axis=1) ** 2).sum(axis=1).mean())
             return bool(change < _FOLLOWED * np.linalg.norm(own.std(axis=0)))
 
         close = zoomed.motion()
-        if is_followed(self.profile, zoomed.profile):
+        is_rigid = self.is_rigid and zoomed.is_rigid
+        if is_rigid or is_followed(self.profile, zoomed.profile):
             has_speed = is_followed(self.tracked.view(float), zoomed.tracked.view(float))
             return self.motion(None if has_speed else close.speed), has_speed
         is_typical = self._change(self.profile, zoomed.profile) < 1 and self.trend(close) < 1
@@ -156,7 +162,7 @@ class Series:
     def _change(self, first: Floats, second: Floats) -> float:
         """Between two stretches of the profile, as a share of what a regular name allows."""
         means, sizes = np.swapaxes([_moments(first), _moments(second)], 0, 1)
-        allowed = self._rigid_change if self._is_rigid else _RECURS * np.linalg.norm(sizes[0])
+        allowed = self._rigid_change if self.is_rigid else _RECURS * np.linalg.norm(sizes[0])
         return float(max(np.linalg.norm(x[1] - x[0]) for x in (means, sizes)) / (allowed + 1e-300))
 
     def trend(self, verdict: Verdict) -> float:
@@ -178,6 +184,11 @@ def is_final(trend: float, earlier: float, share: float) -> bool:
     A slow drift shows more in a longer round than in the `earlier` one, and a transient less.
     """
     return bool(trend < _NO_TREND * min(share, 1) or trend < 0.9 * earlier < 1)
+
+
+def _blocks(series: Floats, count: int) -> Floats:
+    """Cut into stretches of `count` frames, along a new second axis."""
+    return series[: len(series) // count * count].reshape(-1, count, series.shape[1])
 
 
 def _moments(profile: Floats) -> tuple[Floats, Floats]:

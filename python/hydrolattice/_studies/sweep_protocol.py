@@ -204,6 +204,7 @@ class Protocol:
         is_short = length < 0.99 * self.t_measure * self.system.time_scale
         if is_short or length > 1.01 * self._most_frames * interval:
             interval = self.system.frame_interval(length / self._most_frames)
+            interval = max(interval, self.save_every) if self.system.is_paced else interval
         frames = int(np.clip(round(length / interval), 1, self._most_frames))
         self._begin(ring, Stage.ROUND, interval, frames, work)
 
