@@ -218,7 +218,9 @@ def needs_longer_probe(motion: str, exponent: float, error: float, duration: flo
         return not is_plainly_chaotic(exponent, error, duration)
     if motion == "unsettled":
         return exponent > 3 / duration and not is_plainly_chaotic(exponent, error, duration)
-    return exponent > 3 / duration or grows_steadily(exponent, error, duration)
+    # The vector first turns along the path of a moving state, which stretches it for a while.
+    stretch = 0.25 if motion in ("travelling", "periodic") else 3
+    return exponent > stretch / duration or grows_steadily(exponent, error, duration)
 
 
 def with_exponent(motion: str, exponent: float, error: float, duration: float) -> str:
