@@ -130,6 +130,7 @@ def lyapunov(
     setup: Setup, count: object, t_end: object, t_transient: object, seed: object
 ) -> Lyapunov:
     """Check what the user asks for, and make the job."""
+    setup["system"]["stepping"].pop("frame_unit", None)  # a short run needs its frames too
     base = simulation(setup, t_end, None, "frames", None)
     setup["system"]["stepping"].update(base.system.suited_to(0))
     size, end = base.system.size, base.timeline.t_end
