@@ -171,7 +171,7 @@ class LatticeSystem(System):
 
     @property
     def work_a_step(self) -> float:
-        return _WORK_A_STEP * max(1, self.n / 48)
+        return _WORK_A_STEP * max(1, self.n / 48) ** 2  # a larger ring is slower, too
 
     def frame_interval(self, wanted: float) -> float:
         """A quarter past a whole number of periods, so that no ripple looks slow."""
@@ -276,8 +276,8 @@ class LatticeSystem(System):
         if values.ndim == 1:
             result.variables["signature"] = (), self.signature
 
-    def own_regime(self, measured: Mapping[str, float], motion: str) -> str | None:
-        return watch.regime(measured, motion, self.rules.nothing, self.time_scale)
+    def own_regime(self, measured: Mapping[str, float], sizes: Floats, motion: str) -> str | None:
+        return watch.regime(measured, sizes, motion, self.rules.nothing, self.time_scale)
 
     def perturb(self, state: Floats, noise: float = 0.0) -> None:
         state[: self.model.n] += 1e-3 * np.random.default_rng(0).standard_normal(self.model.n)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._system.stretches import longest_stretch
 from .._types import Floats
 from .model import LatticeModel
 
@@ -24,7 +25,10 @@ REGIMES = (
     "spacing defects",
     "solitary wave",
     "passing each other",
+    "two domains",
 )
+# Below and above these shares of the ring's large swings, a droplet rests and swings.
+_RESTING, _SWINGING = 0.3, 0.7
 
 
 def defects(model: LatticeModel, centre: Floats) -> int:
@@ -40,7 +44,18 @@ def renumber(model: LatticeModel, state: Floats) -> None:
     state[:n], state[n : 2 * n] = x[order] - model.sites, state[n : 2 * n][order]
 
 
-def regime(measured: Mapping[str, float], motion: str, nothing: float, period: float) -> str | None:
+def _has_two_domains(swing: Floats) -> bool:
+    """Whether a long stretch rests and another swings, with thin walls, in most of these frames."""
+    large, n = np.quantile(swing, 0.9, axis=1, keepdims=True), swing.shape[1]
+    masks = swing < _RESTING * large, swing > _SWINGING * large
+    widths = [np.median(longest_stretch(each)) for each in masks]
+    return bool(min(widths) >= max(n / 4, 10) and sum(widths) >= 0.75 * n)
+
+
+def regime(
+    measured: Mapping[str, float], swing: Floats, motion: str, nothing: float, period: float
+) -> str | None:
+    """The name of a state that only droplets have, if it is one. `swing` has some of its frames."""
     if measured["gap_min"] == 0:
         return "passing each other"
     if measured["a_max"] < nothing:
@@ -51,4 +66,6 @@ def regime(measured: Mapping[str, float], motion: str, nothing: float, period: f
     is_localised = measured["a_min"] < 0.25 * measured["a_max"]
     if motion != "unsettled" and is_localised and abs(measured["speed"]) * period > 0.5:
         return "solitary wave"
-    return "spacing defects" if measured["defects"] else None
+    if measured["defects"]:
+        return "spacing defects"
+    return "two domains" if _has_two_domains(swing) else None

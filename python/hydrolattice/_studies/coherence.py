@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._system.stretches import longest_stretch
 from .._types import Array, Complexes, Floats
 
 STATES = ("coherent", "chimera", "incoherent", "at rest", "none")
@@ -24,14 +25,6 @@ class Coherence(NamedTuple):
 def _about(values: Array, reach: int, twist: complex = 1) -> Array:
     """The sum over each droplet and `reach` neighbours a side."""
     return np.asarray(sum(np.roll(values, -k, 1) * twist**k for k in range(-reach, reach + 1)))
-
-
-def _longest_run(flags: Array) -> Array:
-    """In each row, round the ring."""
-    twice = np.hstack([flags, flags])
-    place = np.arange(1, twice.shape[1] + 1)
-    lengths = place - np.maximum.accumulate(np.where(twice, 0, place), axis=1)
-    return np.asarray(np.minimum(lengths.max(axis=1), flags.shape[1]))
 
 
 def _h0(z: Complexes) -> float:
@@ -68,7 +61,7 @@ def coherence(a: Complexes, nothing: float) -> Coherence:
     # No steep slope of phase, one jump of it, or a frozen pattern counts as an incoherent domain.
     bend = is_known * np.abs(1 - np.roll(z, 1, 1) * np.roll(z, -1, 1) * z.conj() ** 2)
     rough = np.median((_about(bend, 2)[moving] > 5 * _ROUGH).mean(axis=1))
-    smooth = np.median(_longest_run((is_known & (bend < _SMOOTH))[moving]))
+    smooth = np.median(longest_stretch((is_known & (bend < _SMOOTH))[moving]))
     state = "chimera" if smooth >= max(_DOMAIN * n, 3) else "incoherent"
     return Coherence(
         has_phase, order, g0, h0, "coherent" if rough < _DOMAIN or h0 > 0.95 else state

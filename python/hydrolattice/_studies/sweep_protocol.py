@@ -87,7 +87,16 @@ class Protocol:
 
     def record_type(self) -> np.dtype[Any]:
         n, run = self.system.n, self.system.start(np.zeros(1), 0).dtype
-        counts = "index", "failure", "stage", "frames", "has_window", "allowance", "spent"
+        counts = (
+            "index",
+            "failure",
+            "stage",
+            "frames",
+            "sampled",
+            "has_window",
+            "allowance",
+            "spent",
+        )
         names = "motion", "shape", "own_regime", "oscillates", "is_final", "is_invalid"
         return np.dtype(
             [

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._system.base import USELESS_STEP_ERROR, System
-from .._types import Array, Floats
+from .._types import Array, Complexes, Floats
 from . import regimes
 from .coherence import STATES, coherence
 from .lyapunov import rates
@@ -115,6 +115,10 @@ class Step:
         extremes = float(bounds["a_min"]), float(bounds["a_max"])
         return Series(features, self.ring["modes"], system.n, interval, *extremes, *scales)
 
+    def _samples(self) -> Complexes:
+        samples = self.ring["samples"].view(complex)
+        return np.asarray(samples[: self.ring["sampled"]])
+
     def _round(self) -> Series:
         ring = self.ring
         count = ring["run"]["cursor"]["frame"]
@@ -122,6 +126,7 @@ class Step:
 
     def _after_round(self) -> None:
         ring, protocol, count = self.ring, self.protocol, int(self._cursor["frame"])
+        ring["sampled"] = np.count_nonzero(self._marks() < count)
         is_whole = count > ring["frames"]
         ring["has_window"] = is_whole and self._fills_window()
         ring["length"] = (count - 1) * ring["interval"] or self._cursor["time"]
@@ -139,7 +144,7 @@ class Step:
         if not (is_ripe or is_last):
             protocol.begin_next_round(ring)
             return
-        samples = ring["samples"].view(complex)[: np.count_nonzero(self._marks() < count)]
+        samples = self._samples()
         found = coherence(samples, self.system.rules.nothing)
         g0 = np.nan if np.isnan(found.g0).all() else np.nanmean(found.g0)
         self.write(coherence=STATES.index(found.state), g0=g0, h0=found.h0)
@@ -191,7 +196,7 @@ class Step:
         if (error := system.step_error(ring["run"])) is not None:
             measured["step_error"] = float(error)
         self.write(valid=ring["is_invalid"], **measured, **self._state())
-        own = system.own_regime(measured, verdict.motion)
+        own = system.own_regime(measured, np.abs(self._samples()), verdict.motion)
         ring["own_regime"] = self.names.index(own) if own in self.names else 0
         ring["oscillates"] = measured["a_max"] >= system.rules.nothing
         ring["motion"] = MOTIONS.index(verdict.motion)

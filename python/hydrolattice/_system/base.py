@@ -189,8 +189,8 @@ class System(ABC):
     def label_sweep(self, result: Parts, control: str, values: Floats) -> None:  # noqa: B027
         """Add to a sweep's result what only this system has, given what `controls` returned."""
 
-    def own_regime(self, measured: Mapping[str, float], motion: str) -> str | None:
-        """A name that only this system has, from the observables and the profile's speed."""
+    def own_regime(self, measured: Mapping[str, float], sizes: Floats, motion: str) -> str | None:
+        """A name that only this system has, from the observables and frames of the envelope."""
         return None
 
     def restart(self, run: Any, *, same_control: bool) -> Any:
