@@ -104,9 +104,28 @@ def setup(
     accuracy = "dt" if stepping["method"] == "if_rk4" else "tol"
     attributes |= {name: stepping[name] for name in ("method", accuracy, "propagator")}
     if mu is None:
-        attributes.update(dt=stepping["dt"], neighbors=neighbors)
+        attributes["dt"] = stepping["dt"]
+        attributes |= {} if "neighbors" in varying else {"neighbors": neighbors}
     elif runs is None:
         attributes["mu"] = float(mus)
     else:
         varying["mu"] = system["mu"].copy()
     return Setup(system=system, initial=states, runs=runs, attributes=attributes, varying=varying)
+
+
+def many_rings(
+    equations: Sequence[EquationsModel | None],
+    initial: object,
+    stepping: Attributes,
+    labels: Sequence[Attributes],
+) -> tuple[Setup, dict[str, Setup]]:
+    """What the rings of a sweep share and, if they cannot share a stepper, each one's own by row."""
+    present = {str(row): each for row, each in enumerate(equations) if each}
+    if not present:
+        raise ValueError("none of the rings has amplitude equations")
+    first = next(iter(present.values()))
+    if len({(each.n, each.neighbors) for each in present.values()}) == 1:
+        return setup([each or first for each in equations], None, initial, stepping, labels), {}
+    own = {row: setup(each, None, initial, stepping) for row, each in present.items()}
+    shared = setup([first] * len(equations), None, initial, stepping, labels)
+    return shared, own

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,14 +10,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._amplitude.setup import setup
+from .._amplitude.setup import default_mu, many_rings, setup
 from .._amplitude.system import Method, Propagator, stepping
 from .._jobs.runner import Progress
 from .._lattice import sweeps as lattice
 from .._lattice.setup import Start
 from .._studies import sweep as study
 from .._studies.simulation import simulation
-from .._types import FilePath
+from .._types import FilePath, Floats
 from . import ring as rings_api
 from .equations import AmplitudeEquations, Initial, Keep, model_of
 from .files import opened
@@ -118,8 +118,9 @@ def sweep(
     why.
 
     Args:
-        rings: Rings, or sets of amplitude equations, with one `n`.
-        mu: The values of μ, in the order in which they are visited.
+        rings: Rings, or sets of amplitude equations. They may differ in `n`.
+        mu: The values of μ, in the order in which they are visited. By default they fall through
+            the ranges of all the rings' own sweeps.
         model: "amplitudes", or "lattice" for the droplets themselves. Then the times below are the
             lattice's, with the defaults of `Ring.sweep`.
         nu: For the lattice, values of the dissipation in place of `mu`.
@@ -154,7 +155,8 @@ def sweep(
             nothing is shown.
 
     Returns:
-        What the sweep of one ring returns, with the dimension `ring` in front.
+        What the sweep of one ring returns, with the dimension `ring` in front. The droplets that a
+        smaller ring lacks are NaN.
     """
     times = study.Times(t_settle, t_measure, t_window, save_every, effort)
     if _checks.choice("model", model, ("amplitudes", "lattice")) == "lattice":
@@ -162,19 +164,24 @@ def sweep(
             raise ValueError(
                 "dt, method, propagator and neighbors belong to the amplitude equations"
             )
-        if not (control := lattice.control({"mu": mu, "nu": nu, "memory": memory})):
-            raise ValueError("give one of nu, memory and mu")
-        listed = list(map(rings_api.model_of, _listed("the rings", rings, Ring)))
+        given = _listed("the rings", rings, Ring)
+        control = lattice.control({"mu": mu, "nu": nu, "memory": memory})
+        control, listed = (
+            control or default_control(given, model),
+            list(map(rings_api.model_of, given)),
+        )
         start = Start(initial=opened(initial, of_lattice=True))
         shared, own = lattice.many_rings(listed, *control, start, 1e-8 if tol is None else tol)
         job = study.sweep(shared, *control, times, rings=own)
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
-    if mu is None or nu is not None or memory is not None:
+    if nu is not None or memory is not None:
         raise ValueError(
             "the amplitude equations are swept in mu; nu and memory need model='lattice'"
         )
     models, labels = [], []
-    for item in _listed("the rings or AmplitudeEquations", rings, Ring, AmplitudeEquations):
+    for item in (
+        given := _listed("the rings or AmplitudeEquations", rings, Ring, AmplitudeEquations)
+    ):
         label: dict[str, Any] = {"mu_c": np.nan}
         if isinstance(item, Ring):
             label = rings_api.model_of(item).attributes | {"onset": item.onset().kind} | label
@@ -183,10 +190,33 @@ def sweep(
             )
         models.append(found := item and model_of(item))
         labels.append(label | (found.attributes | {"mu_c": found.mu_c} if found else {}))
-    if not (first := next(filter(None, models), None)):
-        raise ValueError("none of the rings has amplitude equations")
     settings = stepping(method, dt, tol, propagator, sweeps=True)
-    runs = setup([each or first for each in models], None, opened(initial), settings, labels)
+    shared, own = many_rings(models, opened(initial), settings, labels)
+    values = default_control(given, model, neighbors)[1] if mu is None else _checks.mu_values(mu)
     absent = [row for row, each in enumerate(models) if each is None]
-    job = study.sweep(runs, "mu", _checks.mu_values(mu), times, absent=absent)
+    job = study.sweep(shared, "mu", values, times, absent=absent, rings=own)
     return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+
+
+def default_control(rings: Sequence[Any], model: str, neighbors: int = 1) -> tuple[str, Floats]:
+    """The name and the values of a parameter that cover the default sweeps of these rings."""
+    ranges, errors = [], []
+    for each in rings:
+        try:
+            if model == "lattice":
+                ranges.append(
+                    lattice.default_control(rings_api.model_of(each), each.threshold().mu)
+                )
+            else:
+                equations = each.amplitude_equations(neighbors) if isinstance(each, Ring) else each
+                ranges.append(("mu", default_mu(model_of(equations))))
+        except ValueError as error:
+            errors.append(error)
+    if not ranges:
+        raise errors[0]
+    if len({name for name, _ in ranges}) > 1:
+        raise ValueError(
+            "give nu, memory or mu: some of these onsets are subcritical, and some not"
+        )
+    (name, first), values = ranges[0], np.concatenate([x for _, x in ranges])
+    return name, np.linspace(values.max(), values.min(), len(first)) if rings[1:] else first

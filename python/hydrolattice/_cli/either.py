@@ -50,12 +50,12 @@ def sweep(
     t_end: Annotated[
         float | None, Option(help="Or the whole time at each step; its last third is measured.")
     ] = None,
+    effort: Annotated[float, Option(help="Multiplies the work that a step may take.")] = 1.0,
     neighbors: o.Neighbors = 1,
 ) -> None:
-    """Lower mu step by step, and name the state at each step. Several spacings give a map."""
-    from .._amplitude.setup import default_mu
-    from .._api import equations, ring
-    from .._lattice.sweeps import control, default_control
+    """Lower mu step by step, and name the state at each step. Several n or spacings: a map."""
+    from .._api.ensembles import default_control
+    from .._lattice.sweeps import control
     from . import inputs, outputs, si
 
     destination, bath = outputs.Destination("sweep", output), inputs.experiment(laboratory, given)
@@ -66,15 +66,9 @@ def sweep(
         chosen = si.swept(bath, laboratory, level, model)
     shared: dict[str, Any] = {"model": model, "neighbors": neighbors}
     study: Any = partial(hl.sweep, rings, **shared)
-    if inputs.values("--spacing", given.spacing).ndim:
-        if chosen is None:
-            raise ValueError("a sweep of several spacings needs --mu")
-    elif model == "lattice":
-        study = rings[0].sweep
-        chosen = chosen or default_control(ring.model_of(rings[0]), rings[0].threshold().mu)
-    else:
-        study = (lone := rings[0].amplitude_equations(neighbors)).sweep
-        chosen = chosen or ("mu", default_mu(equations.model_of(lone)))
+    if not inputs.listed(given):
+        study = (rings[0] if model == "lattice" else rings[0].amplitude_equations(neighbors)).sweep
+    chosen, arguments["effort"] = chosen or default_control(rings, model, neighbors), effort
     arguments |= inputs.step_times(t_end, t_settle, t_measure)
     arguments[chosen[0]] = inputs.ordered(chosen[1], direction)
     if bath and model == "lattice":

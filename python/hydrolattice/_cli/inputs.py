@@ -130,7 +130,18 @@ def rings(given: o.Ring) -> "list[hl.Ring]":
     if several := [name for name, x in parameters.items() if x.ndim]:
         raise ValueError(f"--{several[0]} takes one number here; `scan` takes several")
     own = family(**parameters) if family else None
-    return [hl.Ring(given.n, x, kernel, own) for x in values("--spacing", given.spacing).ravel()]
+    sizes, spacings = values("--n", given.n), values("--spacing", given.spacing)
+    if sizes.ndim and spacings.ndim:
+        raise ValueError("a map takes several values of --n or of --spacing, not of both")
+    if (wrong := sizes[~np.isfinite(sizes) | (abs(sizes - sizes.round()) > 1e-9)]).size:
+        raise ValueError(f"--n takes whole numbers, and {given.n} gives {wrong[0]:g}")
+    return [hl.Ring(round(n), x, kernel, own) for n, x in np.broadcast(sizes, spacings)]
+
+
+def listed(given: o.Ring) -> str | None:
+    """The flag that was given several values, if any."""
+    texts = {"--n": given.n, "--spacing": given.spacing}
+    return next((flag for flag, text in texts.items() if values(flag, text).ndim), None)
 
 
 def experiment(laboratory: o.Laboratory, given: o.Ring) -> "hl.Experiment | None":
@@ -142,8 +153,8 @@ def experiment(laboratory: o.Laboratory, given: o.Ring) -> "hl.Experiment | None
 
 
 def ring(given: o.Ring) -> "hl.Ring":
-    if values("--spacing", given.spacing).ndim:
-        raise ValueError("--spacing takes one number here; `sweep` and `scan` take several")
+    if flag := listed(given):
+        raise ValueError(f"{flag} takes one number here; `sweep` and `scan` take several")
     return rings(given)[0]
 
 

@@ -45,7 +45,7 @@ class Table:
 
 @dataclass
 class Ring(Table):
-    n: Annotated[int, ring("--n", help="Number of droplets.")] = 40
+    n: Annotated[str, ring("--n", help="Number of droplets.")] = "40"
     spacing: Annotated[str, ring(help="Their distance, in wavelengths.")] = "2.6"
     decay: Annotated[float | None, ring(help="Of the Bessel kernel.", show_default="2.6")] = None
     amplitude: Annotated[float | None, ring(help="Of that kernel.", show_default="0.1")] = None

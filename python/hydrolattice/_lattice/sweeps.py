@@ -63,8 +63,6 @@ def many_rings(
     rings: Sequence[RingModel], name: str, values: Floats, start: Start, tol: object
 ) -> tuple[Setup, dict[str, Setup]]:
     """What they share, and each ring's own by its row. One that lacks these μ is left out."""
-    if len(sizes := {ring.n for ring in rings}) > 1:
-        raise ValueError(f"all rings must share n, but they have {sorted(sizes)}")
     own = {
         str(row): one_ring(ring, name, values, start, tol)
         for row, ring in enumerate(rings)

@@ -25,6 +25,8 @@ def accept(result: object, need: str, *names: str) -> xr.Dataset:
         raise ValueError(f"{need}, and this has no {' and no '.join(missing)}")
     if "slow_time" in result.coords and result["slow_time"].dims in ((), ("time",)):
         result = result.assign_coords(time=result["slow_time"].variable).drop_vars("slow_time")
+    if "n" in result.coords and not result["n"].ndim and "droplet" in result.indexes:
+        result = result.isel(droplet=result["droplet"].values < result["n"].item())  # of a map
     for dim, size in result.sizes.items():
         if size == 0:
             raise ValueError(f"{need}, and this is empty along {dim}: it has no frame")

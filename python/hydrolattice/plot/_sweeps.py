@@ -290,8 +290,8 @@ def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = 
     Args:
         result: From `hl.sweep`.
         ax: Where to draw; by default a new figure.
-        against: That other parameter; by default the first of spacing, decay and amplitude that
-            tells all rings apart.
+        against: That other parameter; by default the first of n, spacing, decay and amplitude
+            that tells all rings apart.
 
     Returns:
         The axes.
@@ -302,7 +302,7 @@ def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = 
     if against is None:
         distinct = (
             name
-            for name in ("spacing", "decay", "amplitude")
+            for name in ("n", "spacing", "decay", "amplitude")
             if name in result.coords and len(np.unique(result[name])) == result.sizes["ring"]
         )
         against = next(distinct, "ring")
