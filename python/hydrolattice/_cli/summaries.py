@@ -32,6 +32,19 @@ def _counts(names: xr.DataArray) -> dict[str, int]:
     return dict(counts)
 
 
+def _validity(result: xr.Dataset, things: str) -> Attributes:
+    """Where the amplitude equations hold, for those of a ring."""
+    if "valid" not in result:
+        return {}
+    reached = result["regime"] != "none" if "regime" in result else result["valid"] | True
+    beyond, count = int((reached & ~result["valid"]).sum()), int(reached.sum())
+    note = (
+        f"{beyond} of {count} {things} are beyond the expansion behind these equations, and say "
+        "little of the droplets; for those, use `sweep --model lattice` or `lattice`"
+    )
+    return {"valid_share": 1 - beyond / max(count, 1)} | ({"note": note} if beyond else {})
+
+
 def _onset(result: xr.Dataset) -> Attributes:
     found = result.attrs.get
     keys = {"wavenumber": "k_c", "nu": "nu_c", "omega": "omega_c", "memory": "memory_c"}
@@ -58,7 +71,7 @@ def _amplitudes(result: xr.Dataset) -> Attributes:
     modulus = abs(result["A"].isel(time=-1))
     last = result.assign(last_a_min=modulus.min("droplet"), last_a_max=modulus.max("droplet"))
     measures = ["last_a_min", "last_a_max", *(x for x in ("a_min", "a_max", "a_rms") if x in last)]
-    summary["frames"] = result.sizes["time"]
+    summary |= {"frames": result.sizes["time"]} | _validity(result, "frames")
     if "run" not in result.dims:
         return summary | {name: last[name].item() for name in measures}
     return summary | {
@@ -69,6 +82,9 @@ def _amplitudes(result: xr.Dataset) -> Attributes:
 
 def _sweep(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "k_c", "nu_c", "mu_c", "method", "status")
+    summary |= _validity(result, "steps")
+    if unsettled := int((result["regime"] == "unsettled").sum()):
+        summary["unsettled"] = f"{unsettled} of the steps; a larger --effort runs them for longer"
     if "ring" in result.dims:
         return summary | {"rings": result.sizes["ring"], "regimes": _counts(result["regime"])}
     if "drift" in result:
@@ -80,7 +96,7 @@ def _sweep(result: xr.Dataset) -> Attributes:
         return summary | {"steps": _rows(result, control, *sizes, *motion)}
     steps = result.assign(below_mu_c=result.attrs["mu_c"] - result["mu"])
     bounds = ("a_min", "a_max", "db_min", "db_max")
-    names = ("regime", "speed", "period", "exponent", "exponent_error")
+    names = ("regime", "speed", "period", "exponent", "exponent_error", *{"valid"} & set(result))
     return summary | {"steps": _rows(steps, "mu", "below_mu_c", *bounds, *names)}
 
 

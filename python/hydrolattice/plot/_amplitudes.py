@@ -48,6 +48,14 @@ def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = common.axes_or_new(ax)
     common.colorbar(ax, draw_modulus(ax, run["A"]), MODULUS)
     ax.set_ylabel(SLOW_TIME)
+    if "valid" in run and (beyond := run["valid"].values == 0).any():
+        edge: dict[str, Any] = {
+            "transform": ax.get_yaxis_transform(),
+            "color": common.SKY,
+            "linewidth": 0,
+        }
+        ax.fill_betweenx(run["time"], 0, 0.02, where=beyond, label=common.BEYOND, **edge)
+        ax.legend(loc="lower right", fontsize="small")
     return ax
 
 
@@ -95,6 +103,8 @@ def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     run = common.require(run, _RUN, "A").isel(time=-1, missing_dims="ignore")
     over = ("run", "droplet") if "run" in run["A"].dims else ("droplet",)
     last, ax = abs(common.require(run, _RUN, "A", over=over)["A"]), common.axes_or_new(ax)
+    if "valid" in run and (run["valid"] == 0).any():
+        ax.set_title(("partly " if run["valid"].any() else "") + common.BEYOND, fontsize="small")
     if "run" in last.dims:
         last = common.thinned(last)
         rows = np.arange(last.sizes["run"])

@@ -20,6 +20,7 @@ SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#BBBBBB"
 
 MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"
 SWING = "swing $X_n$"
+BEYOND = "beyond the expansion: use the lattice"
 _LABELS = {
     "nu": r"dissipation $\nu$",
     "memory": "memory $M$",
@@ -122,13 +123,15 @@ def colorbar(ax: Axes, mappable: Any, label: str, **style: Any) -> Any:
     return ax.figure.colorbar(mappable, ax=ax, label=label, **style)
 
 
-def category_mesh(ax: Axes, x: Array, y: Array, names: Array, colours: Mapping[str, Any]) -> None:
+def category_mesh(
+    ax: Axes, x: Array, y: Array, names: Array, colours: Mapping[str, Any], *more: Any
+) -> None:
     codes = np.full(names.shape, np.nan)
     for code, name in enumerate(colours):
         codes[names == name] = code
     palette = ListedColormap(list(colours.values()))
     mesh(ax, x, y, codes, cmap=palette, vmin=-0.5, vmax=len(colours) - 0.5)
-    legend_below(ax, swatches(colours, map(str, names.flat)))
+    legend_below(ax, [*swatches(colours, map(str, names.flat)), *more])
 
 
 def swatches(colours: Mapping[str, Any], present: Iterable[str]) -> list[Any]:
@@ -151,6 +154,15 @@ def legend_below(ax: Axes, handles: list[Any], columns: int = 3) -> None:
         frameon=False,
         fontsize="small",
     )
+
+
+def hatch(ax: Axes, x: Array, y: Array, flags: Array) -> Patch:
+    """Hatch the cells (y, x) where the amplitude equations do not hold. Returns its legend."""
+    (xs, columns), (ys, rows) = np.unique(x, return_index=True), np.unique(y, return_index=True)
+    cells = np.ma.masked_equal(flags[np.ix_(rows, columns)], 0)
+    style: dict[str, Any] = {"hatch": "///", "edgecolor": "white", "linewidth": 0}
+    ax.pcolor(edges(xs), edges(ys), cells, cmap=ListedColormap(["none"]), zorder=1.5, **style)
+    return Patch(facecolor="0.5", label=BEYOND, **style)
 
 
 def caption(result: xr.Dataset) -> str:

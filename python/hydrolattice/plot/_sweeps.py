@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from .._api.equations import AmplitudeEquations
 from .._results import SimulationError
 from .._theory.equations import COEFFICIENTS
-from .._types import Floats
+from .._types import Array, Floats
 from . import _common as common
 from ._amplitudes import draw_modulus
 from ._common import BLUE, DROPLET, GREEN, MODULUS, RED, SLOW_TIME, SWING
@@ -58,6 +58,12 @@ def _abscissa(result: xr.Dataset) -> tuple[Floats, str]:
     return result[control].values, symbol
 
 
+def _beyond_expansion(result: xr.Dataset) -> Array:
+    """The steps that were reached, and where the amplitude equations do not hold."""
+    valid = result["valid"].values if "valid" in result else True
+    return np.asarray((result["regime"].values != "none") & np.equal(valid, 0))
+
+
 def _divide(ax: Axes, x: Floats, step: int | np.integer) -> None:
     ax.axvline(x[step : step + 2].mean(), color="0.5", linestyle=":", linewidth=0.8, gid="divide")
 
@@ -90,9 +96,12 @@ def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -
             y = np.where(leg, result[f"{prefix}_{bound}"].values, np.nan)
             style["label"] = name if bound == "min" else None
             ax.plot(x, y, color=colour, markersize=4, linewidth=1, **style)
-    if both_ways:
+    if (beyond := _beyond_expansion(result)).any():
+        y = result[f"{prefix}_max"].values[beyond]
+        ax.plot(x[beyond], y, "ko", fillstyle="none", ms=9, mew=0.6, label=common.BEYOND)
+    if both_ways or beyond.any():
         ax.legend(fontsize="small")
-    else:
+    if not both_ways:
         names = result["regime"].values
         for step in np.flatnonzero(names[1:] != names[:-1]):
             _divide(ax, x, step)
@@ -187,10 +196,20 @@ def _one_of_each_regime(result: xr.Dataset, most: int = 7) -> list[int]:
     return [middles[k] for k in spread]
 
 
+def _frames(state: xr.Dataset) -> xr.DataArray | None:
+    """The envelope of one step over time, if possible in frames that follow its motion."""
+    own = state.get("envelope")
+    if own is not None and "frame" in own.dims and (own := own.dropna("frame")).size:
+        times = state["frame_interval"].item() * np.arange(own.sizes["frame"])
+        return own.drop_vars("time", errors="ignore").rename(frame="time").assign_coords(time=times)
+    has_window = "window" in state and "time" in state["window"].dims
+    return state["window"] if has_window and state["window"].notnull().all() else None
+
+
 def _profile(state: xr.Dataset) -> xr.DataArray:
     """The envelope at the end or, of a dark state, when its dip is deepest."""
-    if "dark" in state["regime"].item() and "window" in state and "time" in state["window"].dims:
-        return state["window"].isel(time=int(np.argmin(state["window"].min("droplet").values)))
+    if "dark" in state["regime"].item() and (frames := _frames(state)) is not None:
+        return frames.isel(time=int(np.argmin(frames.min("droplet").values)))
     return abs(state["A" if "A" in state else "swing"])
 
 
@@ -265,9 +284,9 @@ def sweep(
             ticks := np.unique(np.quantile(state["droplet"], [0, 0.5, 1], method="higher"))
         )
         ax.set_yticks([0, top_value], ["0", f"{top_value:.2g}"], fontsize=9)
-        if has_window:
+        if has_window and (frames := _frames(state)) is not None:
             ax = grid[1, column]
-            cells = draw_modulus(ax, state["window"], top_value)
+            cells = draw_modulus(ax, frames, top_value)
             bar = figure.colorbar(
                 cells, ax.inset_axes((0, -0.2, 1, 0.035)), orientation="horizontal"
             )
@@ -275,12 +294,11 @@ def sweep(
             bar.set_label(size.split()[-1], labelpad=-9)
             ax.set_xticks(ticks)
             ax.locator_params(axis="y", nbins=4)
-            if column:
-                ax.set_yticks([])
+            ax.tick_params(axis="y", labelsize=9)
     left.margins(y=0.15)
     grid[0, 0].set_ylabel(f"(c)  {size}")
     if has_window:
-        grid[1, 0].set_ylabel(f"(d)  {clock} in the last window")
+        grid[1, 0].set_ylabel(f"(d)  {clock}")
     return figure
 
 
@@ -307,6 +325,9 @@ def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = 
         )
         against = next(distinct, "ring")
     cells = result[against].values, result[control].values, result["regime"].values
-    common.category_mesh(ax, *cells, _regime_colours())
+    beyond = _beyond_expansion(result)
+    hatched = [common.hatch(ax, *cells[:2], beyond)] if beyond.any() else []
+    common.category_mesh(ax, *cells, _regime_colours(), *hatched)
+    ax.locator_params(axis="x", integer=against in ("n", "ring"))
     ax.set(xlabel=common.label_of(against), ylabel=common.label_of(control))
     return ax
