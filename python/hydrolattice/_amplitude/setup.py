@@ -119,7 +119,7 @@ def many_rings(
     stepping: Attributes,
     labels: Sequence[Attributes],
 ) -> tuple[Setup, dict[str, Setup]]:
-    """What the rings of a sweep share and, if they cannot share a stepper, each one's own by row."""
+    """What the rings of a sweep share and, if their sizes differ, each one's own by its row."""
     present = {str(row): each for row, each in enumerate(equations) if each}
     if not present:
         raise ValueError("none of the rings has amplitude equations")

@@ -119,8 +119,8 @@ def sweep(
 
     Args:
         rings: Rings, or sets of amplitude equations. They may differ in `n`.
-        mu: The values of μ, in the order in which they are visited. By default they fall through
-            the ranges of all the rings' own sweeps.
+        mu: The values of μ, in the order in which they are visited. By default they fall from
+            the highest start of the rings' own sweeps to the median of their ends.
         model: "amplitudes", or "lattice" for the droplets themselves. Then the times below are the
             lattice's, with the defaults of `Ring.sweep`.
         nu: For the lattice, values of the dissipation in place of `mu`.
@@ -218,5 +218,7 @@ def default_control(rings: Sequence[Any], model: str, neighbors: int = 1) -> tup
         raise ValueError(
             "give nu, memory or mu: some of these onsets are subcritical, and some not"
         )
-    (name, first), values = ranges[0], np.concatenate([x for _, x in ranges])
-    return name, np.linspace(values.max(), values.min(), len(first)) if rings[1:] else first
+    (name, own), ends = ranges[0], np.array([x[[0, -1]] for _, x in ranges])
+    # One ring with a very low threshold should not thin out the steps of all.
+    common = np.linspace(ends[:, 0].max(), np.median(ends[:, 1]), len(own))
+    return name, common if rings[1:] else own
