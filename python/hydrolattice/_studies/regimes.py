@@ -209,15 +209,16 @@ def grows_steadily(exponent: float, error: float, duration: float) -> bool:
     return exponent > max(6 * error, 1e-3 / duration)
 
 
-def is_plainly_chaotic(exponent: float, error: float, duration: float) -> bool:
-    return exponent > max(exponent_margin(error, duration), _SURE_CHAOS / duration)
+def is_plainly_chaotic(exponent: float, duration: float) -> bool:
+    """Whatever the error of the exponent, which is large where chaos comes in bursts."""
+    return exponent * duration > _SURE_CHAOS
 
 
 def needs_longer_probe(motion: str, exponent: float, error: float, duration: float) -> bool:
     if motion == IRREGULAR:
-        return not is_plainly_chaotic(exponent, error, duration)
+        return not is_plainly_chaotic(exponent, duration)
     if motion == "unsettled":
-        return exponent > 3 / duration and not is_plainly_chaotic(exponent, error, duration)
+        return exponent > 3 / duration and not is_plainly_chaotic(exponent, duration)
     # The vector first turns along the path of a moving state, which stretches it for a while.
     stretch = 0.25 if motion in ("travelling", "periodic") else 3
     return exponent > stretch / duration or grows_steadily(exponent, error, duration)
@@ -226,8 +227,10 @@ def needs_longer_probe(motion: str, exponent: float, error: float, duration: flo
 def with_exponent(motion: str, exponent: float, error: float, duration: float) -> str:
     """Settle the motion by the largest exponent, measured over `duration`."""
     margin = exponent_margin(error, duration)
-    if motion == "unsettled":  # as bursts of chaos can look
-        return "chaotic" if is_plainly_chaotic(exponent, error, duration) else motion
+    if motion in ("unsettled", IRREGULAR) and is_plainly_chaotic(exponent, duration):
+        return "chaotic"
+    if motion == "unsettled":
+        return motion
     if motion == IRREGULAR:
         if exponent > margin:
             return "chaotic"
@@ -289,4 +292,9 @@ def _is_stationary(profile: Floats) -> bool:
     shift = np.linalg.norm(first.mean(axis=0) - second.mean(axis=0))
     leading = profile[:, np.argmax(profile.std(axis=0))]
     crossings = np.count_nonzero(np.diff(leading > leading.mean()))
-    return bool(min(sizes) > 0.8 * max(sizes) and shift < 0.4 * max(sizes) and crossings >= 10)
+    fifths = [np.linalg.norm(_moments(part)[1]) for part in np.array_split(profile, 5)]
+    grows_or_decays = abs(np.sign(np.diff(fifths)).sum()) == 4 and np.ptp(fifths) > _RECURS * max(
+        fifths
+    )
+    is_alike = min(sizes) > 0.8 * max(sizes) and shift < 0.4 * max(sizes)
+    return bool(is_alike and crossings >= 10 and not grows_or_decays)

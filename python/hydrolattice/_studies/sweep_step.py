@@ -218,8 +218,8 @@ class Step:
         for last in _EARLY_FRAMES if MOTIONS[self.ring["motion"]] == IRREGULAR else ():
             if last < self._cursor["frame"]:
                 early = self._estimate(last)
-                # By twice the margin, so that the number is worth having.
-                if regimes.is_plainly_chaotic(early.exponent / 2, early.error, early.duration):
+                is_precise = early.exponent > 6 * early.error
+                if is_precise and regimes.is_plainly_chaotic(early.exponent / 2, early.duration):
                     return early
         return None
 
@@ -245,10 +245,10 @@ class Step:
         is_irregular |= motion == "unsettled" and estimate.exponent > 3 / estimate.duration
         ring["exponent"] = max(estimate.exponent, 1e-100) if is_irregular else 0
         is_young = is_irregular and not protocol.has_lasted(ring)
-        if ring["stage"] == Stage.PROBE and not (is_young and may_go_on):
-            if regimes.needs_longer_probe(motion, *estimate):
-                protocol.begin_probe(ring, Stage.SECOND_PROBE, self.system.probe, cost)
-                return
+        may_lengthen = ring["stage"] == Stage.PROBE and not (is_young and may_go_on)
+        if may_lengthen and regimes.needs_longer_probe(motion, *estimate):
+            protocol.begin_probe(ring, Stage.SECOND_PROBE, self.system.probe, cost)
+            return
         is_open = is_young or judged in ("unstable", "unsettled")
         if not may_go_on or not (is_open or (judged == IRREGULAR and not ring["is_final"])):
             self._conclude(estimate)
