@@ -7,6 +7,7 @@ from pathlib import Path
 
 NAMES = (
     "census",
+    "steppers",
     "release",
     "if_rk4",
     "throughput",

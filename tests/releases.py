@@ -73,7 +73,10 @@ INERTIAL = hl.Ring(9, 1.6, RING.kernel, hl.WaveOperator.inertial(0.1, 0.01))
 UNIFORM = {"run": EQUATIONS.rho, "mu": 1.0}
 JOBS |= {
     "operator": (lambda **k: INERTIAL.simulate(1.2, 100, save_every=20, **k), 1),
-    "droplets": (lambda **k: RING.sweep(nu=[1.45, 1.44], t_settle=300, t_measure=100, **k), 3),
+    "droplets": (
+        lambda **k: RING.sweep(nu=[1.45, 1.44], t_settle=300, t_measure=100, effort=100, **k),
+        3,
+    ),
     "tangents": (lambda **k: RING.lyapunov(1.45, 2, 50, **k), 1),
     "followed": (
         lambda threads=1, **k: EQUATIONS.find(**UNIFORM).branch(0.9, 1.1, step=0.3, **k),

@@ -72,6 +72,9 @@ def test_sweeps(run):
     saved = hl.load("sweep.nc")
     assert list(saved["t_run"]) == [30] * 3
     assert [step["exponent_error"] for step in steps] == list(saved["exponent_error"])
+    summary = run("sweep --n 38:42:3 --t-end 30 --effort 2 --json")
+    assert (summary["rings"], 0 < summary["valid_share"] < 1) == (3, True)
+    assert "--model lattice" in summary["note"]
     assert "regimes" in run("sweep --n 9 --spacing 1.6,2.1 --decay 1.2 --mu 0.9 --t-end 30")
 
 
@@ -103,7 +106,9 @@ def test_figures(run):
 @pytest.mark.parametrize(
     ("line", "code", "message"),
     [
-        ("onset --n many", 2, "--n"),
+        ("onset --neighbors many", 2, "--neighbors"),
+        ("onset --n 20,30", 1, "--n takes one number"),
+        ("sweep --n 20:30:4", 1, "--n takes whole numbers"),
         ("onset --nope", 2, "--nope"),
         ("dance", 2, "dance"),
         ("onset --decay -1", 1, "decay must be positive"),

@@ -141,10 +141,10 @@ def test_other_mistakes_name_their_cause(even, call, message):
             "grid points is more than the limit",
         ),
         (lambda e: hl.Ring(8, 1e9).simulate(1, 1), "wave modes is more than the limit"),
-        (lambda e: e.simulate(np.ones(1000), 1e5, save_every=0.01), r"would take 9\.6 TB.*out="),
+        (lambda e: e.simulate(np.ones(1000), 1e5, save_every=0.01), r"would take 9\.61 TB.*out="),
         (
             lambda e: e.simulate(np.ones(1000), 1e6, save_every=0.1, out="big.nc"),
-            r"need 19\.2 TB.*disk",
+            r"need 19\.4 TB.*disk",
         ),
     ],
 )

@@ -208,7 +208,7 @@ FIXTURES = {
 def test_files_of_format_1_still_open_and_resume(name):
     def assert_same(found, expected):
         later = {"step_error", "signature", "mode", "t_reached", "nu_reached"}
-        later |= {"coherence", "g0", "h0"}
+        later |= {"coherence", "g0", "h0", "valid", "envelope", "frame_interval"}
         assert set(expected.variables) - set(found.variables) <= later
         found = found.drop_vars("step_error", errors="ignore")
         expected = expected.drop_vars(set(expected.variables) - set(found.variables))

@@ -117,9 +117,13 @@ def test_a_plain_equation_is_drawn_over_x_with_its_phase():
 
 
 def test_a_slowly_unstable_soliton_is_not_called_steady(even):
-    steps = even.sweep().sel(mu=[0.6107, 0.5907, 0.5707], method="nearest")
+    soliton, mu = even.find(even.sweep([0.65])), [0.6107, 0.5907, 0.5707]
+    steps = even.sweep(mu, initial=soliton, t_settle=200, t_measure=400)
     assert list(steps["regime"].values) == ["steady bright", "unstable", "unstable"]
     assert steps["exponent"][1:].values == pytest.approx([0.0005, 0.0018], abs=3e-4)
+    # Given the time, a sweep follows it from between two droplets to its stable place on one.
+    last = even.sweep(mu, initial=soliton).isel(mu=-1)
+    assert (last["regime"], even.find(last).stable) == ("steady bright", True)
 
 
 def test_a_sweep_without_an_exponent_says_so():

@@ -163,6 +163,16 @@ def test_an_unfinished_checkpoint_opens_and_resumes(folder, name):
     )
 
 
+def test_a_sweep_that_ran_until_named_keeps_its_steps_and_starts_the_open_one_again():
+    shutil.copytree(DATA / "format-2" / "unnamed", "files")
+    stopped, result = hl.load("files/sweep.nc").load(), hl.resume("files/sweep.nc")
+    assert list(stopped["status"]) == ["ok", "not reached"]
+    xr.testing.assert_equal(result.isel(mu=0), stopped.isel(mu=0))
+    fresh = releases.EQUATIONS.sweep([1, 0.8])
+    assert list(result["regime"]) == list(fresh["regime"])
+    assert result["a_max"].values == pytest.approx(fresh["a_max"].values, rel=1e-3)
+
+
 @every_file("finished", ["if_rk4", "adaptive", "stiff", "ramp", "lattices", "measuring"])
 def test_a_finished_job_is_extended(folder, name):
     shutil.copy(folder / "finished" / f"{name}.nc", "old.nc")

@@ -20,8 +20,8 @@ class StepperChoice {
         is_free_(problem.propagator == "auto"),
         forces_exponential_(problem.propagator == "fftw"),
         linear_rate_(fastest_linear_rate(member.model, symbols)),
-        explicit_cost_(static_cast<double>(explicit_work(problem, true)) * linear_rate_ /
-                       rk4_stability_limit),
+        explicit_cost_(explicit_discount * static_cast<double>(explicit_work(problem, true)) *
+                       linear_rate_ / rk4_stability_limit),
         step_work_(static_cast<double>(exponential_work(problem, problem.n()))) {
     const double time_scale = member.model.c.time_scale();
     const Index cheapest = exponential_work(problem, std::min<Index>(problem.n(), 16));
@@ -58,6 +58,8 @@ class StepperChoice {
   }
 
  private:
+  // The explicit stepper gains more from AVX-512 than FFTW does; this lies between it and AVX2.
+  static constexpr double explicit_discount = 0.8;
   static constexpr double rk4_stability_limit = 2.8;  // of the step times the fastest rate
   // In time scales: the longest exponential step that the cubic term allows, and the linear rate
   // above which a run begins with that stepper.

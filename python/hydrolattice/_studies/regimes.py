@@ -89,6 +89,10 @@ class Series:
         return (len(self.features) - 1) * self.interval
 
     @property
+    def _is_flat(self) -> bool:
+        return self.a_max - self.a_min <= self.rules.flat * self.a_max
+
+    @property
     def _rigid_change(self) -> float:
         return float(self.rules.rigid * self.features[:, _SPREAD].mean())
 
@@ -112,7 +116,7 @@ class Series:
         at_rest = min(_AT_REST / self.time_scale, _SLIDE / duration)
         if self.a_max < rules.nothing:
             return Verdict("uniform", 0.0)
-        if self.a_max - self.a_min <= rules.flat * self.a_max:
+        if self._is_flat:
             first, second = spread[: len(spread) // 2].max(), spread[len(spread) // 2 :].max()
             grows = second > max(first, rules.noise * self.a_max**2)
             return Verdict("unsettled") if grows else Verdict("uniform", 0.0)
@@ -163,12 +167,14 @@ class Series:
         """Between two stretches of the profile, as a share of what a regular name allows."""
         means, sizes = np.swapaxes([_moments(first), _moments(second)], 0, 1)
         allowed = self._rigid_change if self.is_rigid else _RECURS * np.linalg.norm(sizes[0])
+        if self._is_flat:
+            allowed = self.rules.flat * self.a_max**2
         return float(max(np.linalg.norm(x[1] - x[0]) for x in (means, sizes)) / (allowed + 1e-300))
 
     def trend(self, verdict: Verdict) -> float:
         """How much the state still drifts, as a share of what a regular name allows."""
-        if verdict.motion in ("uniform", "unsettled"):
-            return 0.0 if verdict.motion == "uniform" else np.inf
+        if verdict.motion == "unsettled" or self.a_max < self.rules.nothing:
+            return np.inf if verdict.motion == "unsettled" else 0.0
         halves = np.array_split(self.profile, 2)
         # A transient may have died out by the second half, whereas a drift goes on.
         trend = min(self._change(*halves), 2 * self._change(*np.array_split(halves[1], 2)))

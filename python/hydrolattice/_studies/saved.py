@@ -51,9 +51,9 @@ def read_job(path: Path) -> tuple[Job, Array, str | None]:
 def _sweep_from_format_2(record: Any, arrays: dict[str, Array]) -> tuple[Any, dict[str, Array]]:
     """Then every step had the same rounds: one of the user's length, or else four."""
     rounds, is_lattice = record.pop("rounds"), record["setup"]["system"]["kind"] == "lattice"
-    record |= {"is_fixed": len(rounds) == 1, "t_measure": rounds[0], "effort": 1.0}
+    record |= {"is_fixed": len(rounds) == 1, "t_measure": rounds[0], "effort": 1e6}  # no bound
     if rounds[1:]:
-        record |= {"t_settle": SETTLE, "t_measure": FIRST_ROUND}
+        record |= {"t_settle": SETTLE, "t_measure": FIRST_ROUND, "effort": 1.0}
         arrays = {name: x for name, x in arrays.items() if name != "state.features"}
     own = ["rest", "rest with defects", "rotation", "spacing defects", "solitary wave"]
     record["regimes"] = [*REGIMES[:-1], *[*own, "passing each other"] * is_lattice, REGIMES[-1]]

@@ -241,7 +241,7 @@ class Protocol:
         work = self._work(ring, stage)
         unit = max(self.time_scale(ring), ring["length"] / 1600)
         motion = regimes.MOTIONS[ring["motion"]]
-        if motion == "unsettled" and ring["exponent"]:
+        if motion == "unsettled" and ring["exponent"] and not self.is_fixed:
             motion = regimes.IRREGULAR
         if motion in _PROBE_TIMES and not self.is_fixed:  # which may be far faster than the scale
             unit = min(unit, ring["length"] / 400)

@@ -48,12 +48,13 @@ def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = common.axes_or_new(ax)
     common.colorbar(ax, draw_modulus(ax, run["A"]), MODULUS)
     ax.set_ylabel(SLOW_TIME)
-    if "valid" in run and (beyond := run["valid"].values == 0).any():
+    if "valid" in run and (beyond := (run["valid"] == 0).values).any():
         edge: dict[str, Any] = {
             "transform": ax.get_yaxis_transform(),
             "color": common.SKY,
             "linewidth": 0,
         }
+        beyond = beyond.reshape(run.sizes["time"], -1).any(axis=1)  # a mask may have widened it
         ax.fill_betweenx(run["time"], 0, 0.02, where=beyond, label=common.BEYOND, **edge)
         ax.legend(loc="lower right", fontsize="small")
     return ax
