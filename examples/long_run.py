@@ -3,7 +3,7 @@
 import hydrolattice as hl
 
 equations = hl.Ring(40).amplitude_equations()
-equations.simulate(0.39, 500, save_every=0.5, method="adaptive", out="run.nc", overwrite=True)
+equations.simulate(0.39, 500, save_every=0.5, out="run.nc", overwrite=True)
 run = hl.resume("run.nc", t_end=1000)
 hl.plot.spacetime(run.sel(time=slice(700, None))).figure.savefig("long_run.png")
 

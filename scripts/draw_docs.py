@@ -41,6 +41,15 @@ def operator(figure):
     second.legend()
 
 
+def domains(figure):
+    both = hl.Ring(160).compare(1.1, 150, tol=1e-7)
+    figure.set(size_inches=(10, 4), layout_engine="constrained")
+    titles = {"theory": "amplitude equations", "lattice": "droplets"}
+    for ax, (model, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
+        run = both[["A", "valid"] if model == "theory" else ["A"]].sel(model=model)
+        hl.plot.spacetime(run, ax).set_title(title)
+
+
 def diagram(n, figure):
     hl.plot.result(hl.Ring(n).amplitude_equations().diagram(), figure)
 
@@ -72,14 +81,12 @@ def solitary():
 
 def states():
     rings = [hl.Ring(40, x) for x in np.linspace(2.57, 2.62, 11)]
-    return hl.sweep(rings, np.linspace(1.2, 0.3, 19), method="adaptive")
+    return hl.sweep(rings, np.linspace(1.2, 0.3, 19))
 
 
 def chaos():
     plain = hl.AmplitudeEquations(96, sigma1=1, d1=1 - 2j, sigma2=1 + 3j, length=64, neighbors=8)
-    return plain.simulate(
-        t_end=40, initial=plain.simulate(t_end=100, method="adaptive"), method="adaptive"
-    )
+    return plain.simulate(t_end=40, initial=plain.simulate(t_end=100))
 
 
 DRAWINGS = {
@@ -100,10 +107,12 @@ DRAWINGS = {
     "sweep41": lambda figure: hl.plot.paper_sweep(41, figure),
     "lattice-stability": lattice_stability,
     "operator": operator,
+    "domains": domains,
+    "sizes": result(lambda: hl.sweep([hl.Ring(n) for n in range(20, 61)])),
     "diagram40": lambda figure: diagram(40, figure),
     "diagram41": lambda figure: diagram(41, figure),
-    "droplets40": result(lambda: hl.Ring(40).sweep(mu=MU)),
-    "droplets41": result(lambda: hl.Ring(41).sweep(mu=MU)),
+    "droplets40": result(lambda: hl.Ring(40).sweep(mu=MU, effort=3)),
+    "droplets41": result(lambda: hl.Ring(41).sweep(mu=MU, effort=3)),
 }
 
 for name in sys.argv[1:] or DRAWINGS:

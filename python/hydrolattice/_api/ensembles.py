@@ -57,8 +57,8 @@ def simulate(
         equations: They must share `n` and `neighbors`.
         mu: One value of μ, or one for each set.
         t_end: The length of the run, in the slow time T.
-        dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
-            wherever that is not accurate.
+        dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
+            one, its step is 0.01, and shorter wherever that is not accurate.
         initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an earlier
             result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B = 0.01 sin nα.
         save_every: The slow time between frames; by default about a thousand are kept.
@@ -130,18 +130,17 @@ def sweep(
         initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default the
             paper's.
         t_settle: The slow time for which each step runs before it is measured. By default a step
-            runs until its state has a name, for 600 to 3000; if only `t_measure` is given, this is
-            2000.
+            runs until its name is final; if only `t_measure` is given, this is 2000.
         t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is given.
         effort: Each step has a bounded amount of work, and is "unsettled" if that does not
             suffice. This multiplies it; 1 by default.
         t_window: How much time at the end of each step is kept as an envelope over (time, droplet);
             0 by default.
-        save_every: The slow time between the frames from which a state is named; 0.5 by default.
+        save_every: The slow time between the frames of the window; 0.5 by default.
         method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
             appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
-        dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
-            wherever that is not accurate.
+        dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
+            one, its step is 0.01, and shorter wherever that is not accurate.
         tol: The error that an adaptive step may make; 1e-8 by default.
         propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
             default.

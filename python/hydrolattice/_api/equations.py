@@ -245,8 +245,8 @@ class AmplitudeEquations:
             mu: The control parameter. An array makes an ensemble, with the dimension `run`.
                 Equations with a `length` take none.
             t_end: The length of the run, in the slow time T.
-            dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
-                wherever that is not accurate.
+            dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
+                one, its step is 0.01, and shorter wherever that is not accurate.
             initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
                 earlier result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B =
                 0.01 sin nα.
@@ -268,7 +268,8 @@ class AmplitudeEquations:
                 nothing is shown.
 
         Returns:
-            A(time, droplet) and B(time, droplet). The last frame is at `t_end` exactly.
+            A(time, droplet) and B(time, droplet). The last frame is at `t_end` exactly. For a
+            ring's equations, `valid` says of each frame whether their expansion holds.
 
         Raises:
             SimulationError: A lone run overflowed. In an ensemble such a run gets a `status`.
@@ -312,20 +313,18 @@ class AmplitudeEquations:
             initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default
                 the paper's.
             t_settle: The slow time for which each step runs before it is measured. By default a
-                step runs until its state has a name, for 600 to 3000; if only `t_measure` is given,
-                this is 2000.
+                step runs until its name is final; if only `t_measure` is given, this is 2000.
             t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is
                 given.
             effort: Each step has a bounded amount of work, and is "unsettled" if that does not
                 suffice. This multiplies it; 1 by default.
             t_window: How much slow time at the end of each step is kept as |A|(time, droplet); 400
                 by default.
-            save_every: The slow time between the frames from which a state is named; 0.5 by
-                default.
+            save_every: The slow time between the frames of the window; 0.5 by default.
             method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
                 appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
-            dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
-                wherever that is not accurate.
+            dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
+                one, its step is 0.01, and shorter wherever that is not accurate.
             tol: The error that an adaptive step may make; 1e-8 by default.
             propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto"
                 by default.
@@ -341,7 +340,8 @@ class AmplitudeEquations:
         Returns:
             Over `mu`: the `regime`, made of a `motion` and a `shape`; the bounds `a_min`, `a_max`,
             `db_min` and `db_max`; `a_rms`, `speed`, `period`, the largest Lyapunov `exponent`, the
-            `coherence` and a `status`; the last A and B; and the `window`.
+            `coherence` and a `status`; the last A and B; the `window`; the `envelope` in frames
+            that follow the state; and, for a ring's equations, whether they are `valid` there.
 
         Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
@@ -388,8 +388,8 @@ class AmplitudeEquations:
                 `t_end` by default.
             method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
                 appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
-            dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
-                wherever that is not accurate.
+            dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
+                one, its step is 0.01, and shorter wherever that is not accurate.
             tol: The error that an adaptive step may make; 1e-8 by default.
             initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
                 earlier result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B =

@@ -305,8 +305,7 @@ class Ring:
                 0.001 if nothing else is given to start from, and otherwise 0.
             seed: Of that noise; 0 by default.
             t_settle: The time for which each step runs before it is measured. By default a step
-                runs until its state has a name, for 600 to 3000 times 1/ε², which is taken within 1
-                and 20 periods.
+                runs until its name is final.
             t_measure: The time for which it is then measured.
             effort: Each step has a bounded amount of work, and is "unsettled" if that does not
                 suffice. This multiplies it; 1 by default.

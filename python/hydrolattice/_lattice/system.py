@@ -171,7 +171,7 @@ class LatticeSystem(System):
 
     @property
     def work_a_step(self) -> float:
-        return _WORK_A_STEP * max(1, self.n / 48) ** 2  # a larger ring is slower, too
+        return _WORK_A_STEP * max(0.9, self.n / 31) ** 2  # a larger ring is slower, too
 
     def frame_interval(self, wanted: float) -> float:
         """A quarter past a whole number of periods, so that no ripple looks slow."""
