@@ -117,6 +117,17 @@ def test_the_stepper_follows_the_collapse_to_a_spike(isa, monkeypatch):
     assert np.array_equal(together["A"][1], spike["A"])
 
 
+@pytest.mark.parametrize("shape", [(76, 1.637, 2.253), (65, 2.538, 2.716)])
+def test_a_fast_travelling_wave_takes_long_steps(shape):
+    equations = ring(*shape).amplitude_equations()
+    mu = equations.threshold().mu - 0.2
+    start = equations.simulate(mu, 20, keep="last")
+    run = equations.simulate(mu, 2, initial=start, propagator="fftw")
+    plain = equations.simulate(mu, 2, initial=start, propagator="convolution", tol=1e-12)
+    assert run.steps < plain.steps / 80
+    assert max(abs(run[name] - plain[name]).max() for name in "AB") < 3e-8
+
+
 def test_the_if_rk4_shortens_its_step_where_it_would_overflow():
     equations = ring(32, 2.64, 3.2).amplitude_equations()
     spike = equations.simulate(1.074, 200, keep="last")

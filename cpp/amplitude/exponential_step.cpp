@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <optional>
+#include <utility>
 
 #include "amplitude/exponential_weights.hpp"
 #include "amplitude/spectral_grid.hpp"
@@ -80,8 +81,13 @@ class ExponentialStepper {
     const Complex turn = std::polar(1.0, omega_ * time);
     std::fill(a_modes_.begin(), a_modes_.end(), 0.0);
     std::fill(b_modes_.begin(), b_modes_.end(), 0.0);
-    for (Index k = 0; k < m; ++k) a_modes_[grid_->ring_mode(k)] = times(turn, modes[k]);
-    std::copy_n(modes + m, m / 2 + 1, b_modes_.begin());
+    const Complex shift = std::polar(1.0, travel_ * time);
+    Complex moved = 1;  // shift to the power k
+    for (Index k = 0; k <= m / 2; ++k, moved = times(moved, shift)) {
+      if (k) a_modes_[grid_->ring_mode(m - k)] = times(times(turn, std::conj(moved)), modes[m - k]);
+      if (2 * k < m) a_modes_[k] = times(times(turn, moved), modes[k]);
+      b_modes_[k] = times(moved, modes[m + k]);
+    }
     fft_.backward(a_modes_.data(), a_.data());
     fft_.backward(b_modes_.data(), b_.data());
     std::copy_n(reinterpret_cast<const double*>(a_.data()), 2 * n_, state);
@@ -93,7 +99,7 @@ class ExponentialStepper {
     for (Index k = 0; k < grid_->size(); ++k) {
       etd5::Slopes slopes;
       for (int j = 0; j < etd5::stages; ++j) slopes[j] = slopes_[j][k];
-      frame_[k] = etd5::interpolate(grid_->rates()[k], h, fraction, state_[k], slopes);
+      frame_[k] = etd5::interpolate(rates_[k], h, fraction, state_[k], slopes);
     }
     to_droplets(frame_.data(), fraction * h, problem_.next_frame(member_));
   }
@@ -144,11 +150,11 @@ class ExponentialStepper {
   void prepare() {
     transform(member_.state);
     measure();
-    const Index m = problem_.tangents ? n_ : points_needed();
+    const Index m = problem_.tangents && !problem_.leading_only ? n_ : points_needed();
     if (!grid_ || grid_->points() != m) {
       grid_.emplace(member_.model, symbols_, m);
       step_work_ = exponential_work(problem_, m);
-      weights_.clear();
+      rates_.clear();
       const Index size = grid_->size() * (1 + problem_.tangents);
       for (Modes* modes : {&state_, &trial_}) modes->resize(size);
       for (Modes& slope : slopes_) slope.resize(size);
@@ -162,14 +168,43 @@ class ExponentialStepper {
     }
 
     grid_->nonlinear(state_, slopes_[0]);
+    move_with_profile();
     double spin = 0, weight = 1e-300;
     for (Index k = 0; k < m; ++k) {
-      spin += times(std::conj(state_[k]), slopes_[0][k]).imag() +
-              grid_->rates()[k].imag() * squared(state_[k]);
+      spin +=
+          times(std::conj(state_[k]), slopes_[0][k]).imag() + rates_[k].imag() * squared(state_[k]);
       weight += squared(state_[k]);
     }
     omega_ = spin / weight;
     turn_with_a(state_, slopes_[0]);
+  }
+
+  // The rate at which B's first mode turns, if all its modes move with that one; or else 0. It is
+  // rounded, so that the weights of a step last.
+  double rate_of_travel() const {
+    double along = 0, weight = 1e-300, change = 0;
+    for (Index k = 1, at = grid_->points() + 1; at < grid_->size(); ++k, ++at) {
+      const Complex slope = slopes_[0][at] + times(grid_->rates()[at], state_[at]);
+      const Complex shifted = static_cast<double>(k) * state_[at];
+      along += times(std::conj(shifted), slope).imag();
+      weight += squared(shifted);
+      change += squared(slope);
+    }
+    if (!(along * along > 0.9 * weight * change)) return 0;
+    const double size = std::exp2(std::round(64 * std::log2(std::abs(along) / weight)) / 64);
+    return std::copysign(size, along);
+  }
+
+  // On a coarse grid no product wraps round the ring's modes, so any shift along the ring is a
+  // symmetry. In a frame that moves with it, a travelling wave is steady, and allows long steps.
+  void move_with_profile() {
+    const Index m = grid_->points();
+    const double travel = m < n_ ? rate_of_travel() : 0;
+    if (travel == std::exchange(travel_, travel) && !rates_.empty()) return;
+    weights_.clear();
+    rates_ = grid_->rates();
+    for (Index k = 0; k < grid_->size(); ++k)
+      rates_[k] -= Complex(0, travel * static_cast<double>(2 * k < m ? k : k - m));
   }
 
   void turn_with_a(const Modes& u, Modes& slope) const {
@@ -182,7 +217,7 @@ class ExponentialStepper {
     for (const etd5::Weights& weights : weights_)
       if (weights.step == h) return weights;
     if (weights_.size() >= (grid_->points() > 1 << 14 ? 2u : 8u)) weights_.pop_front();
-    return weights_.emplace_back(grid_->rates(), h);
+    return weights_.emplace_back(rates_, h);
   }
 
   double attempt(double h) {
@@ -254,10 +289,12 @@ class ExponentialStepper {
   std::optional<SpectralGrid> grid_;
   Index step_work_ = 0;  // on that grid
   std::deque<etd5::Weights> weights_;
+  std::vector<Complex> rates_;  // linear, in the moving frame
   Modes state_, trial_, frame_;
   std::array<Modes, etd5::stages> slopes_;
   const double gamma2_size_ = std::abs(member_.model.c.gamma2);
   double a2_max_ = 0, b_max_ = 0, a_scale_ = 0, local_gain_ = 0, coupling_ = 0, omega_ = 0;
+  double travel_ = 0;
 };
 
 }  // namespace

@@ -43,6 +43,7 @@ struct Stepping {
   // For adaptive steps with tangents: the time between renormalisations, and the fastest decay
   // among the exponents that are wanted.
   double renormalise_every, fastest_exponent;
+  bool leading_only;  // only the largest exponent is sought, so modes that surely decay may go
 
   // Of a step, relative to the vector. An exponent gains little from less.
   double tangent_tolerance() const { return std::max(tolerance, 1e-6); }
@@ -57,7 +58,8 @@ struct Stepping {
     visit("renormalises", renormalises), visit("dt", dt), visit("tol", tolerance),
         visit("statistics", statistics);
     visit("tangents", tangents), visit("steps_per_renormalisation", steps_per_renormalisation);
-    visit("renormalise_every", renormalise_every), visit("fastest_exponent", fastest_exponent);
+    visit("renormalise_every", renormalise_every), visit("leading_only", leading_only),
+        visit("fastest_exponent", fastest_exponent);
   }
 };
 

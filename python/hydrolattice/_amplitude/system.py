@@ -20,7 +20,7 @@ _DEFAULTS = {"method": "if_rk4", "propagator": "auto", "dt": 0.01, "tol": 1e-8}
 _DEFAULTS |= {"statistics": False, "tangents": 0, "steps_per_renormalisation": 100}
 _DEFAULTS |= {"time_scale": 1.0, "idle_b": False, "interpolates": False, "probes": "if_rk4"}
 _DEFAULTS |= {"renormalise_every": 1.0, "fastest_exponent": 0.0, "renormalises": True}
-_DEFAULTS |= {"shortens": False, "frame_unit": 0.0}
+_DEFAULTS |= {"shortens": False, "frame_unit": 0.0, "leading_only": False}
 # Vectors may shrink by e^8 between renormalisations, which costs under four digits.
 _LARGEST_LOG_RATIO = 8.0
 _PROBE_TOLERANCE = 1e-6
@@ -155,6 +155,7 @@ class AmplitudeSystem(System):
         system, dt = self.stepped(tangents=count), self.fixed_step or 0
         if state is None:
             probe = {"method": self.stepping["probes"], "renormalise_every": 4 * self.time_scale}
+            probe["leading_only"] = True
             return system.stepped(**probe, tol=max(self.stepping["tol"], _PROBE_TOLERANCE))
         a, c = unpack(state, self.sites)[0], self.models[0]["coefficients"]
         if not a.any():
