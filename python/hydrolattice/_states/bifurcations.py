@@ -1,5 +1,6 @@
 """Where states change their stability along a branch, and the branches that are born there."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -45,15 +46,14 @@ def _marked(point: Point, slides: int, unstable: int) -> Point:
 
 def _meeting(curve: Family, step: Step) -> Bifurcation:
     """A turn at which no rate crosses: the branch meets the one that it is born from."""
-    try:
+    first, last = step.start.tangent[0], step.end.tangent[0]
+    point = step.start if abs(first) < abs(last) else step.end
+    rise = point.tangent[0] ** 2 * step.length / (2 * (first - last)) * curve.span
+    vertex = float(point.solution.control + rise)
+    with suppress(BranchLostError):
         point = curve.up_to_fold(step, 1e-3).end
-    except BranchLostError:  # the equations are singular there, but the turn is a parabola
-        first, last = step.start.tangent[0], step.end.tangent[0]
-        point = step.start if abs(first) < abs(last) else step.end
-        rise = point.tangent[0] ** 2 * step.length / (2 * (first - last)) * curve.span
-        point = replace(
-            point, solution=replace(point.solution, control=point.solution.control + rise)
-        )
+    if point.solution.period:  # shooting is singular there, and less accurate than a parabola
+        point = replace(point, solution=replace(point.solution, control=vertex))
     is_doubled = point.solution.period and returns_after(point.solution, 2) < FIRST_STEP
     name = "period-doubling" if is_doubled else "pitchfork"
     return Bifurcation(point, name, 0j, is_end=True)
