@@ -67,7 +67,7 @@ def test_kaplan_yorke():
     assert kaplan_yorke(np.array([-1.0, -2]), complete=True) == 0
 
 
-@pytest.mark.parametrize("n", [7, 24, 384], ids=["lanes", "arcs", "stiff"])
+@pytest.mark.parametrize("n", [7, 24, 512], ids=["lanes", "arcs", "stiff"])
 def test_tangent_vectors_follow_the_adaptive_steppers(n, isa):
     equations, mu = random_equations(np.random.default_rng(3), n), 1.2
     if is_stiff := n > 100:
