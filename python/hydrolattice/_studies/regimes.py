@@ -161,7 +161,9 @@ class Series:
         is_typical = self._change(self.profile, zoomed.profile) < 1 and self.trend(close) < 1
         if close.motion in ("travelling", "periodic") and is_typical:
             return close, False
-        return self._aperiodic(close.speed), False
+        # The mean speed over the longer time is the better one, unless its phase is aliased.
+        is_slow = abs(close.speed) * self.interval * self.modes[0] < self.n / 4
+        return self._aperiodic(self.motion().speed if is_slow else close.speed), False
 
     def _change(self, first: Floats, second: Floats) -> float:
         """Between two stretches of the profile, as a share of what a regular name allows."""

@@ -54,7 +54,7 @@ def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
             "color": common.SKY,
             "linewidth": 0,
         }
-        beyond = beyond.reshape(run.sizes["time"], -1).any(axis=1)  # a mask may have widened it
+        beyond = np.asarray(beyond.reshape(len(run["time"]), -1).any(1))  # a mask may widen it
         ax.fill_betweenx(run["time"], 0, 0.02, where=beyond, label=common.BEYOND, **edge)
         ax.legend(loc="lower right", fontsize="small")
     return ax
