@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 
 import hydrolattice as hl
-from hydrolattice._native import core
+from hydrolattice._runtime.native import core
 
 from .harness import best_times, on_cores, table
 from .peers.amplitudes import Equations

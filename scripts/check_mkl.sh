@@ -17,7 +17,7 @@ lattice = hl.Ring(400).simulate(1.55, 1)
 amplitudes = hl.Ring(512).amplitude_equations().simulate(1, 1, propagator="fftw")
 print(hashlib.sha256(lattice["x"].values.tobytes() + amplitudes["A"].values.tobytes()).hexdigest())'
 expected=$(python -c "$work")
-for first in mkl "mkl, pyfftw" "pyfftw, mkl" "hydrolattice._native, mkl"; do
+for first in mkl "mkl, pyfftw" "pyfftw, mkl" "hydrolattice._runtime.native, mkl"; do
   test "$(python -c "import $first$work")" = "$expected"
   echo "ok: import $first"
 done

@@ -5,7 +5,7 @@ import pytest
 import threadpoolctl
 
 import hydrolattice as hl
-from hydrolattice._native import core
+from hydrolattice._runtime.native import core
 
 matplotlib.use("Agg")
 

@@ -13,13 +13,16 @@ import releases
 ROOT = Path(__file__).parents[1]
 # A layer may use itself and those on the lines above it.
 PYTHON = """
-_types _version _machine _limits _checks _results _blas _fftw _core _native _arclength
+_version _core _base
+_runtime
 _formats
+_tables
 _kernels
 _theory
 _system
 _amplitude _lattice
-_orbit _states _tracks
+_continuation _laboratory
+_orbit
 _jobs
 _studies
 _api

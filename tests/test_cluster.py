@@ -11,8 +11,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import hydrolattice as hl
-from hydrolattice._blas import single_threaded
 from hydrolattice._cli.main import main
+from hydrolattice._runtime.blas import single_threaded
 
 pytestmark = pytest.mark.xdist_group("cluster")
 

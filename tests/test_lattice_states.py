@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
+from hydrolattice._continuation.systems import dynamics_of
 from hydrolattice._lattice.setup import Start, setup
-from hydrolattice._system.dynamics import Dynamics
 
 
 @pytest.mark.parametrize("operator", [None, hl.WaveOperator.inertial(0.1, 0.01)])
@@ -13,7 +13,7 @@ from hydrolattice._system.dynamics import Dynamics
 def test_the_tangent_flow_is_the_derivative_of_the_flow(operator, summation, isa):
     ring = hl.Ring(7, 1.6, operator=operator)
     runs = setup(ring._model, {"nu": 1.0}, Start(noise=0.05), 1e-12, summation)
-    dynamics, state = Dynamics.of(runs["system"]), runs["initial"][0]
+    dynamics, state = dynamics_of(runs["system"]), runs["initial"][0]
     vector = np.random.default_rng(0).standard_normal(len(state)) / len(state) ** 0.5
     ends = [dynamics.flow(np.array([state + x * vector]), 1.0, 3.3)[0] for x in (1e-6, -1e-6)]
     tangent = dynamics.flow(np.array([state, vector]), 1.0, 3.3)[1]

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice import _machine
+from hydrolattice._base import machine
 from hydrolattice._cli.outputs import free_name
 from hydrolattice._jobs.runner import Workers
 from releases import EQUATIONS, JOBS, stop
@@ -93,8 +93,8 @@ def test_a_cgroup_limits_memory_and_threads(name, tmp_path, monkeypatch):
     for path, text in CGROUPS[name].items():
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         Path(path).write_text(text + "\n")
-    monkeypatch.setattr(_machine, "_ROOT", tmp_path)
-    monkeypatch.setattr(_machine, "_quota", _machine._quota.__wrapped__)
+    monkeypatch.setattr(machine, "_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "_quota", machine._quota.__wrapped__)
     assert Workers.choose(None).count == 1
     with pytest.raises(ValueError, match=r"would take 434 MB, and 300 MB of memory is free"):
         EQUATIONS.simulate(1, 2e4, save_every=0.01)

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice import _fftw
+from hydrolattice._runtime import fftw
 
 
 def by_fftw(n):
@@ -58,7 +58,7 @@ def test_the_users_wisdom_is_kept_and_not_used():
 
 def test_a_pyfftw_without_the_library_gets_a_clear_message():
     with pytest.raises(ImportError, match="takes FFTW from pyFFTW"):
-        _fftw.locator(np._core._multiarray_umath.__file__)
+        fftw.locator(np._core._multiarray_umath.__file__)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -96,7 +96,7 @@ def test_fftw_loads_where_there_are_no_files_in_memory(monkeypatch):
 
     monkeypatch.setattr(ctypes, "CDLL", load)
     users = ctypes.cast(load(pyfftw.pyfftw.__file__).fftw_plan_dft_1d, ctypes.c_void_p).value
-    assert _fftw.locator()("fftw_plan_dft_1d") not in (0, users)
+    assert fftw.locator()("fftw_plan_dft_1d") not in (0, users)
 
 
 def test_an_exact_scan_has_equal_bits_and_leaves_the_users_limits_working(tmp_path):
@@ -117,7 +117,7 @@ with t.threadpool_limits(3):
 def test_the_limit_lasts_until_the_last_thread_leaves():
     script = """
 import threading, numpy, threadpoolctl as t
-from hydrolattice._blas import single_threaded
+from hydrolattice._runtime.blas import single_threaded
 def counts(): return {x["num_threads"] for x in t.threadpool_info() if x["user_api"] == "blas"}
 with t.threadpool_limits(2):
     pass

@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice._arclength import BranchLostError
-from hydrolattice._states import steady
+from hydrolattice._continuation import steady
+from hydrolattice._continuation.arclength import BranchLostError
+from hydrolattice._continuation.banded import Banded, Pattern
 from hydrolattice._studies import branch_task
-from hydrolattice._system.banded import Banded, Pattern
 from oracles import Dense
 
 pytestmark = pytest.mark.xdist_group("states")

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice._studies import regimes
+from hydrolattice._studies.sweep import regimes
 
 # μ_c − μ, the state, and the bounds of |A|, from a separate NumPy sweep of 3000 time units a step.
 TABLE = {

@@ -12,6 +12,7 @@ from ._api.scans import scan as scan
 from ._api.states import State as State
 from ._api.tracks import measure as measure
 from ._api.tracks import read_tracks as read_tracks
+from ._base.results import SimulationError as SimulationError
 from ._formats.export import export as export
 from ._kernels.bessel import BesselKernel as BesselKernel
 from ._kernels.functions import PeriodicKernel as PeriodicKernel
@@ -19,10 +20,9 @@ from ._kernels.functions import RadialKernel as RadialKernel
 from ._kernels.tabulated import TabulatedKernel as TabulatedKernel
 from ._lattice.field import wave_field as wave_field
 from ._lattice.ramp import Ramp as Ramp
-from ._native import instruction_set as instruction_set
 from ._orbit.orbit import Orbit as Orbit
 from ._orbit.threshold import LatticeThreshold as LatticeThreshold
-from ._results import SimulationError as SimulationError
+from ._runtime.native import instruction_set as instruction_set
 from ._theory.equations import Threshold as Threshold
 from ._theory.onset import Onset as Onset
 from ._theory.operator import WaveOperator as WaveOperator

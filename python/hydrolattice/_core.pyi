@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Array, Complexes, Floats
+from ._base.types import Array, Complexes, Floats
 
 CLOCK: np.dtype[Any]
 COEFFICIENTS: np.dtype[Any]

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks, _limits
-from .._system import gate
+from .._base import checks, limits
+from .._base.types import Attributes, Floats
+from .._system import validation
 from .._system.base import Setup, split_attributes
 from .._theory.equations import COEFFICIENTS, EquationsModel
-from .._types import Attributes, Floats
 from .system import AmplitudeRecord, pack, ripple
 
 # μ_c − μ: steps of 0.02, and the other values that the paper shows.
@@ -43,17 +43,17 @@ def starting_states(initial: Any, equations: Sequence[EquationsModel]) -> Floats
         states = np.array([_paper_start(each) for each in equations])
         return states if len(states) > 1 else states[0]
     if isinstance(initial, xr.Dataset):
-        earlier = gate.accept(initial, "initial needs amplitudes", "A", "B")
-        frame = gate.last_frame(earlier, "A")
-        gate.every_droplet(frame["A"], n)
+        earlier = validation.accept(initial, "initial needs amplitudes", "A", "B")
+        frame = validation.last_frame(earlier, "A")
+        validation.every_droplet(frame["A"], n)
         initial = frame["A"], frame["B"]
     # A list of two numbers is the A of two droplets.
     is_pair = isinstance(initial, tuple | list) and len(initial) == 2
     if not is_pair or (n == 2 and isinstance(initial, list) and all(map(np.isscalar, initial))):
         initial = initial, 0.0
-    a = gate.per_droplet("initial A", initial[0], n, complex)
-    b = gate.per_droplet("initial B", initial[1], n)
-    _checks.common_runs(A=len(a) if a.ndim == 2 else None, B=len(b) if b.ndim == 2 else None)
+    a = validation.per_droplet("initial A", initial[0], n, complex)
+    b = validation.per_droplet("initial B", initial[1], n)
+    checks.common_runs(A=len(a) if a.ndim == 2 else None, B=len(b) if b.ndim == 2 else None)
     states = pack(a, b)
     if np.abs(states).max() > 1e100:
         raise ValueError("the initial state is too large: its cube would overflow")
@@ -73,19 +73,19 @@ def setup(
         raise ValueError(
             f"all equations must share n and neighbors, but they have {sorted(shapes)}"
         )
-    _limits.require_at_most("runs", max(len(sets), getattr(mu, "size", 1)), _limits.MEMBERS)
-    mus, states = _checks.mu_values(0 if mu is None else mu), starting_states(initial, sets)
+    limits.require_at_most("runs", max(len(sets), getattr(mu, "size", 1)), limits.MEMBERS)
+    mus, states = checks.mu_values(0 if mu is None else mu), starting_states(initial, sets)
     if mu is None and states.ndim == 2 and len(states) not in (1, len(sets)):
         raise ValueError(f"initial has {len(states)} states for {len(sets)} rings")
     states = states[0] if mu is None and states.shape[:-1] == (1,) else states
-    runs = _checks.common_runs(
+    runs = checks.common_runs(
         equations=len(sets) if sets is equations else None,
         mu=len(mus) if mus.ndim else None,
         initial=len(states) if states.ndim == 2 else None,
     )
     rows, (n, neighbors) = runs or 1, shapes.pop()
-    _limits.require_at_most("runs", rows, _limits.MEMBERS)
-    _limits.require_memory("the runs' states", 72 * rows * n, "use fewer runs at a time")
+    limits.require_at_most("runs", rows, limits.MEMBERS)
+    limits.require_memory("the runs' states", 72 * rows * n, "use fewer runs at a time")
     table = np.concatenate([each.coefficients for each in sets])
     scales = sorted(each.unchecked_state().time_scale() for each in sets)
     is_idle = not any(table[name].any() for name in ("gamma2", "gamma3", "d2"))

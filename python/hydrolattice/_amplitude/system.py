@@ -5,12 +5,12 @@ from typing import Any, Literal, NotRequired, Self, TypedDict
 
 import numpy as np
 
-from .. import _checks
-from .._native import core
+from .._base import checks
+from .._base.types import Array, Attributes, Complexes, Floats
+from .._runtime.native import core
 from .._system.base import Field, Parts, System
 from .._system.timeline import Timeline, in_steps
 from .._theory.equations import within_expansion
-from .._types import Array, Attributes, Complexes, Floats
 
 Method = Literal["auto", "if_rk4", "adaptive"]
 Propagator = Literal["auto", "convolution", "fftw"]
@@ -43,7 +43,7 @@ def stepping(
     method: object, dt: object, tol: object, propagator: object, sweeps: bool = False
 ) -> Attributes:
     """Check the user's settings. A sweep takes a `dt` under either method."""
-    is_auto = _checks.choice("method", method, Method) == "auto"
+    is_auto = checks.choice("method", method, Method) == "auto"
     settings = _DEFAULTS | {"interpolates": True, "probes": "adaptive"}
     settings["shortens"] = method == "if_rk4" and dt is None
     if is_auto and dt is not None and tol is not None:
@@ -52,15 +52,15 @@ def stepping(
         method = "adaptive" if dt is None else "if_rk4"
         settings["frame_unit"] = _DEFAULTS["dt"]  # so that default frames are the IF-RK4's
     settings["method"] = method
-    settings["propagator"] = _checks.choice("propagator", propagator, Propagator)
+    settings["propagator"] = checks.choice("propagator", propagator, Propagator)
     if dt is not None:
         if method == "adaptive" and not sweeps:
             raise ValueError("dt has no meaning for method='adaptive'; give tol")
-        settings["dt"] = _checks.positive("dt", dt)
+        settings["dt"] = checks.positive("dt", dt)
     if tol is not None:
         if method == "if_rk4":
             raise ValueError("tol needs method='adaptive'; the IF-RK4 takes fixed steps of dt")
-        settings["tol"] = _checks.within("tol", tol, 1e-14, 0.1)
+        settings["tol"] = checks.within("tol", tol, 1e-14, 0.1)
     return settings
 
 
@@ -214,7 +214,7 @@ class AmplitudeSystem(System):
         return unpack(frames, self.sites)[0]
 
     def controls(self, name: str, values: object) -> Floats:
-        return _checks.mu_values(values).ravel()
+        return checks.mu_values(values).ravel()
 
     def is_changing(self, runs: Array, lengths: Floats) -> bool:
         return bool(np.ptp(lengths) > 1e-6)

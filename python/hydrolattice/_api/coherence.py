@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from .. import _checks
 from .._amplitude.system import AmplitudeSystem, pack
-from .._blas import single_threaded
+from .._base import checks
+from .._base.results import describe
+from .._base.types import Complexes, Floats
 from .._jobs.job import categories
 from .._lattice import oscillation
 from .._lattice.system import LatticeSystem
-from .._results import describe
+from .._runtime.blas import single_threaded
 from .._studies import coherence as study
-from .._system import gate
+from .._system import validation
 from .._theory.equations import COEFFICIENTS
-from .._types import Complexes, Floats
 
 _NEED = "coherence needs a run over time and droplet"
 
@@ -60,7 +60,7 @@ def _of_one_run(run: xr.Dataset) -> xr.Dataset:
     with np.errstate(invalid="ignore", divide="ignore"):
         frequency = (np.diff(phase, axis=0) * both).sum(axis=0) / (np.diff(time) @ both)
     if (is_lost := ~at_rest & ((doubt * both > 2.5).mean(axis=0) > 0.1)).any():
-        _checks.warn(f"the frames are too far apart for the frequency of {is_lost.sum()} droplets")
+        checks.warn(f"the frames are too far apart for the frequency of {is_lost.sum()} droplets")
     over = ("time", "droplet")
     variables = {
         "phase": (over, np.where(found.has_phase, phase, np.nan)),
@@ -89,8 +89,8 @@ def coherence(run: xr.Dataset) -> xr.Dataset:
         has no phase, and counts for nothing. If all are, the state is "at rest".
     """
     name = "A" if isinstance(run, xr.Dataset) and "A" in run else "x"
-    run = gate.accept(run, _NEED, name)
-    others = gate.require_dims(run[name], _NEED, "time", "droplet", only=False).dims[:-2]
+    run = validation.accept(run, _NEED, name)
+    others = validation.require_dims(run[name], _NEED, "time", "droplet", only=False).dims[:-2]
     if run.sizes["time"] < 2 or (np.diff(run["droplet"]) != 1).any():
         raise ValueError(f"{_NEED}, with at least two frames and no droplet left out")
 

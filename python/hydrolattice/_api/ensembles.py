@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
 from .._amplitude.setup import default_mu, many_rings, setup
 from .._amplitude.system import Method, Propagator, stepping
+from .._base import checks
+from .._base.types import FilePath, Floats
 from .._jobs.runner import Progress
 from .._lattice import sweeps as lattice
 from .._lattice.setup import Start
-from .._studies import sweep as study
 from .._studies.simulation import simulation
-from .._types import FilePath, Floats
+from .._studies.sweep import job as study
 from . import ring as rings_api
 from .equations import AmplitudeEquations, Initial, Keep, model_of
 from .files import opened
@@ -83,7 +83,7 @@ def simulate(
     """
     sets = list(map(model_of, _listed("the AmplitudeEquations", equations, AmplitudeEquations)))
     runs = setup(sets, mu, opened(initial), stepping(method, dt, tol, propagator))
-    job = simulation(runs, t_end, save_every, _checks.choice("keep", keep, Keep), out)
+    job = simulation(runs, t_end, save_every, checks.choice("keep", keep, Keep), out)
     return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
 
@@ -158,7 +158,7 @@ def sweep(
         smaller ring lacks are NaN.
     """
     times = study.Times(t_settle, t_measure, t_window, save_every, effort)
-    if _checks.choice("model", model, ("amplitudes", "lattice")) == "lattice":
+    if checks.choice("model", model, ("amplitudes", "lattice")) == "lattice":
         if (dt, propagator, neighbors) != (None, "auto", 1) or method not in ("auto", "if_rk4"):
             raise ValueError(
                 "dt, method, propagator and neighbors belong to the amplitude equations"
@@ -191,7 +191,7 @@ def sweep(
         labels.append(label | (found.attributes | {"mu_c": found.mu_c} if found else {}))
     settings = stepping(method, dt, tol, propagator, sweeps=True)
     shared, own = many_rings(models, opened(initial), settings, labels)
-    values = default_control(given, model, neighbors)[1] if mu is None else _checks.mu_values(mu)
+    values = default_control(given, model, neighbors)[1] if mu is None else checks.mu_values(mu)
     absent = [row for row, each in enumerate(models) if each is None]
     job = study.sweep(shared, "mu", values, times, absent=absent, rings=own)
     return execute(job, out, overwrite, checkpoint_every, threads, client, progress)

@@ -10,22 +10,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks, _limits
 from .._amplitude.setup import default_mu, setup, starting_states
 from .._amplitude.system import Method, Propagator, stepping
+from .._base import checks, limits
+from .._base.results import describe
+from .._base.types import Attributes, FilePath, Floats
+from .._continuation.exact import Kind
 from .._jobs.runner import Progress
-from .._native import core
-from .._results import describe
-from .._states.exact import Kind
-from .._studies.branches import limits
+from .._runtime.native import core
+from .._studies.branches import checked_range
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
-from .._studies.sweep import Times, sweep
-from .._system import gate
+from .._studies.sweep.job import Times, sweep
+from .._system import validation
 from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import spectra
-from .._types import Attributes, FilePath, Floats
 from . import states
 from .files import opened
 from .running import execute
@@ -83,20 +83,20 @@ class AmplitudeEquations:
 
     def __post_init__(self) -> None:
         clean: Attributes = {
-            "n": _checks.integer("n", self.n, 1, _limits.DROPLETS),
-            "neighbors": _checks.integer("neighbors", self.neighbors, 1, _limits.NEIGHBORS),
+            "n": checks.integer("n", self.n, 1, limits.DROPLETS),
+            "neighbors": checks.integer("neighbors", self.neighbors, 1, limits.NEIGHBORS),
         }
         for name in COEFFICIENTS:
-            check = _checks.complex_number if core.COEFFICIENTS[name].kind == "c" else _checks.real
+            check = checks.complex_number if core.COEFFICIENTS[name].kind == "c" else checks.real
             clean[name] = check(name, getattr(self, name))
             if abs(clean[name]) > 1e100:
                 raise ValueError(f"{name} is too large for double precision")
         if self.length is not None:
-            clean["length"] = _checks.positive("length", self.length)
+            clean["length"] = checks.positive("length", self.length)
         vars(self).update(clean)
         for name, value in (("Re d1", self.d1.real), ("d2", self.d2)):
             if value < 0:
-                _checks.warn(
+                checks.warn(
                     f"negative diffusion: {name} = {value:.3g}, so the shortest waves may grow "
                     "fastest, which the derivation of the amplitude equations rules out"
                 )
@@ -133,7 +133,7 @@ class AmplitudeEquations:
         Returns:
             Its dB/dT, which is μ γ₃ ρ².
         """
-        return _checks.non_negative("mu", mu) * self.gamma3 * self.rho**2
+        return checks.non_negative("mu", mu) * self.gamma3 * self.rho**2
 
     def stencils(self) -> tuple[Floats, Floats]:
         """The finite differences.
@@ -160,7 +160,7 @@ class AmplitudeEquations:
             The three eigenvalues of M_ξ for each wavenumber ξ = 0 .. n/2, by falling real part.
             Those of n − ξ are their conjugates.
         """
-        values = _checks.values("mu", mu, allow_zero=True)
+        values = checks.values("mu", mu, allow_zero=True)
         attrs = describe("mode_eigenvalues", self._model.attributes)
         return spectra("mu", values, self.n, self._model.uniform_state().eigenvalues, attrs)
 
@@ -204,7 +204,7 @@ class AmplitudeEquations:
         Returns:
             Those μ > 0, ascending.
         """
-        xi = _checks.integer("wavenumber", wavenumber, 1, max(self.n - 1, 1))
+        xi = checks.integer("wavenumber", wavenumber, 1, max(self.n - 1, 1))
         return np.array(self._symmetric().determinant_roots(xi))
 
     def long_wave_roots(self) -> Floats:
@@ -281,7 +281,7 @@ class AmplitudeEquations:
             0.99
         """
         runs = self._setup(mu, initial, stepping(method, dt, tol, propagator))
-        job = simulation(runs, t_end, save_every, _checks.choice("keep", keep, Keep), out)
+        job = simulation(runs, t_end, save_every, checks.choice("keep", keep, Keep), out)
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def sweep(
@@ -349,7 +349,7 @@ class AmplitudeEquations:
             ['steady modulated', 'steady bright']
         """
         model, settings = self._model, stepping(method, dt, tol, propagator, sweeps=True)
-        values = default_mu(model) if mu is None else _checks.mu_values(mu)
+        values = default_mu(model) if mu is None else checks.mu_values(mu)
         runs = setup(
             model, None, opened(initial), settings, [model.attributes | {"mu_c": model.mu_c}]
         )
@@ -443,7 +443,7 @@ class AmplitudeEquations:
         """
         frame = states.one_state(opened(run), "A")
         if mu is None and not self.length and isinstance(frame, xr.Dataset):
-            mu = next(iter(gate.fact(frame, "mu").tolist()), None)
+            mu = next(iter(validation.fact(frame, "mu").tolist()), None)
         runs = self._setup(mu, frame, stepping("adaptive", None, tol, "auto"))
         runs["attributes"].pop("length", None)  # which changes along a branch
         return states.find(runs, frame, kind)
@@ -486,7 +486,10 @@ class AmplitudeEquations:
                 raise ValueError("give mu_min and mu_max: there is no threshold to start from")
             mu_min = default_mu(model).min() if mu_min is None else mu_min
             mu_max = 1.03 * model.mu_c if mu_max is None else mu_max
-        ends, settings = limits("mu", mu_min, mu_max), stepping("adaptive", None, tol, "auto")
+        ends, settings = (
+            checked_range("mu", mu_min, mu_max),
+            stepping("adaptive", None, tol, "auto"),
+        )
         has_uniform = model.unchecked_state().exists()
         if not has_uniform and sweep is None:
             raise ValueError("give a sweep to start from: there is no uniform oscillation")

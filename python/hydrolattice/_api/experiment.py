@@ -11,18 +11,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._base import checks
+from .._base.results import SimulationError
+from .._base.types import FilePath, Floats
 from .._formats.locking import as_path
-from .._formats.settings import read_numbers
 from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
 from .._lattice import oscillation
 from .._lattice.field import circumference_of
 from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
-from .._results import SimulationError
-from .._system import gate
-from .._types import FilePath, Floats
+from .._system import validation
+from .._tables.settings import read_numbers
 from .files import opened
 from .plausible import warn_if_unlikely
 from .ring import Keep, Ring, model_of
@@ -73,10 +73,10 @@ class Experiment:
             if (
                 value := getattr(self, name := field.name)
             ) is not None or field.default is not None:
-                check = _checks.non_negative if name == "forcing" else _checks.positive
-                vars(self)[name] = check(name, _checks.in_units(name, value, _UNITS.get(name, "m")))
+                check = checks.non_negative if name == "forcing" else checks.positive
+                vars(self)[name] = check(name, checks.in_units(name, value, _UNITS.get(name, "m")))
                 warn_if_unlikely(name, vars(self)[name])
-        vars(self)["n"] = _checks.integer("n", self.n, 1, 2**62)
+        vars(self)["n"] = checks.integer("n", self.n, 1, 2**62)
         if self.forcing is not None:
             own = float(self.decay_time_at(self.forcing))
             if not np.isclose(self.decay_time or own, own, 1e-12, 0):
@@ -110,7 +110,7 @@ class Experiment:
         Returns:
             The decay time in seconds, in the shape of `forcing`.
         """
-        values = _checks.values("forcing", forcing, allow_zero=True)
+        values = checks.values("forcing", forcing, allow_zero=True)
         if self.damping_time is None:
             raise ValueError("a forcing needs the experiment's damping_time")
         if values.max() >= 1:
@@ -206,10 +206,10 @@ class Experiment:
         """
         t0, length = self.time_scale, self.wavelength
 
-        def scaled(name: str, value: object, unit: str, check: Any = _checks.real_array) -> Any:
+        def scaled(name: str, value: object, unit: str, check: Any = checks.real_array) -> Any:
             if value is None:
                 return None
-            value = _checks.in_units(name, value, unit)
+            value = checks.in_units(name, value, unit)
             scale = {"s": t0, "m": length, "m/s": length / t0}[unit]
             if isinstance(value, xr.DataArray) and value.ndim:  # whose labels matter
                 return value / scale
@@ -218,7 +218,7 @@ class Experiment:
         if isinstance(decay_time, Ramp):
             memory: Any = Ramp(np.divide(decay_time.times, t0), np.divide(decay_time.values, t0))
         else:
-            memory = scaled("decay_time", decay_time, "s", _checks.values)
+            memory = scaled("decay_time", decay_time, "s", checks.values)
         if memory is not None:
             longest = np.max(memory.values if isinstance(memory, Ramp) else memory)
             warn_if_unlikely("decay_time", t0 * float(longest))
@@ -226,18 +226,18 @@ class Experiment:
         # A table without attributes is in the units of this call.
         if isinstance(start, xr.Dataset):
             is_table = "content" not in start.attrs and "signature" not in start
-            start = self._rescaled(start, -1) if is_table or gate.is_in_si(start) else start
+            start = self._rescaled(start, -1) if is_table or validation.is_in_si(start) else start
         options: dict[str, Any] = {"seed": seed, "tol": tol, "wave": wave, "keep": keep}
         options |= {"summation": summation, "out": out, "overwrite": overwrite, "threads": threads}
         options |= {"checkpoint_every": checkpoint_every, "client": client, "progress": progress}
         try:
             run = self.ring.simulate(
                 memory=memory,
-                t_end=scaled("t_end", t_end, "s", _checks.positive),
-                save_every=scaled("save_every", save_every, "s", _checks.positive),
+                t_end=scaled("t_end", t_end, "s", checks.positive),
+                save_every=scaled("save_every", save_every, "s", checks.positive),
                 positions=scaled("positions", positions, "m"),
                 velocities=scaled("velocities", velocities, "m/s"),
-                noise=scaled("noise", noise, "m", _checks.non_negative),
+                noise=scaled("noise", noise, "m", checks.non_negative),
                 initial=start,
                 **options,
             )
@@ -259,9 +259,9 @@ class Experiment:
         Returns:
             The run in seconds and metres, with its `decay_time`.
         """
-        if not isinstance(run, xr.Dataset) or "x" not in run.data_vars or gate.is_in_si(run):
+        if not isinstance(run, xr.Dataset) or "x" not in run.data_vars or validation.is_in_si(run):
             raise ValueError("to_si needs a dimensionless run of the lattice")
-        gate.of_ring(run, model_of(self.ring), "convert it with its own Experiment")
+        validation.of_ring(run, model_of(self.ring), "convert it with its own Experiment")
         result = self._rescaled(run, 1)
         own = [x.name for x in fields(self) if x.default is not None]
         result.attrs.update({name: getattr(self, name) for name in own})
@@ -283,8 +283,8 @@ class Experiment:
         Returns:
             The dimensionless A and B over the slow time, and `valid`.
         """
-        run = gate.accept(run, need := "amplitudes needs tracks or a run in SI units", "x")
-        if not gate.is_in_si(run):
+        run = validation.accept(run, need := "amplitudes needs tracks or a run in SI units", "x")
+        if not validation.is_in_si(run):
             raise ValueError(f"{need}; use Ring.amplitudes for a dimensionless one")
         is_tracked = "v" not in run
         if is_tracked:
@@ -293,14 +293,14 @@ class Experiment:
                 raise ValueError("the tracks are of another ring: their n or their radius differs")
             run = run.assign(x=run["x"].copy(data=stretch * run["x"].values))
             run["v"] = oscillation.smooth_velocity(
-                gate.require_dims(run["x"], need, "time", "droplet")
+                validation.require_dims(run["x"], need, "time", "droplet")
             )
         scaled = self._rescaled(run, -1)
         if is_tracked or decay_time is not None:
-            seconds = _checks.in_units("decay_time", decay_time, "s") or self.decay_time
+            seconds = checks.in_units("decay_time", decay_time, "s") or self.decay_time
             if seconds is None:
                 raise ValueError("give decay_time, on which the size of A depends")
-            scaled.coords["nu"] = self.time_scale / _checks.positive("decay_time", seconds)
+            scaled.coords["nu"] = self.time_scale / checks.positive("decay_time", seconds)
         return self.ring.amplitudes(scaled, check_ring=not is_tracked)
 
     def _rescaled(self, run: xr.Dataset, power: int) -> xr.Dataset:

@@ -7,10 +7,10 @@ from typing import Any
 
 import xarray as xr
 
-from .._formats.inputs import is_result, read_state
+from .._base.results import FORMAT_VERSION, as_dataset, describe, of_state
+from .._base.types import FilePath
 from .._formats.locking import LockedPath, as_path, folder_of
-from .._results import FORMAT_VERSION, as_dataset, describe, of_state
-from .._types import FilePath
+from .._tables.states import is_result, read_state
 
 
 def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool = False) -> None:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .. import _checks
+from .._base import checks
 
 
 class _Range(NamedTuple):
@@ -42,13 +42,13 @@ def warn_if_unlikely(name: str, value: float) -> None:
     )
     if name == "bounce_period" and least <= 2 / value <= most:
         advice = f"If it is the bath's frequency in hertz, the period is {2 / value:.4g} s"
-    _checks.warn(f"{name} = {value:g} {unit} is far from any experiment with droplets. {advice}")
+    checks.warn(f"{name} = {value:g} {unit} is far from any experiment with droplets. {advice}")
 
 
 def warn_if_in_metres(name: str, value: float) -> None:
     """For a length that is counted in wavelengths."""
     if value < 0.05:
-        _checks.warn(
+        checks.warn(
             f"{name} = {value:g} is counted in wavelengths, and is far from any experiment with "
             "droplets. If it is in metres, divide it by the wavelength, or use an Experiment"
         )

@@ -10,9 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks, _limits
 from .._amplitude.setup import starting_states
 from .._amplitude.system import unpack
+from .._base import checks, limits
+from .._base.results import describe
+from .._base.types import FilePath
+from .._continuation.exact import Kind
 from .._jobs.runner import Progress
 from .._kernels.base import Kernel
 from .._kernels.bessel import BesselKernel
@@ -22,18 +25,15 @@ from .._lattice.ramp import Ramp, constant_nu
 from .._lattice.setup import Start, setup
 from .._orbit.orbit import STEP, Orbit, follow, orbit
 from .._orbit.threshold import LatticeThreshold, threshold
-from .._results import describe
-from .._states.exact import Kind
-from .._studies.branches import limits
+from .._studies.branches import checked_range
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
-from .._studies.sweep import Times, sweep
+from .._studies.sweep.job import Times, sweep
 from .._system.base import Setup
 from .._system.timeline import plan
 from .._theory.equations import EquationsModel
 from .._theory.onset import Onset, RingModel, spectra
 from .._theory.operator import WaveOperator
-from .._types import FilePath
 from . import equations as equations_api
 from . import states
 from .equations import AmplitudeEquations, Initial
@@ -70,8 +70,8 @@ class Ring:
     operator: WaveOperator | None = None
 
     def __post_init__(self) -> None:
-        vars(self)["n"] = _checks.integer("n", self.n, 1, _limits.DROPLETS)
-        vars(self)["spacing"] = _checks.positive("spacing", self.spacing)
+        vars(self)["n"] = checks.integer("n", self.n, 1, limits.DROPLETS)
+        vars(self)["spacing"] = checks.positive("spacing", self.spacing)
         if isinstance(self.kernel, BesselKernel):
             warn_if_in_metres("spacing", self.spacing)
             warn_if_in_metres("decay", self.kernel.decay)
@@ -118,7 +118,7 @@ class Ring:
             r + 2 are given.
         """
         attrs = describe("ring_eigenvalues", self._model.attributes)
-        return spectra("memory", _checks.values("memory", memory), self.n, self._model.roots, attrs)
+        return spectra("memory", checks.values("memory", memory), self.n, self._model.roots, attrs)
 
     def amplitude_equations(self, neighbors: int = 1) -> AmplitudeEquations:
         """Derive the equations for the slow modulation of the oscillation just past onset.
@@ -176,7 +176,7 @@ class Ring:
         Returns:
             ν = ν_c − (α / μ)².
         """
-        return float(self._model.nu_from_mu(np.array(_checks.positive("mu", mu))))
+        return float(self._model.nu_from_mu(np.array(checks.positive("mu", mu))))
 
     def mu(self, nu: float) -> float:
         """Convert a dissipation to the paper's control parameter.
@@ -187,7 +187,7 @@ class Ring:
         Returns:
             μ = α / √(ν_c − ν).
         """
-        return self._model.mu_from_nu(_checks.positive("nu", nu))
+        return self._model.mu_from_nu(checks.positive("nu", nu))
 
     def simulate(
         self,
@@ -259,7 +259,7 @@ class Ring:
         start = Start(positions, velocities, _earlier(initial), noise, seed)
         runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol, summation)
         runs["system"]["stepping"]["wave"] = bool(wave)
-        job = simulation(runs, t_end, save_every, _checks.choice("keep", keep, Keep), out)
+        job = simulation(runs, t_end, save_every, checks.choice("keep", keep, Keep), out)
         return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
     def sweep(
@@ -464,7 +464,7 @@ class Ring:
             As `AmplitudeEquations.diagram`, with `nu`, and with the bounds `v_min` and `v_max` of
             the droplets' top speeds.
         """
-        ends = limits("nu", nu_min, nu_max)
+        ends = checked_range("nu", nu_min, nu_max)
         return states.diagram(
             self._exact_setup(ends[1], None, tol),
             ends,
@@ -604,11 +604,11 @@ class Ring:
             `difference` of |A|, lattice minus theory. Where `valid` is false, that model has left
             the range of the expansion, and the two need not agree. `hl.plot.comparison` draws them.
         """
-        equations, value = self.amplitude_equations(neighbors), _checks.positive("mu", mu)
+        equations, value = self.amplitude_equations(neighbors), checks.positive("mu", mu)
         model = equations_api.model_of(equations)
         a, b = unpack(starting_states(opened(initial), [model]), self.n)
         frames = plan(t_end, save_every).frames
-        _limits.require_memory("the comparison", 200 * frames * self.n, "raise save_every")
+        limits.require_memory("the comparison", 200 * frames * self.n, "raise save_every")
         start, slowness = self.lattice_state(a, b, value), (value / self.alpha) ** 2
         theory = equations.simulate(
             value, t_end, initial=(a, b), save_every=save_every, method="adaptive", tol=tol

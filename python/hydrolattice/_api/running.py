@@ -11,14 +11,14 @@ from typing import Any, NoReturn
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._base import checks
+from .._base.results import SimulationError
+from .._base.types import FilePath
 from .._formats.locking import LockedPath, as_path
 from .._jobs.job import Job
 from .._jobs.runner import Progress, Workers, run
 from .._jobs.stores import MemoryStore
-from .._native import instruction_set
-from .._results import SimulationError
-from .._types import FilePath
+from .._runtime.native import instruction_set
 from .files import load
 
 
@@ -75,7 +75,7 @@ def _stopping_on_sigterm() -> Iterator[None]:
 
 def _seconds(checkpoint_every: object) -> float:
     seconds = 60 if checkpoint_every is None else checkpoint_every
-    return _checks.non_negative("checkpoint_every", seconds)
+    return checks.non_negative("checkpoint_every", seconds)
 
 
 def execute(
@@ -164,7 +164,7 @@ def resume(
             job = job.with_code(kernel, operator)
             before, now = job.attributes.get("instruction_set"), instruction_set()
             if before not in (None, now):
-                _checks.warn(
+                checks.warn(
                     f"this job began with {before} and goes on with {now}: its last bits may differ"
                 )
         if token:

@@ -8,11 +8,11 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._base.types import FilePath
 from .._jobs.runner import Progress
 from .._studies import scan as study
 from .._studies.scan import Family
 from .._theory.operator import WaveOperator
-from .._types import FilePath
 from .running import execute
 
 

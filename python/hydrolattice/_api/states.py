@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._amplitude import dynamics as _amplitudes  # noqa: F401 (they register themselves)
-from .._blas import single_threaded
+from .._base import checks
+from .._base.results import SimulationError, describe
+from .._base.types import Complexes, FilePath, Floats
+from .._continuation import bifurcations, finding
+from .._continuation.exact import Counts, Exact, Kind
+from .._continuation.systems import dynamics_of
 from .._formats.locking import check_writable
 from .._jobs.runner import Progress
-from .._lattice import dynamics as _lattice  # noqa: F401
-from .._results import SimulationError, describe
-from .._states import bifurcations, finding
-from .._states.exact import Counts, Exact, Kind
+from .._runtime.blas import single_threaded
 from .._studies import branches
-from .._system import gate
+from .._system import validation
 from .._system.base import Setup
-from .._system.dynamics import Dynamics
-from .._types import Complexes, FilePath, Floats
 from .running import execute, reporting
 
 STEP = 0.04
@@ -176,8 +174,8 @@ def one_state(run: Any, name: str) -> Any:
     if not isinstance(run, xr.Dataset):
         return run
     need = "find needs one state"
-    frame = gate.last_frame(gate.accept(run, need, name), name)
-    gate.require_dims(frame[name], need, "droplet")
+    frame = validation.last_frame(validation.accept(run, need, name), name)
+    validation.require_dims(frame[name], need, "droplet")
     return frame
 
 
@@ -186,10 +184,10 @@ def find(setup: Setup, frame: Any, kind: Kind | None) -> State:
     """`frame` is what the user gave, and `setup` has it as its start."""
     if setup["runs"]:
         raise ValueError("find needs one state and one value of the parameter, not an ensemble")
-    dynamics, state = Dynamics.of(setup["system"]), np.ravel(setup["initial"])
+    dynamics, state = dynamics_of(setup["system"]), np.ravel(setup["initial"])
     control = setup["attributes"][name := dynamics.control]
-    _checks.positive(name, control)
-    kind = kind if kind is None else _checks.choice("kind", kind, Kind)  # type: ignore[assignment]
+    checks.positive(name, control)
+    kind = kind if kind is None else checks.choice("kind", kind, Kind)  # type: ignore[assignment]
     # A point of a branch says what it is.
     if isinstance(frame, xr.Dataset) and "shift" in frame and not frame["twist"] and not kind:
         period, shift = float(np.nan_to_num(frame["period"])), int(frame["shift"])
@@ -225,7 +223,7 @@ def diagram(
     """`setup` starts from the uniform state. `options` are those of long work."""
     out, overwrite, checkpoint_every, progress = options
     share = _SWEEP_SHARE * (sweep is None)
-    _checks.within("step", step, *branches.STEPS)
+    checks.within("step", step, *branches.STEPS)
     if out is not None:
         check_writable(out, overwrite=overwrite)
     with reporting(progress) as report:
@@ -240,9 +238,11 @@ def diagram(
         except (KeyboardInterrupt, SystemExit) as stop:
             vars(stop).pop("result", None)  # a part of a sweep is no diagram
             raise
-        steps = gate.accept(steps, need := "a diagram needs the sweep of one ring", "motion")
+        steps = validation.accept(steps, need := "a diagram needs the sweep of one ring", "motion")
         steps = steps if steps["motion"].ndim else steps.expand_dims("step")
-        dim = str(gate.require_dims(steps["motion"], need, str(steps["motion"].dims[-1])).dims[0])
+        dim = str(
+            validation.require_dims(steps["motion"], need, str(steps["motion"].dims[-1])).dims[0]
+        )
         steps = steps.isel({dim: steps["motion"].values != "none"})
         states = [as_state(steps.isel({dim: k})).ravel() for k in range(steps.sizes[dim])]
         job = branches.diagram(

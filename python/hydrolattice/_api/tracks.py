@@ -8,18 +8,18 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from .. import _checks, _limits
-from .._blas import single_threaded
+from .._base import checks, limits
+from .._base.results import describe
+from .._base.types import Array, Attributes, FilePath, Floats
 from .._formats.locking import as_path
-from .._formats.track_layouts import METRES, Sightings, read_sightings
+from .._laboratory.circle import NO_RING, fit_circle, radius_of
+from .._laboratory.clock import Clock, clock
+from .._laboratory.linking import link, tracks_of
+from .._laboratory.measures import measures
 from .._lattice import oscillation
-from .._results import describe
-from .._system import gate
-from .._tracks.circle import NO_RING, fit_circle, radius_of
-from .._tracks.clock import Clock, clock
-from .._tracks.linking import link, tracks_of
-from .._tracks.measures import measures
-from .._types import Array, Attributes, FilePath, Floats
+from .._runtime.blas import single_threaded
+from .._system import validation
+from .._tables.track_layouts import METRES, Sightings, read_sightings
 
 AngleUnit = Literal["radians", "degrees"]
 _LEAST_FRAMES = 24
@@ -34,7 +34,7 @@ _DONE = {
 
 
 def _optional(name: str, value: object, unit: str) -> float | None:
-    return None if value is None else _checks.positive(name, _checks.in_units(name, value, unit))
+    return None if value is None else checks.positive(name, checks.in_units(name, value, unit))
 
 
 def _angles(seen: Sightings, unit: str | None) -> Floats:
@@ -60,7 +60,7 @@ def _metres(
             "pixel_size=, in metres (1 if they are metres), or the ring's radius="
         )
     if own and abs(scale / own - 1) > 0.05:
-        _checks.warn(
+        checks.warn(
             f"the file's positions are in {seen.unit}, but its unit is taken as {scale:.4g} m"
         )
     return scale
@@ -71,7 +71,7 @@ def _chosen(times: Clock, frames: Any) -> Array:
         return np.ones(len(times.frames), bool)
     if np.shape(frames) != (2,):
         raise ValueError("frames must be the first and the last frame to keep")
-    first, last = (_checks.real("frames", x) for x in frames)
+    first, last = (checks.real("frames", x) for x in frames)
     numbers = times.first + times.stride * times.frames
     if not (chosen := (numbers >= first) & (numbers <= last)).any():
         raise ValueError(
@@ -82,7 +82,7 @@ def _chosen(times: Clock, frames: Any) -> Array:
 
 def _require_ring(angles: Floats, n: object) -> None:
     count = angles.shape[1]
-    if n is not None and _checks.integer("n", n, 1, _limits.DROPLETS) != count:
+    if n is not None and checks.integer("n", n, 1, limits.DROPLETS) != count:
         raise ValueError(f"{count} droplets are seen throughout, but n = {n}")
     gaps = np.diff(angles, axis=1, append=angles[:, :1] + 2 * np.pi).mean(axis=0)
     if gaps.max() > max(np.pi / 2, 2.5 * np.pi / count) and (n is None or gaps.max() > np.pi):
@@ -91,7 +91,7 @@ def _require_ring(angles: Floats, n: object) -> None:
             "must be in view; if it is, give n="
         )
     if n is None and gaps.max() > 1.7 * np.median(gaps):
-        _checks.warn(
+        checks.warn(
             f"the gap after droplet {gaps.argmax()} is {gaps.max() / np.median(gaps):.1f} times "
             f"the usual one, so a droplet may not have been tracked; if all are, give n={count}"
         )
@@ -142,8 +142,8 @@ def read_tracks(
         _optional("frame_rate", frame_rate, "Hz"),
         _optional("pixel_size", pixel_size, "m"),
     )
-    size, longest = _optional("radius", radius, "m"), _checks.integer("max_gap", max_gap, 0, 10**9)
-    unit = angle_unit and _checks.choice("angle_unit", angle_unit, AngleUnit)
+    size, longest = _optional("radius", radius, "m"), checks.integer("max_gap", max_gap, 0, 10**9)
+    unit = angle_unit and checks.choice("angle_unit", angle_unit, AngleUnit)
     if pixel and size:
         raise ValueError("give pixel_size or radius, not both")
     seen = read_sightings(source := as_path("path", path), columns)
@@ -188,7 +188,7 @@ def read_tracks(
         lengths = {"radius": fitted, "radius_error": error, "stray": stray, "stray_max": farthest}
         attrs |= {name: scale * float(x) for name, x in lengths.items()} | {"pixel_size": scale}
     if not 1e-3 < attrs["radius"] < 2:
-        _checks.warn(
+        checks.warn(
             f"the ring's radius comes out as {attrs['radius']:.3g} m; lengths are in metres"
         )
     # Arc length is counted from where it puts the droplets nearest to n · spacing at the start.
@@ -223,9 +223,9 @@ def measure(run: xr.Dataset) -> xr.Dataset:
         >>> int(found["wavenumber"]), round(float(found["angular_frequency"]), 3)
         (20, 0.889)
     """
-    run = gate.accept(run, need := "measure needs tracks or a run of the lattice", "x")
-    x = gate.require_dims(run["x"], need, "time", "droplet")
-    gate.every_droplet(x, run.attrs.get("n", x.sizes["droplet"]))
+    run = validation.accept(run, need := "measure needs tracks or a run of the lattice", "x")
+    x = validation.require_dims(run["x"], need, "time", "droplet")
+    validation.every_droplet(x, run.attrs.get("n", x.sizes["droplet"]))
     steps = np.diff(run["time"].values)
     if len(steps) < _LEAST_FRAMES or x.isnull().any():
         raise ValueError(f"{need}, with over {_LEAST_FRAMES} frames and no gaps")
@@ -234,7 +234,7 @@ def measure(run: xr.Dataset) -> xr.Dataset:
     run = run.isel(time=slice(None if np.isclose(steps[-1], steps[0], 1e-6, 0) else -1))
     variables: dict[str, Any] = {}
     for name, found in measures(oscillation.in_ring_order(run)).items():
-        units = {"units": _SI[name]} if gate.is_in_si(run) and name in _SI else {}
+        units = {"units": _SI[name]} if validation.is_in_si(run) and name in _SI else {}
         variables |= {name: ((), found.value, units), f"{name}_error": ((), found.error, units)}
     attrs = {name: x for name, x in run.attrs.items() if name not in describe("", {})}
     return xr.Dataset(variables, attrs=describe("measures", attrs))

@@ -11,12 +11,12 @@ import numpy as np
 
 import hydrolattice as hl
 
-from .. import _checks, _limits
 from .._api.ring import model_of
+from .._base import checks, limits
+from .._base.types import Floats
 from .._kernels.base import Kernel
 from .._lattice.ramp import constant_nu
 from .._theory.operator import NAMED
-from .._types import Floats
 from . import options as o
 
 _CONNECT_SECONDS = 15
@@ -36,7 +36,7 @@ def values(option: str, text: str) -> Floats:
         ) from None
     if size < 1 or not np.isfinite(ends).all():
         raise ValueError(f"{option} needs finite ends and a positive count, not {text!r}")
-    _limits.require_at_most(f"values of {option}", size, _limits.FRAMES)
+    limits.require_at_most(f"values of {option}", size, limits.FRAMES)
     return np.linspace(*ends, size)
 
 
@@ -55,7 +55,7 @@ def ordered(mu: Floats, direction: str | None) -> Floats:
         return mu
     up = np.sort(mu)
     orders = {"down": up[::-1], "up": up, "both": np.concatenate([up[::-1], up[1:]])}
-    return orders[_checks.choice("--direction", direction, orders)]
+    return orders[checks.choice("--direction", direction, orders)]
 
 
 def step_times(
@@ -64,7 +64,7 @@ def step_times(
     if t_end is not None:
         if t_settle is not None or t_measure is not None:
             raise ValueError("give --t-end, or --t-settle and --t-measure, not both")
-        third = _checks.positive("--t-end", t_end) / 3
+        third = checks.positive("--t-end", t_end) / 3
         t_measure = float(int(third)) or third
         t_settle = t_end - t_measure
     return {"t_settle": t_settle, "t_measure": t_measure}
@@ -112,7 +112,7 @@ def operator(given: o.Table) -> tuple[Any, dict[str, Floats]]:
         if parameters:
             raise ValueError(f"--{next(iter(parameters))} needs --operator")
         return None, {}
-    family = NAMED[_checks.choice("--operator", given.operator, NAMED)]
+    family = NAMED[checks.choice("--operator", given.operator, NAMED)]
     try:
         inspect.signature(family).bind(**parameters)
     except TypeError:

@@ -10,7 +10,7 @@ import hydrolattice as hl
 from . import options as o
 
 if TYPE_CHECKING:
-    from .._types import Attributes
+    from .._base.types import Attributes
 
 
 def _columns(text: str) -> dict[str, str | int]:

@@ -40,7 +40,7 @@ def lattice(
     tol: o.Tolerance = 1e-10,
 ) -> None:
     """Integrate the droplets themselves."""
-    from .. import _checks
+    from .._base import checks
     from .._formats.locking import check_writable
     from . import inputs, outputs, si
 
@@ -58,7 +58,7 @@ def lattice(
                 "and no --nu, --memory, --mu or --compare"
             )
         level = {"decay_time": bath.time_scale / level["nu"] if seconds is None else seconds}
-    tolerance = _checks.positive("--tol", tol)
+    tolerance = checks.positive("--tol", tol)
     if compare:
         if wave or any(
             x is not None for x in (animation, noise, work.scheduler, work.checkpoint_every)
@@ -68,8 +68,8 @@ def lattice(
             )
         value = inputs.constant_mu(ring, level)
         slow = (ring.alpha / value) ** 2
-        every = run.save_every and slow * _checks.positive("--save-every", run.save_every)
-        length, bar = slow * _checks.positive("--t-end", t_end), sys.stderr.isatty()
+        every = run.save_every and slow * checks.positive("--save-every", run.save_every)
+        length, bar = slow * checks.positive("--t-end", t_end), sys.stderr.isatty()
         result = ring.compare(
             value, length, initial=run.initial, save_every=every, tol=tolerance, progress=bar
         )

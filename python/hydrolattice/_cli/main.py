@@ -15,7 +15,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .._version import __version__
-from . import amplitudes, either, files, laboratory, lattice, studies
+from . import amplitudes, both_models, files, laboratory, lattice, studies
 
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
@@ -83,7 +83,7 @@ def _register(command: Callable[..., None]) -> None:
 
 
 _COMMANDS: list[Callable[..., None]] = [amplitudes.onset, amplitudes.simulate, lattice.lattice]
-_COMMANDS += [either.sweep, either.lyapunov, either.diagram, either.coherence]
+_COMMANDS += [both_models.sweep, both_models.lyapunov, both_models.diagram, both_models.coherence]
 _COMMANDS += [laboratory.tracks, studies.scan, studies.figures]
 _COMMANDS += [files.plot, files.resume, files.export]
 for _command in _COMMANDS:

@@ -14,10 +14,10 @@ import numpy as np
 import xarray as xr
 
 from .._api.running import reporting
+from .._base.results import SimulationError
+from .._base.types import Attributes
 from .._formats.lazy import deferred
 from .._formats.locking import LockedPath, check_writable, is_taken
-from .._results import SimulationError
-from .._types import Attributes
 from . import inputs
 from . import options as o
 from .summaries import summarise

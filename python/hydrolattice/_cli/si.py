@@ -7,8 +7,8 @@ import xarray as xr
 
 import hydrolattice as hl
 
-from .. import _checks
-from .._types import Attributes
+from .._base import checks
+from .._base.types import Attributes
 from . import inputs
 from . import options as o
 
@@ -42,7 +42,7 @@ def swept(bath: "hl.Experiment | None", given: o.Bath, level: o.Level, model: st
     seconds = decay_time(bath, given, **vars(level))
     if bath is None or isinstance(seconds, hl.Ramp):
         raise ValueError("a sweep takes values, not a ramp")
-    memory = _checks.values("--decay-time", seconds).ravel() / bath.time_scale
+    memory = checks.values("--decay-time", seconds).ravel() / bath.time_scale
     if model == "lattice":
         return "memory", memory
     if (onset := bath.critical_decay_time) and np.min(seconds) <= onset:
@@ -101,7 +101,7 @@ def sweep(bath: "hl.Experiment", result: xr.Dataset) -> list[Attributes]:
 def beside(bath: "hl.Experiment", tracks: xr.Dataset) -> list[Attributes]:
     found, radius = bath.ring.onset(), tracks.attrs["radius"]
     if tracks.attrs["n"] != bath.n or abs(radius / bath.radius - 1) > 0.03:
-        _checks.warn(
+        checks.warn(
             f"the tracks have {tracks.attrs['n']} droplets on a radius of {radius:.4g} m, but the "
             f"experiment {bath.n} on {bath.radius:.4g} m: the model is of another ring"
         )

@@ -49,7 +49,7 @@ def figures(
     threads: o.Threads = None,
 ) -> None:
     """Compute and draw the figures of the paper."""
-    from .. import _checks
+    from .._base import checks
     from . import outputs
 
     bar = sys.stderr.isatty()
@@ -60,8 +60,8 @@ def figures(
         "sweep40": partial(hl.plot.paper_sweep, 40, progress=bar),
         "sweep41": partial(hl.plot.paper_sweep, 41, progress=bar),
     }
-    names = [_checks.choice("--only", x, drawings) for x in only.split(",")] if only else drawings
-    suffixes = [_checks.choice("--format", x, outputs.FIGURE_FORMATS) for x in formats.split(",")]
+    names = [checks.choice("--only", x, drawings) for x in only.split(",")] if only else drawings
+    suffixes = [checks.choice("--format", x, outputs.FIGURE_FORMATS) for x in formats.split(",")]
     out.mkdir(parents=True, exist_ok=True)
     check = partial(outputs.check_figure, overwrite=overwrite)
     paths = {name: [check(out / f"{name}.{x}") for x in dict.fromkeys(suffixes)] for name in names}

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from .._base.types import Attributes
 from .._theory.equations import COEFFICIENTS
-from .._types import Attributes
 
 _RING: tuple[str, ...] = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "residual")
 _RING += ("operator", "inertia", "diffusivity", "selectivity")

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _limits
-from .._results import as_dataset
-from .._types import Array, FilePath
+from .._base import limits
+from .._base.results import as_dataset
+from .._base.types import Array, FilePath
 from .locking import LockedPath, as_path
 from .netcdf import blocks, real_parts, split_attributes
 
@@ -96,8 +96,8 @@ def _write_matlab(result: xr.Dataset, path: Path) -> None:
 
     largest = max(variable.nbytes for variable in result.variables.values())
     remedy = "export a slice of the result, or open the NetCDF file with MATLAB's ncread"
-    _limits.require_at_most("bytes in one MATLAB variable", largest, _MATLAB_BYTES - 1, remedy)
-    _limits.require_memory("the export", 2 * result.nbytes, remedy)
+    limits.require_at_most("bytes in one MATLAB variable", largest, _MATLAB_BYTES - 1, remedy)
+    limits.require_memory("the export", 2 * result.nbytes, remedy)
     names = _matlab_names(result.variables, "dimensions", "parameters")
     content = {names[name]: _matlab_value(x.values) for name, x in result.variables.items()}
     content["dimensions"] = {

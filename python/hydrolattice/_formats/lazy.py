@@ -12,7 +12,7 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from .._types import Array
+from .._base.types import Array
 
 
 class Source:

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from .. import _checks
-from .._types import FilePath
+from .._base import checks
+from .._base.types import FilePath
 
 _LOCK, _DRAFT = "lock", "draft"
 _UNSUPPORTED = (errno.ENOSYS, errno.EINVAL, errno.EOPNOTSUPP, 524)  # 524: ENOTSUPP, from Cray's DVS
@@ -103,7 +103,7 @@ class LockedPath:
                 if error.errno not in (errno.ENOLCK, *_UNSUPPORTED):
                     os.close(descriptor)
                     raise
-                _checks.warn(f"this file system has no locks: start no other job on {self.name}")
+                checks.warn(f"this file system has no locks: start no other job on {self.name}")
             with suppress(FileNotFoundError):
                 if os.path.samestat(os.fstat(descriptor), lock.stat()):
                     return descriptor

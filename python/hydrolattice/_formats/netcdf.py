@@ -14,8 +14,8 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from .._types import Array, Attributes
-from . import checksums, portable, records
+from .._base.types import Array, Attributes
+from . import checksums, encoding, records
 
 # The attribute that marks a checkpoint, and names its raw files.
 TOKEN = "checkpoint"
@@ -141,7 +141,7 @@ def _flat_dimension(array: Array) -> str:
 
 def write(path: Path, dataset: xr.Dataset, restart: Restart | None = None) -> None:
     """Write block by block, so that a dataset larger than memory passes through."""
-    dataset = portable.encode(dataset)
+    dataset = encoding.encode(dataset)
     if restart and restart.token:
         dataset.attrs[TOKEN] = restart.token
     cancelled, arrays = threading.Event(), dict(restart.arrays if restart else {})

@@ -15,9 +15,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from .._results import FORMAT_VERSION
-from .._types import Array, Attributes
-from . import checksums, portable, records
+from .._base.results import FORMAT_VERSION
+from .._base.types import Array, Attributes
+from . import checksums, encoding, records
 from .heaps import CheckedFile
 from .lazy import Source, deferred
 from .netcdf import CHECKSUM_GROUP, RESTART_GROUP, TOKEN, Restart, flag_labels
@@ -134,7 +134,7 @@ def _decoded(stored: xr.Dataset) -> xr.Dataset:
             labels = flag_labels(variable.attrs)
             data = deferred(variable.shape, labels.dtype, partial(_read_flags, labels, variable))
             variables[name] = xr.Variable(variable.dims, data, variable.attrs)
-    return portable.decode(variables, coords, _joined_attributes(stored.attrs))
+    return encoding.decode(variables, coords, _joined_attributes(stored.attrs))
 
 
 def open_dataset(path: Path) -> xr.Dataset | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 
 
 def encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 
 import cloudpickle
 
-from .._native import instruction_set
-from .._types import Array
+from .._base.types import Array
+from .._runtime.native import instruction_set
 from .._version import __version__
 from .job import Task, Update
 

@@ -13,12 +13,12 @@ from typing import cast
 
 import xarray as xr
 
+from .._base.limits import readable
+from .._base.results import describe
+from .._base.types import Array
 from .._formats import netcdf
 from .._formats.locking import LockedPath
 from .._formats.reading import in_memory, open_dataset
-from .._limits import readable
-from .._results import describe
-from .._types import Array
 from .job import Job, Write, leaves
 from .raw_outputs import RawOutputs
 

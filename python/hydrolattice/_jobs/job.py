@@ -15,7 +15,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from .._types import Array, Attributes
+from .._base.types import Array, Attributes
 
 
 @dataclass(frozen=True)

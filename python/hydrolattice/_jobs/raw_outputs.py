@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._base.types import Array
 from .._formats.lazy import Source, deferred
 from .._formats.locking import sync
 from .._formats.netcdf import blocks
-from .._types import Array
 from . import stores
 from .job import Job, Output, Write
 

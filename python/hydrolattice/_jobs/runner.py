@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks, _machine
-from .._blas import single_threaded
-from .._results import SimulationError
-from .._types import Array
+from .._base import checks, machine
+from .._base.results import SimulationError
+from .._base.types import Array
+from .._runtime.blas import single_threaded
 from . import cluster
 from .job import Job, Task, Update
 from .stores import Store
@@ -37,8 +37,8 @@ class Workers:
     def choose(cls, threads: object, client: Any = None) -> "Workers":
         if client is None:
             if threads is not None:
-                return cls(_checks.integer("threads", threads, 1, 4096))
-            return cls(_machine.cores())
+                return cls(checks.integer("threads", threads, 1, 4096))
+            return cls(machine.cores())
         if not hasattr(client, "get_executor"):
             raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
         if threads is not None:
@@ -77,7 +77,7 @@ def run(
         raise SimulationError(message, store.finish(_closed(job, state, store)))
     result = store.finish(state)
     if concern := job.concern(result):
-        _checks.warn(concern)
+        checks.warn(concern)
     return result
 
 

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
-from .. import _limits
-from .._types import Array
+from .._base import limits
+from .._base.types import Array
 from .job import Job, Output, Write, flag_attributes
 
 _FILLED_AT_ONCE = 1 << 20  # Ctrl-C is heard in between
@@ -37,7 +37,7 @@ class MemoryStore:
         self._job, self._outputs = job, job.outputs()
         size = sum(prod(x.shape) * x.result_dtype.itemsize for x in self._outputs.values())
         remedy = "pass out= to stream it to a file, or keep less of it"
-        _limits.require_memory("the result", size, remedy)
+        limits.require_memory("the result", size, remedy)
         self._arrays = {name: _blank(output) for name, output in self._outputs.items()}
 
     def write(self, writes: Iterable[Write]) -> None:

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Attributes, Floats
+from .._base import checks
+from .._base.types import Attributes, Floats
 from .spectrum import Spectrum, resolve
 
 
@@ -34,9 +34,9 @@ class Kernel(ABC):
         Returns:
             H(x), or that derivative of it.
         """
-        points = _checks.real_array("x", x)
-        length = _checks.positive("circumference", circumference)
-        return self._derivative(points, length, _checks.integer("derivative", derivative, 0, 4))
+        points = checks.real_array("x", x)
+        length = checks.positive("circumference", circumference)
+        return self._derivative(points, length, checks.integer("derivative", derivative, 0, 4))
 
     def modes(self, circumference: float) -> Floats:
         """The kernel's cosine series on a ring.
@@ -47,7 +47,7 @@ class Kernel(ABC):
         Returns:
             The H_j in H(x) = Σ_j H_j cos(2π j x / circumference), down to round-off.
         """
-        return self._spectrum(_checks.positive("circumference", circumference)).modes.copy()
+        return self._spectrum(checks.positive("circumference", circumference)).modes.copy()
 
     def _spectrum(self, circumference: float) -> Spectrum:
         return _resolved(self, circumference)

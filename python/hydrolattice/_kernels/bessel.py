@@ -9,9 +9,9 @@ import numpy as np
 import scipy.fft
 from scipy import special
 
-from .. import _checks, _limits
-from .._native import core
-from .._types import Attributes, Floats
+from .._base import checks, limits
+from .._base.types import Attributes, Floats
+from .._runtime.native import core
 from .base import Kernel, chord
 
 Numbers = float | Floats
@@ -30,8 +30,8 @@ class BesselKernel(Kernel):
     amplitude: float = 0.1
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "decay", _checks.positive("decay", self.decay))
-        object.__setattr__(self, "amplitude", _checks.positive("amplitude", self.amplitude))
+        object.__setattr__(self, "decay", checks.positive("decay", self.decay))
+        object.__setattr__(self, "amplitude", checks.positive("amplitude", self.amplitude))
 
     def _attributes(self) -> Attributes:
         return {"kernel": "bessel", "decay": self.decay, "amplitude": self.amplitude}
@@ -65,7 +65,7 @@ def cosine_modes(circumference: Floats, decay: Floats, amplitude: Floats) -> Flo
     """The H_j of many rings, as (rings, modes), down to round-off."""
     # Beyond 2π the modes fall as exp(−π decay q / 2), and on a short ring as Bessel functions do.
     cycles = circumference * (1 + 3.7 / decay) + 6 * np.cbrt(circumference) + 12
-    _limits.require_at_most("wave modes", cycles.max(), _limits.WAVE_MODES)
+    limits.require_at_most("wave modes", cycles.max(), limits.WAVE_MODES)
     count = scipy.fft.next_fast_len(int(cycles.max()), real=True)
     r = np.outer(circumference / np.pi, np.sin(np.pi / 2 * np.arange(count + 1) / count))
     small = np.exp(-r / decay[:, None])

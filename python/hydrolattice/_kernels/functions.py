@@ -10,7 +10,7 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Attributes, Floats
+from .._base.types import Attributes, Floats
 from .base import Kernel, chord
 from .spectrum import NotSmoothError, Spectrum
 

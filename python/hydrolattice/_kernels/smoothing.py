@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blas import single_threaded
-from .._types import Floats
+from .._base.types import Floats
+from .._runtime.blas import single_threaded
 
 MOST_WIDTHS = 500  # across the table
 _PER_WIDTH = 1.5  # centres

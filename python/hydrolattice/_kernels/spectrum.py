@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from .. import _limits
-from .._types import Floats
+from .._base import limits
+from .._base.types import Floats
 
 _EPSILON = float(np.finfo(float).eps)
 # A function may be this noisy, as a share of its size: large arguments of cos cost digits.
@@ -48,13 +48,13 @@ class Spectrum:
 
 def resolve(function: Callable[[Floats], Floats], circumference: float) -> Spectrum:
     """Sample ever more finely, until the modes have fallen to round-off."""
-    _limits.require_at_most("wave modes", circumference, _limits.WAVE_MODES, "the ring is too long")
+    limits.require_at_most("wave modes", circumference, limits.WAVE_MODES, "the ring is too long")
     # Irregular, so that no grid can alias them.
     probes = circumference * ((np.arange(1, 18) * (5**0.5 - 1) / 2) % 1 - 0.5)
     expected = function(probes)
     # Lengths are in wavelengths: start with several samples to each, so no feature is missed.
-    size = 1 << int(np.log2(np.clip(32 * circumference, 256, 2 * _limits.WAVE_MODES)))
-    largest = min(max(64 * size, 2**20), 4 * _limits.WAVE_MODES)
+    size = 1 << int(np.log2(np.clip(32 * circumference, 256, 2 * limits.WAVE_MODES)))
+    largest = min(max(64 * size, 2**20), 4 * limits.WAVE_MODES)
     while True:
         samples = function(circumference * (np.arange(size // 2 + 1) / size))
         modes = scipy.fft.dct(samples, type=1) * (2 / size)

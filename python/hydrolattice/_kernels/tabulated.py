@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._formats.inputs import read_profile
-from .._types import Attributes, FilePath, Floats
+from .._base import checks
+from .._base.types import Attributes, FilePath, Floats
+from .._tables.states import read_profile
 from . import smoothing as smoother
 from .base import Kernel, chord
 from .spectrum import Spectrum
@@ -39,8 +39,8 @@ class TabulatedKernel(Kernel):
     _fit: smoother.Fit = field(repr=False)
 
     def __init__(self, r: ArrayLike, values: ArrayLike, smoothing: float | None = None) -> None:
-        distances = _checks.values("r", r, allow_zero=True)
-        heights = _checks.real_array("values", values)
+        distances = checks.values("r", r, allow_zero=True)
+        heights = checks.real_array("values", values)
         if heights.shape != distances.shape:
             raise ValueError(f"r has shape {distances.shape}, but values has shape {heights.shape}")
         if len(np.unique(distances)) < _LEAST_POINTS:
@@ -50,7 +50,7 @@ class TabulatedKernel(Kernel):
         if smoothing is None:
             fit = smoother.most_likely_fit(distances, heights)
         else:
-            width = _checks.within("smoothing", smoothing, end / smoother.MOST_WIDTHS, end)
+            width = checks.within("smoothing", smoothing, end / smoother.MOST_WIDTHS, end)
             fit = smoother.fit(distances, heights, width)
         residual = float(np.sqrt(np.mean((fit(distances) - heights) ** 2)))
         distances.flags.writeable = heights.flags.writeable = False
@@ -62,7 +62,7 @@ class TabulatedKernel(Kernel):
                 f"the table starts at r = {distances[0]:g}, but the theory needs the wave at r = 0"
             )
         if residual > 0.2 * heights.std():
-            _checks.warn(f"the fit misses the table by {residual:.2g}; look at hl.plot.kernel_fit")
+            checks.warn(f"the fit misses the table by {residual:.2g}; look at hl.plot.kernel_fit")
 
     @classmethod
     def read(cls, path: FilePath, smoothing: float | None = None) -> Self:
@@ -86,7 +86,7 @@ class TabulatedKernel(Kernel):
         Returns:
             The smoothed F(r).
         """
-        return self._fit(_checks.real_array("r", r))
+        return self._fit(checks.real_array("r", r))
 
     def _attributes(self) -> Attributes:
         return {"kernel": "tabulated", "smoothing": self.smoothing, "residual": self.residual}
@@ -98,7 +98,7 @@ class TabulatedKernel(Kernel):
         end, diameter = self.r[-1], circumference / np.pi
         tail = np.abs(self._fit(self.r[self.r >= 0.9 * end])).max()
         if diameter > end and tail > max(0.02 * np.abs(self.values).max(), 3 * self.residual):
-            _checks.warn(
+            checks.warn(
                 f"the table ends at r = {end:g}, where the wave has not died away, and the ring is "
                 "wider than that; beyond the table the wave is taken to be zero"
             )

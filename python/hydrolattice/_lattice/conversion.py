@@ -9,12 +9,12 @@ import numpy as np
 import scipy.fft
 import xarray as xr
 
-from .. import _checks, _limits
-from .._results import assemble, describe
-from .._system import gate
+from .._base import checks, limits
+from .._base.results import assemble, describe
+from .._base.types import Complexes, Floats
+from .._system import validation
 from .._theory.equations import within_expansion
 from .._theory.onset import RingModel
-from .._types import Complexes, Floats
 from .field import wave_variables
 from .frozen import frozen_part, long_waves
 from .model import lattice_model
@@ -49,9 +49,12 @@ def _carrier(ring: RingModel) -> Complexes:
 
 
 def lattice_state(ring: RingModel, a: object, b: object, mu: object) -> xr.Dataset:
-    value = _checks.positive("mu", mu)
+    value = checks.positive("mu", mu)
     nu, epsilon = float(ring.nu_from_mu(np.array(value))), ring.alpha / value
-    amplitude, drift = gate.per_droplet("A", a, ring.n, complex), gate.per_droplet("B", b, ring.n)
+    amplitude, drift = (
+        validation.per_droplet("A", a, ring.n, complex),
+        validation.per_droplet("B", b, ring.n),
+    )
     if amplitude.ndim > 1 or drift.ndim > 1:
         raise ValueError(f"A and B must be one frame, of shape ({ring.n},)")
     swing = 2 * epsilon * amplitude * _carrier(ring)
@@ -83,16 +86,16 @@ def _slow_time(run: xr.Dataset, nu_c: float, square: xr.DataArray) -> xr.DataArr
 def amplitudes(ring: RingModel, run: xr.Dataset, check_ring: bool = True) -> xr.Dataset:
     """Each frame stands alone: B is the long waves and the frozen part of x, and A the rest."""
     need = "amplitudes needs a run or a state of the lattice"
-    gate.dimensionless(gate.accept(run, need), "convert it with Experiment.amplitudes")
-    run = gate.accept(run, need, "x", "v")
-    gate.every_droplet(run["x"], ring.n)
+    validation.dimensionless(validation.accept(run, need), "convert it with Experiment.amplitudes")
+    run = validation.accept(run, need, "x", "v")
+    validation.every_droplet(run["x"], ring.n)
     if check_ring:
-        gate.of_ring(run, ring, "convert it with its own, or pass check_ring=False")
+        validation.of_ring(run, ring, "convert it with its own, or pass check_ring=False")
     if (nu := dissipation_of(run)) is None:
         raise ValueError(f"{need}, and this has lost its nu")
     if "time" not in run.coords and ("t_reached" in run or "time" in run.dims):
         raise ValueError(f"{need}, and this has lost its time, which sets the phase of A")
-    _limits.require_memory("the amplitudes", 10 * run["x"].nbytes, "convert a slice of time")
+    limits.require_memory("the amplitudes", 10 * run["x"].nbytes, "convert a slice of time")
     hopf = ring.hopf()
     ring.mu_from_nu(float(nu.min()))  # some part must be past the onset
     if nu.dims == ("time",):
@@ -135,7 +138,7 @@ def amplitudes(ring: RingModel, run: xr.Dataset, check_ring: bool = True) -> xr.
 
 def warn_if_beyond_expansion(valid: xr.DataArray) -> None:
     if not valid.all():
-        _checks.warn(
+        checks.warn(
             f"{int((~valid).sum())} of {valid.size} frames are beyond the amplitude equations: "
             "the droplets swing too far or have a defect of spacing, or the frame is missing. "
             "The result's `valid` marks the others"

@@ -7,9 +7,9 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._system import gate
-from .._types import Complexes, Floats
+from .._base import checks
+from .._base.types import Complexes, Floats
+from .._system import validation
 
 
 def grid_points(circumference: float, modes: int) -> Floats:
@@ -50,7 +50,9 @@ def circumference_of(result: xr.Dataset) -> float:
 
 
 def _from_heights(result: xr.Dataset) -> xr.DataArray:
-    h = gate.require_dims(result["h"], "the wave needs h round the ring", "position", only=False)
+    h = validation.require_dims(
+        result["h"], "the wave needs h round the ring", "position", only=False
+    )
     size = h.sizes["position"]
     if not np.allclose(h["position"], circumference_of(result) / size * np.arange(size)):
         raise ValueError("h covers only part of the ring; select positions afterwards")
@@ -69,10 +71,12 @@ def wave_modes(result: xr.Dataset) -> xr.DataArray:
         return _from_heights(result)
     frame = result.isel(time=-1, missing_dims="ignore")
     frame = frame.drop_vars("time", errors="ignore") if "window" in frame else frame
-    wave = gate.require_dims(frame["wave"], "the wave needs all its modes", "mode", only=False)
+    wave = validation.require_dims(
+        frame["wave"], "the wave needs all its modes", "mode", only=False
+    )
     if not np.array_equal(wave["mode"], np.arange(wave.attrs.get("modes", wave.sizes["mode"]))):
         raise ValueError("the wave needs all its modes, and some have been left out")
-    reached = gate.fact(frame, "t_reached" if "t_reached" in frame else "t_wave")
+    reached = validation.fact(frame, "t_reached" if "t_reached" in frame else "t_wave")
     end = float(frame.coords.get("time", np.nan))
     if (wrong := reached[~np.isclose(end, reached, 1e-12, 0)]).size:
         last = "has no time" if np.isnan(end) else f"is at {end:g}"
@@ -98,15 +102,15 @@ def wave_field(result: xr.Dataset, x: ArrayLike | None = None) -> xr.DataArray:
         h at every frame of a run made with `wave=True`, and otherwise at its end.
     """
     kept = "h" if isinstance(result, xr.Dataset) and "h" in result else "wave"
-    result = gate.accept(result, "wave_field needs a run or a state of the lattice", kept)
+    result = validation.accept(result, "wave_field needs a run or a state of the lattice", kept)
     if x is None and "h" in result:
         return result["h"]
     length, modes = circumference_of(result), wave_modes(result)
     if x is None:
         points, values = grid_points(length, modes.sizes["mode"]), on_grid(modes.values)
     else:
-        x = _checks.in_units("x", x, "m") if gate.is_in_si(result) else x
-        points = _checks.real_array("x", x).ravel()
+        x = checks.in_units("x", x, "m") if validation.is_in_si(result) else x
+        points = checks.real_array("x", x).ravel()
         turns = np.exp(2j * np.pi * points / length)
         values = np.polynomial.polynomial.polyval(turns, np.moveaxis(modes.values, -1, 0)).real
     coords = {**modes.isel(mode=0, drop=True).coords, "position": points}

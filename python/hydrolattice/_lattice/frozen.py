@@ -7,8 +7,8 @@ has every wavenumber, that of the oscillation too, but it is an equilibrium.
 import numpy as np
 import scipy.fft
 
+from .._base.types import Array, Complexes, Floats
 from .._theory.onset import RingModel
-from .._types import Array, Complexes, Floats
 from .model import lattice_model
 
 _NEGLIGIBLE = 0.02  # of the frame's largest swing

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from .. import _limits
+from .._base import limits
+from .._base.types import Array, Complexes, Floats
 from .._kernels.base import spectrum_of
-from .._native import core, instruction_set
+from .._runtime.native import core, instruction_set
 from .._theory.onset import RingModel
-from .._types import Array, Complexes, Floats
 
 Summation = Literal["auto", "direct", "fft"]
 _WIDTHS = (8, 12, 16)
@@ -174,7 +174,7 @@ def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> Latti
     count = max(1, int(np.count_nonzero(tail > allowed)))
     # The core sums sixteen modes at a time, so those that fill its last block cost nothing.
     count = max(count, min(count + -count % 16, int(np.count_nonzero(tail > allowed / 10))))
-    _limits.require_at_most("wave modes", count, _limits.WAVE_MODES)
+    limits.require_at_most("wave modes", count, limits.WAVE_MODES)
     # A mode at round-off is none, and must not have Lyapunov exponents of its own.
     modes = modes[:count] * (np.abs(modes[:count]) > 4 * spectrum.noise)
     table = None if table is None else np.ascontiguousarray(table[..., :count])

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .._types import Array
+from .._base.types import Array
 from .field import circumference_of
 
 NAMES = ("centre", "swing", "phase")

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._native import core
+from .._base import checks
+from .._base.types import Floats
+from .._runtime.native import core
 from .._theory.onset import RingModel
-from .._types import Floats
 
 
 @dataclass(frozen=True, init=False)
@@ -32,8 +32,8 @@ class Ramp:
     values: tuple[float, ...]
 
     def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
-        corners = _checks.values("times", times, allow_zero=True).ravel()
-        levels = _checks.values("values", values).ravel()
+        corners = checks.values("times", times, allow_zero=True).ravel()
+        levels = checks.values("values", values).ravel()
         if len(corners) != len(levels):
             raise ValueError(f"a ramp has {len(corners)} times but {len(levels)} values")
         if (np.diff(corners) <= 0).any():
@@ -69,11 +69,11 @@ def dissipation(ring: RingModel, **given: object) -> Dissipation:
     elif isinstance(value, list | tuple) and value and np.ndim(value[0]):
         raise ValueError(f"for a {name} that changes in time, pass Ramp(times, values)")
     else:
-        levels = _checks.values(name, value)
+        levels = checks.values(name, value)
         levels = ring.nu_from_mu(levels) if name == "mu" else levels
         times, values = np.zeros(1), levels[..., None]
     for extreme in (values.min(), values.max()):
-        _checks.within("memory" if name == "memory" else "nu", extreme, 1e-9, 1e9)
+        checks.within("memory" if name == "memory" else "nu", extreme, 1e-9, 1e9)
     return Dissipation(times, values, name == "memory")
 
 

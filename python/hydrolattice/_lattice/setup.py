@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import _checks, _limits
-from .._system import gate
+from .._base import checks, limits
+from .._base.types import Floats
+from .._system import validation
 from .._system.base import Setup
 from .._theory.onset import RingModel
-from .._types import Floats
 from .field import wave_modes, wave_names
 from .model import LatticeModel, Summation, lattice_model
 from .ramp import dissipation, dissipation_of
@@ -30,7 +30,7 @@ class Start(NamedTuple):
 
 def _waves_at_the_end(frame: xr.Dataset, order: int) -> list[xr.DataArray]:
     """A wave with inertia needs its time derivatives too, and h does not have them."""
-    frame = gate.accept(
+    frame = validation.accept(
         frame.drop_vars("h", errors="ignore"), "this ring's wave needs its rate", *wave_names(order)
     )
     try:
@@ -45,23 +45,25 @@ def _from_result(ring: RingModel, start: Start) -> tuple[Start, Any, Any]:
         raise ValueError("give initial, or positions and velocities, not both")
     if not isinstance(start.initial, xr.Dataset):
         raise TypeError(f"initial must be a result or a path, not {type(start.initial).__name__}")
-    earlier = gate.accept(start.initial, "initial needs a run or a state of the lattice", "x", "v")
-    gate.dimensionless(earlier, "start from it with Experiment.simulate")
-    frame, wave = gate.last_frame(earlier, "x"), None
-    gate.every_droplet(frame["x"], ring.n)
+    earlier = validation.accept(
+        start.initial, "initial needs a run or a state of the lattice", "x", "v"
+    )
+    validation.dimensionless(earlier, "start from it with Experiment.simulate")
+    frame, wave = validation.last_frame(earlier, "x"), None
+    validation.every_droplet(frame["x"], ring.n)
     if "wave" in frame or "h" in frame:
         remedy = "to leave its wave behind, pass its positions and velocities instead"
-        gate.of_ring(frame, ring, remedy)
+        validation.of_ring(frame, ring, remedy)
         order = ring.waves[1].shape[1] - 1 if ring.operator else 1
         parts = [wave_modes(frame)] if order == 1 else _waves_at_the_end(frame, order)
-        wave = np.stack([_checks.complex_array("the earlier wave", x) for x in parts], axis=-2)
+        wave = np.stack([checks.complex_array("the earlier wave", x) for x in parts], axis=-2)
     elif "content" in frame.attrs:
-        _checks.warn(
+        checks.warn(
             "the earlier run comes without its wave, so the wave starts as that of droplets at "
             "rest; to go on exactly, start from the whole result or its NetCDF file"
         )
     elif ring.n > 2 and not 0.02 < float(np.ptp(frame["x"].values)) / ring.circumference < 50:
-        _checks.warn(
+        checks.warn(
             f"the initial positions span {np.ptp(frame['x'].values) / ring.circumference:.2g} of "
             "the ring; are they in the units of this call?"
         )
@@ -74,15 +76,15 @@ def _states(model: LatticeModel, nu: Floats, start: Start) -> tuple[Floats, int 
     n, (positions, velocities, _, noise, seed) = model.n, start
     if noise is None:
         noise = _DEFAULT_NOISE if positions is None and velocities is None else 0
-    size = _checks.non_negative("noise", noise)
-    x = gate.per_droplet("positions", model.sites if positions is None else positions, n)
-    v = gate.per_droplet("velocities", 0 if velocities is None else velocities, n)
-    seeds = [_checks.seed(each) for each in np.ravel(np.array(seed, dtype=object))]
+    size = checks.non_negative("noise", noise)
+    x = validation.per_droplet("positions", model.sites if positions is None else positions, n)
+    v = validation.per_droplet("velocities", 0 if velocities is None else velocities, n)
+    seeds = [checks.seed(each) for each in np.ravel(np.array(seed, dtype=object))]
     if not seeds:
         raise ValueError("seed is empty")
     if len(seeds) > 1 and not size:
-        _checks.warn("the seeds make no difference without noise, which is 0 for a given start")
-    runs = _checks.common_runs(
+        checks.warn("the seeds make no difference without noise, which is 0 for a given start")
+    runs = checks.common_runs(
         nu=len(nu) if nu.ndim else None,
         positions=len(x) if x.ndim == 2 else None,
         velocities=len(v) if v.ndim == 2 else None,
@@ -90,9 +92,9 @@ def _states(model: LatticeModel, nu: Floats, start: Start) -> tuple[Floats, int 
     )
     if max(np.abs(x).max(), np.abs(v).max(), size) > 1e12:
         raise ValueError("positions, velocities or noise are too large to resolve a wavelength")
-    _limits.require_at_most("runs", runs or 1, _limits.MEMBERS)
+    limits.require_at_most("runs", runs or 1, limits.MEMBERS)
     needed = model.state_size * 8 * (30 * (runs or 1) + 24)
-    _limits.require_memory("the lattice's states", needed, "use fewer runs, or a larger tol")
+    limits.require_memory("the lattice's states", needed, "use fewer runs, or a larger tol")
     states = np.zeros((runs or 1, model.state_size))
     states[:, :n], states[:, n : 2 * n] = x - model.sites, v
     if size:
@@ -106,13 +108,13 @@ def setup(
     ring: RingModel, level: dict[str, Any], start: Start, tol: object, summation: object = "auto"
 ) -> Setup:
     """`level` has the user's nu, memory and mu, of which one is not None."""
-    tolerance, wave = _checks.within("tol", tol, 1e-14, 0.1), None
+    tolerance, wave = checks.within("tol", tol, 1e-14, 0.1), None
     if start.initial is not None:
         start, wave, nu = _from_result(ring, start)
         if nu is not None and all(each is None for each in level.values()):
             level = {"nu": nu.values}
     ramp = dissipation(ring, **level)
-    model = lattice_model(ring, tolerance, _checks.choice("summation", summation, Summation))
+    model = lattice_model(ring, tolerance, checks.choice("summation", summation, Summation))
     first = np.asarray(1 / ramp.values[..., 0] if ramp.is_memory else ramp.values[..., 0])
     states, runs, noise = _states(model, first, start)
     if wave is not None:

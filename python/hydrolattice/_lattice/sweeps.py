@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
+from .._base.types import Attributes, Floats
 from .._system.base import Setup, split_attributes
 from .._theory.equations import EquationsModel
 from .._theory.onset import RingModel
-from .._types import Attributes, Floats
 from .conversion import lattice_state
 from .setup import Start, setup
 
@@ -19,7 +19,7 @@ def control(level: dict[str, Any]) -> tuple[str, Floats] | None:
     given = [(name, x) for name, x in level.items() if x is not None]
     if len(given) > 1:
         raise ValueError("give only one of nu, memory and mu")
-    return (given[0][0], _checks.values(*given[0]).ravel()) if given else None
+    return (given[0][0], checks.values(*given[0]).ravel()) if given else None
 
 
 def default_control(ring: RingModel, threshold: float | None) -> tuple[str, Floats]:

@@ -8,11 +8,11 @@ from typing import Any, Literal, Self, TypedDict
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._native import core
+from .._base import checks
+from .._base.types import Array, Attributes, Complexes, Floats
+from .._runtime.native import core
 from .._system.base import Field, Parts, Rules, System
 from .._theory.onset import nu_from_mu
-from .._types import Array, Attributes, Complexes, Floats
 from . import watch
 from .field import grid_points, on_grid, wave_names, wave_variables
 from .model import LatticeModel
@@ -182,12 +182,12 @@ class LatticeSystem(System):
         return np.full(len(frames), np.inf)
 
     def controls(self, name: str, values: object) -> Floats:
-        given = _checks.values(name, values).ravel()
+        given = checks.values(name, values).ravel()
         if name == "mu" and not self.stepping["nu_c"]:
             raise ValueError("this ring has no oscillatory onset, which mu refers to; give memory")
         nu = nu_from_mu(given, self.stepping["nu_c"], self.n) if name == "mu" else given
         for extreme in (nu.min(), nu.max()):
-            _checks.within(name, extreme, 1e-9, 1e9)
+            checks.within(name, extreme, 1e-9, 1e9)
         return 1 / nu if name == "memory" else nu
 
     def with_tangents(self, count: int, state: Floats | None = None) -> Self:

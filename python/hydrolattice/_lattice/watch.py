@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._base.types import Floats
 from .._system.stretches import longest_stretch
-from .._types import Floats
 from .model import LatticeModel
 
 OBSERVABLES = {

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.types import Complexes, Floats
 from .._lattice.model import LatticeModel, lattice_model
-from .._native import core
+from .._runtime.native import core
 from .._theory.onset import Hopf, RingModel
-from .._types import Complexes, Floats
 
 _NEGLIGIBLE = 1e-15
 

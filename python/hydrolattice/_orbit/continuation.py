@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from .. import _arclength
-from .._arclength import BranchLostError, Curve, newton, padded
-from .._types import Floats
+from .._base.types import Floats
+from .._continuation import arclength
+from .._continuation.arclength import BranchLostError, Curve, newton, padded
 from .balance import Balance, Motion
 
 MOST_HARMONICS = 96
@@ -17,8 +17,8 @@ _FIRST_HARMONICS = 5
 _MOST_POINTS = 2000
 _AMPLITUDE = 3  # the place of X_1 among the unknowns
 
-Point = _arclength.Point[Motion]
-Step = _arclength.Step[Motion]
+Point = arclength.Point[Motion]
+Step = arclength.Step[Motion]
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Branch(Curve[Motion]):
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
         """With as many harmonics as the tolerance needs."""
         while found := newton(partial(self._solve, normal), guess, normal):
-            point = _arclength.Point(*found, self.balance.motion(found[0]))
+            point = arclength.Point(*found, self.balance.motion(found[0]))
             sizes = np.abs(point.solution.harmonics)
             if sizes[-2:].max() <= max(self.tol * sizes.max(), 1e-15 * self.balance.length):
                 return point
@@ -61,7 +61,7 @@ class Branch(Curve[Motion]):
     def from_onset(self, length: Callable[[Point], float]) -> Iterator[Step]:
         unknowns, tangent = np.zeros((2, 2 + 2 * _FIRST_HARMONICS))
         unknowns[:2], tangent[_AMPLITUDE] = 1, 1
-        hopf = _arclength.Point(unknowns, tangent, self.balance.motion(unknowns))
+        hopf = arclength.Point(unknowns, tangent, self.balance.motion(unknowns))
         for step in islice(self.steps(hopf, length), _MOST_POINTS):
             if step.end.unknowns[_AMPLITUDE] <= 0:
                 raise BranchLostError(f"the branch shrinks to nothing near {self.place(step.end)}")

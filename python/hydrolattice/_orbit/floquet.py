@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.types import Array, Complexes
 from .._theory.operator import companion
-from .._types import Array, Complexes
 from .balance import Balance, Motion, Pairs
 
 # Growth rates are good to about this; one below it is not called growth.

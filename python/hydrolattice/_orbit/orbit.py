@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._arclength import BranchLostError
-from .._blas import single_threaded
+from .._base import checks
+from .._base.results import describe
+from .._base.types import Complexes, Floats, Integers
+from .._continuation.arclength import BranchLostError
 from .._lattice.conversion import periodic_state
-from .._results import describe
+from .._runtime.blas import single_threaded
 from .._theory.equations import EquationsModel
 from .._theory.onset import RingModel
-from .._types import Complexes, Floats, Integers
 from .balance import Balance, Motion
 from .continuation import Branch, Point
 from .floquet import NOISE, Hill, neutral
@@ -24,7 +24,7 @@ STEP = 0.04
 
 
 def branch_of(ring: RingModel, tol: object) -> Branch:
-    return Branch(Balance(ring), _checks.within("tol", tol, 1e-14, 1e-3))
+    return Branch(Balance(ring), checks.within("tol", tol, 1e-14, 1e-3))
 
 
 def hill_of(branch: Branch, motion: Motion, depth: float = 0.08, *, rough: bool = False) -> Hill:
@@ -91,7 +91,7 @@ class Orbit:
         Returns:
             X(phase), in wavelengths.
         """
-        return self._motion.displacement(_checks.real_array("phase", phase))
+        return self._motion.displacement(checks.real_array("phase", phase))
 
     def state(self) -> xr.Dataset:
         """The orbit as a start. `Ring.simulate` also takes the orbit itself.
@@ -147,7 +147,7 @@ class Orbit:
 
 @single_threaded()
 def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
-    branch, wanted = branch_of(ring, tol), _checks.integer("crossing", crossing, 0, 100)
+    branch, wanted = branch_of(ring, tol), checks.integer("crossing", crossing, 0, 100)
     hopf, seen = branch.balance.hopf, 0
     try:
         for step in branch.from_onset(lambda _: 2 * STEP):
@@ -196,11 +196,11 @@ def follow(
 ) -> xr.Dataset:
     branch = branch_of(ring, tol)
     hopf = branch.balance.hopf
-    low = 0.9 * hopf.nu if nu_min is None else _checks.positive("nu_min", nu_min)
-    high = 3 * hopf.nu if nu_max is None else _checks.positive("nu_max", nu_max)
+    low = 0.9 * hopf.nu if nu_min is None else checks.positive("nu_min", nu_min)
+    high = 3 * hopf.nu if nu_max is None else checks.positive("nu_max", nu_max)
     if not low < hopf.nu < high:
         raise ValueError(f"the branch starts at nu = {hopf.nu:.6g}, which must lie in the range")
-    points, folds, ending = _points(branch, low, high, _checks.within("step", step, 1e-4, 1))
+    points, folds, ending = _points(branch, low, high, checks.within("step", step, 1e-4, 1))
     motions = [point.solution for point in points]
     harmonics = np.zeros((len(motions), max(len(each.harmonics) for each in motions)), complex)
     for row, motion in zip(harmonics, motions, strict=True):

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from .. import _checks
-from .._arclength import BranchLostError
-from .._blas import single_threaded
+from .._base import checks
+from .._base.types import Floats
+from .._continuation.arclength import BranchLostError
+from .._runtime.blas import single_threaded
 from .._theory.onset import RingModel
-from .._types import Floats
 from .continuation import Branch, Point, Step
 from .floquet import NOISE
 from .orbit import STEP, branch_of, growth_rates, hill_of
@@ -130,7 +130,7 @@ def _careful_search(branch: Branch, first_mu: float, nu_min: float) -> LatticeTh
 @single_threaded()
 def threshold(ring: RingModel, nu_min: object = None, tol: object = 1e-9) -> LatticeThreshold:
     kind, branch = ring.onset().kind, branch_of(ring, tol)
-    lowest = None if nu_min is None else _checks.positive("nu_min", nu_min)
+    lowest = None if nu_min is None else checks.positive("nu_min", nu_min)
     if kind != "supercritical":
         return LatticeThreshold("unstable" if kind == "subcritical" else "no orbit")
     nu_c = branch.balance.hopf.nu

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arclength import BranchLostError, padded
+from .._base.types import Array, Floats
+from .._continuation import following
+from .._continuation.arclength import BranchLostError, padded
+from .._continuation.bifurcations import FIRST_STEP, NAMES, SWITCHABLE, Bifurcation, switch
+from .._continuation.dynamics import Dynamics
+from .._continuation.exact import KINDS, PERIOD_WEIGHT, Exact, Family, Point
+from .._continuation.finding import family, find, packed
+from .._continuation.invariant_circle import NODES, Circle
 from .._jobs.job import Update, Write
-from .._states import following
-from .._states.bifurcations import FIRST_STEP, NAMES, SWITCHABLE, Bifurcation, switch
-from .._states.circle import NODES, Circle
-from .._states.exact import KINDS, PERIOD_WEIGHT, Exact, Family, Point
-from .._states.finding import family, find, packed
-from .._system.dynamics import Dynamics
-from .._types import Array, Floats
 
 CLOSES, UNSTABLE, FULL = "closes on itself", "too unstable", "too many points"
 # At a fork, these tell the end of the branch that is born there.

@@ -6,15 +6,15 @@ from typing import Any, TypedDict
 import numpy as np
 import xarray as xr
 
-from .. import _checks
+from .._base import checks
+from .._base.results import describe
+from .._base.types import Array, Floats
+from .._continuation.bifurcations import NAMES
+from .._continuation.exact import KINDS, Exact
+from .._continuation.systems import dynamics_of
 from .._jobs.job import Job, Output, Task
-from .._native import instruction_set
-from .._results import describe
-from .._states.bifurcations import NAMES
-from .._states.exact import KINDS, Exact
+from .._runtime.native import instruction_set
 from .._system.base import Setup
-from .._system.dynamics import Dynamics
-from .._types import Array, Floats
 from .branch_task import CROWDED, EIGENVALUES, ENDINGS, UNBORN, BranchTask, Plan, Seeds
 
 _NUMBERS = {
@@ -53,9 +53,9 @@ class Branches(Job, study="branches"):
     def __init__(self, record: BranchRecord) -> None:
         self.record, self.attributes = record, record["setup"]["attributes"]
         self.content = "diagram" if record["is_diagram"] else "state_branch"
-        self.dynamics = Dynamics.of(record["setup"]["system"])
-        limits = record["low"], record["high"], record["step"], record["most_points"]
-        self.plan = Plan(self.dynamics, Seeds(**record["seeds"]), *limits, record["is_diagram"])
+        self.dynamics = dynamics_of(record["setup"]["system"])
+        bounds = record["low"], record["high"], record["step"], record["most_points"]
+        self.plan = Plan(self.dynamics, Seeds(**record["seeds"]), *bounds, record["is_diagram"])
 
     def outputs(self) -> dict[str, Output]:
         dims, shape = ("point",), (self.plan.most_points,)
@@ -119,8 +119,8 @@ class Branches(Job, study="branches"):
         return xr.Dataset(variables, coords, attrs)
 
 
-def limits(name: str, low: object, high: object) -> tuple[float, float]:
-    ends = _checks.positive(f"{name}_min", low), _checks.positive(f"{name}_max", high)
+def checked_range(name: str, low: object, high: object) -> tuple[float, float]:
+    ends = checks.positive(f"{name}_min", low), checks.positive(f"{name}_max", high)
     if not ends[0] < ends[1]:
         raise ValueError(f"{name}_min = {ends[0]:g} must be below {name}_max = {ends[1]:g}")
     return ends
@@ -129,8 +129,8 @@ def limits(name: str, low: object, high: object) -> tuple[float, float]:
 def _job(
     setup: Setup, seeds: Seeds, ends: tuple[float, float], step: object, **own: Any
 ) -> Branches:
-    length = _checks.within("step", step, *STEPS)
-    name = Dynamics.kinds[setup["system"]["kind"]].control
+    length = checks.within("step", step, *STEPS)
+    name = dynamics_of(setup["system"]).control
     attributes = {k: x for k, x in setup["attributes"].items() if k != name}
     attributes |= {f"{name}_min": ends[0], f"{name}_max": ends[1], "step": length}
     attributes["instruction_set"] = instruction_set()
@@ -145,7 +145,7 @@ def branch(
 ) -> Branches:
     """Make the job that follows one state both ways."""
     name = exact.dynamics.control
-    ends = limits(name, low, high)
+    ends = checked_range(name, low, high)
     if not ends[0] * (1 - 1e-9) <= exact.control <= ends[1] * (1 + 1e-9):
         raise ValueError(f"the state has {name} = {exact.control:g}, which must lie in the range")
     state = exact.state if exact.twist else exact.dynamics.whole(exact.state)
@@ -159,7 +159,7 @@ def diagram(
     setup: Setup, sweep: xr.Dataset, states: Floats, ends: tuple[float, float], step: object
 ) -> Branches:
     """Make the job that starts from the setup's steady state, if any, and from a sweep's states."""
-    dynamics = Dynamics.of(setup["system"])
+    dynamics = dynamics_of(setup["system"])
     controls = np.ravel(sweep[dynamics.control])
     is_regular = ~np.isin(sweep["motion"].values, ("quasi-periodic", "chaotic", "none"))
     useful = is_regular & (controls >= ends[0]) & (controls <= ends[1])

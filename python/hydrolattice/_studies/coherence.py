@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.types import Array, Complexes, Floats
 from .._system.stretches import longest_stretch
-from .._types import Array, Complexes, Floats
 
 STATES = ("coherent", "chimera", "incoherent", "at rest", "none")
 _RESTING = 0.01  # of the largest amplitude

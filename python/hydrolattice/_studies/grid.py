@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Array, Floats
 from .._kernels import bessel
 from .._kernels.base import Kernel, spectrum_of
-from .._native import core
 from .._orbit import threshold as lattice
+from .._runtime.native import core
 from .._theory import onset
 from .._theory import operator as operators
 from .._theory.equations import COEFFICIENTS
 from .._theory.onset import RingModel
-from .._types import Array, Floats
 
 KINDS = (*onset.KINDS, "none")
 STATUSES = (

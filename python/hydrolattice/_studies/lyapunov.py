@@ -6,11 +6,11 @@ from typing import NoReturn
 import numpy as np
 import xarray as xr
 
-from .. import _checks, _limits
+from .._base import checks, limits
+from .._base.types import Array, Floats
 from .._jobs.job import categories
 from .._system.base import Field, Setup, System
 from .._system.timeline import timeline
-from .._types import Array, Floats
 from .simulation import Simulation, SimulationRecord, simulation
 
 _BLOCKS = 10
@@ -135,16 +135,16 @@ def lyapunov(
     setup["system"]["stepping"].update(base.system.suited_to(0))
     size, end = base.system.size, base.timeline.t_end
     wanted = most = base.system.dimension
-    if count is not None and (wanted := _checks.integer("count", count, 1, max(size, 6))) > most:
+    if count is not None and (wanted := checks.integer("count", count, 1, max(size, 6))) > most:
         if count != 6:  # the default asks for nothing in particular
-            _checks.warn(f"a part of this state never changes, so there are only {most} exponents")
+            checks.warn(f"a part of this state never changes, so there are only {most} exponents")
         wanted = most
-    transient = end / 4 if t_transient is None else _checks.non_negative("t_transient", t_transient)
+    transient = end / 4 if t_transient is None else checks.non_negative("t_transient", t_transient)
     if np.count_nonzero(base.timeline.times() >= transient) <= _BLOCKS:
         raise ValueError(f"t_transient = {transient:g} leaves too little of t_end = {end:g}")
     needed = 8 * base.rows * wanted * base.system.start(np.zeros(1), 0).itemsize
-    _limits.require_memory("the tangent vectors", needed, "lower count")
-    own = {"count": wanted, "t_transient": transient, "seed": _checks.seed(seed)}
+    limits.require_memory("the tangent vectors", needed, "lower count")
+    own = {"count": wanted, "t_transient": transient, "seed": checks.seed(seed)}
     job = Lyapunov(base.record | own | {"study": "lyapunov"})
     for row in range(job.rows):
         job.system_of(slice(row, row + 1))  # it refuses what it cannot resolve

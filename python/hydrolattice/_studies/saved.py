@@ -1,22 +1,21 @@
 """Jobs from the records in files, of this format or an earlier one."""
 
-import pkgutil
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._amplitude import dynamics as _amplitude  # noqa: F401 (systems register themselves)
+from .._amplitude import setup  # noqa: F401
+from .._base.types import Array
 from .._formats.reading import read_restart
 from .._jobs.job import Job, leaves
-from .._lattice import dynamics as _lattice  # noqa: F401
+from .._lattice import system  # noqa: F401
 from .._system.timeline import in_steps
-from .._types import Array
-from .regimes import IRREGULAR, MOTIONS, REGIMES
-from .sweep import FIRST_ROUND, SETTLE, Sweep
-from .sweep_protocol import PROBE_FRAMES, RUN_OF, UNLIMITED, Protocol, Stage
+from . import branches, lyapunov, scan  # noqa: F401 (studies register themselves)
+from .sweep.job import FIRST_ROUND, SETTLE, Sweep
+from .sweep.protocol import PROBE_FRAMES, RUN_OF, UNLIMITED, Protocol, Stage
+from .sweep.regimes import IRREGULAR, MOTIONS, REGIMES
 
 _SINCE_FORMAT_3 = tuple(
     f"cursor.{name}"
@@ -27,8 +26,6 @@ _SINCE_FORMAT_3 = tuple(
 def read_job(path: Path) -> tuple[Job, Array, str | None]:
     """The job, its state and, unless the file is finished, the token of its raw files."""
     record, arrays, token = read_restart(path)
-    for study in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        import_module(f".{study.name}", __package__)  # and so do studies
     try:
         is_old = "class" in record
         record = _from_format_1(record) if is_old else record

@@ -11,16 +11,16 @@ from typing import Any, Self, TypedDict
 import numpy as np
 import xarray as xr
 
-from .. import _checks, _limits
+from .._base import checks, limits
+from .._base.results import describe
+from .._base.types import Array, Attributes, Floats
 from .._jobs.job import Job, Output, Task, Update, Write
 from .._kernels import bessel
 from .._kernels.base import Kernel, attributes_of
-from .._native import core
 from .._orbit import threshold as lattice
-from .._results import describe
+from .._runtime.native import core
 from .._theory import operator as operators
 from .._theory.equations import COEFFICIENTS
-from .._types import Array, Attributes, Floats
 from .grid import LATTICE_NUMBERS, NUMBERS, Grid
 
 Family = Callable[..., Kernel] | Kernel
@@ -186,7 +186,7 @@ def _operator_axes(operator: Any, given: dict[str, object]) -> tuple[dict[str, F
 
 
 def _checked(given: dict[str, object]) -> dict[str, Floats]:
-    axes = {name: _checks.real_array(name, x) for name, x in given.items()}
+    axes = {name: checks.real_array(name, x) for name, x in given.items()}
     taken = {"n", "spacing", "kind", "status", "landau", *NUMBERS, *LATTICE_NUMBERS, *COEFFICIENTS}
     for name, values in axes.items():
         if name in taken or not name.isidentifier():
@@ -206,7 +206,7 @@ def _kernel_axes(kernel: object, given: dict[str, object]) -> tuple[dict[str, Fl
         if unknown := set(given) - {"amplitude", "decay"}:
             raise ValueError(f"the Bessel kernel has no parameter {unknown.pop()!r}")
         given = {"amplitude": base.amplitude, "decay": base.decay} | given
-        return {name: _checks.values(name, x) for name, x in given.items()}, {"kernel": "bessel"}
+        return {name: checks.values(name, x) for name, x in given.items()}, {"kernel": "bessel"}
     if isinstance(kernel, Kernel):
         return {}, attributes_of(kernel)
     if not callable(kernel):
@@ -224,9 +224,9 @@ def scan(
     exact: bool,
 ) -> Scan:
     """Check what the user asks for, and make the job."""
-    sizes = _checks.values("n", n)
+    sizes = checks.values("n", n)
     for size in np.unique(sizes):
-        _checks.integer("n", size, 1, _limits.DROPLETS)
+        checks.integer("n", size, 1, limits.DROPLETS)
     operator_axes, own = _operator_axes(operator, given)
     kernel_axes, parameters = _kernel_axes(kernel, given)
     parameters |= {"operator": own["name"]} if own else {}
@@ -235,12 +235,12 @@ def scan(
         "n": sizes,
         **kernel_axes,
         **operator_axes,
-        "spacing": _checks.values("spacing", spacing),
+        "spacing": checks.values("spacing", spacing),
     }
     has_family = parameters["kernel"] != "bessel" or (
         callable(kernel) and not isinstance(kernel, Kernel)
     )
-    width = _checks.integer("neighbors", neighbors, 1, _limits.NEIGHBORS)
+    width = checks.integer("neighbors", neighbors, 1, limits.NEIGHBORS)
     grid = Grid(
         axes,
         width,
@@ -251,7 +251,7 @@ def scan(
         tuple(operator_axes),
     )
     total = prod(grid.shape)
-    _limits.require_at_most("grid points", total, _limits.GRID_POINTS)
+    limits.require_at_most("grid points", total, limits.GRID_POINTS)
     parameters |= {name: x.item() for name, x in axes.items() if not x.ndim} | {"neighbors": width}
     if not sizes.ndim:
         parameters["n"] = int(sizes)

@@ -7,13 +7,13 @@ from typing import Any, Self, TypedDict
 import numpy as np
 import xarray as xr
 
-from .. import _checks
+from .._base import checks
+from .._base.results import assemble, describe
+from .._base.types import Array, Floats
 from .._jobs.job import Job, Output, Task, Update, Write, categories, share
-from .._native import core, instruction_set
-from .._results import assemble, describe
+from .._runtime.native import core, instruction_set
 from .._system.base import USELESS_STEP_ERROR, Field, Parts, Setup, System, live, too_coarse
 from .._system.timeline import Timeline, plan, timeline
-from .._types import Array, Floats
 
 STATUSES = (*core.FAILURES.values(), "inaccurate", "unfinished")
 
@@ -177,7 +177,7 @@ class Simulation(Job, study="simulation"):
     def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:
         if set(changes) != {"t_end"}:
             raise ValueError("a simulation is extended by a later t_end, and nothing else")
-        if (end := _checks.positive("t_end", changes["t_end"])) < self.timeline.t_end:
+        if (end := checks.positive("t_end", changes["t_end"])) < self.timeline.t_end:
             raise ValueError(f"t_end = {end:g} lies before the run's end, {self.timeline.t_end:g}")
         job = type(self)(self.record | {"t_end": end})
         longer = job._wrap(state["run"])  # noqa: SLF001

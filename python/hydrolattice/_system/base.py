@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple, Self, TypedDict
 
 import numpy as np
 
-from .._native import core, instruction_set
-from .._types import Array, Attributes, Complexes, Floats
+from .._base.types import Array, Attributes, Complexes, Floats
+from .._runtime.native import core, instruction_set
 from .timeline import Timeline
 
 _BUFFER_BYTES = 1 << 22

@@ -5,8 +5,8 @@ from math import floor, isclose
 
 import numpy as np
 
-from .. import _checks, _limits
-from .._types import Floats
+from .._base import checks, limits
+from .._base.types import Floats
 
 _DEFAULT_FRAMES = 1000
 
@@ -55,11 +55,11 @@ class Timeline:
 
 def timeline(t_end: float, interval: float, dt: float | None, *, keeps_start: bool) -> Timeline:
     if interval:
-        _limits.require_at_most("frames", t_end / interval, _limits.FRAMES, "raise save_every")
+        limits.require_at_most("frames", t_end / interval, limits.FRAMES, "raise save_every")
     if dt is None:
         count, exact = _whole(t_end, interval) if interval else (0, False)
         return Timeline(t_end, interval, count + keeps_start, exact)
-    _limits.require_at_most("steps", t_end / dt, _limits.STEPS, "raise dt, or run for less time")
+    limits.require_at_most("steps", t_end / dt, limits.STEPS, "raise dt, or run for less time")
     steps, exact = _whole(t_end, dt)
     per_frame = round(interval / dt)
     count, rest = divmod(steps, per_frame) if per_frame else (0, 1)
@@ -80,19 +80,19 @@ def plan(
 
     By default the frames are a multiple of `dt` apart, or else of `frame_unit`.
     """
-    end = _checks.positive("t_end", t_end)
+    end = checks.positive("t_end", t_end)
     if last_only:
         if save_every is not None:
             raise ValueError("save_every has no meaning unless keep='frames'")
         return timeline(end, 0.0, dt, keeps_start=False)
     if dt is not None:
-        _limits.require_at_most("steps", end / dt, _limits.STEPS, "raise dt, or run for less time")
+        limits.require_at_most("steps", end / dt, limits.STEPS, "raise dt, or run for less time")
     if save_every is None:
         interval = in_steps(end / _DEFAULT_FRAMES, dt or frame_unit)
         return timeline(end, interval, dt, keeps_start=True)
 
-    interval = _checks.positive("save_every", save_every)
-    if dt is not None and not (interval / dt < _limits.STEPS and _whole(interval, dt)[1]):
+    interval = checks.positive("save_every", save_every)
+    if dt is not None and not (interval / dt < limits.STEPS and _whole(interval, dt)[1]):
         if interval < end:
             nearest = in_steps(interval, dt)
             raise ValueError(

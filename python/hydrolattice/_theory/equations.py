@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from .._native import core
-from .._types import Array, Attributes, Floats
+from .._base.types import Array, Attributes, Floats
+from .._runtime.native import core
 from .onset import RingModel
 
 COEFFICIENTS = core.COEFFICIENTS.names or ()

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks, _limits
-from .._blas import single_threaded
+from .._base import checks, limits
+from .._base.types import Array, Attributes, Floats
 from .._kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of
 from .._kernels.spectrum import Spectrum
-from .._native import core
-from .._types import Array, Attributes, Floats
+from .._runtime.blas import single_threaded
+from .._runtime.native import core
 from . import operator as operators
 from .operator import WaveOperator
 
@@ -104,7 +104,7 @@ class RingModel:
                 f"kernel must be a kernel, not {type(self.kernel).__name__}; "
                 "wrap a function in RadialKernel or PeriodicKernel"
             )
-        _checks.real("the circumference n · spacing", self.circumference)
+        checks.real("the circumference n · spacing", self.circumference)
         sites = site_derivatives_of(self.kernel, self.n, self.spacing)[:, None]
         if not core.representable(self.n, sites):
             raise ValueError(
@@ -219,7 +219,7 @@ def spectra(
 ) -> xr.DataArray:
     """Label the eigenvalues for each wavenumber and each value of a parameter."""
     size = values.size * (n // 2 + 1) * 3 * 16
-    _limits.require_memory("the eigenvalues", size, f"ask for fewer values of {name} at a time")
+    limits.require_memory("the eigenvalues", size, f"ask for fewer values of {name} at a time")
     roots = compute(values)
     if not np.isfinite(roots).all():
         raise ValueError(f"the eigenvalues overflow: {name} is too large or too small")

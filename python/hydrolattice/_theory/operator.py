@@ -11,9 +11,9 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._native import core
-from .._types import Array, Attributes, Complexes, Floats
+from .._base import checks
+from .._base.types import Array, Attributes, Complexes, Floats
+from .._runtime.native import core
 
 MOST_ORDER = 16
 
@@ -69,7 +69,7 @@ class WaveOperator:
         Returns:
             The operator.
         """
-        return cls._of(_diffusive, diffusivity=_checks.non_negative("diffusivity", diffusivity))
+        return cls._of(_diffusive, diffusivity=checks.non_negative("diffusivity", diffusivity))
 
     @classmethod
     def inertial(cls, inertia: float, diffusivity: float = 0.0) -> WaveOperator:
@@ -82,8 +82,8 @@ class WaveOperator:
         Returns:
             The operator.
         """
-        kappa = _checks.non_negative("diffusivity", diffusivity)
-        return cls._of(_inertial, inertia=_checks.positive("inertia", inertia), diffusivity=kappa)
+        kappa = checks.non_negative("diffusivity", diffusivity)
+        return cls._of(_inertial, inertia=checks.positive("inertia", inertia), diffusivity=kappa)
 
     @classmethod
     def faraday(cls, selectivity: float) -> WaveOperator:
@@ -95,7 +95,7 @@ class WaveOperator:
         Returns:
             The operator.
         """
-        return cls._of(_faraday, selectivity=_checks.non_negative("selectivity", selectivity))
+        return cls._of(_faraday, selectivity=checks.non_negative("selectivity", selectivity))
 
     def __eq__(self, other: object) -> bool:
         is_named = isinstance(other, WaveOperator) and bool(self._named)

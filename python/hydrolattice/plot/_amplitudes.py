@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._types import Floats
+from .._base.types import Floats
 from . import _common as common
 from ._common import BLUE, DROPLET, MODULUS, SLOW_TIME
 from ._droplets import envelope

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._results import as_dataset
+from .._base.results import as_dataset
 from . import _amplitudes, _diagrams, _droplets, _lattice, _maps, _orbits, _sweeps, _theory, _tracks
 from . import _common as common
 

@@ -11,8 +11,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .._system import gate
-from .._types import Array
+from .._base.types import Array
+from .._system import validation
 
 # The palette of Okabe and Ito, which readers with any colour vision tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -63,12 +63,12 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes
 
 def require(result: object, what: str, *names: str, over: tuple[str, ...] = ()) -> xr.Dataset:
     """The first variable lies `over` these dimensions alone; one that was selected comes back."""
-    accepted = gate.accept(result, need := f"this plot needs {what}", *names)
+    accepted = validation.accept(result, need := f"this plot needs {what}", *names)
     if not over:
         return accepted
     lost = [dim for dim in over if dim in accepted.coords and dim not in accepted.dims]
     accepted = accepted.expand_dims([dim for dim in lost if not accepted[dim].ndim])
-    gate.require_dims(accepted[names[0]], need, *over)
+    validation.require_dims(accepted[names[0]], need, *over)
     return accepted.transpose(..., *over)
 
 
@@ -174,7 +174,7 @@ def caption(result: xr.Dataset) -> str:
     for name in set(symbols) & set(result.coords):  # as selected from an ensemble or a scan
         values[name] = None if result[name].ndim else result[name].item()
     if "nu_reached" in result and values.get("nu"):  # a join keeps the attributes of its first part
-        levels = gate.fact(result, "nu_reached")
+        levels = validation.fact(result, "nu_reached")
         values["nu"] = levels.item() if levels.size == 1 else None
     numbers = {symbols[name]: x for name, x in values.items() if isinstance(x, int | float)}
     return ",  ".join(f"${symbol} = {value:.4g}$" for symbol, value in numbers.items())

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _checks
+from .._base import checks
 from .._lattice import oscillation
 from . import _common as common
 from ._common import BLUE, DROPLET, SWING, unit
@@ -32,7 +32,7 @@ def envelope(
     run = common.require(run, _RUN, "x", over=("time", "droplet"))
     slow = oscillation.slow_motion(oscillation.in_ring_order(run))
     values, label = slow["swing"], f"{SWING}{unit(run['x'])}"
-    if _checks.choice("of", of, ("swing", "speed")) == "speed":
+    if checks.choice("of", of, ("swing", "speed")) == "speed":
         values = values * abs(slow["phase"].differentiate("time"))
         label = "amplitude of the velocity" + " (m/s)" * bool(unit(run["x"]))
     if "swing" not in run:  # within a period of an end, the running mean lacks frames

@@ -9,12 +9,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _checks
+from .._base import checks
+from .._base.types import FilePath, Floats
 from .._formats.locking import LockedPath
 from .._lattice import oscillation
 from .._lattice.field import circumference_of, wave_field
-from .._system import gate
-from .._types import FilePath, Floats
+from .._system import validation
 from . import _common as common
 from ._amplitudes import draw_modulus
 from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME, unit
@@ -139,8 +139,8 @@ def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) 
         raise ValueError("only the last wave was kept; simulate with wave=True to see others")
     if "time" in run.dims:
         run = run.isel(time=-1 if time is None else int(np.argmin(abs(run["time"].values - time))))
-    gate.require_dims(run["x"], f"this plot needs {what}", "droplet")
-    x, h = run["x"], gate.require_dims(wave_field(run), f"this plot needs {what}", "position")
+    validation.require_dims(run["x"], f"this plot needs {what}", "droplet")
+    x, h = run["x"], validation.require_dims(wave_field(run), f"this plot needs {what}", "position")
     ax = common.axes_or_new(ax, (5.5, 4.6))
     _ring_painter(run, h, ax)(x.values, h.values)
     if "time" in x.coords:
@@ -166,10 +166,10 @@ def animation(
     run = common.require(
         run, "a run of the lattice with wave=True", "x", "h", over=("time", "droplet")
     )
-    rate, count = _checks.within("fps", fps, 0.1, 50), _checks.integer("frames", frames, 1, 10**4)
+    rate, count = checks.within("fps", fps, 0.1, 50), checks.integer("frames", frames, 1, 10**4)
     shown = run.isel(time=slice(-count, None)).transpose("time", ...)
     if "v" in shown and not oscillation.is_resolved(shown):
-        _checks.warn(f"{oscillation.TOO_FAR}; simulate with a lower save_every")
+        checks.warn(f"{oscillation.TOO_FAR}; simulate with a lower save_every")
     with LockedPath(path, overwrite=overwrite) as target:
         figure = Figure(figsize=(5.5, 4.6), dpi=90)
         canvas, ax = FigureCanvasAgg(figure), figure.subplots()
@@ -196,7 +196,7 @@ def animation(
 def _has_its_wave(run: xr.Dataset) -> bool:
     try:
         field = wave_field(run.isel(time=-1, missing_dims="ignore"))
-        gate.require_dims(run["x"], "", "droplet", only=False)
+        validation.require_dims(run["x"], "", "droplet", only=False)
     except ValueError:
         return False
     return field.dims == ("position",) and bool(np.isfinite(field).all())

@@ -12,9 +12,9 @@ from .._amplitude.system import Method, Propagator
 from .._api.equations import Initial
 from .._api.ring import Ring
 from .._api.scans import scan
+from .._base.types import FilePath
 from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
-from .._types import FilePath
 from . import _common as common
 from . import _maps, _sweeps, _theory
 

@@ -12,9 +12,9 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from .._api.equations import AmplitudeEquations
-from .._results import SimulationError
+from .._base.results import SimulationError
+from .._base.types import Array, Floats
 from .._theory.equations import COEFFICIENTS
-from .._types import Array, Floats
 from . import _common as common
 from ._amplitudes import draw_modulus
 from ._common import BLUE, DROPLET, GREEN, MODULUS, RED, SLOW_TIME, SWING

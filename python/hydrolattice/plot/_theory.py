@@ -7,11 +7,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from .. import _checks
 from .._api.equations import AmplitudeEquations
 from .._api.ring import Ring
+from .._base import checks
 from .._kernels.tabulated import TabulatedKernel
-from .._system import gate
+from .._system import validation
 from . import _common as common
 from ._common import BLUE, RED
 
@@ -28,7 +28,7 @@ def _variable(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
     if "wavenumber" in values.coords and "wavenumber" not in values.dims:
         values = values.expand_dims("wavenumber")
     others = [dim for dim in ("mu", "memory", "root") if dim in values.dims]
-    return gate.require_dims(values, f"this plot needs the {name}", "wavenumber", *others)
+    return validation.require_dims(values, f"this plot needs the {name}", "wavenumber", *others)
 
 
 def kernel(ring: Ring, ax: Axes | None = None) -> Axes:
@@ -125,7 +125,7 @@ def stability(
     """
     _expected(equations, "a Ring or its AmplitudeEquations", Ring, AmplitudeEquations)
     equations = equations.amplitude_equations() if isinstance(equations, Ring) else equations
-    wavenumber = _checks.integer("wavenumber", wavenumber, 1, equations.n // 2)
+    wavenumber = checks.integer("wavenumber", wavenumber, 1, equations.n // 2)
     ax = common.axes_or_new(ax)
     mu = np.geomspace(0.02, 100, 1201)
     growth = equations.eigenvalues(mu).sel(wavenumber=wavenumber).real.values

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._base.types import Floats
 from .._lattice import oscillation
 from .._lattice.field import circumference_of
-from .._types import Floats
 from . import _common as common
 from ._common import BLUE, RED, unit
 from ._droplets import envelope

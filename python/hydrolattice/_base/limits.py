@@ -1,0 +1,35 @@
+"""Sizes beyond which a request is refused at once, before anything is allocated."""
+
+from . import machine
+
+DROPLETS = 2**20
+NEIGHBORS = 256
+FRAMES = 10**8
+STEPS = 2**53
+MEMBERS = 10**6
+GRID_POINTS = 10**9
+WAVE_MODES = 2**23
+
+
+def readable(size: float) -> str:
+    """Write a number of bytes for people."""
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"
+
+
+def require_at_most(what: str, count: float, limit: int, remedy: str = "") -> None:
+    if not count <= limit:
+        advice = f"; {remedy}" if remedy else ""
+        raise ValueError(f"{count:,.0f} {what} is more than the limit of {limit:,}{advice}")
+
+
+def require_memory(what: str, size: float, remedy: str) -> None:
+    # Asking the system costs more than a short run does.
+    if size > 1e7 and size > 0.8 * (available := machine.free_memory()):
+        raise ValueError(
+            f"{what} would take {readable(size)}, and {readable(available)} of memory is free; "
+            + remedy
+        )

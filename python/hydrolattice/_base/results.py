@@ -1,0 +1,70 @@
+"""What every result carries."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._version import __version__
+from .types import Attributes
+
+FORMAT_VERSION = 3
+
+
+class SimulationError(RuntimeError):
+    """A run could not go on. `result` holds what was done, up to the last finite state."""
+
+    def __init__(self, message: str, result: xr.Dataset | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def describe(content: str, parameters: Attributes) -> Attributes:
+    return {
+        "content": content,
+        "hydrolattice_version": __version__,
+        "format_version": FORMAT_VERSION,
+        **parameters,
+    }
+
+
+@lru_cache(maxsize=16)
+def _template(variables: tuple[Any, ...], indexes: tuple[Any, ...]) -> xr.Dataset:
+    blanks = {name: (dims, np.broadcast_to(0.0, shape)) for name, dims, shape in variables}
+    return xr.Dataset(blanks, {name: np.frombuffer(x, kind) for name, kind, x in indexes})
+
+
+def assemble(variables: dict[str, Any], coords: Attributes, attrs: Attributes) -> xr.Dataset:
+    """A Dataset. Among the coordinates, a whole number n stands for the labels 0 .. n − 1."""
+    coords = {name: np.arange(x) if isinstance(x, int) else x for name, x in coords.items()}
+    if not all(isinstance(x, np.ndarray) and x.size < 4096 for x in coords.values()) or not all(
+        isinstance(x, xr.Variable) and x.size < 1 << 16 for x in variables.values()
+    ):
+        return xr.Dataset(variables, coords, attrs)
+    # Building one takes longer than a short run does. Copies share labels, which are read-only.
+    template = _template(
+        tuple((name, x.dims, x.shape) for name, x in variables.items()),
+        tuple((name, x.dtype.str, x.tobytes()) for name, x in coords.items()),
+    )
+    result = template.copy(data={name: x.data for name, x in variables.items()})
+    for name, x in variables.items():
+        result.variables[name].attrs = x.attrs
+    result.attrs = attrs
+    return result
+
+
+def of_state(thing: Any) -> Any:
+    """An exact state or an orbit as a result. Anything else stays as it is."""
+    return thing.state() if callable(getattr(type(thing), "state", None)) else thing
+
+
+def as_dataset(result: object) -> xr.Dataset:
+    result = of_state(result)
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "values", promote_attrs=True)
+        for variable in result.data_vars.values():
+            variable.attrs = {}
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(f"expected a result, an xarray Dataset, not {type(result).__name__}")
+    return result

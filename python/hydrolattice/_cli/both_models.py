@@ -1,0 +1,166 @@
+"""The commands that serve both models: `sweep`, `lyapunov`, `diagram` and `coherence`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import hydrolattice as hl
+
+from . import options as o
+from .files import Saved
+
+
+def _own_settings(
+    model: str, stepping: o.Stepping, level: o.Level, neighbors: int
+) -> dict[str, Any]:
+    """The options that this model takes. One that belongs to the other is refused."""
+    from .._base import checks
+
+    if checks.choice("--model", model, ("amplitudes", "lattice")) == "amplitudes":
+        if level.nu is not None or level.memory is not None:
+            raise ValueError("--nu and --memory need --model lattice")
+        return dict(vars(stepping))
+    is_plain = (stepping.dt, stepping.propagator, neighbors) == (None, "auto", 1)
+    if not is_plain or stepping.method not in ("auto", "if_rk4"):
+        raise ValueError(
+            "--method, --dt, --propagator and --neighbors belong to --model amplitudes"
+        )
+    settings = {"initial": stepping.initial, "save_every": stepping.save_every, "tol": stepping.tol}
+    return {name: x for name, x in settings.items() if x is not None}
+
+
+def sweep(
+    given: o.Ring,
+    laboratory: o.Bath,
+    level: o.Level,
+    stepping: o.Stepping,
+    output: o.Output,
+    work: o.Work,
+    model: o.Model = "amplitudes",
+    direction: Annotated[
+        str | None,
+        Option(help="down, up, or both to show hysteresis.", show_default="the order given"),
+    ] = None,
+    t_settle: Annotated[
+        float | None, Option(help="Time to settle at each step.", show_default="until named")
+    ] = None,
+    t_measure: Annotated[float | None, Option(help="Time to measure after that.")] = None,
+    t_end: Annotated[
+        float | None, Option(help="Or the whole time at each step; its last third is measured.")
+    ] = None,
+    effort: Annotated[float, Option(help="Multiplies the work that a step may take.")] = 1.0,
+    neighbors: o.Neighbors = 1,
+) -> None:
+    """Lower mu step by step, and name the state at each step. Several n or spacings: a map."""
+    from .._api.ensembles import default_control
+    from .._lattice.sweeps import control
+    from . import inputs, outputs, si
+
+    destination, bath = outputs.Destination("sweep", output), inputs.experiment(laboratory, given)
+    rings = [bath.ring] if bath else inputs.rings(given)
+    arguments = _own_settings(model, stepping, level, neighbors)
+    chosen = control({k: x and inputs.values(f"--{k}", x) for k, x in vars(level).items()})
+    if laboratory.decay_time or laboratory.forcing:
+        chosen = si.swept(bath, laboratory, level, model)
+    shared: dict[str, Any] = {"model": model, "neighbors": neighbors}
+    study: Any = partial(hl.sweep, rings, **shared)
+    if not inputs.listed(given):
+        study = (rings[0] if model == "lattice" else rings[0].amplitude_equations(neighbors)).sweep
+    chosen, arguments["effort"] = chosen or default_control(rings, model, neighbors), effort
+    arguments |= inputs.step_times(t_end, t_settle, t_measure)
+    arguments[chosen[0]] = inputs.ordered(chosen[1], direction)
+    if bath and model == "lattice":
+        times = [x for x in ("t_settle", "t_measure", "save_every") if arguments.get(x)]
+        arguments |= {name: arguments[name] / bath.time_scale for name in times}
+    result = destination.run(study, work, **arguments)
+    destination.report(result, **({"steps": si.sweep(bath, result)} if bath else {}))
+
+
+def lyapunov(
+    given: o.Ring,
+    level: o.Level,
+    stepping: o.Stepping,
+    output: o.Output,
+    work: o.Work,
+    model: o.Model = "amplitudes",
+    count: Annotated[int, Option(help="How many exponents; 0 for all.")] = 6,
+    t_end: Annotated[
+        float | None, Option(help="Length of the run.", show_default="2000; 20000 for the lattice")
+    ] = None,
+    t_transient: Annotated[
+        float | None, Option(help="Time that is left out at the start.", show_default="a quarter")
+    ] = None,
+    seed: Annotated[int, Option(help="Seed of the tangent vectors and of the noise.")] = 0,
+    neighbors: o.Neighbors = 1,
+) -> None:
+    """Find the largest Lyapunov exponents, by default at mu = 0.65."""
+    from . import inputs, outputs
+
+    destination, ring = outputs.Destination("lyapunov", output), inputs.ring(given)
+    arguments = _own_settings(model, stepping, level, neighbors)
+    if arguments.pop("save_every", None) or arguments.pop("propagator", "auto") != "auto":
+        raise ValueError("lyapunov takes no --save-every or --propagator")
+    levels: dict[str, Any] = {
+        k: inputs.values(f"--{k}", x) for k, x in vars(level).items() if x is not None
+    }
+    has_own = model == "lattice" and stepping.initial
+    arguments |= levels or ({} if has_own else {"mu": 0.65})
+    arguments |= {"count": count or None, "t_transient": t_transient, "seed": seed}
+    arguments |= {} if t_end is None else {"t_end": t_end}
+    study = ring.lyapunov if model == "lattice" else ring.amplitude_equations(neighbors).lyapunov
+    destination.report(destination.run(study, work, **arguments))
+
+
+def diagram(
+    given: o.Ring,
+    output: o.Output,
+    model: o.Model = "amplitudes",
+    mu: Annotated[
+        str | None, Option(help="The range, as low:high.", show_default="the paper's sweep")
+    ] = None,
+    nu: Annotated[str | None, Option(help="Or, for the lattice, that of the dissipation.")] = None,
+    sweep: Annotated[
+        Path | None, Option(help="A saved sweep to start from.", show_default="down and up")
+    ] = None,
+    step: Annotated[float, Option(help="Longest step along a branch; the range is 0.5.")] = 0.04,
+    tol: o.Tolerance = 1e-10,
+    neighbors: o.Neighbors = 1,
+    checkpoint_every: o.CheckpointEvery = None,
+) -> None:
+    """Follow the exact states, the unstable ones too, and find their bifurcations."""
+    from . import inputs, outputs
+
+    destination, ring = outputs.Destination("diagram", output), inputs.ring(given)
+    _own_settings(model, o.Stepping(), o.Level(nu=nu), neighbors)
+    if mu and nu:
+        raise ValueError("give only one of --mu and --nu")
+    ends: Any = inputs.interval("--mu" if mu else "--nu", mu or nu)
+    if model == "lattice" and not ends:
+        raise ValueError("a diagram of the lattice needs its range, as --nu or --mu")
+    ends = map(ring.nu, ends) if model == "lattice" and mu else ends
+    owner = ring if model == "lattice" else ring.amplitude_equations(neighbors)
+    study = partial(owner.diagram, *ends, sweep=sweep, step=step, tol=tol or 0)
+    work = o.Work(checkpoint_every=checkpoint_every)
+    destination.report(destination.run(lambda threads, **options: study(**options), work))
+
+
+def coherence(
+    file: Saved,
+    output: o.Output,
+    t_transient: Annotated[
+        float | None, Option(help="Time that is left out at the start.", show_default="half")
+    ] = None,
+) -> None:
+    """Measure the coherence of a saved run, and tell a chimera from other states."""
+    from .._system import validation
+    from . import outputs
+
+    destination = outputs.Destination("coherence", output)
+    run = validation.accept(hl.load(file), "coherence needs a run")
+    if "time" in run.dims:
+        start = float(run["time"][-1]) / 2 if t_transient is None else t_transient
+        run = run.sel(time=slice(start, None))
+    hl.save(result := hl.coherence(run), destination.data, overwrite=output.overwrite)
+    destination.report(result)

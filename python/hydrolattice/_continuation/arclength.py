@@ -1,0 +1,173 @@
+"""Follow a curve of solutions through its folds, by Keller's pseudo-arclength steps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from .._base.types import Floats
+
+T = TypeVar("T")
+TURN = 0.32
+
+
+class BranchLostError(ValueError):
+    """The branch cannot be followed any further."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point(Generic[T]):
+    """The unknowns are of order one, and the first is the parameter. Their number may grow."""
+
+    unknowns: Floats
+    tangent: Floats
+    solution: T
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Generic[T]):
+    """A stretch of the branch. Any point of it can be found again from its start."""
+
+    start: Point[T]
+    length: float
+    end: Point[T]
+
+    @property
+    def has_fold(self) -> bool:
+        return bool(self.start.tangent[0] * self.end.tangent[0] < 0)
+
+    def after(self, point: Point[T]) -> "Step[T]":
+        """The rest of the step, from a point of it."""
+        gap = padded(self.end.unknowns, len(point.unknowns))[: len(point.unknowns)] - point.unknowns
+        return Step(point, float(gap @ point.tangent), self.end)
+
+
+def padded(vector: Floats, size: int) -> Floats:
+    return np.pad(vector, (0, size - len(vector))) if size > len(vector) else vector
+
+
+def newton(
+    solve: Callable[[Floats, float], tuple[Floats, Floats]],
+    guess: Floats,
+    normal: Floats,
+    patience: int = 0,
+) -> tuple[Floats, Floats] | None:
+    """The unknowns and the tangent on the plane through `guess` that is normal to `normal`.
+
+    `solve` takes the unknowns and their distance below that plane, and returns Newton's change and
+    a tangent. The changes must shrink, but for `patience` of them.
+    """
+    unknowns, last = guess, np.inf
+    for _ in range(12 + 4 * patience):
+        try:
+            change, tangent = solve(unknowns, float(normal @ (guess - unknowns)))
+        except np.linalg.LinAlgError:
+            return None
+        unknowns, size = unknowns + change, np.abs(change).max()
+        # Convergence is quadratic, so after so small a change only round-off is left.
+        if size < 1e-7 or (size < 1e-5 and size**3 < 1e-13 * last**2 < np.inf):
+            return unknowns, tangent / np.linalg.norm(tangent)
+        patience -= int(size > 2 * last)
+        if patience < 0 or not np.abs(unknowns - guess).max() < 1:
+            return None
+        last = size
+    return None
+
+
+class Curve(ABC, Generic[T]):
+    """The solutions of equations that have one unknown to spare."""
+
+    shortest_step = 1e-7
+    extrapolates = True  # a step is guessed from the last two points, not from the tangent alone
+
+    @abstractmethod
+    def correct(self, guess: Floats, normal: Floats, near: Point[T] | None) -> Point[T] | None:
+        """The solution on the plane through `guess` that is normal to `normal`, if one is found."""
+
+    @abstractmethod
+    def parameter(self, point: Point[T]) -> float: ...
+
+    @abstractmethod
+    def place(self, point: Point[T]) -> str:
+        """Where it is, for a message."""
+
+    def advance(self, start: Point[T], length: float, *known: Point[T]) -> Point[T] | None:
+        """The point `length` along the tangent. Other points of the branch improve the guess."""
+        size = max(len(each.unknowns) for each in (start, *known))
+        origin, normal = padded(start.unknowns, size), padded(start.tangent, size)
+        places = {float((padded(x.unknowns, size) - origin) @ normal): x for x in known}
+        nearest = sorted((places | {0.0: start}).items(), key=lambda x: abs(x[0] - length))[:2]
+        (here, near), (there, far) = nearest[0], nearest[-1]
+        ends = [padded(x.unknowns, size) for x in (near, far)]
+        slopes = [(t := padded(x.tangent, size)) / (t @ normal) for x in (near, far)]
+        guess = ends[0] + (length - here) * slopes[0]
+        if abs(length - here) < 4 * abs(span := there - here):
+            # Hermite's cubic between two points, and a parabola beyond them.
+            share, bend = (length - here) / span, ends[1] - ends[0] - span * slopes[0]
+            cubic = span * (slopes[1] - slopes[0]) - 2 * bend if 0 < share < 1 else 0
+            guess += share**2 * (bend + (share - 1) * cubic)
+        return self.correct(guess, normal, near)
+
+    def steps(
+        self,
+        point: Point[T],
+        length: Callable[[Point[T]], float],
+        trusted: float = np.inf,
+        turn: float = TURN,
+    ) -> Iterator[Step[T]]:
+        """Steps as long as asked, or shorter if the tangent would turn by more than `turn`."""
+        before: list[Point[T]] = []
+        while True:
+            size = min(length(point), trusted)
+            end = self.advance(point, size, *before)
+            if end is None or end.tangent[: len(point.tangent)] @ point.tangent < np.cos(turn):
+                if size < self.shortest_step:
+                    raise BranchLostError(f"the branch is lost at {self.place(point)}")
+                trusted = size / 2
+                continue
+            yield Step(point, size, end)
+            before, point, trusted = [point] * self.extrapolates, end, 1.5 * trusted
+
+    def locate(
+        self, step: Step[T], function: Callable[[Point[T]], float], tol: float = 1e-10
+    ) -> Step[T]:
+        """The part of a step up to where `function` changes its sign."""
+        from scipy.optimize import brentq  # slow to import, and most programs never get here
+
+        points, values = {0.0: step.start, step.length: step.end}, {}
+
+        def at(length: float) -> float:
+            point = points.get(length) or self.advance(step.start, length, *points.values())
+            if point is None:
+                raise BranchLostError(f"the branch is lost at {self.place(step.start)}")
+            points[length], values[length] = point, function(point)
+            return values[length]
+
+        try:
+            length = brentq(at, 0.0, step.length, xtol=tol * step.length)
+        except BranchLostError:
+            # Where two branches cross, the equations are singular at the very point that is sought.
+            length = min(values, key=lambda x: abs(values[x]), default=0.0)
+            if len(values) < 3 or abs(values[length]) > 1e-2 * max(map(abs, values.values())):
+                raise
+        return Step(step.start, length, points[length])
+
+    def up_to_fold(self, step: Step[T], tol: float = 1e-10) -> Step[T]:
+        """The part of a step that turns, up to the turning point of the parameter."""
+        return self.locate(step, lambda x: float(x.tangent[0]), tol)
+
+    def split_at_fold(self, step: Step[T]) -> Step[T] | None:
+        return self.up_to_fold(step) if step.has_fold else None
+
+    def crossings(self, step: Step[T], value: float) -> Iterator[Point[T]]:
+        """The points of a step at a value, in order; there are two if it turns just beyond."""
+
+        def excess(point: Point[T]) -> float:
+            return self.parameter(point) - value
+
+        first = self.split_at_fold(step)
+        for part in [first, step.after(first.end)] if first else [step]:
+            if excess(part.start) * excess(part.end) < 0 or excess(part.end) == 0:
+                yield self.locate(part, excess).end

@@ -1,0 +1,81 @@
+"""The frame of each sighting, and the time between frames."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import checks
+from .._base.types import Floats, Integers
+from .._tables.track_layouts import SECONDS, Sightings
+
+
+class Clock(NamedTuple):
+    frames: Integers  # from 0, in steps of 1
+    interval: float  # in seconds
+    first: int  # the file's number of frame 0
+    stride: int
+
+
+def _counted(frames: Floats) -> tuple[Integers, int, int]:
+    if (odd := frames[frames % 1 != 0]).size or np.abs(frames).max() > 2**40:
+        raise ValueError(
+            f"frames must be whole numbers, unlike {odd[0] if odd.size else frames.max():g}"
+        )
+    counts = (frames - frames.min()).astype(np.int64)
+    stride = int(np.gcd.reduce(counts)) or 1
+    return counts // stride, int(frames.min()), stride
+
+
+def _interval(frames: Integers, times: Floats) -> float | None:
+    """That of the even clock that fits best, if every time lies within its own frame."""
+    offsets = frames - frames.mean()
+    slope = float(offsets @ times / (offsets @ offsets + 1e-300))
+    return slope if np.abs(times - times.mean() - slope * offsets).max() < 0.45 * slope else None
+
+
+def _from_times(times: Floats) -> tuple[Integers, float]:
+    distinct, which = np.unique(times, return_inverse=True)
+    steps = np.diff(distinct)
+    usual = 1.0
+    if steps.size:
+        median = np.median(steps)
+        usual = steps[np.abs(steps - median) <= 0.5 * median].mean()
+    frames = np.append(0, np.cumsum(np.round(steps / usual))).astype(np.int64)
+    if not np.diff(frames).all() or not (found := _interval(frames, distinct)):
+        raise ValueError(
+            "the times are too uneven, or too coarsely rounded, to be those of a camera's frames; "
+            "give the file a column of frames, and pass frame_rate="
+        )
+    return frames[which], found
+
+
+def clock(seen: Sightings, frame_rate: float | None) -> Clock:
+    frames, times = seen.frame, seen.time
+    if times is not None and seen.time_unit not in ("", "frame", "frames", *SECONDS):
+        raise ValueError(f"the unit of time {seen.time_unit!r} is unknown; use s or ms")
+    # A program that was not told the frame rate counts frames, and may call them seconds.
+    if times is not None and (times % 1 == 0).all() and SECONDS.get(seen.time_unit, 1) == 1:
+        frames, times = times if frames is None else frames, None
+    if times is None and frames is not None:
+        if frame_rate is None:
+            raise ValueError("the file counts frames and has no times; give frame_rate=, in hertz")
+        counts, first, stride = _counted(frames)
+        return Clock(counts, stride / frame_rate, first, stride)
+    assert times is not None
+    times = times * SECONDS.get(seen.time_unit, 1)
+    if frames is not None:
+        counts, first, stride = _counted(frames)
+    if frames is None or not (interval := _interval(counts, times)):
+        (counts, interval), first, stride = _from_times(times), 0, 1
+    if frame_rate is None:
+        if not seen.time_unit and interval > 2:
+            raise ValueError(
+                f"the frames are {interval:g} apart, which cannot be seconds; give frame_rate="
+            )
+        return Clock(counts, interval, first, stride)
+    if abs(interval * frame_rate / stride - 1) > 0.01:
+        checks.warn(
+            f"the file's times give {stride / interval:.4g} frames a second, but frame_rate = "
+            f"{frame_rate:g} is used"
+        )
+    return Clock(counts, stride / frame_rate, first, stride)

@@ -1,0 +1,291 @@
+"""The sweep of section 4 of arXiv:2010.12655, for one ring or many."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import isclose
+from typing import Any, NamedTuple, Self, TypedDict
+
+import numpy as np
+import xarray as xr
+
+from ..._base import checks, limits
+from ..._base.results import describe
+from ..._base.types import Array, Attributes, Floats
+from ..._jobs.job import Job, Output, Task, Update, refitted, share, widest
+from ..._runtime.native import instruction_set
+from ..._system.base import Parts, Setup, System, too_coarse
+from ..._system.timeline import in_steps
+from ..coherence import STATES
+from ..simulation import validity
+from . import regimes
+from .protocol import PICTURE_FRAMES, Protocol, Stage
+from .step import STATUSES
+from .task import SweepTask
+
+# In the system's time scales.
+SETTLE, FIRST_ROUND = 200.0, 400.0
+_FIXED_SETTLE, _FIXED_MEASURE = 2000.0, 1000.0
+
+_MEASURES = {
+    "speed": "speed of the profile, in droplets a unit of time",
+    "period": "period of the profile",
+    "exponent": "largest Lyapunov exponent, those of the symmetries apart",
+    "exponent_error": "its standard error",
+    "step_error": "worst relative error of one fixed step",
+    "g0": "share of droplets whose phase is smooth",
+    "h0": "root of the share of pairs that are locked",
+    "t_run": "time run at this step",
+    "t_measured": "the last part of it, which was measured",
+}
+_NAMES = {
+    "motion": regimes.MOTIONS,
+    "shape": regimes.SHAPES,
+    "coherence": STATES,
+    "status": STATUSES,
+}
+_SETTINGS = ("t_settle", "t_measure", "is_fixed", "save_every", "window_frames", "effort")
+
+
+class SweepRecord(TypedDict):
+    """What files hold of this study."""
+
+    study: str
+    setup: Setup
+    rings: dict[str, Setup]  # by row, if each ring is a system of its own
+    control: str
+    values: Floats
+    absent: list[int]  # rings that are left out
+    t_settle: float
+    t_measure: float
+    is_fixed: bool
+    save_every: float
+    window_frames: int
+    effort: float
+    regimes: list[str]  # in the order of the result's codes
+    without: list[str]  # outputs that it lacks
+
+
+@dataclass(frozen=True)
+class _Narrowed:
+    """The task of a ring whose record is smaller than the job's."""
+
+    task: SweepTask
+
+    def __call__(self, state: Array, seconds: float) -> Update:
+        update = self.task(refitted(state, self.task.protocol.record_type()), seconds)
+        return Update(refitted(update.state, state.dtype), update.writes)
+
+
+class Sweep(Job, study="sweep"):
+    uses_blas = True
+
+    def __init__(self, record: SweepRecord) -> None:
+        self.record, self.setup, self.values = record, record["setup"], record["values"]
+        self.content, self.attributes = "sweep", self.setup["attributes"]
+        self.control, self.rows = record["control"], self.setup["runs"] or 1
+        self.protocol = self._protocol(self.setup)
+        self.own = {int(row): self._protocol(each) for row, each in record["rings"].items()}
+        self.system = self.protocol.system
+
+    def _protocol(self, setup: Setup) -> Protocol:
+        system = System.of(setup["system"])
+        settings: Any = {name: x for name, x in self.record.items() if name in _SETTINGS}
+        return Protocol(system, system.controls(self.control, self.values), **settings)
+
+    @property
+    def _systems(self) -> list[System]:
+        return [each.system for each in self.own.values()] or [self.system]
+
+    @property
+    def _n(self) -> int:
+        return max(each.n for each in self._systems)
+
+    def _outputs_of_a_step(self) -> dict[str, Output]:
+        measures = self.system.observables | _MEASURES
+        outputs = {name: Output((), (), text) for name, text in measures.items()}
+        names = _NAMES | {"regime": tuple(self.record["regimes"])}
+        outputs |= {name: Output((), (), name, labels=each) for name, each in names.items()}
+        if all(each.knows_validity for each in self._systems):
+            outputs["valid"] = validity((), ())
+        for name, x in self.system.state_fields.items():
+            size = max(each.state_fields[name].size for each in self._systems)
+            outputs[name] = Output((x.dim,), (size,), f"{name} at the end of the step", x.dtype)
+        if frames := self.protocol.window_frames:
+            text = "the envelope over the end of the step"
+            outputs["window"] = Output(("time", "droplet"), (frames, self._n), text)
+            text = "the envelope in the last frames from which the state was named"
+            outputs["envelope"] = Output(("frame", "droplet"), (PICTURE_FRAMES, self._n), text)
+            outputs["frame_interval"] = Output((), (), "the time between the envelope's frames")
+        return {name: x for name, x in outputs.items() if name not in self.record["without"]}
+
+    def outputs(self) -> dict[str, Output]:
+        lead = {"ring": self.rows} if self.setup["runs"] else {}
+        lead[self.control] = len(self.values)
+        return {
+            name: replace(x, dims=(*lead, *x.dims), shape=(*lead.values(), *x.shape))
+            for name, x in self._outputs_of_a_step().items()
+        }
+
+    def _record_type(self) -> np.dtype[Any]:
+        return widest([each.record_type() for each in self.own.values() or [self.protocol]])
+
+    def change_rings(self, state: Array, change: Callable[[int, Protocol, Any], None]) -> None:
+        """Call `change` with each ring's row, its protocol and its record, which it may alter."""
+        for row, protocol in self.own.items():
+            own = refitted(state[row : row + 1], protocol.record_type())
+            change(row, protocol, own[0])
+            state[row] = refitted(own, state.dtype)[0]
+        for row, ring in enumerate(() if self.own else state):
+            change(row, self.protocol, ring)
+
+    def initial_state(self) -> Array:
+        def start(row: int, protocol: Protocol, ring: Any) -> None:
+            states = np.atleast_2d(self.record["rings"].get(str(row), self.setup)["initial"])
+            ring["run"] = protocol.system.start(states[row % len(states)], 1)[0]
+            protocol.begin_step(ring)
+
+        self.change_rings(state := np.zeros(self.rows, self._record_type()), start)
+        state["progress"][self.record["absent"]] = 1
+        return state
+
+    def rows_per_task(self, workers: int) -> int:
+        most = 1 if self.own else min(16, -(-self.system.runs_at_once // 2))
+        return share(self.rows, workers, most)
+
+    def task(self, rows: slice) -> Task:
+        shared = rows.start, tuple(self.record["regimes"]), self._outputs_of_a_step()
+        if self.own:
+            return _Narrowed(SweepTask(self.own.get(rows.start, self.protocol), *shared))
+        return SweepTask(replace(self.protocol, system=self.system.select(rows)), *shared)
+
+    def concern(self, result: xr.Dataset) -> str | None:
+        if "step_error" not in result or not self.system.fixed_step:
+            return None
+        errors = np.nan_to_num(result["step_error"].values.reshape(-1, len(self.values))).max(0)
+        where = f" at {self.control} = {self.values[errors.argmax()]:.4g}"
+        return too_coarse(errors.max(), self.system.fixed_step or 0, where)
+
+    def failure(self, state: Array) -> str | None:
+        ring = state[0]
+        if self.setup["runs"] or not ring["failure"]:
+            return None
+        time = ring["t_run"] + ring["run"]["cursor"]["time"]
+        when = f"{self.control} = {self.values[ring['index']]:.6g}, time {time:.6g}"
+        return self.system.explain(ring["failure"], when)
+
+    def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:
+        if set(changes) != {self.control}:
+            raise ValueError(
+                f"this sweep is extended by further values of {self.control}, and nothing else"
+            )
+        more = checks.values(self.control, changes[self.control], allow_zero=True)
+        job = type(self)(self.record | {"values": np.append(self.values, more)})
+
+        def go_on(row: int, protocol: Protocol, ring: Any) -> None:
+            if ring["index"] == len(self.values):
+                ring["progress"] = len(self.values) / len(job.values)
+                protocol.begin_step(ring)
+
+        job.change_rings(state := state.copy(), go_on)
+        return job, state
+
+    def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
+        coords: dict[str, Any] = {name: ("ring", x) for name, x in self.setup["varying"].items()}
+        coords |= {self.control: self.values, "droplet": np.arange(self._n)}
+        if frames := self.protocol.window_frames:
+            coords["time"] = self.protocol.save_every * np.arange(frames)
+        attrs = describe(self.content, self.attributes)
+        attrs["status"] = "unfinished" if (state["progress"] < 1).any() else "ok"
+        if self.failure(state):
+            attrs["status"] = STATUSES[state["failure"][0]]
+        parts, controls = (
+            Parts(dict(outputs), coords, attrs),
+            np.full((self.rows, len(self.values)), np.nan),
+        )
+        for row, protocol in (self.own or {0: self.protocol}).items():
+            controls[row] = protocol.controls
+        self.system.label_sweep(parts, self.control, controls if self.own else controls[0])
+        return xr.Dataset(*parts)
+
+
+class Times(NamedTuple):
+    """As the user gives them."""
+
+    t_settle: object
+    t_measure: object
+    t_window: object
+    save_every: object
+    effort: object
+
+
+def _protocol(system: System, controls: Floats, times: Times) -> Protocol:
+    t_settle, t_measure, t_window, save_every, effort = times
+    is_fixed, dt = t_settle is not None or t_measure is not None, system.fixed_step
+    settle, length = SETTLE, FIRST_ROUND * system.time_scale
+    if is_fixed:
+        unit = max(system.time_scale_at(each) for each in controls)
+        settle, length = unit * _FIXED_SETTLE, unit * _FIXED_MEASURE
+    if t_settle is not None:
+        settle = checks.non_negative("t_settle", t_settle)
+    if t_measure is not None:
+        length = checks.positive("t_measure", t_measure)
+    interval = in_steps(system.sampling(length), dt)
+    if save_every is not None:
+        interval = checks.positive("save_every", save_every)
+    limits.require_at_most("frames", length / interval, limits.FRAMES, "raise save_every")
+    count = round(length / interval)
+    if t_measure is not None and not isclose(count * interval, length, rel_tol=1e-9):
+        if save_every is not None:
+            raise ValueError(f"t_measure = {length:g} is no multiple of save_every = {interval:g}")
+        # Measure whole frames, and settle for the rest, so that the step is as long as asked.
+        count = int(length / interval)
+        settle += length - count * interval
+    if count < 10:
+        raise ValueError(f"the measured time must hold ten frames of save_every = {interval:g}")
+    window = 400 * interval if t_window is None else checks.non_negative("t_window", t_window)
+    frames = min(count, round(min(window, length) / interval)) + 1 if window else 0
+    length, effort = (
+        count * interval if is_fixed else FIRST_ROUND,
+        checks.within("effort", effort, 1e-3, 1e6),
+    )
+    protocol = Protocol(system, controls, settle, length, is_fixed, interval, frames, effort)
+    protocol.timeline(Stage.ROUND, interval, count)  # it refuses times that do not suit dt
+    if is_fixed and settle:
+        protocol.timeline(Stage.SETTLE, settle, 0)
+    return protocol
+
+
+def sweep(
+    setup: Setup,
+    control: str,
+    values: Floats,
+    times: Times,
+    *,
+    absent: Sequence[int] = (),
+    rings: Mapping[str, Setup] | None = None,
+) -> Sweep:
+    """Make the job."""
+    own = dict(rings or {})
+    for each in (setup, *own.values()):
+        each["system"]["stepping"].update(System.of(each["system"]).suited_to(np.inf))
+    systems = [System.of(each["system"]) for each in own.values() or [setup]]
+    # The fastest ring sets the frames of all.
+    system = min(systems, key=lambda each: each.time_scale)
+    protocol = _protocol(system, system.controls(control, values), times)
+    needed = 2 * (setup["runs"] or 1) * protocol.record_type().itemsize
+    limits.require_memory("the rings' states", needed, "raise save_every, or use fewer rings")
+    attributes: Attributes = {"save_every": protocol.save_every, "effort": protocol.effort}
+    if protocol.is_fixed:
+        attributes |= {"t_settle": protocol.t_settle, "t_measure": protocol.t_measure}
+    elif not system.is_paced:  # the first rounds of the first step; t_run has the true times
+        attributes["t_settle"] = SETTLE * system.time_scale
+        attributes["t_measure"] = FIRST_ROUND * system.time_scale * 2.0 ** np.arange(4)
+    setup["attributes"] |= attributes | {"instruction_set": instruction_set()}
+    if own:
+        absent = [row for row in range(setup["runs"] or 1) if str(row) not in own]
+    record: Any = {"study": "sweep", "setup": setup, "rings": own, "absent": list(absent)}
+    record |= {"control": control, "values": values.ravel()}
+    record |= {name: getattr(protocol, name) for name in _SETTINGS}
+    record["regimes"] = [*regimes.REGIMES[:-1], *system.own_regimes, regimes.REGIMES[-1]]
+    record["without"] = [] if system.name == "amplitudes" else ["step_error"]
+    return Sweep(record)

@@ -1,0 +1,65 @@
+"""Advance the rings of a sweep for a slice of time, those at the same stage together."""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._jobs.job import Output, Update, Write
+from ..._system.base import live
+from .protocol import RUN_OF, Protocol
+from .step import Step
+
+_MOST_BYTES = 1 << 25  # of the writes of one slice
+
+
+@dataclass(frozen=True)
+class SweepTask:
+    protocol: Protocol
+    first_row: int
+    names: tuple[str, ...]  # of the regimes
+    outputs: dict[str, Output]  # with the dimensions that they have at one step
+
+    def __call__(self, state: Array, seconds: float) -> Update:
+        state, end = state.copy(), time.monotonic() + seconds
+        writes: list[Write] = []
+        while (rows := np.flatnonzero(state["progress"] < 1)).size:
+            # The rings furthest behind go first, so that they stay together and share vectors.
+            keys = state[["index", "stage", "interval", "frames"]][rows].tolist()
+            plan = min(keys)[1:]
+            rows = rows[[key[1:] == plan for key in keys]]
+            self._advance(state, rows, plan, max(0.0, end - time.monotonic()), writes)
+            if time.monotonic() >= end or sum(x.values.nbytes for x in writes) > _MOST_BYTES:
+                break
+        return Update(state, writes)
+
+    def _advance(
+        self, state: Array, rows: Array, plan: Any, seconds: float, writes: list[Write]
+    ) -> None:
+        protocol, field = self.protocol, RUN_OF[plan[0]]
+        runs, controls = state[field][rows], protocol.controls[state["index"][rows]]
+        cursor, times = runs["cursor"], protocol.timeline(*plan)
+        starts, system = cursor["frame"].tolist(), protocol.system_of(plan[0])
+        frames, first, _ = system.select(rows, controls).advance(runs, times, seconds, most_work=0)
+        state[field][rows] = runs
+        ended = ~live(runs, times) | (cursor["work"] >= 0)
+        for k, (row, start) in enumerate(zip(rows, starts, strict=True)):
+            cell = (self.first_row + row) * len(protocol.controls) + state["index"][row]
+            own = protocol.system.select(rows[k : k + 1], controls[k : k + 1])
+            step = Step(protocol, own, state[row], self.names, partial(self._write, writes, cell))
+            step.keep(start, frames[k, start - first : cursor["frame"][k] - first])
+            step.go_on(has_ended=ended[k])
+
+    def _write(self, writes: list[Write], cell: int, first: int = 0, **values: Any) -> None:
+        for name in values.keys() & self.outputs:
+            dims, shape, array = self.outputs[name].dims, self.outputs[name].shape, values[name]
+            # A ring may have fewer droplets, or modes of its wave, than another of the same map.
+            if shape and (gap := shape[-1] - array.shape[-1]):
+                blank = np.nan if dims[-1] == "droplet" else 0
+                array = np.pad(array, ((0, 0), (0, gap)), constant_values=blank)
+            offset = cell * prod(shape) + first * prod(shape[1:])
+            writes.append(Write(name, int(offset), np.ravel(array)))

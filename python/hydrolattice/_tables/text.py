@@ -1,0 +1,114 @@
+"""The text of a table: its encoding, its cells, and its numbers."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._base import limits
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ODD = re.compile(r"[\u00a0\u202f\u3000\uff01-\uff5e\u2212\u2013\ufeff\u200b]")
+_PLAIN = {"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": ""}
+_REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
+_NUMBER = re.compile(rf"[+-]?{_REAL}|(?:[+-]?{_REAL}(?=[+-]))?[+-]?{_REAL}?[ij]", re.ASCII)
+_COMPLEX_WITH_SPACES = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)? ?\*?[ijIJ]\b)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
+HASH = r"#(?!#{3,}[,;\t]|N/A|NV\b|[A-Z/0]+[!?])"
+COMMENT = re.compile(rf'\s*"?({HASH}|%|//|```)')
+
+
+def decode(path: Path, most: int = 10**9, remedy: str = "save it as .npy") -> str:
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no file {path}")
+    if (size := path.stat().st_size) > most:
+        raise ValueError(f"{path} is too large, at over {limits.readable(most)} of text; {remedy}")
+    limits.require_memory(f"reading {path}", 5 * size, remedy)
+    data = path.read_bytes()
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is a spreadsheet or an archive; save the table as CSV")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) // 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    # Numbers are ASCII in every code page, so a wrong guess can spoil only a title or a unit.
+    text = data.decode(encoding, errors="replace").rstrip("\0\x1a")
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text table")
+    if text.isascii():
+        return text
+    # Compatibility forms cover wide digits and no-break spaces, but would turn 10² into 102.
+    return _ODD.sub(lambda m: _PLAIN.get(m[0], unicodedata.normalize("NFKC", m[0])), text)
+
+
+def number_in(cell: str, decimal_comma: bool) -> complex | None:
+    text = cell.lower().strip("'")
+    if text.startswith("(") and text.endswith(")") and text[-2:-1] in ("i", "j"):
+        text = text[1:-1]
+    text = re.sub(r" *([+-]) *", r"\1", re.sub(r" ?\*?(?=[ij]$)", "", text))
+    text = text.replace("+-", "-") if text.endswith(("i", "j")) else text
+    if decimal_comma:
+        text = text.replace(",", ".")
+    if not _NUMBER.fullmatch(text):
+        return None
+    return complex(re.sub("i$", "j", text).replace("d", "e"))
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(_COMPLEX_WITH_SPACES.sub(r"\1", line).split())
+    cells = [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    ]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def name_in(cell: str) -> str:
+    """Re(A), re_a and "A real [mm]" become rea, rea and areal."""
+    text = re.sub(r"\[.*?\]|\s+\(.*?\)|\s*/.*", "", cell.lower().lstrip("#% "))
+    return re.sub(r"[\W_]", "", text)
+
+
+def has_decimal_commas(
+    path: Path, rows: dict[int, list[str]], more: Sequence[list[str]] = ()
+) -> bool:
+    """Whether commas are decimal commas. Refuses a table in which they might group thousands.
+
+    `more` rows may prove that they do not.
+    """
+    seen: dict[str, tuple[int, str]] = {}
+    proven = any(
+        "," in x and not _GROUPED.fullmatch(x) and number_in(x, True) for row in more for x in row
+    )
+    for line, cells in rows.items():
+        for cell in cells:
+            if number_in(cell, True) is None:
+                continue
+            for mark in ",.":
+                if mark in cell:
+                    seen.setdefault(mark, (line, cell))
+            proven |= "," in cell and not _GROUPED.fullmatch(cell)
+    if len(seen) == 2:
+        (line, cell), (other_line, other) = seen[","], seen["."]
+        raise ValueError(
+            f"{path}, line {line}: {cell!r} has a comma, but {other!r} on line {other_line} has "
+            "a point; use one decimal mark, and no separator of thousands"
+        )
+    if "," in seen and not proven:
+        line, cell = seen[","]
+        raise ValueError(
+            f"{path}, line {line}: the comma in {cell!r} may be a decimal comma or may separate "
+            "thousands; use decimal points"
+        )
+    return "," in seen
