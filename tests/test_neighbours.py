@@ -172,3 +172,18 @@ time.sleep(0.02)
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=200)
     assert (ended.returncode, ended.stderr) == (0, b"")
+
+
+def test_a_thread_may_work_on_after_the_scripts_last_line():
+    script = """
+import threading, hydrolattice as hl
+def work():
+    threading.main_thread().join()
+    ring = hl.Ring(20)
+    ring.simulate([1.5, 1.4], 10, out="run.nc", threads=2)
+    ring.threshold()
+    print(hl.load("run.nc")["status"].values.tolist())
+hl.Ring(20).simulate(1.5, 1, out="first.nc"), hl.Ring(20).threshold()
+threading.Thread(target=work).start()
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "['ok', 'ok']\n"

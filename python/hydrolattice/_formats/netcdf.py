@@ -5,7 +5,6 @@ import itertools
 import json
 import threading
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.types import Array, Attributes
+from .._runtime.threads import ThreadPool
 from . import checksums, encoding, records
 
 # The attribute that marks a checkpoint, and names its raw files.
@@ -165,7 +165,7 @@ def write(path: Path, dataset: xr.Dataset, restart: Restart | None = None) -> No
                 raise raw.error
 
     # Ctrl-C reaches the main thread only; in the middle of HDF5 it would leave the library broken.
-    with ThreadPoolExecutor(1) as pool:
+    with ThreadPool(1) as pool:
         try:
             pool.submit(work).result()
         finally:

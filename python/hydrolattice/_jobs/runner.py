@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,7 @@ from .._base import checks, machine
 from .._base.results import SimulationError
 from .._base.types import Array
 from .._runtime.blas import single_threaded
+from .._runtime.threads import ThreadPool
 from . import cluster
 from .job import Job, Task, Update
 from .stores import Store
@@ -107,7 +108,7 @@ def _updates(
     remote = workers.client is not None
     # Here the caller is one of the workers: waking a core that has gone idle can take milliseconds.
     executor: Executor = (
-        workers.client.get_executor(pure=False) if remote else ThreadPoolExecutor(workers.count - 1)
+        workers.client.get_executor(pure=False) if remote else ThreadPool(workers.count - 1)
     )
     seconds = _CLUSTER_SECONDS if remote else _LOCAL_SECONDS
     fresh: Iterator[slice] = filter(unfinished, groups)

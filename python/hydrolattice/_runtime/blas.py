@@ -3,12 +3,13 @@
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+from .threads import ThreadPool
 
 _lock, _users, _shared = threading.Lock(), set[int](), ExitStack()
 
@@ -38,7 +39,7 @@ def single_threaded() -> Iterator[None]:
         with _lock:
             _users.add(me)
             if len(_users) == 1:
-                helper, limit = _shared.enter_context(ThreadPoolExecutor(1)), ExitStack()
+                helper, limit = _shared.enter_context(ThreadPool(1)), ExitStack()
                 _shared.callback(helper.submit, limit.close)
                 helper.submit(lambda: limit.enter_context(_limit())).result()
         with _limit():
