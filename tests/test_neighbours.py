@@ -56,9 +56,16 @@ def test_the_users_wisdom_is_kept_and_not_used():
     assert sorted(pyfftw.export_wisdom()[0].splitlines()) == wisdom
 
 
-def test_a_pyfftw_without_the_library_gets_a_clear_message():
-    with pytest.raises(ImportError, match="takes FFTW from pyFFTW"):
-        fftw.locator(np._core._multiarray_umath.__file__)
+def test_without_fftw_only_transforms_fail_and_say_why():
+    script = """
+import numpy, pytest, hydrolattice as hl
+from hydrolattice._runtime import fftw
+fftw._extension = lambda: numpy._core._multiarray_umath.__file__
+assert hl.Ring().simulate(1.55, 1).status == "ok" and hl.Ring().onset().wavenumber == 20
+with pytest.raises(ImportError, match="takes FFTW from pyFFTW"):
+    hl.Ring().simulate(1.55, 1, summation="fft")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -75,7 +82,7 @@ def test_a_fork_after_a_run_works_and_no_pool_outlives_a_call(even):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("first", ["", "import pyfftw"])
 def test_a_library_with_the_names_of_fftw_does_not_take_over(first, tmp_path):
-    names = ("fftw_plan_dft", "fftw_plan_many_dft", "fftw_plan_dft_r2c", "fftw_plan_dft_1d")
+    names = ("fftw_plan_dft", "fftw_plan_many_dft", "fftw_plan_guru_dft", "fftw_mkapiplan")
     (tmp_path / "other.c").write_text("".join(f"void {x}() {{ __builtin_trap(); }}" for x in names))
     subprocess.run(["cc", "-shared", "-fPIC", "other.c", "-o", "other.so"], check=True)
     script = f"""
@@ -95,8 +102,9 @@ def test_fftw_loads_where_there_are_no_files_in_memory(monkeypatch):
         return real(path)
 
     monkeypatch.setattr(ctypes, "CDLL", load)
-    users = ctypes.cast(load(pyfftw.pyfftw.__file__).fftw_plan_dft_1d, ctypes.c_void_p).value
-    assert fftw.locator()("fftw_plan_dft_1d") not in (0, users)
+    libraries = load(pyfftw.pyfftw.__file__), fftw._library.__wrapped__()
+    users, ours = (ctypes.cast(x.fftw_plan_guru_dft, ctypes.c_void_p).value for x in libraries)
+    assert ours not in (None, users)
 
 
 def test_an_exact_scan_has_equal_bits_and_leaves_the_users_limits_working(tmp_path):

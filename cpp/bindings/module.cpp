@@ -31,7 +31,7 @@ PYBIND11_MODULE(_core, module) {
                                                          {stalled, "stalled"},
                                                          {tangents_lost, "tangents lost"}};
 
-  module.def("connect_fftw", &connect_fftw, "address_of"_a);
+  module.def("set_fftw_locator", &set_fftw_locator, "address_of"_a);
   module.def("instruction_sets", [] {
     std::vector<std::string> names;
     for (const InstructionSet* set : instruction_sets()) names.emplace_back(set->name);

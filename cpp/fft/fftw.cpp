@@ -2,8 +2,7 @@
 
 #include <pthread.h>
 
-#include <array>
-#include <cstdlib>
+#include <atomic>
 #include <deque>
 #include <mutex>
 #include <stdexcept>
@@ -16,16 +15,25 @@ namespace {
 
 using Plan = void*;
 
-struct {
-  Plan (*plan_complex)(int, Complex*, Complex*, int, unsigned);
-  Plan (*plan_from_real)(int, double*, Complex*, unsigned);
-  Plan (*plan_to_real)(int, Complex*, double*, unsigned);
+struct Dimension {
+  int size, in_stride, out_stride;
+};
+
+// The planners are the "guru" ones, which every build of pyFFTW exports.
+struct EntryPoints {
+  Plan (*plan_complex)(int, const Dimension*, int, const Dimension*, Complex*, Complex*, int,
+                       unsigned);
+  Plan (*plan_from_real)(int, const Dimension*, int, const Dimension*, double*, Complex*, unsigned);
+  Plan (*plan_to_real)(int, const Dimension*, int, const Dimension*, Complex*, double*, unsigned);
   void (*run_complex)(Plan, const Complex*, Complex*);
   void (*run_from_real)(Plan, const double*, Complex*);
   void (*run_to_real)(Plan, Complex*, double*);
   void (*destroy)(Plan);
   void (*forget_wisdom)();
 } fftw;
+
+std::atomic<bool> is_connected = false;
+FftwLocator* locator = nullptr;  // never destroyed: at exit Python may be gone before us
 
 constexpr unsigned estimate = 1u << 6;  // FFTW_ESTIMATE: no timing, so the same plan every time
 constexpr std::size_t cached_lengths = 16;
@@ -47,6 +55,25 @@ struct PlannerLock {
   ~PlannerLock() { unlock_planner(); }
 };
 
+// The locator may wait for Python's lock, so it is called outside the planner's.
+void connect() {
+  EntryPoints found;
+  const auto bind = [&](auto& entry, const char* name) {
+    entry = reinterpret_cast<std::remove_reference_t<decltype(entry)>>((*locator)(name));
+  };
+  bind(found.plan_complex, "fftw_plan_guru_dft");
+  bind(found.plan_from_real, "fftw_plan_guru_dft_r2c");
+  bind(found.plan_to_real, "fftw_plan_guru_dft_c2r");
+  bind(found.run_complex, "fftw_execute_dft");
+  bind(found.run_from_real, "fftw_execute_dft_r2c");
+  bind(found.run_to_real, "fftw_execute_dft_c2r");
+  bind(found.destroy, "fftw_destroy_plan");
+  bind(found.forget_wisdom, "fftw_forget_wisdom");
+  const PlannerLock lock;
+  if (!is_connected) fftw = found;
+  is_connected = true;
+}
+
 }  // namespace
 
 struct Fft::Plans {
@@ -56,12 +83,12 @@ struct Fft::Plans {
   explicit Plans(Index length) : n(length) {
     AlignedVector<Complex> in(n), out(n);
     AlignedVector<double> real(n);
-    const int size = static_cast<int>(n);
+    const Dimension line{static_cast<int>(n), 1, 1};
     fftw.forget_wisdom();  // so that a plan does not depend on those before it
-    forward = fftw.plan_complex(size, in.data(), out.data(), -1, estimate);
-    backward = fftw.plan_complex(size, in.data(), out.data(), +1, estimate);
-    from_real = fftw.plan_from_real(size, real.data(), out.data(), estimate);
-    to_real = fftw.plan_to_real(size, in.data(), real.data(), estimate);
+    forward = fftw.plan_complex(1, &line, 0, nullptr, in.data(), out.data(), -1, estimate);
+    backward = fftw.plan_complex(1, &line, 0, nullptr, in.data(), out.data(), +1, estimate);
+    from_real = fftw.plan_from_real(1, &line, 0, nullptr, real.data(), out.data(), estimate);
+    to_real = fftw.plan_to_real(1, &line, 0, nullptr, in.data(), real.data(), estimate);
     if (!forward || !backward || !from_real || !to_real)
       throw std::runtime_error("FFTW could not plan a transform");
   }
@@ -72,24 +99,13 @@ struct Fft::Plans {
   }
 };
 
-void connect_fftw(const std::function<std::uintptr_t(const char*)>& address_of) {
-  if (fftw.forget_wisdom) return;
-  const auto bind = [&](auto& entry, const char* name) {
-    entry = reinterpret_cast<std::remove_reference_t<decltype(entry)>>(address_of(name));
-  };
-  bind(fftw.plan_complex, "fftw_plan_dft_1d");
-  bind(fftw.plan_from_real, "fftw_plan_dft_r2c_1d");
-  bind(fftw.plan_to_real, "fftw_plan_dft_c2r_1d");
-  bind(fftw.run_complex, "fftw_execute_dft");
-  bind(fftw.run_from_real, "fftw_execute_dft_r2c");
-  bind(fftw.run_to_real, "fftw_execute_dft_c2r");
-  bind(fftw.destroy, "fftw_destroy_plan");
-  bind(fftw.forget_wisdom, "fftw_forget_wisdom");
-  pthread_atfork(lock_planner, unlock_planner, unlock_planner);
+void set_fftw_locator(FftwLocator address_of) {
+  if (!locator) pthread_atfork(lock_planner, unlock_planner, unlock_planner);
+  locator = new FftwLocator(std::move(address_of));
 }
 
 Fft::Fft(Index n) {
-  if (!fftw.forget_wisdom) throw std::logic_error("FFTW is not connected");
+  if (!is_connected) connect();
   // Never destroyed: at exit FFTW may be gone before us.
   static auto& cache = *new std::deque<std::shared_ptr<const Plans>>;
   const PlannerLock lock;

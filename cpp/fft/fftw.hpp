@@ -9,8 +9,9 @@
 
 namespace hydrolattice {
 
-// Fills the table once, before any transform. `address_of` finds a function of FFTW by name.
-void connect_fftw(const std::function<std::uintptr_t(const char*)>& address_of);
+// Finds a function of FFTW by its name. It is first called at the first transform.
+using FftwLocator = std::function<std::uintptr_t(const char*)>;
+void set_fftw_locator(FftwLocator address_of);
 
 // Unnormalised transforms of one length, out of place, between AlignedVector buffers.
 // Copies share their plans, and any number of threads may run them at once.

@@ -11,11 +11,15 @@ import importlib.util
 import os
 import struct
 import tempfile
-from collections.abc import Callable
+import threading
+from functools import cache
 from pathlib import Path
 
 _PT_DYNAMIC, _DT_SONAME, _DT_SYMBOLIC = 2, 14, 16
-_REMEDY = "Install pyFFTW's wheel: pip install --force-reinstall --only-binary pyfftw pyfftw"
+_lock = threading.Lock()
+_REMEDY = (
+    "Install pyFFTW from conda-forge, or: pip install --force-reinstall --only-binary pyfftw pyfftw"
+)
 
 
 def _extension() -> str:
@@ -29,7 +33,7 @@ def _extension() -> str:
 
 
 def _library_behind(extension: str) -> Path:
-    function = getattr(ctypes.CDLL(extension), "fftw_plan_dft_1d", None)
+    function = getattr(ctypes.CDLL(extension), "fftw_plan_guru_dft", None)
     place = (ctypes.c_char_p * 4)()  # a Dl_info, which starts with the name of the file
     if function is None or not ctypes.CDLL(None).dladdr(function, place):
         raise ImportError(
@@ -74,8 +78,13 @@ def _loaded(image: bytearray) -> ctypes.CDLL:
         raise ImportError(message) from None
 
 
-def locator(extension: str | None = None) -> Callable[[str], int]:
-    """Return a function that gives the address of an FFTW function by its name."""
-    image = bytearray(_library_behind(extension or _extension()).read_bytes())
-    library = _loaded(_self_contained(image))
-    return lambda name: int(ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0)
+@cache
+def _library() -> ctypes.CDLL:
+    """The wheel's FFTW is a library of its own; conda-forge's is a part of pyFFTW's module."""
+    return _loaded(_self_contained(bytearray(_library_behind(_extension()).read_bytes())))
+
+
+def address_of(name: str) -> int:
+    """The address of a function of FFTW. The first call loads the library."""
+    with _lock:
+        return int(ctypes.cast(getattr(_library(), name), ctypes.c_void_p).value or 0)

@@ -1,4 +1,4 @@
-"""The compiled core, connected to FFTW, and the choice of its instruction set."""
+"""The compiled core, which is told where to find FFTW, and the choice of its instruction set."""
 
 import os
 from contextvars import ContextVar
@@ -9,7 +9,7 @@ from . import fftw
 
 __all__ = ["CLIENT_ISA", "core", "instruction_set"]
 
-core.connect_fftw(fftw.locator())
+core.set_fftw_locator(fftw.address_of)
 _SUPPORTED = core.instruction_sets()
 CLIENT_ISA = ContextVar("CLIENT_ISA", default="")  # on a cluster's worker
 
