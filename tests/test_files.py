@@ -91,7 +91,7 @@ def test_ncdump_reads_a_result():
 
 
 def test_a_large_result_opens_lazily(monkeypatch):
-    monkeypatch.setattr("hydrolattice._formats.reading._EAGER_BYTES", 1000)
+    monkeypatch.setattr("hydrolattice._api.files._EAGER_BYTES", 1000)
     monkeypatch.setattr("hydrolattice._formats.netcdf._BLOCK_BYTES", 500)
     expected = EQUATIONS.simulate([1, 2], 1)
     with EQUATIONS.simulate([1, 2], 1, out="run.nc") as result:

@@ -3,11 +3,13 @@
 import contextlib
 import copy
 import datetime
+import errno
 import multiprocessing
 import os
 import pickle
 import shutil
 import subprocess
+import tracemalloc
 from pathlib import Path
 
 import h5py
@@ -204,3 +206,50 @@ def test_a_copy_by_another_program_opens(monkeypatch):
     with xr.open_dataset("scan.nc", engine="h5netcdf") as plain:
         plain.isel(decay=[1]).to_netcdf("part.nc", engine="h5netcdf")
     xr.testing.assert_identical(hl.load("part.nc"), result.isel(decay=[1]))
+
+
+def test_xarray_opens_results_and_checkpoints():
+    job, slices = JOBS["states"]
+    job(out="run.nc"), stop(job, slices, "stopped.nc")
+    for path in ("run.nc", "stopped.nc"):
+        opened = xr.open_dataset(path, engine="hydrolattice", chunks={}, drop_variables="B")
+        xr.testing.assert_identical(opened.compute(), hl.load(path).drop_vars("B"))
+
+
+def test_a_lazy_result_behaves_as_one_in_memory():
+    run = EQUATIONS.simulate([1, 2, 3], 300, save_every=0.01, out="run.nc")
+    lazy, key = lazily("run.nc"), {"run": 1, "time": [0, -1], "droplet": [5, 2, 2]}
+    tracemalloc.start()
+    part = lazy.isel(key).load()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    xr.testing.assert_identical(part, run.isel(key))
+    assert peak < run["A"].nbytes / 5
+    lazy["B"].values[0] = 7
+    lazy["A"][1] = 8
+    assert (lazy["B"][0, 0, 0], lazy["A"][1, 0, 0]) == (7, 8)
+
+
+def test_a_file_that_another_program_has_cut_or_edited_opens():
+    run = EQUATIONS.simulate(1, 10, out="run.nc")
+    with netCDF4.Dataset("run.nc") as old, netCDF4.Dataset("cut.nc", "w") as new:  # as ncks does
+        new.setncatts(old.__dict__)
+        new.createGroup("checksums").setncatts(old["checksums"].__dict__)
+        new.createDimension("time", 5), new.createDimension("droplet", 9)
+        new.createVariable("B", "f8", ("time", "droplet"))[:] = old["B"][:5]
+    assert np.array_equal(hl.load("cut.nc")["B"], run["B"][:5])
+    with h5py.File("run.nc", "r+") as file:
+        file["B"][0] = 7
+    with pytest.raises(ValueError, match="verify=False"):
+        hl.load("run.nc")
+    assert hl.load("run.nc", verify=False)["B"][0, 0] == 7
+
+
+def test_an_error_of_the_system_is_not_called_damage(monkeypatch):
+    def fail(*arguments):
+        raise OSError(errno.ESTALE, "Stale file handle")
+
+    EQUATIONS.simulate(1, 1, out="run.nc")
+    monkeypatch.setattr(os, "preadv", fail)
+    with pytest.raises(OSError, match="Stale"):
+        hl.load("run.nc")

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import os
+from inspect import signature
 from typing import Any
 
 import xarray as xr
 
 from .._base.results import FORMAT_VERSION, as_dataset, describe, of_state
 from .._base.types import FilePath
-from .._formats.locking import LockedPath, as_path, folder_of
+from .._formats.locking import LockedPath, as_path
 from .._tables.states import is_result, read_state
+from .backend import Backend
+
+_EAGER_BYTES = 1 << 25
+_NO_INDEXES = "create_default_indexes"
 
 
 def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool = False) -> None:
@@ -39,32 +44,30 @@ def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool =
         target.discard_data()
 
 
-def load(path: FilePath, *, lazy: bool | None = None) -> xr.Dataset:
+def load(path: FilePath, *, lazy: bool | None = None, verify: bool = True) -> xr.Dataset:
     """Open a saved result, or what an unfinished job has done by its last checkpoint.
 
-    No code is ever run from a file.
+    No code is ever run from a file. `xr.open_dataset(path, engine="hydrolattice")` does the same,
+    and also takes `chunks`.
 
     Args:
         path: A file written by `save` or with `out=`.
         lazy: Read the numbers only where they are used. By default that is done above 32 MB.
+        verify: Refuse numbers that fail their checksum. Turn it off for a file that another
+            program has edited in place.
 
     Returns:
         The result.
     """
-    from .._formats.reading import in_memory, open_dataset
-
-    source = as_path("path", path)
-    if (result := open_dataset(source)) is None:
-        from .._jobs.raw_outputs import RawOutputs
-        from .._studies.saved import read_job
-
-        job, state, token = read_job(source)
-        if token is None:
-            return load(source, lazy=lazy)
-        raw = RawOutputs(folder_of(source), token, job.outputs())
-        raw.check()
-        result = raw.dataset(job, state)
-    return in_memory(result, lazy)
+    # Newer versions of xarray would index a coordinate that was saved without an index.
+    options: Any = (
+        {_NO_INDEXES: False} if _NO_INDEXES in signature(xr.open_dataset).parameters else {}
+    )
+    result = xr.open_dataset(as_path("path", path), engine=Backend, verify=verify, **options)
+    if lazy or (lazy is None and result.nbytes > _EAGER_BYTES):
+        return result
+    with result:
+        return result.load()
 
 
 def opened(initial: object, *, of_lattice: bool = False) -> Any:

@@ -98,7 +98,7 @@ def execute(
         from .._jobs.disk_store import DiskStore
 
         with LockedPath(out, overwrite=overwrite) as target, _stopping_on_sigterm():
-            store, state = DiskStore(job, target, seconds), job.initial_state()
+            store, state = DiskStore(job, target, seconds, load), job.initial_state()
             store.start(state)
             return run(job, state, store, workers, report)
 
@@ -169,7 +169,7 @@ def resume(
                 )
         if token:
             job.reopen(state)
-            store = DiskStore(job, target, seconds, token)
+            store = DiskStore(job, target, seconds, load, token)
             store.start(state)
             run(job, state, store, workers, report).close()
         target.discard_data()
@@ -178,7 +178,7 @@ def resume(
         if not changes:
             return load(source)
         longer, state = job.extended(state, **changes)
-        store = DiskStore(longer, target, seconds)
+        store = DiskStore(longer, target, seconds, load)
         with load(source, lazy=True) as earlier:
             store.start(state, job.carried_over(earlier))
         return run(longer, state, store, workers, report)

@@ -53,10 +53,14 @@ class Verifier:
             if stride <= BLOCK_BYTES:
                 break
             stride //= size
-            chosen = range(size)[part] if isinstance(part, slice) else range(part, part + 1)
-            # Of rows far smaller than a block, a few that lie a block apart at most will do.
-            thinned = chosen[:: max(1, BLOCK_BYTES // (stride * abs(chosen.step)))]
-            starts = np.add.outer(starts, stride * np.array([*thinned, *chosen[-1:]], np.int64))
+            if isinstance(part, slice):
+                # Of rows far smaller than a block, a few that lie a block apart at most will do.
+                chosen = range(size)[part]
+                part = [
+                    *chosen[:: max(1, BLOCK_BYTES // (stride * abs(chosen.step)))],
+                    *chosen[-1:],
+                ]
+            starts = np.add.outer(starts, stride * np.array(part, np.int64))
         return np.unique(np.array([starts, starts + stride - 1]) // BLOCK_BYTES)
 
     def passes(self, descriptor: int, key: Any) -> bool:

@@ -68,10 +68,13 @@ class _Deferred(BackendArray):
         self.shape, self.dtype, self._read = shape, np.dtype(dtype), read
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.BASIC
+        support = indexing.IndexingSupport.OUTER_1VECTOR
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
 
 def deferred(shape: tuple[int, ...], dtype: Any, read: Callable[[Any], Array]) -> Any:
-    """Data for a Variable that calls `read`, which must be picklable, with a tuple of slices."""
+    """Data for a Variable that calls `read`, which must be picklable, with the key to read.
+
+    That has whole numbers, slices and at most one rising array, which indexes its own axis alone.
+    """
     return indexing.LazilyIndexedArray(_Deferred(shape, dtype, read))

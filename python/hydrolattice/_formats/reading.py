@@ -1,5 +1,6 @@
 """Read what netcdf.py writes, and say what is wrong with any other file."""
 
+import errno
 import json
 import os
 import re
@@ -22,8 +23,8 @@ from .heaps import CheckedFile
 from .lazy import Source, deferred
 from .netcdf import CHECKSUM_GROUP, RESTART_GROUP, TOKEN, Restart, flag_labels
 
+_IF_EDITED = "if another program has edited them, load the file with verify=False"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_EAGER_BYTES = 1 << 25
 
 
 @contextmanager
@@ -31,6 +32,9 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, LookupError, RuntimeError, ValueError, TypeError, AttributeError) as error:
+        # An address that damage has made up is invalid; any other number is the system's fault.
+        if getattr(error, "errno", None) not in (None, errno.EINVAL, errno.EOVERFLOW):
+            raise
         raise ValueError(f"{path} is truncated or damaged ({error})") from None
 
 
@@ -69,24 +73,23 @@ class _Numbers:
     def __call__(self, key: Any) -> Array:
         with self.source.opened() as descriptor, _reading(self.source.path):
             if self.verifier and not self.verifier.passes(descriptor, key):
-                raise ValueError(f"the numbers of {self.name} fail their checksum")
+                raise ValueError(f"the numbers of {self.name} fail their checksum; {_IF_EDITED}")
             with h5py.File(CheckedFile(descriptor)) as file:
                 return np.asarray(file[self.name][key])
 
 
-def _data(source: Source, file: h5py.File, name: str) -> Any:
+def _data(source: Source, file: h5py.File, name: str, checked: Mapping[str, Array]) -> Any:
     name = next(x for x in (f"_nc4_non_coord_{name}", name) if x in file)  # as NetCDF renames
     stored = file[name]
-    sums = file[CHECKSUM_GROUP].attrs.get(f"of_{name}") if CHECKSUM_GROUP in file else None
+    sums = checked.get(f"of_{name}")
     if not stored.size:
         return np.zeros(stored.shape, str if stored.dtype.hasobject else stored.dtype)
     if stored.dtype.hasobject:
         strings, found = np.asarray(stored.asstr()[...], object), checksums.Running()
         found.add(strings)
         if sums is not None and found.sums != np.ravel(sums).tolist():
-            raise ValueError(f"the strings of {name} fail their checksum")
+            raise ValueError(f"the strings of {name} fail their checksum; {_IF_EDITED}")
         return strings.astype(str)
-    # Another program may have compressed the file, and then it has no offset.
     offset, verifier = stored.id.get_offset(), None
     if sums is not None and offset is not None:
         verifier = checksums.Verifier(np.ravel(sums), offset, stored.shape, stored.dtype.itemsize)
@@ -137,15 +140,22 @@ def _decoded(stored: xr.Dataset) -> xr.Dataset:
     return encoding.decode(variables, coords, _joined_attributes(stored.attrs))
 
 
-def open_dataset(path: Path) -> xr.Dataset | None:
+def open_dataset(path: Path, *, verify: bool) -> xr.Dataset | None:
     """The result in a file, lazily; None if the file is a checkpoint."""
     source = _source(path)
     with _opened(path, source) as file:
         if TOKEN in file.attrs and RESTART_GROUP in file:
             return None
+        # A tool that writes a new file, as ncks does, copies checksums that no longer apply.
+        is_as_written = "h5netcdf" in str(file.attrs.get("_NCProperties", "h5netcdf"))
+        sums = (
+            file[CHECKSUM_GROUP].attrs
+            if verify and is_as_written and CHECKSUM_GROUP in file
+            else {}
+        )
         with source.opened() as descriptor, h5netcdf.File(CheckedFile(descriptor), "r") as root:
             variables = {
-                name: xr.Variable(x.dimensions, _data(source, file, name), dict(x.attrs))
+                name: xr.Variable(x.dimensions, _data(source, file, name, sums), dict(x.attrs))
                 for name, x in root.variables.items()
             }
             stored = xr.Dataset(variables, attrs=dict(root.attrs))
@@ -153,14 +163,6 @@ def open_dataset(path: Path) -> xr.Dataset | None:
         result = _decoded(xr.decode_cf(stored, **options))  # type: ignore[arg-type]
     result.set_close(source.close)
     return result
-
-
-def in_memory(result: xr.Dataset, lazy: bool | None = None) -> xr.Dataset:
-    """Read a result, unless it is large or `lazy`."""
-    if lazy or (lazy is None and result.nbytes > _EAGER_BYTES):
-        return result
-    with result:
-        return result.load()
 
 
 def read_restart(path: Path) -> Restart:

@@ -7,9 +7,9 @@ end they become one NetCDF file. The path is only ever replaced whole.
 import secrets
 import shutil
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import cast
+from pathlib import Path
 
 import xarray as xr
 
@@ -18,16 +18,21 @@ from .._base.results import describe
 from .._base.types import Array
 from .._formats import netcdf
 from .._formats.locking import LockedPath
-from .._formats.reading import in_memory, open_dataset
 from .job import Job, Write, leaves
 from .raw_outputs import RawOutputs
 
 
 class DiskStore:
     def __init__(
-        self, job: Job, target: LockedPath, seconds: float, token: str | None = None
+        self,
+        job: Job,
+        target: LockedPath,
+        seconds: float,
+        load: Callable[[Path], xr.Dataset],
+        token: str | None = None,
     ) -> None:
-        """With a `token`, go on with the raw files of an earlier checkpoint."""
+        """`load` opens the finished file. With a `token`, go on from a checkpoint."""
+        self._load = load
         self._job, self._target, self._seconds = job, target, seconds
         self._token, self._is_new = token or secrets.token_hex(4), token is None
         self._raw = RawOutputs(target.folder, self._token, job.outputs())
@@ -111,4 +116,4 @@ class DiskStore:
             self.rescue(state)
             raise
         self._target.discard_data()
-        return in_memory(cast(xr.Dataset, open_dataset(self._target.path)))
+        return self._load(self._target.path)

@@ -97,7 +97,9 @@ def _read(source: Source, output: Output, key: Any) -> Array:
     words = np.dtype(output.dtype).itemsize // 8
     with source.opened() as descriptor, os.fdopen(descriptor, "rb", closefd=False) as file:
         mapped = np.memmap(file, np.uint64, "r", shape=(*output.shape, words))
-    bits = np.bitwise_xor(np.asarray(mapped[key]), _NAN_BITS, order="C")
+    bits = np.bitwise_xor(
+        xr.Variable([*output.dims, "word"], mapped)[key].values, _NAN_BITS, order="C"
+    )
     values: Array = bits.view(output.dtype)[..., 0]
     if not output.labels:
         return values

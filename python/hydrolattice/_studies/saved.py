@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from .._amplitude import setup  # noqa: F401
 from .._base.types import Array
-from .._formats.reading import read_restart
+from .._formats.locking import folder_of
+from .._formats.reading import open_dataset, read_restart
 from .._jobs.job import Job, leaves
-from .._lattice import system  # noqa: F401
+from .._jobs.raw_outputs import RawOutputs
 from .._system.timeline import in_steps
 from . import branches, lyapunov, scan  # noqa: F401 (studies register themselves)
 from .sweep.job import FIRST_ROUND, SETTLE, Sweep
@@ -21,6 +22,17 @@ _SINCE_FORMAT_3 = tuple(
     f"cursor.{name}"
     for name in ("work", "worst_error", "credit", "wait", "halvings", "most_halvings", "log_scale")
 )
+
+
+def open_result(path: Path, *, verify: bool) -> xr.Dataset:
+    """The result in a file or, of a checkpoint, what its job has done; lazily."""
+    while (result := open_dataset(path, verify=verify)) is None:
+        job, state, token = read_job(path)
+        if token:  # or else the job has finished meanwhile
+            raw = RawOutputs(folder_of(path), token, job.outputs())
+            raw.check()
+            return raw.dataset(job, state)
+    return result
 
 
 def read_job(path: Path) -> tuple[Job, Array, str | None]:
