@@ -62,7 +62,6 @@ set(vector_sources
     cpp/amplitude/adaptive_step.cpp
     cpp/amplitude/advance.cpp
     cpp/amplitude/fixed_step.cpp
-    cpp/lattice/dop853.cpp
     cpp/lattice/multistep.cpp
     cpp/lattice/sums.cpp
     cpp/dispatch/entry_points.cpp)

@@ -8,6 +8,24 @@ using Driver = void(const AmplitudeProblem&, const Symbols&, const std::vector<M
                     Deadline&);
 Driver advance_by_convolution, advance_by_fftw, advance_explicit;
 
+namespace {
+
+void advance_exponentials(const AmplitudeProblem& problem, const Symbols& symbols,
+                          const std::vector<Member*>& members, Deadline& deadline) {
+  for (Member* member : members)
+    advance_exponential(problem, symbols, *member, renormalise, deadline);
+}
+
+// A stepper is a line here, under the `method` of its settings. The table is constant, since no
+// code of a wider instruction set may run while the module loads.
+constexpr struct {
+  const char* method;
+  Driver *on_stencil, *by_fftw;
+} steppers[] = {{"if_rk4", advance_by_convolution, advance_by_fftw},
+                {"adaptive", advance_explicit, advance_exponentials}};
+
+}  // namespace
+
 void advance_amplitudes(const AmplitudeProblem& problem, std::vector<Member>& members,
                         Deadline& deadline) {
   const Symbols symbols(problem.stencil);
@@ -20,13 +38,10 @@ void advance_amplitudes(const AmplitudeProblem& problem, std::vector<Member>& me
       if (!member->cursor->failure && member->cursor->frame < problem.schedule.limit)
         (uses_fftw(problem, symbols, *member) ? by_fftw : local).push_back(member);
     }
-    if (problem.is_adaptive()) {
-      advance_explicit(problem, symbols, local, deadline);
-      for (Member* member : by_fftw)
-        advance_exponential(problem, symbols, *member, renormalise, deadline);
-    } else {
-      advance_by_convolution(problem, symbols, local, deadline);
-      advance_by_fftw(problem, symbols, by_fftw, deadline);
+    for (const auto& stepper : steppers) {
+      if (problem.method != stepper.method) continue;
+      stepper.on_stencil(problem, symbols, local, deadline);
+      stepper.by_fftw(problem, symbols, by_fftw, deadline);
     }
     const auto is_done = [](const Member* member) { return !member->changes_stepper; };
     waiting.erase(std::remove_if(waiting.begin(), waiting.end(), is_done), waiting.end());

@@ -46,12 +46,12 @@ class Table {
   OperatorTable table_{};
 };
 
-// Settings come as a dict, and each struct of them lists its own names.
+// Settings come as the attributes of an object, and each struct of them lists its own names.
 template <class Settings>
-Settings read_by_name(const py::dict& given) {
+Settings read_by_name(const py::object& given) {
   Settings settings;
   settings.by_name([&](const char* name, auto& value) {
-    value = given[name].template cast<std::remove_reference_t<decltype(value)>>();
+    value = given.attr(name).template cast<std::remove_reference_t<decltype(value)>>();
   });
   return settings;
 }

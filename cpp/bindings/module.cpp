@@ -6,22 +6,14 @@
 PYBIND11_MODULE(_core, module) {
   using namespace hydrolattice;
   using namespace bindings;
-  // Records cross as structured arrays. Files hold the names in quotes.
+  // Records cross as structured arrays. Files hold these names, so they must stay.
   PYBIND11_NUMPY_DTYPE(Coefficients, c_g, sigma1, sigma2, gamma1, gamma2, gamma3, d1, d2);
   PYBIND11_NUMPY_DTYPE_EX(Model, c, "coefficients", mu, "mu");
-  PYBIND11_NUMPY_DTYPE_EX(Cursor, time, "time", step, "step", error, "error", phase, "phase",
-                          rk4_from, "rk4_from", frame, "frame", steps, "steps", rejected,
-                          "rejected", failure, "failure", work, "work", worst_error, "worst_error",
-                          credit, "credit", wait, "wait", halvings, "halvings", most_halvings,
-                          "most_halvings", log_scale, "log_scale");
-  PYBIND11_NUMPY_DTYPE_EX(Statistics, a2_min, "a2_min", a2_max, "a2_max", db_min, "db_min", db_max,
-                          "db_max", a2_integral, "a2_integral");
-  PYBIND11_NUMPY_DTYPE_EX(Gaps, least, "least", t_crossing, "t_crossing");
-  PYBIND11_NUMPY_DTYPE_EX(Clock, time, "time", step, "step", nu, "nu", peak, "peak", recent,
-                          "recent", renormalised, "renormalised", points, "points", newest,
-                          "newest", unchanged, "unchanged", gaps, "gaps");
+  PYBIND11_NUMPY_DTYPE(Cursor, time, step, error, phase, rk4_from, frame, steps, rejected, failure,
+                       work, worst_error, credit, wait, halvings, most_halvings, log_scale);
+  PYBIND11_NUMPY_DTYPE(Statistics, a2_min, a2_max, db_min, db_max, a2_integral);
+  PYBIND11_NUMPY_DTYPE(Clock, time, step, nu, peak, recent, renormalised, points, unchanged);
   module.attr("CLOCK") = py::dtype::of<Clock>();
-  module.attr("GAPS") = py::dtype::of<Gaps>();
   module.attr("COEFFICIENTS") = py::dtype::of<Coefficients>();
   module.attr("MODEL") = py::dtype::of<Model>();
   module.attr("CURSOR") = py::dtype::of<Cursor>();

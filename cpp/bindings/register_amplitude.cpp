@@ -6,7 +6,7 @@ namespace hydrolattice::bindings {
 namespace {
 
 py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
-                             const py::dict& stepping, const py::dict& schedule,
+                             const py::object& stepping, const py::object& schedule,
                              const py::array& runs, const std::string& isa, double seconds) {
   const AmplitudeProblem problem{read_by_name<Stepping>(stepping), stencil,
                                  read_by_name<Schedule>(schedule)};
@@ -31,7 +31,7 @@ py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
 }
 
 bool next_step_uses_fftw(const Stencil& stencil, const Input<Model>& model,
-                         const py::dict& stepping, const Input<Cursor>& cursors) {
+                         const py::object& stepping, const Input<Cursor>& cursors) {
   Cursor cursor = *cursors.data();
   return uses_fftw({read_by_name<Stepping>(stepping), stencil, {}}, Symbols(stencil),
                    {*model.data(), &cursor, nullptr, nullptr, nullptr, nullptr});

@@ -38,38 +38,36 @@ Ramp read_ramp(const py::object& ramp) {
   return result;
 }
 
-Index slow_size(const LatticeProblem& problem) {
-  return 2 * slow_motion_rows * problem.padded_n() + 3 * problem.n;
+LatticeRecord record_of(const LatticeProblem& problem, const LatticeStepping& stepping) {
+  return instruction_set("baseline").lattice_record(problem, stepping);
 }
 
-py::tuple advance_lattice(const py::object& model, const py::object& ramp, const py::dict& stepping,
-                          const py::dict& schedule, const py::array& runs, const std::string& isa,
-                          double seconds) {
+py::tuple advance_lattice(const py::object& model, const py::object& ramp,
+                          const py::object& stepping, const py::object& schedule,
+                          const py::array& runs, const std::string& isa, double seconds) {
   const Lattice lattice(model);
   const LatticeProblem& problem = lattice.problem;
   const auto settings = read_by_name<LatticeStepping>(stepping);
   const auto times = read_by_name<Schedule>(schedule);
   require(runs.size() == 1, "expected one run");
-  py::array_t<double> frames({Index{1}, times.limit - times.first, settings.frame_size(problem)});
-  LatticeRun run{settings,
-                 times,
-                 read_ramp(ramp),
-                 Column<Cursor>(runs, "cursor")[0],
-                 Column<Gaps>(runs, "gaps")[0],
-                 Column<double>(runs, "state", problem.state_size() * (1 + settings.tangents))[0],
-                 Column<double>(runs, "growth", settings.growth_size())[0],
-                 frames.mutable_data()};
-  require(settings.method != "dop853" || !problem.table, "DOP853 takes the paper's operator");
-  if (settings.method != "dop853") {
-    const Index size = HistoryLayout(problem, settings.tolerance).size() * (1 + settings.tangents);
-    run.clock = Column<Clock>(runs, "clock")[0];
-    run.history = Column<double>(runs, "history", size)[0];
-    run.slow = Column<double>(runs, "slow", settings.keeps_slow * slow_size(problem))[0];
-    const Clock& clock = *run.clock;
-    const Index most = HistoryLayout(problem, settings.tolerance).points;
-    require(clock.points >= 0 && clock.points <= most && clock.newest >= 0 && clock.newest <= most,
-            "the stepper's clock is damaged");
-  }
+  const LatticeRecord record = record_of(problem, settings);
+  py::array_t<double> frames({Index{1}, times.limit - times.first, record.frame_size});
+  const LatticeRun run{
+      settings,
+      times,
+      read_ramp(ramp),
+      Column<Cursor>(runs, "cursor")[0],
+      Column<Clock>(runs, "clock")[0],
+      Column<double>(runs, "state", problem.state_size() * (1 + settings.tangents))[0],
+      Column<double>(runs, "growth", settings.growth_size())[0],
+      Column<double>(runs, "history", size_of(record.history))[0],
+      Column<double>(runs, "watched", size_of(record.watched))[0],
+      Column<double>(runs, "watched_at_clock", size_of(record.watched))[0],
+      frames.mutable_data(),
+      record.frame_size};
+  require(
+      run.clock->points >= 0 && run.clock->points <= HistoryLayout::most_points(settings.tolerance),
+      "the stepper's clock is damaged");
   require(run.cursor->failure || run.cursor->frame >= times.first, "the run is behind the frames");
   const auto advance = instruction_set(isa).advance_lattice;
   return py::make_tuple(frames,
@@ -99,13 +97,11 @@ void register_lattice(py::module_& module) {
   module.def("advance_lattice", &advance_lattice, py::kw_only(), "model"_a, "ramp"_a, "stepping"_a,
              "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
   module.def("lattice_sums", &lattice_sums, "model"_a, "displacements"_a, "waves"_a, "isa"_a);
-  const auto record_sizes = [](const py::object& model, double tol) {
-    const Lattice lattice(model);
-    const Index history = HistoryLayout(lattice.problem, tol).size();
-    return py::dict("history"_a = history, "slow"_a = slow_size(lattice.problem),
-                    "row"_a = lattice.problem.padded_n());
+  const auto quantities = [](const py::object& model, const py::object& stepping) {
+    const auto record = record_of(Lattice(model).problem, read_by_name<LatticeStepping>(stepping));
+    return std::pair(record.history, record.watched);
   };
-  module.def("lattice_record_sizes", record_sizes, "model"_a, "tol"_a);
+  module.def("lattice_quantities", quantities, "model"_a, "stepping"_a);
   const auto ramp_nu = [](const py::object& ramp, const Input<double>& times) {
     return py::vectorize([given = read_ramp(ramp)](double time) { return given.nu(time); })(times);
   };

@@ -11,6 +11,7 @@ namespace hydrolattice {
 
 using AmplitudeStepper = void(const AmplitudeProblem&, std::vector<Member>&, Deadline&);
 using LatticeStepper = void(const LatticeProblem&, const LatticeRun&, Deadline&);
+using LatticeRecorder = LatticeRecord(const LatticeProblem&, const LatticeStepping&);
 using LatticeSums = void(const LatticeProblem&, const double* displacements, const double* waves,
                          Index count, double* sources, double* forces);
 
@@ -18,6 +19,7 @@ struct InstructionSet {
   const char* name;
   AmplitudeStepper* advance_amplitudes;
   LatticeStepper* advance_lattice;
+  LatticeRecorder* lattice_record;
   LatticeSums* lattice_sums;
 };
 

@@ -7,6 +7,7 @@
 
 #include <optional>
 
+#include "lattice/forces.hpp"
 #include "lattice/general_wave_step.hpp"
 #include "lattice/history.hpp"
 #include "lattice/sums.hpp"
@@ -27,8 +28,8 @@ class AdamsStep {
         sums_(sums),
         history_(history),
         wave_(make_wave_step(problem, sums)),
+        forces_(make_forces(problem, sums)),
         extrapolated_(n_),
-        curvature_(n_),
         slope_(layout.wave) {}
 
   // Call after any change of the clock's step, points or nu.
@@ -44,7 +45,7 @@ class AdamsStep {
   void evaluate(Index vector, const double* state) {
     double* const value = history_.values(vector)[0];
     find_source(vector, state, value + n_);
-    find_force(vector, state, value);
+    find_force(vector, clock_.time, state, value);
   }
 
   // Returns the largest error of a velocity, or the root-mean-square error of the wave's slope.
@@ -55,17 +56,17 @@ class AdamsStep {
     // The wave's error changes slowly and costs as much as its step, so it is seldom looked at.
     const bool estimates = clock_.unchanged <= 0 || clock_.unchanged % 3 == 0;
     const double wave_error = wave_->take(values, n_, from + 2 * n_, to + 2 * n_, nu, estimates);
-    find_force(vector, to, values[0]);
-    Pack largest{}, poison{};
+    find_force(vector, clock_.time + clock_.step, to, values[0]);
+    Pack largest{}, finiteness{};  // the second is NaN if any force is not finite, and else 0
     for (Index m = 0; m < n_; m += lanes) {
-      const Pack surprise = load(values[0] + m) - load(&extrapolated_[m]);
-      store(to + m, fma(splat(motion_.x[0]), surprise, load(to + m)));
-      store(to + n_ + m, fma(splat(motion_.v[0]), surprise, load(to + n_ + m)));
-      largest = max(largest, abs(surprise));
-      poison += 0 * surprise;
+      const Pack departure = load(values[0] + m) - load(&extrapolated_[m]);
+      store(to + m, fma(splat(motion_.x[0]), departure, load(to + m)));
+      store(to + n_ + m, fma(splat(motion_.v[0]), departure, load(to + n_ + m)));
+      largest = max(largest, abs(departure));
+      finiteness += 0 * departure;
     }
     const double error = std::max(wave_error, clock_.step * lane_max(largest));
-    return polynomials_->error_constant() * error + lane_sum(poison);
+    return polynomials_->error_constant() * error + lane_sum(finiteness);
   }
 
   bool has_left(double nu) const { return wave_->has_left(nu); }
@@ -136,16 +137,9 @@ class AdamsStep {
     if (vector) sums_.differentiate(slope_.data(), -1, source);
   }
 
-  // It feels the force of its own wave, and dx times the slope of the state's force.
-  void find_force(Index vector, const double* state, double* force) {
-    sums_.force(state + 2 * n_, force);
-    if (vector == 0) base_wave_ = state + 2 * n_;
-    if (vector == 1) {
-      sums_.differentiate(base_wave_, 1, slope_.data());
-      sums_.force(slope_.data(), curvature_.data());
-    }
-    for (Index m = 0; vector && m < n_; m += lanes)
-      store(force + m, fma(load(&curvature_[m]), load(state + m), load(force + m)));
+  void find_force(Index vector, double time, const double* state, double* force) {
+    for (const auto& each : forces_)
+      vector ? each->apply_to_tangent(vector, state, force) : each->apply(time, state, force);
   }
 
   Index n_, points_ = 0;
@@ -153,10 +147,10 @@ class AdamsStep {
   Sums& sums_;
   History& history_;
   std::unique_ptr<WaveStep> wave_;
+  std::vector<std::unique_ptr<Force>> forces_;
   std::optional<adams::Polynomials> polynomials_;
   Motion motion_{};
-  AlignedVector<double> extrapolated_, curvature_, slope_;
-  const double* base_wave_ = nullptr;
+  AlignedVector<double> extrapolated_, slope_;
 };
 
 }  // namespace hydrolattice::HL_ISA

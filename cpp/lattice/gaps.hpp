@@ -4,14 +4,19 @@
 #include <algorithm>
 #include <vector>
 
-#include "lattice/problem.hpp"
+#include "lattice/watcher.hpp"
 
 namespace hydrolattice {
 
 // Until a crossing the order round the ring stays, so it may be found anew from any state.
-class GapWatch {
+class GapWatch final : public Watcher {
  public:
-  GapWatch(const LatticeProblem& problem, const double* displacement, Gaps& gaps) : gaps_(gaps) {
+  // The least gap after any step, and a time that is NaN until two droplets pass each other.
+  static std::vector<Quantity> quantities(Index) { return {{"gap_min", {}}, {"t_crossing", {}}}; }
+
+  GapWatch(const LatticeProblem& problem, const LatticeStepping&, const Step& start,
+           const double* memory)
+      : least_(memory[0]), t_crossing_(memory[1]) {
     const Index n = problem.n;
     const double spacing = problem.circumference / static_cast<double>(n);
     struct Place {
@@ -20,7 +25,7 @@ class GapWatch {
     };
     std::vector<Place> places;
     for (Index m = 0; m < n && !has_crossed(); ++m) {
-      const double x = static_cast<double>(m) * spacing + displacement[m];
+      const double x = static_cast<double>(m) * spacing + start.x[m];
       const double turns = std::abs(x) < 1e15 ? std::floor(x / problem.circumference) : 0;
       const double within = std::abs(x) < 1e15 ? x - turns * problem.circumference : 0;
       places.push_back({within, m, m - n * static_cast<Index>(turns)});
@@ -32,22 +37,23 @@ class GapWatch {
       const Place &behind = places[k], &ahead = places[wraps ? 0 : k + 1];
       const double apart = static_cast<double>(ahead.site - behind.site + (wraps ? n : 0));
       pairs_.push_back({behind.droplet, ahead.droplet, apart * spacing});
-      gaps_.least = std::min(gaps_.least, std::max(0.0, pairs_.back().gap(displacement)));
+      least_ = std::min(least_, std::max(0.0, pairs_.back().gap(start.x)));
     }
   }
 
-  // A step of length h has led from the displacements `before` to `after`, at `time`.
-  void observe(const double* before, const double* after, double time, double h) {
+  void observe(const Step& step) override {
     if (has_crossed()) return;
-    double least = gaps_.least, earliest = 0;
-    for (const Pair& pair : pairs_) least = std::min(least, pair.gap(after));
-    gaps_.least = std::max(least, 0.0);
+    double least = least_, earliest = 0;
+    for (const Pair& pair : pairs_) least = std::min(least, pair.gap(step.x));
+    least_ = std::max(least, 0.0);
     if (!(least < 0)) return;
     for (const Pair& pair : pairs_)
-      if (const double gap = pair.gap(after); gap < 0)
-        earliest = std::max(earliest, gap / (gap - std::max(0.0, pair.gap(before))));
-    gaps_.t_crossing = time - earliest * h;
+      if (const double gap = pair.gap(step.x); gap < 0)
+        earliest = std::max(earliest, gap / (gap - std::max(0.0, pair.gap(step.before))));
+    t_crossing_ = step.time - earliest * step.length;
   }
+
+  void store(double* memory) const override { memory[0] = least_, memory[1] = t_crossing_; }
 
  private:
   struct Pair {
@@ -56,9 +62,9 @@ class GapWatch {
     double gap(const double* x) const { return at_rest + (x[ahead] - x[behind]); }
   };
 
-  bool has_crossed() const { return !std::isnan(gaps_.t_crossing); }
+  bool has_crossed() const { return !std::isnan(t_crossing_); }
 
-  Gaps& gaps_;
+  double least_, t_crossing_;
   std::vector<Pair> pairs_;
 };
 

@@ -41,11 +41,11 @@ class GeneralWaveStep final : public WaveStep {
     const adams::Weights& ahead = polynomials_->extrapolation();
     Pack squares{};
     for_each_pack([&](Index i, Index at) HL_LAMBDA {
-      Pack surprise = -load(values[0] + offset + i);
+      Pack departure = -load(values[0] + offset + i);
       for (Index k = clock_->points; k > 0; --k)
-        surprise = fma(splat(ahead[k]), load(values[k] + offset + i), surprise);
-      surprise *= weights_[at + stride() - 1];
-      squares = fma(surprise, surprise, squares);
+        departure = fma(splat(ahead[k]), load(values[k] + offset + i), departure);
+      departure *= weights_[at + stride() - 1];
+      squares = fma(departure, departure, squares);
     });
     return std::sqrt(0.5 * lane_sum(squares));
   }

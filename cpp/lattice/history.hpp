@@ -14,32 +14,25 @@ class History {
   // Value 0 is the one that the next step finds, 1 the latest, and so on back.
   using Values = std::array<double*, adams::most_points + 1>;
 
-  // A small record is worked on in an aligned copy. A large one is limited by memory anyway.
-  History(const HistoryLayout& layout, Index vectors, Clock& clock, double* record)
-      : layout_(layout), vectors_(vectors), clock_(clock), record_(record), data_(record) {
-    if (const Index size = vectors * layout.size(); size < 1 << 17) {
-      copy_.assign(record, record + size);
-      data_ = copy_.data();
-    }
-  }
-  ~History() { std::copy(copy_.begin(), copy_.end(), record_); }
+  History(const HistoryLayout& layout, Index vectors, Clock& clock)
+      : layout_(layout), vectors_(vectors), clock_(clock), data_(vectors * layout.size()) {}
 
   // The states of all vectors lie together.
-  double* states() { return data_; }
+  double* states() { return data_.data(); }
   double* ring(Index vector) {
-    return data_ + vectors_ * layout_.state_size() + vector * layout_.ring_size();
+    return states() + vectors_ * layout_.state_size() + vector * layout_.ring_size();
   }
 
   // Each is a force, followed by a source.
   Values values(Index vector) {
     Values result;
-    Index slot = clock_.newest + 1 == layout_.slots() ? 0 : clock_.newest + 1;
+    Index slot = newest_ + 1 == layout_.slots() ? 0 : newest_ + 1;
     for (Index k = 0; k <= clock_.points; ++k, slot = (slot ? slot : layout_.slots()) - 1)
       result[k] = ring(vector) + slot * layout_.slot_size();
     return result;
   }
 
-  void keep_new_value() { clock_.newest = (clock_.newest + 1) % layout_.slots(); }
+  void keep_new_value() { newest_ = (newest_ + 1) % layout_.slots(); }
 
   // The same polynomial through the past values, at another spacing.
   void change_step(double step) {
@@ -68,8 +61,8 @@ class History {
   const HistoryLayout& layout_;
   Index vectors_;
   Clock& clock_;
-  double *record_, *data_;
-  AlignedVector<double> copy_;
+  AlignedVector<double> data_;
+  Index newest_ = 0;  // the slot of the latest value
 };
 
 }  // namespace hydrolattice::HL_ISA

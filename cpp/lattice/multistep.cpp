@@ -5,8 +5,7 @@
 #include <utility>
 
 #include "lattice/adams_step.hpp"
-#include "lattice/gaps.hpp"
-#include "lattice/slow_motion.hpp"
+#include "lattice/watchers.hpp"
 #include "stepping/tangent_basis.hpp"
 
 namespace hydrolattice::HL_ISA {
@@ -29,18 +28,19 @@ class Multistep {
         n_(layout_.n),
         vectors_(1 + run.tangents),
         sums_(make_sums(problem)),
-        history_(layout_, vectors_, clock_, run.history),
+        history_(layout_, vectors_, clock_),
         step_(problem, layout_, clock_, *sums_, history_),
-        slow_(problem, run.omega, run.slow),
         spare_(vectors_ * layout_.state_size()),
         frame_(layout_.state_size()),
         now_(history_.states()),
         next_(spare_.data()) {}
 
   void advance(Deadline& deadline) {
-    if (clock_.points == 0) start();
+    const bool is_new = clock_.points == 0;
+    is_new ? start() : exchange_history(&Multistep::read);
     step_.prepare();
-    GapWatch gaps(problem_, now_, clock_.gaps);
+    const Step first{now_, now_, now_ + n_, history_.values(0)[1], clock_.time, 0};
+    watchers_.emplace(problem_, run_, first, is_new ? run_.watched : run_.watched_at_clock);
     double shown = 0;  // how far into the pending step the run has been written
     while (!cursor_.failure && cursor_.frame < run_.schedule.limit && !deadline.passed()) {
       if (cursor_.is_spent(run_.schedule)) break;
@@ -65,7 +65,6 @@ class Multistep {
         shown = std::max(0.0, cursor_.time - clock_.time);
         break;
       }
-      gaps.observe(now_, next_, end, clock_.step);
       commit(end);
       at_corner || step_.has_left(nu) ? restart() : adapt(error);
     }
@@ -77,19 +76,44 @@ class Multistep {
 
   double due() const { return run_.schedule.time_of(cursor_.frame); }
 
-  void start() {
-    for (Index k = 0, n = problem_.n; k < vectors_; ++k) {
-      const double* const given = run_.state + k * problem_.state_size();
-      std::copy_n(given, n, vector(now_, k));
-      std::copy_n(given + n, n, vector(now_, k) + n_);
-      for (Index j = 0; j < layout_.order; ++j)
-        sums_->read(given + 2 * (n + j * problem_.modes),
-                    vector(now_, k) + 2 * n_ + j * layout_.wave);
+  // Between the stepper's padded arrays and a record's plain ones, of droplets or of the wave.
+  using Copy = double* (Multistep::*)(double* padded, double* plain, bool is_wave);
+  double* read(double* padded, double* plain, bool is_wave) {
+    is_wave ? sums_->read(plain, padded) : void(std::copy_n(plain, problem_.n, padded));
+    return plain + (is_wave ? 2 * problem_.modes : problem_.n);
+  }
+  double* write(double* padded, double* plain, bool is_wave) {
+    is_wave ? sums_->write(padded, plain) : void(std::copy_n(padded, problem_.n, plain));
+    return plain + (is_wave ? 2 * problem_.modes : problem_.n);
+  }
+
+  void exchange_state(Copy copy, double* padded, double* states, Index k) {
+    double* plain = states + k * problem_.state_size();
+    for (Index part : {0, 1}) plain = (this->*copy)(padded + part * n_, plain, false);
+    for (Index j = 0; j < layout_.order; ++j)
+      plain = (this->*copy)(padded + 2 * n_ + j * layout_.wave, plain, true);
+  }
+
+  // In the order of `lattice_record`, with the latest past value first.
+  void exchange_history(Copy copy) {
+    double* const forces = run_.history + vectors_ * problem_.state_size();
+    double* const sources = forces + vectors_ * layout_.points * problem_.n;
+    for (Index k = 0; k < vectors_; ++k) {
+      exchange_state(copy, vector(now_, k), run_.history, k);
+      const History::Values values = history_.values(k);
+      for (Index j = 1, row = k * layout_.points; j <= clock_.points; ++j, ++row) {
+        (this->*copy)(values[j], forces + row * problem_.n, false);
+        (this->*copy)(values[j] + n_, sources + row * 2 * problem_.modes, true);
+      }
     }
-    clock_.gaps = {infinity, not_a_number};
+  }
+
+  void start() {
+    for (Index k = 0; k < vectors_; ++k)
+      exchange_state(&Multistep::read, vector(now_, k), run_.state, k);
+    clock_.time = cursor_.time;
     clock_.renormalised = -infinity;
     restart();
-    if (run_.keeps_slow) slow_.start(now_, now_ + n_, history_.values(0)[1]);
   }
 
   // From one point and a tiny step. Both grow to their usual size within some sixty steps.
@@ -142,7 +166,7 @@ class Multistep {
   }
 
   void commit(double time) {
-    if (run_.keeps_slow) slow_.observe(next_, next_ + n_, history_.values(0)[0], clock_.step);
+    watchers_->observe({now_, next_, next_ + n_, history_.values(0)[0], time, clock_.step});
     history_.keep_new_value();
     std::swap(now_, next_);
     cursor_.time = clock_.time = time;
@@ -167,23 +191,13 @@ class Multistep {
     if (grows || step > clock_.step || clock_.peak > 2 * aim) change_step(step);
   }
 
-  void write_slow(const double* x, double later, double* out) {
-    slow_.write(x, later, out);
-    for (Index m = 0; m < problem_.n; ++m) out[m] += sites_[m];
-  }
-
   void record() {
     const Index n = problem_.n;
     const double later = (cursor_.time = due()) - clock_.time, fraction = later / clock_.step;
-    double* const frame =
-        run_.frames + (cursor_.frame - run_.schedule.first) * run_.frame_size(problem_);
+    double* const frame = run_.frames + (cursor_.frame - run_.schedule.first) * run_.frame_size;
     step_.motion_at(fraction, now_, &frame_[0], &frame_[n_]);
     for (Index m = 0; m < n; ++m) frame[m] = frame_[m] + sites_[m];
-    double* out = std::copy_n(&frame_[n_], n, frame + n);
-    if (run_.keeps_slow) {
-      write_slow(frame_.data(), later, out);
-      out += 3 * n;
-    }
+    double* out = watchers_->write(frame_.data(), later, std::copy_n(&frame_[n_], n, frame + n));
     if (run_.keeps_wave) {
       step_.wave_at(fraction, now_, &frame_[2 * n_]);
       sums_->write(&frame_[2 * n_], out);
@@ -192,40 +206,25 @@ class Multistep {
     std::copy_n(run_.growth, run_.growth_size(), out);
   }
 
-  void hand_back(const double* state, Index k) {
-    const Index n = problem_.n;
-    double* const out = run_.state + k * problem_.state_size();
-    double* const waves = std::copy_n(state + n_, n, std::copy_n(state, n, out));
-    for (Index j = 0; j < layout_.order; ++j)
-      sums_->write(state + 2 * n_ + j * layout_.wave, waves + 2 * j * problem_.modes);
-  }
-
   // Hands back the state at the cursor's time, which may lie `later` into the pending step.
   void publish(double later) {
-    const double* state = now_;
-    *run_.gaps = clock_.gaps;
-    if (later > 0) {
-      step_.motion_at(later / clock_.step, now_, &frame_[0], &frame_[n_]);
-      step_.wave_at(later / clock_.step, now_, &frame_[2 * n_]);
-      state = frame_.data();
-      GapWatch(problem_, now_, *run_.gaps).observe(now_, state, cursor_.time, later);
-    }
-    if (later > 0 || cursor_.time == clock_.time) {
-      hand_back(state, 0);
-      if (run_.keeps_slow) publish_slow(state, later);
-    }
+    exchange_history(&Multistep::write);
+    watchers_->store(run_.watched_at_clock);
     if (!run_.renormalises && cursor_.time == run_.schedule.t_end)
-      for (Index k = 1; k < vectors_; ++k) hand_back(vector(next_, k), k);
-    if (now_ != history_.states()) std::copy(spare_.begin(), spare_.end(), history_.states());
-  }
-
-  // A run that starts from this state goes on with these means.
-  void publish_slow(const double* state, double later) {
-    double* const rows = run_.slow + slow_motion_rows * n_;
-    write_slow(state, later, std::copy(run_.slow, rows, rows));
+      for (Index k = 1; k < vectors_; ++k)
+        exchange_state(&Multistep::write, vector(next_, k), run_.state, k);
+    if (later == 0 && cursor_.time != clock_.time) return;  // an earlier call has done so
+    double* const state = later > 0 ? frame_.data() : now_;
+    if (later > 0) {
+      step_.motion_at(later / clock_.step, now_, state, state + n_);
+      step_.wave_at(later / clock_.step, now_, state + 2 * n_);
+    }
+    exchange_state(&Multistep::write, state, run_.state, 0);
+    std::vector<double> unused(run_.frame_size);
+    watchers_->write(state, later, unused.data());
     if (later > 0)
-      SlowMotion(problem_, run_.omega, rows)
-          .observe(state, state + n_, history_.values(0)[0], later);
+      watchers_->observe({now_, state, state + n_, history_.values(0)[0], cursor_.time, later});
+    watchers_->store(run_.watched);
   }
 
   bool needs_renormalising() const {
@@ -260,7 +259,7 @@ class Multistep {
   std::unique_ptr<Sums> sums_;
   History history_;
   AdamsStep step_;
-  SlowMotion slow_;
+  std::optional<Watchers> watchers_;
   AlignedVector<double> spare_, frame_, turn_;
   std::vector<double> sites_ = problem_.sites();
   double *now_, *next_;
@@ -268,10 +267,24 @@ class Multistep {
 
 }  // namespace
 
-void advance_by_dop853(const LatticeProblem&, const LatticeRun&, Deadline&);
+LatticeRecord lattice_record(const LatticeProblem& problem, const LatticeStepping& stepping) {
+  const Index vectors = 1 + stepping.tangents,
+              points = HistoryLayout::most_points(stepping.tolerance);
+  LatticeRecord record{
+      {},
+      {{"state", {vectors, problem.state_size()}},
+       {"past_forces", {vectors, points, problem.n}},
+       {"past_sources", {vectors, points, problem.modes, 2}}},
+      2 * (problem.n + stepping.keeps_wave * problem.modes) + stepping.growth_size()};
+  for (const std::string& name : stepping.watchers) {
+    const WatcherKind& kind = watcher_kind(name);
+    for (const Quantity& each : kind.quantities(problem.n)) record.watched.push_back(each);
+    record.frame_size += kind.frame_rows * problem.n;
+  }
+  return record;
+}
 
 void advance_lattice(const LatticeProblem& problem, const LatticeRun& run, Deadline& deadline) {
-  if (run.method == "dop853") return advance_by_dop853(problem, run, deadline);
   Multistep(problem, run).advance(deadline);
 }
 

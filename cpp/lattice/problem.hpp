@@ -4,6 +4,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <string>
 #include <vector>
 
@@ -62,33 +63,41 @@ struct LatticeProblem {
   }
 };
 
+// A named array of doubles in a run's record.
+using Quantity = std::pair<std::string, std::vector<Index>>;
+
+inline Index size_of(const std::vector<Quantity>& quantities) {
+  Index total = 0;
+  for (const auto& [name, shape] : quantities)
+    total += std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
+  return total;
+}
+
 struct LatticeStepping {
-  std::string method;
   double tolerance;
   double omega;  // of the oscillation, roughly
-  bool keeps_wave, keeps_slow;
+  bool keeps_wave;
+  std::vector<std::string> watchers;
   Index tangents;
   bool renormalises;  // or else the tangent vectors are left to grow, and handed back at t_end
 
   template <class Visit>
   void by_name(Visit visit) {
-    visit("method", method), visit("tol", tolerance), visit("omega", omega);
-    visit("wave", keeps_wave), visit("slow", keeps_slow), visit("tangents", tangents);
-    visit("renormalises", renormalises);
+    visit("tol", tolerance), visit("omega", omega), visit("wave", keeps_wave);
+    visit("watchers", watchers), visit("tangents", tangents), visit("renormalises", renormalises);
   }
 
   // That of turning the ring comes first.
   Index growth_size() const { return tangents ? tangents + 1 : 0; }
-  // A frame is the positions and velocities; the centres, swings and phases if they are kept; the
-  // w_j if they are; and `growth`.
-  Index frame_size(const LatticeProblem& problem) const {
-    return (keeps_slow ? 5 : 2) * problem.n + (keeps_wave ? 2 * problem.modes : 0) + growth_size();
-  }
 };
 
-struct Gaps {
-  double least;       // between any two droplets, after any step
-  double t_crossing;  // NaN until two droplets pass each other
+// What a run's record must hold, beside its cursor, its clock and its state.
+struct LatticeRecord {
+  std::vector<Quantity> watched;
+  std::vector<Quantity> history;  // the stepper's own state, and its past forces and sources
+  // A frame is the positions and velocities, what the watchers add, the w_j if they are kept, and
+  // `growth`.
+  Index frame_size;
 };
 
 // Where the multistep method is. Its own state runs up to a step behind the run's.
@@ -98,26 +107,24 @@ struct Clock {
   double peak, recent;  // of the errors over the tolerance: fading, and since `unchanged` was 0
   double renormalised;  // when the tangent vectors last were
   Index points;         // past values in use; 0 before the first step
-  Index newest;         // the slot of the latest of them
   Index unchanged;      // steps since the step size was last looked at
-  Gaps gaps;
 };
 
 struct LatticeRun : LatticeStepping {
   Schedule schedule;
   Ramp ramp;
   Cursor* cursor;
-  Gaps* gaps;
+  Clock* clock;
   double* state;   // followed by the tangent vectors, if any
   double* growth;  // with tangents: the summed logarithm of each one's stretching
+  double* history;
+  double *watched, *watched_at_clock;  // the watchers' memory at the run's time, and at the clock's
   double* frames;
-  Clock* clock = nullptr;     // this and the rest are the multistep method's
-  double* history = nullptr;  // see HistoryLayout
-  double* slow = nullptr;     // SlowMotion's rows; the same at the run's time; and what it writes
+  Index frame_size;
 };
 
-// For the state and each tangent vector: x, v and the wave, then a ring of slots, each with a past
-// force and source.
+// The stepper works, for the state and each tangent vector, on x, v and the wave, then a ring of
+// slots, each with a past force and source.
 struct HistoryLayout {
   Index n, wave, order, points;
 
@@ -139,7 +146,5 @@ struct HistoryLayout {
   Index ring_size() const { return slots() * slot_size(); }
   Index size() const { return state_size() + ring_size(); }
 };
-
-inline constexpr Index slow_motion_rows = 32;
 
 }  // namespace hydrolattice

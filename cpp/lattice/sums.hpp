@@ -28,9 +28,11 @@ class Sums {
 
   // From (re, im) pairs by mode to the order of the sums, and back.
   void read(const double* pairs, double* wave) const {
+    if (problem_.gridding.size) return void(std::copy_n(pairs, 2 * problem_.modes, wave));
     for (Index j = 0; j < 2 * problem_.modes; ++j) wave[problem_.place_of(j)] = pairs[j];
   }
   void write(const double* wave, double* pairs) const {
+    if (problem_.gridding.size) return void(std::copy_n(wave, 2 * problem_.modes, pairs));
     for (Index j = 0; j < 2 * problem_.modes; ++j) pairs[j] = wave[problem_.place_of(j)];
   }
   // value(j) for both parts of each mode.

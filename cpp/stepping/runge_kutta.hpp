@@ -27,18 +27,6 @@ struct Rk4 {
 struct Dop853 {
   static constexpr int stages = 12, error_order = 8;
   static constexpr int error5 = 13, error3 = 14;
-  static constexpr double nodes[stages] = {0,
-                                           0.05260015195876773,
-                                           0.0789002279381516,
-                                           0.1183503419072274,
-                                           0.2816496580927726,
-                                           0.3333333333333333,
-                                           0.25,
-                                           0.3076923076923077,
-                                           0.6512820512820513,
-                                           0.6,
-                                           0.8571428571428571,
-                                           1.0};
 
   static constexpr double weights[15][stages] = {
       {0},
@@ -97,10 +85,10 @@ struct Dop853 {
 
   // From the norms of the two estimates, each over the tolerance.
   static double error(double h, double norm5, double norm3) {
-    const double poison = norm3 - norm3;  // zero, unless norm3 is not finite
-    if (norm5 == 0) return poison;
+    const double finiteness = norm3 - norm3;  // zero, unless norm3 is not finite
+    if (norm5 == 0) return finiteness;
     const double ratio = norm3 / norm5;
-    return h * norm5 / std::sqrt(1 + 0.01 * ratio * ratio) + poison;
+    return h * norm5 / std::sqrt(1 + 0.01 * ratio * ratio) + finiteness;
   }
 };
 

@@ -12,7 +12,7 @@ class StepControl {
  public:
   StepControl() = default;
   // The error of a step shrinks as h^order, roughly.
-  StepControl(const Schedule& schedule, Cursor& cursor, int order, double time_scale = 1)
+  StepControl(const Schedule& schedule, Cursor& cursor, int order, double time_scale)
       : schedule_(&schedule), cursor_(&cursor), high_order_(order > 5) {
     if (cursor.step > 0) return;
     cursor.step = first_step * time_scale;
@@ -20,9 +20,9 @@ class StepControl {
   }
 
   // Calls record() for each frame that is due; it must move the cursor's frame on. Returns the step
-  // to try next, at most `longest` and not past `corner`, or 0 if this call has no more to do.
+  // to try next, at most `longest`, or 0 if this call has no more to do.
   template <class Record>
-  double next_step(Record record, double longest = infinity, double corner = infinity) {
+  double next_step(Record record, double longest = infinity) {
     Cursor& cursor = *cursor_;
     for (; !cursor.failure && cursor.frame < schedule_->limit; record()) {
       if (cursor.time >= schedule_->time_of(cursor.frame)) continue;
@@ -31,10 +31,9 @@ class StepControl {
       const double due = schedule_->time_of(target), wanted = std::min(cursor.step, longest);
       const bool may_arrive = target != schedule_->regular || schedule_->finish;
       if (!may_arrive && cursor.time + stretch * wanted >= due) return 0;
-      const double stop = std::min(due, corner);
-      cut_short_ = cursor.time + stretch * wanted >= stop;
-      arrival_ = cut_short_ ? stop : cursor.time + wanted;
-      return step_ = cut_short_ ? stop - cursor.time : wanted;
+      cut_short_ = cursor.time + stretch * wanted >= due;
+      arrival_ = cut_short_ ? due : cursor.time + wanted;
+      return step_ = cut_short_ ? due - cursor.time : wanted;
     }
     return 0;
   }
