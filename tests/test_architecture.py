@@ -9,6 +9,7 @@ import pytest
 
 import hydrolattice as hl
 import releases
+from hydrolattice._system.base import System
 
 ROOT = Path(__file__).parents[1]
 # A layer may use itself and those on the lines above it.
@@ -85,11 +86,10 @@ def test_cpp_includes_point_one_way_and_only_the_bindings_know_python():
     assert wrong == []
 
 
-def test_studies_name_no_system():
-    package = ROOT / "python" / "hydrolattice"
-    for path in package.glob("_studies/*.py"):
-        named = [x for x in imports(path, package) if re.search(r"\._(amplitude|lattice)\.", x)]
-        assert not named or path.name == "saved.py", path.name
+def test_a_system_is_narrow():
+    members = vars(System).items()
+    methods = [k for k, x in members if k[0] != "_" and hasattr(x, "__get__")]
+    assert 10 < len(methods) < 15
 
 
 def test_public_functions_show_their_arguments():

@@ -48,7 +48,9 @@ def test_the_papers_sweeps(n, method):
 def test_a_soliton_well_past_its_hopf_point_is_chaotic(even, method):
     last = even.sweep([0.65, 0.45, 0.3], method=method).isel(mu=-1)
     assert last["regime"] == "chaotic bright"
-    assert last["exponent"] == pytest.approx(0.125, abs=0.025)
+    # Five standard deviations of each, over changes by round-off.
+    assert last["exponent"] == pytest.approx(0.13, abs=0.125)
+    assert even.lyapunov(0.3, 1, 2e4, initial=last)["exponents"] == pytest.approx(0.12, abs=0.014)
 
 
 def test_each_step_starts_from_the_last_and_bounds_come_from_every_step(odd):

@@ -11,9 +11,10 @@ from .._base.results import describe
 from .._base.types import Complexes, Floats
 from .._jobs.job import categories
 from .._lattice import oscillation
-from .._lattice.system import LatticeSystem
 from .._runtime.blas import single_threaded
 from .._studies import coherence as study
+from .._studies.sweep.amplitudes import AmplitudeModel
+from .._studies.sweep.lattice import DropletModel
 from .._system import validation
 from .._theory.equations import COEFFICIENTS
 
@@ -25,10 +26,14 @@ def _turning(run: xr.Dataset) -> Floats | None:
     given = run.attrs | {name: x.item() for name, x in run.coords.items() if not x.ndim}
     if "B" not in run or not {"mu", "neighbors", *COEFFICIENTS} <= given.keys():
         return None
-    record = {"n": run.sizes["droplet"], "neighbors": given["neighbors"], "stepping": {}}
+    record = {
+        "n": run.sizes["droplet"],
+        "neighbors": given["neighbors"],
+        "stepping": {"method": "adaptive"},
+    }
     system = AmplitudeSystem.of(record | {"coefficients": given, "mu": [given["mu"]]})  # type: ignore[arg-type]
     a = run["A"].values.astype(complex)
-    rates = system.oscillators(system.rates(pack(a, run["B"].values)[:, None])[:, 0])
+    rates = system.split(system.derivative(pack(a, run["B"].values)))["A"]
     return np.asarray((rates * a.conj()).imag / (np.abs(a) ** 2 + 1e-300))
 
 
@@ -44,10 +49,10 @@ def _phases(run: xr.Dataset) -> tuple[Complexes, Floats, Floats]:
 
 def _of_one_run(run: xr.Dataset) -> xr.Dataset:
     if "A" in run:
-        (a, phase, doubt), nothing = _phases(run), AmplitudeSystem.rules.nothing
+        (a, phase, doubt), nothing = _phases(run), AmplitudeModel.rules.nothing
     else:
         run = oscillation.slow_motion(oscillation.in_ring_order(run))
-        phase, nothing = run["phase"].values, LatticeSystem.rules.nothing
+        phase, nothing = run["phase"].values, DropletModel.rules.nothing
         a, doubt = run["swing"].values * np.exp(1j * phase), np.zeros(phase[1:].shape)
         nothing *= run.attrs.get("length_scale", 1)
         if "frame_rate" in run.attrs:  # a tracked droplet at rest still jitters

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._amplitude.setup import default_mu, many_rings, setup
-from .._amplitude.system import Method, Propagator, stepping
+from .._amplitude.steppers import Method, Propagator, stepping
 from .._base import checks
 from .._base.types import FilePath, Floats
 from .._jobs.runner import Progress

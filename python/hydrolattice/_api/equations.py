@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._amplitude.setup import default_mu, setup, starting_states
-from .._amplitude.system import Method, Propagator, stepping
+from .._amplitude.steppers import Method, Propagator, stepping
 from .._base import checks, limits
 from .._base.results import describe
 from .._base.types import Attributes, FilePath, Floats

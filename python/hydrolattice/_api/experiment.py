@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.results import SimulationError
 from .._base.types import FilePath, Floats
+from .._base.variables import VARIABLES
 from .._formats.locking import as_path
 from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
@@ -29,8 +30,6 @@ from .ring import Keep, Ring, model_of
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
-_TIMES = ("time", "t_end", "save_every", "t_wave", "ramp_times", "t_reached", "t_crossing")
-_LENGTHS = ("x", "position", "noise", "gap_min", "centre", "swing")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -306,10 +305,9 @@ class Experiment:
     def _rescaled(self, run: xr.Dataset, power: int) -> xr.Dataset:
         """To SI units, or with the power −1 from them."""
         t0, length = self.time_scale, self.wavelength
-        units = {"v": (length / t0, "m/s")}
-        units |= dict.fromkeys(_TIMES, (t0, "s")) | dict.fromkeys(_LENGTHS, (length, "m"))
-        units["omega_c"] = 1 / t0, "1/s"
-        units |= dict.fromkeys(("h", "wave"), (self.height_scale, "m"))
+        scales = {"length": (length, "m"), "height": (self.height_scale, "m"), "time": (t0, "s")}
+        scales |= {"speed": (length / t0, "m/s"), "rate": (1 / t0, "1/s")}
+        units = {name: scales[x.dimension] for name, x in VARIABLES.items() if x.dimension}
         result = run.copy()
         for name, source in run.variables.items():
             if (stem := str(name).removesuffix("_last")) in units:

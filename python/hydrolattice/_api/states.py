@@ -90,7 +90,7 @@ class State:
             eigenvalues.
         """
         exact, dynamics = self._exact, self._exact.plain
-        dims = {name: x.dim for name, x in dynamics.system.state_fields.items()}
+        dims = {name: x.dim for name, x in dynamics.system.fields(of_state=True).items()}
         fields = exact.dynamics.fields(exact.state)
         result = xr.Dataset(
             {name: (dims[name], x) for name, x in fields.items()} | dynamics.labels(),

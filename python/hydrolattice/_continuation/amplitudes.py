@@ -21,14 +21,15 @@ class AmplitudeDynamics(Dynamics):
     system: AmplitudeSystem
 
     control, is_banded = "mu", True
-    measures = AmplitudeSystem.observables | {
-        "frequency": "mean rate Ω at which the phase of A turns",
-        "drift": "mean dB/dT",
-    }
+    measures = ("a_min", "a_max", "a_rms", "db_min", "db_max", "frequency", "drift")
 
     @cached_property
     def size(self) -> int:
-        return self.system.dimension
+        return (2 if self.system.stepping.idle_b else 3) * self.system.n
+
+    @property
+    def idle(self) -> int:
+        return 3 * self.system.n - self.size
 
     @cached_property
     def unit(self) -> float:
@@ -42,7 +43,7 @@ class AmplitudeDynamics(Dynamics):
         c = self.system.models["coefficients"][0]
         ratio = 2 * abs(c["gamma1"]) / (abs(c["sigma2"]) * self.unit + 1e-300)
         factor = 2.0 ** np.round(np.log2(np.clip(ratio, 1 / 32, 1)))  # which rounds nothing
-        return np.where(np.arange(self.size) < 2 * self.system.sites, 1, factor)
+        return np.where(np.arange(self.size) < 2 * self.system.n, 1, factor)
 
     @property
     def sampling(self) -> float:
@@ -50,7 +51,7 @@ class AmplitudeDynamics(Dynamics):
 
     def _split(self, vectors: Floats) -> tuple[Complexes, Floats]:
         """Views. B is empty if it is idle."""
-        return unpack(vectors, self.system.sites)
+        return unpack(vectors, self.system.n)
 
     def prepared(self, state: Floats) -> Floats:
         b, is_felt = self._split(state)[1], self.system.models["coefficients"]["gamma1"][0] != 0
@@ -74,12 +75,12 @@ class AmplitudeDynamics(Dynamics):
 
     def generators(self, state: Floats) -> Floats:
         result = np.zeros((2, self.size))
-        result[0], result[1, 2 * self.system.sites :] = self._turned(state), 1
+        result[0], result[1, 2 * self.system.n :] = self._turned(state), 1
         return result
 
     @cached_property
     def _pattern(self) -> Pattern:
-        sites = np.arange(n := self.system.sites)
+        sites = np.arange(n := self.system.n)
         places = np.column_stack([2 * sites, 2 * sites + 1, 2 * n + sites])
         return Pattern(places[:, : self.size // n], self.system.neighbors)
 
@@ -130,7 +131,7 @@ class AmplitudeDynamics(Dynamics):
         return np.asarray((behind - ahead) / 2)
 
     def centred(self, state: Floats) -> Floats:
-        (a, b), n = self._split(result := state.copy()), self.system.sites
+        (a, b), n = self._split(result := state.copy()), self.system.n
         modes = scipy.fft.rfft(np.abs(a) ** 2)
         if len(modes) > 2:
             k = 1 + int(np.argmax(np.abs(modes[1:])))

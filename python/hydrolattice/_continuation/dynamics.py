@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._base.types import Array, Complexes, Floats, Integers
-from .._system.base import System, live
+from .._system.base import live
 from .._system.timeline import Timeline, timeline
 from .banded import Banded
 
@@ -31,12 +31,17 @@ class Dynamics(ABC):
     system: Any
 
     control: ClassVar[str]  # the parameter's name
-    measures: ClassVar[dict[str, str]]  # what `measure` gives; the first three tell states apart
+    measures: ClassVar[tuple[str, ...]]  # what `measure` gives; the first three tell states apart
 
     @property
+    @abstractmethod
     def size(self) -> int:
         """How many of the first numbers of the system's state can change."""
-        return int(self.system.size)
+
+    @property
+    def idle(self) -> int:
+        """How many numbers follow those, and never change."""
+        return 0
 
     @property
     def slow_modes(self) -> int:
@@ -121,12 +126,12 @@ class Dynamics(ABC):
     def whole(self, vectors: Floats) -> Floats:
         """As the system takes them."""
         vectors = vectors / self.scales
-        if not (idle := self.system.size - self.size):
+        if not (idle := self.idle):
             return vectors
         return np.concatenate([vectors, np.zeros((*vectors.shape[:-1], idle))], axis=-1)
 
     def fields(self, state: Floats) -> dict[str, Array]:
-        """The system's `state_fields`."""
+        """The variables of a state, by name."""
         runs = self.system.start(self.whole(state), 1)
         return {name: x[0] for name, x in self.system.states(runs).items()}
 
@@ -137,12 +142,12 @@ class Dynamics(ABC):
     def _run(self, vectors: Floats, control: float, times: Timeline) -> Iterator[Any]:
         system = self.system.select(slice(1), np.array([control]))
         system = system.stepped(tangents=len(vectors) - 1, renormalises=False)
-        runs, times = System.start(system, np.zeros(1), 1), system.adapted(times)
+        runs, times = system.start(np.zeros(1), 1, None), system.stepping.timeline(times)
         runs["state"][0] = self.whole(vectors).ravel()
         while live(runs, times)[0]:
             frames, first, _ = system.advance(runs, times, _SECONDS)
             if runs["cursor"]["failure"][0]:
-                raise FloatingPointError(system.explain(runs["cursor"]["failure"][0], "a trial"))
+                raise FloatingPointError("the stepper has failed")
             yield frames[0, : runs["cursor"]["frame"][0] - first], runs["state"][0]
 
     def flow(self, vectors: Floats, control: float, duration: float) -> Floats:

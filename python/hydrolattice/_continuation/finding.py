@@ -97,7 +97,7 @@ def _on_circle(
     dynamics: Dynamics, state: Floats, control: float, period: float, shift: int
 ) -> tuple[Exact, float] | None:
     guesses, period = circles(dynamics, state, control, period, shift)
-    found, wanted = None, min(2e6 * dynamics.system.stepping["tol"], LARGEST_CIRCLE_ERROR / 5)
+    found, wanted = None, min(2e6 * dynamics.system.stepping.tol, LARGEST_CIRCLE_ERROR / 5)
     for circle, guess in guesses:
         # The guess is no better than the run, but shows at once where there are far too few nodes.
         if circle.error(guess, control, period, shift) > 1e-3:

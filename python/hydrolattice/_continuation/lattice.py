@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from .._base.types import Floats
-from .._lattice import watch
 from .._lattice.system import LatticeSystem
 from .dynamics import Dynamics
 
@@ -16,10 +15,11 @@ class LatticeDynamics(Dynamics):
     system: LatticeSystem
 
     control, has_circles = "nu", True
-    measures = {name: watch.OBSERVABLES[name] for name in ("v_min", "v_max", "gap_min")} | {
-        "frequency": "2π over the period",
-        "drift": watch.OBSERVABLES["drift"],
-    }
+    measures = ("v_min", "v_max", "gap_min", "frequency", "drift")
+
+    @property
+    def size(self) -> int:
+        return self.system.model.state_size
 
     @cached_property
     def unit(self) -> float:
@@ -36,7 +36,7 @@ class LatticeDynamics(Dynamics):
     def prepared(self, state: Floats) -> Floats:
         """In ring order, with the first droplet near 0, which keeps the digits of a long run."""
         state = self.moved(state[None], np.array([self.system.model.sites[0] + 1e-9 - state[0]]))[0]
-        watch.renumber(self.system.model, state)
+        self.system.model.renumber(state)
         return self.moved(state[None], -state[: self.system.n].mean(keepdims=True)).ravel()
 
     def labels(self) -> dict[str, Any]:
@@ -49,7 +49,7 @@ class LatticeDynamics(Dynamics):
         return measured | own
 
     def rates(self, state: Floats, control: float) -> Floats:
-        return self.system.model.rates(state, control)
+        return self.system.model.derivative(state, control)
 
     def generators(self, state: Floats) -> Floats:
         model, turn = self.system.model, np.zeros((1, self.size))

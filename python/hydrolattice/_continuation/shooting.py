@@ -168,7 +168,7 @@ class Shooting(Family):
 
         Returns the best unknowns, their residual over the first, and whether they are a solution.
         """
-        tol, tried, residuals, sizes = self.dynamics.system.stepping["tol"], [], [], []
+        tol, tried, residuals, sizes = self.dynamics.system.stepping.tol, [], [], []
         for turn in range(14):
             tried.append(unknowns)
             residuals.append((self.residual(unknowns), float(normal @ (guess - unknowns))))

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from .._base.results import FORMAT_VERSION
 from .._base.types import Array, Attributes
 from .._runtime.threads import ThreadPool
 from . import checksums, encoding, records
@@ -29,6 +30,7 @@ class Restart(NamedTuple):
     record: Attributes
     arrays: dict[str, Array]  # read back flat
     token: str | None = None  # of a checkpoint's raw files
+    version: int = FORMAT_VERSION
 
 
 class _ForgivingFile(io.FileIO):

@@ -179,5 +179,6 @@ def read_restart(path: Path) -> Restart:
             token = token.decode() if isinstance(token, bytes) else token
             if token is not None and not re.fullmatch("[0-9a-f]+", token):
                 raise ValueError(f"its token is {token!r}")
-            return Restart(records.decode(json.loads(group.attrs["job"]), arrays), arrays, token)
+            record = records.decode(json.loads(group.attrs["job"]), arrays)
+            return Restart(record, arrays, token, int(np.ravel(file.attrs["format_version"])[0]))
     raise ValueError(f"{path} cannot be resumed: it was not written by a job with out=")

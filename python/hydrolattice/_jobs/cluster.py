@@ -24,7 +24,7 @@ def as_on_the_client(task: Task) -> Callable[[Array, float], Update]:
 
         if (own := import_module("hydrolattice").__version__) != version:
             raise RuntimeError(f"a worker has hydrolattice {own}, and the client {version}")
-        native = import_module("hydrolattice._native")
+        native = import_module("hydrolattice._runtime.native")
         if isa not in (sets := native.core.instruction_sets()):
             raise RuntimeError(
                 f"a worker's CPU lacks the client's {isa}; set HYDROLATTICE_ISA={sets[-1]} "

@@ -27,7 +27,6 @@ class Output:
 
     dims: tuple[str, ...]
     shape: tuple[int, ...]
-    description: str
     dtype: type = float
     labels: tuple[str, ...] | tuple[bool, ...] = field(default=(), kw_only=True)
 

@@ -78,7 +78,7 @@ class RawOutputs:
         sources = {name: Source(path, grows=True) for name, path in self._paths.items()}
         variables = {
             name: stores.variable(
-                x, deferred(x.shape, x.result_dtype, partial(_read, sources[name], x))
+                name, x, deferred(x.shape, x.result_dtype, partial(_read, sources[name], x))
             )
             for name, x in self._outputs.items()
         }

@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._base import limits
 from .._base.types import Array
+from .._base.variables import described
 from .job import Job, Output, Write, flag_attributes
 
 _FILLED_AT_ONCE = 1 << 20  # Ctrl-C is heard in between
@@ -54,7 +55,8 @@ class MemoryStore:
 
     def finish(self, state: Array) -> xr.Dataset:
         variables = {
-            name: variable(output, self._arrays[name]) for name, output in self._outputs.items()
+            name: variable(name, output, self._arrays[name])
+            for name, output in self._outputs.items()
         }
         return self._job.dataset(state, variables)
 
@@ -70,7 +72,7 @@ def _blank(output: Output) -> Array:
     return array
 
 
-def variable(output: Output, data: Any) -> xr.Variable:
+def variable(name: str, output: Output, data: Any) -> xr.Variable:
     names = tuple(each for each in output.labels if isinstance(each, str))
     flags = flag_attributes(names) if names else {}
-    return xr.Variable(output.dims, data, {"long_name": output.description, **flags})
+    return xr.Variable(output.dims, data, described(name) | flags)

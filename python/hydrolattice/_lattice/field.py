@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.types import Complexes, Floats
+from .._base.variables import described
 from .._system import validation
 
 
@@ -31,14 +32,12 @@ def wave_variables(waves: Complexes, signature: float | None) -> dict[str, xr.Va
     """What a result keeps of the wave at its end, given as (order, modes) for each run."""
     dims, variables = ("run", "mode")[1 - waves.ndim :], {}
     for k, name in enumerate(wave_names(waves.shape[-2])):
-        text = f"time derivative {k} of the wave's modes" if k else "modes of the wave at the end"
         variables[name] = xr.Variable(
-            dims, waves[..., k, :], {"long_name": text, "modes": waves.shape[-1]}
+            dims, waves[..., k, :], described(name) | {"modes": waves.shape[-1]}
         )
-    about = {"long_name": "a number that tells rings apart"}
-    return variables | (
-        {} if signature is None else {"signature": xr.Variable((), signature, about)}
-    )
+    if signature is not None:
+        variables["signature"] = xr.Variable((), signature, described("signature"))
+    return variables
 
 
 def circumference_of(result: xr.Dataset) -> float:

@@ -51,7 +51,7 @@ class LatticeModel:
         """The modes through which the droplets act on each other."""
         return np.asarray(self.modes * self.wavenumbers != 0)
 
-    def rates(self, state: Floats, nu: float) -> Floats:
+    def derivative(self, state: Floats, nu: float) -> Floats:
         """Equations (2), for one state."""
         n, waves, terms = self.n, self.waves_of(state), self.terms(nu)
         sources, forces = self._sums(state[None, :n], waves[:1])
@@ -94,6 +94,18 @@ class LatticeModel:
         """The displacement at which the kernel's nonlinearity matters."""
         strength = np.abs(self.modes) * self.wavenumbers**2
         return float(np.sqrt(strength.sum() / (strength @ self.wavenumbers**2)))
+
+    def defects(self, x: Floats) -> Floats:
+        """How many gaps between these positions differ much from the usual one."""
+        ordered = np.sort(x % self.circumference)
+        gaps = np.diff(ordered, append=ordered[0] + self.circumference)
+        return np.array((np.abs(gaps - np.median(gaps)) > 2 * self.length).sum(), float)
+
+    def renumber(self, state: Floats) -> None:
+        """Put a state's droplets in their order round the ring, in place."""
+        x = (state[: self.n] + self.sites) % self.circumference
+        order, n = np.argsort(x, kind="stable"), self.n
+        state[:n], state[n : 2 * n] = x[order] - self.sites, state[n : 2 * n][order]
 
     def response(self, s: complex | Array, nu: float) -> Complexes:
         """Of each mode, to a source that goes as exp(s t)."""

@@ -17,18 +17,7 @@ from .._runtime.native import instruction_set
 from .._system.base import Setup
 from .branch_task import CROWDED, EIGENVALUES, ENDINGS, UNBORN, BranchTask, Plan, Seeds
 
-_NUMBERS = {
-    "period": "time after which it returns",
-    "speed": "droplets by which it moves in a unit of time",
-    "growth": "largest real part of the eigenvalues",
-    "omega": "imaginary part of the eigenvalue that crosses at a bifurcation",
-}
-_COUNTS = {
-    "shift": "droplets by which it moves in a period",
-    "twist": "not 0 if it moves at a speed that has no common period with its oscillation",
-    "unstable": "directions that grow",
-    "slides": "neutral directions beside those of the symmetries",
-}
+_NUMBERS, _COUNTS = ("period", "speed", "growth", "omega"), ("shift", "twist", "unstable", "slides")
 STEPS = 1e-3, 0.5
 _OF_THE_SWEEP = ("regime", "exponent")
 
@@ -59,14 +48,13 @@ class Branches(Job, study="branches"):
 
     def outputs(self) -> dict[str, Output]:
         dims, shape = ("point",), (self.plan.most_points,)
-        texts = {self.dynamics.control: "control parameter"} | self.dynamics.measures
-        outputs = {k: Output(dims, shape, x) for k, x in (texts | _NUMBERS | _COUNTS).items()}
-        outputs["kind"] = Output(dims, shape, "kind of state", labels=KINDS)
-        outputs["bifurcation"] = Output(dims, shape, "bifurcation at this point", labels=NAMES)
-        leading = (*dims, "index"), (*shape, EIGENVALUES), "leading eigenvalues or exponents"
-        outputs["eigenvalues"] = Output(*leading, complex)
-        for name, x in self.dynamics.system.state_fields.items():
-            outputs[name] = Output((*dims, x.dim), (*shape, x.size), x.description, x.dtype)
+        numbers = self.dynamics.control, *self.dynamics.measures, *_NUMBERS, *_COUNTS
+        outputs = dict.fromkeys(numbers, Output(dims, shape))
+        outputs["kind"] = Output(dims, shape, labels=KINDS)
+        outputs["bifurcation"] = Output(dims, shape, labels=NAMES)
+        outputs["eigenvalues"] = Output((*dims, "index"), (*shape, EIGENVALUES), complex)
+        for name, x in self.dynamics.system.fields(of_state=True).items():
+            outputs[name] = Output((*dims, x.dim), (*shape, x.size), x.dtype)
         return outputs
 
     def initial_state(self) -> Array:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array, Complexes, Floats
-from .._system.stretches import longest_stretch
 
 STATES = ("coherent", "chimera", "incoherent", "at rest", "none")
 _RESTING = 0.01  # of the largest amplitude
@@ -25,6 +24,14 @@ class Coherence(NamedTuple):
 def _about(values: Array, reach: int, twist: complex = 1) -> Array:
     """The sum over each droplet and `reach` neighbours a side."""
     return np.asarray(sum(np.roll(values, -k, 1) * twist**k for k in range(-reach, reach + 1)))
+
+
+def longest_stretch(flags: Array) -> Array:
+    """For each row of flags, how many droplets in a row have theirs set."""
+    twice = np.hstack([flags, flags])
+    place = np.arange(1, twice.shape[1] + 1)
+    lengths = place - np.maximum.accumulate(np.where(twice, 0, place), axis=1)
+    return np.asarray(np.minimum(lengths.max(axis=1), flags.shape[1]))
 
 
 def _h0(z: Complexes) -> float:

@@ -22,18 +22,8 @@ STATUSES = (
     *("threshold", "stable", "unstable", "subcritical", "geometric", "rotation", "no onset"),
     *("no uniform state", "bad kernel", "degenerate", "unfinished"),
 )
-NUMBERS = {
-    "wavenumber": "critical wavenumber",
-    "nu_c": "dissipation at onset",
-    "omega_c": "angular frequency at onset",
-    "mu_c": "threshold of modulation in the amplitude equations",
-    "xi": "wavenumber of that modulation",
-}
-LATTICE_NUMBERS = {
-    "mu_lattice": "threshold of the full lattice",
-    "nu_lattice": "dissipation at that threshold",
-    "xi_lattice": "wavenumber that grows first there",
-}
+NUMBERS = ("wavenumber", "nu_c", "omega_c", "mu_c", "xi")
+LATTICE_NUMBERS = ("mu_lattice", "nu_lattice", "xi_lattice")
 _OTHER_KINDS = ("buckling", "sloshing", "unstable")
 _BATCH_SITES = 60_000  # enough that Python's share, which threads must take turns at, is small
 

@@ -11,6 +11,7 @@ from .._base.types import Array, Floats
 from .._jobs.job import categories
 from .._system.base import Field, Setup, System
 from .._system.timeline import timeline
+from . import tangents
 from .simulation import Simulation, SimulationRecord, simulation
 
 _BLOCKS = 10
@@ -24,7 +25,7 @@ class LyapunovRecord(SimulationRecord):
     seed: int
 
 
-def rates(times: Floats, growth: Floats) -> tuple[Floats, Floats]:
+def mean_growth_rates(times: Floats, growth: Floats) -> tuple[Floats, Floats]:
     """Mean growth rates over `times`, and their errors.
 
     An error is the standard error of ten blocks or, if that is more, half the change from the first
@@ -52,16 +53,18 @@ class Lyapunov(Simulation, study="lyapunov"):
     def __init__(self, record: LyapunovRecord) -> None:
         super().__init__(record)
         self.content, self.count, system = "lyapunov", record["count"], self.system
-        known = len(system.symmetries) - len(system.idle_symmetries)
-        self.system = system.stepped(tangents=min(self.count, system.dimension - known))
+        self.dimension, self.idle = tangents.directions(system)
+        known = len(system.symmetries) - len(self.idle)
+        self.system = system.stepped(tangents=min(self.count, self.dimension - known))
+        self.vectors = self.system.stepping.tangents + len(system.symmetries)
         self.timeline = timeline(
-            record["t_end"], record["save_every"], system.fixed_step, keeps_start=True
+            record["t_end"], record["save_every"], system.stepping.fixed_step, keeps_start=True
         )
         self.symmetries = (*system.symmetries, "time", "none")
 
     @property
     def fields(self) -> dict[str, Field]:
-        return {"growth": Field("log stretching", "vector", self.system.growth_size)}
+        return {"growth": Field("vector", self.vectors)}
 
     def rows_per_task(self, workers: int) -> int:
         return 1
@@ -69,7 +72,7 @@ class Lyapunov(Simulation, study="lyapunov"):
     def system_of(self, rows: slice) -> System:
         states = np.atleast_2d(self.setup["initial"])
         state = states[min(rows.start, len(states) - 1)]
-        return self.system.select(rows).with_tangents(self.system.stepping["tangents"], state)
+        return tangents.paced(self.system.select(rows), state)
 
     def extended(self, state: Array, **changes: object) -> NoReturn:
         raise ValueError("a Lyapunov estimate cannot be extended")
@@ -89,7 +92,9 @@ class Lyapunov(Simulation, study="lyapunov"):
             "kaplan_yorke": xr.Variable("run", dimension),
         }
         for name, last in self.system.states(state["run"]).items():
-            variables[name] = xr.Variable(("run", self.system.state_fields[name].dim), last)
+            variables[name] = xr.Variable(
+                ("run", self.system.fields(of_state=True)[name].dim), last
+            )
         if self.runs is None:
             variables = {name: values[0] for name, values in variables.items()}
         result = super().dataset(state, {}).drop_dims("time").assign(variables)
@@ -104,25 +109,28 @@ class Lyapunov(Simulation, study="lyapunov"):
     def _estimate(self, growth: Floats, run: Array) -> tuple[Floats, Floats, Array, float]:
         times, known = self.timeline.times()[: len(growth)], len(self.system.symmetries)
         first = int(np.searchsorted(times, self.record["t_transient"] * (1 - 1e-12)))
-        symmetry = np.full(self.system.growth_size, self.symmetries.index("none"))
+        symmetry = np.full(self.vectors, self.symmetries.index("none"))
         if len(times) - first <= _BLOCKS:
             missing = np.full(self.count, np.nan)
             return missing, missing, symmetry[: self.count], np.nan
-        exponents, errors = rates(times[first:], growth[first:])
+        exponents, errors = mean_growth_rates(times[first:], growth[first:])
         symmetry[:known] = np.arange(known)
         # A state that keeps changing has one more neutral direction, along its own path.
         nearest = known + int(np.argmin(np.abs(exponents[known:])))
         late = growth[(first + len(growth)) // 2 :, 0]
         slack = 3 * errors + 2 / (times[-1] - times[first])
-        if self.system.is_changing(run, late) and abs(exponents[nearest]) < slack[nearest]:
+        if (
+            tangents.is_changing(self.system, run["state"][: self.setup["initial"].shape[-1]], late)
+            and abs(exponents[nearest]) < slack[nearest]
+        ):
             symmetry[nearest] = self.symmetries.index("time")
 
         neutral = (symmetry != self.symmetries.index("none")) & (np.abs(exponents) < slack)
         order = np.argsort(-exponents, kind="stable")
-        idle = [self.symmetries.index(name) for name in self.system.idle_symmetries]
+        idle = [self.symmetries.index(name) for name in self.idle]
         order = order[~np.isin(order, idle)][: self.count]
         cleaned = np.sort(np.where(neutral, 0, exponents)[order])[::-1]
-        dimension = kaplan_yorke(cleaned, complete=self.count == self.system.dimension)
+        dimension = kaplan_yorke(cleaned, complete=self.count == self.dimension)
         return exponents[order], errors[order], symmetry[order], dimension
 
 
@@ -132,9 +140,9 @@ def lyapunov(
     """Check what the user asks for, and make the job."""
     setup["system"]["stepping"].pop("frame_unit", None)  # a short run needs its frames too
     base = simulation(setup, t_end, None, "frames", None)
-    setup["system"]["stepping"].update(base.system.suited_to(0))
-    size, end = base.system.size, base.timeline.t_end
-    wanted = most = base.system.dimension
+    setup["system"]["stepping"].update(vars(base.system.stepping.for_frames(0)))
+    size, end = setup["initial"].shape[-1], base.timeline.t_end
+    wanted = most = tangents.directions(base.system)[0]
     if count is not None and (wanted := checks.integer("count", count, 1, max(size, 6))) > most:
         if count != 6:  # the default asks for nothing in particular
             checks.warn(f"a part of this state never changes, so there are only {most} exponents")

@@ -82,19 +82,18 @@ class Scan(Job, study="scan"):
     def outputs(self) -> dict[str, Output]:
         grid = self.grid
         place = tuple(name for name, values in grid.axes.items() if values.ndim), grid.shape
-        numbers = NUMBERS | (LATTICE_NUMBERS if grid.exact else {})
-        outputs = {"kind": Output(*place, "kind of onset", labels=grid.kinds)}
-        outputs |= {name: Output(*place, text) for name, text in numbers.items()}
-        outputs["status"] = Output(
-            *place, "status of mu_c, or why there is none", labels=grid.statuses
-        )
-        outputs["landau"] = Output(*place, "exact Stuart-Landau coefficient", complex)
+        outputs = {"kind": Output(*place, labels=grid.kinds)}
+        outputs |= dict.fromkeys((*NUMBERS, *LATTICE_NUMBERS * grid.exact), Output(*place))
+        outputs |= {
+            "status": Output(*place, labels=grid.statuses),
+            "landau": Output(*place, complex),
+        }
         for name in COEFFICIENTS:
-            dtype = complex if core.COEFFICIENTS[name].kind == "c" else float
-            outputs[name] = Output(*place, "coefficient of the amplitude equations", dtype)
+            outputs[name] = Output(
+                *place, complex if core.COEFFICIENTS[name].kind == "c" else float
+            )
         if grid.exact:
-            labels = (*lattice.STATUSES, "unfinished")
-            outputs["status_lattice"] = Output(*place, "status of mu_lattice", labels=labels)
+            outputs["status_lattice"] = Output(*place, labels=(*lattice.STATUSES, "unfinished"))
         return outputs
 
     def initial_state(self) -> Array:

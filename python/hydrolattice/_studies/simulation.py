@@ -12,10 +12,12 @@ from .._base.results import assemble, describe
 from .._base.types import Array, Floats
 from .._jobs.job import Job, Output, Task, Update, Write, categories, share
 from .._runtime.native import core, instruction_set
-from .._system.base import USELESS_STEP_ERROR, Field, Parts, Setup, System, live, too_coarse
+from .._system.base import Field, Parts, Setup, System, live
 from .._system.timeline import Timeline, plan, timeline
+from .advice import USELESS_STEP_ERROR, explain, too_coarse
 
 STATUSES = (*core.FAILURES.values(), "inaccurate", "unfinished")
+VALIDITY = True, False  # the labels of `valid`
 
 
 class SimulationRecord(TypedDict):
@@ -34,26 +36,27 @@ def simulation(
 ) -> "Simulation":
     """Check the user's times, and make the job. One that goes to a file can be extended."""
     system = System.of(setup["system"])
-    unit = system.stepping.get("frame_unit", 0) * min(system.time_scale, 1)
-    times = plan(t_end, save_every, system.fixed_step, last_only=keep != "frames", frame_unit=unit)
-    setup["system"]["stepping"].update(system.suited_to(times.interval))
+    unit = system.stepping.frame_unit * min(system.time_scale, 1)
+    times = plan(
+        t_end, save_every, system.stepping.fixed_step, last_only=keep != "frames", frame_unit=unit
+    )
+    setup["system"]["stepping"].update(vars(system.stepping.for_frames(times.interval)))
     setup["attributes"].update(keep=keep, instruction_set=instruction_set())
     record = {"study": "simulation", "setup": setup, "keep": keep, "extendable": out is not None}
     return Simulation(record | {"t_end": times.t_end, "save_every": times.interval})  # type: ignore[arg-type]
 
 
-def validity(dims: tuple[str, ...], shape: tuple[int, ...]) -> Output:
-    """The output `valid`. Its code is 0 where the expansion holds, and 1 where it does not."""
-    text = "whether the expansion behind the amplitude equations holds"
-    return Output(dims, shape, text, labels=(True, False))
-
-
 def _parts(system: System, frames: Floats) -> dict[str, Array]:
     """The outputs that frames over (run, time) give, each with one more axis."""
-    if growth := system.growth_size:
-        return {"growth": frames[..., -growth:]}
+    if vectors := system.stepping.tangents:
+        return {"growth": frames[..., -vectors - len(system.symmetries) :]}
     valid = system.is_valid(frames)
     return system.split(frames) | ({} if valid is None else {"valid": 1 - valid[..., None]})
+
+
+def runs_at_once(system: System) -> int:
+    """The most runs that one call of the core should get. The lattice's fill the vectors alone."""
+    return 1 if system.name == "lattice" else max(1, min(64, 2**13 // system.n))
 
 
 def _progress(runs: Array, times: Timeline) -> Array:
@@ -106,21 +109,23 @@ class Simulation(Job, study="simulation"):
         self.system = System.of(self.setup["system"]).stepped(statistics=keep == "statistics")
         self.content, self.attributes = self.system.name, self.setup["attributes"]
         self.runs, self.rows = self.setup["runs"], self.setup["runs"] or 1
-        times = record["t_end"], record["save_every"], self.system.fixed_step
-        self.timeline = self.system.adapted(timeline(*times, keeps_start=keep == "frames"))
+        times = record["t_end"], record["save_every"], self.system.stepping.fixed_step
+        self.timeline = self.system.stepping.timeline(
+            timeline(*times, keeps_start=keep == "frames")
+        )
 
     @property
     def fields(self) -> dict[str, Field]:
-        return self.system.fields
+        return self.system.fields()
 
     def outputs(self) -> dict[str, Output]:
         lead = ({"run": self.runs} if self.runs else {}) | {"time": self.timeline.frames}
         outputs = {
-            name: Output((*lead, x.dim), (*lead.values(), x.size), x.description, x.dtype)
+            name: Output((*lead, x.dim), (*lead.values(), x.size), x.dtype)
             for name, x in self.fields.items()
         }
-        if self.system.knows_validity and not self.system.growth_size:
-            outputs["valid"] = validity(tuple(lead), tuple(lead.values()))
+        if "kernel_length" in self.setup["system"] and not self.system.stepping.tangents:
+            outputs["valid"] = Output(tuple(lead), tuple(lead.values()), labels=VALIDITY)
         return outputs
 
     def _wrap(self, runs: Array) -> Array:
@@ -136,7 +141,7 @@ class Simulation(Job, study="simulation"):
         return self._wrap(self.system.start(self.setup["initial"], self.rows, seed))
 
     def rows_per_task(self, workers: int) -> int:
-        return share(self.rows, workers, self.system.runs_at_once)
+        return share(self.rows, workers, runs_at_once(self.system))
 
     def system_of(self, rows: slice) -> System:
         return self.system.select(rows)
@@ -149,7 +154,7 @@ class Simulation(Job, study="simulation"):
         cursor, times = state["run"]["cursor"][0], self.timeline
         frame = int(cursor["frame"])
         at_frame = frame and cursor["time"] <= (frame - 1) * times.interval * (1 + 1e-14)
-        if self.runs or at_frame or frame == times.frames or self.system.growth_size:
+        if self.runs or at_frame or frame == times.frames or self.system.stepping.tangents:
             return Update(state, [])
         state = state.copy()
         state["closed"] = 1
@@ -163,10 +168,10 @@ class Simulation(Job, study="simulation"):
         cursor = state["run"]["cursor"][0]
         if self.runs or not cursor["failure"]:
             return None
-        return self.system.explain(cursor["failure"], f"time {cursor['time']:.6g}")
+        return explain(self.system.stepping, cursor["failure"], f"time {cursor['time']:.6g}")
 
     def concern(self, result: xr.Dataset) -> str | None:
-        if not (dt := self.system.fixed_step):
+        if not (dt := self.system.stepping.fixed_step):
             return None
         if not self.runs:
             return too_coarse(result.attrs["step_error"], dt)
@@ -194,18 +199,20 @@ class Simulation(Job, study="simulation"):
         """The frames that exist, with the runs' own counts."""
         runs, frames = state["run"], self.timeline.frames
         cursor, times, variables = runs["cursor"], self.timeline.times(), dict(outputs)
-        attrs = describe(self.content, self.attributes)
+        attrs = describe(self.content, self.attributes) | self.system.stepping.attributes(cursor)
         attrs |= {
             "t_end": (end := self.timeline.t_end),
             "save_every": self.timeline.interval or end,
         }
         counts = {"steps": cursor["steps"], "rejected_steps": cursor["rejected"]}
-        bounds = self.system.bounds(runs) if self.system.stepping["statistics"] else {}
+        bounds = self.system.bounds(runs) if self.system.stepping.statistics else {}
         unfinished = live(runs, self.timeline) if self.runs else state["progress"] < 1
         codes = np.where(unfinished, STATUSES.index("unfinished"), cursor["failure"])
-        if (error := self.system.step_error(runs)) is not None:
+        if (error := self.system.stepping.step_error(cursor)) is not None:
             counts["step_error"] = error
-            is_useless = (codes == 0) & (error > USELESS_STEP_ERROR) & bool(self.system.fixed_step)
+            is_useless = (
+                (codes == 0) & (error > USELESS_STEP_ERROR) & bool(self.system.stepping.fixed_step)
+            )
             codes[is_useless] = STATUSES.index("inaccurate")
         if self.runs is None:
             kept = int(cursor["frame"][0] + state["closed"][0])

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from .._base.types import Array
+from .._base.variables import VARIABLES
 from .._system import validation
 
 # The palette of Okabe and Ito, which readers with any colour vision tell apart.
@@ -21,24 +22,11 @@ SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#BBBBBB"
 MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"
 SWING = "swing $X_n$"
 BEYOND = "beyond the expansion: use the lattice"
-_LABELS = {
-    "nu": r"dissipation $\nu$",
-    "memory": "memory $M$",
-    "spacing": r"spacing $\delta$",
-    "decay": "decay length $l$",
-    "n": "droplets $N$",
-    "mu": r"$\mu$",
-    "mu_c": r"$\mu_c$",
-    "nu_c": r"$\nu_c$",
-    "omega_c": r"$\omega_c$",
-    "wavenumber": "$k_c$",
-    "mu_lattice": r"$\mu_c$ of the lattice",
-}
 _MOST_CELLS = 2000
 
 
 def label_of(name: object) -> str:
-    return _LABELS.get(str(name), str(name).replace("_", " "))
+    return (name in VARIABLES and VARIABLES[str(name)].label) or str(name).replace("_", " ")
 
 
 def unit(values: xr.DataArray) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._amplitude.system import Method, Propagator
+from .._amplitude.steppers import Method, Propagator
 from .._api.equations import Initial
 from .._api.ring import Ring
 from .._api.scans import scan

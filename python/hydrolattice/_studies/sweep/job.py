@@ -13,11 +13,15 @@ from ..._base.results import describe
 from ..._base.types import Array, Attributes, Floats
 from ..._jobs.job import Job, Output, Task, Update, refitted, share, widest
 from ..._runtime.native import instruction_set
-from ..._system.base import Parts, Setup, System, too_coarse
+from ..._system.base import Parts, Setup, System
 from ..._system.timeline import in_steps
+from ..advice import explain, too_coarse
 from ..coherence import STATES
-from ..simulation import validity
+from ..simulation import VALIDITY, runs_at_once
 from . import regimes
+from .amplitudes import AmplitudeModel
+from .lattice import DropletModel
+from .model import Model
 from .protocol import PICTURE_FRAMES, Protocol, Stage
 from .step import STATUSES
 from .task import SweepTask
@@ -26,17 +30,8 @@ from .task import SweepTask
 SETTLE, FIRST_ROUND = 200.0, 400.0
 _FIXED_SETTLE, _FIXED_MEASURE = 2000.0, 1000.0
 
-_MEASURES = {
-    "speed": "speed of the profile, in droplets a unit of time",
-    "period": "period of the profile",
-    "exponent": "largest Lyapunov exponent, those of the symmetries apart",
-    "exponent_error": "its standard error",
-    "step_error": "worst relative error of one fixed step",
-    "g0": "share of droplets whose phase is smooth",
-    "h0": "root of the share of pairs that are locked",
-    "t_run": "time run at this step",
-    "t_measured": "the last part of it, which was measured",
-}
+_MEASURES = ("speed", "period", "exponent", "exponent_error", "step_error", "g0", "h0")
+_MEASURES += ("t_run", "t_measured")  # type: ignore[assignment]
 _NAMES = {
     "motion": regimes.MOTIONS,
     "shape": regimes.SHAPES,
@@ -65,6 +60,11 @@ class SweepRecord(TypedDict):
     without: list[str]  # outputs that it lacks
 
 
+def _model_of(setup: Setup) -> Model:
+    kinds = {"amplitudes": AmplitudeModel, "lattice": DropletModel}
+    return kinds[setup["system"]["kind"]](System.of(setup["system"]))
+
+
 @dataclass(frozen=True)
 class _Narrowed:
     """The task of a ring whose record is smaller than the job's."""
@@ -88,9 +88,9 @@ class Sweep(Job, study="sweep"):
         self.system = self.protocol.system
 
     def _protocol(self, setup: Setup) -> Protocol:
-        system = System.of(setup["system"])
+        model = _model_of(setup)
         settings: Any = {name: x for name, x in self.record.items() if name in _SETTINGS}
-        return Protocol(system, system.controls(self.control, self.values), **settings)
+        return Protocol(model, model.controls(self.control, self.values), **settings)
 
     @property
     def _systems(self) -> list[System]:
@@ -101,21 +101,20 @@ class Sweep(Job, study="sweep"):
         return max(each.n for each in self._systems)
 
     def _outputs_of_a_step(self) -> dict[str, Output]:
-        measures = self.system.observables | _MEASURES
-        outputs = {name: Output((), (), text) for name, text in measures.items()}
+        outputs = dict.fromkeys((*self.protocol.model.bounds, *_MEASURES), Output((), ()))
         names = _NAMES | {"regime": tuple(self.record["regimes"])}
-        outputs |= {name: Output((), (), name, labels=each) for name, each in names.items()}
-        if all(each.knows_validity for each in self._systems):
-            outputs["valid"] = validity((), ())
-        for name, x in self.system.state_fields.items():
-            size = max(each.state_fields[name].size for each in self._systems)
-            outputs[name] = Output((x.dim,), (size,), f"{name} at the end of the step", x.dtype)
+        outputs |= {name: Output((), (), labels=each) for name, each in names.items()}
+        if all(
+            "kernel_length" in x["system"] for x in self.record["rings"].values() or [self.setup]
+        ):
+            outputs["valid"] = Output((), (), labels=VALIDITY)
+        for name, x in self.system.fields(of_state=True).items():
+            size = max(each.fields(of_state=True)[name].size for each in self._systems)
+            outputs[name] = Output((x.dim,), (size,), x.dtype)
         if frames := self.protocol.window_frames:
-            text = "the envelope over the end of the step"
-            outputs["window"] = Output(("time", "droplet"), (frames, self._n), text)
-            text = "the envelope in the last frames from which the state was named"
-            outputs["envelope"] = Output(("frame", "droplet"), (PICTURE_FRAMES, self._n), text)
-            outputs["frame_interval"] = Output((), (), "the time between the envelope's frames")
+            outputs["window"] = Output(("time", "droplet"), (frames, self._n))
+            outputs["envelope"] = Output(("frame", "droplet"), (PICTURE_FRAMES, self._n))
+            outputs["frame_interval"] = Output((), ())
         return {name: x for name, x in outputs.items() if name not in self.record["without"]}
 
     def outputs(self) -> dict[str, Output]:
@@ -149,21 +148,22 @@ class Sweep(Job, study="sweep"):
         return state
 
     def rows_per_task(self, workers: int) -> int:
-        most = 1 if self.own else min(16, -(-self.system.runs_at_once // 2))
+        most = 1 if self.own else min(16, -(-runs_at_once(self.system) // 2))
         return share(self.rows, workers, most)
 
     def task(self, rows: slice) -> Task:
         shared = rows.start, tuple(self.record["regimes"]), self._outputs_of_a_step()
         if self.own:
             return _Narrowed(SweepTask(self.own.get(rows.start, self.protocol), *shared))
-        return SweepTask(replace(self.protocol, system=self.system.select(rows)), *shared)
+        model = replace(self.protocol.model, system=self.system.select(rows))
+        return SweepTask(replace(self.protocol, model=model), *shared)
 
     def concern(self, result: xr.Dataset) -> str | None:
-        if "step_error" not in result or not self.system.fixed_step:
+        if "step_error" not in result or not self.system.stepping.fixed_step:
             return None
         errors = np.nan_to_num(result["step_error"].values.reshape(-1, len(self.values))).max(0)
         where = f" at {self.control} = {self.values[errors.argmax()]:.4g}"
-        return too_coarse(errors.max(), self.system.fixed_step or 0, where)
+        return too_coarse(errors.max(), self.system.stepping.fixed_step or 0, where)
 
     def failure(self, state: Array) -> str | None:
         ring = state[0]
@@ -171,7 +171,7 @@ class Sweep(Job, study="sweep"):
             return None
         time = ring["t_run"] + ring["run"]["cursor"]["time"]
         when = f"{self.control} = {self.values[ring['index']]:.6g}, time {time:.6g}"
-        return self.system.explain(ring["failure"], when)
+        return explain(self.system.stepping, ring["failure"], when)
 
     def extended(self, state: Array, **changes: object) -> tuple[Self, Array]:
         if set(changes) != {self.control}:
@@ -204,7 +204,7 @@ class Sweep(Job, study="sweep"):
         )
         for row, protocol in (self.own or {0: self.protocol}).items():
             controls[row] = protocol.controls
-        self.system.label_sweep(parts, self.control, controls if self.own else controls[0])
+        self.protocol.model.label(parts, self.control, controls if self.own else controls[0])
         return xr.Dataset(*parts)
 
 
@@ -218,18 +218,18 @@ class Times(NamedTuple):
     effort: object
 
 
-def _protocol(system: System, controls: Floats, times: Times) -> Protocol:
-    t_settle, t_measure, t_window, save_every, effort = times
-    is_fixed, dt = t_settle is not None or t_measure is not None, system.fixed_step
+def _protocol(model: Model, controls: Floats, times: Times) -> Protocol:
+    (t_settle, t_measure, t_window, save_every, effort), system = times, model.system
+    is_fixed, dt = t_settle is not None or t_measure is not None, system.stepping.fixed_step
     settle, length = SETTLE, FIRST_ROUND * system.time_scale
     if is_fixed:
-        unit = max(system.time_scale_at(each) for each in controls)
+        unit = max(model.time_scale_at(each) for each in controls)
         settle, length = unit * _FIXED_SETTLE, unit * _FIXED_MEASURE
     if t_settle is not None:
         settle = checks.non_negative("t_settle", t_settle)
     if t_measure is not None:
         length = checks.positive("t_measure", t_measure)
-    interval = in_steps(system.sampling(length), dt)
+    interval = in_steps(min(model.frame_interval(), length / 100), dt)
     if save_every is not None:
         interval = checks.positive("save_every", save_every)
     limits.require_at_most("frames", length / interval, limits.FRAMES, "raise save_every")
@@ -248,7 +248,7 @@ def _protocol(system: System, controls: Floats, times: Times) -> Protocol:
         count * interval if is_fixed else FIRST_ROUND,
         checks.within("effort", effort, 1e-3, 1e6),
     )
-    protocol = Protocol(system, controls, settle, length, is_fixed, interval, frames, effort)
+    protocol = Protocol(model, controls, settle, length, is_fixed, interval, frames, effort)
     protocol.timeline(Stage.ROUND, interval, count)  # it refuses times that do not suit dt
     if is_fixed and settle:
         protocol.timeline(Stage.SETTLE, settle, 0)
@@ -267,17 +267,18 @@ def sweep(
     """Make the job."""
     own = dict(rings or {})
     for each in (setup, *own.values()):
-        each["system"]["stepping"].update(System.of(each["system"]).suited_to(np.inf))
-    systems = [System.of(each["system"]) for each in own.values() or [setup]]
+        each["system"]["stepping"].update(
+            vars(System.of(each["system"]).stepping.for_frames(np.inf))
+        )
     # The fastest ring sets the frames of all.
-    system = min(systems, key=lambda each: each.time_scale)
-    protocol = _protocol(system, system.controls(control, values), times)
+    model = min(map(_model_of, own.values() or [setup]), key=lambda each: each.system.time_scale)
+    protocol, system = _protocol(model, model.controls(control, values), times), model.system
     needed = 2 * (setup["runs"] or 1) * protocol.record_type().itemsize
     limits.require_memory("the rings' states", needed, "raise save_every, or use fewer rings")
     attributes: Attributes = {"save_every": protocol.save_every, "effort": protocol.effort}
     if protocol.is_fixed:
         attributes |= {"t_settle": protocol.t_settle, "t_measure": protocol.t_measure}
-    elif not system.is_paced:  # the first rounds of the first step; t_run has the true times
+    elif not model.is_paced:  # the first rounds of the first step; t_run has the true times
         attributes["t_settle"] = SETTLE * system.time_scale
         attributes["t_measure"] = FIRST_ROUND * system.time_scale * 2.0 ** np.arange(4)
     setup["attributes"] |= attributes | {"instruction_set": instruction_set()}
@@ -286,6 +287,6 @@ def sweep(
     record: Any = {"study": "sweep", "setup": setup, "rings": own, "absent": list(absent)}
     record |= {"control": control, "values": values.ravel()}
     record |= {name: getattr(protocol, name) for name in _SETTINGS}
-    record["regimes"] = [*regimes.REGIMES[:-1], *system.own_regimes, regimes.REGIMES[-1]]
+    record["regimes"] = [*regimes.REGIMES[:-1], *model.own_regimes, regimes.REGIMES[-1]]
     record["without"] = [] if system.name == "amplitudes" else ["step_error"]
     return Sweep(record)

@@ -12,6 +12,7 @@ from ..._system import timeline
 from ..._system.base import System
 from ..._system.timeline import Timeline, in_steps
 from . import regimes
+from .model import Model
 
 
 class Stage(IntEnum):
@@ -57,7 +58,7 @@ class Protocol:
     there is one round, and its times are the user's; otherwise they are in time scales.
     """
 
-    system: System
+    model: Model
     controls: Floats  # the system's control parameter at each step
     t_settle: float
     t_measure: float
@@ -67,23 +68,23 @@ class Protocol:
     effort: float
 
     @property
-    def measuring(self) -> System:
-        return self.system.stepped(statistics=True)
+    def system(self) -> System:
+        return self.model.system
 
     def system_of(self, stage: int) -> System:
         if stage == Stage.SETTLE:
             return self.system
-        return self.system.probe if stage >= Stage.PROBE else self.measuring
+        return self.model.probe if stage >= Stage.PROBE else self.system.stepped(statistics=True)
 
     def time_scale(self, ring: Any) -> float:
-        return self.system.time_scale_at(self.controls[ring["index"]])
+        return self.model.time_scale_at(self.controls[ring["index"]])
 
     @property
     def _most_frames(self) -> int:
         if self.is_fixed:
             return round(self.t_measure / self.save_every)
         first = round(self.t_measure * self.system.time_scale / self.save_every)
-        return max(first, self.system.frames_a_round)
+        return max(first, self.model.frames_a_round)
 
     def record_type(self) -> np.dtype[Any]:
         n, run = self.system.n, self.system.start(np.zeros(1), 0).dtype
@@ -106,7 +107,7 @@ class Protocol:
                 ("exponent", float),  # by the last probe, if the motion was irregular; or else 0
                 ("run", run),
                 ("copy", run),
-                ("probe", self.system.probe.start(np.zeros(1), 0).dtype),
+                ("probe", self.model.probe.start(np.zeros(1), 0).dtype),
                 ("growth", float, (PROBE_FRAMES + 1,)),
                 ("modes", np.int64, (regimes.TRACKED_MODES,)),
                 ("features", float, (self._most_frames + 1, regimes.FEATURES)),
@@ -120,16 +121,20 @@ class Protocol:
     def timeline(self, stage: int, interval: float, frames: int) -> Timeline:
         system = self.system_of(stage)
         if stage == Stage.SETTLE:
-            return timeline.plan(interval, None, system.fixed_step, last_only=True)
-        return system.adapted(timeline.plan(interval * frames, interval, system.fixed_step))
+            return timeline.plan(interval, None, system.stepping.fixed_step, last_only=True)
+        return system.stepping.timeline(
+            timeline.plan(interval * frames, interval, system.stepping.fixed_step)
+        )
 
     def _budget(self, ring: Any) -> float:
         least = 0.0
         if self.is_fixed:
             least = 10 * ring["cost"] * ring["t_run"]
-        elif self.system.fixed_step and not self.system.stepping["shortens"]:
+        elif self.system.stepping.fixed_step and not getattr(
+            self.system.stepping, "shortens", False
+        ):
             least = ring["cost"] * _AFFORDABLE_WITH_DT * self.time_scale(ring)
-        return self.effort * max(self.system.work_a_step, least)
+        return self.effort * max(self.model.work_a_step, least)
 
     def _work(self, ring: Any, stage: Stage) -> float:
         return _SHARES[stage] * self._budget(ring)
@@ -141,7 +146,7 @@ class Protocol:
         ring[RUN_OF[stage]]["cursor"]["work"] = -ring["allowance"]
 
     def _restart(self, ring: Any, field: str = "run") -> None:
-        ring[field] = self.measuring.restart(ring["run"], same_control=bool(ring["t_run"]))
+        ring[field] = self.model.restart(ring["run"], same_control=bool(ring["t_run"]))
 
     def account(self, ring: Any) -> None:
         """Add the work and the time of a stage that has ended to those of its step."""
@@ -202,7 +207,7 @@ class Protocol:
         self._restart(ring)
         frame = self.system.present(np.atleast_1d(ring["run"]))
         ring["modes"], ring["is_invalid"] = (
-            regimes.strongest_modes(self.system.envelope(frame[0])),
+            regimes.strongest_modes(self.model.envelope(frame[0])),
             0,
         )
         if self.is_fixed:
@@ -212,8 +217,8 @@ class Protocol:
         interval = self.save_every
         is_short = length < 0.99 * self.t_measure * self.system.time_scale
         if is_short or length > 1.01 * self._most_frames * interval:
-            interval = self.system.frame_interval(length / self._most_frames)
-            interval = max(interval, self.save_every) if self.system.is_paced else interval
+            interval = self.model.frame_interval(length / self._most_frames)
+            interval = max(interval, self.save_every) if self.model.is_paced else interval
         frames = int(np.clip(round(length / interval), 1, self._most_frames))
         self._begin(ring, Stage.ROUND, interval, frames, work)
 
@@ -237,7 +242,7 @@ class Protocol:
         if stage == Stage.PROBE:
             ring["probe"] = probing.start(ring["run"]["state"], 1)[0]
         else:
-            probing.rewind(ring["probe"])
+            self.model.rewind(ring["probe"])
         work = self._work(ring, stage)
         unit = max(self.time_scale(ring), ring["length"] / 1600)
         motion = regimes.MOTIONS[ring["motion"]]
@@ -247,7 +252,9 @@ class Protocol:
             unit = min(unit, ring["length"] / 400)
         times = _PROBE_TIMES.get(motion, _OTHER_PROBE_TIMES)
         interval = _affordable(unit * times[stage - Stage.PROBE], work, cost) / PROBE_FRAMES
-        self._begin(ring, stage, in_steps(interval, probing.fixed_step), PROBE_FRAMES, work)
+        self._begin(
+            ring, stage, in_steps(interval, probing.stepping.fixed_step), PROBE_FRAMES, work
+        )
 
     def may_retry(self, ring: Any) -> bool:
         """Whether a stage that proved far dearer than planned may start again, shorter."""

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from ..._base.types import Complexes, Floats, Integers
-from ..._system.base import Rules
 
 _SHAPED = ("steady", "travelling", "periodic", "quasi-periodic", "chaotic")
 MOTIONS = ("uniform", *_SHAPED, "unsettled", "unstable", "none")
@@ -32,6 +32,15 @@ _RECURS = 0.05  # the mismatch after one period, over the size of the oscillatio
 _LEAST_PERIODS = 2.5
 _DARK = 0.05  # the least |A| over the largest
 _BRIGHT = 0.25  # the median of |A| over its peak
+
+
+class Rules(NamedTuple):
+    """How closely a model's envelope is known."""
+
+    flat: float = 1e-3  # its range over its maximum, in a uniform state
+    rigid: float = 2e-3  # its change over its modulation, in a steady or travelling state
+    noise: float = 0.0  # relative, beside the stepper's
+    nothing: float = 1e-12  # an envelope below this does not oscillate
 
 
 @dataclass(frozen=True)

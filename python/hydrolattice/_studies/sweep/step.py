@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Complexes, Floats
-from ..._system.base import USELESS_STEP_ERROR, System
+from ..._system.base import System
+from ..advice import USELESS_STEP_ERROR
 from ..coherence import STATES, coherence
-from ..lyapunov import rates
+from ..lyapunov import mean_growth_rates
 from . import regimes
+from .model import Model
 from .protocol import PICTURE_FRAMES, PROBE_FRAMES, RUN_OF, SAMPLES, Protocol, Stage
 from .regimes import IRREGULAR, MOTIONS, SHAPES, Series, Verdict
 
@@ -35,10 +37,14 @@ class Step:
     """A ring at its present value of the control parameter."""
 
     protocol: Protocol
-    system: System  # of this ring alone, at that value
+    model: Model  # of this ring alone, at that value
     ring: Any  # its record, which the methods change in place
     names: tuple[str, ...]  # of the regimes, in the order of the result's codes
     write: Callable[..., None]  # takes outputs by name, and the `first` frame of a part of one
+
+    @property
+    def system(self) -> System:
+        return self.model.system
 
     @property
     def _cursor(self) -> Any:
@@ -55,9 +61,11 @@ class Step:
             return
         place = np.arange(start, start + len(frames))
         if stage >= Stage.PROBE:
-            ring["growth"][place] = system.stretching(frames, oscillates=bool(ring["oscillates"]))
+            ring["growth"][place] = self.model.stretching(
+                frames, oscillates=bool(ring["oscillates"])
+            )
             return
-        modulus, window = system.envelope(frames), self.protocol.window_frames
+        modulus, window = self.model.envelope(frames), self.protocol.window_frames
         if self._fills_window() and (first := start + window - 1 - ring["frames"]) > -len(frames):
             self.write(first=max(first, 0), window=modulus[max(-first, 0) :])
         if stage == Stage.WINDOW:
@@ -70,8 +78,10 @@ class Step:
             ring["is_invalid"] |= (valid := system.is_valid(frames)) is not None and not valid.all()
             marks = self._marks() - start
             if (inside := np.flatnonzero((marks >= 0) & (marks < len(frames)))).size:
-                ring["samples"].view(complex)[inside] = system.oscillators(frames[marks[inside]])
-                ring["sample_rates"][inside] = system.envelope_rate(frames[marks[inside]])
+                ring["samples"].view(complex)[inside] = self.model.oscillators(
+                    frames[marks[inside]]
+                )
+                ring["sample_rates"][inside] = self.model.envelope_rate(frames[marks[inside]])
 
     def _fills_window(self) -> bool:
         ring, protocol = self.ring, self.protocol
@@ -109,9 +119,9 @@ class Step:
 
     def _series(self, features: Floats, interval: float) -> Series:
         system = self.system
-        bounds, tolerance = system.bounds(self.ring["run"]), system.stepping["tol"]
-        noise = system.rules.noise + 30 * (1e-11 if system.fixed_step else tolerance)
-        scales = system.rules._replace(noise=noise), self.protocol.time_scale(self.ring)
+        bounds, tolerance = system.bounds(self.ring["run"]), system.stepping.tol
+        noise = self.model.rules.noise + 30 * (1e-11 if system.stepping.fixed_step else tolerance)
+        scales = self.model.rules._replace(noise=noise), self.protocol.time_scale(self.ring)
         extremes = float(bounds["a_min"]), float(bounds["a_max"])
         return Series(features, self.ring["modes"], system.n, interval, *extremes, *scales)
 
@@ -145,14 +155,14 @@ class Step:
             protocol.begin_next_round(ring)
             return
         samples = self._samples()
-        found = coherence(samples, self.system.rules.nothing)
+        found = coherence(samples, self.model.rules.nothing)
         g0 = np.nan if np.isnan(found.g0).all() else np.nanmean(found.g0)
         self.write(coherence=STATES.index(found.state), g0=g0, h0=found.h0)
         self._write_picture()
         # The angular frequency of the envelope, which no spacing of the frames can alias.
         variance = float(np.var(np.abs(samples) ** 2, axis=0).mean())
         frequency = sqrt(float(ring["sample_rates"][: len(samples)].mean()) / max(variance, 1e-300))
-        closer = self.system.frame_interval(_ZOOMED / (frequency + 1e-300))
+        closer = self.model.frame_interval(_ZOOMED / (frequency + 1e-300))
         is_resolved = frequency * ring["interval"] < _RESOLVED or closer > 0.9 * ring["interval"]
         if is_resolved or verdict.motion in ("uniform", "steady") or count <= _LEAST_FRAMES:
             self._name(verdict)
@@ -193,24 +203,24 @@ class Step:
         measured = {name: float(value) for name, value in system.bounds(ring["run"]).items()}
         measured |= {"t_run": ring["t_run"], "t_measured": ring["run"]["cursor"]["time"]}
         measured |= {"speed": verdict.speed, "period": verdict.period}
-        if (error := system.step_error(ring["run"])) is not None:
+        if (error := system.stepping.step_error(ring["run"]["cursor"])) is not None:
             measured["step_error"] = float(error)
         self.write(valid=ring["is_invalid"], **measured, **self._state())
-        own = system.own_regime(measured, np.abs(self._samples()), verdict.motion)
+        own = self.model.own_regime(measured, np.abs(self._samples()), verdict.motion)
         ring["own_regime"] = self.names.index(own) if own in self.names else 0
-        ring["oscillates"] = measured["a_max"] >= system.rules.nothing
+        ring["oscillates"] = measured["a_max"] >= self.model.rules.nothing
         ring["motion"] = MOTIONS.index(verdict.motion)
         ring["shape"] = SHAPES.index(
             "none" if verdict.motion == "uniform" else self._round().shape()
         )
-        cost = ring["cost"] * (1 + system.probe.stepping["tangents"])
-        self.protocol.begin_probe(ring, Stage.PROBE, system.probe, cost)
+        cost = ring["cost"] * (1 + self.model.probe.stepping.tangents)
+        self.protocol.begin_probe(ring, Stage.PROBE, self.model.probe, cost)
 
     def _estimate(self, last: int) -> _Estimate:
         """By the probe's frames up to `last`, without their first fifth."""
         kept = np.arange(last // 5, last + 1)
         instants = kept * self.ring["interval"]
-        (exponent,), (error,) = rates(instants, self.ring["growth"][kept, None])
+        (exponent,), (error,) = mean_growth_rates(instants, self.ring["growth"][kept, None])
         return _Estimate(exponent, error, instants[-1] - instants[0])
 
     def _plain_chaos(self) -> _Estimate | None:
@@ -230,7 +240,7 @@ class Step:
         if not cursor["failure"] and last >= _EARLY_FRAMES[0]:
             self._judge(self._estimate(last), cost)
         elif not cursor["failure"] and protocol.may_retry(ring):
-            protocol.begin_probe(ring, stage, self.system.probe, cost)
+            protocol.begin_probe(ring, stage, self.model.probe, cost)
         else:
             self._conclude(_Estimate(np.nan, np.nan, 1))
 
@@ -247,14 +257,14 @@ class Step:
         is_young = is_irregular and not protocol.has_lasted(ring)
         may_lengthen = ring["stage"] == Stage.PROBE and not (is_young and may_go_on)
         if may_lengthen and regimes.needs_longer_probe(motion, *estimate):
-            protocol.begin_probe(ring, Stage.SECOND_PROBE, self.system.probe, cost)
+            protocol.begin_probe(ring, Stage.SECOND_PROBE, self.model.probe, cost)
             return
         is_open = is_young or judged in ("unstable", "unsettled")
         if not may_go_on or not (is_open or (judged == IRREGULAR and not ring["is_final"])):
             self._conclude(estimate)
             return
         if judged == "unstable":  # round-off alone would take very long to lead away from it
-            self.system.perturb(ring["run"]["state"], _KICK)
+            self.model.perturb(ring["run"]["state"], _KICK)
             ring["trend"] = np.inf
         protocol.begin_next_round(ring)
 
@@ -264,7 +274,10 @@ class Step:
         name = motion if motion in regimes.REGIMES else f"{motion} {SHAPES[ring['shape']]}"
         regime = (motion != "unstable" and ring["own_regime"]) or self.names.index(name)
         status = "no exponent" if np.isnan(estimate.exponent) else "ok"
-        if system.fixed_step and (system.step_error(ring["run"]) or 0) > USELESS_STEP_ERROR:
+        if (
+            system.stepping.fixed_step
+            and (system.stepping.step_error(ring["run"]["cursor"]) or 0) > USELESS_STEP_ERROR
+        ):
             status = "inaccurate"
         self.write(motion=MOTIONS.index(motion), shape=ring["shape"], regime=regime)
         self.write(exponent=estimate.exponent, exponent_error=estimate.error)
@@ -281,6 +294,6 @@ class Step:
         ring["progress"] = ring["index"] / len(self.protocol.controls)
         if SHAPES[ring["shape"]] == "none":
             # A perfectly uniform state would stay so, however unstable the next value makes it.
-            self.system.perturb(ring["run"]["state"])
+            self.model.perturb(ring["run"]["state"])
         if ring["progress"] < 1:
             self.protocol.begin_step(ring)

@@ -1,7 +1,7 @@
 """Advance the rings of a sweep for a slice of time, those at the same stage together."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 from typing import Any
@@ -49,7 +49,7 @@ class SweepTask:
         ended = ~live(runs, times) | (cursor["work"] >= 0)
         for k, (row, start) in enumerate(zip(rows, starts, strict=True)):
             cell = (self.first_row + row) * len(protocol.controls) + state["index"][row]
-            own = protocol.system.select(rows[k : k + 1], controls[k : k + 1])
+            own = replace(protocol.model, system=protocol.system.select(rows[[k]], controls[[k]]))
             step = Step(protocol, own, state[row], self.names, partial(self._write, writes, cell))
             step.keep(start, frames[k, start - first : cursor["frame"][k] - first])
             step.go_on(has_ended=ended[k])

@@ -1,0 +1,98 @@
+"""Each variable and parameter of a result, declared once.
+
+Files take their descriptions from here, figures their symbols, an Experiment their dimensions, and
+the manual its table.
+"""
+
+from typing import Literal, NamedTuple
+
+Dimension = Literal["", "length", "height", "time", "rate", "speed"]
+
+
+class Variable(NamedTuple):
+    description: str
+    dimension: Dimension = ""  # on the lattice; the amplitude equations have none
+    label: str = ""  # of an axis
+
+
+VARIABLES = {
+    "n": Variable("number of droplets", label="droplets $N$"),
+    "spacing": Variable("distance between droplets, in wavelengths", label=r"spacing $\delta$"),
+    "decay": Variable("decay length of the kernel, in wavelengths", label="decay length $l$"),
+    "mu": Variable("control parameter α / √(ν_c − ν)", label=r"$\mu$"),
+    "nu": Variable("dissipation of the wave", label=r"dissipation $\nu$"),
+    "memory": Variable("memory of the wave, 1/ν", label="memory $M$"),
+    "time": Variable("time of a frame", "time"),
+    "t_end": Variable("length of the run", "time"),
+    "save_every": Variable("time between frames", "time"),
+    "ramp_times": Variable("corners of a ramp", "time"),
+    "noise": Variable("size of the random shift at the start", "length"),
+    "A": Variable("complex amplitude"),
+    "B": Variable("slow displacement"),
+    "valid": Variable("whether the expansion behind the amplitude equations holds"),
+    "x": Variable("position along the ring, not wrapped", "length"),
+    "v": Variable("velocity", "speed"),
+    "centre": Variable("position without the oscillation", "length"),
+    "swing": Variable("amplitude of the oscillation", "length"),
+    "phase": Variable("phase of the oscillation, not wrapped"),
+    "position": Variable("place along the ring at which the wave is given", "length"),
+    "h": Variable("wave height", "height"),
+    "wave": Variable("modes of the wave at the end", "height"),
+    "signature": Variable("a number that tells rings apart"),
+    "t_reached": Variable("time that the run has reached", "time"),
+    "t_wave": Variable("time to which the wave belongs", "time"),
+    "t_crossing": Variable("when two droplets first passed each other", "time"),
+    "gap_min": Variable("least distance between droplets", "length"),
+    "a_min": Variable("least |A|, or least swing", "length"),
+    "a_max": Variable("largest |A|, or largest swing", "length"),
+    "a_rms": Variable("root mean square of |A|"),
+    "db_min": Variable("least B − mean B"),
+    "db_max": Variable("largest B − mean B"),
+    "v_min": Variable("largest speed of the slowest droplet", "speed"),
+    "v_max": Variable("largest speed of any droplet", "speed"),
+    "drift": Variable("mean dB/dT, or mean velocity of the ring", "speed"),
+    "defects": Variable("gaps that differ from the usual one by a good part of a wavelength"),
+    "passed": Variable("1 if droplets passed each other at this step, and were numbered anew"),
+    "regime": Variable("name of the state"),
+    "motion": Variable("how the state moves"),
+    "shape": Variable("shape of the state's profile"),
+    "status": Variable("whether this part of the result is whole, or why it is not"),
+    "speed": Variable("speed of the profile, in droplets a unit of time", "rate"),
+    "period": Variable("time after which the state or its profile returns", "time"),
+    "frequency": Variable("mean rate at which A turns; on the lattice, 2π over the period", "rate"),
+    "exponent": Variable("largest Lyapunov exponent, those of the symmetries apart", "rate"),
+    "exponent_error": Variable("standard error of that exponent", "rate"),
+    "step_error": Variable("worst relative error of one step in time"),
+    "coherence": Variable("coherent, chimera, incoherent or at rest"),
+    "g0": Variable("share of droplets whose phase is smooth"),
+    "h0": Variable("root of the share of pairs that are locked"),
+    "t_run": Variable("time run at this step", "time"),
+    "t_measured": Variable("time at the end of the step that was measured", "time"),
+    "window": Variable("|A| or the swing over the end of the step", "length"),
+    "envelope": Variable("|A| or the swing in the frames from which the state was named", "length"),
+    "frame_interval": Variable("time between the envelope's frames", "time"),
+    "kind": Variable("kind of onset, or of exact state"),
+    "growth": Variable("largest real part of the eigenvalues", "rate"),
+    "eigenvalues": Variable("leading eigenvalues or Floquet exponents", "rate"),
+    "bifurcation": Variable("bifurcation at this point"),
+    "omega": Variable("imaginary part of the eigenvalue that crosses at a bifurcation", "rate"),
+    "shift": Variable("droplets by which the state moves in a period"),
+    "twist": Variable("not 0 if its travel has no common period with its oscillation"),
+    "unstable": Variable("number of directions that grow"),
+    "slides": Variable("neutral directions beside those of the symmetries"),
+    "wavenumber": Variable("wavenumber of the mode that grows first", label="$k_c$"),
+    "nu_c": Variable("dissipation at onset", label=r"$\nu_c$"),
+    "omega_c": Variable("angular frequency at onset", "rate", r"$\omega_c$"),
+    "landau": Variable("exact Stuart-Landau coefficient"),
+    "mu_c": Variable("threshold of modulation", label=r"$\mu_c$"),
+    "xi": Variable("wavenumber of the first modulation"),
+    "mu_lattice": Variable("threshold of the full lattice", label=r"$\mu_c$ of the lattice"),
+    "nu_lattice": Variable("dissipation at the lattice's threshold"),
+    "xi_lattice": Variable("wavenumber of the lattice's first modulation"),
+    "status_lattice": Variable("status of the lattice's threshold"),
+}
+
+
+def described(name: str) -> dict[str, str]:
+    """The attributes that a variable of this name has in a result."""
+    return {"long_name": VARIABLES[name].description} if name in VARIABLES else {}
