@@ -23,6 +23,7 @@ plugins:
           paths: [python]
           options:
             docstring_options: { returns_multiple_items: false }
+            force_inspection: true  # the docstrings are completed on import
             heading_level: 3
             show_root_heading: true
             show_source: false

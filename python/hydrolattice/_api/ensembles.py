@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._amplitude.setup import default_mu, many_rings, setup
 from .._amplitude.steppers import Method, Propagator, stepping
 from .._base import checks
+from .._base.docstrings import AMPLITUDES, documented
 from .._base.types import FilePath, Floats
 from .._jobs.runner import Progress
 from .._lattice import sweeps as lattice
@@ -32,6 +33,7 @@ def _listed(name: str, items: Iterable[Any], *classes: type) -> list[Any]:
     return listed
 
 
+@documented(AMPLITUDES)
 def simulate(
     equations: Iterable[AmplitudeEquations],
     mu: ArrayLike,
@@ -56,27 +58,6 @@ def simulate(
     Args:
         equations: They must share `n` and `neighbors`.
         mu: One value of μ, or one for each set.
-        t_end: The length of the run, in the slow time T.
-        dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
-            one, its step is 0.01, and shorter wherever that is not accurate.
-        initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an earlier
-            result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B = 0.01 sin nα.
-        save_every: The slow time between frames; by default about a thousand are kept.
-        method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
-            appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
-        tol: The error that an adaptive step may make; 1e-8 by default.
-        propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
-            default.
-        keep: "frames"; "last" for the last state alone; or "statistics" for that and the bounds of
-            |A| and δB over every step. The default is "frames".
-        out: A NetCDF file that the result is streamed to, with checkpoints. By default the result
-            stays in memory.
-        overwrite: Replace that file if it exists.
-        checkpoint_every: The seconds between checkpoints; 60 by default.
-        threads: How many threads to use; by default one for each core.
-        client: A Dask client, to run on in place of threads.
-        progress: True for a bar, or a function that takes the share that is done. By default
-            nothing is shown.
 
     Returns:
         A and B over (run, time, droplet), and a `status` for each run.
@@ -87,6 +68,7 @@ def simulate(
     return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
 
 
+@documented(AMPLITUDES)
 def sweep(
     rings: Iterable[Ring | AmplitudeEquations],
     mu: ArrayLike | None = None,
@@ -125,33 +107,11 @@ def sweep(
             lattice's, with the defaults of `Ring.sweep`.
         nu: For the lattice, values of the dissipation in place of `mu`.
         memory: Or those of the memory.
-        neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p; 1 by
-            default.
         initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default the
             paper's.
-        t_settle: The slow time for which each step runs before it is measured. By default a step
-            runs until its name is final; if only `t_measure` is given, this is 2000.
-        t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is given.
-        effort: Each step has a bounded amount of work, and is "unsettled" if that does not
-            suffice. This multiplies it; 1 by default.
         t_window: How much time at the end of each step is kept as an envelope over (time, droplet);
             0 by default.
         save_every: The slow time between the frames of the window; 0.5 by default.
-        method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
-            appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
-        dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
-            one, its step is 0.01, and shorter wherever that is not accurate.
-        tol: The error that an adaptive step may make; 1e-8 by default.
-        propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
-            default.
-        out: A NetCDF file that the result is streamed to, with checkpoints. By default the result
-            stays in memory.
-        overwrite: Replace that file if it exists.
-        checkpoint_every: The seconds between checkpoints; 60 by default.
-        threads: How many threads to use; by default one for each core.
-        client: A Dask client, to run on in place of threads.
-        progress: True for a bar, or a function that takes the share that is done. By default
-            nothing is shown.
 
     Returns:
         What the sweep of one ring returns, with the dimension `ring` in front. The droplets that a

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._amplitude.setup import default_mu, setup, starting_states
 from .._amplitude.steppers import Method, Propagator, stepping
 from .._base import checks, limits
+from .._base.docstrings import AMPLITUDES, documented
 from .._base.results import describe
 from .._base.types import Attributes, FilePath, Floats
 from .._continuation.exact import Kind
@@ -35,6 +36,7 @@ Initial: TypeAlias = tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | Stat
 Keep = Literal["frames", "last", "statistics"]
 
 
+@documented(AMPLITUDES)
 @dataclass(frozen=True)
 class AmplitudeEquations:
     """The discrete complex Ginzburg-Landau equation and its mean equation, on a ring of sites.
@@ -244,28 +246,6 @@ class AmplitudeEquations:
         Args:
             mu: The control parameter. An array makes an ensemble, with the dimension `run`.
                 Equations with a `length` take none.
-            t_end: The length of the run, in the slow time T.
-            dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
-                one, its step is 0.01, and shorter wherever that is not accurate.
-            initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
-                earlier result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B =
-                0.01 sin nα.
-            save_every: The slow time between frames; by default about a thousand are kept.
-            method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
-                appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
-            tol: The error that an adaptive step may make; 1e-8 by default.
-            propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto"
-                by default.
-            keep: "frames"; "last" for the last state alone; or "statistics" for that and the bounds
-                of |A| and δB over every step. The default is "frames".
-            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
-                result stays in memory.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            threads: How many threads to use; by default one for each core.
-            client: A Dask client, to run on in place of threads.
-            progress: True for a bar, or a function that takes the share that is done. By default
-                nothing is shown.
 
         Returns:
             A(time, droplet) and B(time, droplet). The last frame is at `t_end` exactly. For a
@@ -308,34 +288,9 @@ class AmplitudeEquations:
         """Step through values of μ, each from the last state, and name the state at each.
 
         Args:
-            mu: The values of μ, in the order in which they are visited. By default μ falls from
-                just below μ_c in the paper's steps.
             initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default
                 the paper's.
-            t_settle: The slow time for which each step runs before it is measured. By default a
-                step runs until its name is final; if only `t_measure` is given, this is 2000.
-            t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is
-                given.
-            effort: Each step has a bounded amount of work, and is "unsettled" if that does not
-                suffice. This multiplies it; 1 by default.
-            t_window: How much slow time at the end of each step is kept as |A|(time, droplet); 400
-                by default.
             save_every: The slow time between the frames of the window; 0.5 by default.
-            method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
-                appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
-            dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
-                one, its step is 0.01, and shorter wherever that is not accurate.
-            tol: The error that an adaptive step may make; 1e-8 by default.
-            propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto"
-                by default.
-            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
-                result stays in memory.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            threads: How many threads to use; by default one for each core.
-            client: A Dask client, to run on in place of threads.
-            progress: True for a bar, or a function that takes the share that is done. By default
-                nothing is shown.
 
         Returns:
             Over `mu`: the `regime`, made of a `motion` and a `shape`; the bounds `a_min`, `a_max`,
@@ -386,23 +341,7 @@ class AmplitudeEquations:
             t_end: The length of the run, in the slow time T; 2000 by default.
             t_transient: The time at the start that is left out of the averages; a quarter of
                 `t_end` by default.
-            method: "adaptive" steps, or "if_rk4", the integrating-factor RK4 of the paper's
-                appendix C. The default, "auto", is the IF-RK4 if `dt` is given, or else adaptive.
-            dt: A fixed step in slow time, which selects the IF-RK4. If that is asked for without
-                one, its step is 0.01, and shorter wherever that is not accurate.
-            tol: The error that an adaptive step may make; 1e-8 by default.
-            initial: (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n); an
-                earlier result; an exact state; or a file. By default A = ρ + 0.01 sin nα and B =
-                0.01 sin nα.
             seed: Of the first tangent vectors; 0 by default.
-            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
-                result stays in memory.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            threads: How many threads to use; by default one for each core.
-            client: A Dask client, to run on in place of threads.
-            progress: True for a bar, or a function that takes the share that is done. By default
-                nothing is shown.
 
         Returns:
             exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
@@ -426,7 +365,6 @@ class AmplitudeEquations:
         Args:
             run: A run, a step of a sweep, a point of a branch, a state, a file, or (A, B).
             mu: The control parameter; by default the run's.
-            kind: Look only for a "steady", "travelling" or "periodic" state.
             tol: The error of a step in time; 1e-11 by default.
 
         Returns:
@@ -469,12 +407,7 @@ class AmplitudeEquations:
             mu_min: The lower end of the range; by default that of the paper's sweep.
             mu_max: Its upper end; by default just above μ_c.
             sweep: A sweep of these equations, or its file. By default μ is swept down and up again.
-            step: The longest step along a branch. The range has the length ½. The default is 0.04.
             tol: The error of a step in time; 1e-10 by default.
-            out: A NetCDF file to keep the result and its checkpoints in.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            progress: True for a bar, or a function that takes the share that is done.
 
         Returns:
             What `State.branch` returns, for all branches: `branch` numbers them, and `ending` says

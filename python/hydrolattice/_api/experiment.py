@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.docstrings import LATTICE, documented
 from .._base.results import SimulationError
 from .._base.types import FilePath, Floats
 from .._base.variables import VARIABLES
@@ -32,6 +33,7 @@ _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
 
 
+@documented(LATTICE)
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
     """A ring of droplets in SI units. `ring` is its dimensionless form.
@@ -185,19 +187,7 @@ class Experiment:
             noise: The size of a random shift of each droplet, in metres. By default it is 0.001
                 wavelengths if nothing else is given to start from, and otherwise 0.
             initial: In place of positions and velocities, an earlier result or a file.
-            seed: Of that noise; 0 by default.
             tol: The error of a step, which stays dimensionless; 1e-10 by default.
-            wave: Also keep the wave, as h(time, position).
-            keep: "frames", or "last" for the last state alone; "frames" by default.
-            summation: "direct" or "fft" forces the way of summing the wave; "auto" by default.
-            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
-                result stays in memory.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            threads: How many threads to use; by default one for each core.
-            client: A Dask client, to run on in place of threads.
-            progress: True for a bar, or a function that takes the share that is done. By default
-                nothing is shown.
 
         Returns:
             x(time, droplet) in metres, v in metres a second, and the rest of what `Ring.simulate`

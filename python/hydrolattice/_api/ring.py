@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._amplitude.setup import starting_states
 from .._amplitude.system import unpack
 from .._base import checks, limits
+from .._base.docstrings import LATTICE, documented
 from .._base.results import describe
 from .._base.types import FilePath
 from .._continuation.exact import Kind
@@ -46,6 +47,7 @@ Keep = Literal["frames", "last"]
 Earlier: TypeAlias = xr.Dataset | Orbit | State | FilePath
 
 
+@documented(LATTICE)
 @dataclass(frozen=True)
 class Ring:
     """Droplets on a circle, coupled by their own waves. The defaults are the paper's case.
@@ -125,10 +127,6 @@ class Ring:
 
         Only a supercritical onset has them; any other raises a ValueError that says why.
 
-        Args:
-            neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p;
-                1 by default.
-
         Returns:
             The equations, with this ring's coefficients.
         """
@@ -138,8 +136,6 @@ class Ring:
         """Find the onset, the amplitude equations and their threshold at once.
 
         Args:
-            neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p;
-                1 by default.
             exact: Add the threshold of the full lattice.
 
         Returns:
@@ -221,29 +217,9 @@ class Ring:
             nu: The wave's dissipation ν, or a `Ramp` of it. Give this, `memory` or `mu`.
             t_end: The length of the run, in the lattice's time; 1000 by default.
             memory: M = 1/ν, or a `Ramp` of it.
-            mu: μ = α / √(ν_c − ν), in place of `nu`.
-            positions: Where the droplets start, in wavelengths along the ring; by default
-                equispaced. The wave starts as that of droplets resting there.
-            velocities: In wavelengths a unit of time; zero by default.
-            initial: In place of those two, an earlier result with its wave, an orbit, an exact
-                state, or a file. If no ν is given, theirs is taken.
-            noise: The size of a random shift of each droplet, in wavelengths. By default it is
-                0.001 if nothing else is given to start from, and otherwise 0.
-            seed: Of that noise; 0 by default.
             tol: The absolute error of a step. It also sets how many modes of the wave are kept. The
                 default is 1e-10.
             save_every: The time between frames; by default a thousand are kept.
-            wave: Also keep the wave, as h(time, position).
-            keep: "frames", or "last" for the last state alone; "frames" by default.
-            summation: "direct" or "fft" forces the way of summing the wave; "auto" by default.
-            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
-                result stays in memory.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            threads: How many threads to use; by default one for each core.
-            client: A Dask client, to run on in place of threads.
-            progress: True for a bar, or a function that takes the share that is done. By default
-                nothing is shown.
 
         Returns:
             x(time, droplet), not wrapped; v; and the last `wave`. If the frames are too far apart
@@ -295,33 +271,15 @@ class Ring:
             mu: The values of μ, in the order in which they are visited.
             nu: Or those of the dissipation.
             memory: Or those of the memory.
-            positions: Where the droplets start, in wavelengths along the ring; by default
-                equispaced. The wave starts as that of droplets resting there.
-            velocities: In wavelengths a unit of time; zero by default.
             initial: In place of those two, an earlier result, an orbit, an exact state, or a file.
                 With no start given, it is the paper's, a uniform oscillation with a ripple, if the
                 ring has one there.
-            noise: The size of a random shift of each droplet, in wavelengths. By default it is
-                0.001 if nothing else is given to start from, and otherwise 0.
-            seed: Of that noise; 0 by default.
             t_settle: The time for which each step runs before it is measured. By default a step
                 runs until its name is final.
             t_measure: The time for which it is then measured.
-            effort: Each step has a bounded amount of work, and is "unsettled" if that does not
-                suffice. This multiplies it; 1 by default.
             t_window: How much time at the end of each step is kept as swing(time, droplet); 400
                 frames by default.
             save_every: The time between frames; 1.25 periods by default.
-            tol: The absolute error of a step. It also sets how many modes of the wave are kept. The
-                default is 1e-8.
-            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
-                result stays in memory.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            threads: How many threads to use; by default one for each core.
-            client: A Dask client, to run on in place of threads.
-            progress: True for a bar, or a function that takes the share that is done. By default
-                nothing is shown.
 
         Returns:
             What `AmplitudeEquations.sweep` returns, with `a_min` and `a_max` the bounds of the
@@ -366,31 +324,11 @@ class Ring:
         The wave's own modes put many exponents near −ν.
 
         Args:
-            nu: The wave's dissipation ν. Give this, `memory` or `mu`.
             count: How many of the largest exponents to find, or None for all; 6 by default.
             t_end: The length of the run, in the lattice's time; 20000 by default.
-            memory: M = 1/ν, in place of `nu`.
-            mu: μ = α / √(ν_c − ν), in place of `nu`.
-            positions: Where the droplets start, in wavelengths along the ring; by default
-                equispaced. The wave starts as that of droplets resting there.
-            velocities: In wavelengths a unit of time; zero by default.
-            initial: In place of those two, an earlier result with its wave, an orbit, an exact
-                state, or a file. If no ν is given, theirs is taken.
-            noise: The size of a random shift of each droplet, in wavelengths. By default it is
-                0.001 if nothing else is given to start from, and otherwise 0.
             seed: Of that noise, and of the first tangent vectors; 0 by default.
             t_transient: The time at the start that is left out of the averages; a quarter of
                 `t_end` by default.
-            tol: The absolute error of a step. It also sets how many modes of the wave are kept. The
-                default is 1e-8.
-            out: A NetCDF file that the result is streamed to, with checkpoints. By default the
-                result stays in memory.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            threads: How many threads to use; by default one for each core.
-            client: A Dask client, to run on in place of threads.
-            progress: True for a bar, or a function that takes the share that is done. By default
-                nothing is shown.
 
         Returns:
             exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
@@ -416,7 +354,6 @@ class Ring:
         Args:
             run: A run, a step of a sweep, a point of a branch, an orbit, a state, or a file.
             nu: The dissipation; by default the run's.
-            kind: Look only for a "steady", "travelling" or "periodic" state.
             tol: The absolute error of a step in time; 1e-11 by default.
 
         Returns:
@@ -453,12 +390,7 @@ class Ring:
             nu_min: The lower end of the range of ν.
             nu_max: Its upper end.
             sweep: A sweep of this ring, or its file. By default ν is swept down and up again.
-            step: The longest step along a branch. The range has the length ½. The default is 0.04.
             tol: The absolute error of a step in time; 1e-10 by default.
-            out: A NetCDF file to keep the result and its checkpoints in.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            progress: True for a bar, or a function that takes the share that is done.
 
         Returns:
             As `AmplitudeEquations.diagram`, with `nu`, and with the bounds `v_min` and `v_max` of
@@ -487,9 +419,6 @@ class Ring:
         """Find the exact uniform oscillation of the droplets.
 
         Args:
-            nu: The wave's dissipation ν. Give this, `memory` or `mu`.
-            memory: M = 1/ν, in place of `nu`.
-            mu: μ = α / √(ν_c − ν), in place of `nu`.
             crossing: A branch with folds meets a value more than once. This counts those meetings
                 from the Hopf point. The default is 0.
             tol: Harmonics are kept down to this share of the largest; 1e-10 by default.
@@ -594,8 +523,6 @@ class Ring:
             initial: The amplitudes to start from, as for `AmplitudeEquations.simulate`; by default
                 the paper's.
             save_every: The slow time between frames; by default about a thousand are kept.
-            neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p;
-                1 by default.
             tol: The error of a step, in either model; 1e-9 by default.
             progress: Show a bar.
 

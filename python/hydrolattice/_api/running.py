@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.docstrings import documented
 from .._base.results import SimulationError
 from .._base.types import FilePath
 from .._formats.locking import LockedPath, as_path
@@ -103,6 +104,7 @@ def execute(
             return run(job, state, store, workers, report)
 
 
+@documented()
 def resume(
     path: FilePath,
     *,
@@ -129,11 +131,6 @@ def resume(
         memory: Likewise for a sweep over the memory.
         kernel: The family of kernels of a scan over your own function, since files hold no code.
         operator: Likewise, its operator or family of them.
-        checkpoint_every: The seconds between checkpoints; 60 by default.
-        threads: How many threads to use; by default one for each core.
-        client: A Dask client, to run on in place of threads.
-        progress: True for a bar, or a function that takes the share that is done. By default
-            nothing is shown.
 
     Returns:
         The whole result.

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._base.docstrings import documented
 from .._base.types import FilePath
 from .._jobs.runner import Progress
 from .._studies import scan as study
@@ -16,6 +17,7 @@ from .._theory.operator import WaveOperator
 from .running import execute
 
 
+@documented()
 def scan(
     n: ArrayLike = 40,
     spacing: ArrayLike = 2.6,
@@ -48,18 +50,8 @@ def scan(
         operator: The wave's, or a family of them such as `WaveOperator.diffusive`, which is called
             with those `parameters` that it names.
         parameters: The values of a family's parameters, by name.
-        neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p; 1 by
-            default.
         exact: Add mu_lattice, nu_lattice, xi_lattice and status_lattice from `Ring.threshold`,
             which takes a fraction of a second a point.
-        out: A NetCDF file that the result is streamed to, with checkpoints. By default the result
-            stays in memory.
-        overwrite: Replace that file if it exists.
-        checkpoint_every: The seconds between checkpoints; 60 by default.
-        threads: How many threads to use; by default one for each core.
-        client: A Dask client, to run on in place of threads.
-        progress: True for a bar, or a function that takes the share that is done. By default
-            nothing is shown.
 
     Returns:
         `kind`, `wavenumber`, `nu_c`, `omega_c`, `landau`, the eight coefficients, `mu_c`, `xi` and

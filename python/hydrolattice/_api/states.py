@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
+from .._base.docstrings import documented
 from .._base.results import SimulationError, describe
 from .._base.types import Complexes, FilePath, Floats
 from .._continuation import bifurcations, finding
@@ -27,6 +28,7 @@ STEP = 0.04
 _SWEEP_SHARE = 0.1  # of a diagram's progress
 
 
+@documented()
 @dataclass(frozen=True, eq=False)
 class State:
     """An exact steady, travelling or periodic state, from `AmplitudeEquations.find` or `Ring.find`.
@@ -141,12 +143,6 @@ class State:
             mu_max: The upper end.
             nu_min: For the lattice, `mu_min` by its proper name.
             nu_max: Likewise for `mu_max`.
-            step: The longest step along the branch. The range has the length ½. The default is
-                0.04.
-            out: A NetCDF file to keep the result and its checkpoints in.
-            overwrite: Replace that file if it exists.
-            checkpoint_every: The seconds between checkpoints; 60 by default.
-            progress: True for a bar, or a function that takes the share that is done.
 
         Returns:
             Over `point`: `mu` or `nu`, `stable`, `growth`, `bifurcation`, `period`, `speed`, the

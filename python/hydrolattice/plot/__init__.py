@@ -1,5 +1,6 @@
 """Plots. Each takes a result and an optional Axes, or a Figure if it has several panels."""
 
+from .._base import docstrings as _docstrings
 from ._amplitudes import exponents, phase, snapshot, spacetime
 from ._any import result
 from ._diagrams import diagram
@@ -45,3 +46,6 @@ __all__ = [
     "tracks",
     "trajectories",
 ]
+
+for _name in __all__:
+    _docstrings.documented(_docstrings.AMPLITUDES)(globals()[_name])

@@ -37,10 +37,6 @@ def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         run: A run of either model.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     if isinstance(run, xr.Dataset) and "x" in run.data_vars:
         return envelope(run, ax)
@@ -68,10 +64,6 @@ def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         run: A run of the amplitude equations.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     run = common.require(run, _RUN, "A", over=("time", "droplet"))
     ax, a, label = common.axes_or_new(ax), common.thinned(run["A"]), "phase of $A_n$"
@@ -96,10 +88,6 @@ def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         run: A run or an ensemble of the amplitude equations.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     run = common.require(run, _RUN, "A").isel(time=-1, missing_dims="ignore")
     over = ("run", "droplet") if "run" in run["A"].dims else ("droplet",)
@@ -142,10 +130,6 @@ def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         result: From `lyapunov`, of either model.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     result = common.require(result, "the result of lyapunov", "exponents", "symmetry")
     over = ("run", "index") if "run" in result.dims else ("index",)

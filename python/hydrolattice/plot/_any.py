@@ -72,10 +72,6 @@ def result(data: xr.Dataset | xr.DataArray, figure: Figure | None = None) -> Fig
 
     Args:
         data: A result, or what `load` returns of one.
-        figure: Where to draw; by default a new one.
-
-    Returns:
-        The figure.
     """
     dataset = as_dataset(data)
     content = dataset.attrs.get("content")

@@ -76,12 +76,8 @@ def diagram(result: xr.Dataset, ax: Axes | None = None, *, measure: str | None =
 
     Args:
         result: From `diagram` or `State.branch`.
-        ax: Where to draw; by default a new figure.
         measure: The variable on the vertical axis, such as "a_min", "period" or "speed". By default
             it is "a_max", or "v_max" for the lattice.
-
-    Returns:
-        The axes.
     """
     result, ax = _branches(result), common.axes_or_new(ax, (7.5, 5.5))
     common.legend_below(

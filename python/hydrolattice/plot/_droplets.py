@@ -22,12 +22,8 @@ def envelope(
 
     Args:
         run: A run of the lattice, or tracks.
-        ax: Where to draw; by default a new figure.
         of: "swing", half the range of its position, or "speed", the amplitude of its velocity;
             "swing" by default.
-
-    Returns:
-        The axes.
     """
     run = common.require(run, _RUN, "x", over=("time", "droplet"))
     slow = oscillation.slow_motion(oscillation.in_ring_order(run))
@@ -51,10 +47,6 @@ def coherence(result: xr.Dataset, figure: Figure | None = None) -> Figure:
 
     Args:
         result: Of one run.
-        figure: Where to draw; by default a new one.
-
-    Returns:
-        The figure.
     """
     names = "order", "phase", "frequency", "g0", "h0", "state"
     result = common.require(result, "the result of coherence", *names, over=("time", "droplet"))

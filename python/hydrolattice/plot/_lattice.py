@@ -65,12 +65,8 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
 
     Args:
         run: A run of the lattice, or tracks.
-        ax: Where to draw; by default a new figure.
         magnify: A factor on the displacements from the equispaced ring. By default small ones are
             enlarged until they can be seen, and the axis says by how much.
-
-    Returns:
-        The axes.
     """
     run = common.require(run, "a run of the lattice", "x", over=("time", "droplet"))
     ax, run = common.axes_or_new(ax), run.isel(droplet=slice(_MOST_TRAJECTORIES))
@@ -128,11 +124,7 @@ def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) 
 
     Args:
         run: A run or a state of the lattice.
-        ax: Where to draw; by default a new figure.
         time: The time to show, if the run was made with `wave=True`; by default its end.
-
-    Returns:
-        The axes.
     """
     run = common.require(run, what := "a run or a state of the lattice", "x")
     if time is not None and "h" not in run:
@@ -243,10 +235,6 @@ def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
 
     Args:
         result: From `Ring.compare`.
-        figure: Where to draw; by default a new one.
-
-    Returns:
-        The figure.
     """
     result = common.require(
         result, "the result of Ring.compare", "A", "difference", over=("model", "time", "droplet")

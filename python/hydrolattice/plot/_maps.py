@@ -35,11 +35,7 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
 
     Args:
         result: From `hl.scan`.
-        ax: Where to draw; by default a new figure.
         variable: The one to show, such as "kind", "status", "nu_c" or "sigma2"; "mu_c" by default.
-
-    Returns:
-        The axes.
     """
     result = common.require(result, f"a scan with {variable}", "kind", variable)
     if stacked := [k for k, x in result.indexes.items() if x.nlevels > 1 and k in result.dims]:
@@ -95,10 +91,6 @@ def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         result: That scan.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     result = common.require(result, "a scan made with exact=True", "mu_c", "mu_lattice")
     line = result.squeeze()

@@ -14,10 +14,6 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         result: From `Ring.branch`. That of `State.branch` is drawn as by `diagram`.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     if isinstance(result, xr.Dataset) and "bifurcation" in result:
         return diagram(result, ax)
@@ -53,10 +49,6 @@ def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         result: From `Orbit.floquet`.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     result = common.require(
         result,

@@ -39,16 +39,7 @@ def _letter(figure: Figure, *axes: Any) -> Figure:
 def paper_regimes(
     figure: Figure | None = None, *, points: int = 400, threads: int | None = None
 ) -> Figure:
-    """Figure 2: eigenvalues, kernel and regime diagram at N = 20.
-
-    Args:
-        figure: Where to draw; by default a new one.
-        points: The points along each axis of a map; 400 by default.
-        threads: How many threads to use; by default one for each core.
-
-    Returns:
-        The figure.
-    """
+    """Figure 2: eigenvalues, kernel and regime diagram at N = 20."""
     ring = Ring(20, 1.6, BesselKernel(1.6))
     figure = common.figure_or_new(figure, (14, 4.6))
     first, second, third = figure.subplots(1, 3)
@@ -65,14 +56,7 @@ def paper_regimes(
 
 
 def paper_stability(figure: Figure | None = None) -> Figure:
-    """Figure 3: stability of the uniform state at N = 36 and 37, with δ = l = 2.6.
-
-    Args:
-        figure: Where to draw; by default a new one.
-
-    Returns:
-        The figure.
-    """
+    """Figure 3: stability of the uniform state at N = 36 and 37, with δ = l = 2.6."""
     figure = common.figure_or_new(figure, (10, 7))
     for n, (top, bottom) in zip((36, 37), figure.subplots(2, 2).T, strict=True):
         equations = Ring(n).amplitude_equations()
@@ -86,16 +70,7 @@ def paper_stability(figure: Figure | None = None) -> Figure:
 def paper_maps(
     figure: Figure | None = None, *, points: int = 400, threads: int | None = None
 ) -> Figure:
-    """Figure 4: μ_c and k_c where the onset is supercritical, at N = 40.
-
-    Args:
-        figure: Where to draw; by default a new one.
-        points: The points along each axis of a map; 400 by default.
-        threads: How many threads to use; by default one for each core.
-
-    Returns:
-        The figure.
-    """
+    """Figure 4: μ_c and k_c where the onset is supercritical, at N = 40."""
     figure = common.figure_or_new(figure, (11, 4.6))
     left, right = figure.subplots(1, 2)
     result = _map(40, points, threads)
@@ -131,36 +106,16 @@ def paper_sweep(
 
     Args:
         n: 40 or 41; 40 by default.
-        figure: Where to draw; by default a new one.
-        mu: The values of μ, in the order in which they are visited. By default μ falls from just
-            below μ_c in the paper's steps.
         initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default the
             paper's.
         t_settle: The slow time for which each step runs before it is measured. By default a step
             runs until its state has a name, for 600 to 3000; if only `t_measure` is given, this is
             2000.
-        t_measure: The slow time for which it is then measured; 1000 if only `t_settle` is given.
-        t_window: How much slow time at the end of each step is kept as |A|(time, droplet); 400 by
-            default.
         save_every: The slow time between the frames from which a state is named; 0.5 by default.
         method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive", which
             is far faster at equal error; "if_rk4" by default.
         dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
             wherever that is not accurate.
-        tol: The error that an adaptive step may make; 1e-8 by default.
-        propagator: "convolution" or "fftw" forces the way of treating the linear terms; "auto" by
-            default.
-        out: A NetCDF file that the result is streamed to, with checkpoints. By default the result
-            stays in memory.
-        overwrite: Replace that file if it exists.
-        checkpoint_every: The seconds between checkpoints; 60 by default.
-        threads: How many threads to use; by default one for each core.
-        client: A Dask client, to run on in place of threads.
-        progress: True for a bar, or a function that takes the share that is done. By default
-            nothing is shown.
-
-    Returns:
-        The figure.
     """
     arguments = {name: x for name, x in locals().items() if name not in ("n", "figure")}
     if n not in _SHOWN:

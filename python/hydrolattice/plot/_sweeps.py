@@ -116,10 +116,6 @@ def bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         result: A sweep of one ring.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     is_lattice = "drift" in _of_one_ring(result)
     return _draw_bounds(
@@ -132,10 +128,6 @@ def drift_bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Args:
         result: A sweep of one ring.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     if "drift" in _of_one_ring(result):
         return _draw_bounds(result, ax, "v", "bounds of the top speeds")
@@ -163,11 +155,7 @@ def bifurcation(
 
     Args:
         result: A sweep of one lattice.
-        ax: Where to draw; by default a new figure.
         theory: A sweep of the amplitude equations. By default one is run through the same μ.
-
-    Returns:
-        The axes.
     """
     result, ax = _of_one_ring(result, "drift"), common.axes_or_new(ax)
     theory = _theory_of(result) if theory is None else _of_one_ring(theory, "db_min")
@@ -220,11 +208,7 @@ def sweep(
 
     Args:
         result: A sweep of one ring, by either model.
-        figure: Where to draw; by default a new one.
         mu: The steps nearest to these values are shown; by default, one of each regime.
-
-    Returns:
-        The figure.
     """
     result = _of_one_ring(result, "a_min", "a_max")
     steps, is_lattice = _one_of_each_regime(result), "drift" in result
@@ -307,12 +291,8 @@ def states(result: xr.Dataset, ax: Axes | None = None, *, against: str | None = 
 
     Args:
         result: From `hl.sweep`.
-        ax: Where to draw; by default a new figure.
         against: That other parameter; by default the first of n, spacing, decay and amplitude
             that tells all rings apart.
-
-    Returns:
-        The axes.
     """
     control = _control(result)
     result = common.require(result, "a sweep of many rings", "regime", over=(control, "ring"))

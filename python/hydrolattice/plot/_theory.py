@@ -36,10 +36,6 @@ def kernel(ring: Ring, ax: Axes | None = None) -> Axes:
 
     Args:
         ring: The ring.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     _expected(ring, "a Ring", Ring)
     ax = common.axes_or_new(ax)
@@ -58,10 +54,6 @@ def kernel_fit(measured: TabulatedKernel | Ring, ax: Axes | None = None) -> Axes
 
     Args:
         measured: A `TabulatedKernel`, or a ring that has one.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     if isinstance(measured, Ring) and isinstance(measured.kernel, TabulatedKernel):
         measured = measured.kernel
@@ -83,10 +75,6 @@ def eigenvalues(roots: xr.DataArray | xr.Dataset, ax: Axes | None = None) -> Axe
 
     Args:
         roots: The eigenvalues, at one value of the parameter or over several.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     roots = _variable(roots, "eigenvalues")
     ax = common.axes_or_new(ax)
@@ -117,11 +105,7 @@ def stability(
 
     Args:
         equations: Amplitude equations, or their ring.
-        ax: Where to draw; by default a new figure.
         wavenumber: ξ; 1 by default.
-
-    Returns:
-        The axes.
     """
     _expected(equations, "a Ring or its AmplitudeEquations", Ring, AmplitudeEquations)
     equations = equations.amplitude_equations() if isinstance(equations, Ring) else equations
@@ -148,10 +132,6 @@ def mode_thresholds(thresholds: xr.DataArray | xr.Dataset, ax: Axes | None = Non
 
     Args:
         thresholds: The μ_ξ.
-        ax: Where to draw; by default a new figure.
-
-    Returns:
-        The axes.
     """
     thresholds = _variable(thresholds, "mu_xi").dropna("wavenumber")
     ax = common.axes_or_new(ax)

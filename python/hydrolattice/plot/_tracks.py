@@ -38,7 +38,6 @@ def tracks(run: xr.Dataset, figure: Figure | None = None) -> Figure:
 
     Args:
         run: Tracks, or a run of the lattice whose frames follow the oscillation.
-        figure: Where to draw; by default a new one.
 
     Returns:
         The figure. Even droplets are blue, and odd ones red.
