@@ -3,6 +3,7 @@ import inspect
 import re
 import runpy
 import sys
+from functools import cached_property
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -38,10 +39,15 @@ def public():
         for name in module.__all__:
             thing = getattr(module, name)
             yield from [(name, thing)] * callable(thing)
-            members = vars(thing).keys() | {"modes", "__call__"} if inspect.isclass(thing) else ()
+            members = {*dir(thing), "modes", "__call__"} if inspect.isclass(thing) else ()
+            members = () if name == "SimulationError" else members
             for member in sorted(x for x in members if x == "__call__" or x[0] != "_"):
                 value = next((vars(x)[member] for x in thing.__mro__ if member in vars(x)), None)
-                if hasattr(value, "__get__"):
+                if (
+                    (hasattr(value, "__get__")
+                    and not inspect.ismethoddescriptor(value))
+                    or isinstance(value, classmethod | cached_property)
+                ):
                     yield f"{name}.{member}", getattr(thing, member)
 
 

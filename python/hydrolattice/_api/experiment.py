@@ -27,7 +27,8 @@ from .._system import validation
 from .._tables.settings import read_numbers
 from .files import opened
 from .plausible import warn_if_unlikely
-from .ring import Keep, Ring, model_of
+from .ring import Ring, model_of
+from .ring_runs import Keep
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}

@@ -1,0 +1,214 @@
+"""A ring's parameters, and what follows from them without a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._base import checks, limits
+from .._base.docstrings import LATTICE, documented
+from .._base.results import describe
+from .._kernels.base import Kernel
+from .._kernels.bessel import BesselKernel
+from .._lattice.ramp import constant_nu
+from .._orbit.orbit import STEP, Orbit, follow, orbit
+from .._orbit.threshold import LatticeThreshold, threshold
+from .._theory.equations import EquationsModel
+from .._theory.onset import Onset, RingModel, spectra
+from .._theory.operator import WaveOperator
+from . import equations as equations_api
+from .equations import AmplitudeEquations
+from .plausible import warn_if_in_metres
+
+
+@documented(LATTICE)
+@dataclass(frozen=True)
+class RingTheory:
+    n: int = 40
+    spacing: float = 2.6
+    kernel: Kernel = field(default_factory=BesselKernel)
+    operator: WaveOperator | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["n"] = checks.integer("n", self.n, 1, limits.DROPLETS)
+        vars(self)["spacing"] = checks.positive("spacing", self.spacing)
+        if isinstance(self.kernel, BesselKernel):
+            warn_if_in_metres("spacing", self.spacing)
+            warn_if_in_metres("decay", self.kernel.decay)
+        self._model.sites  # noqa: B018 (a bad kernel is refused here, not at first use)
+        if self.operator is not None:
+            self._model.waves  # noqa: B018
+
+    @cached_property
+    def _model(self) -> RingModel:
+        return RingModel(self.n, self.spacing, self.kernel, self.operator)
+
+    @property
+    def circumference(self) -> float:
+        """Nδ, in wavelengths."""
+        return self._model.circumference
+
+    @property
+    def alpha(self) -> float:
+        """The angle between neighbouring droplets."""
+        return self._model.alpha
+
+    def onset(self) -> Onset:
+        """Find the first instability of the equispaced ring as the memory grows.
+
+        Returns:
+            Its kind, wavenumber, dissipation, frequency and Landau coefficient.
+
+        Examples:
+            >>> onset = hl.Ring(40).onset()
+            >>> onset.wavenumber, round(onset.nu, 3)
+            (20, 1.585)
+        """
+        return self._model.onset()
+
+    def eigenvalues(self, memory: ArrayLike) -> xr.DataArray:
+        """The growth rates of perturbations of the equispaced ring at rest.
+
+        Args:
+            memory: M = 1/ν. An array adds that dimension.
+
+        Returns:
+            The roots of the dispersion relation for each wavenumber 0 .. n/2, by falling real part.
+            There are three. Another operator, of order r in time, has many more, and the leading
+            r + 2 are given.
+        """
+        attrs = describe("ring_eigenvalues", self._model.attributes)
+        return spectra("memory", checks.values("memory", memory), self.n, self._model.roots, attrs)
+
+    def amplitude_equations(self, neighbors: int = 1) -> AmplitudeEquations:
+        """Derive the equations for the slow modulation of the oscillation just past onset.
+
+        Only a supercritical onset has them; any other raises a ValueError that says why.
+
+        Returns:
+            The equations, with this ring's coefficients.
+        """
+        return equations_api.public(EquationsModel.derive(self._model, neighbors))
+
+    def analyse(self, neighbors: int = 1, *, exact: bool = False) -> xr.Dataset:
+        """Find the onset, the amplitude equations and their threshold at once.
+
+        Args:
+            exact: Add the threshold of the full lattice.
+
+        Returns:
+            A result with those as attributes. Its variables are the `eigenvalues` about the onset,
+            and the thresholds `mu_xi` of the modes.
+        """
+        onset, count = self.onset(), int(np.clip(10**6 // self.n, 2, 61 if self.operator else 201))
+        attrs: dict[str, Any] = {"kind": onset.kind, "k_c": onset.wavenumber, "nu_c": onset.nu}
+        attrs |= {"landau": onset.landau, "omega_c": onset.omega, "memory_c": onset.memory}
+        attrs |= self._model.attributes
+        roots = self.eigenvalues((onset.memory or 1) * np.linspace(0.5, 1.5, count))
+        result = xr.Dataset({"eigenvalues": roots.drop_attrs()})
+        if onset.kind == "supercritical":
+            equations = self.amplitude_equations(neighbors)
+            attrs |= (model := equations_api.model_of(equations)).attributes
+            if model.unchecked_state().exists():
+                found = equations.threshold()
+                attrs |= {"rho": equations.rho, "mu_c": found.mu}
+                attrs |= {"xi": found.wavenumber, "status": found.status}
+                result["mu_xi"] = equations.mode_thresholds().drop_attrs()
+        if exact:
+            lattice = self.threshold()
+            attrs |= {"status_lattice": lattice.status, "xi_lattice": lattice.wavenumber}
+            attrs |= {"mu_lattice": lattice.mu, "nu_lattice": lattice.nu}
+        known = {name: x for name, x in attrs.items() if x is not None}
+        return result.assign_attrs(describe("onset", known))
+
+    def nu(self, mu: float) -> float:
+        """Convert the paper's control parameter to a dissipation.
+
+        Args:
+            mu: The control parameter μ.
+
+        Returns:
+            ν = ν_c − (α / μ)².
+        """
+        return float(self._model.nu_from_mu(np.array(checks.positive("mu", mu))))
+
+    def mu(self, nu: float) -> float:
+        """Convert a dissipation to the paper's control parameter.
+
+        Args:
+            nu: A dissipation past onset, so below ν_c.
+
+        Returns:
+            μ = α / √(ν_c − ν).
+        """
+        return self._model.mu_from_nu(checks.positive("nu", nu))
+
+    def orbit(
+        self,
+        nu: float | None = None,
+        *,
+        memory: float | None = None,
+        mu: float | None = None,
+        crossing: int = 0,
+        tol: float = 1e-10,
+    ) -> Orbit:
+        """Find the exact uniform oscillation of the droplets.
+
+        Args:
+            crossing: A branch with folds meets a value more than once. This counts those meetings
+                from the Hopf point. The default is 0.
+            tol: Harmonics are kept down to this share of the largest; 1e-10 by default.
+
+        Returns:
+            The orbit.
+        """
+        level = constant_nu(self._model, nu=nu, memory=memory, mu=mu)
+        return orbit(self._model, level, crossing, tol)
+
+    def branch(
+        self,
+        nu_min: float | None = None,
+        nu_max: float | None = None,
+        *,
+        step: float = STEP,
+        stability: bool = True,
+        tol: float = 1e-9,
+    ) -> xr.Dataset:
+        """Follow the uniform oscillation from onset, through folds, until ν leaves a range.
+
+        Args:
+            nu_min: The lower end of the range; 0.9 ν_c by default.
+            nu_max: Its upper end; 3 ν_c by default.
+            step: The longest step along the branch, in relative units; 0.04 by default.
+            stability: Find the stability of each point, which takes most of the time.
+            tol: Harmonics are kept down to this share of the largest; 1e-9 by default.
+
+        Returns:
+            `nu`, `omega`, `drift`, `amplitude`, `harmonics` and `fold` over `point`; with
+            `stability`, also `growth`, its wavenumber `xi`, and `stable`. The attribute `ending`
+            says why the branch stops.
+        """
+        return follow(self._model, nu_min, nu_max, step, stability, tol)
+
+    def threshold(self, nu_min: float | None = None, *, tol: float = 1e-9) -> LatticeThreshold:
+        """Find where the droplets' uniform oscillation first loses its stability as ν falls.
+
+        Every wavenumber is checked, with no expansion in 1/N.
+
+        Args:
+            nu_min: How far down to search; ν_c / 2 by default.
+            tol: Harmonics are kept down to this share of the largest; 1e-9 by default.
+
+        Returns:
+            That μ and ν, the wavenumber that grows first, and a status.
+
+        Examples:
+            >>> round(hl.Ring(40).threshold().mu, 4)
+            1.2553
+        """
+        return threshold(self._model, nu_min, tol)
