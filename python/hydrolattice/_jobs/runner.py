@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -127,7 +127,7 @@ def _updates(
                 running[executor.submit(task, state[rows], seconds)] = rows, task
             if not running:
                 return
-            for future in _next_ready(running, may_take_back=not remote):
+            for future in _next_ready(running, client=workers.client):
                 rows, task = running.pop(future)
                 taken_back = not remote and future.cancelled()
                 yield rows, task(state[rows], seconds) if taken_back else future.result()
@@ -139,12 +139,13 @@ def _updates(
         executor.shutdown(wait=not remote)
 
 
-def _next_ready(
-    futures: Collection[Future[Update]], *, may_take_back: bool
-) -> Collection[Future[Update]]:
+def _next_ready(futures: Collection[Future[Update]], client: Any) -> Collection[Future[Update]]:
     """Those that are done; or, rather than wait, one that is cancelled for the caller to run."""
-    if may_take_back and not any(future.done() for future in futures):
-        for future in futures:
+    while not (done := [future for future in futures if future.done()]):
+        for future in futures if client is None else ():
             if future.cancel():
                 return [future]
-    return wait(futures, return_when=FIRST_COMPLETED).done
+        if client is not None and client.status == "closed":  # Dask may leave its futures pending
+            raise CancelledError
+        wait(futures, 1, FIRST_COMPLETED)
+    return done
