@@ -44,10 +44,8 @@ def public():
             for member in sorted(x for x in members if x == "__call__" or x[0] != "_"):
                 value = next((vars(x)[member] for x in thing.__mro__ if member in vars(x)), None)
                 if (
-                    (hasattr(value, "__get__")
-                    and not inspect.ismethoddescriptor(value))
-                    or isinstance(value, classmethod | cached_property)
-                ):
+                    hasattr(value, "__get__") and not inspect.ismethoddescriptor(value)
+                ) or isinstance(value, classmethod | cached_property):
                     yield f"{name}.{member}", getattr(thing, member)
 
 

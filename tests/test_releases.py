@@ -21,6 +21,7 @@ NOT_RESULTS |= {"steps", "rejected_steps", "step_error", "summation", "data"}
 # New jobs of these kinds take other adaptive steps than the release, within the same tolerance.
 OTHER_STEPS = {"measuring": 1e-7, "states": 1e-7, "probing": 1e-4, "comparison": 1e-8}
 # On another instruction set, so do these. The running means follow the steps only to second order.
+OTHER_STEPS["branch"] = 1e-8  # its points lie a little further along the same branch
 OTHER_STEPS |= {"adaptive": 2e-8, "stiff": 2e-8, "operator": 1e-8, "droplets": 1e-5}
 RUNNING_MEANS = dict.fromkeys(("centre", "swing", "gap_min"), 1e-4)
 RUNNING_MEANS["phase"] = 0.05  # in these short runs, that of a mean which is still nearly 0

@@ -257,7 +257,7 @@ def test_a_banded_matrix_is_recovered_from_its_products_and_solved(n, reach):
 def test_a_large_rings_leading_eigenvalues_are_those_of_its_dense_matrix():
     equations = hl.Ring(150).amplitude_equations(neighbors=2)
     state = equations.find(settled(equations, 0.98 * equations.threshold().mu, t_end=1500))
-    leading, every = state._exact.linear.rates, state._exact.linear._all()
+    leading, every = state._exact.linear.eigenvalues, state._exact.linear._all()
     assert len(leading) < len(every) / 4
     assert leading[:12] == pytest.approx(every[:12], abs=1e-8)
 

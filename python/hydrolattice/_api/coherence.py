@@ -42,9 +42,9 @@ def _phases(run: xr.Dataset) -> tuple[Complexes, Floats, Floats]:
     a, turning = run["A"].values.astype(complex), _turning(run)
     steps = np.diff(run["time"].values)[:, None]
     expected = 0 if turning is None else steps * (turning[1:] + turning[:-1]) / 2
-    surprise = np.angle(a[1:] * a[:-1].conj() * np.exp(-1j * expected))
-    phase = np.angle(a[0]) + np.vstack([np.zeros(a.shape[1]), np.cumsum(expected + surprise, 0)])
-    return a, phase, np.abs(surprise)
+    departure = np.angle(a[1:] * a[:-1].conj() * np.exp(-1j * expected))
+    phase = np.angle(a[0]) + np.vstack([np.zeros(a.shape[1]), np.cumsum(expected + departure, 0)])
+    return a, phase, np.abs(departure)
 
 
 def _of_one_run(run: xr.Dataset) -> xr.Dataset:

@@ -77,12 +77,12 @@ class State:
         The neutral ones are left out: those of the symmetries, of the state's own path, and of a
         wide profile that slides freely along the ring.
         """
-        return self._exact.rates.copy()
+        return self._exact.eigenvalues.copy()
 
     @property
     def multipliers(self) -> Complexes | None:
         """exp(eigenvalues · period): all above 0.3 in size and a few more. None if it is steady."""
-        return np.exp(self._exact.rates * self.period) if self.period else None
+        return np.exp(self._exact.eigenvalues * self.period) if self.period else None
 
     def state(self) -> xr.Dataset:
         """The state as a result, which can be saved and drawn.
@@ -100,9 +100,9 @@ class State:
         )
         own = {dynamics.control: exact.control, "kind": self.kind, "growth": self.growth}
         attrs = describe("state", self._setup["attributes"] | own)
-        return result.assign(exact.measured | {"eigenvalues": ("index", exact.rates)}).assign_attrs(
-            attrs
-        )
+        return result.assign(
+            exact.measured | {"eigenvalues": ("index", exact.eigenvalues)}
+        ).assign_attrs(attrs)
 
     @single_threaded()
     def switch(self) -> State:

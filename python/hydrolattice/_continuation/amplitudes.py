@@ -65,7 +65,7 @@ class AmplitudeDynamics(Dynamics):
             core.amplitude_rates(self.system.stencil, model, self.whole(vectors)[None])[0]
         )
 
-    def rates(self, state: Floats, control: float) -> Floats:
+    def derivative(self, state: Floats, control: float) -> Floats:
         return np.asarray(self._products(state[None], control)[0])
 
     def _turned(self, vectors: Floats) -> Floats:
@@ -93,7 +93,7 @@ class AmplitudeDynamics(Dynamics):
         speeds = _speeds(directions := self.generators(state), products[0])
         jacobian = Banded(self._pattern, products[1:] - speeds[0] * self._turned_probes)
         # The rates are quadratic in μ, so this is exact.
-        by_mu = (self.rates(state, 2 * control) - self.rates(state, 0)) / (2 * control)
+        by_mu = (self.derivative(state, 2 * control) - self.derivative(state, 0)) / (2 * control)
         return Linearised(products[0] - speeds @ directions, jacobian, by_mu, directions)
 
     def mirror(self, state: Floats) -> tuple[Integers, Floats] | None:
@@ -154,7 +154,7 @@ class AmplitudeDynamics(Dynamics):
 
     def measure(self, state: Floats, control: float, period: float, shift: int) -> dict[str, float]:
         speeds, frames = (
-            _speeds(self.generators(state), self.rates(state, control)),
+            _speeds(self.generators(state), self.derivative(state, control)),
             self.whole(state)[None],
         )
         if period:

@@ -80,7 +80,6 @@ class Curve(ABC, Generic[T]):
     """The solutions of equations that have one unknown to spare."""
 
     shortest_step = 1e-7
-    extrapolates = True  # a step is guessed from the last two points, not from the tangent alone
 
     @abstractmethod
     def correct(self, guess: Floats, normal: Floats, near: Point[T] | None) -> Point[T] | None:
@@ -128,7 +127,7 @@ class Curve(ABC, Generic[T]):
                 trusted = size / 2
                 continue
             yield Step(point, size, end)
-            before, point, trusted = [point] * self.extrapolates, end, 1.5 * trusted
+            before, point, trusted = [point], end, 1.5 * trusted
 
     def locate(
         self, step: Step[T], function: Callable[[Point[T]], float], tol: float = 1e-10

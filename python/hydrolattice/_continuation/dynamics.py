@@ -18,7 +18,7 @@ _SECONDS = 0.1  # Ctrl-C is heard between calls of the core
 class Linearised(NamedTuple):
     """The equations of motion in the frame that moves with a state along its symmetries."""
 
-    rates: Floats
+    derivative: Floats
     jacobian: Banded
     by_control: Floats
     generators: Floats
@@ -64,7 +64,7 @@ class Dynamics(ABC):
         """A time in which `shape` changes little."""
 
     @abstractmethod
-    def rates(self, state: Floats, control: float) -> Floats: ...
+    def derivative(self, state: Floats, control: float) -> Floats: ...
 
     @abstractmethod
     def generators(self, state: Floats) -> Floats:
@@ -89,7 +89,9 @@ class Dynamics(ABC):
     def measure(self, state: Floats, control: float, period: float, shift: int) -> dict[str, float]:
         """Of a state that returns moved on by `shift` droplets; with no period, of a steady one."""
 
-    has_circles: ClassVar[bool] = False  # its travelling states also oscillate: see `Circle`
+    has_circles: ClassVar[bool] = (
+        False  # its travelling states also oscillate: see `InvariantCircle`
+    )
     is_banded: ClassVar[bool] = False  # it has `linearised` and `slide`
 
     def linearised(self, state: Floats, control: float) -> Linearised:

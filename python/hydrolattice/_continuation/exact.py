@@ -10,7 +10,7 @@ import numpy as np
 from .._base.types import Array, Complexes, Floats
 from . import arclength
 from .dynamics import Dynamics
-from .invariant_circle import Circle
+from .invariant_circle import InvariantCircle
 
 Kind = Literal["steady", "travelling", "periodic"]
 KINDS = get_args(Kind)
@@ -28,7 +28,7 @@ class Linearisation(ABC):
 
     @property
     @abstractmethod
-    def rates(self) -> Complexes:
+    def eigenvalues(self) -> Complexes:
         """The leading eigenvalues or Floquet exponents, by falling real part."""
 
     @abstractmethod
@@ -56,18 +56,18 @@ class Exact:
 
     @property
     def twist(self) -> int:
-        """Not 0 if this is a whole `Circle` of states."""
-        return self.dynamics.twist if isinstance(self.dynamics, Circle) else 0
+        """Not 0 if this is a whole `InvariantCircle` of states."""
+        return self.dynamics.twist if isinstance(self.dynamics, InvariantCircle) else 0
 
     @property
     def plain(self) -> Dynamics:
         """Of the system itself."""
-        return self.dynamics.base if isinstance(self.dynamics, Circle) else self.dynamics
+        return self.dynamics.base if isinstance(self.dynamics, InvariantCircle) else self.dynamics
 
     @cached_property
     def error(self) -> float:
         """Of interpolating between the nodes of a circle."""
-        if not isinstance(self.dynamics, Circle):
+        if not isinstance(self.dynamics, InvariantCircle):
             return 0.0
         return self.dynamics.error(self.state, self.control, self.period, self.shift)
 
@@ -86,30 +86,30 @@ class Exact:
         """How many neutral directions there are beside those of the symmetries."""
         if self.known:
             return self.known.slides
-        return int(np.count_nonzero(np.abs(self.linear.rates) < self.resolution))
+        return int(np.count_nonzero(np.abs(self.linear.eigenvalues) < self.resolution))
 
     def without(self, slides: int) -> Complexes:
         """The rates but for so many of the real ones nearest to 0."""
-        rates = self.linear.rates
+        rates = self.linear.eigenvalues
         nearness = np.abs(rates) + 1e9 * (np.abs(rates.imag) > self.least_frequency)
         return np.delete(rates, np.argsort(nearness)[:slides]) if slides else np.asarray(rates)
 
     @cached_property
-    def rates(self) -> Complexes:
+    def eigenvalues(self) -> Complexes:
         return self.without(self.slides)
 
     @property
     def growth(self) -> float:
         """An upper bound, if all multipliers are too small to be found."""
         floor = np.log(LEAST_MULTIPLIER) / self.period if self.period else -np.inf
-        return float(self.rates.real.max(initial=floor))
+        return float(self.eigenvalues.real.max(initial=floor))
 
     @property
     def unstable(self) -> int:
         """How many directions grow."""
         if self.known:
             return self.known.unstable
-        return int(np.count_nonzero(self.rates.real > self.resolution))
+        return int(np.count_nonzero(self.eigenvalues.real > self.resolution))
 
     @cached_property
     def measured(self) -> dict[str, float]:

@@ -38,7 +38,7 @@ def _lagrange(offset: complex) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Circle(Dynamics):
+class InvariantCircle(Dynamics):
     """u(φ + 1) is u(φ) moved on by `twist` droplets."""
 
     base: Dynamics
@@ -87,8 +87,8 @@ class Circle(Dynamics):
         slopes = _lagrange(1e-20j).imag * 1e20 * self.nodes
         return self._combined(vectors, slopes, 1 - _HALF_WIDTH)
 
-    def rates(self, state: Floats, control: float) -> Floats:
-        return np.concatenate([self.base.rates(x, control) for x in self._each(state)])
+    def derivative(self, state: Floats, control: float) -> Floats:
+        return np.concatenate([self.base.derivative(x, control) for x in self._each(state)])
 
     def generators(self, state: Floats) -> Floats:
         own = np.hstack([self.base.generators(x) for x in self._each(state)])
@@ -195,7 +195,7 @@ def _closure(
 
 def circles(
     base: Dynamics, state: Floats, control: float, period: float, shift: int
-) -> tuple[list[tuple[Circle, Floats]], float]:
+) -> tuple[list[tuple[InvariantCircle, Floats]], float]:
     """Guesses with ever more nodes, from a run that nearly returns; and their period."""
     if not (closure := _closure(base, state, control, period, shift)):
         return [], period
@@ -214,5 +214,6 @@ def circles(
     spline = CubicSpline(shares, curve)
     guesses = [spline(np.arange(count) / count).ravel() for count in NODES]
     return [
-        (Circle(base.system, base, k, twist), x) for k, x in zip(NODES, guesses, strict=True)
+        (InvariantCircle(base.system, base, k, twist), x)
+        for k, x in zip(NODES, guesses, strict=True)
     ], time / laps

@@ -48,7 +48,7 @@ class LatticeDynamics(Dynamics):
         own = {"period": 1 / speed, "frequency": 2 * np.pi * speed, "v_min": measured["v_max"]}
         return measured | own
 
-    def rates(self, state: Floats, control: float) -> Floats:
+    def derivative(self, state: Floats, control: float) -> Floats:
         return self.system.model.derivative(state, control)
 
     def generators(self, state: Floats) -> Floats:

@@ -56,7 +56,7 @@ class Monodromy(Linearisation):
         return values[order].astype(complex), vectors[:, order].T.astype(complex)
 
     @cached_property
-    def rates(self) -> Complexes:
+    def eigenvalues(self) -> Complexes:
         values, vectors = self._eigen
         counts = self.dynamics.are_distinct(vectors @ self.basis[self.neutral :])
         return by_growth(np.log(values[counts]) / self.duration)
@@ -125,7 +125,7 @@ class Shooting(Family):
         basis = orthonormal(self.dynamics.generators(state))
         symmetries, size, by_period = len(basis), len(state), None
         if not self.is_steady:
-            path = self.dynamics.rates(state, control) * (self.weight * period)
+            path = self.dynamics.derivative(state, control) * (self.weight * period)
             by_period = (path - (basis @ path) @ basis) / PERIOD_WEIGHT
             basis = orthonormal(np.vstack([basis, path]), 2 * np.pi * _LEAST_SWING)
             if len(basis) == symmetries:

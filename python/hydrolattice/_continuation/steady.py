@@ -67,7 +67,7 @@ class Spectrum(Linearisation):
         return np.asarray(pole + 1 / values)
 
     @cached_property
-    def rates(self) -> Complexes:
+    def eigenvalues(self) -> Complexes:
         """On a large ring, those out to where diffusion outweighs all else."""
         size, count = self.neutral.shape[1], _FIRST_COUNT
         while size > max(_LARGEST_DENSE, 6 * count):
@@ -107,7 +107,7 @@ class Steady(Family):
         control, _, state = self.unpack(unknowns)
         if not control > 0:
             raise np.linalg.LinAlgError
-        rates, jacobian, by_control, generators = self.dynamics.linearised(state, control)
+        derivative, jacobian, by_control, generators = self.dynamics.linearised(state, control)
         slide = self.dynamics.slide(state) * self.weight
         symmetries = int(generators.any(axis=1).sum())
         free = orthonormal(np.concatenate([generators, slide[None]]))
@@ -116,7 +116,7 @@ class Steady(Family):
         stiffness, count, pins = np.abs(jacobian.values).max(), len(free), _pins(free)
         columns = np.zeros((2 * count + 2, len(state)))
         columns[range(count), pins], columns[count:-2] = -stiffness, -free
-        columns[-2], columns[-1] = by_control * (self.span * self.weight), rates * -self.weight
+        columns[-2], columns[-1] = by_control * (self.span * self.weight), derivative * -self.weight
         solved = jacobian.solver(-columns[:count].sum(axis=0))(columns)
         border = np.concatenate([solved.T[pins], free @ solved.T, normal[None, 2:] @ solved.T])
         matrix = np.diag([-1.0] * count + [0.0] * count + [normal[0]]) - border[:, :-1]
@@ -136,7 +136,7 @@ class Steady(Family):
                 moves[0] -= np.clip(force / spring, -most, most) * moves[2]
             if abs(pull) > 1e-11 * stiffness:
                 moves[1] -= pull / spring * moves[2]
-        if np.abs(rates).max() * self.weight < 1e-15 * stiffness and abs(gap) < 1e-14:
+        if np.abs(derivative).max() * self.weight < 1e-15 * stiffness and abs(gap) < 1e-14:
             moves[0] = 0  # at a bifurcation, round-off would be magnified
         return moves[0], moves[1]
 

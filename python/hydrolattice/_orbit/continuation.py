@@ -26,8 +26,6 @@ class Branch(Curve[Motion]):
     balance: Balance
     tol: float
 
-    extrapolates = False  # which would move the points of `Ring.branch` in their ninth digit
-
     def parameter(self, point: Point) -> float:
         return point.solution.nu
 

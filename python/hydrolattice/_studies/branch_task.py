@@ -13,16 +13,16 @@ from .._continuation.bifurcations import FIRST_STEP, NAMES, SWITCHABLE, Bifurcat
 from .._continuation.dynamics import Dynamics
 from .._continuation.exact import KINDS, PERIOD_WEIGHT, Exact, Family, Point
 from .._continuation.finding import family, find, packed
-from .._continuation.invariant_circle import NODES, Circle
+from .._continuation.invariant_circle import NODES, InvariantCircle
 from .._jobs.job import Update, Write
 
 CLOSES, UNSTABLE, FULL = "closes on itself", "too unstable", "too many points"
 # At a fork, these tell the end of the branch that is born there.
-UNBORN, CROWDED = "its new branch is not found", "its new branch is left out"
+BRANCH_NOT_FOUND, BRANCH_LEFT_OUT = "its new branch is not found", "its new branch is left out"
 ENDINGS = (
     *("none", following.RANGE, following.LOST, following.SHRINKS, following.MEETS),
     *(following.LONG, following.EXPLODES, following.SHARP, CLOSES, UNSTABLE, FULL),
-    *(UNBORN, CROWDED),
+    *(BRANCH_NOT_FOUND, BRANCH_LEFT_OUT),
 )
 EIGENVALUES = 6
 _MOST_UNSTABLE = 6  # directions; a diagram follows no branch further
@@ -99,22 +99,24 @@ class _Slice:
         job = self.job
         if not job["depth"]:
             job["seeds"] += 1
-            return self._sow([each[job["seeds"] - 1] for each in self.plan.seeds])
+            return self._start_from_seed([each[job["seeds"] - 1] for each in self.plan.seeds])
         job["depth"] -= 1
         entry = job["stack"][job["depth"]].copy()
         (self._switch if entry["bifurcation"] else self._go_on)(entry)
 
     def _dynamics(self, size: int, twist: float) -> Dynamics:
         plain = self.dynamics
-        return Circle(plain.system, plain, size // plain.size, int(twist)) if twist else plain
+        return (
+            InvariantCircle(plain.system, plain, size // plain.size, int(twist)) if twist else plain
+        )
 
-    def _revived(self, entry: Any) -> tuple[Family, Point | None]:
+    def _restored(self, entry: Any) -> tuple[Family, Point | None]:
         dynamics = self._dynamics(size := int(entry["size"]), entry["twist"])
         curve = family(dynamics, self.plan.span, entry["period"], int(entry["shift"]))
         unknowns = packed(curve, entry["control"], entry["period"], entry["state"][:size])
         return curve, curve.correct(unknowns, entry["tangent"][: size + 2], None)
 
-    def _sow(self, seed: Any) -> None:
+    def _start_from_seed(self, seed: Any) -> None:
         state, control, period, shift, twist, normal = seed
         if np.isnan(period):
             exact = find(self.dynamics, state, control)
@@ -130,15 +132,15 @@ class _Slice:
             self._begin(curve, point, (-1, 1))
 
     def _switch(self, entry: Any) -> None:
-        if not (parent := self._revived(entry)[1]):
-            return self._end(entry["last"], UNBORN)
+        if not (parent := self._restored(entry)[1]):
+            return self._end(entry["last"], BRANCH_NOT_FOUND)
         if self._has_arrivals(parent.solution):
             return
         name = NAMES[entry["bifurcation"]]
         try:
             curve, point = switch(parent.solution, name, 1j * entry["omega"], self.plan.span)
         except BranchLostError:
-            return self._end(entry["last"], UNBORN)
+            return self._end(entry["last"], BRANCH_NOT_FOUND)
         if self.plan.low <= point.solution.control <= self.plan.high:
             self._begin(curve, point, (1,), 2 * FIRST_STEP)
 
@@ -170,7 +172,7 @@ class _Slice:
             entry["state"][:size], entry["tangent"][: size + 2] = exact.state, point.tangent
             job["depth"] += 1
         else:
-            self._end(fields["last"], CROWDED)
+            self._end(fields["last"], BRANCH_LEFT_OUT)
 
     def _end(self, row: int, ending: str) -> None:
         self.job["table"]["ending"][row] = ENDINGS.index(ending)
@@ -179,7 +181,7 @@ class _Slice:
         table = self.job["table"][: self.first]
         if ENDINGS.index(CLOSES) in table["ending"][table["branch"] == entry["branch"]]:
             return
-        curve, point = self._revived(entry)
+        curve, point = self._restored(entry)
         if point:
             self._walk(
                 curve, point, *(entry[name] for name in ("branch", "way", "last", "trusted"))
@@ -241,7 +243,7 @@ class _Slice:
         for name, value in (codes | own).items():
             self.job["table"][name][row] = value
         self.job["count"] += 1
-        rates = np.append(exact.rates, [complex(np.nan, np.nan)] * EIGENVALUES)[:EIGENVALUES]
+        rates = np.append(exact.eigenvalues, [complex(np.nan, np.nan)] * EIGENVALUES)[:EIGENVALUES]
         numbers = {self.dynamics.control: exact.control, "growth": exact.growth}
         numbers |= {"slides": exact.slides, "omega": found.rate.imag or np.nan}
         fields = exact.dynamics.fields(exact.state) | {"eigenvalues": rates}

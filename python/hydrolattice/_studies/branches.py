@@ -15,7 +15,15 @@ from .._continuation.systems import dynamics_of
 from .._jobs.job import Job, Output, Task
 from .._runtime.native import instruction_set
 from .._system.base import Setup
-from .branch_task import CROWDED, EIGENVALUES, ENDINGS, UNBORN, BranchTask, Plan, Seeds
+from .branch_task import (
+    BRANCH_LEFT_OUT,
+    BRANCH_NOT_FOUND,
+    EIGENVALUES,
+    ENDINGS,
+    BranchTask,
+    Plan,
+    Seeds,
+)
 
 _NUMBERS, _COUNTS = ("period", "speed", "growth", "omega"), ("shift", "twist", "unstable", "slides")
 STEPS = 1e-3, 0.5
@@ -71,7 +79,7 @@ class Branches(Job, study="branches"):
             return "no exact state was found in this range"
         if result.attrs["status"] == "too many points":
             return f"it stopped at {self.plan.most_points} points; raise step, or narrow the range"
-        if (is_open := np.isin(result["ending"].values, (UNBORN, CROWDED))).any():
+        if (is_open := np.isin(result["ending"].values, (BRANCH_NOT_FOUND, BRANCH_LEFT_OUT))).any():
             name = self.dynamics.control
             places = ", ".join(f"{x:.6g}" for x in result[name].values[is_open])
             return f"the diagram lacks what is born at {name} = {places}; `ending` says why"
