@@ -27,4 +27,4 @@ tools/bin/pip install --quiet --target site --only-binary :all: \
 mv site/hydrolattice/_core.*.so site/hydrolattice/_core.so # it was named for this machine
 
 PYTHONPATH=site qemu-aarch64 -L root root/usr/bin/python3.11 -m pytest -n0 -p no:cacheprovider \
-  "$repository"/tests/test_{theory,stepping,lattice,faults}.py -k "reference_values or meet_their or denormals" "$@"
+  "$repository"/tests/{theory/test_theory,amplitude/test_stepping,lattice/test_lattice,api/test_faults}.py -k "reference_values or meet_their or denormals" "$@"

@@ -101,3 +101,8 @@ def test_links_and_versions_are_right():
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
             assert (page.parent / target).exists(), (page.name, target)
     assert f"version: {hl.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_the_table_of_variables_is_current():
+    script = runpy.run_path(str(ROOT / "scripts" / "list_variables.py"))
+    assert script["PAGE"].read_text() == script["text"]()

@@ -27,6 +27,7 @@ from .branch_task import (
 
 _NUMBERS, _COUNTS = ("period", "speed", "growth", "omega"), ("shift", "twist", "unstable", "slides")
 STEPS = 1e-3, 0.5
+_LONGEST_BRANCH, _LONGEST_DIAGRAM = 40, 240  # in arclength, where the range counts as 0.5
 _OF_THE_SWEEP = ("regime", "exponent")
 
 
@@ -132,7 +133,9 @@ def _job(
     attributes["instruction_set"] = instruction_set()
     record = {"study": "branches", "setup": setup | {"attributes": attributes}, "step": length}
     record |= {"seeds": seeds._asdict(), "low": ends[0], "high": ends[1]}
-    record["most_points"] = int((240 if own["is_diagram"] else 40) / min(length, 0.04))
+    record["most_points"] = int(
+        (_LONGEST_DIAGRAM if own["is_diagram"] else _LONGEST_BRANCH) / min(length, 0.04)
+    )
     return Branches(record | own)  # type: ignore[arg-type]
 
 

@@ -7,11 +7,11 @@ import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice._continuation import steady
+from hydrolattice._continuation import following, steady
 from hydrolattice._continuation.arclength import BranchLostError
 from hydrolattice._continuation.banded import Banded, Pattern
 from hydrolattice._studies import branch_task
-from oracles import Dense
+from oracles import DATA, Dense
 
 pytestmark = pytest.mark.xdist_group("states")
 
@@ -295,3 +295,32 @@ def test_a_diagram_explains_a_jump_and_resumes_to_equal_bits(even, soliton):
     assert 0 < part.sizes["point"] < whole.sizes["point"]
     xr.testing.assert_equal(hl.resume("part.nc"), whole)
     assert even.find(hl.load("part.nc").isel(point=0)).mu == 0.785
+
+
+def test_a_branch_may_close_on_itself():
+    equations = hl.Ring(27, 1.545, hl.BesselKernel(3.591)).amplitude_equations()
+    branch = equations.find(DATA / "isola.csv", 0.2845678).branch(0.25, 0.33)
+    assert branch.attrs["ending"].startswith("closes on itself")
+    assert branch["mu"].values.max() == pytest.approx(0.289683, abs=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "ending"),
+    [("_LONGEST_PERIOD", 600, "period diverges"), ("_LARGEST_MULTIPLIER", 1e-3, "multipliers too")],
+)
+def test_a_branch_ends_at_the_limits_of_shooting(even, monkeypatch, limit, value, ending):
+    monkeypatch.setattr(following, limit, value)
+    branch = even.find(even.simulate(0.79, 3000)).branch(0.76, 0.8)
+    (last,) = np.flatnonzero(np.char.startswith(branch["ending"].values, ending))[:1]
+    point = branch.isel(point=last)
+    assert point["period"] > 75 or np.exp(point["growth"] * point["period"]) > value
+
+
+def test_a_diagram_leaves_a_very_unstable_branch_and_stops_when_full(even, monkeypatch):
+    step = even.sweep([0.86]).isel(mu=0)
+    diagram = even.diagram(0.1, 0.86, sweep=step, step=0.2)
+    assert diagram["unstable"][diagram["ending"] == "too unstable"].min() > 6
+    monkeypatch.setattr("hydrolattice._studies.branches._LONGEST_DIAGRAM", 0.3)
+    with pytest.warns(UserWarning, match="stopped at 7 points"):
+        full = even.diagram(0.1, 0.86, sweep=step, step=0.2)
+    assert full.status == "too many points" in full["ending"].values

@@ -7,7 +7,7 @@ import xarray as xr
 
 import hydrolattice as hl
 
-CASES = json.loads((Path(__file__).parent / "data" / "operators.json").read_text())["cases"]
+CASES = json.loads((Path(__file__).parents[1] / "data" / "operators.json").read_text())["cases"]
 every_case = pytest.mark.parametrize(
     "case", CASES, ids=lambda case: "{n}-{spacing}-{kappa}-{tau}".format(**case)
 )

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import hydrolattice as hl
 from releases import EQUATIONS, EXPERIMENT, RING
-from test_files import RESULTS
+from small_results import RESULTS
 
 NOISY = {"noise": 0.05, "save_every": 1}
 

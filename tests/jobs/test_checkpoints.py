@@ -15,7 +15,7 @@ import hydrolattice as hl
 RING = hl.Ring(21, 1.6, hl.BesselKernel(1.2))
 EQUATIONS = RING.amplitude_equations()
 OWN = hl.Ring(9, 1.6, hl.RadialKernel(lambda r: 0.1 * np.cos(2 * np.pi * r) * np.exp(-(r**2) / 3)))
-CRASHES = Path(__file__).parents[1] / "scripts" / "crash_test.py"
+CRASHES = Path(__file__).parents[2] / "scripts" / "crash_test.py"
 
 
 def family(width):

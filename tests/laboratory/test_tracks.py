@@ -12,7 +12,7 @@ from hydrolattice._cli.main import main
 from track_files import LAYOUTS, PIXEL, RATE, filmed, written
 
 pytestmark = [pytest.mark.xdist_group("tracks"), pytest.mark.filterwarnings("error")]
-EXAMPLE = Path(__file__).parents[1] / "examples" / "experiment.toml"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "experiment.toml"
 BATH = hl.Experiment.read(EXAMPLE)
 BOTH = {"frame_rate": RATE, "pixel_size": PIXEL}
 
