@@ -15,7 +15,7 @@ from .._base import checks
 from .._base.docstrings import LATTICE, documented
 from .._base.results import SimulationError
 from .._base.types import FilePath, Floats
-from .._base.variables import VARIABLES
+from .._base.variables import UNITS, VARIABLES
 from .._formats.locking import as_path
 from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
@@ -296,9 +296,10 @@ class Experiment:
     def _rescaled(self, run: xr.Dataset, power: int) -> xr.Dataset:
         """To SI units, or with the power −1 from them."""
         t0, length = self.time_scale, self.wavelength
-        scales = {"length": (length, "m"), "height": (self.height_scale, "m"), "time": (t0, "s")}
-        scales |= {"speed": (length / t0, "m/s"), "rate": (1 / t0, "1/s")}
-        units = {name: scales[x.dimension] for name, x in VARIABLES.items() if x.dimension}
+        scales = {"length": length, "height": self.height_scale, "time": t0}
+        scales |= {"speed": length / t0, "rate": 1 / t0}
+        dimensions = {name: x.dimension for name, x in VARIABLES.items() if x.dimension}
+        units = {name: (scales[x], UNITS[x]) for name, x in dimensions.items()}
         result = run.copy()
         for name, source in run.variables.items():
             if (stem := str(name).removesuffix("_last")) in units:

@@ -7,6 +7,7 @@ the manual its table.
 from typing import Literal, NamedTuple
 
 Dimension = Literal["", "length", "height", "time", "rate", "speed"]
+UNITS = {"length": "m", "height": "m", "time": "s", "rate": "1/s", "speed": "m/s"}
 
 
 class Variable(NamedTuple):
