@@ -306,7 +306,7 @@ def test_a_branch_may_close_on_itself():
 
 @pytest.mark.parametrize(
     ("limit", "value", "ending"),
-    [("_LONGEST_PERIOD", 600, "period diverges"), ("_LARGEST_MULTIPLIER", 1e-3, "multipliers too")],
+    [("_LONGEST_PERIOD", 600, "period diverges"), ("_LARGEST_MULTIPLIER", 1e-5, "multipliers too")],
 )
 def test_a_branch_ends_at_the_limits_of_shooting(even, monkeypatch, limit, value, ending):
     monkeypatch.setattr(following, limit, value)
