@@ -144,13 +144,13 @@ class Experiment:
 
     @property
     def angular_frequency(self) -> float | None:
-        """Of the oscillation at onset, in radians a second."""
+        """The angular frequency of the oscillation at onset, in radians a second."""
         omega = self.ring.onset().omega
         return None if omega is None else omega / self.time_scale
 
     @property
     def frequency(self) -> float | None:
-        """Of the oscillation at onset, in hertz."""
+        """The frequency of the oscillation at onset, in hertz."""
         return None if self.angular_frequency is None else self.angular_frequency / (2 * np.pi)
 
     def simulate(
@@ -294,7 +294,7 @@ class Experiment:
         return self.ring.amplitudes(scaled, check_ring=not is_tracked)
 
     def _rescaled(self, run: xr.Dataset, power: int) -> xr.Dataset:
-        """To SI units, or with the power −1 from them."""
+        """A result converted to SI units or, with the power −1, from them."""
         t0, length = self.time_scale, self.wavelength
         scales = {"length": length, "height": self.height_scale, "time": t0}
         scales |= {"speed": length / t0, "rate": 1 / t0}

@@ -46,7 +46,7 @@ def warn_if_unlikely(name: str, value: float) -> None:
 
 
 def warn_if_in_metres(name: str, value: float) -> None:
-    """For a length that is counted in wavelengths."""
+    """Warn if a length that is counted in wavelengths seems to be given in metres."""
     if value < 0.05:
         checks.warn(
             f"{name} = {value:g} is counted in wavelengths, and is far from any experiment with "

@@ -62,12 +62,12 @@ class State:
 
     @property
     def mu(self) -> float | None:
-        """Of a state of the amplitude equations."""
+        """The control parameter μ, or None for a state of the lattice."""
         return self._exact.control if self._exact.dynamics.control == "mu" else None
 
     @property
     def nu(self) -> float | None:
-        """Of a state of the lattice."""
+        """The dissipation ν, or None for a state of the amplitude equations."""
         return self._exact.control if self._exact.dynamics.control == "nu" else None
 
     @property

@@ -52,7 +52,7 @@ def _angles(seen: Sightings, unit: str | None) -> Floats:
 def _metres(
     seen: Sightings, pixel_size: float | None, radius: float | None, fitted: float
 ) -> float:
-    """In one unit of the file's x and y."""
+    """The metres in one unit of the file's x and y."""
     own = METRES.get(seen.unit)
     if not (scale := pixel_size or (radius and radius / fitted) or own):
         raise ValueError(

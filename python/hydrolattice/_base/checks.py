@@ -185,7 +185,7 @@ def common_runs(**counts: int | None) -> int | None:
 
 
 def warn(message: str) -> None:
-    """At the first caller outside this package."""
+    """Raise a warning that points to the first caller outside this package."""
     inside = str(Path(__file__).parents[1]), "<string>", contextlib.__file__
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_code.co_filename.startswith(inside):

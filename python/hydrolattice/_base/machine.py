@@ -28,7 +28,7 @@ def _cgroups(controller: str) -> Iterator[Path]:
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
-    """Without "max" and −1, which stand for no limit."""
+    """The numbers in these files of a cgroup. "max" and −1 mean no limit, and are left out."""
     return [int(word) for name in names for word in _words(folder / name) if word.isdigit()]
 
 

@@ -50,7 +50,7 @@ class AmplitudeDynamics(Dynamics):
         return self.system.time_scale / 8
 
     def _split(self, vectors: Floats) -> tuple[Complexes, Floats]:
-        """Views. B is empty if it is idle."""
+        """Views of A and B in these vectors. B is empty if it never changes."""
         return unpack(vectors, self.system.n)
 
     def prepared(self, state: Floats) -> Floats:

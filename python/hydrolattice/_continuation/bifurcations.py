@@ -60,7 +60,7 @@ def _meeting(curve: Family, step: Step) -> Bifurcation:
 
 
 def within(curve: Family, step: Step, halvings: int = _HALVINGS) -> list[Bifurcation]:
-    """In the order in which the step meets them."""
+    """The bifurcations within a step, in the order in which it meets them."""
     ends = step.start, step.end
     slides = max(end.solution.slides for end in ends)
     counts = [np.count_nonzero(end.solution.without(slides).real > 0) for end in ends]

@@ -98,7 +98,7 @@ class Dynamics(ABC):
         raise NotImplementedError
 
     def slide(self, state: Floats) -> Floats:
-        """About the direction in which a wide profile slides along the ring."""
+        """The change of a state, roughly, when its profile slides on by one droplet."""
         raise NotImplementedError
 
     def are_distinct(self, modes: Complexes) -> Array:
@@ -122,11 +122,11 @@ class Dynamics(ABC):
         return self.own(state)
 
     def own(self, vectors: Floats) -> Floats:
-        """From the system's."""
+        """The part of the system's vectors that can change, times `scales`."""
         return vectors[..., : self.size] * self.scales
 
     def whole(self, vectors: Floats) -> Floats:
-        """As the system takes them."""
+        """The system's own vectors for these: the inverse of `own`."""
         vectors = vectors / self.scales
         if not (idle := self.idle):
             return vectors
@@ -159,13 +159,13 @@ class Dynamics(ABC):
     def frames(
         self, state: Floats, control: float, duration: float, count: int
     ) -> Iterator[Floats]:
-        """At the ends of `count` equal intervals and at time 0, some at a time."""
+        """Yield a run's frames, in batches: at time 0 and after each of `count` equal intervals."""
         times = timeline(duration, duration / count, None, keeps_start=True)
         return (frames for frames, _ in self._run(state[None], control, times) if len(frames))
 
 
 def orthonormal(vectors: Floats, least: float = 1e-9) -> Floats:
-    """By Gram and Schmidt, without the rows of which less than `least` is new."""
+    """An orthonormal basis of these rows. A row of which less than `least` is new is skipped."""
     basis = vectors[:0]
     for vector in vectors:
         for _ in range(2 * bool(len(basis))):

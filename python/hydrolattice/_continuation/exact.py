@@ -56,17 +56,17 @@ class Exact:
 
     @property
     def twist(self) -> int:
-        """Not 0 if this is a whole `InvariantCircle` of states."""
+        """The droplets by which an `InvariantCircle` closes; 0 for a single state."""
         return self.dynamics.twist if isinstance(self.dynamics, InvariantCircle) else 0
 
     @property
     def plain(self) -> Dynamics:
-        """Of the system itself."""
+        """The dynamics of one state, even if this is a circle of states."""
         return self.dynamics.base if isinstance(self.dynamics, InvariantCircle) else self.dynamics
 
     @cached_property
     def error(self) -> float:
-        """Of interpolating between the nodes of a circle."""
+        """The error of interpolating between the nodes of an invariant circle, or else 0."""
         if not isinstance(self.dynamics, InvariantCircle):
             return 0.0
         return self.dynamics.error(self.state, self.control, self.period, self.shift)

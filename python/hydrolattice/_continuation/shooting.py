@@ -164,7 +164,7 @@ class Shooting(Family):
     def _iterate(
         self, unknowns: Floats, guess: Floats, normal: Floats, solve: Solver
     ) -> tuple[Floats, float, bool]:
-        """With one monodromy matrix, and Anderson's acceleration.
+        """Newton's iteration with one monodromy matrix, and with Anderson's acceleration.
 
         Returns the best unknowns, their residual over the first, and whether they are a solution.
         """

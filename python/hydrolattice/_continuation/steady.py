@@ -54,7 +54,7 @@ class Spectrum(Linearisation):
         return rates[: len(rates) - len(self.neutral)]
 
     def _nearest(self, count: int, pole: float) -> Complexes:
-        """To the pole, by Arnoldi's method on the inverse."""
+        """The `count` eigenvalues nearest to the pole, by Arnoldi's method on the inverse."""
         from scipy.sparse import linalg
 
         solve, size = self.jacobian.solver(-pole), self.neutral.shape[1]
@@ -68,7 +68,7 @@ class Spectrum(Linearisation):
 
     @cached_property
     def eigenvalues(self) -> Complexes:
-        """On a large ring, those out to where diffusion outweighs all else."""
+        """All eigenvalues; on a large ring, those out to where diffusion outweighs all else."""
         size, count = self.neutral.shape[1], _FIRST_COUNT
         while size > max(_LARGEST_DENSE, 6 * count):
             local = self.jacobian.local_norm()

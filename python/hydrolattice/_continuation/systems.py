@@ -9,6 +9,6 @@ from .lattice import LatticeDynamics
 
 
 def dynamics_of(record: Any) -> Dynamics:
-    """Those of the system that a record describes."""
+    """The dynamics of the system that a record describes."""
     kinds = {"amplitudes": AmplitudeDynamics, "lattice": LatticeDynamics}
     return kinds[record["kind"]](System.of(record))

@@ -41,7 +41,7 @@ def of_arrays(text: str, arrays: Iterable[Array]) -> int:
 
 
 class Verifier:
-    """For a variable that lies in one piece at `offset` in its file."""
+    """Checks the blocks of a variable that lies in one piece at `offset` in its file."""
 
     def __init__(self, sums: Array, offset: int, shape: tuple[int, ...], itemsize: int) -> None:
         self._sums, self._offset, self._shape, self._itemsize = sums, offset, shape, itemsize

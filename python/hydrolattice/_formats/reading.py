@@ -166,7 +166,7 @@ def open_dataset(path: Path, *, verify: bool) -> xr.Dataset | None:
 
 
 def read_restart(path: Path) -> Restart:
-    """In one opening: a running job may replace the file."""
+    """A job's record and state, read in one opening, since a running job may replace the file."""
     with _opened(path, _source(path)) as file:
         if RESTART_GROUP in file:
             group, token = file[RESTART_GROUP], file.attrs.get(TOKEN)

@@ -58,7 +58,7 @@ def _turning(time: Floats, signal: Complexes) -> Estimate:
 
 
 def _filtered(time: Floats, x: Floats) -> _Envelope | None:
-    """None if no line stands above the noise."""
+    """The oscillation of these tracks, filtered; None if no line stands above the noise."""
     count, step = len(time), time[1] - time[0]
     x = x - np.polynomial.polynomial.polyval(time, np.polynomial.polynomial.polyfit(time, x, 1)).T
     omegas = 2 * np.pi * scipy.fft.rfftfreq(count, step)

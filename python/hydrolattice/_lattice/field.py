@@ -24,7 +24,7 @@ def on_grid(wave: Complexes) -> Floats:
 
 
 def wave_names(order: int) -> list[str]:
-    """Of the wave's modes and their time derivatives."""
+    """The names that results give to the wave's modes and their time derivatives."""
     return ["wave", *(f"wave_d{k}" for k in range(1, order))]
 
 

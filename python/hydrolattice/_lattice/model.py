@@ -83,7 +83,7 @@ class LatticeModel:
         ]
 
     def static_forces(self, displacements: Floats, nu: float) -> Floats:
-        """On droplets that have always rested there, for each row of displacements."""
+        """For each row of displacements, the forces on droplets that have always rested there."""
         return self._sums(displacements, self.sources(displacements) * self.response(0, nu))[1]
 
     def _sums(self, displacements: Floats, waves: Complexes) -> tuple[Complexes, Floats]:
@@ -108,7 +108,7 @@ class LatticeModel:
         state[:n], state[n : 2 * n] = x[order] - self.sites, state[n : 2 * n][order]
 
     def response(self, s: complex | Array, nu: float) -> Complexes:
-        """Of each mode, to a source that goes as exp(s t)."""
+        """The response of each mode of the wave to a source that goes as exp(s t)."""
         return self.operator(nu).at(s, self.wavenumbers)
 
 

@@ -23,7 +23,7 @@ def is_resolved(run: xr.Dataset) -> bool:
 
 
 def _frequency(time: Array, v: Array) -> float:
-    """Of the strongest line in the velocities."""
+    """The frequency of the strongest line in the spectrum of the velocities."""
     power = (
         np.abs(np.fft.rfft((v - v.mean(axis=0)) * np.hanning(len(v))[:, None], axis=0)) ** 2
     ).sum(1)

@@ -57,7 +57,7 @@ class Dissipation:
 
 
 def dissipation(ring: RingModel, **given: object) -> Dissipation:
-    """From the user's nu, memory or mu."""
+    """The dissipation that the user's nu, memory or mu stands for, checked."""
     chosen = {name: value for name, value in given.items() if value is not None}
     if len(chosen) != 1:
         raise ValueError("give exactly one of nu, memory and mu")

@@ -19,7 +19,7 @@ _DEFAULT_NOISE = 1e-3
 
 
 class Start(NamedTuple):
-    """As the user gives it."""
+    """The arguments that say how a run starts, unchecked."""
 
     positions: Any = None
     velocities: Any = None

@@ -45,7 +45,7 @@ class Multistep(Stepping):
 
     @property
     def watchers(self) -> list[str]:
-        """By their names in cpp/lattice/watchers.hpp."""
+        """The watchers that a run has, by their names in cpp/lattice/watchers.hpp."""
         return ["gaps", *["slow"] * self.slow]
 
     @property
@@ -147,7 +147,7 @@ class LatticeSystem(System):
         return parts | dict(zip(wave_names(self.model.order), waves, strict=True))
 
     def bounds(self, runs: Array) -> dict[str, Floats]:
-        """Of one run."""
+        """What a sweep measures of the droplets; `runs` is the record of a single run here."""
         watched, moved = runs["watched"], runs["state"][: self.n].mean() - runs["origin"]
         found = {f"a_{end}": np.sqrt(runs["statistics"][f"a2_{end}"]) for end in ("min", "max")}
         found |= {"v_min": watched["top_speed"].min(), "v_max": watched["top_speed"].max()}

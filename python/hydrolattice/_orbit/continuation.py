@@ -42,7 +42,7 @@ class Branch(Curve[Motion]):
         return change, tangent
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
-        """With as many harmonics as the tolerance needs."""
+        """The orbit near a guess, with as many harmonics as the tolerance needs."""
         while found := newton(partial(self._solve, normal), guess, normal):
             point = arclength.Point(*found, self.balance.motion(found[0]))
             sizes = np.abs(point.solution.harmonics)

@@ -56,7 +56,7 @@ class Hill:
         self._frequencies = motion.omega * np.arange(-self.order, self.order + 1)
 
     def _response_bound(self, x: float) -> float:
-        """Of |1/P| where Re s ≥ x. No s is near both poles of a conjugate pair."""
+        """A bound on |1/P| where Re s ≥ x. No s is near both poles of a conjugate pair."""
         distance = x - self._poles.real
         distance = np.maximum(distance, self._poles.imag)
         return float((1 / (self._leading * distance.prod(axis=1))).max())
@@ -140,7 +140,7 @@ class Hill:
         return np.asarray(steps[np.arange(len(roots)), np.abs(steps).argmin(axis=1)])
 
     def exponents(self, xi: int, *, dense: bool = False) -> Complexes:
-        """Those of wavenumber ξ, by falling real part."""
+        """The Floquet exponents of wavenumber ξ, by falling real part."""
         pairs = Pairs(**self._wave.pairs(xi, self.order))
         right, omega = self._largest_growth(pairs), self.motion.omega
 

@@ -74,7 +74,7 @@ class Orbit:
 
     @property
     def harmonics(self) -> Complexes:
-        """Those of X, from the first on, in wavelengths."""
+        """The harmonics of X, from the first on, in wavelengths."""
         return self._motion.harmonics.copy()
 
     @property

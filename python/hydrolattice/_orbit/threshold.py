@@ -50,7 +50,7 @@ class LatticeThreshold:
 
 
 def _first_crossing(branch: Branch, step: Step, before: Floats, after: Floats) -> tuple[Point, int]:
-    """Within a step, given the growth rates last seen before and after it.
+    """Where in a step a mode first grows, and which, from the rates before and after it.
 
     Every mode is checked at the result.
     """

@@ -46,7 +46,7 @@ def _h0(z: Complexes) -> float:
 
 
 def coherence(a: Complexes, nothing: float) -> Coherence:
-    """Of amplitudes over (time, droplet). One below `nothing` has no phase."""
+    """The coherence of amplitudes over (time, droplet). One below `nothing` has no phase."""
     size, n = np.abs(a), a.shape[1]
     has_phase = size > np.maximum(nothing, _RESTING * size.max(axis=1, keepdims=True))
     z: Array = np.where(has_phase, a, 0) / np.where(has_phase, size, 1)

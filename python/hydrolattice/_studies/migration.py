@@ -109,7 +109,7 @@ def _plan_stage(probing: int, protocol: Protocol, ring: Any) -> None:
 
 
 def _from_format_1(job: dict[str, Any]) -> Any:
-    """That format held the fields of the classes of version 0.1."""
+    """The record of format 2 for one of format 1, which held the fields of its classes."""
     kind, attributes = job["class"], job["parameters"]
     if kind == "scan":
         return job | job["grid"] | {"study": "scan", "attributes": attributes, "operator": {}}

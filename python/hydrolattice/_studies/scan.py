@@ -150,7 +150,7 @@ class Scan(Job, study="scan"):
 
 
 def _fingerprint(grid: Grid) -> Floats:
-    """Of the user's functions, at three points. Their own bugs also show here."""
+    """Numbers that tell the user's functions from others, taken at three points of the grid."""
     if not grid.has_family and not grid.operator:
         return np.zeros(1)
     total, rows = prod(grid.shape), []

@@ -80,7 +80,7 @@ class System(ABC):
         """Some of the runs, perhaps at other values of the control parameter."""
 
     def stepped(self, **settings: Any) -> Self:
-        """With some of the stepper's settings changed."""
+        """This system with some of its stepper's settings changed."""
         return replace(self, stepping=replace(self.stepping, **settings))
 
     @abstractmethod

@@ -44,7 +44,7 @@ class Stepping:
         raise NotImplementedError
 
     def for_frames(self, interval: float) -> Self:
-        """With the settings that frames so far apart need."""
+        """This stepper, set to keep what frames so far apart cannot show."""
         return self
 
     def timeline(self, times: Timeline) -> Timeline:

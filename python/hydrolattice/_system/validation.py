@@ -40,7 +40,7 @@ def accept(result: object, need: str, *names: str) -> xr.Dataset:
 
 
 def require_dims(values: xr.DataArray, need: str, *dims: str, only: bool = True) -> xr.DataArray:
-    """With these dimensions last, in this order."""
+    """The values with these dimensions last, in this order. Others are refused if `only`."""
     if missing := [dim for dim in dims if dim not in values.dims]:
         raise ValueError(f"{need}, and its {values.name} has no dimension {missing[0]}")
     if only and (extra := [dim for dim in values.dims if dim not in dims]):

@@ -32,7 +32,7 @@ def _lines(data: bytes) -> Iterator[tuple[int, int, str]]:
 
 
 def _counts(line: str, separator: str) -> tuple[int, int]:
-    """Of the cells that are numbers, and of those that are text."""
+    """How many cells of a line are numbers, and how many are text."""
     cells = [cell for cell in cells_of(line, separator) if cell not in _MISSING]
     numbers = sum(number_in(cell, True) is not None and cell not in "ij" for cell in cells)
     return numbers, len(cells) - numbers
@@ -81,7 +81,7 @@ class LongTable:
         return ValueError(f"{self.path}, line {self.first_line + row}: {cause}")
 
     def _slowly(self, cells: Any, column: int) -> Floats:
-        """For numbers that pandas does not know, and to name a cell that is none."""
+        """Read a column cell by cell: for numbers that pandas does not know, and to name a bad one."""
         values = np.full(len(cells), np.nan)
         for row, cell in cells.dropna().items():
             if (cell := cell.strip()) in _MISSING:

@@ -84,7 +84,7 @@ def _from_matlab(path: Path, wanted: tuple[str, ...]) -> Table:
 
 
 def _read(path: Path, wanted: tuple[str, ...]) -> Table:
-    """By content, whatever the name says."""
+    """Read a text table, .npy or .mat, told apart by content and not by name."""
     start = _start_of(path)
     if start.startswith(b"\x93NUMPY"):
         try:

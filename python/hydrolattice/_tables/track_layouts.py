@@ -29,7 +29,7 @@ _NUMBERED = re.compile(r"([xy])(\d*)|(\w*?\d+)([xy])")
 
 
 class Sightings(NamedTuple):
-    """One for each time that a droplet was seen. What the file lacks is None."""
+    """Columns with a row for each time that a droplet was seen. One that the file lacks is None."""
 
     layout: str
     x: Floats  # or the angle
@@ -124,7 +124,7 @@ def _chosen(table: LongTable, columns: Mapping[str, Any]) -> _Layout:
 
 
 def _layout(table: LongTable, columns: Mapping[str, Any] | None) -> tuple[_Layout, int]:
-    """And the number of columns."""
+    """Which layout a table of tracks has, and how many columns."""
     width, rows = max(map(len, table.sample)), [[_split(x) for x in row] for row in table.heading]
     if table.separator == " ":  # where a unit in brackets, or the "n°" of a name, stands apart
         rows = [

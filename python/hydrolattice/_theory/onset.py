@@ -163,7 +163,7 @@ class RingModel:
 
     @property
     def nu_c(self) -> float | None:
-        """Of an oscillatory onset."""
+        """The dissipation at the onset, or None if that is no oscillation."""
         return float(self.theory["nu"]) if self.theory["kind"].endswith("critical") else None
 
     def roots(self, memory: Floats) -> Array:

@@ -22,7 +22,7 @@ def _expected(value: object, what: str, *classes: type) -> None:
 
 
 def _variable(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
-    """Of a result as it was computed, or as `load` gives it."""
+    """A variable, given alone or in a Dataset such as `load` returns."""
     given = result.to_dataset(name=name) if isinstance(result, xr.DataArray) else result
     values = common.require(given, f"the {name} over wavenumber", name)[name]
     if "wavenumber" in values.coords and "wavenumber" not in values.dims:

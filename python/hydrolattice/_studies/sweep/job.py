@@ -209,7 +209,7 @@ class Sweep(Job, study="sweep"):
 
 
 class Times(NamedTuple):
-    """As the user gives them."""
+    """The arguments that set a sweep's times, unchecked."""
 
     t_settle: object
     t_measure: object

@@ -217,7 +217,7 @@ class Step:
         self.protocol.begin_probe(ring, Stage.PROBE, self.model.probe, cost)
 
     def _estimate(self, last: int) -> _Estimate:
-        """By the probe's frames up to `last`, without their first fifth."""
+        """The largest exponent by the probe's frames up to `last`, without their first fifth."""
         kept = np.arange(last // 5, last + 1)
         instants = kept * self.ring["interval"]
         (exponent,), (error,) = mean_growth_rates(instants, self.ring["growth"][kept, None])
