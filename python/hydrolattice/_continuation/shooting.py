@@ -22,6 +22,16 @@ _LEAST_COUNT = 4  # and at least so many
 _ACCURACY = 1e-6
 _PROBES = 2  # random vectors, whose images show a multiplier that the basis lacks
 _LEAST_SWING = 1e-5  # below this a state is steady, and has no period
+_NUDGE = 1e-5  # of the control parameter, for a central difference
+_WHOLE_SPACE = 0.6  # a basis beyond this share of all directions is completed, which costs little
+# Newton's method: the most iterations with one monodromy matrix; the share of the residual that
+# three of them may leave, or it has stalled; and how far the unknowns may stray from the guess.
+_ITERATIONS, _PROGRESS, _FARTHEST = 14, 0.3, 0.3
+# Singular values under the damping count as 0. It follows the residual, within these limits.
+_LEAST_DAMPING, _MOST_DAMPING = 3e-5, 1e-2
+# In tolerances of a time step: a residual that is converged; a change that is; and the stepper's
+# own noise, at which a stalled iteration still counts.
+_CONVERGED, _SMALL_CHANGE, _NOISE = 3, 30, 300
 
 Solver = Callable[[Floats, float, float], Floats]
 
@@ -130,9 +140,9 @@ class Shooting(Family):
             basis = orthonormal(np.vstack([basis, path]), 2 * np.pi * _LEAST_SWING)
             if len(basis) == symmetries:
                 raise FloatingPointError
-        nudge = 1e-5 * np.eye(1, len(unknowns))[0]
+        nudge = _NUDGE * np.eye(1, len(unknowns))[0]
         ahead, behind = (self._returned(unknowns + x)[0] for x in (nudge, -nudge))
-        rest = symmetries, by_period, (ahead - behind) / 2e-5, period
+        rest = symmetries, by_period, (ahead - behind) / (2 * _NUDGE), period
         found = Monodromy(self.dynamics, basis, basis, *rest)
         probes = np.random.default_rng(0).standard_normal((_PROBES, size)) / np.sqrt(size)
         wanted = np.vstack([probes, found.by_control, normal[2:]])
@@ -144,7 +154,7 @@ class Shooting(Family):
         else:
             wanted = np.vstack([wanted, np.eye(slow, size)])
         for turn in range(size):
-            if len(found.basis) + len(wanted) > 0.6 * size:
+            if len(found.basis) + len(wanted) > _WHOLE_SPACE * size:
                 wanted = np.eye(size)
             if not len(new := _extension(found, wanted)):
                 break
@@ -169,25 +179,26 @@ class Shooting(Family):
         Returns the best unknowns, their residual over the first, and whether they are a solution.
         """
         tol, tried, residuals, sizes = self.dynamics.system.stepping.tol, [], [], []
-        for turn in range(14):
+        for turn in range(_ITERATIONS):
             tried.append(unknowns)
             residuals.append((self.residual(unknowns), float(normal @ (guess - unknowns))))
             sizes.append(
                 size := float(np.hypot(np.linalg.norm(residuals[-1][0]), residuals[-1][1]))
             )
-            damping = float(np.clip(size, 3e-5, 1e-2))
+            damping = float(np.clip(size, _LEAST_DAMPING, _MOST_DAMPING))
             changes = np.array([solve(*each, damping) for each in residuals])
-            if size < 3 * tol or (size < 1e-7 and np.linalg.norm(changes[-1]) < 30 * tol):
+            if size < _CONVERGED * tol or (
+                size < 1e-7 and np.linalg.norm(changes[-1]) < _SMALL_CHANGE * tol
+            ):
                 return unknowns, 0, True
-            if turn > 2 and (size > sizes[0] or min(sizes[-3:]) > 0.3 * min(sizes[:-3])):
+            if turn > 2 and (size > sizes[0] or min(sizes[-3:]) > _PROGRESS * min(sizes[:-3])):
                 break
             mix = np.linalg.lstsq((changes[:-1] - changes[-1]).T, -changes[-1], 1e-9)[0]
             targets = np.array(tried) + changes
             unknowns = targets[-1] + mix @ (targets[:-1] - targets[-1])
-            if not np.linalg.norm(unknowns - guess) < 0.3:
+            if not np.linalg.norm(unknowns - guess) < _FARTHEST:
                 break
-        # It stalls at the stepper's own noise.
-        return tried[np.argmin(sizes)], min(sizes) / sizes[0], min(sizes) < 300 * tol
+        return tried[np.argmin(sizes)], min(sizes) / sizes[0], min(sizes) < _NOISE * tol
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
         unknowns, linear = guess, cast(Monodromy, near and near.solution.linear)
@@ -206,7 +217,7 @@ class Shooting(Family):
                 linear = self._monodromy(unknowns, normal, linear)
         except (FloatingPointError, np.linalg.LinAlgError):
             return None
-        tangent = linear.solver(normal)(np.zeros(len(guess) - 2), 1, 3e-5)
+        tangent = linear.solver(normal)(np.zeros(len(guess) - 2), 1, _LEAST_DAMPING)
         control, period, state = self.unpack(unknowns)
         exact = Exact(
             self.dynamics, control, state, period * (not self.is_steady), self.shift, linear

@@ -15,6 +15,13 @@ from .exact import Exact, Family, Linearisation, Point, by_growth
 
 _LARGEST_DENSE = 200
 _FIRST_COUNT = 24  # of the eigenvalues that are sought on a larger ring
+# Where Arnoldi's method looks, as a share of the local rates: just right of 0, and no round number,
+# so that it does not fall on an eigenvalue.
+_POLE = 0.0517
+# Round-off, relative to the Jacobian's largest entry: in a residual, in the force on a sliding
+# profile, and in that force's change along the branch.
+_NO_RESIDUAL, _NO_FORCE, _NO_PULL = 1e-15, 2e-14, 1e-11
+_LONGEST_SLIDE = 0.2  # droplets in one iteration
 
 
 def _even_and_odd(matrix: Floats, order: Integers, signs: Floats) -> Iterator[Floats]:
@@ -72,7 +79,7 @@ class Spectrum(Linearisation):
         size, count = self.neutral.shape[1], _FIRST_COUNT
         while size > max(_LARGEST_DENSE, 6 * count):
             local = self.jacobian.local_norm()
-            rates = self._nearest(count, 0.0517 * local)
+            rates = self._nearest(count, _POLE * local)
             outer = rates[np.argsort(np.abs(rates))[-count // 4 :]]
             if np.abs(outer).max() > 2 * local and (outer.real < -0.05 * np.abs(outer)).all():
                 return by_growth(rates)
@@ -131,12 +138,12 @@ class Steady(Family):
         if count > symmetries:
             # A wide profile feels the droplets too little to tell where it would rest.
             force, pull, spring = extras[:, -2]
-            if abs(force) > 2e-14 * stiffness:
-                most = 0.2 * (slide @ free[-1])  # of a droplet
+            if abs(force) > _NO_FORCE * stiffness:
+                most = _LONGEST_SLIDE * (slide @ free[-1])
                 moves[0] -= np.clip(force / spring, -most, most) * moves[2]
-            if abs(pull) > 1e-11 * stiffness:
+            if abs(pull) > _NO_PULL * stiffness:
                 moves[1] -= pull / spring * moves[2]
-        if np.abs(derivative).max() * self.weight < 1e-15 * stiffness and abs(gap) < 1e-14:
+        if np.abs(derivative).max() * self.weight < _NO_RESIDUAL * stiffness and abs(gap) < 1e-14:
             moves[0] = 0  # at a bifurcation, round-off would be magnified
         return moves[0], moves[1]
 

@@ -26,7 +26,11 @@ ENDINGS = (
 )
 EIGENVALUES = 6
 _MOST_UNSTABLE = 6  # directions; a diagram follows no branch further
-_STACK = 24
+_STACK = 24  # branches that may wait to be followed
+# Distances in the space of `_place`: within which two folds are one; of a state from a chord of a
+# known branch, as a share of that chord and at least; and of a branch's end from a bifurcation, in
+# the control parameter and in the sizes.
+_SAME_FOLD, _ON_CHORD, _SAME_CONTROL, _SAME_SIZES = 1e-4, (0.15, 1e-3), 1e-3, 0.02
 _STEPS_A_SLICE = 12
 
 
@@ -223,7 +227,9 @@ class _Slice:
             earlier = table[:row]
             is_fold = earlier["bifurcation"] == NAMES.index("fold")
             same = is_fold & (earlier["branch"] == table["branch"][row])
-            if (np.abs(earlier["place"][same] - table["place"][row]).max(axis=1) < 1e-4).any():
+            if (
+                np.abs(earlier["place"][same] - table["place"][row]).max(axis=1) < _SAME_FOLD
+            ).any():
                 return CLOSES
         is_wild = self.plan.is_diagram and found.point.solution.unstable > _MOST_UNSTABLE
         return UNSTABLE if is_wild else None
@@ -260,11 +266,15 @@ class _Slice:
         shares = np.clip((offsets * chords).sum(axis=1) / squares, 0, 1)
         distances = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
         is_alike = np.minimum(starts["unstable"], ends["unstable"]) <= exact.unstable
-        return bool((is_alike & (distances < 0.15 * np.sqrt(squares) + 1e-3)).any())
+        return bool((is_alike & (distances < np.polyval(_ON_CHORD, np.sqrt(squares)))).any())
 
     def _has_arrivals(self, exact: Exact) -> bool:
         """Whether the branch that is born at this bifurcation has been followed to it."""
         table = self.job["table"][: self.job["count"]]
         codes = [ENDINGS.index(each) for each in (following.SHRINKS, following.MEETS)]
         gaps = np.abs(table["place"][np.isin(table["ending"], codes)] - self._place(exact))
-        return bool(((gaps[:, 0] < 1e-3) & (gaps[:, 2:].max(axis=1, initial=0) < 0.02)).any())
+        return bool(
+            (
+                (gaps[:, 0] < _SAME_CONTROL) & (gaps[:, 2:].max(axis=1, initial=0) < _SAME_SIZES)
+            ).any()
+        )
