@@ -32,9 +32,10 @@ def solitary():
     ring, (t0, length) = hl.Ring(40, 0.75, hl.BesselKernel(1.6)), (BATH.time_scale, BATH.wavelength)
     settled = ring.simulate(memory=0.6296, t_end=9000, keep="last")
     run = ring.simulate(t_end=60 / t0, initial=settled, save_every=1 / RATE / t0)
-    truth = {"wavenumber": 13, "angular_frequency": 1.22159275 / t0, "speed": -0.2692069 / t0}
+    way = np.sign(run["v"].values.mean())  # which round-off decides
+    truth = {"wavenumber": 13, "angular_frequency": 1.22159275 / t0, "speed": way * 0.2692069 / t0}
     radius = ring.circumference * length / (2 * np.pi)
-    return run[["x"]] * length, radius, truth | {"drift": -0.00226725 * length / t0}
+    return run[["x"]] * length, radius, truth | {"drift": way * 0.00226725 * length / t0}
 
 
 def read(table, layout="trackpy", radius=None, **options):

@@ -81,7 +81,7 @@ class LongTable:
         return ValueError(f"{self.path}, line {self.first_line + row}: {cause}")
 
     def _slowly(self, cells: Any, column: int) -> Floats:
-        """Read a column cell by cell: for numbers that pandas does not know, and to name a bad one."""
+        """Read a column cell by cell: for numbers that pandas lacks, and to name a bad one."""
         values = np.full(len(cells), np.nan)
         for row, cell in cells.dropna().items():
             if (cell := cell.strip()) in _MISSING:
