@@ -188,7 +188,10 @@ def encode(dataset: xr.Dataset) -> xr.Dataset:
 
 def _assembled(variables: Mapping[Any, Any], coords: set[Any], attrs: Any) -> xr.Dataset:
     labels = xr.Coordinates({k: x for k, x in variables.items() if k in coords}, indexes={})
-    return xr.Dataset({k: x for k, x in variables.items() if k not in coords}, labels, attrs)
+    result = xr.Dataset({k: x for k, x in variables.items() if k not in coords}, labels, attrs)
+    # Newer versions of xarray make a coordinate of every variable that is named like a dimension.
+    promoted = [name for name in result.coords if name not in coords]
+    return result.drop_indexes(promoted, errors="ignore").reset_coords(promoted)
 
 
 def decode(stored: Mapping[str, xr.Variable], coords: set[str], attrs: Attributes) -> xr.Dataset:
