@@ -58,9 +58,9 @@ def test_the_users_wisdom_is_kept_and_not_used():
 
 def test_without_fftw_only_transforms_fail_and_say_why():
     script = """
-import numpy, pytest, hydrolattice as hl
-from hydrolattice._runtime import fftw
-fftw._extension = lambda: numpy._core._multiarray_umath.__file__
+import pytest, hydrolattice as hl
+from hydrolattice._runtime import fftw, native
+fftw._extension = lambda: native.core.__file__
 assert hl.Ring().simulate(1.55, 1).status == "ok" and hl.Ring().onset().wavenumber == 20
 with pytest.raises(ImportError, match="takes FFTW from pyFFTW"):
     hl.Ring().simulate(1.55, 1, summation="fft")
