@@ -1,6 +1,9 @@
 #pragma once
 
+#include <sys/mman.h>
+
 #include <cstddef>
+#include <cstdint>
 #include <new>
 #include <vector>
 
@@ -17,7 +20,14 @@ struct AlignedAllocator {
   AlignedAllocator(const AlignedAllocator<U>&) {}
 
   T* allocate(std::size_t count) {
-    return static_cast<T*>(::operator new(count * sizeof(T), alignment));
+    const std::size_t bytes = count * sizeof(T);
+    void* const data = ::operator new(bytes, alignment);
+#ifdef MADV_HUGEPAGE
+    // A large ring's work arrays are new in every slice of time, and small pages are slow to map.
+    const std::uintptr_t page = reinterpret_cast<std::uintptr_t>(data) / 4096 * 4096;
+    if (bytes >= 1 << 22) madvise(reinterpret_cast<void*>(page), bytes, MADV_HUGEPAGE);
+#endif
+    return static_cast<T*>(data);
   }
   void deallocate(T* data, std::size_t) { ::operator delete(data, alignment); }
   friend bool operator==(AlignedAllocator, AlignedAllocator) { return true; }

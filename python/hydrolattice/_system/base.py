@@ -158,6 +158,8 @@ def new_runs(
 
 def split_attributes(each: Sequence[Attributes]) -> tuple[Attributes, dict[str, Array]]:
     """Of the parameters that all runs have: those they share, and arrays of the others."""
+    if len(each) == 1:
+        return dict(each[0]), {}
     names = [name for name in each[0] if all(name in run for run in each)]
     columns = {name: [run[name] for run in each] for name in names}
     shared = {name: values[0] for name, values in columns.items() if len(set(values)) == 1}
