@@ -175,7 +175,7 @@ def work(given: o.Work) -> Iterator[dict[str, Any]]:
             "--scheduler needs Dask: install hydrolattice's extra 'cluster'"
         ) from None
     # They log a lost scheduler at length.
-    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         yield options | {"client": client}
