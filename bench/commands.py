@@ -6,7 +6,7 @@ import tempfile
 
 from .harness import peak_megabytes, seconds, table
 
-LINES = ("--help", "sweep", "sweep --n 41", "sweep --method adaptive", "scan", "figures")
+LINES = ("--help", "sweep", "sweep --n 41", "sweep --method if_rk4", "scan", "figures")
 LINES += ("sweep --model lattice --mu 1.3:0.4:20",)
 
 

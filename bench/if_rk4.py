@@ -26,7 +26,7 @@ def small_rings():
     rows = []
     for n in (40, 41):
         equations = hl.Ring(n).amplitude_equations()
-        first = equations.simulate(MU, 10)
+        first = equations.simulate(MU, 10, dt=DT)
         start, peer = (first["A"].values[:1], first["B"].values[:1]), Equations(equations, MU, 10)
         gap = np.abs(peer.numpy(1000)(start) - first["A"].values[-1]).max()
         for isa in core.instruction_sets():

@@ -19,7 +19,7 @@ import pickle, sys, time, warnings
 import numpy as np, hydrolattice as hl
 warnings.simplefilter("ignore")
 paper, eqs = hl.Ring(), hl.Ring().amplitude_equations()
-soliton = eqs.simulate(0.65, 1000, keep="last")
+soliton = eqs.simulate(0.65, 1000, dt=0.01, keep="last")
 def lattice(ring, nu, t_end, tol, **options):
     index = np.arange(ring.n)
     start = ring.spacing * index + 0.02 * np.cos(index**2)
@@ -44,14 +44,14 @@ LATTICES = {
 }
 TOLERANCES = [10 ** (-k / 4) for k in range(24, 54)]
 SAME_CALLS = {
-    "IF-RK4, T = 2000": "eqs.simulate(0.65, 2000)",
+    "IF-RK4, T = 2000": "eqs.simulate(0.65, 2000, dt=0.01)",
     "64 adaptive runs, T = 100": "eqs.simulate([0.65] * 64, 100, method='adaptive', keep='last', "
     "threads=1)",
     "a scan of 150 × 150": "hl.scan(40, *[np.linspace(1, 4, 150)] * 2, threads=1)",
-    "6 Lyapunov exponents": "eqs.lyapunov(0.38, 6, 200, initial=soliton)",
+    "6 Lyapunov exponents": "eqs.lyapunov(0.38, 6, 200, dt=0.01, initial=soliton)",
     "adaptive sweep, N = 40": "eqs.sweep(method='adaptive')",
     "adaptive sweep, N = 41": "hl.Ring(41).amplitude_equations().sweep(method='adaptive')",
-    "one step, all of it overhead": "eqs.simulate(0.65, 0.01)",
+    "one step, all of it overhead": "eqs.simulate(0.65, 0.01, dt=0.01)",
 }
 OVER_BASE = {
     "lattice, a frame every 0.05 over none": (
@@ -124,9 +124,12 @@ def tangents(version):
     ratios = []
     for count in (4, 24):
         more, fewer, ensemble = in_turns(
-            (version, f"eqs.lyapunov(0.38, {2 * count}, 300, initial=soliton)"),
-            (version, f"eqs.lyapunov(0.38, {count}, 300, initial=soliton)"),
-            (version, "eqs.simulate([0.38] * 16, 300, initial=soliton, keep='last', threads=1)"),
+            (version, f"eqs.lyapunov(0.38, {2 * count}, 300, dt=0.01, initial=soliton)"),
+            (version, f"eqs.lyapunov(0.38, {count}, 300, dt=0.01, initial=soliton)"),
+            (
+                version,
+                "eqs.simulate([0.38] * 16, 300, dt=0.01, initial=soliton, keep='last', threads=1)",
+            ),
             budget=2,
         )
         ratios.append((more - fewer) / count / (ensemble / 16))

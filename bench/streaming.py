@@ -11,7 +11,7 @@ from hydrolattice._jobs.disk_store import DiskStore
 from .harness import peak_megabytes, seconds, table
 
 CODE = """import hydrolattice as hl
-hl.Ring().amplitude_equations().simulate(0.65, {}, save_every=2, out={!r})"""
+hl.Ring().amplitude_equations().simulate(0.65, {}, dt=0.01, save_every=2, out={!r})"""
 
 
 def main(folder):
@@ -37,9 +37,11 @@ def main(folder):
             checkpoint(store, state)
             spent.append(time.perf_counter() - began)
 
-        plain = seconds(lambda: equations.simulate(0.65, 4e5))
+        plain = seconds(lambda: equations.simulate(0.65, 4e5, dt=0.01))
         with mock.patch.object(DiskStore, "_checkpoint", timed):
-            saved = seconds(lambda: equations.simulate(0.65, 4e5, out=Path(scratch, "run.nc")))
+            saved = seconds(
+                lambda: equations.simulate(0.65, 4e5, dt=0.01, out=Path(scratch, "run.nc"))
+            )
     rows = [
         ["in memory, s", plain],
         ["with out=, s", saved],

@@ -177,7 +177,7 @@ def fma_share(folder):
     for n, if_rk4, rk4 in ((40, 568, 246), (41, 736, 278)):
         equations = hl.Ring(n).amplitude_equations()
         for name, operations, options in (
-            ("IF-RK4", if_rk4, {}),
+            ("IF-RK4", if_rk4, {"dt": 0.01}),
             ("adaptive RK4", rk4, {"method": "adaptive", "tol": 1e-5}),
         ):
             run = partial(equations.simulate, [MU] * 16, 100, keep="last", threads=1, **options)
