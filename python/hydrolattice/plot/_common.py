@@ -91,10 +91,15 @@ def averaged(data: xr.DataArray, of: Callable[[Any], Any] = abs) -> xr.DataArray
     return xr.DataArray(xr.concat(means, "time"))
 
 
+def _ascending(x: Array, y: Array, values: Array) -> tuple[Array, Array, Array]:
+    """A grid with both axes sorted, and the first of each repeated value; `values` is (y, x)."""
+    (xs, columns), (ys, rows) = np.unique(x, return_index=True), np.unique(y, return_index=True)
+    return xs, ys, values[np.ix_(rows, columns)]
+
+
 def mesh(ax: Axes, x: Array, y: Array, values: Array, **style: Any) -> Any:
     """Cells centred on x and y, in any order; `values` is (y, x)."""
-    (xs, columns), (ys, rows) = np.unique(x, return_index=True), np.unique(y, return_index=True)
-    cells = values[np.ix_(rows, columns)]
+    xs, ys, cells = _ascending(x, y, values)
     if xs.dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
     return ax.pcolormesh(edges(xs), edges(ys), cells, rasterized=True, **style)
@@ -146,8 +151,7 @@ def legend_below(ax: Axes, handles: list[Any], columns: int = 3) -> None:
 
 def hatch(ax: Axes, x: Array, y: Array, flags: Array) -> Patch:
     """Hatch the cells (y, x) where the amplitude equations do not hold. Returns its legend."""
-    (xs, columns), (ys, rows) = np.unique(x, return_index=True), np.unique(y, return_index=True)
-    cells = np.ma.masked_equal(flags[np.ix_(rows, columns)], 0)
+    xs, ys, cells = _ascending(x, y, np.ma.masked_equal(flags, 0))
     style: dict[str, Any] = {"hatch": "///", "edgecolor": "white", "linewidth": 0}
     ax.pcolor(edges(xs), edges(ys), cells, cmap=ListedColormap(["none"]), zorder=1.5, **style)
     return Patch(facecolor="0.5", label=BEYOND, **style)
