@@ -9,7 +9,7 @@ import xarray as xr
 from .._base import checks, limits
 from .._base.types import Array, Floats
 from .._jobs.job import categories
-from .._system.base import Field, Setup, System
+from .._system.base import Field, Setup, System, set_frame_interval
 from .._system.timeline import timeline
 from . import tangents
 from .simulation import Simulation, SimulationRecord, simulation
@@ -140,7 +140,7 @@ def lyapunov(
     """Check what the user asks for, and make the job."""
     setup["system"]["stepping"].pop("frame_unit", None)  # a short run needs its frames too
     base = simulation(setup, t_end, None, "frames", None)
-    setup["system"]["stepping"].update(vars(base.system.stepping.for_frames(0)))
+    set_frame_interval(setup, base.system.stepping, 0)
     size, end = setup["initial"].shape[-1], base.timeline.t_end
     wanted = most = tangents.directions(base.system)[0]
     if count is not None and (wanted := checks.integer("count", count, 1, max(size, 6))) > most:

@@ -12,7 +12,7 @@ from .._base.results import assemble, describe
 from .._base.types import Array, Floats
 from .._jobs.job import Job, Output, Task, Update, Write, categories, share
 from .._runtime.native import core, instruction_set
-from .._system.base import Field, Parts, Setup, System, live
+from .._system.base import Field, Parts, Setup, System, live, set_frame_interval
 from .._system.timeline import Timeline, plan, timeline
 from .advice import USELESS_STEP_ERROR, explain, too_coarse
 
@@ -40,7 +40,7 @@ def simulation(
     times = plan(
         t_end, save_every, system.stepping.fixed_step, last_only=keep != "frames", frame_unit=unit
     )
-    setup["system"]["stepping"].update(vars(system.stepping.for_frames(times.interval)))
+    set_frame_interval(setup, system.stepping, times.interval)
     setup["attributes"].update(keep=keep, instruction_set=instruction_set())
     record = {"study": "simulation", "setup": setup, "keep": keep, "extendable": out is not None}
     return Simulation(record | {"t_end": times.t_end, "save_every": times.interval})  # type: ignore[arg-type]

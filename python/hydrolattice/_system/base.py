@@ -26,6 +26,11 @@ class Setup(TypedDict):
     varying: dict[str, Array]  # parameters that differ from run to run
 
 
+def set_frame_interval(setup: Setup, stepping: Stepping, interval: float) -> None:
+    """Put this stepper into the setup, set to keep what frames so far apart cannot show."""
+    setup["system"]["stepping"].update(vars(stepping.for_frames(interval)))
+
+
 class Field(NamedTuple):
     """The dimension, the length and the type of a variable in one frame."""
 

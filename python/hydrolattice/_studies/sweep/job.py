@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import isclose
 from typing import Any, NamedTuple, Self, TypedDict
 
@@ -13,7 +14,7 @@ from ..._base.results import describe
 from ..._base.types import Array, Attributes, Floats
 from ..._jobs.job import Job, Output, Task, Update, refitted, share, widest
 from ..._runtime.native import instruction_set
-from ..._system.base import Parts, Setup, System
+from ..._system.base import Parts, Setup, System, set_frame_interval
 from ..._system.timeline import in_steps
 from ..advice import explain, too_coarse
 from ..coherence import STATES
@@ -30,8 +31,17 @@ from .task import SweepTask
 SETTLE, FIRST_ROUND = 200.0, 400.0
 _FIXED_SETTLE, _FIXED_MEASURE = 2000.0, 1000.0
 
-_MEASURES = ("speed", "period", "exponent", "exponent_error", "step_error", "g0", "h0")
-_MEASURES += ("t_run", "t_measured")  # type: ignore[assignment]
+_MEASURES = (
+    "speed",
+    "period",
+    "exponent",
+    "exponent_error",
+    "step_error",
+    "g0",
+    "h0",
+    "t_run",
+    "t_measured",
+)
 _NAMES = {
     "motion": regimes.MOTIONS,
     "shape": regimes.SHAPES,
@@ -100,6 +110,7 @@ class Sweep(Job, study="sweep"):
     def _n(self) -> int:
         return max(each.n for each in self._systems)
 
+    @cached_property  # it reads every ring, and every task needs it
     def _outputs_of_a_step(self) -> dict[str, Output]:
         outputs = dict.fromkeys((*self.protocol.model.bounds, *_MEASURES), Output((), ()))
         names = _NAMES | {"regime": tuple(self.record["regimes"])}
@@ -122,7 +133,7 @@ class Sweep(Job, study="sweep"):
         lead[self.control] = len(self.values)
         return {
             name: replace(x, dims=(*lead, *x.dims), shape=(*lead.values(), *x.shape))
-            for name, x in self._outputs_of_a_step().items()
+            for name, x in self._outputs_of_a_step.items()
         }
 
     def _record_type(self) -> np.dtype[Any]:
@@ -152,7 +163,7 @@ class Sweep(Job, study="sweep"):
         return share(self.rows, workers, most)
 
     def task(self, rows: slice) -> Task:
-        shared = rows.start, tuple(self.record["regimes"]), self._outputs_of_a_step()
+        shared = rows.start, tuple(self.record["regimes"]), self._outputs_of_a_step
         if self.own:
             return _Narrowed(SweepTask(self.own.get(rows.start, self.protocol), *shared))
         model = replace(self.protocol.model, system=self.system.select(rows))
@@ -267,9 +278,7 @@ def sweep(
     """Make the job."""
     own = dict(rings or {})
     for each in (setup, *own.values()):
-        each["system"]["stepping"].update(
-            vars(System.of(each["system"]).stepping.for_frames(np.inf))
-        )
+        set_frame_interval(each, System.of(each["system"]).stepping, np.inf)
     # The fastest ring sets the frames of all.
     model = min(map(_model_of, own.values() or [setup]), key=lambda each: each.system.time_scale)
     protocol, system = _protocol(model, model.controls(control, values), times), model.system

@@ -29,8 +29,15 @@ class DropletModel(Model):
     rules = Rules(flat=1e-2, rigid=2e-2, noise=3e-3, nothing=1e-4)
     is_paced, frames_a_round = True, 16000
     bounds = ("a_min", "a_max", "v_min", "v_max", "drift", "gap_min", "defects", "passed")
-    own_regimes = ("rest", "rest with defects", "rotation", "spacing defects", "solitary wave")
-    own_regimes += ("passing each other", "two domains")  # type: ignore[assignment]
+    own_regimes = (
+        "rest",
+        "rest with defects",
+        "rotation",
+        "spacing defects",
+        "solitary wave",
+        "passing each other",
+        "two domains",
+    )
 
     @property
     def work_a_step(self) -> float:

@@ -213,8 +213,9 @@ class Step:
         ring["shape"] = SHAPES.index(
             "none" if verdict.motion == "uniform" else self._round().shape()
         )
-        cost = ring["cost"] * (1 + self.model.probe.stepping.tangents)
-        self.protocol.begin_probe(ring, Stage.PROBE, self.model.probe, cost)
+        probe = self.model.probe
+        cost = ring["cost"] * (1 + probe.stepping.tangents)
+        self.protocol.begin_probe(ring, Stage.PROBE, probe, cost)
 
     def _estimate(self, last: int) -> _Estimate:
         """The largest exponent by the probe's frames up to `last`, without their first fifth."""
