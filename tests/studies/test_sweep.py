@@ -113,6 +113,9 @@ def test_turbulence_is_called_chaotic_wherever_the_slices_end(monkeypatch):
             "quasi-periodic",
         ),
         (lambda t: 0.1 + 0.02 * np.sin(t / 3) * np.exp(-t / 600), "unsettled"),
+        # A weak second frequency, with which the first nearly recurs after 7 periods and after 10.
+        (lambda t: 0.1 + 0.02 * np.sin(t / 3) + 0.002 * np.sin(t / 9.96), "quasi-periodic"),
+        (lambda t: 0.1 + 0.02 * np.sin(t / 3) + 0.01 * np.exp(-t / 9), "periodic"),
         (lambda t: 0.1 + 0.02 * np.sin(t / 150), "unsettled"),
         (lambda t: 0.1 + 1e-5 * t, "unsettled"),
     ],

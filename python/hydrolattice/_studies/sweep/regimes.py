@@ -29,6 +29,7 @@ _AVERAGED = 32  # frames
 _FOLLOWED = 0.5  # the change from frame to frame over the size of the oscillation
 _SURE_CHAOS = 20.0  # an exponent times its duration; no passing instability stretches by e^20
 _RECURS = 0.05  # the mismatch after one period, over the size of the oscillation
+_RECURS_MOVING = 0.1  # the same where passing from droplet to droplet adds a ripple
 _LEAST_PERIODS = 2.5
 _DARK = 0.05  # the least |A| over the largest
 _BRIGHT = 0.25  # the median of |A| over its peak
@@ -140,7 +141,9 @@ class Series:
                 return Verdict("travelling", _over_whole_droplets(position, self.interval))
             return Verdict("unsettled", speed)
 
-        lag = _period(self.profile - self.profile.mean(axis=0))
+        within = _RECURS_MOVING if abs(speed) * duration > _SLIDE else _RECURS
+        # What is left of a transient may spoil the first frames.
+        lag = _period(self.profile, within) or _period(self.profile[len(frames) // 4 :], within)
         if lag is None:
             return self._aperiodic(speed)
         span = lag * int(frames[-1] / lag)
@@ -273,9 +276,9 @@ def _over_whole_droplets(position: Floats, interval: float) -> float:
     return float(np.sign(position[-1] - position[0]) * whole / (frames * interval))
 
 
-def _period(signal: Floats) -> float | None:
+def _period(signal: Floats, within: float) -> float | None:
     """The least lag, in frames, after which the signal recurs, also across the whole record."""
-    count = len(signal)
+    count, signal = len(signal), signal - signal.mean(axis=0)
     size = scipy.fft.next_fast_len(2 * count)
     spectrum = scipy.fft.rfft(signal, size, axis=0)
     products = scipy.fft.irfft((np.abs(spectrum) ** 2).sum(axis=1), size)[:count]
@@ -283,23 +286,37 @@ def _period(signal: Floats) -> float | None:
     overlap = energy[::-1] + energy[-1] - np.concatenate([[0], energy[:-1]])
     mismatch = 1 - 2 * products / np.maximum(overlap, 1e-300)  # squared, from 0 to 2
 
-    def dip(lag: int) -> tuple[float, float]:
-        left, middle, right = mismatch[lag - 1 : lag + 2]
-        shift = 0.5 * (left - right) / max(left - 2 * middle + right, 1e-300)
-        return lag + shift, middle - 0.25 * (left - right) * shift
-
-    inner = mismatch[1:-1]
-    minima = 1 + np.flatnonzero((inner < mismatch[:-2]) & (inner <= mismatch[2:]))
-    for lag in minima[(minima >= 4) & (minima <= count / _LEAST_PERIODS)]:
-        period, depth = dip(lag)
-        if depth > _RECURS**2 or mismatch[:lag].max() < 0.5:
+    lags, depths = _minima(mismatch)
+    for i in np.flatnonzero(
+        (depths < within**2) & (lags >= 3.5) & (lags <= count / _LEAST_PERIODS)
+    ):
+        if mismatch[: int(lags[i]) + 1].max() < 0.5:
             continue
-        # A slow decay also recurs after one period, but not after many.
-        turns = int((count - 1) / period - 0.99) or 1
-        far, far_depth = dip(minima[np.argmin(np.abs(minima - turns * period))])
-        if far_depth < _RECURS**2 and abs(far / turns - period) < 0.01 * period:
-            return far / turns
+        # A slow decay recurs after one period, and two frequencies nearly do at many lags, the k-th
+        # of them by chance some k² times better than the others. A period does so at each multiple.
+        allowed = min(within**2, np.abs(depths[:i]).min(initial=np.inf) / (2 * (i + 1) ** 2))
+        period = lags[i]
+        for turns in range(1, int((count - 1) / period - 0.99) + 1):
+            nearest = np.argmin(np.abs(lags - turns * period))
+            if depths[nearest] > allowed or abs(lags[nearest] - turns * period) > 0.1 * period:
+                break
+            period = lags[nearest] / turns
+        else:
+            return float(period)
     return None
+
+
+def _minima(values: Floats) -> tuple[Floats, Floats]:
+    """Places of the local minima, by Stirling's formula of order 4, and their values at least."""
+    near = np.lib.stride_tricks.sliding_window_view(values, 5)
+    at = np.flatnonzero((near[:, 2] < near[:, 1]) & (near[:, 2] <= near[:, 3]))
+    first, second, third, fourth = (
+        np.diff(near[at], order)[:, (4 - order) // 2 : (6 - order + order % 2) // 2].mean(axis=1)
+        for order in (1, 2, 3, 4)
+    )
+    s = -first / second
+    higher = s * (s * s - 1) * (third / 6 + s * fourth / 24)
+    return at + 2 + s, near[at, 2] + s * first / 2 + higher - np.abs(higher)
 
 
 def _is_stationary(profile: Floats) -> bool:
