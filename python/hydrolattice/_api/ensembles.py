@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
@@ -13,8 +13,7 @@ from .._amplitude.setup import default_mu, many_rings, setup
 from .._amplitude.steppers import Method, Propagator, stepping
 from .._base import checks
 from .._base.docstrings import AMPLITUDES, documented
-from .._base.types import FilePath, Floats
-from .._jobs.runner import Progress
+from .._base.types import Floats
 from .._lattice import sweeps as lattice
 from .._lattice.setup import Start
 from .._studies.simulation import simulation
@@ -23,7 +22,7 @@ from . import ring as rings_api
 from .equations import AmplitudeEquations, Initial, Keep, model_of
 from .files import opened
 from .ring import Ring
-from .running import execute
+from .running import JobOptions, execute, takes_job_options
 
 
 def _listed(name: str, items: Iterable[Any], *classes: type) -> list[Any]:
@@ -34,6 +33,7 @@ def _listed(name: str, items: Iterable[Any], *classes: type) -> list[Any]:
 
 
 @documented(AMPLITUDES)
+@takes_job_options
 def simulate(
     equations: Iterable[AmplitudeEquations],
     mu: ArrayLike,
@@ -46,12 +46,7 @@ def simulate(
     tol: float | None = None,
     propagator: Propagator = "auto",
     keep: Keep = "frames",
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    checkpoint_every: float | None = None,
-    threads: int | None = None,
-    client: Any = None,
-    progress: bool | Progress | None = None,
+    **options: Unpack[JobOptions],
 ) -> xr.Dataset:
     """Integrate several sets of amplitude equations as one ensemble.
 
@@ -64,11 +59,12 @@ def simulate(
     """
     sets = list(map(model_of, _listed("the AmplitudeEquations", equations, AmplitudeEquations)))
     runs = setup(sets, mu, opened(initial), stepping(method, dt, tol, propagator))
-    job = simulation(runs, t_end, save_every, checks.choice("keep", keep, Keep), out)
-    return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+    job = simulation(runs, t_end, save_every, checks.choice("keep", keep, Keep), options.get("out"))
+    return execute(job, **options)
 
 
 @documented(AMPLITUDES)
+@takes_job_options
 def sweep(
     rings: Iterable[Ring | AmplitudeEquations],
     mu: ArrayLike | None = None,
@@ -87,12 +83,7 @@ def sweep(
     dt: float | None = None,
     tol: float | None = None,
     propagator: Propagator = "auto",
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    checkpoint_every: float | None = None,
-    threads: int | None = None,
-    client: Any = None,
-    progress: bool | Progress | None = None,
+    **options: Unpack[JobOptions],
 ) -> xr.Dataset:
     """Sweep many rings at once, for a map of states.
 
@@ -132,7 +123,7 @@ def sweep(
         start = Start(initial=opened(initial, of_lattice=True))
         shared, own = lattice.many_rings(listed, *control, start, 1e-8 if tol is None else tol)
         job = study.sweep(shared, *control, times, rings=own)
-        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+        return execute(job, **options)
     if nu is not None or memory is not None:
         raise ValueError(
             "the amplitude equations are swept in mu; nu and memory need model='lattice'"
@@ -154,7 +145,7 @@ def sweep(
     values = default_control(given, model, neighbors)[1] if mu is None else checks.mu_values(mu)
     absent = [row for row, each in enumerate(models) if each is None]
     job = study.sweep(shared, "mu", values, times, absent=absent, rings=own)
-    return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+    return execute(job, **options)
 
 
 def default_control(rings: Sequence[Any], model: str, neighbors: int = 1) -> tuple[str, Floats]:

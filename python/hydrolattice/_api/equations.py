@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias, Unpack
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,6 @@ from .._base.docstrings import AMPLITUDES, documented
 from .._base.results import describe
 from .._base.types import Attributes, FilePath, Floats
 from .._continuation.exact import Kind
-from .._jobs.runner import Progress
 from .._runtime.native import core
 from .._studies.branches import checked_range
 from .._studies.lyapunov import lyapunov
@@ -29,7 +28,7 @@ from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import spectra
 from . import states
 from .files import opened
-from .running import execute
+from .running import JobOptions, execute, takes_job_options
 from .states import State
 
 Initial: TypeAlias = tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | State | FilePath | None
@@ -222,6 +221,7 @@ class AmplitudeEquations:
         """Re(σ₂ conj D₁). Without c_g and the γ, instability needs it to be negative."""
         return self._model.unchecked_state().benjamin_feir_newell()
 
+    @takes_job_options
     def simulate(
         self,
         mu: ArrayLike | None = None,
@@ -234,12 +234,7 @@ class AmplitudeEquations:
         tol: float | None = None,
         propagator: Propagator = "auto",
         keep: Keep = "frames",
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        threads: int | None = None,
-        client: Any = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """Integrate the equations from T = 0 to `t_end`.
 
@@ -261,9 +256,12 @@ class AmplitudeEquations:
             0.99
         """
         runs = self._setup(mu, initial, stepping(method, dt, tol, propagator))
-        job = simulation(runs, t_end, save_every, checks.choice("keep", keep, Keep), out)
-        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+        job = simulation(
+            runs, t_end, save_every, checks.choice("keep", keep, Keep), options.get("out")
+        )
+        return execute(job, **options)
 
+    @takes_job_options
     def sweep(
         self,
         mu: ArrayLike | None = None,
@@ -278,12 +276,7 @@ class AmplitudeEquations:
         dt: float | None = None,
         tol: float | None = None,
         propagator: Propagator = "auto",
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        threads: int | None = None,
-        client: Any = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """Step through values of μ, each from the last state, and name the state at each.
 
@@ -309,8 +302,9 @@ class AmplitudeEquations:
             model, None, opened(initial), settings, [model.attributes | {"mu_c": model.mu_c}]
         )
         job = sweep(runs, "mu", values, Times(t_settle, t_measure, t_window, save_every, effort))
-        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+        return execute(job, **options)
 
+    @takes_job_options
     def lyapunov(
         self,
         mu: ArrayLike | None = None,
@@ -323,12 +317,7 @@ class AmplitudeEquations:
         tol: float | None = None,
         initial: Initial = None,
         seed: int = 0,
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        threads: int | None = None,
-        client: Any = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """The largest Lyapunov exponents, in slow time.
 
@@ -355,7 +344,7 @@ class AmplitudeEquations:
         """
         runs = self._setup(mu, initial, stepping(method, dt, tol, "auto"))
         job = lyapunov(runs, count, t_end, t_transient, seed)
-        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+        return execute(job, **options)
 
     def find(
         self, run: Initial, mu: float | None = None, *, kind: Kind | None = None, tol: float = 1e-11
@@ -386,6 +375,7 @@ class AmplitudeEquations:
         runs["attributes"].pop("length", None)  # which changes along a branch
         return states.find(runs, frame, kind)
 
+    @takes_job_options
     def diagram(
         self,
         mu_min: float | None = None,
@@ -394,10 +384,7 @@ class AmplitudeEquations:
         sweep: xr.Dataset | FilePath | None = None,
         step: float = states.STEP,
         tol: float = 1e-10,
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """The branches that can be reached from the uniform state and from the states of a sweep.
 
@@ -428,15 +415,14 @@ class AmplitudeEquations:
             raise ValueError("give a sweep to start from: there is no uniform oscillation")
         uniform = setup(model, ends[1], self.rho if has_uniform else 0, settings)
         uniform["attributes"]["mu_c"] = model.mu_c
-        options: Attributes = {"method": "adaptive", "t_window": 0}
         return states.diagram(
             uniform,
             ends,
             opened(sweep),
-            lambda report: self.sweep(states.down_and_up(ends, 26), progress=report, **options),
+            lambda report: self.sweep(states.down_and_up(ends, 26), t_window=0, progress=report),
             lambda frame: starting_states(frame, [model]),
             step,
-            (out, overwrite, checkpoint_every, progress),
+            options,
         )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,6 @@ from .._base.results import SimulationError
 from .._base.types import FilePath, Floats
 from .._base.variables import UNITS, VARIABLES
 from .._formats.locking import as_path
-from .._jobs.runner import Progress
 from .._kernels.bessel import BesselKernel
 from .._lattice import oscillation
 from .._lattice.field import circumference_of
@@ -29,6 +28,7 @@ from .files import opened
 from .plausible import warn_if_unlikely
 from .ring import Ring, model_of
 from .ring_runs import Keep
+from .running import JobOptions, takes_job_options
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
@@ -153,6 +153,7 @@ class Experiment:
         """The frequency of the oscillation at onset, in hertz."""
         return None if self.angular_frequency is None else self.angular_frequency / (2 * np.pi)
 
+    @takes_job_options
     def simulate(
         self,
         decay_time: ArrayLike | Ramp,
@@ -168,12 +169,7 @@ class Experiment:
         wave: bool = False,
         keep: Keep = "frames",
         summation: Summation = "auto",
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        threads: int | None = None,
-        client: Any = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """`Ring.simulate` in seconds and metres.
 
@@ -217,9 +213,7 @@ class Experiment:
         if isinstance(start, xr.Dataset):
             is_table = "content" not in start.attrs and "signature" not in start
             start = self._rescaled(start, -1) if is_table or validation.is_in_si(start) else start
-        options: dict[str, Any] = {"seed": seed, "tol": tol, "wave": wave, "keep": keep}
-        options |= {"summation": summation, "out": out, "overwrite": overwrite, "threads": threads}
-        options |= {"checkpoint_every": checkpoint_every, "client": client, "progress": progress}
+        same: Any = {"seed": seed, "tol": tol, "wave": wave, "keep": keep, "summation": summation}
         try:
             run = self.ring.simulate(
                 memory=memory,
@@ -229,7 +223,7 @@ class Experiment:
                 velocities=scaled("velocities", velocities, "m/s"),
                 noise=scaled("noise", noise, "m", checks.non_negative),
                 initial=start,
-                **options,
+                **(same | options),
             )
         except BaseException as stop:
             if (done := getattr(stop, "result", None)) is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -16,7 +16,6 @@ from .._base.docstrings import LATTICE, documented
 from .._base.results import describe
 from .._base.types import FilePath
 from .._continuation.exact import Kind
-from .._jobs.runner import Progress
 from .._lattice import conversion
 from .._lattice.setup import Start, setup
 from .._studies.branches import checked_range
@@ -29,6 +28,7 @@ from .equations import Initial
 from .files import opened
 from .ring_runs import Earlier, RingRuns
 from .ring_theory import RingTheory
+from .running import JobOptions, takes_job_options
 from .states import State
 
 
@@ -81,6 +81,7 @@ class Ring(RingRuns):
             del runs["attributes"][name]
         return runs
 
+    @takes_job_options
     def diagram(
         self,
         nu_min: float,
@@ -89,10 +90,7 @@ class Ring(RingRuns):
         sweep: xr.Dataset | FilePath | None = None,
         step: float = states.STEP,
         tol: float = 1e-10,
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """The branches of the droplets that can be reached from rest and from a sweep's states.
 
@@ -114,7 +112,7 @@ class Ring(RingRuns):
             lambda report: self.sweep(nu=states.down_and_up(ends, 8), t_window=0, progress=report),
             lambda frame: self._exact_setup(ends[1], frame, tol)["initial"],
             step,
-            (out, overwrite, checkpoint_every, progress),
+            options,
         )
 
     def lattice_state(self, A: ArrayLike, B: ArrayLike, mu: float) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias, Unpack
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.docstrings import LATTICE, documented
 from .._base.types import FilePath
-from .._jobs.runner import Progress
 from .._lattice import sweeps
 from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
@@ -22,7 +21,7 @@ from .._studies.simulation import simulation
 from .._studies.sweep.job import Times, sweep
 from .files import opened
 from .ring_theory import RingTheory
-from .running import execute
+from .running import JobOptions, execute, takes_job_options
 from .states import State
 
 Keep = Literal["frames", "last"]
@@ -31,6 +30,7 @@ Earlier: TypeAlias = xr.Dataset | Orbit | State | FilePath
 
 @documented(LATTICE)
 class RingRuns(RingTheory):
+    @takes_job_options
     def simulate(
         self,
         nu: ArrayLike | Ramp | None = None,
@@ -48,12 +48,7 @@ class RingRuns(RingTheory):
         wave: bool = False,
         keep: Keep = "frames",
         summation: Summation = "auto",
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        threads: int | None = None,
-        client: Any = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """Integrate the droplets themselves.
 
@@ -81,9 +76,12 @@ class RingRuns(RingTheory):
         start = Start(positions, velocities, opened(initial, of_lattice=True), noise, seed)
         runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol, summation)
         runs["system"]["stepping"]["wave"] = bool(wave)
-        job = simulation(runs, t_end, save_every, checks.choice("keep", keep, Keep), out)
-        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+        job = simulation(
+            runs, t_end, save_every, checks.choice("keep", keep, Keep), options.get("out")
+        )
+        return execute(job, **options)
 
+    @takes_job_options
     def sweep(
         self,
         *,
@@ -101,12 +99,7 @@ class RingRuns(RingTheory):
         t_window: float | None = None,
         save_every: float | None = None,
         tol: float = 1e-8,
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        threads: int | None = None,
-        client: Any = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """Step the droplets through values of μ, ν or M, and name the state at each.
 
@@ -141,8 +134,9 @@ class RingRuns(RingTheory):
         start = Start(positions, velocities, opened(initial, of_lattice=True), noise, seed)
         runs = sweeps.one_ring(self._model, *control, start, tol)
         job = sweep(runs, *control, Times(t_settle, t_measure, t_window, save_every, effort))
-        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+        return execute(job, **options)
 
+    @takes_job_options
     def lyapunov(
         self,
         nu: ArrayLike | None = None,
@@ -158,12 +152,7 @@ class RingRuns(RingTheory):
         seed: ArrayLike = 0,
         t_transient: float | None = None,
         tol: float = 1e-8,
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        threads: int | None = None,
-        client: Any = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """The largest Lyapunov exponents of the droplets, in the lattice's time.
 
@@ -185,4 +174,4 @@ class RingRuns(RingTheory):
         start = Start(positions, velocities, opened(initial, of_lattice=True), noise, seed)
         runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol)
         job = lyapunov(runs, count, t_end, t_transient, np.ravel(np.array(seed))[0])
-        return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+        return execute(job, **options)

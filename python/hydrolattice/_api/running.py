@@ -6,13 +6,13 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypedDict
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._base.docstrings import documented
+from .._base.docstrings import documented, forwards_to
 from .._base.results import SimulationError
 from .._base.types import FilePath
 from .._formats.locking import LockedPath, as_path
@@ -79,14 +79,26 @@ def _seconds(checkpoint_every: object) -> float:
     return checks.non_negative("checkpoint_every", seconds)
 
 
+class JobOptions(TypedDict, total=False):
+    """The keywords of `execute`, which every long call takes."""
+
+    out: FilePath | None
+    overwrite: bool
+    checkpoint_every: float | None
+    threads: int | None
+    client: Any
+    progress: bool | Progress | None
+
+
 def execute(
     job: Job,
-    out: FilePath | None,
-    overwrite: bool,
-    checkpoint_every: object,
-    threads: object,
-    client: object,
-    progress: object,
+    *,
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    checkpoint_every: float | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: bool | Progress | None = None,
 ) -> xr.Dataset:
     workers, seconds = Workers.choose(threads, client), _seconds(checkpoint_every)
     with reporting(progress) as report:
@@ -102,6 +114,9 @@ def execute(
             store, state = DiskStore(job, target, seconds, load), job.initial_state()
             store.start(state)
             return run(job, state, store, workers, report)
+
+
+takes_job_options = forwards_to(execute)
 
 
 @documented()

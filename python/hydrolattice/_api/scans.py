@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base.docstrings import documented
-from .._base.types import FilePath
-from .._jobs.runner import Progress
 from .._studies import scan as study
 from .._studies.scan import Family
 from .._theory.operator import WaveOperator
-from .running import execute
+from .running import JobOptions, execute, takes_job_options
 
 
 @documented()
+@takes_job_options
 def scan(
     n: ArrayLike = 40,
     spacing: ArrayLike = 2.6,
@@ -29,12 +28,7 @@ def scan(
     parameters: Mapping[str, ArrayLike] | None = None,
     neighbors: int = 1,
     exact: bool = False,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    checkpoint_every: float | None = None,
-    threads: int | None = None,
-    client: Any = None,
-    progress: bool | Progress | None = None,
+    **options: Unpack[JobOptions],
 ) -> xr.Dataset:
     """Find the onset, the amplitude equations and their threshold at every point of a grid.
 
@@ -64,4 +58,4 @@ def scan(
     named = {name: x for name, x in (("amplitude", amplitude), ("decay", decay)) if x is not None}
     given: dict[str, object] = {**(parameters or {}), **named}
     job = study.scan(n, spacing, kernel, operator, given, neighbors, exact)
-    return execute(job, out, overwrite, checkpoint_every, threads, client, progress)
+    return execute(job, **options)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ import xarray as xr
 from .._base import checks
 from .._base.docstrings import documented
 from .._base.results import SimulationError, describe
-from .._base.types import Complexes, FilePath, Floats
+from .._base.types import Complexes, Floats
 from .._continuation import bifurcations, finding
 from .._continuation.exact import Counts, Exact, Kind
 from .._continuation.systems import dynamics_of
@@ -22,7 +22,7 @@ from .._runtime.blas import single_threaded
 from .._studies import branches
 from .._system import validation
 from .._system.base import Setup
-from .running import execute, reporting
+from .running import JobOptions, execute, reporting, takes_job_options
 
 STEP = 0.04
 _SWEEP_SHARE = 0.1  # of a diagram's progress
@@ -123,6 +123,7 @@ class State:
         point = bifurcations.switch(exact, self.bifurcation, rate, exact.control)[1]
         return _public(point.solution, self._setup)
 
+    @takes_job_options
     def branch(
         self,
         mu_min: float | None = None,
@@ -131,10 +132,7 @@ class State:
         nu_min: float | None = None,
         nu_max: float | None = None,
         step: float = STEP,
-        out: FilePath | None = None,
-        overwrite: bool = False,
-        checkpoint_every: float | None = None,
-        progress: bool | Progress | None = None,
+        **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """Follow the state both ways, through folds, until it leaves a range.
 
@@ -155,7 +153,7 @@ class State:
                 raise ValueError("nu_min and nu_max stand for mu_min and mu_max, on the lattice")
             ends = nu_min, nu_max
         job = branches.branch(self._setup, self._exact, self.bifurcation == "fold", *ends, step)
-        return execute(job, out, overwrite, checkpoint_every, 1, None, progress)
+        return execute(job, **options)
 
 
 def _public(exact: Exact, setup: Setup, bifurcation: str = "none", omega: float = 0.0) -> State:
@@ -214,15 +212,14 @@ def diagram(
     default_sweep: Callable[[Progress | None], xr.Dataset],
     as_state: Callable[[xr.Dataset], Floats],
     step: object,
-    options: tuple[FilePath | None, bool, object, object],
+    options: JobOptions,
 ) -> xr.Dataset:
     """`setup` starts from the uniform state. `options` are those of long work."""
-    out, overwrite, checkpoint_every, progress = options
     share = _SWEEP_SHARE * (sweep is None)
     checks.within("step", step, *branches.STEPS)
-    if out is not None:
-        check_writable(out, overwrite=overwrite)
-    with reporting(progress) as report:
+    if (out := options.get("out")) is not None:
+        check_writable(out, overwrite=options.get("overwrite", False))
+    with reporting(options.get("progress")) as report:
         try:
             steps = (
                 sweep
@@ -245,4 +242,4 @@ def diagram(
             setup, steps, np.reshape(states, (-1, setup["initial"].size)), ends, step
         )
         rest = report and (lambda x: report(share + (1 - share) * x))
-        return execute(job, out, overwrite, checkpoint_every, 1, None, rest)
+        return execute(job, **options | {"progress": rest})

@@ -1,5 +1,6 @@
-"""The text of arguments that many public functions share, written once."""
+"""Arguments that many public functions share, and their text, written once."""
 
+import functools
 import inspect
 import re
 import textwrap
@@ -94,5 +95,27 @@ def documented(model: str = "") -> Callable[[T], T]:
             if inspect.isfunction(each) and each.__doc__:
                 _complete(each, _entries(_COMMON + model.lstrip()))
         return thing
+
+    return decorate
+
+
+def forwards_to(target: Callable[..., Any]) -> Callable[[T], T]:
+    """Show the keywords of `target` in place of a function's `**options`, and refuse all others."""
+
+    def decorate(function: Any) -> Any:
+        own, passed = inspect.signature(function), inspect.signature(target).parameters.values()
+        shown = [x for x in own.parameters.values() if x.kind != x.VAR_KEYWORD]
+        shown += [x for x in passed if x.kind == x.KEYWORD_ONLY and x.name not in own.parameters]
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            for name in keywords.keys() - signature.parameters.keys():
+                raise TypeError(
+                    f"{checked.__qualname__}() got an unexpected keyword argument {name!r}"
+                )
+            return function(*arguments, **keywords)
+
+        vars(checked)["__signature__"] = signature = own.replace(parameters=shown)
+        return checked
 
     return decorate

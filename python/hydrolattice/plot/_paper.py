@@ -8,12 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._amplitude.steppers import Method, Propagator
-from .._api.equations import Initial
+from .._amplitude.steppers import Method
+from .._api.equations import AmplitudeEquations
 from .._api.ring import Ring
 from .._api.scans import scan
-from .._base.types import FilePath
-from .._jobs.runner import Progress
+from .._base.docstrings import forwards_to
 from .._kernels.bessel import BesselKernel
 from . import _common as common
 from . import _maps, _sweeps, _theory
@@ -81,46 +80,25 @@ def paper_maps(
     return _letter(figure, left, right)
 
 
+@forwards_to(AmplitudeEquations.sweep)
 def paper_sweep(
     n: int = 40,
     figure: Figure | None = None,
     *,
     mu: ArrayLike | None = None,
-    initial: Initial = None,
-    t_settle: float | None = None,
-    t_measure: float | None = None,
-    t_window: float = 400.0,
-    save_every: float | None = None,
     method: Method = "if_rk4",
-    dt: float | None = None,
-    tol: float | None = None,
-    propagator: Propagator = "auto",
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    checkpoint_every: float | None = None,
-    threads: int | None = None,
-    client: Any = None,
-    progress: bool | Progress | None = None,
+    **options: Any,
 ) -> Figure:
     """Figures 5 and 6: the sweeps.
 
     Args:
         n: 40 or 41; 40 by default.
-        initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default the
-            paper's.
-        t_settle: The slow time for which each step runs before it is measured. By default a step
-            runs until its state has a name, for 600 to 3000; if only `t_measure` is given, this is
-            2000.
-        save_every: The slow time between the frames from which a state is named; 0.5 by default.
         method: "if_rk4", the integrating-factor RK4 of the paper's appendix C, or "adaptive", which
             is far faster at equal error; "if_rk4" by default.
-        dt: A fixed step for the IF-RK4, in slow time. By default its step is 0.01, and shorter
-            wherever that is not accurate.
     """
-    arguments = {name: x for name, x in locals().items() if name not in ("n", "figure")}
     if n not in _SHOWN:
         raise ValueError(f"the paper sweeps n = 40 and n = 41, not {n}")
-    result = Ring(n).amplitude_equations().sweep(**arguments)
+    result = Ring(n).amplitude_equations().sweep(mu, method=method, **options)
     figure = _sweeps.sweep(result, figure, mu=[result.attrs["mu_c"] - each for each in _SHOWN[n]])
     figure.suptitle(rf"{common.caption(result)},  $\mu_c = {result.attrs['mu_c']:.3f}$")
     return figure
