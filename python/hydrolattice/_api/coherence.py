@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._amplitude.system import AmplitudeSystem, pack
 from .._base import checks
-from .._base.results import describe
+from .._base.results import describe, labelled
 from .._base.types import Complexes, Floats
 from .._jobs.job import categories
 from .._lattice import oscillation
@@ -107,4 +107,6 @@ def coherence(run: xr.Dataset) -> xr.Dataset:
 
     labels = {k: x.variable for k, x in run.coords.items() if set(x.dims) <= set(others)}
     attrs = {name: x for name, x in run.attrs.items() if name not in describe("", {})}
-    return over(run, others).assign_coords(labels).assign_attrs(describe("coherence", attrs))
+    return (
+        labelled(over(run, others)).assign_coords(labels).assign_attrs(describe("coherence", attrs))
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks, limits
-from .._base.results import describe
+from .._base.results import describe, labelled
 from .._base.types import Array, Attributes, FilePath, Floats
 from .._formats.locking import as_path
 from .._laboratory.circle import NO_RING, fit_circle, radius_of
@@ -199,7 +199,8 @@ def read_tracks(
     x = over, attrs["radius"] * (table - origin), {"units": "m", "long_name": "arc length"}
     time = "time", times.interval * (first + np.arange(len(table))), {"units": "s"}
     coords = {"time": time, "droplet": np.arange(attrs["n"])}
-    return xr.Dataset({"x": x, "filled": (over, filled)}, coords, describe("tracks", attrs))
+    result = xr.Dataset({"x": x, "filled": (over, filled)}, coords, describe("tracks", attrs))
+    return labelled(result)
 
 
 @single_threaded()
@@ -237,4 +238,4 @@ def measure(run: xr.Dataset) -> xr.Dataset:
         units = {"units": _SI[name]} if validation.is_in_si(run) and name in _SI else {}
         variables |= {name: ((), found.value, units), f"{name}_error": ((), found.error, units)}
     attrs = {name: x for name, x in run.attrs.items() if name not in describe("", {})}
-    return xr.Dataset(variables, attrs=describe("measures", attrs))
+    return labelled(xr.Dataset(variables, attrs=describe("measures", attrs)))

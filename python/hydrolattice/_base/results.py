@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._version import __version__
 from .types import Attributes
+from .variables import described
 
 FORMAT_VERSION = 3
 
@@ -51,6 +52,13 @@ def assemble(variables: dict[str, Any], coords: Attributes, attrs: Attributes) -
     for name, x in variables.items():
         result.variables[name].attrs = x.attrs
     result.attrs = attrs
+    return result
+
+
+def labelled(result: xr.Dataset) -> xr.Dataset:
+    """The result, with the declared description on each of its variables."""
+    for name in result.data_vars:
+        result.variables[name].attrs = described(str(name)) | result.variables[name].attrs
     return result
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._base.results import describe
+from .._base.results import describe, labelled
 from .._base.types import Complexes, Floats, Integers
 from .._continuation.arclength import BranchLostError
 from .._lattice.conversion import periodic_state
@@ -142,7 +142,7 @@ class Orbit:
                 theory = square * equations.uniform_state().eigenvalues(np.array(attrs["mu"]))[0]
                 result["theory"] = ("wavenumber", "theory_root"), theory
         result.attrs = describe("floquet", ring.attributes | attrs)
-        return result
+        return labelled(result)
 
 
 @single_threaded()
@@ -218,4 +218,4 @@ def follow(
         result["stable"] = result["growth"] <= NOISE
     attrs = {"k_c": hopf.wavenumber, "nu_c": hopf.nu, "omega_c": hopf.omega, "tol": branch.tol}
     result.attrs = describe("branch", ring.attributes | attrs | {"ending": ending})
-    return result
+    return labelled(result)

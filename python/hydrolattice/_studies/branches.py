@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
-from .._base.results import describe
+from .._base.results import describe, labelled
 from .._base.types import Array, Floats
 from .._continuation.bifurcations import NAMES
 from .._continuation.exact import KINDS, Exact
@@ -101,7 +101,7 @@ class Branches(Job, study="branches"):
         variables["stable"] = xr.Variable("point", variables["unstable"].values == 0)
         variables["branch"] = xr.Variable("point", table["branch"][order])
         endings = np.array(ENDINGS)[table["ending"][order]]
-        variables["ending"] = xr.Variable("point", endings, {"long_name": "why a branch ends"})
+        variables["ending"] = xr.Variable("point", endings)
         variables |= {f"sweep_{k}": xr.Variable("step", x) for k, x in self.record["sweep"].items()}
         variables |= self.dynamics.labels()
         attrs = describe(self.content, self.attributes)
@@ -113,7 +113,7 @@ class Branches(Job, study="branches"):
             attrs["ending"] = "; ".join(f"{endings[k]} at {name} = {values[k]:.6g}" for k in ends)
         dims = {dim: size for x in variables.values() for dim, size in x.sizes.items()}
         coords = {dim: np.arange(dims[dim]) for dim in ("droplet", "mode") if dim in dims}
-        return xr.Dataset(variables, coords, attrs)
+        return labelled(xr.Dataset(variables, coords, attrs))
 
 
 def checked_range(name: str, low: object, high: object) -> tuple[float, float]:

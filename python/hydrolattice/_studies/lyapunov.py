@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks, limits
+from .._base.results import labelled
 from .._base.types import Array, Floats
 from .._jobs.job import categories
 from .._system.base import Field, Setup, System, set_frame_interval
@@ -104,7 +105,7 @@ class Lyapunov(Simulation, study="lyapunov"):
             result.attrs.pop(name, None)
         if "wave" in result:  # which belongs to the last state, although there is no time
             result = result.drop_vars("t_reached")
-        return result.assign_coords(index=np.arange(self.count))
+        return labelled(result.assign_coords(index=np.arange(self.count)))
 
     def _estimate(self, growth: Floats, run: Array) -> tuple[Floats, Floats, Array, float]:
         times, known = self.timeline.times()[: len(growth)], len(self.system.symmetries)
