@@ -29,7 +29,7 @@ _AVERAGED = 32  # frames
 _FOLLOWED = 0.5  # the change from frame to frame over the size of the oscillation
 _SURE_CHAOS = 20.0  # an exponent times its duration; no passing instability stretches by e^20
 _RECURS = 0.05  # the mismatch after one period, over the size of the oscillation
-_RECURS_MOVING = 0.1  # the same where passing from droplet to droplet adds a ripple
+_RECURS_MOVING = 0.1  # travelling breathers, as the paper's at N = 41, vary from swing to swing
 _LEAST_PERIODS = 2.5
 _DARK = 0.05  # the least |A| over the largest
 _BRIGHT = 0.25  # the median of |A| over its peak
