@@ -64,8 +64,8 @@ class Job(ABC):
     content: str
     attributes: Attributes
 
-    def __init_subclass__(cls, study: str) -> None:
-        Job.studies[study] = cls
+    def __init_subclass__(cls, study: str = "") -> None:
+        Job.studies |= {study: cls} if study else {}
 
     @abstractmethod
     def outputs(self) -> dict[str, Output]: ...
@@ -74,8 +74,8 @@ class Job(ABC):
     def initial_state(self) -> Array:
         """One record a row. Its field `progress` runs from 0 to 1, and is 1 only when finished."""
 
-    @abstractmethod
-    def rows_per_task(self, workers: int) -> int: ...
+    def rows_per_task(self, workers: int) -> int:
+        return 1
 
     @abstractmethod
     def task(self, rows: slice) -> Task:
@@ -114,6 +114,18 @@ class Job(ABC):
     def carried_over(self, result: xr.Dataset) -> xr.Dataset:
         """The part of this job's result that a longer job would have too."""
         return result
+
+
+class QueuedJob(Job):
+    """A job of one row, whose work gives rise to more. Its task takes a piece, not the state."""
+
+    @abstractmethod
+    def pieces(self, state: Array) -> dict[int, Array]:
+        """Those that may run now, by their numbers, in the order in which they are entered."""
+
+    @abstractmethod
+    def entered(self, state: Array, outcome: Any) -> Update:
+        """The state after the first of them."""
 
 
 def share(rows: int, workers: int, most: int, multiple: int = 8) -> int:

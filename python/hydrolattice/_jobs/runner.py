@@ -16,7 +16,7 @@ from .._base.types import Array
 from .._runtime.blas import single_threaded
 from .._runtime.threads import ThreadPool
 from . import cluster
-from .job import Job, Task, Update
+from .job import Job, QueuedJob, Task, Update
 from .stores import Store
 
 Progress = Callable[[float], object]
@@ -55,7 +55,11 @@ def run(
     """Take the job from `state` to its end. The state changes only by whole slices."""
     try:
         blas = single_threaded() if job.uses_blas else nullcontext()
-        updates = _updates(job, state, workers)
+        updates = (
+            _in_order(job, state, workers)
+            if isinstance(job, QueuedJob)
+            else _updates(job, state, workers)
+        )
         with blas, cluster.watching(workers.client), closing(updates):
             for rows, update in updates:
                 store.write(update.writes)
@@ -135,6 +139,35 @@ def _updates(
                     resumed.append((rows, task))
     finally:
         for future in running:
+            future.cancel()
+        executor.shutdown(wait=not remote)
+
+
+def _in_order(
+    job: QueuedJob, state: Array, workers: Workers
+) -> Generator[tuple[slice, Update], None, None]:
+    """Run the job's pieces side by side, and enter their outcomes in its order."""
+    task, remote = job.task(rows := slice(1)), workers.client is not None
+    executor: Executor = (
+        workers.client.get_executor(pure=False)
+        if remote
+        else ThreadPool(workers.count * (workers.count > 1))
+    )
+    task, running = cluster.as_on_the_client(task) if remote else task, dict[int, Future[Update]]()
+    try:
+        while state["progress"][0] < 1:
+            first, *others = pieces = job.pieces(state)
+            if not (remote or running or (others and workers.count > 1)):
+                yield rows, job.entered(state, task(pieces[first], _LOCAL_SECONDS))
+                continue
+            for number in (x for x in pieces if x not in running):
+                running[number] = executor.submit(task, pieces[number].copy(), _LOCAL_SECONDS)
+            while not wait([running[first]], _LOCAL_SECONDS).done:
+                if remote and workers.client.status == "closed":
+                    raise CancelledError
+            yield rows, job.entered(state, running.pop(first).result())
+    finally:
+        for future in running.values():
             future.cancel()
         executor.shutdown(wait=not remote)
 
