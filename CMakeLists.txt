@@ -42,6 +42,7 @@ set(plain_sources
     cpp/amplitude/exponential_weights.cpp
     cpp/amplitude/linear.cpp
     cpp/amplitude/spectral_grid.cpp
+    cpp/amplitude/steady.cpp
     cpp/fft/fftw.cpp
     cpp/lattice/orbit_wave.cpp
     cpp/lattice/problem.cpp
@@ -62,6 +63,7 @@ set(vector_sources
     cpp/amplitude/adaptive_step.cpp
     cpp/amplitude/advance.cpp
     cpp/amplitude/fixed_step.cpp
+    cpp/amplitude/rates.cpp
     cpp/lattice/multistep.cpp
     cpp/lattice/sums.cpp
     cpp/dispatch/entry_points.cpp)

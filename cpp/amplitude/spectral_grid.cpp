@@ -73,28 +73,4 @@ void SpectralGrid::nonlinear(const Modes& u, Modes& result) {
   }
 }
 
-void SpectralGrid::whole(const double* states, Index count, double* result) {
-  const Index n = points_;
-  Modes u(count * size()), rates(u.size());
-  for (Index k = 0; k < count; ++k, states += 3 * n) {
-    std::copy_n(states, 2 * n, reinterpret_cast<double*>(a_rate_.data()));
-    std::copy_n(states + 2 * n, n, b_rate_.data());
-    to_modes(&u[k * size()]);
-  }
-  for (Complex& mode : u) mode /= static_cast<double>(n);
-  nonlinear(u, rates);
-  for (Index k = 0; k < count; ++k) {
-    const auto gather = [&](Index first, Index modes) {
-      for (Index j = 0, at = k * size() + first; j < modes; ++j)
-        scratch_[j] = rates[at + j] + times(rates_[first + j], u[at + j]);
-    };
-    gather(0, n);
-    fft_.backward(scratch_.data(), a_rate_.data());
-    gather(n, n / 2 + 1);
-    fft_.backward(scratch_.data(), b_rate_.data());
-    result = std::copy_n(reinterpret_cast<const double*>(a_rate_.data()), 2 * n, result);
-    result = std::copy_n(b_rate_.data(), n, result);
-  }
-}
-
 }  // namespace hydrolattice

@@ -28,8 +28,6 @@ class SpectralGrid {
 
   // Of the first vector of modes. Any that follow it are tangent vectors.
   void nonlinear(const Modes& u, Modes& result);
-  // The same with the linear terms, for `count` states of the droplets. The grid must be the ring.
-  void whole(const double* states, Index count, double* result);
 
  private:
   struct Values {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "amplitude/problem.hpp"
+#include "amplitude/steady.hpp"
 #include "lattice/problem.hpp"
 
 namespace hydrolattice {
@@ -18,6 +18,7 @@ using LatticeSums = void(const LatticeProblem&, const double* displacements, con
 struct InstructionSet {
   const char* name;
   AmplitudeStepper* advance_amplitudes;
+  AmplitudeRates* amplitude_rates;
   LatticeStepper* advance_lattice;
   LatticeRecorder* lattice_record;
   LatticeSums* lattice_sums;

@@ -74,7 +74,7 @@ def test_one_droplet_walks_and_then_surges_as_the_lorenz_system_does():
 def test_a_travelling_branch_ends_where_its_nodes_are_too_few(monkeypatch):
     ring = hl.Ring(40, 0.75, hl.BesselKernel(1.6))
     wave = ring.find(ring.simulate(memory=0.6296, t_end=9000, keep="last"))
-    monkeypatch.setattr("hydrolattice._continuation.following.LARGEST_CIRCLE_ERROR", 1e-12)
+    monkeypatch.setattr("hydrolattice._continuation.following.LARGEST_ERROR", 1e-12)
     branch = wave.branch(wave.nu, 1.001 * wave.nu)
     assert branch["twist"].all()
     assert "too sharp for its nodes" in branch.attrs["ending"]

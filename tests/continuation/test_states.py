@@ -9,8 +9,6 @@ import xarray as xr
 import hydrolattice as hl
 from hydrolattice._continuation import following, steady
 from hydrolattice._continuation.arclength import BranchLostError
-from hydrolattice._continuation.banded import Banded, Pattern
-from hydrolattice._studies import branch_task
 from oracles import DATA, Dense
 
 pytestmark = pytest.mark.xdist_group("states")
@@ -147,7 +145,7 @@ def test_switching_at_a_hopf_point_leads_to_a_torus(even, on_droplet):
     assert first.period == pytest.approx(2 * np.pi / 1.15529558, rel=2e-3)
     branch = first.branch(0.39, 0.41)
     assert "shrinks to a steady state at mu = 0.403" in branch.attrs["ending"]
-    confirm(even, beside(even, branch, "torus", 0, 5e-4), 1500)
+    confirm(even, beside(even, branch, "torus", 0, 5e-4), 1100)
 
 
 def test_a_period_doubling_is_confirmed_and_switched_at():
@@ -195,7 +193,7 @@ def test_a_lost_branch_keeps_what_was_found(soliton, monkeypatch):
     monkeypatch.setattr(steady.Steady, "correct", failing)
     branch = soliton.branch(0.62, 0.8)
     assert branch["mu"].values[[0, -1]] == pytest.approx([0.62, 0.7], abs=1e-4)
-    assert "does not converge at mu = 0.69999" in branch.attrs["ending"]
+    assert "does not converge at mu = 0.7" in branch.attrs["ending"]
 
 
 def test_a_state_is_pickled_saved_and_drawn(even, soliton):
@@ -215,10 +213,11 @@ def no_branch(*arguments):
 
 
 @pytest.mark.parametrize(
-    ("name", "value", "ending"), [("_STACK", 1, "left out"), ("switch", no_branch, "not found")]
+    ("name", "value", "ending"),
+    [("ledger._QUEUE", 2, "left out"), ("task.switch", no_branch, "not found")],
 )
 def test_a_diagram_tells_of_a_branch_that_it_lacks(even, monkeypatch, name, value, ending):
-    monkeypatch.setattr(branch_task, name, value)
+    monkeypatch.setattr(f"hydrolattice._studies.branches.{name}", value)
     step = even.sweep([0.86], method="adaptive").isel(mu=0)
     with pytest.warns(UserWarning, match=r"lacks what is born at mu = 0\.8506"):
         diagram = even.diagram(0.84, 0.86, sweep=step, step=0.2)
@@ -243,15 +242,21 @@ def test_bad_requests_are_refused(even, soliton):
             call()
 
 
-@pytest.mark.parametrize(("n", "reach"), [(1, 1), (2, 1), (4, 2), (7, 1), (11, 2), (12, 1)])
-def test_a_banded_matrix_is_recovered_from_its_products_and_solved(n, reach):
-    rng, sites = np.random.default_rng(n), np.repeat(np.arange(n), 2)
-    distance = np.abs((sites[:, None] - sites + n // 2) % n - n // 2)
-    matrix = rng.standard_normal((2 * n, 2 * n)) * (distance <= reach)
-    pattern, side = Pattern(np.arange(2 * n).reshape(n, 2), reach), rng.standard_normal(2 * n)
-    banded = Banded(pattern, pattern.probes @ matrix.T)
-    assert np.array_equal(banded.dense(), matrix)
-    assert (matrix + 2j * np.eye(2 * n)) @ banded.solver(2j)(side) == pytest.approx(side)
+@pytest.mark.parametrize(("n", "neighbors"), [(8, 1), (11, 2), (12, 3), (21, 1), (40, 2)])
+def test_the_cores_jacobian_is_the_derivative_of_the_equations(n, neighbors, isa):
+    equations = hl.Ring(n).amplitude_equations(neighbors=neighbors)
+    dynamics = equations.find(equations.rho, 1.0)._exact.dynamics
+    state = dynamics.unit * np.random.default_rng(n).standard_normal(dynamics.size) / 3
+    turn = dynamics.generators(state)[0]
+    omega = turn @ dynamics.derivative(state, 0.7) / (turn @ turn)
+
+    def rates(u):
+        return dynamics.derivative(u, 0.7) - omega * dynamics.generators(u)[0]
+
+    nudges = 1e-5 * dynamics.unit * np.eye(dynamics.size)
+    columns = [(rates(state + x) - rates(state - x)) / (2e-5 * dynamics.unit) for x in nudges]
+    matrix = steady.Spectrum(dynamics, state, 0.7).dense()
+    assert np.abs(matrix - np.transpose(columns)).max() < 1e-8 * np.abs(matrix).max()
 
 
 def test_a_large_rings_leading_eigenvalues_are_those_of_its_dense_matrix():
@@ -306,9 +311,13 @@ def test_a_branch_may_close_on_itself():
 
 @pytest.mark.parametrize(
     ("limit", "value", "ending"),
-    [("_LONGEST_PERIOD", 600, "period diverges"), ("_LARGEST_MULTIPLIER", 1e-5, "multipliers too")],
+    [
+        ("_LENGTHENING", 1.01, "period diverges"),
+        ("_LARGEST_MULTIPLIER", 1e-5, "multipliers too"),
+    ],
 )
 def test_a_branch_ends_at_the_limits_of_shooting(even, monkeypatch, limit, value, ending):
+    monkeypatch.setattr(following, "_LONGEST_PERIOD", 600)
     monkeypatch.setattr(following, limit, value)
     branch = even.find(even.simulate(0.79, 3000)).branch(0.76, 0.8)
     (last,) = np.flatnonzero(np.char.startswith(branch["ending"].values, ending))[:1]
@@ -320,7 +329,69 @@ def test_a_diagram_leaves_a_very_unstable_branch_and_stops_when_full(even, monke
     step = even.sweep([0.86]).isel(mu=0)
     diagram = even.diagram(0.1, 0.86, sweep=step, step=0.2)
     assert diagram["unstable"][diagram["ending"] == "too unstable"].min() > 6
-    monkeypatch.setattr("hydrolattice._studies.branches._LONGEST_DIAGRAM", 0.3)
+    monkeypatch.setattr("hydrolattice._studies.branches.job._LONGEST_DIAGRAM", 0.3)
     with pytest.warns(UserWarning, match="stopped at 7 points"):
         full = even.diagram(0.1, 0.86, sweep=step, step=0.2)
     assert full.status == "too many points" in full["ending"].values
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_diagram_has_the_same_bits_on_any_number_of_threads(even, soliton, threads):
+    options = {"sweep": even.sweep([0.79, 0.82], initial=soliton, t_window=0), "step": 0.2}
+    first, second = (even.diagram(0.785, 0.86, threads=k, **options) for k in (2, threads))
+    xr.testing.assert_identical(first.drop_attrs(), second.drop_attrs())
+    assert (first["sweep_branch"] >= 0).all()
+
+
+def test_bifurcations_do_not_depend_on_the_step(even, soliton):
+    def marks(step):
+        branch = even.find(settled(even, 0.5, soliton)).branch(0.45, 0.81, step=step)
+        is_marked = branch["bifurcation"].values != "none"
+        stable = branch["stable"].values
+        assert (is_marked[1:] | is_marked[:-1])[stable[1:] != stable[:-1]].all()
+        return np.sort(branch["mu"].values[is_marked & stable])
+
+    coarse, fine = marks(0.15), marks(0.02)
+    assert coarse == pytest.approx(fine, abs=2e-6)
+    assert np.abs(fine - 0.799438).min() < 2e-6
+
+
+def test_a_branch_from_a_fold_is_the_one_from_beside_it(even, snake):
+    fold = at(snake, "fold")
+    branch = even.find(fold).branch(0.8, 0.81)
+    assert at(branch, "fold")["mu"] == pytest.approx(float(fold["mu"]), abs=1e-7)
+
+
+def test_the_pinning_rate_is_that_of_a_slide(even, soliton):
+    assert soliton.pinning == pytest.approx(-0.00069169, abs=1e-8)
+    assert even.find(even.rho, 0.9).pinning is None
+    branch = soliton.branch(0.64, 0.66)
+    assert branch["pinning"].values == pytest.approx(branch["growth"].values)
+
+
+def test_a_fast_wave_is_not_taken_for_an_orbit_that_lasts_its_lap():
+    equations = hl.Ring(54, 1.654, hl.BesselKernel(2.245)).amplitude_equations()
+    step = equations.sweep([0.97 * equations.threshold().mu], t_window=0).isel(mu=0)
+    wave = equations.find(step)
+    assert wave.kind == "travelling"
+    assert wave.speed == pytest.approx(float(step["speed"]), rel=1e-4)
+
+
+def test_a_travelling_breather_returns_where_it_has_moved_to(odd):
+    breather = odd.find(settled(odd, 0.82, settled(odd, 0.84)))
+    assert (breather.kind, breather.stable) == ("periodic", True)
+    start = abs(breather.state()["A"].values)
+    end = abs(odd.simulate(0.82, breather.period, initial=breather, tol=1e-12)["A"].values[-1])
+    moved = np.exp(-2j * np.pi * np.fft.rfftfreq(41) * breather.speed * breather.period)
+    assert abs(np.fft.irfft(np.fft.rfft(start**2) * moved, 41) - end**2).max() < 1e-6
+
+
+def test_multiple_shooting_follows_a_strongly_unstable_orbit():
+    plain = hl.AmplitudeEquations(8, sigma1=1, sigma2=1 + 3j, d1=1 - 2j)
+    branch = plain.find(settled(plain, 1.05)).branch(0.8, 1.05)
+    worst = branch.isel(point=int((branch["growth"] * branch["period"]).argmax("point")))
+    state = plain.find(worst)
+    assert abs(state.multipliers[0]) > 100
+    assert "multipliers" not in branch.attrs["ending"]
+    end = plain.simulate(state.mu, state.period, initial=state, tol=1e-12)["A"].values[-1]
+    assert abs(np.roll(abs(worst["A"].values), int(worst["shift"])) - abs(end)).max() < 1e-5

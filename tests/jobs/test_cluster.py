@@ -165,3 +165,10 @@ def test_a_lost_scheduler_gets_one_line_that_names_the_checkpoint():
     assert (command.returncode, message.count("\n")) == (1, 1), message
     assert "scheduler is lost; go on with `hydrolattice resume simulate.nc`" in message
     assert hl.load("simulate.nc").status == "unfinished"
+
+
+def test_a_diagram_has_the_same_bits_on_a_cluster(client, even):
+    options = {"sweep": even.sweep([0.83], t_window=0), "step": 0.2}
+    here, there = (even.diagram(0.8, 0.86, client=x, **options) for x in (None, client))
+    assert here["branch"].max() == 2
+    assert here.equals(there)

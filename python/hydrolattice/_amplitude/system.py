@@ -93,7 +93,7 @@ class AmplitudeSystem(System):
 
     def derivative(self, frames: Floats) -> Floats:
         """The right-hand side of equations (9) at each frame of the first run."""
-        return core.amplitude_rates(self.stencil, self.models, frames[:, None])[:, 0]
+        return core.amplitude_rates(self.stencil, self.models, frames)
 
     def bounds(self, runs: Array) -> dict[str, Floats]:
         statistics = runs["statistics"]

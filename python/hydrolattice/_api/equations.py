@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, TypeAlias, Unpack
 
 import numpy as np
@@ -17,15 +17,17 @@ from .._base.docstrings import AMPLITUDES, documented
 from .._base.results import describe
 from .._base.types import Attributes, FilePath, Floats
 from .._continuation.exact import Kind
+from .._runtime.blas import single_threaded
 from .._runtime.native import core
-from .._studies.branches import checked_range
+from .._studies.branches.job import STEPS, checked_range
+from .._studies.curves import curves
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import simulation
 from .._studies.sweep.job import Times, sweep
 from .._system import validation
 from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
-from .._theory.onset import spectra
+from .._theory.onset import RingModel, spectra
 from . import states
 from .files import opened
 from .running import JobOptions, execute, takes_job_options
@@ -81,6 +83,7 @@ class AmplitudeEquations:
     length: float | None = field(default=None, kw_only=True)
     # The ring they were derived from. Not an argument, so a copy with other coefficients drops it.
     _origin: Attributes = field(default_factory=dict, init=False, repr=False, compare=False)
+    _ring: RingModel | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         clean: Attributes = {
@@ -419,16 +422,54 @@ class AmplitudeEquations:
             uniform,
             ends,
             opened(sweep),
-            lambda report: self.sweep(states.down_and_up(ends, 26), t_window=0, progress=report),
+            partial(self.sweep, states.down_and_up(ends, 26)),
             lambda frame: starting_states(frame, [model]),
             step,
             options,
         )
 
+    @single_threaded()
+    def curve(
+        self,
+        point: xr.Dataset | State | FilePath,
+        *,
+        spacing: tuple[float, float] | None = None,
+        decay: tuple[float, float] | None = None,
+        step: float = 0.02,
+    ) -> xr.Dataset:
+        """Follow a fold, Hopf point or pitchfork of a steady state as the ring changes.
 
-def public(model: EquationsModel) -> AmplitudeEquations:
+        Args:
+            point: Such a point of a branch. Of a whole branch or diagram, each one at which a
+                steady state loses its stability is followed.
+            spacing: The range of the droplets' distance, which must hold the ring's own.
+            decay: Or that of the Bessel kernel's decay length.
+            step: The longest step along the curve, on a scale where that range is 0.5.
+
+        Returns:
+            Over `point`: `mu`, `spacing` or `decay`, and the state. `turns` marks where that
+            parameter turns back, `ending` says why a curve stops, and `curve` numbers the curves.
+            Where `unstable` is 0, the curve borders a stable state.
+
+        Examples:
+            >>> eqs = hl.Ring(40).amplitude_equations()
+            >>> uniform = eqs.find(eqs.rho, 0.9).branch(0.8, 0.9)
+            >>> eqs.curve(uniform, spacing=(2.59, 2.61))["mu"].values[[0, -1]].round(4)
+            array([0.7177, 0.9416])
+        """
+        if self._ring is None:
+            raise ValueError("a curve needs the equations of a ring, from Ring.amplitude_equations")
+        starts = states.starts_of_curves(
+            point if isinstance(point, State) else opened(point), self.find
+        )
+        attributes = self._ring.attributes | {"neighbors": self.neighbors}
+        length, ranges = checks.within("step", step, *STEPS), {"spacing": spacing, "decay": decay}
+        return curves(self._ring, starts, ranges, length, attributes)
+
+
+def public(model: EquationsModel, ring: RingModel | None = None) -> AmplitudeEquations:
     equations = AmplitudeEquations(model.n, neighbors=model.neighbors, **model.by_name)
-    vars(equations)["_origin"] = model.origin
+    vars(equations).update(_origin=model.origin, _ring=ring)
     return equations
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
 import xarray as xr
@@ -18,7 +19,7 @@ from .._base.types import FilePath
 from .._continuation.exact import Kind
 from .._lattice import conversion
 from .._lattice.setup import Start, setup
-from .._studies.branches import checked_range
+from .._studies.branches.job import checked_range
 from .._system.base import Setup
 from .._system.timeline import plan
 from .._theory.onset import RingModel
@@ -109,7 +110,7 @@ class Ring(RingRuns):
             self._exact_setup(ends[1], None, tol),
             ends,
             opened(sweep, of_lattice=True),
-            lambda report: self.sweep(nu=states.down_and_up(ends, 8), t_window=0, progress=report),
+            partial(self.sweep, nu=states.down_and_up(ends, 8)),
             lambda frame: self._exact_setup(ends[1], frame, tol)["initial"],
             step,
             options,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,19 +13,23 @@ from .._base import checks
 from .._base.docstrings import documented
 from .._base.results import SimulationError, describe
 from .._base.types import Complexes, Floats
-from .._continuation import bifurcations, finding
-from .._continuation.exact import Counts, Exact, Kind
+from .._continuation import finding, switching
+from .._continuation.dynamics import RingDynamics
+from .._continuation.exact import Exact, Kind
+from .._continuation.families import Guess
+from .._continuation.returns import Return
 from .._continuation.systems import dynamics_of
 from .._formats.locking import check_writable
-from .._jobs.runner import Progress
 from .._runtime.blas import single_threaded
-from .._studies import branches
+from .._studies import curves
+from .._studies.branches import job as branches
 from .._system import validation
 from .._system.base import Setup
 from .running import JobOptions, execute, reporting, takes_job_options
 
 STEP = 0.04
-_SWEEP_SHARE = 0.1  # of a diagram's progress
+_SWEEP_SHARE = 0.2  # of a diagram's progress
+_SWEEP_EFFORT = 0.15  # Newton's method needs no settled state, and chaos gives it none
 
 
 @documented()
@@ -63,19 +67,27 @@ class State:
     @property
     def mu(self) -> float | None:
         """The control parameter μ, or None for a state of the lattice."""
-        return self._exact.control if self._exact.dynamics.control == "mu" else None
+        return self._exact.control if self._exact.plain.control == "mu" else None
 
     @property
     def nu(self) -> float | None:
         """The dissipation ν, or None for a state of the amplitude equations."""
-        return self._exact.control if self._exact.dynamics.control == "nu" else None
+        return self._exact.control if self._exact.plain.control == "nu" else None
+
+    @property
+    def pinning(self) -> float | None:
+        """The growth rate of a slide along the ring: negative where the droplets hold the profile.
+
+        It is None for a state that is uniform or travels.
+        """
+        return None if np.isnan(self._exact.pinning) else self._exact.pinning
 
     @property
     def eigenvalues(self) -> Complexes:
         """The leading eigenvalues, or Floquet exponents, by falling real part.
 
         The neutral ones are left out: those of the symmetries, of the state's own path, and of a
-        wide profile that slides freely along the ring.
+        profile whose `pinning` is too weak for any run to show.
         """
         return self._exact.eigenvalues.copy()
 
@@ -93,7 +105,7 @@ class State:
         """
         exact, dynamics = self._exact, self._exact.plain
         dims = {name: x.dim for name, x in dynamics.system.fields(of_state=True).items()}
-        fields = exact.dynamics.fields(exact.state)
+        fields = exact.fields
         result = xr.Dataset(
             {name: (dims[name], x) for name, x in fields.items()} | dynamics.labels(),
             {dims[name]: np.arange(len(x)) for name, x in fields.items()},
@@ -101,7 +113,7 @@ class State:
         own = {dynamics.control: exact.control, "kind": self.kind, "growth": self.growth}
         attrs = describe("state", self._setup["attributes"] | own)
         return result.assign(
-            exact.measured | {"eigenvalues": ("index", exact.eigenvalues)}
+            exact.measured | {"pinning": exact.pinning, "eigenvalues": ("index", exact.eigenvalues)}
         ).assign_attrs(attrs)
 
     @single_threaded()
@@ -112,15 +124,16 @@ class State:
             A state just beyond the bifurcation, whose `branch` follows the new one.
 
         Raises:
-            ValueError: This is no Hopf point, pitchfork or period doubling of a branch.
+            ValueError: This is no Hopf point, pitchfork or period doubling of a branch; or what
+                is born there is only this state, slid along the ring.
         """
-        if self.bifurcation not in bifurcations.SWITCHABLE:
+        if self.bifurcation not in switching.SWITCHABLE:
             raise ValueError(
                 "a new branch is found only at a hopf, pitchfork or period-doubling point of a "
                 f"branch, and this state's bifurcation is {self.bifurcation!r}"
             )
         exact, rate = self._exact, 1j * self._omega
-        point = bifurcations.switch(exact, self.bifurcation, rate, exact.control)[1]
+        point = switching.switch(exact, self.bifurcation, rate, exact.control)[1]
         return _public(point.solution, self._setup)
 
     @takes_job_options
@@ -137,8 +150,9 @@ class State:
         """Follow the state both ways, through folds, until it leaves a range.
 
         Args:
-            mu_min: The lower end of the range. For a state of the lattice it is that of ν.
-            mu_max: The upper end.
+            mu_min: The lower end of the range. For a state of the lattice it is that of ν. By
+                default it is half the state's μ, or 0.98 of its ν.
+            mu_max: The upper end; by default 1.5 times that μ, or 1.02 times that ν.
             nu_min: For the lattice, `mu_min` by its proper name.
             nu_max: Likewise for `mu_max`.
 
@@ -152,7 +166,12 @@ class State:
             if self.nu is None or ends != (None, None):
                 raise ValueError("nu_min and nu_max stand for mu_min and mu_max, on the lattice")
             ends = nu_min, nu_max
-        job = branches.branch(self._setup, self._exact, self.bifurcation == "fold", *ends, step)
+        value, reach = self._exact.control, 0.02 if self.nu else 0.5
+        low, high = (
+            value * (1 + way * reach) if x is None else x
+            for way, x in zip((-1, 1), ends, strict=True)
+        )
+        job = branches.branch(self._setup, self._exact, self.bifurcation == "fold", low, high, step)
         return execute(job, **options)
 
 
@@ -173,6 +192,23 @@ def one_state(run: Any, name: str) -> Any:
     return frame
 
 
+def _again(
+    dynamics: RingDynamics, state: Floats, control: float, point: xr.Dataset
+) -> finding.Found | None:
+    """The exact state near a point of a branch, or near a saved state."""
+    period, state = float(np.nan_to_num(point["period"])), dynamics.own(state)
+    try:
+        if not point["twist"]:
+            guess = Guess(control, period, int(point["shift"]), state[None])
+            growth = float(point["growth"] if "growth" in point else point.attrs.get("growth", 0))
+            count = guess.segments_for(dynamics, growth) if period else 1
+            return finding.settle(dynamics, guess.segmented(dynamics, count))
+        near = Return(period, period * float(point["speed"]))
+        return None if dynamics.has_carrier else finding.on_circle(dynamics, state, control, near)
+    except FloatingPointError:
+        return None
+
+
 @single_threaded()
 def find(setup: Setup, frame: Any, kind: Kind | None) -> State:
     """`frame` is what the user gave, and `setup` has it as its start."""
@@ -183,21 +219,51 @@ def find(setup: Setup, frame: Any, kind: Kind | None) -> State:
     checks.positive(name, control)
     kind = kind if kind is None else checks.choice("kind", kind, Kind)  # type: ignore[assignment]
     # A point of a branch says what it is.
-    if isinstance(frame, xr.Dataset) and "shift" in frame and not frame["twist"] and not kind:
-        period, shift = float(np.nan_to_num(frame["period"])), int(frame["shift"])
-        found = finding.settle(dynamics, dynamics.own(state), control, period, shift)
-        if found and found[1] < 1e-6 and "bifurcation" in frame:
-            exact = replace(found[0], known=Counts(*(int(frame[x]) for x in Counts._fields)))
-            omega = float(np.nan_to_num(frame["omega"]))
-            return _public(exact, setup, frame["bifurcation"].item(), omega)
-        if found and found[1] < finding.NEAR:
-            return _public(found[0], setup)
+    if (
+        isinstance(frame, xr.Dataset)
+        and "shift" in frame
+        and not kind
+        and (found := _again(dynamics, state, control, frame))
+    ):
+        if found.distance < 1e-6 and "bifurcation" in frame:
+            name, exact = (
+                frame["bifurcation"].item(),
+                found.exact.but(known_unstable=int(frame["unstable"])),
+            )
+            return _public(
+                exact, setup, name, 0.0 if name in ("fold", "pitchfork") else float(frame["omega"])
+            )
+        if found.distance < finding.NEAR:
+            return _public(found.exact, setup)
     if near := finding.find(dynamics, state, control, kind):
         return _public(near, setup)
     raise ValueError(
         f"the run is near no {kind or 'steady, travelling or periodic'} state at {name} = "
         f"{control:g}. It may not have settled yet, or be quasi-periodic or chaotic"
     )
+
+
+def starts_of_curves(given: Any, find: Callable[..., State]) -> list[curves.Start]:
+    """From one bifurcation, or from all of a branch at which a steady state loses its stability."""
+    need = "a curve starts at a fold, hopf or pitchfork point of a branch of steady states"
+    if isinstance(given, State):
+        own = {"bifurcation": given.bifurcation, "omega": given._omega, "unstable": 0}  # noqa: SLF001
+        given = given.state().assign(own | {"kind": given.kind})
+    points = validation.accept(given, need, "bifurcation")
+    is_one = "point" not in points.dims
+    points = points.expand_dims("point") if is_one else points
+    is_wanted = np.isin(points["bifurcation"], curves.FOLLOWED) & (points["kind"] == "steady")
+    if not is_one:
+        is_wanted &= (points["unstable"] == 0) & (points["ending"] == "none")
+    starts = []
+    for k in np.flatnonzero(is_wanted):
+        state = find(points.isel(point=k))
+        if state.bifurcation == "none":
+            raise ValueError(f"{need} of these very equations, and this one belongs to others")
+        starts.append(curves.Start(state._exact, state.bifurcation, state._omega))  # noqa: SLF001
+    if not starts:
+        raise ValueError(f"{need}, and there is none here")
+    return starts
 
 
 def down_and_up(ends: tuple[float, float], count: int) -> Floats:
@@ -209,7 +275,7 @@ def diagram(
     setup: Setup,
     ends: tuple[float, float],
     sweep: object,
-    default_sweep: Callable[[Progress | None], xr.Dataset],
+    default_sweep: Callable[..., xr.Dataset],
     as_state: Callable[[xr.Dataset], Floats],
     step: object,
     options: JobOptions,
@@ -221,11 +287,13 @@ def diagram(
         check_writable(out, overwrite=options.get("overwrite", False))
     with reporting(options.get("progress")) as report:
         try:
-            steps = (
-                sweep
-                if sweep is not None
-                else default_sweep(report and (lambda x: report(share * x)))
-            )
+            steps: Any = sweep
+            if sweep is None:
+                steps = default_sweep(
+                    t_window=0,
+                    effort=_SWEEP_EFFORT,
+                    progress=report and (lambda x: report(share * x)),
+                )
         except SimulationError as error:
             steps = error.result
         except (KeyboardInterrupt, SystemExit) as stop:

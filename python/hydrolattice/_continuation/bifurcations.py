@@ -1,4 +1,4 @@
-"""Where states change their stability along a branch, and the branches that are born there."""
+"""Where states change their stability along a branch."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -7,41 +7,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Complexes, Floats
+from .._base.types import Complexes
 from .arclength import BranchLostError
 from .arclength import Step as AnyStep
-from .exact import Counts, Exact, Family, Point, Step
-from .finding import family, packed, returns_after
+from .exact import Exact, Family, Point, Step
+from .finding import returns_after
 
 NAMES = ("none", "fold", "hopf", "pitchfork", "period-doubling", "torus")
-SWITCHABLE = NAMES[2:5]
-FIRST_STEP = 0.005
-_HALVINGS = 3
+FIRST_STEP = 0.005  # along a branch, from the bifurcation at which it is born
+_HALVINGS = 4  # of a step, to tell a fold from what else happens near it
+# The pinning rate's zeros are sought where it would change by the resolution within this length.
+_FELT_WITHIN = 0.8
 
 
 class Bifurcation(NamedTuple):
     point: Point
-    name: str
-    rate: complex  # that crosses
+    name: str = "none"
+    rate: complex = 0j  # that crosses
     is_end: bool = False  # this branch is the one that is born here
+    pinning_slope: float = 0.0  # along the branch, if it is the slide's rate that crosses
 
 
-def _real_part(index: int, slides: int, point: Point) -> float:
-    rates, resolution = point.solution.without(slides), point.solution.resolution
-    rate = float(rates[index].real) if index < len(rates) else -1e6 * resolution
-    return 0.0 if abs(rate) < 1e-3 * resolution else rate
+def _rates(exact: Exact, has_slide: bool) -> Complexes:
+    """Without the slide, if that is known at both ends of the step."""
+    if has_slide and np.isnan(exact.pinning):
+        return np.delete(exact.others, np.argmin(np.abs(exact.others)))
+    return exact.others if has_slide else np.asarray(exact.linear.eigenvalues)
+
+
+def _real_part(index: int, has_slide: bool, level: float, point: Point) -> float:
+    rates, noise = _rates(point.solution, has_slide), point.solution.noise
+    rate = float(rates[index].real) - level if index < len(rates) else -1e6 * noise
+    return 0.0 if abs(rate) < 0.03 * noise else rate
 
 
 def _name(exact: Exact, rate: complex) -> str:
-    if abs(rate.imag) < exact.least_frequency:
+    if abs(rate.imag) < 10 * exact.noise:
         return "pitchfork"
     if not exact.period:
         return "hopf"
     return "period-doubling" if np.isclose(abs(rate.imag) * exact.period, np.pi, 1e-4) else "torus"
 
 
-def _marked(point: Point, slides: int, unstable: int) -> Point:
-    return replace(point, solution=replace(point.solution, known=Counts(slides, unstable)))
+def _marked(point: Point, others: Complexes, *, slide_counts: bool = True) -> Point:
+    """With its number of growing directions, from the rates that do not cross there."""
+    exact = point.solution
+    count = int((others.real > exact.noise).sum()) + int(
+        slide_counts and exact.pinning > exact.resolution
+    )
+    return replace(point, solution=exact.but(known_unstable=count))
 
 
 def _meeting(curve: Family, step: Step) -> Bifurcation:
@@ -49,91 +63,72 @@ def _meeting(curve: Family, step: Step) -> Bifurcation:
     first, last = step.start.tangent[0], step.end.tangent[0]
     point = step.start if abs(first) < abs(last) else step.end
     rise = point.tangent[0] ** 2 * step.length / (2 * (first - last)) * curve.span
-    vertex = float(point.solution.control + rise)
+    vertex, unstable = float(point.solution.control + rise), step.start.solution.unstable
     with suppress(BranchLostError):
         point = curve.up_to_fold(step, 1e-3).end
-    if point.solution.period:  # shooting is singular there, and less accurate than a parabola
-        point = replace(point, solution=replace(point.solution, control=vertex))
+    # Shooting is singular there, and less accurate than a parabola.
+    control = vertex if point.solution.period else point.solution.control
     is_doubled = point.solution.period and returns_after(point.solution, 2) < FIRST_STEP
-    name = "period-doubling" if is_doubled else "pitchfork"
-    return Bifurcation(point, name, 0j, is_end=True)
+    point = replace(point, solution=point.solution.but(control=control, known_unstable=unstable))
+    return Bifurcation(point, "period-doubling" if is_doubled else "pitchfork", is_end=True)
 
 
-def within(curve: Family, step: Step, halvings: int = _HALVINGS) -> list[Bifurcation]:
-    """The bifurcations within a step, in the order in which it meets them."""
-    ends = step.start, step.end
-    slides = max(end.solution.slides for end in ends)
-    counts = [np.count_nonzero(end.solution.without(slides).real > 0) for end in ends]
-    crossing = [
-        index
-        for index in range(min(counts), max(counts))
-        if all(abs(_real_part(index, slides, end)) > end.solution.resolution for end in ends)
-    ]
+def _of_the_slide(curve: Family, step: Step) -> list[Bifurcation]:
+    before, after = step.start.solution, step.end.solution
+    slope = (after.pinning - before.pinning) / step.length
+    is_known = max(abs(before.pinning), abs(after.pinning)) > after.noise
+    is_felt = is_known and abs(slope) * _FELT_WITHIN > after.resolution
+    if not (before.pinning * after.pinning < 0 and is_felt):
+        return []
+
+    def pinning(point: Point) -> float:
+        rate = point.solution.pinning
+        return rate if abs(rate) > 1e-4 * after.noise else 0.0  # round-off, or NaN
+
+    point = curve.locate(step, pinning, 1e-6).end
+    marked = _marked(point, point.solution.others, slide_counts=False)
+    return [Bifurcation(marked, "pitchfork", pinning_slope=slope)]
+
+
+def _of_the_others(curve: Family, step: Step, halvings: int) -> list[Bifurcation]:
+    ends = step.start.solution, step.end.solution
+    has_slide = not any(np.isnan(end.pinning) for end in ends)
+    growing = [(rates := _rates(end, has_slide))[rates.real > end.noise] for end in ends]
+    crossing = list(range(*sorted(map(len, growing))))
+    # A real rate and a pair may cross in opposite senses, and a fold may hide behind either.
+    real, pairs = np.diff([[(x.imag == 0).sum(), (x.imag != 0).sum()] for x in growing], axis=0)[0]
+    is_unclear = (abs(real), pairs) != (1, 0) if step.has_fold else real * pairs < 0 and crossing
+    if is_unclear and halvings and (middle := curve.advance(step.start, step.length / 2, step.end)):
+        halves = AnyStep(step.start, step.length / 2, middle), step.after(middle)
+        return [each for half in halves for each in _of_the_others(curve, half, halvings - 1)]
     if step.has_fold:
-        if (
-            len(crossing) != 1
-            and halvings
-            and (middle := curve.advance(step.start, step.length / 2, step.end))
-        ):
-            halves = AnyStep(step.start, step.length / 2, middle), step.after(middle)
-            return [each for half in halves for each in within(curve, half, halvings - 1)]
-        if not crossing:
+        if not len(crossing) % 2:
             return [_meeting(curve, step)]
         fold = curve.up_to_fold(step, 1e-4).end
-        return [Bifurcation(_marked(fold, slides, crossing[0]), "fold", 0j)]
+        rates = _rates(fold.solution, has_slide)
+        others = np.delete(rates, np.argmin(np.abs(rates)))
+        return [Bifurcation(_marked(fold, others, slide_counts=has_slide), "fold")]
     found = []
     while crossing:
         index = crossing[0]
-        part = curve.locate(step, partial(_real_part, index, slides), 1e-6)
-        rates = (exact := part.end.solution).without(slides)
+        lowest = min(_real_part(index, has_slide, 0, x) for x in (step.start, step.end))
+        level = 0.0 if lowest < 0 else ends[len(growing[1]) > index].noise  # it rises from nothing
+        level = max(level, lowest)
+        point = curve.locate(step, partial(_real_part, index, has_slide, level), 1e-6).end
+        rates = _rates(exact := point.solution, has_slide)
+        rate = rates[min(index, len(rates) - 1)]
         # A complex pair, and rates that a symmetry makes equal, cross together.
-        gaps = np.abs(rates.real - rates[index].real)
-        crossing = [k for k in crossing[1:] if k >= len(rates) or gaps[k] > exact.resolution]
-        rate = complex(rates[index].real, abs(rates[index].imag))
-        rate = rate if rate.imag > exact.least_frequency else 0j
-        found.append(
-            (part.length, Bifurcation(_marked(part.end, slides, index), _name(exact, rate), rate))
-        )
-    return [each for _, each in sorted(found, key=lambda each: each[0])]
+        is_other = np.abs(rates.real - rate.real) > 10 * exact.noise
+        crossing = [k for k in crossing[1:] if k >= len(rates) or is_other[k]]
+        name = _name(exact, rate := complex(rate.real, abs(rate.imag)))
+        marked = _marked(point, rates[is_other], slide_counts=has_slide)
+        found.append(Bifurcation(marked, name, 0j if name == "pitchfork" else rate))
+    return found
 
 
-def _real_mode(modes: Complexes, state: Floats) -> Floats:
-    """Of a double eigenvalue, the mode that is symmetric about the first droplet."""
-    rows = np.linalg.svd(np.vstack([modes.real, modes.imag]), full_matrices=False)[2][: len(modes)]
-    for probe in (np.pad(state[:2], (0, len(state) - 2)), np.eye(1, len(state))[0]):
-        if np.linalg.norm(mode := (rows @ probe) @ rows) > 1e-3 * np.linalg.norm(probe):
-            return np.asarray(mode)
-    return np.asarray(rows[0])
-
-
-def _oscillation(exact: Exact, modes: Complexes, omega: float) -> tuple[Floats, float, int]:
-    """The direction, period and shift at a Hopf point. On a uniform ring the wave travels."""
-    dynamics, period, shift, mode = exact.dynamics, 2 * np.pi / omega, 0, modes[0]
-    if np.allclose(dynamics.shifted(exact.state, 1), exact.state, 0, 1e-7):
-        moved = [dynamics.shifted(np.array(x), 1) for x in (modes.real, modes.imag)]
-        factors, mixes = np.linalg.eig(np.linalg.lstsq(modes.T, (moved[0] + 1j * moved[1]).T)[0])
-        angle, mode = float(np.angle(factors[0])), mixes[:, 0] @ modes
-        if 1e-6 < abs(angle) < 2 * np.pi / 3:  # as `find` tells the kinds apart
-            period, shift = abs(angle) / omega, int(np.sign(angle))
-    # The long axis of its ellipse, which is normal to the path.
-    return np.asarray((mode * np.exp(-0.5j * np.angle(mode @ mode))).real), period, shift
-
-
-def switch(exact: Exact, name: str, rate: complex, span: float) -> tuple[Family, Point]:
-    """A first point of the branch that is born at a bifurcation, with its tangent pointing away."""
-    modes, period, shift = exact.linear.modes(rate), exact.period, exact.shift
-    if name == "hopf":
-        direction, period, shift = _oscillation(exact, modes, rate.imag)
-    else:
-        direction = _real_mode(modes, exact.state)
-    if name == "period-doubling":
-        period, shift = 2 * period, 2 * shift
-    curve = family(exact.dynamics, span, period, shift)
-    origin = packed(curve, exact.control, period, exact.state)
-    normal = np.concatenate([[0, 0], direction / np.linalg.norm(direction)])
-    for length in FIRST_STEP * np.array([1, 0.3, 3]):
-        point = curve.correct(origin + length * normal, normal, None)
-        if point and np.linalg.norm(point.unknowns - origin) < 0.1:
-            return curve, point
-    place = f"{exact.dynamics.control} = {exact.control:.6g}"
-    raise BranchLostError(f"no new branch was found at the {name} point at {place}")
+def within(curve: Family, step: Step) -> list[Bifurcation]:
+    """The bifurcations within a step, in the order in which it meets them."""
+    found = _of_the_others(curve, step, _HALVINGS)
+    if not any(each.is_end for each in found):
+        found += _of_the_slide(curve, step)
+    return sorted(found, key=lambda each: float(each.point.unknowns @ step.start.tangent))

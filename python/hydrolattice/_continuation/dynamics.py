@@ -1,27 +1,20 @@
 """A system as Newton's method sees it: a flow, its linearisation, and its symmetries."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base.types import Array, Complexes, Floats, Integers
+from .._base.types import Array, Floats, Integers
+from .._runtime.threads import stop_if_abandoned
 from .._system.base import live
 from .._system.timeline import Timeline, timeline
-from .banded import Banded
 
 _SECONDS = 0.1  # Ctrl-C is heard between calls of the core
-
-
-class Linearised(NamedTuple):
-    """The equations of motion in the frame that moves with a state along its symmetries."""
-
-    derivative: Floats
-    jacobian: Banded
-    by_control: Floats
-    generators: Floats
+_TANGENT_TOLERANCE = 100  # times the state's, for a run that is only after the tangent vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,35 +29,32 @@ class Dynamics(ABC):
     @property
     @abstractmethod
     def size(self) -> int:
-        """How many of the first numbers of the system's state can change."""
-
-    @property
-    def idle(self) -> int:
-        """How many numbers follow those, and never change."""
-        return 0
-
-    @property
-    def slow_modes(self) -> int:
-        """How many directions are known to change little in a period."""
-        return 0
-
-    @property
-    def scales(self) -> Floats | float:
-        """The factors that make those numbers alike in size. All vectors here have them."""
-        return 1.0
+        """How many numbers a state has here."""
 
     @property
     @abstractmethod
     def unit(self) -> float:
         """A large change of one droplet's state."""
 
-    @property
-    @abstractmethod
-    def sampling(self) -> float:
-        """A time in which `shape` changes little."""
-
     @abstractmethod
     def derivative(self, state: Floats, control: float) -> Floats: ...
+
+    @abstractmethod
+    def flow(self, vectors: Floats, control: float, duration: float) -> Floats: ...
+
+    def flow_of_tangents(
+        self, state: Floats, control: float, duration: float
+    ) -> Callable[[Floats], Floats]:
+        """A function that may be called often, from tangent vectors to `flow` of all."""
+        return lambda tangents: self.flow(np.vstack([state, tangents]), control, duration)
+
+    def slow_space(self) -> Floats:
+        """Rows that roughly span the directions which decay slowly, if there are many."""
+        return np.zeros((0, self.size))
+
+    def mirror(self, state: Floats, within: float = 1e-9) -> tuple[Integers, Floats] | None:
+        """If v → signs · v[order] leaves the equations and this state alone: order and signs."""
+        return None
 
     @abstractmethod
     def generators(self, state: Floats) -> Floats:
@@ -75,78 +65,94 @@ class Dynamics(ABC):
         """How far a state must move along each of those to lie on another."""
 
     @abstractmethod
-    def moved(self, vectors: Floats, angles: Floats) -> Floats: ...
+    def moved(self, vectors: Floats, angles: Floats) -> Floats:
+        """Along those symmetries, by these angles."""
 
     @abstractmethod
     def shifted(self, vectors: Floats, droplets: int) -> Floats:
         """Moved on round the ring. It is linear, so any row may be a state or a tangent."""
+
+    def aligned(self, vectors: Floats, onto: Floats) -> Floats:
+        return self.moved(vectors, self.angles(vectors[0], onto))
+
+    @abstractmethod
+    def measure(self, nodes: Floats, control: float, period: float, shift: int) -> dict[str, float]:
+        """Of a state that returns moved on by `shift` droplets; with no period, of a steady one.
+
+        `nodes` are that state at evenly spaced times within its period.
+        """
+
+
+class RingDynamics(Dynamics):
+    """The dynamics of one state of a ring, which the core steps."""
+
+    has_carrier: ClassVar[bool]  # the state swings within its envelope
+
+    @property
+    @abstractmethod
+    def sampling(self) -> float:
+        """A time in which `shape` usually changes little."""
 
     @abstractmethod
     def shape(self, frames: Floats) -> Floats:
         """What the continuous symmetries leave alone, as (frames, parts, droplets)."""
 
     @abstractmethod
-    def measure(self, state: Floats, control: float, period: float, shift: int) -> dict[str, float]:
-        """Of a state that returns moved on by `shift` droplets; with no period, of a steady one."""
+    def to_waves(self, vectors: Floats) -> tuple[Array, Floats]:
+        """In a basis where `shifted` by one droplet is a factor exp(−i θ); and those θ."""
 
-    has_circles: ClassVar[bool] = (
-        False  # its travelling states also oscillate: see `InvariantCircle`
-    )
-    is_banded: ClassVar[bool] = False  # it has `linearised` and `slide`
+    @abstractmethod
+    def from_waves(self, waves: Array) -> Floats:
+        """The inverse of `to_waves`."""
 
-    def linearised(self, state: Floats, control: float) -> Linearised:
-        raise NotImplementedError
-
-    def slide(self, state: Floats) -> Floats:
-        """The change of a state, roughly, when its profile slides on by one droplet."""
-        raise NotImplementedError
-
-    def are_distinct(self, modes: Complexes) -> Array:
-        """Which eigenvectors count, if some merely repeat others."""
-        return np.ones(len(modes), bool)
-
-    def while_moving(self, measured: dict[str, float]) -> dict[str, float]:
-        """The measures of a state whose `speed` has no common period with its oscillation."""
-        return measured
-
-    def mirror(self, state: Floats) -> tuple[Integers, Floats] | None:
-        """If the Jacobian there is unchanged by v → signs · v[order]: the order and the signs."""
-        return None
-
-    def centred(self, state: Floats) -> Floats:
-        """A wide profile slid onto a droplet or midway between two, if that can be done."""
-        return state
-
+    @abstractmethod
     def prepared(self, state: Floats) -> Floats:
         """A state of the system as a first guess."""
-        return self.own(state)
 
     def own(self, vectors: Floats) -> Floats:
-        """The part of the system's vectors that can change, times `scales`."""
-        return vectors[..., : self.size] * self.scales
+        """The system's vectors as they are held here."""
+        return vectors
 
     def whole(self, vectors: Floats) -> Floats:
-        """The system's own vectors for these: the inverse of `own`."""
-        vectors = vectors / self.scales
-        if not (idle := self.idle):
-            return vectors
-        return np.concatenate([vectors, np.zeros((*vectors.shape[:-1], idle))], axis=-1)
+        """The inverse of `own`."""
+        return vectors
+
+    def slide(self, state: Floats, control: float, period: float) -> Floats:
+        """The change of a state, roughly, when its envelope slides on by one droplet."""
+        ahead, behind = (self.aligned(self.shifted(state[None], k), state)[0] for k in (1, -1))
+        return np.asarray((ahead - behind) / 2)
 
     def fields(self, state: Floats) -> dict[str, Array]:
         """The variables of a state, by name."""
-        runs = self.system.start(self.whole(state), 1)
+        (runs := self._stepper(0)[1].copy())["state"] = self.whole(state)
         return {name: x[0] for name, x in self.system.states(runs).items()}
 
     def labels(self) -> dict[str, Any]:
         """Variables that a result with `fields` must have, to start a run."""
         return {}
 
+    @cached_property
+    def _steppers(self) -> dict[int, Any]:
+        return {}
+
+    def _stepper(self, tangents: int) -> Any:
+        """A system and a blank run. They take longer to set up than a short period does to run."""
+        if tangents not in self._steppers:
+            tol = self.system.stepping.tol
+            tol = max(tol, min(_TANGENT_TOLERANCE * tol, 1e-8)) if tangents else tol
+            system = self.system.stepped(tangents=tangents, renormalises=False, tol=tol)
+            self._steppers[tangents] = system, system.start(np.zeros(1), 1, None)
+        return self._steppers[tangents]
+
     def _run(self, vectors: Floats, control: float, times: Timeline) -> Iterator[Any]:
-        system = self.system.select(slice(1), np.array([control]))
-        system = system.stepped(tangents=len(vectors) - 1, renormalises=False)
-        runs, times = system.start(np.zeros(1), 1, None), system.stepping.timeline(times)
-        runs["state"][0] = self.whole(vectors).ravel()
+        system, blank = self._stepper(len(vectors) - 1)
+        system, runs = (
+            system.select(slice(1), np.array([control])),
+            blank.view(np.uint8).copy().view(blank.dtype),
+        )
+        runs["state"][0], times = self.whole(vectors).ravel(), system.stepping.timeline(times)
         while live(runs, times)[0]:
+            stop_if_abandoned()
             frames, first, _ = system.advance(runs, times, _SECONDS)
             if runs["cursor"]["failure"][0]:
                 raise FloatingPointError("the stepper has failed")
@@ -158,10 +164,26 @@ class Dynamics(ABC):
 
     def frames(
         self, state: Floats, control: float, duration: float, count: int
-    ) -> Iterator[Floats]:
-        """Yield a run's frames, in batches: at time 0 and after each of `count` equal intervals."""
+    ) -> tuple[Floats, Floats]:
+        """A run's frames at time 0 and after each of `count` equal intervals; and its end."""
         times = timeline(duration, duration / count, None, keeps_start=True)
-        return (frames for frames, _ in self._run(state[None], control, times) if len(frames))
+        batches = list(self._run(state[None], control, times))
+        return np.concatenate([frames for frames, _ in batches]), self.own(batches[-1][1])
+
+    def orbit(self, nodes: Floats, control: float, period: float, count: int) -> Floats:
+        """At least `count` frames over a period. One run alone might leave an unstable orbit."""
+        parts, end = list[Floats](), nodes[0]
+        for node in nodes:
+            start, share = self.aligned(node[None], end)[0], -(-count // len(nodes))
+            frames, end = self.frames(start, control, period / len(nodes), share)
+            parts.append(frames[bool(parts) :])
+        return np.concatenate(parts)
+
+
+@lru_cache(maxsize=256)
+def random_rows(size: int) -> Floats:
+    """Four, always the same: more than a ring's symmetry can make degenerate."""
+    return np.random.default_rng(0).standard_normal((4, size))
 
 
 def orthonormal(vectors: Floats, least: float = 1e-9) -> Floats:
@@ -173,3 +195,8 @@ def orthonormal(vectors: Floats, least: float = 1e-9) -> Floats:
         if (length := np.sqrt(vector @ vector)) > least:
             basis = np.concatenate([basis, vector[None] / length])
     return basis
+
+
+def outside(vectors: Array, basis: Floats) -> Array:
+    """The part of these rows that is normal to an orthonormal basis; or of several, each to one."""
+    return np.asarray(vectors - (vectors @ basis.swapaxes(-1, -2)) @ basis)

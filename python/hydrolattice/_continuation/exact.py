@@ -1,30 +1,34 @@
 """Exact states: what steady and periodic ones share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from .._base.types import Array, Complexes, Floats
 from . import arclength
-from .dynamics import Dynamics
+from .dynamics import Dynamics, RingDynamics, outside
 from .invariant_circle import InvariantCircle
 
 Kind = Literal["steady", "travelling", "periodic"]
 KINDS = get_args(Kind)
 LEAST_MULTIPLIER = 1e-7
 PERIOD_WEIGHT = 0.1  # of log(period) among the unknowns
-
-
-class Counts(NamedTuple):
-    slides: int
-    unstable: int
+_ALIGNED = 0.8  # the cosine above which a mode is the slide
+_SLIDE_AMONG = 3  # of the rates nearest to 0
 
 
 class Linearisation(ABC):
     """About one state, without the directions of its continuous symmetries and of its own path."""
+
+    @property
+    @abstractmethod
+    def neutral(self) -> Floats:
+        """Orthonormal rows for those directions."""
 
     @property
     @abstractmethod
@@ -33,7 +37,7 @@ class Linearisation(ABC):
 
     @abstractmethod
     def modes(self, rate: complex) -> Complexes:
-        """Rows that span the eigenvectors of the rates at this one."""
+        """Orthonormal rows that span the eigenvectors of the rates at this one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +46,31 @@ class Exact:
 
     dynamics: Dynamics
     control: float
-    state: Floats
+    nodes: Floats  # the state at evenly spaced times within its period, a row each
     period: float  # 0 if it is steady
     shift: int
     linear: Any  # a Linearisation
-    known: Counts | None = None  # at a bifurcation, where a rate is about 0 and yet no slide
+    known_unstable: int | None = None  # at a bifurcation, where the sign of a rate says nothing
+
+    def but(self, **labels: Any) -> "Exact":
+        """With `control` made exact or `known_unstable` set. What is cached is kept."""
+        vars(other := copy(self)).update(labels)
+        return other
+
+    @property
+    def state(self) -> Floats:
+        return np.asarray(self.nodes[0])
 
     @property
     def kind(self) -> Kind:
         if not self.period:
             return "steady"
-        return "travelling" if self.twist or abs(self.shift) == 1 else "periodic"
+        travels = (
+            self.plain.has_carrier and self.measured["speed"]
+            if self.twist
+            else abs(self.shift) == 1
+        )
+        return "travelling" if travels else "periodic"
 
     @property
     def twist(self) -> int:
@@ -60,43 +78,91 @@ class Exact:
         return self.dynamics.twist if isinstance(self.dynamics, InvariantCircle) else 0
 
     @property
-    def plain(self) -> Dynamics:
+    def plain(self) -> RingDynamics:
         """The dynamics of one state, even if this is a circle of states."""
-        return self.dynamics.base if isinstance(self.dynamics, InvariantCircle) else self.dynamics
+        return plain(self.dynamics)
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        return self.plain.fields(self.state[: self.plain.size])
 
     @cached_property
     def error(self) -> float:
         """The error of interpolating between the nodes of an invariant circle, or else 0."""
         if not isinstance(self.dynamics, InvariantCircle):
             return 0.0
-        return self.dynamics.error(self.state, self.control, self.period, self.shift)
+        return self.dynamics.error(self.nodes, self.control, self.period, self.shift)
 
     @property
     def resolution(self) -> float:
-        """A real rate below this is that of a profile which slides freely."""
+        """A profile whose pinning rate is below this slides freely, for all practical purposes."""
         return max(1e-6 / self.dynamics.system.time_scale, self.period and 2e-5 / self.period)
 
     @property
-    def least_frequency(self) -> float:
-        """A slide and a rate that crosses 0 can form a pair with the root of the resolution."""
-        return float(np.sqrt(self.resolution / max(self.dynamics.system.time_scale, self.period)))
+    def noise(self) -> float:
+        """The error of a rate near 0."""
+        return self.resolution * (1 if self.period else 1e-3)
 
     @cached_property
-    def slides(self) -> int:
-        """How many neutral directions there are beside those of the symmetries."""
-        if self.known:
-            return self.known.slides
-        return int(np.count_nonzero(np.abs(self.linear.eigenvalues) < self.resolution))
+    def _slide(self) -> Floats | None:
+        """Its direction, unless the state has no profile, or its path already lies along that."""
+        if self.shift or self.twist:
+            return None
+        slide = outside(
+            self.plain.slide(self.state, self.control, self.period), self.linear.neutral
+        )
+        length = np.linalg.norm(slide)
+        return slide / length if length > 1e-5 * self.dynamics.unit else None
 
-    def without(self, slides: int) -> Complexes:
-        """The rates but for so many of the real ones nearest to 0."""
+    def is_slide(self, rate: complex) -> bool:
+        """Whether the mode of this rate moves the profile along the ring."""
+        slide = self._slide
+        return slide is not None and bool(
+            np.linalg.norm(self.linear.modes(rate) @ slide) > _ALIGNED
+        )
+
+    @property
+    def fold_mode(self) -> Floats:
+        """At a fold, the direction of the branch: the neutral mode that is not the slide."""
+        modes = np.vstack([(x := self.linear.modes(0j)).real, x.imag])
+        if mirror := self.dynamics.mirror(self.state):
+            modes = modes + mirror[1] * modes[:, mirror[0]]
+        elif self._slide is not None:
+            modes = outside(modes, self._slide[None])
+        return np.asarray(np.linalg.svd(modes, full_matrices=False)[2][0])
+
+    @cached_property
+    def _pinning_and_others(self) -> tuple[float, Complexes]:
         rates = self.linear.eigenvalues
-        nearness = np.abs(rates) + 1e9 * (np.abs(rates.imag) > self.least_frequency)
-        return np.delete(rates, np.argsort(nearness)[:slides]) if slides else np.asarray(rates)
+        # Where a profile starts to drift, its slide and the rate that crosses 0 can form a pair.
+        slowest = np.sqrt(self.resolution / max(self.dynamics.system.time_scale, self.period))
+        for k in np.argsort(np.abs(rates), kind="stable")[:_SLIDE_AMONG]:
+            if abs(rates[k].imag) < slowest and self.is_slide(rates[k]):
+                others = np.delete(rates, k)
+                if not rates[k].imag:
+                    return float(rates[k].real), others
+                others[np.argmin(np.abs(others - rates[k].conjugate()))] = 2 * rates[k].real
+                return 0.0, by_growth(others)
+        return np.nan, rates
 
-    @cached_property
+    @property
+    def pinning(self) -> float:
+        """The rate of the slide, or NaN if no mode is one."""
+        return self._pinning_and_others[0]
+
+    @property
+    def others(self) -> Complexes:
+        """The rates but for that."""
+        return self._pinning_and_others[1]
+
+    @property
+    def slides(self) -> bool:
+        return abs(self.pinning) < self.resolution
+
+    @property
     def eigenvalues(self) -> Complexes:
-        return self.without(self.slides)
+        """The rates, but for that of a free slide."""
+        return self.others if self.slides else np.asarray(self.linear.eigenvalues)
 
     @property
     def growth(self) -> float:
@@ -107,20 +173,25 @@ class Exact:
     @property
     def unstable(self) -> int:
         """How many directions grow."""
-        if self.known:
-            return self.known.unstable
-        return int(np.count_nonzero(self.eigenvalues.real > self.resolution))
+        if self.known_unstable is not None:
+            return self.known_unstable
+        return int(np.count_nonzero(self.eigenvalues.real > self.noise))
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the sign of a rate is in doubt, as it is right beside a bifurcation."""
+        return bool(np.abs(self.others.real).min(initial=np.inf) < 2 * self.noise)
 
     @cached_property
     def measured(self) -> dict[str, float]:
-        own = self.dynamics.measure(self.state, self.control, self.period, self.shift)
         speed = self.shift / self.period if self.period else 0.0
-        return {
+        own = {
             "period": self.period or np.nan,
             "speed": speed,
             "shift": self.shift,
             "twist": self.twist,
-        } | own
+        }
+        return own | self.dynamics.measure(self.nodes, self.control, self.period, self.shift)
 
 
 Point = arclength.Point[Exact]
@@ -129,34 +200,53 @@ Step = arclength.Step[Exact]
 
 @dataclass(frozen=True, eq=False)
 class Family(arclength.Curve[Exact]):
-    """The unknowns are the control parameter over `span`, the period, and the state."""
+    """The unknowns are the control parameter over `span`, the period, and the nodes."""
 
     dynamics: Dynamics
     span: float
+    segments: int = 1  # of the period, with a node at the start of each
+    shift: int = 0
 
     shortest_step = 1e-5
 
     @cached_property
     def weight(self) -> float:
-        return float(1 / (self.dynamics.unit * self.dynamics.system.n**0.5))
+        return float(1 / (self.dynamics.unit * (self.dynamics.system.n * self.segments) ** 0.5))
 
-    def pack(self, control: float, period: float, state: Floats) -> Floats:
+    def pack(self, control: float, period: float, nodes: Floats) -> Floats:
         lead = control / self.span, PERIOD_WEIGHT * np.log(period or 1)
-        return np.concatenate([lead, self.weight * state])
+        return np.concatenate([lead, self.weight * nodes.ravel()])
 
     def unpack(self, unknowns: Floats) -> tuple[float, float, Floats]:
-        period = float(np.exp(unknowns[1] / PERIOD_WEIGHT))
-        return float(unknowns[0] * self.span), period, unknowns[2:] / self.weight
+        period, nodes = np.exp(unknowns[1] / PERIOD_WEIGHT), unknowns[2:] / self.weight
+        return float(unknowns[0] * self.span), float(period), nodes.reshape(self.segments, -1)
 
     def parameter(self, point: Point) -> float:
         return point.solution.control
 
     def place(self, point: Point) -> str:
-        return f"{self.dynamics.control} = {point.solution.control:.6g}"
+        return f"{plain(self.dynamics).control} = {point.solution.control:.6g}"
+
+    def even_part(self, guess: Floats) -> Callable[[Floats], Floats] | None:
+        """A function of unknowns that keeps the mirror symmetry of a guess, if it has one.
+
+        Then errors cannot push the profile along the ring, where next to nothing holds it.
+        """
+        nodes = self.unpack(guess)[2]
+        if self.shift or (mirror := self.dynamics.mirror(nodes[0])) is None:
+            return None
+        order = np.append([0, 1], 2 + np.arange(nodes.size).reshape(nodes.shape)[:, mirror[0]])
+        signs = np.append([1, 1], np.tile(mirror[1], len(nodes)))
+        return lambda x: (x + signs * x[..., order]) / 2
 
     def settle(self, guess: Floats) -> Point | None:
         """The state near a rough guess, at the same value of the parameter."""
         return self.correct(guess, np.eye(1, len(guess))[0], None)
+
+
+def plain(dynamics: Any) -> RingDynamics:
+    """The dynamics of one state, even if these are of a circle of states."""
+    return dynamics.base if isinstance(dynamics, InvariantCircle) else dynamics
 
 
 def by_growth(rates: Array) -> Complexes:

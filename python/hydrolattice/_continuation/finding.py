@@ -1,139 +1,177 @@
 """From the end of a run to the exact state that it is near."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Floats
-from .dynamics import Dynamics
+from .amplitudes import AmplitudeDynamics
+from .dynamics import RingDynamics
 from .exact import Exact, Family, Point
-from .invariant_circle import circles, dips
+from .families import Guess
+from .invariant_circle import LARGEST_ERROR, InvariantCircle
+from .returns import Return, circles, places_of, returns
 from .shooting import Shooting
-from .steady import Steady
 
 NEAR = 0.05  # the distance to an exact state, in the weighted unknowns
-# Between the nodes of a circle. Its speed and its rates are some hundred times more accurate.
-LARGEST_CIRCLE_ERROR = 1e-4
 _UPON = 1e-5  # so near that an unstable state is the one that is meant
-_SAMPLES = (256, 1024, 4096, 16384)  # in the stretches of time that are searched for a return
-_SHIFTS = (0, 1, -1, 2, -2)
-_RETURNS = 0.2  # the mismatch at a return, over the largest before it
+_FRAMES = 16384, 512  # of the run in which a return is sought; and of a hasty one
+_LAPS = (2, 3, 5, 7)  # of a shorter orbit, which a return may hold
+_ROUGHEST_GUESS = 3e-3  # the error between a circle's nodes, beyond which they are far too few
 
 
-def family(dynamics: Dynamics, span: float, period: float, shift: int) -> Family:
-    """The equations for states like this one. A steady one has no period."""
-    if not period and dynamics.is_banded:
-        return Steady(dynamics, span)
-    return Shooting(dynamics, span, shift, is_steady=not period)
+class Found(NamedTuple):
+    exact: Exact
+    distance: float  # from the guess
 
 
-def packed(curve: Family, control: float, period: float, state: Floats) -> Floats:
-    if isinstance(curve, Shooting) and curve.is_steady:
-        period = 8 * curve.dynamics.sampling
-    return curve.pack(control, period, state)
+def _shortened(exact: Exact, laps: int) -> Guess:
+    moved = exact.measured["speed"] * exact.period if exact.twist else exact.shift
+    return Guess(
+        exact.control, exact.period / laps, round(moved / laps), exact.nodes[:1], exact.twist
+    )
+
+
+def _miss(base: RingDynamics, guess: Guess) -> float:
+    """By how much it fails to return."""
+    curve, unknowns = guess.equations(base, 1.0)
+    assert isinstance(curve, Shooting)
+    try:
+        return float(np.linalg.norm(curve.residual(unknowns)))
+    except FloatingPointError:
+        return np.inf
 
 
 def returns_after(exact: Exact, laps: int) -> float:
     """How far a state is from returning so many times within its period."""
-    if exact.shift % laps:
+    if exact.plain.has_carrier if exact.twist else exact.shift % laps:
         return np.inf
-    part = Shooting(exact.dynamics, 1.0, exact.shift // laps)
-    return float(
-        np.linalg.norm(part.residual(part.pack(exact.control, exact.period / laps, exact.state)))
-    )
+    return _miss(exact.plain, _shortened(exact, laps))
 
 
-def settle(
-    dynamics: Dynamics, state: Floats, control: float, period: float, shift: int
-) -> tuple[Exact, float] | None:
-    """The exact state near a guess, and how far it is from that."""
-    curve = family(dynamics, control, period, shift)
-    guess = packed(curve, control, period, state)
-    if isinstance(curve, Shooting) and np.linalg.norm(curve.residual(guess)) > NEAR:
+def _shorter_returns(exact: Exact) -> Iterator[Guess]:
+    """It may hold several laps of an orbit, or be a wave that has gone round the ring."""
+    base, slack = exact.plain, 1e-6 + 10 * exact.error
+    if not (base.has_carrier or exact.twist):
+        frames = base.orbit(exact.nodes, exact.control, exact.period, 8 * base.system.n)
+        moved = places_of(np.fft.rfft(base.shape(frames)), base.system.n)[-1]
+        if abs(moved) > 1.5:
+            guess = Guess(
+                exact.control, exact.period / abs(moved), int(np.sign(moved)), exact.nodes[:1]
+            )
+            yield from [guess] if _miss(base, guess) < slack else ()
+    yield from (_shortened(exact, k) for k in _LAPS if returns_after(exact, k) < slack)
+
+
+def _distance(base: RingDynamics, first: Floats, second: Floats) -> float:
+    """Between two states. Where a profile lies does not count, since it slides so slowly."""
+    runs = base.system.start(base.whole(np.array([first[: base.size], second[: base.size]])), 2)
+    shapes = base.shape(base.system.present(runs))
+    sizes = np.abs(np.fft.fft(shapes)) / base.system.n
+    return float(np.linalg.norm(sizes[0] - sizes[1]) / base.unit)
+
+
+def _centred(curve: Family, guess: Guess, point: Point | None) -> Point | None:
+    """A wide profile slides for ages, but along a branch it lies where the droplets hold it."""
+    base, start = curve.dynamics, Guess.of(point.solution) if point else guess
+    if not isinstance(base, AmplitudeDynamics) or guess.shift or len(guess.nodes) > 1:
         return None
-    point: Point | None = curve.settle(guess)
+    centred = base.centred(start.nodes[0])
+    if np.allclose(centred, start.nodes[0], 0, 1e-9):
+        return None
+    return curve.settle(start._replace(nodes=centred[None]).equations(base, curve.span)[1])
+
+
+def settle(base: RingDynamics, guess: Guess) -> Found | None:
+    """The exact state near a guess, with its least period."""
+    curve, unknowns = guess.equations(base, guess.control)
+    if isinstance(curve, Shooting) and np.linalg.norm(curve.residual(unknowns)) > NEAR:
+        return None
+    point = curve.settle(unknowns)
+    if point is None or point.solution.slides:
+        point = _centred(curve, guess, point) or point
     if point is None:
         return None
-    distance = float(np.linalg.norm(point.unknowns - guess))
-    for laps in (2, 3) if period and not point.solution.twist else ():
-        # It may have run through a shorter orbit several times.
-        shorter = point.solution.state, control, point.solution.period / laps, shift // laps
-        if returns_after(point.solution, laps) < 1e-6 and (found := settle(dynamics, *shorter)):
-            return found[0], distance
-    if not shift and not point.solution.twist and point.solution.slides:
-        # Further along its branch it may feel the droplets, and must then lie where they hold it.
-        centred = dynamics.centred(point.solution.state)
-        if not np.allclose(centred, point.solution.state, 0, 1e-9):
-            guess = packed(curve, control, point.solution.period, centred)
-            point = curve.settle(guess) or point
-    return replace(point.solution, control=control), distance
+    exact = point.solution.but(control=guess.control)
+    distance = _distance(base, exact.state, guess.nodes[0])
+    for shorter in _shorter_returns(exact) if guess.period else ():
+        if found := settle(base, shorter):
+            return Found(found.exact, distance)
+    return Found(exact, distance)
 
 
-def _returns(
-    dynamics: Dynamics, state: Floats, control: float, count: int
-) -> list[tuple[float, int]]:
-    """The times and shifts at which a run comes back near its start, the likeliest first."""
-    parts, first = [], None
-    for frames in dynamics.frames(state, control, count * dynamics.sampling, count):
-        shapes = dynamics.shape(frames)
-        first = shapes[0] if first is None else first
-        parts.append([((shapes - np.roll(first, k, -1)) ** 2).sum((1, 2)) for k in _SHIFTS])
-    squares = np.hstack(parts).T
-    places, columns, depths = dips(squares)
-    largest = np.maximum.accumulate(squares)[places.astype(int), columns]
-    shifts = np.take(_SHIFTS, columns)
-    near = (depths < _RETURNS**2 * largest) & (2 * np.abs(shifts) <= dynamics.system.n)
-    times, shifts = places[near] * dynamics.sampling, shifts[near]
-    # A uniform oscillation also returns shifted, after a part of its period. It is still periodic.
-    ranks = times * np.where(shifts, 3, 1)
-    if (np.abs(shifts) < 2).any():
-        ranks[np.abs(shifts) == 2] += ranks[np.abs(shifts) < 2].min()
-    order = np.argsort(ranks)[:3]
-    return list(zip(times[order].tolist(), shifts[order].tolist(), strict=True))
-
-
-def _on_circle(
-    dynamics: Dynamics, state: Floats, control: float, period: float, shift: int
-) -> tuple[Exact, float] | None:
-    guesses, period = circles(dynamics, state, control, period, shift)
-    found, wanted = None, min(2e6 * dynamics.system.stepping.tol, LARGEST_CIRCLE_ERROR / 5)
-    for circle, guess in guesses:
-        # The guess is no better than the run, but shows at once where there are far too few nodes.
-        if circle.error(guess, control, period, shift) > 1e-3:
-            continue
-        found = settle(circle, guess, control, period, shift)
-        if not found or found[0].error < wanted:
-            break
-    return found if found and found[0].error < LARGEST_CIRCLE_ERROR else None
+def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -> Found | None:
+    """The state with two frequencies that a run is near, on as few nodes as will do."""
+    wanted = min(2e6 * base.system.stepping.tol, LARGEST_ERROR / 5)
+    for guesses in circles(base, state, control, near):
+        best = None
+        for guess in guesses:
+            if best:
+                better = Guess.of(best.exact).on_circle(base, guess.nodes.shape[1] // base.size)
+                guess = better if best.exact.error < _ROUGHEST_GUESS / 10 else guess
+            circle = guess.dynamics(base)
+            assert isinstance(circle, InvariantCircle)
+            try:
+                error = base.has_carrier and circle.error(guess.nodes, control, *guess[1:3])
+                if error > _ROUGHEST_GUESS:
+                    continue
+                found = settle(base, guess)
+            except FloatingPointError:
+                continue
+            if found is None and (best or not base.has_carrier or circle.nodes >= 8):
+                break
+            best = found and Found(found.exact, _distance(base, found.exact.state, state))
+            if best and best.exact.error < wanted:
+                break
+        if best and best.exact.error < LARGEST_ERROR:
+            return best
+    return None
 
 
 def _candidates(
-    dynamics: Dynamics, state: Floats, control: float, kind: str | None
-) -> Iterator[tuple[Exact, float] | None]:
+    base: RingDynamics, state: Floats, control: float, kind: str | None, is_hasty: bool
+) -> Iterator[Found | None]:
     if kind in (None, "steady"):
-        yield settle(dynamics, state, control, 0.0, 0)
-    for count in () if kind == "steady" else _SAMPLES:
-        if returns := _returns(dynamics, state, control, count):
-            yield from (settle(dynamics, state, control, *each) for each in returns)
-            if dynamics.has_circles:
-                yield _on_circle(dynamics, state, control, *returns[0])
-            return
+        yield settle(base, Guess(control, 0.0, 0, state[None]))
+    nearly = []
+    for each in () if kind == "steady" else returns(base, state, control, _FRAMES[is_hasty]):
+        nearly.append(each)
+        if is_hasty and len(nearly) > 2:
+            break
+        if isinstance(each.moved, float):
+            yield None if is_hasty else on_circle(base, state, control, each)
+        elif not base.has_carrier or len(nearly) < 3:
+            yield settle(base, Guess(control, each.time, each.moved, state[None]))
+    if base.has_carrier and nearly and not is_hasty:
+        yield on_circle(base, state, control, nearly[0])
 
 
 def find(
-    dynamics: Dynamics, state: Floats, control: float, kind: str | None = None
+    base: RingDynamics,
+    state: Floats,
+    control: float,
+    kind: str | None = None,
+    *,
+    is_hasty: bool = False,
 ) -> Exact | None:
-    """A run is drawn to a stable state, so an unstable one is taken only if there is no other."""
-    state, unstable = dynamics.prepared(state), []
+    """A run is drawn to a stable state, so an unstable one is taken only if there is no other.
+
+    `is_hasty` gives up early, for a run that may well be irregular.
+    """
+    state, unstable = base.prepared(state), []
     try:
-        for found in _candidates(dynamics, state, control, kind):
-            if found and found[1] < NEAR and kind in (None, found[0].kind):
-                if not found[0].unstable or found[1] < _UPON:
-                    return found[0]
+        for found in _candidates(base, state, control, kind, is_hasty):
+            if found and found.distance < NEAR and kind in (None, found.exact.kind):
+                # A run slides away from where a profile is not pinned, but takes ages over it.
+                if (
+                    found.exact.unstable <= (found.exact.pinning > found.exact.noise)
+                    or found.distance < _UPON
+                ):
+                    return found.exact
                 unstable.append(found)
     except FloatingPointError:  # the run blows up
         pass
     # The same orbit, run through twice, is no nearer.
-    least = min((distance for _, distance in unstable), default=0)
-    return next((exact for exact, distance in unstable if distance <= 2 * least), None)
+    least = min((each.distance for each in unstable), default=0)
+    return next((each.exact for each in unstable if each.distance <= 2 * least), None)

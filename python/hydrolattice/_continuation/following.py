@@ -7,51 +7,68 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.types import Floats
 from .arclength import TURN, BranchLostError
 from .bifurcations import FIRST_STEP, Bifurcation, within
 from .exact import PERIOD_WEIGHT, Exact, Family, Point, Step
-from .finding import LARGEST_CIRCLE_ERROR
+from .families import remeshed
+from .invariant_circle import LARGEST_ERROR
 
-RANGE, LOST, SHRINKS, MEETS = (
-    "leaves the range",
-    "does not converge",
-    "shrinks to a steady state",
-    "meets the branch it is born from",
-)
+RANGE, LOST = "leaves the range", "does not converge"
+SHRINKS, MEETS = "shrinks to a steady state", "meets the branch it is born from"
 LONG, EXPLODES, SHARP = "period diverges", "multipliers too large", "too sharp for its nodes"
-_LONGEST_PERIOD = 4096  # in the system's sampling times
-_LARGEST_MULTIPLIER = 100  # beyond it, one shot over the whole period seldom converges
+
+_LARGEST_MULTIPLIER = 1e4  # of one segment, when no more segments are to be had
+# A period diverges if it grows by this factor while the parameter changes by less than this share
+# of the span, as before a homoclinic orbit; or when it is over so many of the sampling times.
+_LENGTHENING, _STANDING, _LONGEST_PERIOD = 1.05, 7e-5, 8192
+_FINEST = 0.01  # the length down to which a step is shortened to follow the rates
+_FOLLOWED_RATES = 3  # beside those that grow
+
+
+class Walk(NamedTuple):
+    """Where a walk may go."""
+
+    low: float
+    high: float
+    step: float
 
 
 class Stride(NamedTuple):
     """What one step adds to a branch."""
 
     points: list[Bifurcation]  # an ordinary point has the name "none"
-    length: float
     ending: str | None
-
-
-def ordinary(point: Point) -> Bifurcation:
-    return Bifurcation(point, "none", 0j)
+    trusted: float = np.inf  # the length of the next step, at most
 
 
 def _swing(exact: Exact) -> float:
     """The length of its whole path over 2π, in the weighted unknowns."""
     if not exact.period:
         return np.inf
-    laps = (n := exact.dynamics.system.n) // gcd(exact.shift, n)
-    return float(np.linalg.norm(exact.linear.by_period) * PERIOD_WEIGHT * laps / (2 * np.pi))
+    laps = 1 if exact.twist else (n := exact.dynamics.system.n) // gcd(exact.shift, n)
+    length = np.linalg.norm(exact.linear.by_period) * len(exact.nodes)
+    return float(length * PERIOD_WEIGHT * laps / (2 * np.pi))
 
 
-def _ending(step: Step) -> str | None:
-    before, exact = step.start.solution, step.end.solution
+def _ending(passed: list[Exact], span: float) -> str | None:
+    before, exact = passed[-2:]
     if _swing(exact) < min(FIRST_STEP / 2, _swing(before)):
         return SHRINKS
-    if exact.period > max(_LONGEST_PERIOD * exact.dynamics.sampling, before.period):
-        return LONG
-    if exact.period and exact.growth * exact.period > np.log(_LARGEST_MULTIPLIER):
+    if shorter := [k for k, x in enumerate(passed) if _LENGTHENING * x.period < exact.period]:
+        is_standing = np.ptp([x.control for x in passed[shorter[-1] :]]) < _STANDING * span
+        if is_standing or exact.period > _LONGEST_PERIOD * exact.plain.sampling:
+            return LONG
+    stretch = exact.period and exact.growth * exact.period / len(exact.nodes)
+    if stretch > np.log(_LARGEST_MULTIPLIER):
         return EXPLODES
-    return SHARP if exact.error > LARGEST_CIRCLE_ERROR else None
+    return SHARP if exact.error > LARGEST_ERROR else None
+
+
+def _is_diverging(point: Point) -> bool:
+    """Whether a period that is already long grows while the parameter stands still."""
+    is_long = point.solution.period > _LONGEST_PERIOD / 16 * point.solution.plain.sampling
+    return bool(is_long and abs(point.tangent[0]) < 0.02 * point.tangent[1])
 
 
 def _edge(curve: Family, step: Step, value: float) -> Step:
@@ -64,35 +81,101 @@ def _edge(curve: Family, step: Step, value: float) -> Step:
         last = next(curve.crossings(step, value), None)
     if last is None:
         raise BranchLostError
-    last = replace(last, solution=replace(last.solution, control=value))
+    last = replace(last, solution=last.solution.but(control=value))
     return replace(step, end=last).after(step.start)
 
 
-def _stride(curve: Family, step: Step, low: float, high: float) -> Stride:
+def _indicators(point: Point, count: int) -> Floats:
+    """Numbers whose zeros are bifurcations."""
+    rates = np.append(point.solution.others.real, np.full(count, np.nan))[:count]
+    return np.append(rates, [point.solution.pinning, point.tangent[0]])
+
+
+def _may_hide_zeros(before: Point, step: Step) -> bool:
+    """Whether an indicator is so far off its trend that it may have crossed 0 and come back."""
+    exact = step.start.solution
+    first, start, end = (
+        _indicators(x, exact.unstable + _FOLLOWED_RATES) for x in (before, step.start, step.end)
+    )
+    behind = (step.start.unknowns - before.unknowns) @ step.start.tangent
+    departure = np.abs(end - start - (start - first) * step.length / behind)
+    floor = np.append(np.full(len(start) - 1, 0.5 * exact.resolution), 0.02)
+    return bool((departure > np.abs(start) + np.abs(end) + floor).any())
+
+
+def _stride(curve: Family, step: Step, limits: Walk) -> tuple[list[Bifurcation], str | None]:
     def beyond(point: Point) -> float | None:
         value = point.solution.control
-        return low if value < low else high if value > high else None
+        return limits.low if value < limits.low else limits.high if value > limits.high else None
 
-    edge = beyond(step.end)
-    found = within(curve, step := step if edge is None else _edge(curve, step, edge))
+    before, after = step.start.solution, step.end.solution
+    if _swing(after) < min(_swing(before), 8 * FIRST_STEP) and after.is_marginal:
+        last = replace(step.end, solution=after.but(known_unstable=before.unstable))
+        return [Bifurcation(last)], SHRINKS
+    found = within(curve, step)
     if outside := [x for each in found if (x := beyond(each.point))]:  # it turns just beyond
-        found = within(curve, step := _edge(curve, step, edge := outside[0]))
+        found = within(curve, step := _edge(curve, step, outside[0]))
     if ends := [k for k, each in enumerate(found) if each.is_end]:
-        return Stride(found[: ends[0] + 1], step.length, MEETS)
-    return Stride([*found, ordinary(step.end)], step.length, RANGE if edge else _ending(step))
+        return found[: ends[0] + 1], MEETS
+    is_last = step.end.solution.control in (limits.low, limits.high)
+    return [*found, Bifurcation(step.end)], RANGE if is_last else None
 
 
-def walk(
-    curve: Family, start: Point, low: float, high: float, length: float, trusted: float
-) -> Iterator[Stride]:
-    """The last stride has an ending."""
-    turn = float(np.clip(3 * length, TURN, 0.8))
-    try:
-        for step in curve.steps(
-            start, lambda x: min(length, _swing(x.solution) / 2), trusted, turn
-        ):
-            yield (stride := _stride(curve, step, low, high))
-            if stride.ending:
+def walk(curve: Family, point: Point, limits: Walk, trusted: float) -> Iterator[Stride]:
+    """Steps as long as the limits allow, but shorter where the branch bends or its rates do.
+
+    The last stride has an ending.
+    """
+    curve, point = remeshed(curve, point, is_hard=True) or (curve, point)
+    least_cosine, is_hard = np.cos(np.clip(3 * limits.step, TURN, 0.8)), False
+    passed, before = [point.solution], list[Point]()
+    if min(limits.step, trusted) > 4 * _FINEST and (behind := curve.advance(point, -_FINEST / 4)):
+        before = [behind]
+    while True:
+        length = min(limits.step, trusted, _swing(point.solution) / 2)
+        end = curve.advance(point, length, *before)
+        if end is None and length < _FINEST / 4 and not is_hard:
+            is_hard = True
+            if other := remeshed(curve, point, is_hard=True):
+                (curve, point), before = other, []
+                continue
+        is_bent = end is not None and end.tangent @ point.tangent < least_cosine
+        try:
+            if end is None or is_bent:
+                raise BranchLostError
+            step = Step(point, length, end)
+            if not limits.low <= end.solution.control <= limits.high:
+                step = _edge(curve, step, float(np.clip(end.solution.control, *limits[:2])))
+            if before and step.length > _FINEST and _may_hide_zeros(before[0], step):
+                raise BranchLostError
+            found, ending = _stride(curve, step, limits)
+        except BranchLostError:
+            trusted = length / 2
+            # A sharp bend is worth shorter steps than an orbit that is not found.
+            if trusted < curve.shortest_step * (
+                3 if point.solution.period and not is_bent else 0.3
+            ):
+                yield Stride([], LONG if _is_diverging(point) else LOST)
                 return
-    except BranchLostError:
-        yield Stride([], 0.0, LOST)
+            continue
+        before, point, trusted = [point], step.end, 1.5 * trusted
+        if not ending and (other := remeshed(curve, point, is_hard=False)):
+            (curve, point), before, trusted = other, [], min(trusted, length)
+            found[-1] = Bifurcation(point)
+        passed, is_hard = [*passed, point.solution], False
+        ending = ending or _ending(passed, curve.span)
+        yield Stride(found, ending, min(trusted, 1.5 * length))
+        if ending:
+            return
+
+
+def beside(curve: Family, point: Point, low: float, high: float) -> Point:
+    """The point itself or, if it is a bifurcation, a neighbour from which a walk will meet it."""
+    exact = point.solution
+    is_special = np.abs(exact.others.real).min(initial=np.inf) < 10 * exact.resolution
+    is_special |= abs(point.tangent[0]) < 1e-3 or abs(exact.pinning) < exact.noise
+    for length in (_FINEST / 5, -_FINEST / 5) if is_special else ():
+        near = curve.advance(point, min(abs(length), _swing(exact) / 4) * np.sign(length))
+        if near and low <= near.solution.control <= high:
+            return near
+    return point

@@ -4,17 +4,20 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import xarray as xr
 
-from .._base.types import Floats
+from .._base.types import Array, Floats
 from .._lattice.system import LatticeSystem
-from .dynamics import Dynamics
+from .dynamics import RingDynamics
+
+_PHASES = 256
 
 
-class LatticeDynamics(Dynamics):
+class LatticeDynamics(RingDynamics):
     system: LatticeSystem
 
-    control, has_circles = "nu", True
+    control, has_carrier = "nu", True
     measures = ("v_min", "v_max", "gap_min", "frequency", "drift")
 
     @property
@@ -25,9 +28,8 @@ class LatticeDynamics(Dynamics):
     def unit(self) -> float:
         return self.system.model.length
 
-    @property
-    def slow_modes(self) -> int:
-        return 2 * self.system.n
+    def slow_space(self) -> Floats:
+        return np.eye(2 * self.system.n, self.size)
 
     @property
     def sampling(self) -> float:
@@ -42,11 +44,50 @@ class LatticeDynamics(Dynamics):
     def labels(self) -> dict[str, Any]:
         return {"signature": xr.Variable((), self.system.signature)}
 
-    def while_moving(self, measured: dict[str, float]) -> dict[str, float]:
-        """The envelope travels, so every droplet has its turn, one period after the last."""
-        speed = abs(measured["speed"])
-        own = {"period": 1 / speed, "frequency": 2 * np.pi * speed, "v_min": measured["v_max"]}
-        return measured | own
+    def slide(self, state: Floats, control: float, period: float) -> Floats:
+        """A shift also moves the carrier, which a part of the period takes back."""
+        if not period:
+            return super().slide(state, control, period)
+        shapes = self.shape(self.frames(state, control, period, _PHASES)[0])
+        phase = np.argmin(((np.roll(shapes, 1, -1) - shapes[0]) ** 2).sum(axis=(1, 2))[1:]) + 1
+        ahead, behind = (
+            self.aligned(
+                self.shifted(self.flow(state[None], control, period * share / _PHASES), k), state
+            )
+            for k, share in ((1, phase), (-1, 2 * _PHASES - phase))
+        )
+        # What is left of the carrier lies along the path, and is even in the shift.
+        return np.asarray((ahead - behind)[0] / 2)
+
+    def envelope_motion(
+        self,
+        curve: Floats,
+        control: float,
+        period: float,
+        shift: int,
+        twist: int,
+        rho: float,
+        measured: dict[str, float],
+    ) -> dict[str, float]:
+        """The `speed` and `period` of the envelope of an invariant circle, from states along it.
+
+        The twist does not tell them: the envelope may make whole laps more before the curve closes.
+        """
+        n = self.system.n
+        runs = (self.shape(self.frames(x, control, period, 32)[0][1:]) for x in curve)
+        energies = np.array([x[:, 1].var(axis=0) for x in runs])
+        modes = scipy.fft.rfft(np.vstack([energies, np.roll(energies[0], twist)]))
+        k = 1 + int(np.argmax(np.abs(modes[:, 1:]).min(axis=0)))
+        turns = np.unwrap(np.angle(modes[:, k]))
+        lap, moved = n / k, shift - rho * (turns[-1] - turns[0]) * n / (2 * np.pi * k)
+        speed = ((moved + lap / 2) % lap - lap / 2) / period
+        is_rigid = np.abs(modes[:, k]).min() > np.abs(modes[:, 1:]).max() / 2
+        if not is_rigid or abs(turns[-1] - turns[0]) < 1e-6:  # it breathes where it is
+            breath = period / abs(rho) * n / np.gcd(twist, n)
+            return {"speed": 0.0, "period": breath, "frequency": 2 * np.pi / breath}
+        # Every droplet has its turn, one period after the last.
+        own = {"speed": speed, "period": 1 / abs(speed), "frequency": 2 * np.pi * abs(speed)}
+        return own | {"v_min": measured["v_max"]}
 
     def derivative(self, state: Floats, control: float) -> Floats:
         return self.system.model.derivative(state, control)
@@ -77,16 +118,35 @@ class LatticeDynamics(Dynamics):
             result[..., part] = np.roll(vectors[..., part], droplets, axis=-1)
         return result
 
+    def to_waves(self, vectors: Floats) -> tuple[Array, Floats]:
+        n, model = self.system.n, self.system.model
+        droplets = scipy.fft.fft(vectors[..., : 2 * n].reshape(*vectors.shape[:-1], 2, n))
+        waves = np.ascontiguousarray(vectors[..., 2 * n :]).view(complex)
+        angles = [2 * np.pi * scipy.fft.fftfreq(n)] * 2 + [
+            model.wavenumbers * model.circumference / n
+        ] * model.order
+        return np.concatenate(
+            [droplets.reshape(*vectors.shape[:-1], -1), waves], axis=-1
+        ), np.concatenate(angles)
+
+    def from_waves(self, waves: Array) -> Floats:
+        n, lead = self.system.n, waves.shape[:-1]
+        droplets = scipy.fft.ifft(waves[..., : 2 * n].reshape(*lead, 2, n)).real.reshape(*lead, -1)
+        return np.concatenate(
+            [droplets, np.ascontiguousarray(waves[..., 2 * n :]).view(float)], axis=-1
+        )
+
     def shape(self, frames: Floats) -> Floats:
         parts = self.system.split(frames)
         x = parts["x"] - self.system.model.sites
         return np.stack([x - x.mean(axis=-1, keepdims=True), parts["v"]], axis=-2)
 
-    def measure(self, state: Floats, control: float, period: float, shift: int) -> dict[str, float]:
-        model, frames = self.system.model, self.system.present(self.system.start(state, 1))
+    def measure(
+        self, nodes: Floats, control: float, period: float, shift: int, end: Floats | None = None
+    ) -> dict[str, float]:
+        model, frames = self.system.model, self.system.present(self.system.start(nodes[0], 1))
         if period:
-            count = max(512, int(period / self.sampling))
-            frames = np.concatenate(list(self.frames(state, control, period, count)))
+            frames = self.orbit(nodes, control, period, max(512, int(period / self.sampling)))
         x, v = self.system.split(frames).values()
         # Each droplet takes over the motion of the one `shift` before it.
         speeds = np.abs(v).max(axis=0).reshape(-1, np.gcd(shift, model.n)).max(axis=0)

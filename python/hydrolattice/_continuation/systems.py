@@ -4,11 +4,11 @@ from typing import Any
 
 from .._system.base import System
 from .amplitudes import AmplitudeDynamics
-from .dynamics import Dynamics
+from .dynamics import RingDynamics
 from .lattice import LatticeDynamics
 
 
-def dynamics_of(record: Any) -> Dynamics:
+def dynamics_of(record: Any) -> RingDynamics:
     """The dynamics of the system that a record describes."""
     kinds = {"amplitudes": AmplitudeDynamics, "lattice": LatticeDynamics}
     return kinds[record["kind"]](System.of(record))

@@ -207,6 +207,7 @@ def follow(
         row[: len(motion.harmonics)] = motion.harmonics
     columns = {name: [getattr(each, name) for each in motions] for name in ("nu", "omega", "drift")}
     result = xr.Dataset({name: ("point", values) for name, values in columns.items()})
+    result["frequency"] = result["omega"]  # its name in the branch of a State
     result["amplitude"] = "point", harmonics[:, 0].real
     result["harmonics"] = ("point", "harmonic"), harmonics
     result["fold"] = "point", np.isin(np.arange(len(motions)), folds)

@@ -9,6 +9,8 @@ from .._jobs.job import Job
 from .._lattice.system import SLOW, LatticeSystem
 from .._system.base import System
 from .._system.timeline import in_steps
+from .branches.job import Branches
+from .branches.ledger import LACKING
 from .simulation import Simulation
 from .sweep.job import FIRST_ROUND, SETTLE, Sweep
 from .sweep.protocol import PROBE_FRAMES, RUN_OF, UNLIMITED, Protocol, Stage
@@ -20,10 +22,13 @@ Arrays = dict[str, Array]
 def convert_record(record: Any, arrays: Arrays) -> Any:
     """Today's record. Those of the `arrays` that no longer fit are removed."""
     record = _from_format_1(record) if "class" in record else record
-    if (stepping := record.get("setup", {}).get("system", {}).get("stepping", {})).get(
-        "method"
-    ) == "dop853":
+    stepping = record.get("setup", {}).get("system", {}).get("stepping", {})
+    if stepping.get("method") == "dop853":
         stepping["method"] = "multistep"  # which starts afresh from the run's state
+    if record["study"] == "branches":
+        ones = np.ones(len(record["seeds"]["control"]))
+        record["seeds"] |= {"segments": ones, "step": -ones}
+        record["without"] = ["pinning"]
     if "rounds" not in record:
         return record
     # Every step of a sweep had the same rounds: one of the user's length, or else four.
@@ -52,10 +57,26 @@ def convert_state(job: Job, state: Array, arrays: Arrays) -> None:
 
     if isinstance(job, Sweep):
         job.change_rings(state, of_sweep)
+    elif isinstance(job, Branches):
+        counts = (arrays[f"state.{x}"].item() for x in ("seeds", "depth"))
+        _queue_stack(job, state, of_row(0, "stack"), *counts)
     elif isinstance(job, Simulation):
         for field in {"run", "anchor"} & set(state.dtype.names or ()):
             for row, run in enumerate(state[field]):
                 _name_quantities(job.system, run, of_row(row, field))
+
+
+def _queue_stack(job: Branches, state: Array, stack: Arrays, seeds: int, depth: int) -> None:
+    """Format 2 took its seeds in order, and kept the points to go on from on a stack."""
+    record = state[0]
+    record["lies_on"][:seeds], record["queued"], record["queue"] = LACKING, depth, 0
+    queue = record["queue"][:depth]
+    for name in stack.keys() & set(queue.dtype.names):
+        values = stack[name].reshape(len(stack["size"]), -1)
+        columns = queue[name] if queue[name].ndim > 1 else queue[name][:, None]
+        columns[:, : values.shape[1]] = values[:depth]
+    queue["work"], queue["segments"] = queue["bifurcation"] > 0, 1
+    job.ledger(state).hand_out()
 
 
 def _name_quantities(system: System, run: Any, old: Arrays) -> None:

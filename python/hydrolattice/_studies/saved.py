@@ -10,7 +10,8 @@ from .._formats.locking import folder_of
 from .._formats.reading import open_dataset, read_restart
 from .._jobs.job import Job, leaves
 from .._jobs.raw_outputs import RawOutputs
-from . import branches, lyapunov, migration, scan  # noqa: F401 (studies register themselves)
+from . import lyapunov, migration, scan  # noqa: F401 (studies register themselves)
+from .branches import job as _  # noqa: F401
 
 
 def open_result(path: Path, *, verify: bool) -> xr.Dataset:

@@ -100,9 +100,6 @@ class Scan(Job, study="scan"):
         rows = -(-prod(self.grid.shape) // self.row_size)
         return np.zeros(rows, [("progress", float), ("done", np.int64)])
 
-    def rows_per_task(self, workers: int) -> int:
-        return 1
-
     def task(self, rows: slice) -> Task:
         start = rows.start * self.row_size
         return _ScanTask(self.grid, start, min(start + self.row_size, prod(self.grid.shape)))

@@ -6,29 +6,35 @@ from typing import Any, TypedDict
 import numpy as np
 import xarray as xr
 
-from .._base import checks
-from .._base.results import describe, labelled
-from .._base.types import Array, Floats
-from .._continuation.bifurcations import NAMES
-from .._continuation.exact import KINDS, Exact
-from .._continuation.systems import dynamics_of
-from .._jobs.job import Job, Output, Task
-from .._runtime.native import instruction_set
-from .._system.base import Setup
-from .branch_task import (
+from ..._base import checks
+from ..._base.results import describe, labelled
+from ..._base.types import Array, Floats
+from ..._continuation.bifurcations import NAMES
+from ..._continuation.exact import KINDS, Exact
+from ..._continuation.following import EXPLODES, LOST, SHARP
+from ..._continuation.systems import dynamics_of
+from ..._jobs.job import Output, QueuedJob, Task, Update
+from ..._runtime.native import instruction_set
+from ..._system.base import Setup
+from .ledger import LACKING, WAITING, Ledger, in_hand, record_type
+from .task import (
     BRANCH_LEFT_OUT,
     BRANCH_NOT_FOUND,
     EIGENVALUES,
     ENDINGS,
+    FULL,
     BranchTask,
     Plan,
     Seeds,
 )
 
-_NUMBERS, _COUNTS = ("period", "speed", "growth", "omega"), ("shift", "twist", "unstable", "slides")
+_NUMBERS = "period", "speed", "growth", "omega", "pinning"
+_COUNTS = "shift", "twist", "unstable", "slides"
 STEPS = 1e-3, 0.5
 _LONGEST_BRANCH, _LONGEST_DIAGRAM = 40, 240  # in arclength, where the range counts as 0.5
 _OF_THE_SWEEP = ("regime", "exponent")
+_REGULAR = ("uniform", "steady", "travelling", "periodic")
+_FAILURES = (LOST, EXPLODES, SHARP)
 
 
 class BranchRecord(TypedDict):
@@ -43,9 +49,10 @@ class BranchRecord(TypedDict):
     most_points: int
     is_diagram: bool
     sweep: dict[str, Array]  # what is shown of the sweep that gave the seeds
+    without: list[str]  # outputs that it lacks
 
 
-class Branches(Job, study="branches"):
+class Branches(QueuedJob, study="branches"):
     uses_blas = True
 
     def __init__(self, record: BranchRecord) -> None:
@@ -64,27 +71,60 @@ class Branches(Job, study="branches"):
         outputs["eigenvalues"] = Output((*dims, "index"), (*shape, EIGENVALUES), complex)
         for name, x in self.dynamics.system.fields(of_state=True).items():
             outputs[name] = Output((*dims, x.dim), (*shape, x.size), x.dtype)
-        return outputs
+        return {name: x for name, x in outputs.items() if name not in self.record["without"]}
 
     def initial_state(self) -> Array:
-        return np.zeros(1, self.plan.record_type())
+        state = np.zeros(1, record_type(self.plan))
+        state["lies_on"] = WAITING
+        self.ledger(state).hand_out()
+        return state
 
-    def rows_per_task(self, workers: int) -> int:
-        return 1
+    def ledger(self, state: Array) -> Ledger:
+        return Ledger(self.plan, state[0], self.record["sweep"])
 
     def task(self, rows: slice) -> Task:
         return BranchTask(self.plan)
 
+    def pieces(self, state: Array) -> dict[int, Array]:
+        queue = state["queue"][0]
+        return {int(queue["ticket"][k]): queue[k : k + 1] for k in in_hand(state[0])}
+
+    def entered(self, state: Array, outcome: Any) -> Update:
+        ledger = self.ledger(state := state.view(np.uint8).copy().view(state.dtype))
+        ledger.enter(outcome)
+        ledger.hand_out()
+        return Update(state, [x for x in ledger.writes() if x.output not in self.record["without"]])
+
     def concern(self, result: xr.Dataset) -> str | None:
         if not result.sizes["point"]:
             return "no exact state was found in this range"
-        if result.attrs["status"] == "too many points":
+        if result.attrs["status"] == FULL:
             return f"it stopped at {self.plan.most_points} points; raise step, or narrow the range"
-        if (is_open := np.isin(result["ending"].values, (BRANCH_NOT_FOUND, BRANCH_LEFT_OUT))).any():
-            name = self.dynamics.control
-            places = ", ".join(f"{x:.6g}" for x in result[name].values[is_open])
-            return f"the diagram lacks what is born at {name} = {places}; `ending` says why"
-        return None
+        if not self.plan.is_diagram:
+            return None
+        name, endings = self.dynamics.control, result["ending"].values
+        gaps = {
+            "what is born at": result[name][np.isin(endings, (BRANCH_NOT_FOUND, BRANCH_LEFT_OUT))],
+            "the rest of a branch beyond": result[name][np.isin(endings, _FAILURES)],
+            "the state that its sweep has at": result[f"sweep_{name}"][result["sweep_is_lacking"]],
+        }
+        lacks = [
+            f"{what} {name} = {', '.join(dict.fromkeys(f'{x:.6g}' for x in places.values))}"
+            for what, places in gaps.items()
+            if places.size
+        ]
+        advice = "`ending` and `sweep_is_lacking` mark these"
+        return f"the diagram lacks {'; and '.join(lacks)}; {advice}" if lacks else None
+
+    def _of_the_sweep(self, lies_on: Array) -> dict[str, Array]:
+        shown, steps = self.record["sweep"], self.plan.seeds.step.astype(int)
+        if not shown:
+            return {}
+        branches = np.full(len(shown["regime"]), WAITING)
+        branches[steps[steps >= 0]] = lies_on[steps >= 0]
+        is_named = ~np.isin(shown["regime"], ("unsettled", "unstable"))
+        is_lacking = is_named & (branches == LACKING)
+        return {**shown, "branch": np.maximum(branches, LACKING), "is_lacking": is_lacking}
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         count = int(state["count"][0])
@@ -98,11 +138,13 @@ class Branches(Job, study="branches"):
             name: xr.Variable("point", variables[name].values.astype(int), variables[name].attrs)
             for name in _COUNTS
         }
+        _count_slides(variables, table[order])
         variables["stable"] = xr.Variable("point", variables["unstable"].values == 0)
         variables["branch"] = xr.Variable("point", table["branch"][order])
         endings = np.array(ENDINGS)[table["ending"][order]]
         variables["ending"] = xr.Variable("point", endings)
-        variables |= {f"sweep_{k}": xr.Variable("step", x) for k, x in self.record["sweep"].items()}
+        shown = self._of_the_sweep(state["lies_on"][0])
+        variables |= {f"sweep_{k}": xr.Variable("step", x) for k, x in shown.items()}
         variables |= self.dynamics.labels()
         attrs = describe(self.content, self.attributes)
         attrs["status"] = "too many points" if state["is_full"][0] else "ok"
@@ -114,6 +156,33 @@ class Branches(Job, study="branches"):
         dims = {dim: size for x in variables.values() for dim, size in x.sizes.items()}
         coords = {dim: np.arange(dims[dim]) for dim in ("droplet", "mode") if dim in dims}
         return labelled(xr.Dataset(variables, coords, attrs))
+
+
+def _count_slides(variables: dict[str, xr.Variable], table: Array) -> None:
+    """Let a slide count as growing over a whole stretch between bifurcations, or not at all.
+
+    It does if its rate rises above the resolution somewhere there. A zero of the rate beside which
+    it never does is no bifurcation that a run could show.
+    """
+    if "pinning" not in variables or not len(table):
+        return
+    names, pinning, grows = (
+        variables["bifurcation"].values,
+        variables["pinning"].values,
+        table["slide_grows"] > 0,
+    )
+
+    def counts(is_mark: Array) -> Array:
+        is_new = np.diff(table["branch"], prepend=-1) != 0
+        stretches = np.cumsum(is_new | is_mark | np.roll(is_mark, 1))
+        return np.asarray(np.bincount(stretches, grows)[stretches] > 0)
+
+    is_slide = table["is_slide"] > 0
+    felt = counts(is_slide | (pinning < 0))
+    names[is_slide & ~(np.append(felt[1:], False) | np.append(False, felt[:-1]))] = "none"
+    added = counts(names != "none") & ~grows & ~np.isnan(pinning)
+    variables["unstable"].values[added] += 1
+    variables["growth"].values[added] = np.maximum(variables["growth"].values, pinning)[added]
 
 
 def checked_range(name: str, low: object, high: object) -> tuple[float, float]:
@@ -132,7 +201,7 @@ def _job(
     attributes |= {f"{name}_min": ends[0], f"{name}_max": ends[1], "step": length}
     attributes["instruction_set"] = instruction_set()
     record = {"study": "branches", "setup": setup | {"attributes": attributes}, "step": length}
-    record |= {"seeds": seeds._asdict(), "low": ends[0], "high": ends[1]}
+    record |= {"seeds": seeds._asdict(), "low": ends[0], "high": ends[1], "without": []}
     record["most_points"] = int(
         (_LONGEST_DIAGRAM if own["is_diagram"] else _LONGEST_BRANCH) / min(length, 0.04)
     )
@@ -143,13 +212,14 @@ def branch(
     setup: Setup, exact: Exact, is_fold: bool, low: object, high: object, step: object
 ) -> Branches:
     """Make the job that follows one state both ways."""
-    name = exact.dynamics.control
+    name = exact.plain.control
     ends = checked_range(name, low, high)
     if not ends[0] * (1 - 1e-9) <= exact.control <= ends[1] * (1 + 1e-9):
         raise ValueError(f"the state has {name} = {exact.control:g}, which must lie in the range")
-    state = exact.state if exact.twist else exact.dynamics.whole(exact.state)
-    normal = np.append([0, 0], exact.linear.modes(0j)[0].real) if is_fold else [1]
-    values = state, exact.control, exact.period, exact.shift, exact.twist, normal
+    state = exact.nodes if exact.twist else exact.plain.whole(exact.nodes)
+    normal = np.append([0, 0], exact.fold_mode) if is_fold else [1]
+    numbers = exact.control, exact.period, exact.shift, exact.twist
+    values = state.ravel(), *numbers, normal, len(exact.nodes), -1
     seeds = Seeds(*(np.array([x], float) for x in values))
     return _job(setup, seeds, ends, step, is_diagram=False, sweep={})
 
@@ -160,13 +230,14 @@ def diagram(
     """Make the job that starts from the setup's steady state, if any, and from a sweep's states."""
     dynamics = dynamics_of(setup["system"])
     controls = np.ravel(sweep[dynamics.control])
-    is_regular = ~np.isin(sweep["motion"].values, ("quasi-periodic", "chaotic", "none"))
+    is_regular = np.isin(sweep["motion"].values, (*_REGULAR, "unsettled", "unstable"))
     useful = is_regular & (controls >= ends[0]) & (controls <= ends[1])
     first = np.reshape(setup["initial"], (-1, states.shape[1]))
     period = np.append(np.zeros(len(first)), np.full(useful.sum(), np.nan))
     controls = np.append(np.full(len(first), ends[1]), controls[useful])
     states, zeros = np.vstack([first, states[useful]]), np.zeros(len(period))
-    seeds = Seeds(states, controls, period, zeros, zeros, normal=1 + zeros[:, None])
+    steps = np.append(np.full(len(first), -1.0), np.flatnonzero(useful))
+    seeds = Seeds(states, controls, period, zeros, zeros, 1 + zeros[:, None], 1 + zeros, steps)
     names = (dynamics.control, *_OF_THE_SWEEP, *dynamics.measures)
     shown = {name: np.ravel(sweep[name]) for name in names if name in sweep}
     return _job(setup, seeds, ends, step, is_diagram=True, sweep=shown)
