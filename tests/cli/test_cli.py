@@ -173,6 +173,11 @@ def test_diagram_prints_its_bifurcations(run):
     assert Image.open(summary["figure"]).width > 500
     assert "low:high" in run("diagram --mu 0.8", 1)
     assert "needs its range" in run("diagram --model lattice", 1)
+    run("sweep --spacing 2.59:2.61:3 --mu 0.9,0.8 --no-figure --out map.nc")
+    summary = run("curve --diagram diagram.nc --spacings 2.59:2.61 --over map.nc --step 0.2 --json")
+    assert [x["spacing"] for x in summary["special_points"]] == [2.59, 2.61]
+    assert Image.open(summary["figure"]).width > 500
+    assert "one of the diagram's" in run("curve --diagram diagram.nc --decays 2:3 --point 99", 1)
 
 
 def test_a_stopped_command_leaves_no_thread_in_matplotlib(run, monkeypatch):

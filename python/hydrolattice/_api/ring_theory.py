@@ -93,7 +93,7 @@ class RingTheory:
         Returns:
             The equations, with this ring's coefficients.
         """
-        return equations_api.public(EquationsModel.derive(self._model, neighbors))
+        return equations_api.public(EquationsModel.derive(self._model, neighbors), self._model)
 
     def analyse(self, neighbors: int = 1, *, exact: bool = False) -> xr.Dataset:
         """Find the onset, the amplitude equations and their threshold at once.

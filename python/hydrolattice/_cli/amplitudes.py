@@ -1,6 +1,7 @@
-"""The commands `onset` and `simulate`."""
+"""The commands `onset`, `simulate` and `curve`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -42,3 +43,49 @@ def simulate(
     equations = inputs.ring(ring).amplitude_equations(neighbors)
     arguments = {"mu": inputs.values("--mu", mu), "t_end": t_end, "keep": keep, **vars(stepping)}
     destination.report(destination.run(equations.simulate, work, **arguments))
+
+
+def curve(
+    given: o.Ring,
+    output: o.Output,
+    spacings: Annotated[str | None, Option(help="The range of the spacing, as low:high.")] = None,
+    decays: Annotated[str | None, Option(help="Or that of the decay length.")] = None,
+    diagram: Annotated[
+        Path | None, Option(help="A saved diagram of this ring.", show_default="a new one")
+    ] = None,
+    point: Annotated[
+        int | None, Option(help="Its point to follow.", show_default="all that end a stable state")
+    ] = None,
+    over: Annotated[Path | None, Option(help="A saved map of states to draw on.")] = None,
+    step: Annotated[float, Option(help="Longest step along a curve; the range is 0.5.")] = 0.02,
+    neighbors: o.Neighbors = 1,
+) -> None:
+    """Follow the bifurcations of steady states as the spacing or the decay changes."""
+    from . import inputs, outputs
+
+    destination = outputs.Destination("curve", output)
+    if (spacings is None) == (decays is None):
+        raise ValueError("give one of --spacings and --decays, as low:high")
+    name, text = ("spacing", spacings) if spacings else ("decay", decays)
+    ends: Any = {name: inputs.interval(f"--{name}s", text)}
+    equations = inputs.ring(given).amplitude_equations(neighbors)
+    states = hl.load(over) if over else None
+    points = hl.load(diagram) if diagram else equations.diagram()
+    if point is not None:
+        if not 0 <= point < (count := points.sizes.get("point", 0)):
+            raise ValueError(f"--point must be one of the diagram's {count} points, from 0")
+        points = points.isel(point=point)
+    hl.save(
+        result := equations.curve(points, step=step, **ends),
+        destination.data,
+        overwrite=output.overwrite,
+    )
+    if states is None:
+        destination.report(result)
+        return
+
+    def draw(figure: Any) -> None:
+        figure.set(size_inches=(7, 6.5), layout_engine="constrained")
+        hl.plot.curve(result, hl.plot.states(states, figure.subplots(), against=name))
+
+    destination.report(result, draw)

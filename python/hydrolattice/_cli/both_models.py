@@ -116,6 +116,7 @@ def lyapunov(
 def diagram(
     given: o.Ring,
     output: o.Output,
+    work: o.Work,
     model: o.Model = "amplitudes",
     mu: Annotated[
         str | None, Option(help="The range, as low:high.", show_default="the paper's sweep")
@@ -127,7 +128,6 @@ def diagram(
     step: Annotated[float, Option(help="Longest step along a branch; the range is 0.5.")] = 0.04,
     tol: o.Tolerance = 1e-10,
     neighbors: o.Neighbors = 1,
-    checkpoint_every: o.CheckpointEvery = None,
 ) -> None:
     """Follow the exact states, the unstable ones too, and find their bifurcations."""
     from . import inputs, outputs
@@ -142,8 +142,7 @@ def diagram(
     ends = map(ring.nu, ends) if model == "lattice" and mu else ends
     owner = ring if model == "lattice" else ring.amplitude_equations(neighbors)
     study = partial(owner.diagram, *ends, sweep=sweep, step=step, tol=tol or 0)
-    work = o.Work(checkpoint_every=checkpoint_every)
-    destination.report(destination.run(lambda threads, **options: study(**options), work))
+    destination.report(destination.run(study, work))
 
 
 def coherence(

@@ -25,6 +25,7 @@ from .summaries import summarise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Drawing = Callable[["Figure"], object]
 FIGURE_FORMATS = ("png", "pdf", "svg")
 _DPI = 130
 
@@ -35,7 +36,7 @@ def check_figure(path: Path, *, overwrite: bool) -> Path:
     return check_writable(path, overwrite=overwrite)
 
 
-def write_figure(draw: Callable[["Figure"], object], *paths: Path, overwrite: bool) -> None:
+def write_figure(draw: Drawing, *paths: Path, overwrite: bool) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure()
@@ -108,8 +109,9 @@ class Destination:
             options |= {"progress": progress, "overwrite": self.given.overwrite}
             return study(out=self.data, **options, **arguments)
 
-    def report(self, result: xr.Dataset, **more: Any) -> None:
-        report(result, self.given.json, self.data, self.figure, self.given.overwrite, **more)
+    def report(self, result: xr.Dataset, draw: Drawing | None = None, /, **more: Any) -> None:
+        given = self.given
+        report(result, given.json, self.data, self.figure, given.overwrite, draw, **more)
 
 
 @contextmanager
@@ -131,12 +133,20 @@ def resumable(path: Path) -> Iterator[None]:
 
 
 def report(
-    result: xr.Dataset, as_json: bool, data: Path, figure: Path | None, overwrite: bool, **more: Any
+    result: xr.Dataset,
+    as_json: bool,
+    data: Path,
+    figure: Path | None,
+    overwrite: bool,
+    draw: Drawing | None = None,
+    **more: Any,
 ) -> None:
     if figure:
         from .. import plot
 
-        write_figure(lambda blank: plot.result(result, blank), figure, overwrite=overwrite)
+        write_figure(
+            draw or (lambda blank: plot.result(result, blank)), figure, overwrite=overwrite
+        )
     show(summarise(result) | more | {"data": data, "figure": figure}, as_json)
 
 

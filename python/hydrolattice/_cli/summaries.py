@@ -168,6 +168,12 @@ def _branches(result: xr.Dataset) -> Attributes:
     }
 
 
+def _curves(result: xr.Dataset) -> Attributes:
+    marked = result["turns"].values | (result["ending"].values != "none")
+    columns = "curve", "bifurcation", result.attrs["parameter"], "mu", "a_max", "turns", "ending"
+    return {"special_points": _rows(result.isel(point=marked), *columns)}
+
+
 def _tracks(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "layout", "report", "frame_rate") | {"frames": result.sizes["time"]}
     summary |= _pick(result, "radius", "radius_error", "stray", "stray_max")
@@ -180,6 +186,7 @@ _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "amplitudes": _amplitudes,
     "coherence": _coherence,
     "comparison": _comparison,
+    "curve": _curves,
     "diagram": _branches,
     "state_branch": _branches,
     "lattice": _lattice,

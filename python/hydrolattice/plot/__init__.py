@@ -3,7 +3,7 @@
 from .._base import docstrings as _docstrings
 from ._amplitudes import exponents, phase, snapshot, spacetime
 from ._any import result
-from ._diagrams import diagram
+from ._diagrams import curve, diagram
 from ._droplets import coherence, envelope
 from ._lattice import animation, comparison, ring, trajectories
 from ._maps import scan, thresholds
@@ -20,6 +20,7 @@ __all__ = [
     "branch",
     "coherence",
     "comparison",
+    "curve",
     "diagram",
     "drift_bounds",
     "eigenvalues",

@@ -48,6 +48,7 @@ def _sweep(data: xr.Dataset, figure: Figure | None) -> Figure:
 _DRAWINGS: dict[str, Drawing] = {
     "amplitudes": _amplitudes.run_figure,
     "branch": _alone(_orbits.branch),
+    "curve": _alone(_diagrams.curve),
     "diagram": _diagrams.diagram_figure,
     "state": _diagrams.state_figure,
     "state_branch": _diagrams.diagram_figure,

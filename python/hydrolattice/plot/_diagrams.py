@@ -7,11 +7,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from . import _common as common
 
 _KINDS = {"steady": common.BLUE, "travelling": common.GREEN, "periodic": common.ORANGE}
 _MARKERS = {"fold": "s", "hopf": "o", "pitchfork": "D", "period-doubling": "P", "torus": "*"}
+_CURVES = {"fold": "black", "hopf": common.RED, "pitchfork": common.BLUE}
+_HALO = [withStroke(linewidth=3.5, foreground="white")]
 _MEASURES = {
     "a_max": "largest $|A_n|$",
     "a_min": "least $|A_n|$",
@@ -83,6 +86,46 @@ def diagram(result: xr.Dataset, ax: Axes | None = None, *, measure: str | None =
     common.legend_below(
         ax, _draw(result, ax, measure or ("a_max" if "mu" in result else "v_max")), 4
     )
+    return ax
+
+
+def curve(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Curves of bifurcations over the ring's parameter: solid where they border a stable state.
+
+    Args:
+        result: From `AmplitudeEquations.curve`.
+        ax: Where to draw. Pass what `states` returns, to draw over a map of states.
+    """
+    names = "curve", "bifurcation", "unstable", "turns", "ending", "mu"
+    result = common.require(result, "a curve of bifurcations", *names, over=("point",))
+    ax, name = common.axes_or_new(ax, (7, 5.5)), "spacing" if "spacing" in result else "decay"
+    is_over_map, limits = ax.has_data(), (ax.get_xlim(), ax.get_ylim())
+    places, lines = np.column_stack([result[name], result["mu"]]), {}
+    borders = result["unstable"].values == 0
+    for number in np.unique(result["curve"]):
+        own = result["curve"].values == number
+        kind = result["bifurcation"].values[own][0]
+        style: Any = {"color": _CURVES[kind], "path_effects": _HALO if is_over_map else None}
+        ax.plot(*places[own].T, linestyle=":", linewidth=1, color=style["color"])
+        solid = np.where(borders[own, None], places[own], np.nan)
+        (lines[kind],) = ax.plot(*solid.T, label=kind.replace("hopf", "Hopf"), **style)
+    handles = list(lines.values())
+    if not borders.all():
+        handles.append(Line2D([], [], color="0.3", linestyle=":", label="among unstable states"))
+    ends = ~np.isin(result["ending"], ("none", "leaves the range"))
+    for here, marker, label in ((result["turns"].values > 0, "D", "turns"), (ends, "X", "ends")):
+        if here.any():
+            style = {"color": "black", "markerfacecolor": "white", "markersize": 5}
+            handles += ax.plot(*places[here].T, marker, label=label, **style)
+    if is_over_map:
+        ax.set(xlim=limits[0], ylim=limits[1])
+    if earlier := ax.get_legend():
+        shown = zip(earlier.legend_handles, earlier.get_texts(), strict=True)
+        for handle, text in ((x, text) for x, text in shown if x):
+            handle.set_label(text.get_text())
+            handles.append(handle)  # type: ignore[arg-type]
+    ax.set(xlabel=common.label_of(name), ylabel=common.label_of("mu"))
+    common.legend_below(ax, handles)
     return ax
 
 
