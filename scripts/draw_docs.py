@@ -50,6 +50,14 @@ def domains(figure):
         hl.plot.spacetime(run, ax).set_title(title)
 
 
+def curves(figure):
+    figure.set(size_inches=(9, 8), layout_engine="constrained")
+    rings = [hl.Ring(40, x) for x in np.linspace(2.58, 2.62, 41)]
+    ax = hl.plot.states(hl.sweep(rings, mu=np.linspace(1.1, 0.3, 41)), figure.subplots())
+    eqs = hl.Ring(40).amplitude_equations()
+    hl.plot.curve(eqs.curve(eqs.diagram(), spacing=(2.58, 2.62)), ax)
+
+
 def diagram(n, figure):
     hl.plot.result(hl.Ring(n).amplitude_equations().diagram(), figure)
 
@@ -109,6 +117,7 @@ DRAWINGS = {
     "operator": operator,
     "domains": domains,
     "sizes": result(lambda: hl.sweep([hl.Ring(n) for n in range(20, 61)])),
+    "curves": curves,
     "diagram40": lambda figure: diagram(40, figure),
     "diagram41": lambda figure: diagram(41, figure),
     "droplets40": result(lambda: hl.Ring(40).sweep(mu=MU, effort=3)),
