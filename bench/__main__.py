@@ -31,8 +31,12 @@ parser.add_argument("names", nargs="*", metavar="name", help=f"of {', '.join(NAM
 parser.add_argument("--out", type=Path, default=Path("build"), help="the folder for the figure")
 census = parser.add_argument_group("census")
 census.add_argument("--seed", type=int, default=0, help="of the random rings")
-census.add_argument("--count", type=int, default=40, help="rings; the lattice takes 30 %% of them")
-census.add_argument("--model", choices=("amplitudes", "lattice"), help="default both")
+census.add_argument(
+    "--count", type=int, default=40, help="rings; exact states take half, and the lattice 30 %%"
+)
+census.add_argument(
+    "--model", choices=("amplitudes", "lattice", "diagrams", "find"), help="default all"
+)
 census.add_argument("--check", type=int, default=0, help="names to check by longer runs")
 arguments = parser.parse_args()
 if unknown := set(arguments.names) - set(NAMES):

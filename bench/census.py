@@ -13,6 +13,7 @@ import numpy as np
 
 import hydrolattice as hl
 
+from . import census_states
 from .harness import table
 from .release import Version, release_python
 
@@ -38,6 +39,10 @@ def rings(seed, largest):
 
 def label(ring):
     return f"({ring.n}, {ring.spacing}, {ring.kernel.decay})"
+
+
+def labelled(seed, largest, count):
+    return {label(ring): ring for ring in islice(rings(seed, largest), count)}
 
 
 def unit(folder):
@@ -99,7 +104,14 @@ def check_names(named, seed, count):
 def main(folder, seed=0, count=40, model=None, check=0):
     u = unit(folder)
     print(f"U = {u:.3f} s")
-    for each in [model] if model else MODELS:
+    if model in (None, "diagrams"):
+        census_states.diagrams(labelled(seed, 64, count // 2), u)
+    for each in MODELS if model in (None, "find") else ():
+        census_states.finding(
+            labelled(seed, 64 if each == "amplitudes" else 32, round(count / 2 * MODELS[each][1])),
+            each,
+        )
+    for each in (x for x in MODELS if model in (None, x)):
         named = survey(each, seed, max(1, round(count * MODELS[each][1])), u)
         if check:
             check_names(named, seed, check)
