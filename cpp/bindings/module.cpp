@@ -21,7 +21,8 @@ PYBIND11_MODULE(_core, module) {
   module.attr("FAILURES") = std::map<Index, std::string>{{no_failure, "ok"},
                                                          {overflow, "overflow"},
                                                          {stalled, "stalled"},
-                                                         {tangents_lost, "tangents lost"}};
+                                                         {tangents_lost, "tangents lost"},
+                                                         {gap_closed, "gap closed"}};
 
   module.def("set_fftw_locator", &set_fftw_locator, "address_of"_a);
   module.def("instruction_sets", [] {

@@ -9,6 +9,17 @@ struct Lattice {
   Table table;
   LatticeProblem problem;
 
+  Imperfections read_imperfections(const py::object& given) const {
+    const auto own = read_by_name<Imperfections>(given);
+    const auto fits = [](const std::vector<double>& values, Index size) {
+      return values.empty() || static_cast<Index>(values.size()) == size;
+    };
+    for (const auto* each : {&own.excess_drag, &own.source, &own.drive, &own.noise, &own.mobility})
+      require(fits(*each, problem.n), "the droplets do not fit the lattice");
+    require(fits(own.potential, 2 * problem.modes), "the potential does not fit the lattice");
+    return own;
+  }
+
   explicit Lattice(const py::object& model)
       : kernel(model.attr("modes")),
         polynomials(model.attr("polynomials")),
@@ -27,6 +38,8 @@ struct Lattice {
                       gridding.width <= 16 && gridding.degree >= 0 &&
                       correction.size() == problem.modes;
     require(problem.n >= 1 && (gridding.size == 0 || fits), "the grid does not fit the lattice");
+    if (const py::object given = model.attr("imperfections"); !given.is_none())
+      problem.imperfections = read_imperfections(given.attr("for_core"));
   }
 };
 

@@ -30,7 +30,10 @@ class AdamsStep {
         wave_(make_wave_step(problem, sums)),
         forces_(make_forces(problem, sums)),
         extrapolated_(n_),
-        slope_(layout.wave) {}
+        slope_(layout.wave),
+        excess_drag_(sums.by_droplet(problem.imperfections.excess_drag)),
+        strengths_(sums.by_droplet(problem.imperfections.source)),
+        weighted_(strengths_) {}
 
   // Call after any change of the clock's step, points or nu.
   void prepare() {
@@ -46,6 +49,7 @@ class AdamsStep {
     double* const value = history_.values(vector)[0];
     find_source(vector, state, value + n_);
     find_force(vector, clock_.time, state, value);
+    add_excess_drag(state + n_, 0, value);
   }
 
   // Returns the largest error of a velocity, or the root-mean-square error of the wave's slope.
@@ -57,6 +61,7 @@ class AdamsStep {
     const bool estimates = clock_.unchanged <= 0 || clock_.unchanged % 3 == 0;
     const double wave_error = wave_->take(values, n_, from + 2 * n_, to + 2 * n_, nu, estimates);
     find_force(vector, clock_.time + clock_.step, to, values[0]);
+    add_excess_drag(to + n_, motion_.v[0], values[0]);
     Pack largest{}, finiteness{};  // the second is NaN if any force is not finite, and else 0
     for (Index m = 0; m < n_; m += lanes) {
       const Pack departure = load(values[0] + m) - load(&extrapolated_[m]);
@@ -130,11 +135,26 @@ class AdamsStep {
     }
   }
 
-  // A tangent vector's source is -i q_j H_j sum_m dx_m exp(-i q_j x_m).
+  // A tangent vector's source is -i q_j H_j sum_m s_m dx_m exp(-i q_j x_m).
   void find_source(Index vector, const double* state, double* source) {
-    if (vector == 0) sums_.place(state);
-    sums_.source(vector ? state : nullptr, vector ? slope_.data() : source);
-    if (vector) sums_.differentiate(slope_.data(), -1, source);
+    if (vector == 0) {
+      sums_.place(state);
+      return sums_.source(strengths_.empty() ? nullptr : strengths_.data(), source);
+    }
+    for (std::size_t m = 0; m < strengths_.size(); m += lanes)
+      store(&weighted_[m], load(&strengths_[m]) * load(state + m));
+    sums_.source(strengths_.empty() ? state : weighted_.data(), slope_.data());
+    sums_.differentiate(slope_.data(), -1, source);
+  }
+
+  // At the velocity that the corrector will give, v + weight (force - extrapolated). The predicted
+  // one would make the method unstable at its usual steps.
+  void add_excess_drag(const double* v, double weight, double* force) const {
+    for (std::size_t m = 0; m < excess_drag_.size(); m += lanes) {
+      const Pack drag = load(&excess_drag_[m]);
+      const Pack known = fnma(splat(weight), load(&extrapolated_[m]), load(v + m));
+      store(force + m, fnma(drag, known, load(force + m)) / (1 + weight * drag));
+    }
   }
 
   void find_force(Index vector, double time, const double* state, double* force) {
@@ -150,7 +170,7 @@ class AdamsStep {
   std::vector<std::unique_ptr<Force>> forces_;
   std::optional<adams::Polynomials> polynomials_;
   Motion motion_{};
-  AlignedVector<double> extrapolated_, slope_;
+  AlignedVector<double> extrapolated_, slope_, excess_drag_, strengths_, weighted_;
 };
 
 }  // namespace hydrolattice::HL_ISA

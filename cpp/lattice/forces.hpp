@@ -1,9 +1,10 @@
 // The seam for the forces on a droplet:  dv/dt = force - v.
 //
-// The stepper integrates the unit drag exactly, and knows all else only as `force`. So a new force,
-// or a droplet with another mass or drag, is a class here and a line in `make_forces`.
+// The stepper integrates the unit drag exactly, and knows all else only as `force`. So a new force
+// is a class here and a line in `make_forces`.
 #pragma once
 
+#include "lattice/noise.hpp"
 #include "lattice/sums.hpp"
 
 namespace hydrolattice::HL_ISA {
@@ -15,17 +16,26 @@ class Force {
   // Changes `force` from what the forces before it have left there.
   virtual void apply(double time, const double* state, double* force) = 0;
   // The same linearised about the state that was applied last, for its tangent vector number k.
-  virtual void apply_to_tangent(Index k, const double* tangent, double* force) = 0;
+  virtual void apply_to_tangent(Index /* k */, const double* /* tangent */, double* /* force */) {}
 };
 
-// -dh/dx, equation (2a) of arXiv:2010.12655. It comes first, and sets the force.
+// -d(h + U)/dx, equation (2a) of arXiv:2010.12655 with a potential. It comes first, and sets the
+// force.
 class WaveForce final : public Force {
  public:
   WaveForce(const LatticeProblem& problem, Sums& sums)
-      : n_(problem.padded_n()), sums_(sums), slope_(problem.wave_size()), curvature_(n_) {}
+      : n_(problem.padded_n()), sums_(sums), slope_(problem.wave_size()), curvature_(n_) {
+    if (problem.imperfections.potential.empty()) return;
+    potential_ = total_ = slope_;
+    sums.read(problem.imperfections.potential.data(), potential_.data());
+  }
 
   void apply(double, const double* state, double* force) override {
-    sums_.force(wave_ = state + 2 * n_, force);
+    wave_ = state + 2 * n_;
+    for (std::size_t i = 0; i < total_.size(); i += lanes)
+      store(&total_[i], load(wave_ + i) + load(&potential_[i]));
+    if (!total_.empty()) wave_ = total_.data();
+    sums_.force(wave_, force);
   }
 
   // A tangent vector feels the force of its own wave, and dx times the slope of the state's force.
@@ -42,13 +52,67 @@ class WaveForce final : public Force {
  private:
   Index n_;
   Sums& sums_;
-  AlignedVector<double> slope_, curvature_;
+  AlignedVector<double> slope_, curvature_, potential_, total_;
   const double* wave_ = nullptr;
+};
+
+class Drive final : public Force {
+ public:
+  Drive(const Imperfections& given, const Sums& sums)
+      : given_(given), strength_(sums.by_droplet(given.drive)) {}
+
+  void apply(double time, const double*, double* force) override {
+    const Pack now = splat(std::cos(given_.drive_frequency * (given_.epoch + time)));
+    for (std::size_t m = 0; m < strength_.size(); m += lanes)
+      store(force + m, fma(now, load(&strength_[m]), load(force + m)));
+  }
+
+ private:
+  const Imperfections& given_;
+  AlignedVector<double> strength_;
+};
+
+class RandomForce final : public Force {
+ public:
+  RandomForce(const LatticeProblem& problem, const Sums& sums)
+      : epoch_(problem.imperfections.epoch),
+        noise_(problem),
+        strength_(sums.by_droplet(problem.imperfections.noise)) {}
+
+  void apply(double time, const double*, double* force) override {
+    noise_.add(epoch_ + time, strength_.data(), force);
+  }
+
+ private:
+  double epoch_;
+  Noise noise_;
+  AlignedVector<double> strength_;
+};
+
+// It comes last, and cancels all the others. A pinned droplet starts at rest, so it stays.
+class Pins final : public Force {
+ public:
+  Pins(const Imperfections& given, const Sums& sums) : mobility_(sums.by_droplet(given.mobility)) {}
+
+  void apply(double, const double*, double* force) override {
+    for (std::size_t m = 0; m < mobility_.size(); m += lanes)
+      store(force + m, load(&mobility_[m]) * load(force + m));
+  }
+  void apply_to_tangent(Index, const double* tangent, double* force) override {
+    apply(0, tangent, force);
+  }
+
+ private:
+  AlignedVector<double> mobility_;
 };
 
 inline std::vector<std::unique_ptr<Force>> make_forces(const LatticeProblem& problem, Sums& sums) {
   std::vector<std::unique_ptr<Force>> forces;
   forces.push_back(std::make_unique<WaveForce>(problem, sums));
+  const Imperfections& given = problem.imperfections;
+  if (!given.drive.empty()) forces.push_back(std::make_unique<Drive>(given, sums));
+  if (!given.noise.empty()) forces.push_back(std::make_unique<RandomForce>(problem, sums));
+  if (!given.mobility.empty()) forces.push_back(std::make_unique<Pins>(given, sums));
   return forces;
 }
 

@@ -14,9 +14,9 @@ class GapWatch final : public Watcher {
   // The least gap after any step, and a time that is NaN until two droplets pass each other.
   static std::vector<Quantity> quantities(Index) { return {{"gap_min", {}}, {"t_crossing", {}}}; }
 
-  GapWatch(const LatticeProblem& problem, const LatticeStepping&, const Step& start,
+  GapWatch(const LatticeProblem& problem, const LatticeStepping& stepping, const Step& start,
            const double* memory)
-      : least_(memory[0]), t_crossing_(memory[1]) {
+      : least_(memory[0]), t_crossing_(memory[1]), stop_gap_(stepping.stop_gap) {
     const Index n = problem.n;
     const double spacing = problem.circumference / static_cast<double>(n);
     struct Place {
@@ -53,6 +53,12 @@ class GapWatch final : public Watcher {
     t_crossing_ = step.time - earliest * step.length;
   }
 
+  double margin(const double* x) const override {
+    double least = infinity;
+    for (const Pair& pair : pairs_) least = std::min(least, pair.gap(x));
+    return least - stop_gap_;
+  }
+
   void store(double* memory) const override { memory[0] = least_, memory[1] = t_crossing_; }
 
  private:
@@ -64,7 +70,7 @@ class GapWatch final : public Watcher {
 
   bool has_crossed() const { return !std::isnan(t_crossing_); }
 
-  double least_, t_crossing_;
+  double least_, t_crossing_, stop_gap_;
   std::vector<Pair> pairs_;
 };
 

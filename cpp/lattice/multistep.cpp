@@ -57,12 +57,18 @@ class Multistep {
         reject(error);
         continue;
       }
-      for (; cursor_.frame < run_.schedule.limit && due() <= end; ++cursor_.frame) {
+      const double stop = run_.stop_gap > 0 ? moment_of_stop() : infinity;
+      for (; cursor_.frame < run_.schedule.limit && due() <= std::min(end, stop); ++cursor_.frame) {
         if (cursor_.frame == run_.schedule.regular && !run_.schedule.finish) break;
         record();
       }
-      if (cursor_.frame == run_.schedule.limit || due() <= end) {
+      if (cursor_.frame == run_.schedule.limit || due() <= std::min(end, stop)) {
         shown = std::max(0.0, cursor_.time - clock_.time);
+        break;
+      }
+      if (stop < infinity) {
+        shown = (cursor_.time = stop) - clock_.time;
+        cursor_.failure = gap_closed;
         break;
       }
       commit(end);
@@ -136,6 +142,28 @@ class Multistep {
       error = std::max(error, own / std::max(run_.tolerance, 1e-7)) + 0 * own;
     }
     return error;
+  }
+
+  // When, within the pending step, the watchers' margin first falls to 0; or infinity.
+  double moment_of_stop() {
+    double moved = 0;
+    for (Index m = n_; m < 2 * n_; ++m)
+      moved = std::max({moved, std::abs(now_[m]), std::abs(next_[m])});
+    if (watchers_->margin(next_) > 4 * moved * clock_.step) return infinity;
+    const auto has_stopped = [&](double fraction) {
+      step_.motion_at(fraction, now_, &frame_[0], &frame_[n_]);
+      return watchers_->margin(frame_.data()) <= 0;
+    };
+    constexpr double piece = 1.0 / 16;  // a gap may close and open again within one step
+    double before = 0;
+    while (before < 1 && !has_stopped(before + piece)) before += piece;
+    if (before >= 1) return infinity;
+    double after = before + piece;
+    for (int halving = 0; halving < 48; ++halving) {
+      const double middle = (before + after) / 2;
+      (has_stopped(middle) ? after : before) = middle;
+    }
+    return clock_.time + after * clock_.step;
   }
 
   void change_step(double step) {
@@ -241,9 +269,11 @@ class Multistep {
       sums_->differentiate(now_ + i, -1, &turn[i]);
     for (Index i = n_; i < layout_.ring_size(); i += layout_.slot_size())
       sums_->differentiate(history_.ring(0) + i, -1, &turn[layout_.state_size() + i]);
-    std::vector<Direction> directions{{turn.data(), turn.data() + layout_.state_size()}};
+    std::vector<Direction> directions;
+    if (run_.has_rotation) directions.push_back({turn.data(), turn.data() + layout_.state_size()});
     for (Index k = 1; k < vectors_; ++k) directions.push_back({vector(now_, k), history_.ring(k)});
-    if (!renormalise(directions, 1, layout_.state_size(), layout_.ring_size(), run_.growth))
+    if (!renormalise(directions, run_.has_rotation, layout_.state_size(), layout_.ring_size(),
+                     run_.growth))
       cursor_.failure = tangents_lost;
   }
 

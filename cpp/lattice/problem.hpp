@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "lattice/imperfections.hpp"
 #include "stepping/schedule.hpp"
 #include "support/deadline.hpp"
 #include "theory/wave_operator.hpp"
@@ -41,6 +42,7 @@ struct LatticeProblem {
   const double* kernel;  // H_j
   Gridding gridding;
   const OperatorTable* table = nullptr;  // none for the paper's operator
+  Imperfections imperfections = {};
 
   Index order() const { return table ? table->order : 1; }
   Index state_size() const { return 2 * n + 2 * modes * order(); }
@@ -80,15 +82,18 @@ struct LatticeStepping {
   std::vector<std::string> watchers;
   Index tangents;
   bool renormalises;  // or else the tangent vectors are left to grow, and handed back at t_end
+  bool has_rotation;  // turning the ring is a symmetry
+  double stop_gap;    // the run ends when two droplets come this close; 0 if it never does
 
   template <class Visit>
   void by_name(Visit visit) {
     visit("tol", tolerance), visit("omega", omega), visit("wave", keeps_wave);
     visit("watchers", watchers), visit("tangents", tangents), visit("renormalises", renormalises);
+    visit("has_rotation", has_rotation), visit("stop_gap", stop_gap);
   }
 
   // That of turning the ring comes first.
-  Index growth_size() const { return tangents ? tangents + 1 : 0; }
+  Index growth_size() const { return tangents ? tangents + has_rotation : 0; }
 };
 
 // What a run's record must hold, beside its cursor, its clock and its state.

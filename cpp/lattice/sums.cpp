@@ -15,13 +15,14 @@ void lattice_sums(const LatticeProblem& problem, const double* displacements, co
                   Index count, double* sources, double* forces) {
   const auto sums = make_sums(problem);
   AlignedVector<double> x(problem.padded_n()), force(x), wave(problem.wave_size());
+  const AlignedVector<double> strengths = sums->by_droplet(problem.imperfections.source);
   for (Index k = 0, n = problem.n, size = 2 * problem.modes; k < count; ++k) {
     std::copy_n(displacements + k * n, n, x.begin());
     sums->place(x.data());
     sums->read(waves + k * size, wave.data());
     sums->force(wave.data(), force.data());
     std::copy_n(force.begin(), n, forces + k * n);
-    sums->source(nullptr, wave.data());
+    sums->source(strengths.empty() ? nullptr : strengths.data(), wave.data());
     sums->write(wave.data(), sources + k * size);
   }
 }

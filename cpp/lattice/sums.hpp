@@ -45,6 +45,13 @@ class Sums {
   }
   const AlignedVector<double>& wavenumbers() const { return wavenumbers_; }
 
+  // Values for each droplet, padded with zeros. None stay none.
+  AlignedVector<double> by_droplet(const std::vector<double>& values) const {
+    AlignedVector<double> padded(values.empty() ? 0 : problem_.padded_n());
+    std::copy(values.begin(), values.end(), padded.begin());
+    return padded;
+  }
+
  protected:
   const LatticeProblem& problem_;
   AlignedVector<double> wavenumbers_ = by_mode([&](Index j) { return problem_.wavenumber(j); });

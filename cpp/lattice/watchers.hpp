@@ -51,6 +51,11 @@ class Watchers {
   void observe(const Step& step) {
     for (auto& [watcher, offset] : all_) watcher->observe(step);
   }
+  double margin(const double* x) const {
+    double least = infinity;
+    for (const auto& [watcher, offset] : all_) least = std::min(least, watcher->margin(x));
+    return least;
+  }
   void store(double* memory) const {
     for (const auto& [watcher, offset] : all_) watcher->store(memory + offset);
   }

@@ -38,7 +38,13 @@ struct Schedule {
 };
 
 // Files hold these numbers.
-enum Failure : Index { no_failure = 0, overflow = 1, stalled = 2, tangents_lost = 3 };
+enum Failure : Index {
+  no_failure = 0,
+  overflow = 1,
+  stalled = 2,
+  tangents_lost = 3,
+  gap_closed = 4
+};
 
 struct Cursor {
   double time;
