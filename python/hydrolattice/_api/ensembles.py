@@ -134,7 +134,11 @@ def sweep(
     ):
         label: dict[str, Any] = {"mu_c": np.nan}
         if isinstance(item, Ring):
-            label = rings_api.model_of(item).attributes | {"onset": item.onset().kind} | label
+            label = (
+                rings_api.model_of(item).identical("model='amplitudes'").attributes
+                | {"onset": item.onset().kind}
+                | label
+            )
             item = (
                 item.amplitude_equations(neighbors) if label["onset"] == "supercritical" else None
             )
@@ -155,7 +159,7 @@ def default_control(rings: Sequence[Any], model: str, neighbors: int = 1) -> tup
         try:
             if model == "lattice":
                 ranges.append(
-                    lattice.default_control(rings_api.model_of(each), each.threshold().mu)
+                    lattice.default_control(rings_api.model_of(each), each._nominal_threshold)  # noqa: SLF001
                 )
             else:
                 equations = each.amplitude_equations(neighbors) if isinstance(each, Ring) else each

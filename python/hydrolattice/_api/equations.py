@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Literal, TypeAlias, Unpack
+from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._amplitude.setup import default_mu, setup, starting_states
 from .._amplitude.steppers import Method, Propagator, stepping
 from .._base import checks, limits
-from .._base.docstrings import AMPLITUDES, documented
+from .._base.docstrings import AMPLITUDES, documented, forwards_to
 from .._base.results import describe
 from .._base.types import Attributes, FilePath, Floats
 from .._continuation.exact import Kind
@@ -22,7 +23,7 @@ from .._runtime.native import core
 from .._studies.branches.job import STEPS, checked_range
 from .._studies.curves import curves
 from .._studies.lyapunov import lyapunov
-from .._studies.simulation import simulation
+from .._studies.simulation import Simulation, simulation
 from .._studies.sweep.job import Times, sweep
 from .._system import validation
 from .._system.base import Setup
@@ -30,7 +31,7 @@ from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import RingModel, spectra
 from . import states
 from .files import opened
-from .running import JobOptions, execute, takes_job_options
+from .running import JobOptions, arguments_of, execute, streamed, takes_job_options
 from .states import State
 
 Initial: TypeAlias = tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | State | FilePath | None
@@ -258,11 +259,43 @@ class AmplitudeEquations:
             >>> round(float(abs(run["A"][-1]).max()), 2)  # a bright soliton
             0.99
         """
-        runs = self._setup(mu, initial, stepping(method, dt, tol, propagator))
-        job = simulation(
-            runs, t_end, save_every, checks.choice("keep", keep, Keep), options.get("out")
-        )
-        return execute(job, **options)
+        return execute(self._simulation(locals() | options), **options)
+
+    def _simulation(self, given: dict[str, Any]) -> Simulation:
+        """`given` has the arguments of `simulate`."""
+        settings = stepping(*(given[name] for name in ("method", "dt", "tol", "propagator")))
+        runs = self._setup(given["mu"], given["initial"], settings)
+        keep = checks.choice("keep", given["keep"], Keep)
+        return simulation(runs, given["t_end"], given["save_every"], keep, given.get("out"))
+
+    @forwards_to(simulate)
+    def stream(
+        self,
+        mu: ArrayLike | None = None,
+        t_end: float | None = None,
+        *,
+        every: float = 1000.0,
+        **arguments: Any,
+    ) -> Iterator[xr.Dataset]:
+        """Yield the frames of `simulate` a part at a time, with its bits and in constant memory.
+
+        It takes the same arguments, but writes no file. Leave the loop to stop the run.
+
+        Args:
+            mu: The control parameter, or an array of it for an ensemble.
+            every: The time that a part spans; 1000 by default.
+
+        Returns:
+            An iterator over results. Each ends at a multiple of `every`, or at the last frame
+            before that.
+
+        Examples:
+            >>> parts = hl.Ring(40).amplitude_equations().stream(0.65, 250, every=100)
+            >>> [float(part["time"][-1]) for part in parts]
+            [100.0, 200.0, 250.0]
+        """
+        given = arguments_of(self.simulate, mu, t_end, **arguments)
+        return streamed(self._simulation(given), every, given)
 
     @takes_job_options
     def sweep(

@@ -34,7 +34,7 @@ from .states import State
 
 
 @documented(LATTICE)
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Ring(RingRuns):
     """Droplets on a circle, coupled by their own waves. The defaults are the paper's case.
 
@@ -45,6 +45,8 @@ class Ring(RingRuns):
         spacing: δ, the arc length between them, in wavelengths; 2.6 by default.
         kernel: The wave of one droplet; by default the paper's `BesselKernel()`.
         operator: How that wave evolves; by default as the paper's ∂/∂t + ν.
+        droplets: Their masses, drags and sources; by default all are alike.
+        forces: A potential, a drive, pins or noise; by default there are none.
 
     Examples:
         >>> ring = hl.Ring(n=40, spacing=2.6, kernel=hl.BesselKernel(decay=2.6))
@@ -77,7 +79,8 @@ class Ring(RingRuns):
         return states.find(self._exact_setup(nu, frame, tol), frame, kind)
 
     def _exact_setup(self, nu: float | None, initial: Any, tol: float) -> Setup:
-        runs = setup(self._model, {"nu": nu}, Start(initial=initial, noise=0), tol)
+        ring = self._model.identical("finding exact states")
+        runs = setup(ring, {"nu": nu}, Start(initial=initial, noise=0), tol)
         for name in ("noise", "seed"):
             del runs["attributes"][name]
         return runs
@@ -127,7 +130,7 @@ class Ring(RingRuns):
         Returns:
             The positions, velocities and wave that they stand for, to start `simulate`.
         """
-        return conversion.lattice_state(self._model, A, B, mu)
+        return conversion.lattice_state(self._model.identical("lattice_state"), A, B, mu)
 
     def amplitudes(self, run: xr.Dataset, *, check_ring: bool = True) -> xr.Dataset:
         """Convert the droplets' motion to A and B, over the slow time T = ∫ ε² dt.
@@ -144,7 +147,7 @@ class Ring(RingRuns):
             A, B and `valid`, which is false, with a warning, in frames that the expansion does not
             describe.
         """
-        result = conversion.amplitudes(self._model, run, check_ring)
+        result = conversion.amplitudes(self._model.identical("amplitudes"), run, check_ring)
         conversion.warn_if_beyond_expansion(result["valid"])
         return result
 

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypeAlias, Unpack
+from collections.abc import Iterator
+from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._base.docstrings import LATTICE, documented
+from .._base.docstrings import LATTICE, documented, forwards_to
 from .._base.types import FilePath
 from .._lattice import sweeps
 from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
-from .._lattice.setup import Start, setup
+from .._lattice.setup import Start, setup, stop_at_gap
 from .._orbit.orbit import Orbit
 from .._studies.lyapunov import lyapunov
-from .._studies.simulation import simulation
+from .._studies.simulation import Simulation, simulation
 from .._studies.sweep.job import Times, sweep
 from .files import opened
 from .ring_theory import RingTheory
-from .running import JobOptions, execute, takes_job_options
+from .running import JobOptions, arguments_of, execute, streamed, takes_job_options
 from .states import State
 
 Keep = Literal["frames", "last"]
@@ -48,11 +49,13 @@ class RingRuns(RingTheory):
         wave: bool = False,
         keep: Keep = "frames",
         summation: Summation = "auto",
+        stop_gap: float | None = None,
+        wave_from: xr.Dataset | FilePath | None = None,
         **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """Integrate the droplets themselves.
 
-        An array of ν or of seeds, or positions of shape (runs, n), makes an ensemble.
+        An array of ν or of seeds, or positions or `droplets` of shape (runs, n), make an ensemble.
 
         Args:
             nu: The wave's dissipation ν, or a `Ramp` of it. Give this, `memory` or `mu`.
@@ -73,13 +76,52 @@ class RingRuns(RingTheory):
             >>> dict(run["x"].sizes)
             {'time': 1001, 'droplet': 40}
         """
-        start = Start(positions, velocities, opened(initial, of_lattice=True), noise, seed)
-        runs = setup(self._model, {"nu": nu, "memory": memory, "mu": mu}, start, tol, summation)
-        runs["system"]["stepping"]["wave"] = bool(wave)
-        job = simulation(
-            runs, t_end, save_every, checks.choice("keep", keep, Keep), options.get("out")
+        return execute(self._simulation(locals() | options), **options)
+
+    def _simulation(self, given: dict[str, Any]) -> Simulation:
+        """`given` has the arguments of `simulate`."""
+        given |= {name: opened(given[name], of_lattice=True) for name in ("initial", "wave_from")}
+        level = {name: given[name] for name in ("nu", "memory", "mu")}
+        start = Start(*(given[name] for name in Start._fields))
+        runs = setup(
+            self._model, level, start, given["tol"], given["summation"], given["wave_from"]
         )
-        return execute(job, **options)
+        runs["system"]["stepping"]["wave"] = bool(given["wave"])
+        if given["stop_gap"] is not None:
+            stop_at_gap(runs, given["stop_gap"])
+        keep = checks.choice("keep", given["keep"], Keep)
+        return simulation(runs, given["t_end"], given["save_every"], keep, given.get("out"))
+
+    @forwards_to(simulate)
+    def stream(
+        self,
+        nu: ArrayLike | Ramp | None = None,
+        t_end: float = 1000.0,
+        *,
+        every: float = 1000.0,
+        **arguments: Any,
+    ) -> Iterator[xr.Dataset]:
+        """Yield the frames of `simulate` a part at a time, with its bits and in constant memory.
+
+        It takes the same arguments, but writes no file. Leave the loop to stop the run.
+
+        Args:
+            t_end: The length of the whole run, in the lattice's time; 1000 by default.
+            save_every: The time between frames; by default the whole run has a thousand.
+            tol: The absolute error of a step; 1e-10 by default.
+            every: The time that a part spans; 1000 by default.
+
+        Returns:
+            An iterator over results. Each ends at a multiple of `every`, or at the last frame
+            before that.
+
+        Examples:
+            >>> parts = hl.Ring(40).stream(1.55, 250, every=100, save_every=0.5)
+            >>> [float(part["time"][-1]) for part in parts]
+            [100.0, 200.0, 250.0]
+        """
+        given = arguments_of(self.simulate, nu, t_end, **arguments)
+        return streamed(self._simulation(given), every, given)
 
     @takes_job_options
     def sweep(
@@ -130,7 +172,7 @@ class RingRuns(RingTheory):
             'uniform'
         """
         control = sweeps.control({"mu": mu, "nu": nu, "memory": memory})
-        control = control or sweeps.default_control(self._model, self.threshold().mu)
+        control = control or sweeps.default_control(self._model, self._nominal_threshold)
         start = Start(positions, velocities, opened(initial, of_lattice=True), noise, seed)
         runs = sweeps.one_ring(self._model, *control, start, tol)
         job = sweep(runs, *control, Times(t_settle, t_measure, t_window, save_every, effort))
@@ -161,7 +203,7 @@ class RingRuns(RingTheory):
         Args:
             count: How many of the largest exponents to find, or None for all; 6 by default.
             t_end: The length of the run, in the lattice's time; 20000 by default.
-            seed: Of that noise, and of the first tangent vectors; 0 by default.
+            seed: Of that shift, of the `Forces`, and of the first tangent vectors; 0 by default.
             t_transient: The time at the start that is left out of the averages; a quarter of
                 `t_end` by default.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,27 +12,31 @@ from numpy.typing import ArrayLike
 
 from .._base import checks, limits
 from .._base.docstrings import LATTICE, documented
-from .._base.results import describe
+from .._base.results import describe, labelled
 from .._kernels.base import Kernel
 from .._kernels.bessel import BesselKernel
 from .._lattice.ramp import constant_nu
+from .._lattice.uneven_onset import uneven_onset
 from .._orbit.orbit import STEP, Orbit, follow, orbit
 from .._orbit.threshold import LatticeThreshold, threshold
 from .._theory.equations import EquationsModel
 from .._theory.onset import Onset, RingModel, spectra
 from .._theory.operator import WaveOperator
 from . import equations as equations_api
+from .droplets import Droplets, Forces, imperfections
 from .equations import AmplitudeEquations
 from .plausible import warn_if_in_metres
 
 
 @documented(LATTICE)
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RingTheory:
     n: int = 40
     spacing: float = 2.6
     kernel: Kernel = field(default_factory=BesselKernel)
     operator: WaveOperator | None = None
+    droplets: Droplets | None = field(default=None, kw_only=True)
+    forces: Forces | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         vars(self)["n"] = checks.integer("n", self.n, 1, limits.DROPLETS)
@@ -46,7 +50,18 @@ class RingTheory:
 
     @cached_property
     def _model(self) -> RingModel:
-        return RingModel(self.n, self.spacing, self.kernel, self.operator)
+        own = imperfections(self.n, self.n * self.spacing, self.droplets, self.forces)
+        return RingModel(self.n, self.spacing, self.kernel, self.operator, own)
+
+    @property
+    def _nominal_threshold(self) -> float | None:
+        """The lattice's μ_c, if its droplets were identical and undisturbed."""
+        return threshold(replace(self._model, imperfections=None), None, 1e-9).mu
+
+    def __repr__(self) -> str:
+        given = {x.name: getattr(self, x.name) for x in fields(self)}
+        shown = (f"{k}={x!r}" for k, x in given.items() if x or k not in ("droplets", "forces"))
+        return f"Ring({', '.join(shown)})"
 
     @property
     def circumference(self) -> float:
@@ -59,17 +74,18 @@ class RingTheory:
         return self._model.alpha
 
     def onset(self) -> Onset:
-        """Find the first instability of the equispaced ring as the memory grows.
+        """Find the first instability of the ring at rest as the memory grows.
 
         Returns:
-            Its kind, wavenumber, dissipation, frequency and Landau coefficient.
+            Its kind, wavenumber, dissipation, frequency and Landau coefficient. With `droplets`
+            or `forces`, the uneven `positions` of rest and the critical `mode` replace the last.
 
         Examples:
             >>> onset = hl.Ring(40).onset()
             >>> onset.wavenumber, round(onset.nu, 3)
             (20, 1.585)
         """
-        return self._model.onset()
+        return uneven_onset(self._model) if self._model.imperfections else self._model.onset()
 
     def eigenvalues(self, memory: ArrayLike) -> xr.DataArray:
         """The growth rates of perturbations of the equispaced ring at rest.
@@ -82,7 +98,7 @@ class RingTheory:
             There are three. Another operator, of order r in time, has many more, and the leading
             r + 2 are given.
         """
-        attrs = describe("ring_eigenvalues", self._model.attributes)
+        attrs = describe("ring_eigenvalues", self._model.identical("eigenvalues").attributes)
         return spectra("memory", checks.values("memory", memory), self.n, self._model.roots, attrs)
 
     def amplitude_equations(self, neighbors: int = 1) -> AmplitudeEquations:
@@ -93,7 +109,8 @@ class RingTheory:
         Returns:
             The equations, with this ring's coefficients.
         """
-        return equations_api.public(EquationsModel.derive(self._model, neighbors), self._model)
+        ring = self._model.identical("the theory of the amplitude equations")
+        return equations_api.public(EquationsModel.derive(ring, neighbors), ring)
 
     def analyse(self, neighbors: int = 1, *, exact: bool = False) -> xr.Dataset:
         """Find the onset, the amplitude equations and their threshold at once.
@@ -103,12 +120,19 @@ class RingTheory:
 
         Returns:
             A result with those as attributes. Its variables are the `eigenvalues` about the onset,
-            and the thresholds `mu_xi` of the modes.
+            and the thresholds `mu_xi` of the modes. With `droplets` or `forces`, they are the
+            positions `x` of rest and the `critical_mode`.
         """
         onset, count = self.onset(), int(np.clip(10**6 // self.n, 2, 61 if self.operator else 201))
         attrs: dict[str, Any] = {"kind": onset.kind, "k_c": onset.wavenumber, "nu_c": onset.nu}
         attrs |= {"landau": onset.landau, "omega_c": onset.omega, "memory_c": onset.memory}
         attrs |= self._model.attributes
+        if self._model.imperfections and not exact:
+            shown = {"x": onset.positions, "critical_mode": onset.mode}
+            variables = {name: ("droplet", x) for name, x in shown.items() if x is not None}
+            attrs = describe("uneven_onset", {k: x for k, x in attrs.items() if x is not None})
+            return labelled(xr.Dataset(variables, {"droplet": np.arange(self.n)}, attrs))
+        self._model.identical("the exact threshold")
         roots = self.eigenvalues((onset.memory or 1) * np.linspace(0.5, 1.5, count))
         result = xr.Dataset({"eigenvalues": roots.drop_attrs()})
         if onset.kind == "supercritical":
@@ -133,7 +157,7 @@ class RingTheory:
             mu: The control parameter μ.
 
         Returns:
-            ν = ν_c − (α / μ)².
+            ν = ν_c − (α / μ)², where ν_c is always that of identical droplets.
         """
         return float(self._model.nu_from_mu(np.array(checks.positive("mu", mu))))
 
@@ -144,7 +168,7 @@ class RingTheory:
             nu: A dissipation past onset, so below ν_c.
 
         Returns:
-            μ = α / √(ν_c − ν).
+            μ = α / √(ν_c − ν), where ν_c is always that of identical droplets.
         """
         return self._model.mu_from_nu(checks.positive("nu", nu))
 
@@ -168,7 +192,7 @@ class RingTheory:
             The orbit.
         """
         level = constant_nu(self._model, nu=nu, memory=memory, mu=mu)
-        return orbit(self._model, level, crossing, tol)
+        return orbit(self._model.identical("orbit"), level, crossing, tol)
 
     def branch(
         self,
@@ -193,7 +217,7 @@ class RingTheory:
             `stability`, also `growth`, its wavenumber `xi`, and `stable`. The attribute `ending`
             says why the branch stops.
         """
-        return follow(self._model, nu_min, nu_max, step, stability, tol)
+        return follow(self._model.identical("branch"), nu_min, nu_max, step, stability, tol)
 
     def threshold(self, nu_min: float | None = None, *, tol: float = 1e-9) -> LatticeThreshold:
         """Find where the droplets' uniform oscillation first loses its stability as ν falls.
@@ -211,4 +235,4 @@ class RingTheory:
             >>> round(hl.Ring(40).threshold().mu, 4)
             1.2553
         """
-        return threshold(self._model, nu_min, tol)
+        return threshold(self._model.identical("threshold"), nu_min, tol)

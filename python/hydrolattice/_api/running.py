@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn, TypedDict
 
@@ -20,6 +21,8 @@ from .._jobs.job import Job
 from .._jobs.runner import Progress, Workers, run
 from .._jobs.stores import MemoryStore
 from .._runtime.native import instruction_set
+from .._studies import stream
+from .._studies.simulation import Simulation
 from .files import load
 
 
@@ -117,6 +120,29 @@ def execute(
 
 
 takes_job_options = forwards_to(execute)
+
+
+def arguments_of(method: Callable[..., Any], *given: Any, **keywords: Any) -> dict[str, Any]:
+    """All that a call would get, with the defaults."""
+    bound = inspect.signature(method).bind(*given, **keywords)
+    bound.apply_defaults()
+    return bound.arguments
+
+
+def streamed(job: Simulation, every: object, options: Mapping[str, Any]) -> Iterator[xr.Dataset]:
+    """`options` has all of `JobOptions`. They are checked now, and not at the first part."""
+    if job.record["keep"] != "frames" or options["out"] or options["checkpoint_every"] is not None:
+        raise ValueError("a stream yields frames and writes no file; for that, use simulate")
+    length, workers = (
+        checks.positive("every", every),
+        Workers.choose(options["threads"], options["client"]),
+    )
+
+    def parts() -> Iterator[xr.Dataset]:
+        with reporting(options["progress"]) as report:
+            yield from stream.parts(job, length, workers, report)
+
+    return parts()
 
 
 @documented()

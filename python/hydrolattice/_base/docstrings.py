@@ -59,7 +59,11 @@ initial: In place of those two, an earlier result with its wave, an orbit, an ex
     file. If no ν is given, theirs is taken.
 noise: The size of a random shift of each droplet, in wavelengths. By default it is 0.001 if nothing
     else is given to start from, and otherwise 0.
-seed: Of that noise; 0 by default.
+seed: Of that shift, and of the noise of the ring's `Forces`; 0 by default.
+stop_gap: End the run at the moment that two droplets come this close, with the status "gap closed".
+    By default they may pass through each other.
+wave_from: An earlier run, or its file, whose last wave the given positions and velocities start in.
+    It may have had more or fewer droplets, on the same circumference.
 tol: The absolute error of a step. It also sets how many modes of the wave are kept. The default is
     1e-8.
 wave: Also keep the wave, as h(time, position).

@@ -77,10 +77,9 @@ def run(
         lost = ConnectionError(f"{error}; what is done is in {store.place}")
         lost.result = store.stop(_closed(job, state, store))  # type: ignore[attr-defined]
         raise lost from None
-    message = job.failure(state)
-    if message:
-        raise SimulationError(message, store.finish(_closed(job, state, store)))
-    result = store.finish(state)
+    result = store.finish(_closed(job, state, store))
+    if message := job.failure(state):
+        raise SimulationError(message, result)
     if concern := job.concern(result):
         checks.warn(concern)
     return result

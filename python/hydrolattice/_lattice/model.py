@@ -12,6 +12,7 @@ from .._base import limits
 from .._base.types import Array, Complexes, Floats
 from .._kernels.base import spectrum_of
 from .._runtime.native import core, instruction_set
+from .._theory.imperfections import Imperfections
 from .._theory.onset import RingModel
 
 Summation = Literal["auto", "direct", "fft"]
@@ -28,6 +29,19 @@ class LatticeModel:
     polynomials: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     correction: Floats = field(default_factory=lambda: np.zeros(1))
     table: Floats | None = None  # of the wave's operator, unless it is the paper's
+    imperfections: Imperfections | None = None  # sums and derivatives are those of the first run
+
+    def select(self, rows: slice | Array) -> "LatticeModel":
+        own = self.imperfections
+        return replace(self, imperfections=own.select(rows)) if own else self
+
+    @property
+    def mobility(self) -> Floats:
+        return self.imperfections.mobility if self.imperfections else np.ones(self.n)
+
+    @property
+    def is_autonomous(self) -> bool:
+        return not self.imperfections or self.imperfections.is_autonomous
 
     @cached_property
     def wavenumbers(self) -> Floats:
@@ -52,12 +66,16 @@ class LatticeModel:
         return np.asarray(self.modes * self.wavenumbers != 0)
 
     def derivative(self, state: Floats, nu: float) -> Floats:
-        """Equations (2), for one state."""
-        n, waves, terms = self.n, self.waves_of(state), self.terms(nu)
-        sources, forces = self._sums(state[None, :n], waves[:1])
+        """Equations (2), for one state. What depends on the time itself is left out."""
+        n, waves, terms, own = self.n, self.waves_of(state), self.terms(nu), self.imperfections
+        sources, forces = self._sums(
+            state[None, :n], waves[:1] + own.potential if own else waves[:1]
+        )
         change = np.vstack([waves[1:], (sources[0] - (terms[:-1] * waves).sum(axis=0)) / terms[-1]])
-        motion = state[n : 2 * n], forces[0] - state[n : 2 * n]
-        return np.concatenate([*motion, change.ravel().view(float)])
+        v = drag = state[n : 2 * n]
+        if own:
+            drag = (own.drag[0] * v - own.drive * (not own.drive_frequency)) / own.mass[0]
+        return np.concatenate([v, self.mobility * (forces[0] - drag), change.ravel().view(float)])
 
     def terms(self, nu: float) -> Floats:
         """The operator's coefficients, as (order + 1, modes)."""
@@ -77,10 +95,9 @@ class LatticeModel:
         return states[..., 2 * self.n : 2 * (self.n + len(self.modes))].view(complex)
 
     def sources(self, displacements: Floats) -> Complexes:
-        """H_j Σ_m exp(−i q_j x_m), for each row of displacements."""
-        return self._sums(displacements, np.zeros((len(displacements), len(self.modes)), complex))[
-            0
-        ]
+        """H_j Σ_m s_m exp(−i q_j x_m), for each row of displacements."""
+        no_waves = np.zeros((len(displacements), len(self.modes)), complex)
+        return self._sums(displacements, no_waves)[0]
 
     def static_forces(self, displacements: Floats, nu: float) -> Floats:
         """For each row of displacements, the forces on droplets that have always rested there."""
@@ -146,7 +163,8 @@ def _window_polynomials(width: int, beta: float, accuracy: float) -> Floats:
 def _gridded(direct: LatticeModel, allowed: float) -> tuple[float, LatticeModel]:
     """The cheapest grid and window whose aliasing stays within `allowed`, and their cost."""
     n, count = direct.n, len(direct.modes)
-    slopes = np.abs(direct.modes) * direct.wavenumbers
+    own = direct.imperfections
+    slopes = (np.abs(direct.modes) + (np.abs(own.potential) if own else 0)) * direct.wavenumbers
     least = max(32, 2 * count)
     # Beyond the cache, a power of two takes FFTW twice as long as a multiple of 125 does.
     odd, steps = (125, (16, 20, 25)) if least > 2**16 else (1, (16, 20, 24))
@@ -190,9 +208,14 @@ def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> Latti
     # A mode at round-off is none, and must not have Lyapunov exponents of its own.
     modes = modes[:count] * (np.abs(modes[:count]) > 4 * spectrum.noise)
     table = None if table is None else np.ascontiguousarray(table[..., :count])
-    direct = LatticeModel(ring.n, ring.circumference, modes, table=table)
+    if own := ring.imperfections:  # its potential rides on the wave's modes, so it may need more
+        more = max(len(own.potential) - count, 0)
+        modes = np.pad(modes, (0, more))
+        table = None if table is None else np.pad(table, ((0, 0), (0, 0), (0, more)), "edge")
+        own = replace(own, potential=np.pad(own.potential, (0, len(modes) - len(own.potential))))
+    direct = LatticeModel(ring.n, ring.circumference, modes, table=table, imperfections=own)
     if summation == "direct":
         return direct
     cost, gridded = _gridded(direct, max(allowed, 10 * _ROUND_OFF * tail[0]))
     # Costs are rough counts of cycles, by a fixed rule: the choice shows in the last bits.
-    return gridded if summation == "fft" or cost < 0.62 * ring.n * (count + 15) else direct
+    return gridded if summation == "fft" or cost < 0.62 * ring.n * (len(modes) + 15) else direct

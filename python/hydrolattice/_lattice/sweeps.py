@@ -1,6 +1,7 @@
 """From what users ask for to sweeps of the lattice."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def _theory(ring: RingModel) -> Attributes:
     """The onset and, if there are amplitude equations, what they predict."""
     onset = ring.onset()
     attributes = ring.attributes | {"onset": onset.kind, "nu_c": onset.nu or np.nan}
-    if onset.kind != "supercritical":
+    if onset.kind != "supercritical" or ring.imperfections:
         return attributes
     equations = EquationsModel.derive(ring, 1)
     return attributes | equations.attributes | {"mu_c": equations.mu_c}
@@ -49,10 +50,13 @@ def one_ring(ring: RingModel, name: str, values: Floats, start: Start, tol: obje
     if runs["runs"]:
         raise ValueError("a sweep starts from one state, not from an ensemble")
     is_default = all(x is None for x in start[:-1])
+    is_default &= not ring.imperfections or bool(ring.imperfections.mobility.all())
     if is_default and ring.theory["kind"] == "supercritical" and nu < ring.hopf().nu:
         square = ring.theory["coefficients"]["sigma1"].item().real / ring.hopf().landau.real
         ripple = 0.01 * np.sin(ring.alpha * np.arange(ring.n))
-        state = lattice_state(ring, np.sqrt(square) + ripple, ripple, ring.mu_from_nu(nu))
+        state = lattice_state(
+            replace(ring, imperfections=None), np.sqrt(square) + ripple, ripple, ring.mu_from_nu(nu)
+        )
         runs = setup(ring, {"nu": nu}, start._replace(initial=state), tol)
         del runs["attributes"]["nu"]
     runs["attributes"] |= _theory(ring) | {"model": "lattice"}

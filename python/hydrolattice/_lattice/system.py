@@ -1,15 +1,17 @@
 """The droplets and their wave, equations (2) of arXiv:2010.12655, as a system for studies."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self, TypedDict
+from typing import Any, Literal, NotRequired, Self, TypedDict
 
 import numpy as np
 import xarray as xr
 
 from .._base.types import Array, Attributes, Floats
+from .._base.variables import described
 from .._runtime.native import core
 from .._system.base import Field, Parts, System, new_runs
 from .._system.stepping import Stepping
+from .._theory.imperfections import OF_A_DROPLET, Imperfections
 from .field import grid_points, on_grid, wave_names, wave_variables
 from .model import LatticeModel
 from .ramp import Dissipation
@@ -33,6 +35,7 @@ class LatticeRecord(TypedDict):
     is_memory: bool
     signature: float | None  # of the ring
     stepping: Attributes
+    imperfections: NotRequired[Attributes]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +45,8 @@ class Multistep(Stepping):
     nu_c: float | None = None
     wave: bool = False  # frames have the wave
     slow: bool = False  # frames have the centre, the swing and the phase
+    has_rotation: bool = True  # turning the ring is a symmetry
+    stop_gap: float = 0.0  # at which the run ends, unless it is 0
 
     @property
     def watchers(self) -> list[str]:
@@ -64,13 +69,18 @@ class LatticeSystem(System):
     ramps: Dissipation  # with a row of values for each run
     signature: float | None
 
-    name, symmetries = "lattice", ("rotation",)
+    name = "lattice"
+
+    @property
+    def symmetries(self) -> tuple[str, ...]:
+        return ("rotation",) * self.stepping.has_rotation
 
     @classmethod
     def of(cls, record: LatticeRecord) -> Self:
         gridding = (record["gridding"][name] for name in GRIDDING)
         model = LatticeModel(record["n"], record["circumference"], record["modes"], *gridding)
-        model = replace(model, table=record["operator"])
+        own = Imperfections(**record["imperfections"]) if "imperfections" in record else None
+        model = replace(model, table=record["operator"], imperfections=own)
         ramps = Dissipation(record["ramp_times"], record["ramp_values"], record["is_memory"])
         return cls(Stepping.of(record["stepping"]), model.n, model, ramps, record["signature"])
 
@@ -93,9 +103,9 @@ class LatticeSystem(System):
         )
 
     def select(self, rows: slice | Array, control: Floats | None = None) -> Self:
-        if control is None:
-            return replace(self, ramps=replace(self.ramps, values=self.ramps.values[rows]))
-        return replace(self, ramps=Dissipation(np.zeros(1), control[:, None], False))
+        ramps = replace(self.ramps, values=self.ramps.values[rows])
+        ramps = ramps if control is None else Dissipation(np.zeros(1), control[:, None], False)
+        return replace(self, ramps=ramps, model=self.model.select(rows))
 
     def start(self, states: Floats, count: int, seed: int | None = 0) -> Array:
         history, watched = (
@@ -104,21 +114,29 @@ class LatticeSystem(System):
         )
         own: list[Any] = [("origin", float), ("passed", np.int64), ("watched", watched)]
         own += [("clock", core.CLOCK), ("history", history), ("watched_at_clock", watched)]
+        own += [("epoch", float)] * bool(imperfections := self.model.imperfections)
         runs, n = new_runs(self, states, self.model.state_size, count, seed, own), self.n
+        if imperfections:
+            runs["epoch"] = np.resize(imperfections.epoch, count)
         runs["statistics"]["a2_min"], runs["origin"] = np.inf, runs["state"][:, :n].mean(axis=1)
         runs["watched"]["gap_min"], runs["watched"]["t_crossing"] = np.inf, np.nan
         for row, run in enumerate(runs if self.stepping.tangents and seed is not None else ()):
             vectors = run["state"].reshape(-1, self.model.state_size)
-            # The first leans along the path, which is neutral and which the others must shed.
-            flow = self.model.derivative(vectors[0], self.ramps.of_run(row).nu(np.zeros(1))[0])
-            vectors[1] = 1e-9 * vectors[1] + flow / (np.linalg.norm(flow) + 1e-6)
+            if self.model.is_autonomous:
+                # The first leans along the path, which is neutral and which the others must shed.
+                nu = self.ramps.of_run(row).nu(np.zeros(1))[0]
+                flow = self.model.select(slice(row, row + 1)).derivative(vectors[0], nu)
+                vectors[1] = 1e-9 * vectors[1] + flow / (np.linalg.norm(flow) + 1e-6)
+            vectors[1:, : 2 * n] *= np.tile(self.model.mobility, 2)
             self.model.waves_of(vectors[1:])[..., ~self.model.is_driven] = 0
         return runs
 
     def _advance(self, **slice_of_work: Any) -> tuple[Floats, bool]:
-        runs, ramp = slice_of_work["runs"], self.ramps.of_run(0)
+        runs, ramp, model = slice_of_work["runs"], self.ramps.of_run(0), self.model
+        if own := model.imperfections:
+            model = replace(model, imperfections=replace(own, epoch=runs["epoch"]))
         frames, arrived = core.advance_lattice(
-            model=self.model, ramp=ramp, stepping=self.stepping, **slice_of_work
+            model=model, ramp=ramp, stepping=self.stepping, **slice_of_work
         )
         count = runs["cursor"]["frame"][0] - slice_of_work["schedule"].first
         if self.stepping.statistics and count > 0:
@@ -169,7 +187,27 @@ class LatticeSystem(System):
         else:
             result.variables.update({name: xr.Variable((), x[0]) for name, x in own.items()})
             result.attrs.update({k: x.item() for k, x in (crossing | {"t_wave": reached}).items()})
+        if self.stepping.stop_gap:
+            result.attrs["stop_gap"] = self.stepping.stop_gap
+        if self.model.imperfections:
+            self.label_imperfections(result, is_ensemble=is_ensemble)
         if self.stepping.wave:
             result.coords["position"] = self._positions
         if len(self.ramps.times) > 1:
             result.coords["nu"] = "time", self.ramps.of_run(0).nu(result.coords["time"])
+
+    def label_imperfections(self, result: Parts, *, is_ensemble: bool) -> None:
+        own = self.model.imperfections
+        assert own
+        values = {f"droplet_{name}": getattr(own, name) for name in OF_A_DROPLET}
+        values |= {} if own.is_autonomous else {"epoch": own.epoch}
+        for name, x in values.items():
+            variable = xr.Variable(("run", "droplet")[: x.ndim], x.copy(), described(name))
+            result.variables[name] = variable if is_ensemble else variable[0]
+        shared = {"drive": own.drive.copy(), "pinned": own.mobility == 0}
+        for name in (name for name, x in shared.items() if x.any()):
+            result.variables[name] = xr.Variable("droplet", shared[name], described(name))
+        if own.potential.any():
+            result.variables["potential"] = xr.Variable(
+                "mode", own.potential.copy(), described("potential")
+            )

@@ -103,6 +103,8 @@ class Lyapunov(Simulation, study="lyapunov"):
         result.attrs |= {} if "seed" in result.coords else {"seed": self.record["seed"]}
         for name in ("keep", "save_every", "t_wave"):
             result.attrs.pop(name, None)
+        if "epoch" in result:  # of the last state, as the wave is
+            result["epoch"] = result["epoch"].copy(data=result["epoch"] + result["t_reached"])
         if "wave" in result:  # which belongs to the last state, although there is no time
             result = result.drop_vars("t_reached")
         return labelled(result.assign_coords(index=np.arange(self.count)))

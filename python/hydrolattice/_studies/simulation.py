@@ -17,6 +17,7 @@ from .._system.timeline import Timeline, plan, timeline
 from .advice import USELESS_STEP_ERROR, explain, too_coarse
 
 STATUSES = (*core.FAILURES.values(), "inaccurate", "unfinished")
+_GAP_CLOSED = STATUSES.index("gap closed")  # an end that was asked for, and so no failure
 VALIDITY = True, False  # the labels of `valid`
 
 
@@ -59,15 +60,16 @@ def runs_at_once(system: System) -> int:
     return 1 if system.name == "lattice" else max(1, min(64, 2**13 // system.n))
 
 
-def _progress(runs: Array, times: Timeline) -> Array:
+def _progress(runs: Array, times: Timeline, until: int) -> Array:
     done = np.minimum(runs["cursor"]["time"] / times.t_end, 1 - 1e-9)
-    return np.where(live(runs, times), done, 1)
+    return np.where(live(runs, times) & (runs["cursor"]["frame"] < until), done, 1)
 
 
 @dataclass(frozen=True)
 class _Task:
     system: System
     timeline: Timeline
+    frames: range  # those that the outputs hold
     first_row: int
 
     def __call__(self, state: Array, seconds: float) -> Update:
@@ -77,15 +79,17 @@ class _Task:
         before = runs["cursor"]["frame"].copy()
         # A longer run would not take the last, shortened step, so it must start from before it.
         needs_anchor = "anchor" in (state.dtype.names or ()) and not state["anchored"].all()
-        frames, first, arrived = self.system.advance(runs, times, seconds, finish=not needs_anchor)
+        frames, first, arrived = self.system.advance(
+            runs, times, seconds, finish=not needs_anchor, until=(until := self.frames.stop)
+        )
         if needs_anchor and arrived:
             fresh = state["anchored"] == 0
             state["anchor"][fresh], state["anchored"] = runs[fresh], 1
-        state["progress"] = 1 if arrived and not needs_anchor else _progress(runs, times)
+        state["progress"] = 1 if arrived and not needs_anchor else _progress(runs, times, until)
         return Update(state, self._writes(frames, first, before, runs["cursor"]["frame"]))
 
     def _writes(self, frames: Floats, first: int, starts: Array, stops: Array) -> list[Write]:
-        total, writes = self.timeline.frames, []
+        total, writes = len(self.frames), []
         # Frames never go back, so this is the rows' whole output if the count adds up.
         whole_rows = sum((stops - starts).tolist()) == total * len(stops)
         filled = frames if whole_rows else frames[:, : max(stops.max() - first, 0)]
@@ -98,7 +102,7 @@ class _Task:
                 continue
             for run in np.flatnonzero(stops > starts):
                 start, stop = int(starts[run]), int(stops[run])
-                offset = ((self.first_row + int(run)) * total + start) * width
+                offset = ((self.first_row + int(run)) * total + start - self.frames.start) * width
                 writes.append(Write(name, offset, values[run, start - first : stop - first]))
         return writes
 
@@ -115,11 +119,16 @@ class Simulation(Job, study="simulation"):
         )
 
     @property
+    def frames(self) -> range:
+        """The numbers of the frames that the result holds."""
+        return range(self.timeline.frames)
+
+    @property
     def fields(self) -> dict[str, Field]:
         return self.system.fields()
 
     def outputs(self) -> dict[str, Output]:
-        lead = ({"run": self.runs} if self.runs else {}) | {"time": self.timeline.frames}
+        lead = ({"run": self.runs} if self.runs else {}) | {"time": len(self.frames)}
         outputs = {
             name: Output((*lead, x.dim), (*lead.values(), x.size), x.dtype)
             for name, x in self.fields.items()
@@ -147,26 +156,27 @@ class Simulation(Job, study="simulation"):
         return self.system.select(rows)
 
     def task(self, rows: slice) -> Task:
-        return _Task(self.system_of(rows), self.timeline, rows.start)
+        return _Task(self.system_of(rows), self.timeline, self.frames, rows.start)
 
     def close(self, state: Array) -> Update:
         """A lone run that has stopped past its last frame keeps its state as one more."""
         cursor, times = state["run"]["cursor"][0], self.timeline
         frame = int(cursor["frame"])
         at_frame = frame and cursor["time"] <= (frame - 1) * times.interval * (1 + 1e-14)
-        if self.runs or at_frame or frame == times.frames or self.system.stepping.tangents:
+        if self.runs or at_frame or frame == self.frames.stop or self.system.stepping.tangents:
             return Update(state, [])
         state = state.copy()
         state["closed"] = 1
         parts = _parts(self.system, self.system.present(state["run"])[None])
-        return Update(state, [Write(name, frame * x.size, x) for name, x in parts.items()])
+        place = frame - self.frames.start
+        return Update(state, [Write(name, place * x.size, x) for name, x in parts.items()])
 
     def reopen(self, state: Array) -> None:
         state["closed"] = 0
 
     def failure(self, state: Array) -> str | None:
         cursor = state["run"]["cursor"][0]
-        if self.runs or not cursor["failure"]:
+        if self.runs or cursor["failure"] in (0, _GAP_CLOSED):
             return None
         return explain(self.system.stepping, cursor["failure"], f"time {cursor['time']:.6g}")
 
@@ -189,7 +199,7 @@ class Simulation(Job, study="simulation"):
         if not self.timeline.ends_regularly:
             anchored = state["anchored"] == 1  # a run that failed early never got that far
             longer["run"][anchored] = state["anchor"][anchored]
-        longer["progress"] = _progress(longer["run"], job.timeline)
+        longer["progress"] = _progress(longer["run"], job.timeline, job.timeline.frames)
         return job, longer
 
     def carried_over(self, result: xr.Dataset) -> xr.Dataset:
@@ -197,8 +207,8 @@ class Simulation(Job, study="simulation"):
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         """The frames that exist, with the runs' own counts."""
-        runs, frames = state["run"], self.timeline.frames
-        cursor, times, variables = runs["cursor"], self.timeline.times(), dict(outputs)
+        runs, frames, first = state["run"], len(self.frames), self.frames.start
+        cursor, times, variables = runs["cursor"], self.timeline.times(self.frames), dict(outputs)
         attrs = describe(self.content, self.attributes) | self.system.stepping.attributes(cursor)
         attrs |= {
             "t_end": (end := self.timeline.t_end),
@@ -206,7 +216,9 @@ class Simulation(Job, study="simulation"):
         }
         counts = {"steps": cursor["steps"], "rejected_steps": cursor["rejected"]}
         bounds = self.system.bounds(runs) if self.system.stepping.statistics else {}
-        unfinished = live(runs, self.timeline) if self.runs else state["progress"] < 1
+        unfinished = state["progress"] < 1
+        if self.runs:
+            unfinished = live(runs, self.timeline) & (cursor["frame"] < self.frames.stop)
         codes = np.where(unfinished, STATUSES.index("unfinished"), cursor["failure"])
         if (error := self.system.stepping.step_error(cursor)) is not None:
             counts["step_error"] = error
@@ -215,13 +227,13 @@ class Simulation(Job, study="simulation"):
             )
             codes[is_useless] = STATUSES.index("inaccurate")
         if self.runs is None:
-            kept = int(cursor["frame"][0] + state["closed"][0])
+            kept = int(cursor["frame"][0] + state["closed"][0]) - first
             if state["closed"][0]:
                 times[kept - 1] = cursor["time"][0]
             attrs |= {"status": STATUSES[codes[0]]} | {k: x.item() for k, x in counts.items()}
             variables |= {name: xr.Variable((), x[0]) for name, x in bounds.items()}
         else:
-            kept = int(cursor["frame"].max()) if unfinished.any() else frames
+            kept = int(cursor["frame"].max()) - first if unfinished.any() else frames
             columns = bounds | counts | {"t_reached": cursor["time"]}
             variables |= {name: xr.Variable("run", x.copy()) for name, x in columns.items()}
             variables["status"] = categories(("run",), codes, STATUSES)

@@ -16,16 +16,17 @@ _AT_REST = 1e-6
 def directions(system: System) -> tuple[int, tuple[str, ...]]:
     """How many exponents there are, and the symmetries of a part that never changes."""
     if isinstance(system, LatticeSystem):
-        return 2 * system.n + 2 * system.model.order * int(system.model.is_driven.sum()), ()
+        model = system.model
+        return 2 * int(model.mobility.sum() + model.order * model.is_driven.sum()), ()
     is_idle = isinstance(system, AmplitudeSystem) and system.stepping.idle_b
     return (2 * system.n, ("shift",)) if is_idle else (3 * system.n, ())
 
 
 def is_changing(system: System, state: Floats, lengths: Floats) -> bool:
-    """Whether a run moves along more than its symmetries; `lengths` are the first one's."""
+    """Whether a run's own path is one more neutral direction; `lengths` are the first one's."""
     if isinstance(system, LatticeSystem):
         acceleration = system.model.derivative(state, 1)[system.n : 2 * system.n]
-        return bool(np.abs(acceleration).max() > _AT_REST)
+        return system.model.is_autonomous and bool(np.abs(acceleration).max() > _AT_REST)
     return bool(np.ptp(lengths) > _AT_REST)
 
 

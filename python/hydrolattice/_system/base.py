@@ -61,7 +61,6 @@ class System(ABC):
 
     kinds: ClassVar[dict[str, type["System"]]] = {}
     name: ClassVar[str]
-    symmetries: ClassVar[tuple[str, ...]]  # the continuous ones, in the order of a frame
 
     def __init_subclass__(cls) -> None:
         System.kinds[cls.name] = cls
@@ -70,6 +69,11 @@ class System(ABC):
     def of(cls, record: Any) -> "System":
         """The system that a record describes."""
         return cls.kinds[record["kind"]].of(record)
+
+    @property
+    @abstractmethod
+    def symmetries(self) -> tuple[str, ...]:
+        """The continuous ones, in the order of a frame."""
 
     @property
     @abstractmethod
@@ -100,23 +104,25 @@ class System(ABC):
         *,
         finish: bool = True,
         most_work: float = np.inf,
+        until: int | None = None,
     ) -> tuple[Floats, int, bool]:
         """Step `runs` in place for a slice of time. One pauses when its cursor has `most_work`.
 
-        Returns a buffer of frames, the number of its first, and whether the runs can go no further.
+        All pause before the frame `until`. Returns a buffer of frames, the number of its first,
+        and whether the runs can go no further.
         """
         cursor = runs["cursor"]
         first = int(cursor["frame"][cursor["failure"] == 0].min(initial=timeline.frames))
         size = sum(x.size * np.dtype(x.dtype).itemsize for x in self.fields().values())
         # Each call copies the runs, which is little beside a buffer that is larger than they are.
         room = max(_BUFFER_BYTES, 2 * runs.nbytes) // (len(runs) * size)
-        limit = min(first + max(1, room), timeline.frames)
+        limit = min(first + max(1, room), until or timeline.frames)
         part = {"first": first, "limit": limit, "finish": finish, "most_work": most_work}
         schedule = SimpleNamespace(**vars(timeline), **part)
         frames, arrived = self._advance(
             schedule=schedule, runs=runs, isa=instruction_set(), seconds=seconds
         )
-        return frames, first, arrived and limit == timeline.frames
+        return frames, first, arrived and limit == (until or timeline.frames)
 
     @abstractmethod
     def _advance(self, **slice_of_work: Any) -> tuple[Floats, bool]: ...

@@ -46,10 +46,12 @@ class Timeline:
         regular = self.regular - self.ends_regularly
         return replace(self, regular=regular, ends_regularly=False, interpolates=True)
 
-    def times(self) -> Floats:
-        times = np.arange(self.frames, dtype=float)
+    def times(self, frames: range | None = None) -> Floats:
+        """Of these frames; by default of all."""
+        frames = frames or range(self.frames)
+        times = np.arange(frames.start, frames.stop, dtype=float)
         times *= self.interval
-        times[-1] = self.t_end
+        times[-1] = self.t_end if frames.stop == self.frames else times[-1]
         return times
 
 

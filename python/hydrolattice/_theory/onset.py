@@ -1,7 +1,7 @@
 """The equispaced ring and how it first loses its stability."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks, limits
-from .._base.types import Array, Attributes, Floats
+from .._base.types import Array, Attributes, Complexes, Floats
 from .._kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of
 from .._kernels.spectrum import Spectrum
 from .._runtime.blas import single_threaded
 from .._runtime.native import core
 from . import operator as operators
+from .imperfections import Imperfections
 from .operator import WaveOperator
 
 KINDS = ("supercritical", "subcritical", "geometric", "rotation", "stable")
@@ -38,11 +39,14 @@ class Onset:
         kind: "supercritical" or "subcritical", which are Hopf bifurcations; "geometric", "rotation"
             or "stable". With another wave operator it may also be "buckling" (to uneven spacing),
             "sloshing" (an oscillation of the whole ring) or "unstable" (however short the memory).
+            With `droplets` or `forces`, a Hopf bifurcation is "oscillatory", and has no `landau`.
         wavenumber: k_c, of the mode that grows first.
         nu: ν_c, the dissipation below which it grows.
         omega: ω_c, its angular frequency, in the lattice's time.
         landau: The exact Stuart-Landau coefficient. Its real part is positive if the onset is
             supercritical.
+        positions: With `droplets` or `forces`: where the droplets rest at that ν.
+        mode: Likewise: each one's complex amplitude in the mode that grows. The largest is 1.
     """
 
     kind: str
@@ -50,6 +54,8 @@ class Onset:
     nu: float | None = None
     omega: float | None = None
     landau: complex | None = None
+    positions: Floats | None = field(default=None, repr=False, compare=False)
+    mode: Complexes | None = field(default=None, repr=False, compare=False)
 
     @property
     def memory(self) -> float | None:
@@ -69,12 +75,13 @@ class Hopf:
 
 @dataclass(frozen=True)
 class RingModel:
-    """A checked ring, as the package works with it."""
+    """A checked ring, as the package works with it. Its theory is that of identical droplets."""
 
     n: int
     spacing: float
     kernel: Kernel
     operator: WaveOperator | None = None
+    imperfections: Imperfections | None = None
 
     @property
     def circumference(self) -> float:
@@ -86,11 +93,19 @@ class RingModel:
 
     @property
     def attributes(self) -> Attributes:
-        return {
-            "n": self.n,
-            "spacing": self.spacing,
-            **attributes_of(self.kernel),
-        } | operators.attributes_of(self.operator)
+        own = {"n": self.n, "spacing": self.spacing} | attributes_of(self.kernel)
+        own |= self.imperfections.attributes if self.imperfections else {}
+        return own | operators.attributes_of(self.operator)
+
+    def identical(self, needed: str) -> "RingModel":
+        """This ring, for something that knows nothing of imperfections."""
+        if self.imperfections:
+            raise ValueError(
+                f"{needed} needs identical droplets with no forces, and this ring has "
+                f"{' and '.join(self.imperfections.kinds) or 'draws of its droplets'}; leave out "
+                "droplets= and forces=, or simulate the lattice"
+            )
+        return self
 
     def phases(self, wavenumber: int) -> Floats:
         """K n α for each droplet, within one turn."""
@@ -193,7 +208,7 @@ class RingModel:
         onset = self.onset()
         if onset.kind != "supercritical" and (gentle or onset.kind != "subcritical"):
             raise ValueError(f"this ring has no {needed}: {_WHY_NO_EQUATIONS[onset.kind]}")
-        return Hopf(**{name: value for name, value in vars(onset).items() if name != "kind"})
+        return Hopf(**{name: getattr(onset, name) for name in Hopf.__dataclass_fields__})
 
     def nu_from_mu(self, mu: Floats) -> Floats:
         return nu_from_mu(mu, self.hopf().nu, self.n)

@@ -24,7 +24,7 @@ _HUES = {"steady": BLUE, "travelling": GREEN, "periodic": common.ORANGE}
 _HUES |= {"quasi-periodic": common.PURPLE, "chaotic": "#B2182B"}
 _OF_THE_LATTICE = {"rest": "#F4F1E0", "rest with defects": "#C8B98A", "spacing defects": "#7A5C2E"}
 _OF_THE_LATTICE |= {"rotation": common.SKY, "solitary wave": "#5E3C99", "passing each other": "k"}
-_OF_THE_LATTICE["two domains"] = "#E7298A"
+_OF_THE_LATTICE |= {"two domains": "#E7298A", "noisy": "#66A5A0"}
 
 
 def _regime_colours() -> dict[str, Any]:

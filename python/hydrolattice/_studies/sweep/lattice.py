@@ -5,6 +5,7 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..._base import checks
 from ..._base.types import Complexes, Floats
@@ -13,7 +14,7 @@ from ..._system.base import Parts, System
 from ..._theory.onset import nu_from_mu
 from ..coherence import longest_stretch
 from .model import Model
-from .regimes import Rules
+from .regimes import IRREGULAR, Rules
 
 _PROBE_TOLERANCE = 1e-7
 _WORK_A_STEP = 1e9  # for 31 droplets
@@ -37,6 +38,7 @@ class DropletModel(Model):
         "solitary wave",
         "passing each other",
         "two domains",
+        "noisy",
     )
 
     @property
@@ -75,14 +77,14 @@ class DropletModel(Model):
         return self.system.split(frames)["swing"]
 
     def stretching(self, frames: Floats, *, oscillates: bool) -> Floats:
-        """One of the two vectors lies along the path, and adds nothing to their sum."""
-        return frames[:, -2] + frames[:, -1] * oscillates
+        """Without a drive or noise, one vector lies along the path and adds nothing to the sum."""
+        return frames[:, -2] + frames[:, -1] * (oscillates and self.system.model.is_autonomous)
 
     def restart(self, run: Any, *, same_control: bool) -> Any:
         state, has_crossed = run["state"].copy(), bool(run["watched"]["t_crossing"] >= 0)
-        if has_crossed:
+        if has_crossed and not self.system.model.imperfections:  # or else each is its own
             self.system.model.renumber(state)
-        fresh = self.system.start(state, 1)[0]
+        self.follow_on(fresh := self.system.start(state, 1)[0], run)
         fresh["passed"] = same_control and (has_crossed or run["passed"])
         for name in (
             () if has_crossed else ("carrier_phase", "means", "turns", "centre", "swing", "phase")
@@ -90,12 +92,19 @@ class DropletModel(Model):
             fresh["watched"][name] = run["watched"][name]  # the running means go on
         return fresh
 
+    def follow_on(self, fresh: Any, run: Any) -> None:
+        if self.system.model.imperfections:
+            fresh["epoch"] = run["epoch"] + run["cursor"]["time"]
+
     def rewind(self, run: Any) -> None:
+        if self.system.model.imperfections:
+            run["epoch"] += run["clock"]["time"]
         super().rewind(run)
         run["clock"]["time"], run["clock"]["renormalised"] = 0, -np.inf
 
     def perturb(self, state: Floats, noise: float = 0.0) -> None:
-        state[: self.system.n] += 1e-3 * np.random.default_rng(0).standard_normal(self.system.n)
+        shifts = 1e-3 * np.random.default_rng(0).standard_normal(self.system.n)
+        state[: self.system.n] += shifts * self.system.model.mobility
 
     def own_regime(self, measured: Mapping[str, float], sizes: Floats, motion: str) -> str | None:
         period, nothing = self.system.time_scale, self.rules.nothing
@@ -111,7 +120,10 @@ class DropletModel(Model):
             return "solitary wave"
         if measured["defects"]:
             return "spacing defects"
-        return "two domains" if _has_two_domains(sizes) else None
+        if _has_two_domains(sizes):
+            return "two domains"
+        own = self.system.model.imperfections
+        return "noisy" if own and own.noise and motion in (IRREGULAR, "unsettled") else None
 
     def label(self, result: Parts, control: str, values: Floats) -> None:
         n, nu_c = (
@@ -124,6 +136,14 @@ class DropletModel(Model):
         result.coords["mode"] = np.arange(result.variables["wave"].shape[-1])
         if values.ndim == 1:
             result.variables["signature"] = (), self.system.signature
+            if self.system.model.imperfections:
+                self.system.label_imperfections(result, is_ensemble=False)
+            if "epoch" in result.variables:  # of each step's last state
+                elapsed = np.cumsum(result.variables["t_run"].values)
+                first = result.variables["epoch"]
+                result.variables["epoch"] = xr.Variable(
+                    control, first.values + elapsed, first.attrs
+                )
 
 
 def _has_two_domains(swing: Floats) -> bool:

@@ -64,6 +64,9 @@ class Model(ABC):
         """A run that goes on from where this one is, with its clock and its bounds afresh."""
         return self.system.stepped(statistics=True).start(run["state"], 1)[0]
 
+    def follow_on(self, fresh: Any, run: Any) -> None:  # noqa: B027
+        """Let forces that depend on time go on in a fresh run from where another has ended."""
+
     def rewind(self, run: Any) -> None:
         """Set a run's clock to 0, in place. Its tangent vectors go on."""
         run["cursor"] = np.zeros((), core.CURSOR)

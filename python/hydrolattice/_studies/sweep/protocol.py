@@ -241,6 +241,7 @@ class Protocol:
         """`probing` is this ring's own system, and `cost` its work for a unit of time."""
         if stage == Stage.PROBE:
             ring["probe"] = probing.start(ring["run"]["state"], 1)[0]
+            self.model.follow_on(ring["probe"], ring["run"])
         else:
             self.model.rewind(ring["probe"])
         work = self._work(ring, stage)

@@ -1,0 +1,94 @@
+"""How a ring departs from identical, undisturbed droplets, as plain numbers.
+
+The equation is m ẍ + d ẋ = −m ∂(h + U)/∂x + f cos Ωt + σ ξ(t), with 𝒫 h = Σ_m s_m H(x − x_m).
+"""
+
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Self
+
+import numpy as np
+
+from .._base.types import Array, Attributes, Complexes, Floats, Integers
+
+OF_A_DROPLET = ("mass", "drag", "source")
+_OF_A_RUN = (*OF_A_DROPLET, "noise_key", "epoch")
+
+
+@dataclass(frozen=True, eq=False)
+class Imperfections:
+    """Files hold these fields. What may differ from run to run has a row for each."""
+
+    mass: Floats
+    drag: Floats
+    source: Floats
+    draws: int | None  # of the droplets, if they make an ensemble
+    potential: Complexes  # its modes, as those of a wave
+    drive: Floats
+    drive_frequency: float
+    mobility: Floats  # 0 for a pinned droplet, and 1 for a free one
+    noise: float
+    noise_time: float
+    noise_key: Integers
+    epoch: Floats  # the time of the drive and the noise at a run's time 0
+
+    @property
+    def kinds(self) -> list[str]:
+        """What there is, in words."""
+        present = {
+            "unequal droplets": any((getattr(self, name) != 1).any() for name in OF_A_DROPLET),
+            "a potential": self.potential.any(),
+            "a drive": self.drive.any(),
+            "pinned droplets": not self.mobility.all(),
+            "noise": self.noise,
+        }
+        return [name for name, is_present in present.items() if is_present]
+
+    @property
+    def has_rotation(self) -> bool:
+        """Whether turning the whole ring is still a symmetry."""
+        return bool(self.mobility.all() and not self.potential.any())
+
+    @property
+    def is_autonomous(self) -> bool:
+        return not (self.noise or (self.drive_frequency and self.drive.any()))
+
+    @property
+    def attributes(self) -> Attributes:
+        attributes: Attributes = {"imperfections": ", ".join(self.kinds) or "none"}
+        if self.noise:
+            attributes |= {"force_noise": self.noise, "noise_time": self.noise_time}
+        return attributes | ({"drive_frequency": self.drive_frequency} if self.drive.any() else {})
+
+    def select(self, rows: slice | Array) -> Self:
+        return replace(self, **{name: getattr(self, name)[rows] for name in _OF_A_RUN})
+
+    def for_runs(self, seeds: Integers, epoch: Floats) -> Self:
+        """With a row for each seed. Runs that share a seed still get their own noise."""
+        uses, keys = dict[int, int](), []
+        for seed in seeds.tolist():
+            uses[seed] = uses.get(seed, -1) + 1
+            keys.append(np.random.SeedSequence([seed, uses[seed]]).generate_state(1, np.uint64)[0])
+        own = {k: np.resize(getattr(self, k), (len(seeds), len(self.drive))) for k in OF_A_DROPLET}
+        own |= {"noise_key": (np.array(keys) >> 1).astype(np.int64)}
+        return replace(self, **own, epoch=np.resize(epoch, len(seeds)))  # type: ignore[arg-type]
+
+    @property
+    def for_core(self) -> SimpleNamespace:
+        """Of the first run, by the names in cpp/lattice/imperfections.hpp."""
+
+        def unless(idle: float, values: Floats) -> list[float]:
+            return list(values.tolist()) if (values != idle).any() else []
+
+        return SimpleNamespace(
+            excess_drag=unless(0, self.drag[0] / self.mass[0] - 1),
+            source=unless(1, self.source[0]),
+            drive=unless(0, self.drive / self.mass[0]),
+            noise=unless(0, self.noise / self.mass[0]),
+            mobility=unless(1, self.mobility),
+            potential=unless(0, self.potential.view(float)),
+            drive_frequency=self.drive_frequency,
+            noise_time=self.noise_time,
+            noise_key=int(self.noise_key[0]),
+            epoch=float(self.epoch[0]),
+        )
