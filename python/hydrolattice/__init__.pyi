@@ -1,5 +1,7 @@
 from . import plot as plot
 from ._api.coherence import coherence as coherence
+from ._api.droplets import Droplets as Droplets
+from ._api.droplets import Forces as Forces
 from ._api.ensembles import simulate as simulate
 from ._api.ensembles import sweep as sweep
 from ._api.equations import AmplitudeEquations as AmplitudeEquations
@@ -10,6 +12,7 @@ from ._api.ring import Ring as Ring
 from ._api.running import resume as resume
 from ._api.scans import scan as scan
 from ._api.states import State as State
+from ._api.statistics import statistics as statistics
 from ._api.tracks import measure as measure
 from ._api.tracks import read_tracks as read_tracks
 from ._base.results import SimulationError as SimulationError

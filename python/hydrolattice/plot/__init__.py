@@ -9,6 +9,7 @@ from ._lattice import animation, comparison, ring, trajectories
 from ._maps import scan, thresholds
 from ._orbits import branch, floquet
 from ._paper import paper_maps, paper_regimes, paper_stability, paper_sweep
+from ._statistics import statistics
 from ._sweeps import bifurcation, bounds, drift_bounds, states, sweep
 from ._theory import eigenvalues, kernel, kernel_fit, mode_thresholds, stability
 from ._tracks import tracks
@@ -42,6 +43,7 @@ __all__ = [
     "spacetime",
     "stability",
     "states",
+    "statistics",
     "sweep",
     "thresholds",
     "tracks",

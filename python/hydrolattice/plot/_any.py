@@ -2,12 +2,24 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.results import as_dataset
-from . import _amplitudes, _diagrams, _droplets, _lattice, _maps, _orbits, _sweeps, _theory, _tracks
+from . import (
+    _amplitudes,
+    _diagrams,
+    _droplets,
+    _lattice,
+    _maps,
+    _orbits,
+    _statistics,
+    _sweeps,
+    _theory,
+    _tracks,
+)
 from . import _common as common
 
 Drawing = Callable[[xr.Dataset, Figure | None], Figure]
@@ -41,6 +53,20 @@ def _onset(data: xr.Dataset, figure: Figure | None) -> Figure:
     return figure
 
 
+def _uneven_onset(data: xr.Dataset, figure: Figure | None) -> Figure:
+    figure, kind = common.figure_or_new(figure, (11, 4)), common.parameter(data, "kind")
+    if "x" not in data:
+        figure.text(0.5, 0.5, f"this ring is {kind}, and has no onset", ha="center")
+        return figure
+    x, (left, right) = data["x"].values, figure.subplots(1, 2)
+    gaps = np.diff(x, append=x[0] + len(x) * common.parameter(data, "spacing"))
+    left.plot(data["droplet"], gaps, ".-", color=common.BLUE)
+    left.set(xlabel=common.DROPLET, ylabel="gap to the next droplet, at rest")
+    right.plot(data["droplet"], abs(data["critical_mode"]), ".-", color=common.RED)
+    right.set(xlabel=common.DROPLET, ylabel="size of the mode that grows first", ylim=(0, 1.05))
+    return figure
+
+
 def _sweep(data: xr.Dataset, figure: Figure | None) -> Figure:
     return (_alone(_sweeps.states) if "ring" in data.dims else _sweeps.sweep)(data, figure)
 
@@ -63,8 +89,10 @@ _DRAWINGS: dict[str, Drawing] = {
     "mode_thresholds": _alone(_theory.mode_thresholds),
     "onset": _onset,
     "ring_eigenvalues": _onset,
+    "statistics": _statistics.statistics,
     "sweep": _sweep,
     "tracks": _tracks.tracks,
+    "uneven_onset": _uneven_onset,
 }
 
 
