@@ -192,3 +192,16 @@ def test_a_stopped_command_leaves_no_thread_in_matplotlib(run, monkeypatch):
     monkeypatch.setattr("hydrolattice._cli.outputs._prepare_to_draw", interrupted)
     assert "hydrolattice resume" in run("simulate --t-end 1e8 --save-every 1e6", code=130)
     assert prepared
+
+
+def test_real_droplets_and_statistics(run):
+    real = "--n 8 --scatter 0.02 --tilt 0.01 --pinned 0 --drive 2=0.01 --drive-frequency 0.9"
+    summary = run(f"lattice {real} --force-noise 1e-3 --t-end 300 --json --no-figure")
+    assert summary["imperfections"].count(",") == 4
+    assert hl.load("lattice.nc")["drive"].values.tolist() == [0, 0, 0.01, 0, 0, 0, 0, 0]
+    assert run("statistics lattice.nc --t-transient 100 --json")["frames"] > 600
+    assert run("onset --n 8 --scatter 0.02 --json")["kind"] == "oscillatory"
+    assert len(run("lattice --n 8 --scatter 0.1 --scatter-seed 1,2 --t-end 9 --json")["runs"]) == 2
+    assert run("lattice --n 8 --drive 0=9 --stop-gap 1 --json")["status"] == "gap closed"
+    assert "needs identical droplets" in run("sweep --scatter 0.02", 1)
+    assert "does not exist" in run("lattice --pinned 40", 1)

@@ -24,6 +24,7 @@ from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
 from .._system import validation
 from .._tables.settings import read_numbers
+from .droplets import Droplets, Forces, tilted
 from .files import opened
 from .plausible import warn_if_unlikely
 from .ring import Ring, model_of
@@ -32,6 +33,8 @@ from .running import JobOptions, takes_job_options
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
+_UNITS |= {"scatter": "", "tilt": "rad", "force_noise": "N*s**0.5"}
+_MAY_VANISH = ("forcing", "scatter", "tilt", "force_noise")
 
 
 @documented(LATTICE)
@@ -55,6 +58,13 @@ class Experiment:
         decay_time: Of the waves, in s, if the experiment has one value of it.
         damping_time: T_d, the decay time on a bath at rest, in s.
         forcing: γ/γ_F, in place of `decay_time`, which is then T_d / (1 − γ/γ_F).
+        scatter: Of the droplets' masses, drags and sources, as for `Droplets.scattered`.
+        scatter_seed: Of that draw; 0 by default.
+        droplets: In place of a scatter, `Droplets` or their table, relative to `mass`, `drag` and
+            `wave_amplitude`.
+        tilt: Of the bath, in radians. The first droplet is at the top.
+        force_noise: The strength σ of a random force on each droplet, in N √s. Its correlation time
+            is the `bounce_period`.
     """
 
     n: int
@@ -69,13 +79,18 @@ class Experiment:
     decay_time: float | None = None
     damping_time: float | None = None
     forcing: float | None = None
+    scatter: float | None = None
+    scatter_seed: int | None = None
+    droplets: Droplets | FilePath | None = None
+    tilt: float | None = None
+    force_noise: float | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self)[1:]:
+        for field in (x for x in fields(self) if x.name not in ("n", "scatter_seed", "droplets")):
             if (
                 value := getattr(self, name := field.name)
             ) is not None or field.default is not None:
-                check = checks.non_negative if name == "forcing" else checks.positive
+                check = checks.non_negative if name in _MAY_VANISH else checks.positive
                 vars(self)[name] = check(name, checks.in_units(name, value, _UNITS.get(name, "m")))
                 warn_if_unlikely(name, vars(self)[name])
         vars(self)["n"] = checks.integer("n", self.n, 1, 2**62)
@@ -84,6 +99,13 @@ class Experiment:
             if not np.isclose(self.decay_time or own, own, 1e-12, 0):
                 raise ValueError("give decay_time or forcing, not both")
             vars(self)["decay_time"] = own
+        if self.scatter is None and self.scatter_seed is not None:
+            raise ValueError("scatter_seed needs a scatter")
+        if self.droplets is not None and self.scatter is not None:
+            raise ValueError("give scatter or droplets, not both")
+        if not isinstance(self.droplets, Droplets | None):
+            vars(self)["droplets"] = Droplets.read(self.droplets)
+        checks.within("tilt, in radians,", self.tilt or 0, 0, 0.1)
         self.ring  # noqa: B018 (refuse here, not at first use)
 
     @classmethod
@@ -92,12 +114,13 @@ class Experiment:
 
         Args:
             path: A TOML file with a line `name = number` for each argument of this class.
+                `droplets = "name.csv"` names a table beside it.
 
         Returns:
             The experiment.
         """
         known = {x.name: x.default is MISSING for x in fields(cls)}
-        values: Any = read_numbers(source := as_path("path", path), known)
+        values: Any = read_numbers(source := as_path("path", path), known, paths={"droplets"})
         try:
             return cls(**values)
         except ValueError as error:
@@ -134,7 +157,17 @@ class Experiment:
         """The dimensionless ring."""
         strength = self.wave_amplitude * self.time_scale / (self.height_scale * self.bounce_period)
         kernel = BesselKernel(self.decay_length / self.wavelength, strength)
-        return Ring(self.n, 2 * np.pi * self.radius / (self.n * self.wavelength), kernel)
+        spacing = 2 * np.pi * self.radius / (self.n * self.wavelength)
+        droplets: Any = self.droplets
+        if self.scatter:
+            droplets = Droplets.scattered(self.n, self.scatter, self.scatter_seed or 0)
+        if not (self.tilt or self.force_noise):
+            return Ring(self.n, spacing, kernel, droplets=droplets)
+        height = self.radius * np.sin(self.tilt or 0) / self.height_scale
+        noise = (self.force_noise or 0) * self.time_scale**1.5 / (self.mass * self.wavelength)
+        own: Any = {"noise": noise, "noise_time": self.bounce_period / self.time_scale}
+        forces = Forces(tilted(height, self.n * spacing), **own)
+        return Ring(self.n, spacing, kernel, droplets=droplets, forces=forces)
 
     @property
     def critical_decay_time(self) -> float | None:
@@ -169,6 +202,7 @@ class Experiment:
         wave: bool = False,
         keep: Keep = "frames",
         summation: Summation = "auto",
+        stop_gap: float | None = None,
         **options: Unpack[JobOptions],
     ) -> xr.Dataset:
         """`Ring.simulate` in seconds and metres.
@@ -185,6 +219,8 @@ class Experiment:
                 wavelengths if nothing else is given to start from, and otherwise 0.
             initial: In place of positions and velocities, an earlier result or a file.
             tol: The error of a step, which stays dimensionless; 1e-10 by default.
+            stop_gap: End the run when two droplets come this close, in metres. By default they may
+                pass through each other.
 
         Returns:
             x(time, droplet) in metres, v in metres a second, and the rest of what `Ring.simulate`
@@ -223,6 +259,7 @@ class Experiment:
                 velocities=scaled("velocities", velocities, "m/s"),
                 noise=scaled("noise", noise, "m", checks.non_negative),
                 initial=start,
+                stop_gap=scaled("stop_gap", stop_gap, "m", checks.positive),
                 **(same | options),
             )
         except BaseException as stop:

@@ -1,4 +1,4 @@
-"""The commands that serve both models: `sweep`, `lyapunov`, `diagram` and `coherence`."""
+"""The commands that serve both models."""
 
 from functools import partial
 from pathlib import Path
@@ -162,4 +162,18 @@ def coherence(
         start = float(run["time"][-1]) / 2 if t_transient is None else t_transient
         run = run.sel(time=slice(start, None))
     hl.save(result := hl.coherence(run), destination.data, overwrite=output.overwrite)
+    destination.report(result)
+
+
+def statistics(
+    file: Saved,
+    output: o.Output,
+    t_transient: Annotated[float, Option(help="Time that is left out at the start.")] = 0.0,
+) -> None:
+    """Find a saved run's mean spectrum, distribution, correlation length and rate of slips."""
+    from . import outputs
+
+    destination = outputs.Destination("statistics", output)
+    result = hl.statistics(hl.load(file), t_transient)
+    hl.save(result, destination.data, overwrite=output.overwrite)
     destination.report(result)

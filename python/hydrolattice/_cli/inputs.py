@@ -11,6 +11,7 @@ import numpy as np
 
 import hydrolattice as hl
 
+from .._api.droplets import tilted
 from .._api.ring import model_of
 from .._base import checks, limits
 from .._base.types import Floats
@@ -85,7 +86,7 @@ def dissipation(ring: "hl.Ring", **texts: str | None) -> dict[str, Any]:
     given = {name: level(f"--{name}", text) for name, text in texts.items() if text is not None}
     if len(given) > 1:
         raise ValueError("give only one of --nu, --memory and --mu")
-    onset = ring.onset()
+    onset = model_of(ring).onset()
     if not given and onset.nu is None:
         raise ValueError(f"give --nu or --memory: this ring is {onset.kind}, and has no onset")
     return given or {"nu": 0.98 * (onset.nu or 0)}
@@ -121,6 +122,47 @@ def operator(given: o.Table) -> tuple[Any, dict[str, Floats]]:
     return family, parameters
 
 
+def _whole_numbers(option: str, text: str) -> Any:
+    numbers = values(option, text)
+    if not (np.abs(numbers) < 2**53).all() or (numbers % 1).any():
+        raise ValueError(f"{option} takes whole numbers, not {text!r}")
+    return numbers.astype(int).tolist()
+
+
+def _droplets(given: o.Ring, n: int) -> "hl.Droplets | None":
+    if given.scatter is None:
+        if given.scatter_seed is not None:
+            raise ValueError("--scatter-seed needs --scatter")
+        return hl.Droplets.read(given.droplets) if given.droplets else None
+    if given.droplets:
+        raise ValueError("give --scatter or --droplets, not both")
+    seed = _whole_numbers("--scatter-seed", given.scatter_seed or "0")
+    return hl.Droplets.scattered(checks.integer("n", n, 1, limits.DROPLETS), given.scatter, seed)
+
+
+def _drive(text: str, n: int) -> Floats:
+    if "=" not in text:
+        return values("--drive", text)
+    drive = np.zeros(checks.integer("n", n, 1, limits.DROPLETS))
+    for droplet, _, force in (pair.partition("=") for pair in text.split(",")):
+        place = checks.integer("a droplet of --drive", _whole_numbers("--drive", droplet), 0, n - 1)
+        drive[place] = values("--drive", force)
+    return drive
+
+
+def _forces(given: o.Ring, n: int, spacing: float) -> "hl.Forces":
+    if given.drive_frequency and not given.drive:
+        raise ValueError("--drive-frequency needs --drive")
+    return hl.Forces(
+        tilted(checks.real("--tilt", given.tilt), n * spacing),
+        _drive(given.drive or "0", n),
+        given.drive_frequency,
+        _whole_numbers("--pinned", given.pinned) if given.pinned else (),
+        checks.non_negative("--force-noise", given.force_noise),
+        given.noise_time,
+    )
+
+
 def rings(given: o.Ring) -> "list[hl.Ring]":
     bessel = {name: x for name in ("decay", "amplitude") if (x := getattr(given, name)) is not None}
     if bessel and given.kernel:
@@ -135,7 +177,17 @@ def rings(given: o.Ring) -> "list[hl.Ring]":
         raise ValueError("a map takes several values of --n or of --spacing, not of both")
     if (wrong := sizes[~np.isfinite(sizes) | (abs(sizes - sizes.round()) > 1e-9)]).size:
         raise ValueError(f"--n takes whole numbers, and {given.n} gives {wrong[0]:g}")
-    return [hl.Ring(round(n), x, kernel, own) for n, x in np.broadcast(sizes, spacings)]
+    return [
+        hl.Ring(
+            n := round(size),
+            x,
+            kernel,
+            own,
+            droplets=_droplets(given, n),
+            forces=_forces(given, n, x),
+        )
+        for size, x in np.broadcast(sizes, spacings)
+    ]
 
 
 def listed(given: o.Ring) -> str | None:
@@ -148,7 +200,9 @@ def experiment(laboratory: o.Laboratory, given: o.Ring) -> "hl.Experiment | None
     if laboratory.experiment is None:
         return None
     if flags := [name for name, x in vars(given).items() if x != getattr(o.Ring, name)]:
-        raise ValueError(f"--experiment gives the whole ring, so leave out --{flags[0]}")
+        raise ValueError(
+            f"--experiment gives the whole ring, so leave out --{flags[0].replace('_', '-')}"
+        )
     return hl.Experiment.read(laboratory.experiment)
 
 

@@ -31,7 +31,10 @@ def lattice(
     noise: Annotated[
         float | None, Option(help="Random shift of each droplet at the start.")
     ] = None,
-    seed: Annotated[int, Option(help="Seed of that noise.")] = 0,
+    seed: Annotated[int, Option(help="Seed of that shift, and of --force-noise.")] = 0,
+    stop_gap: Annotated[
+        float | None, Option(help="End the run when two droplets come this close.")
+    ] = None,
     wave: Annotated[bool, Option("--wave", help="Keep h(time, position) too.")] = False,
     compare: Annotated[
         bool, Option("--compare", help="Run the amplitude equations too, and plot both.")
@@ -61,10 +64,12 @@ def lattice(
     tolerance = checks.positive("--tol", tol)
     if compare:
         if wave or any(
-            x is not None for x in (animation, noise, work.scheduler, work.checkpoint_every)
+            x is not None
+            for x in (animation, noise, stop_gap, work.scheduler, work.checkpoint_every)
         ):
             raise ValueError(
-                "--compare takes no --wave, --animation, --noise, --scheduler or --checkpoint-every"
+                "--compare takes no --wave, --animation, --noise, --stop-gap, --scheduler "
+                "or --checkpoint-every"
             )
         value = inputs.constant_mu(ring, level)
         slow = (ring.alpha / value) ** 2
@@ -80,7 +85,7 @@ def lattice(
         raise ValueError("--animation shows one run, not an ensemble")
     arguments = {"t_end": t_end, "noise": noise, "seed": seed, "tol": tolerance} | vars(run) | level
     result = destination.run(
-        (bath or ring).simulate, work, wave=wave or bool(animation), **arguments
+        (bath or ring).simulate, work, wave=wave or bool(animation), stop_gap=stop_gap, **arguments
     )
     if animation:
         hl.plot.animation(result, animation, overwrite=output.overwrite)

@@ -84,7 +84,13 @@ def _register(command: Callable[..., None]) -> None:
 
 _COMMANDS: list[Callable[..., None]] = [amplitudes.onset, amplitudes.simulate, lattice.lattice]
 _COMMANDS += [both_models.sweep, both_models.lyapunov, both_models.diagram, both_models.coherence]
-_COMMANDS += [amplitudes.curve, laboratory.tracks, studies.scan, studies.figures]
+_COMMANDS += [
+    both_models.statistics,
+    amplitudes.curve,
+    laboratory.tracks,
+    studies.scan,
+    studies.figures,
+]
 _COMMANDS += [files.plot, files.resume, files.export]
 for _command in _COMMANDS:
     _register(_command)

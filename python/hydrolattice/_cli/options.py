@@ -11,9 +11,16 @@ from typing import Annotated
 from typer import Option
 
 VALUES = "A number, a list a,b,c, or start:stop:count."
-ring, si, stepping, output, work = (
+ring, real, si, stepping, output, work = (
     partial(Option, rich_help_panel=name)
-    for name in ("Ring", "Experiment", "Stepping", "Output", "Long work")
+    for name in (
+        "Ring",
+        "Real droplets, on the lattice",
+        "Experiment",
+        "Stepping",
+        "Output",
+        "Long work",
+    )
 )
 
 Neighbors = Annotated[int, ring(help="Half-width of the stencils.")]
@@ -49,6 +56,21 @@ class Ring(Table):
     spacing: Annotated[str, ring(help="Their distance, in wavelengths.")] = "2.6"
     decay: Annotated[float | None, ring(help="Of the Bessel kernel.", show_default="2.6")] = None
     amplitude: Annotated[float | None, ring(help="Of that kernel.", show_default="0.1")] = None
+    scatter: Annotated[
+        float | None, real(help="Of each droplet's mass, drag and source: 0.02 for 2 %.")
+    ] = None
+    scatter_seed: Annotated[
+        str | None, real(help="Of that draw; a list makes an ensemble.", show_default="0")
+    ] = None
+    droplets: Annotated[Path | None, real(help="Or a table of mass, drag and source.")] = None
+    tilt: Annotated[float, real(help="Amplitude of a potential that is one cosine.")] = 0.0
+    drive: Annotated[
+        str | None, real(help="A force on all droplets; or on some, as 0=0.01,5=-0.01.")
+    ] = None
+    drive_frequency: Annotated[float, real(help="Its angular frequency.")] = 0.0
+    pinned: Annotated[str | None, real(help="Droplets that are held, as 0,5.")] = None
+    force_noise: Annotated[float, real(help="Strength of a random force on each droplet.")] = 0.0
+    noise_time: Annotated[float, real(help="Its correlation time.")] = 0.5
 
 
 @dataclass

@@ -174,6 +174,13 @@ def _curves(result: xr.Dataset) -> Attributes:
     return {"special_points": _rows(result.isel(point=marked), *columns)}
 
 
+def _statistics(result: xr.Dataset) -> Attributes:
+    names = [name + end for name in ("correlation_length", "slip_rate") for end in ("", "_error")]
+    if "run" in result.dims:
+        return {"runs": _rows(result, "frames", *names)}
+    return {name: result[name].item() for name in ("frames", *names)}
+
+
 def _tracks(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "layout", "report", "frame_rate") | {"frames": result.sizes["time"]}
     summary |= _pick(result, "radius", "radius_error", "stray", "stray_max")
@@ -193,11 +200,13 @@ _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "lyapunov": _lyapunov,
     "onset": _onset,
     "scan": _scan,
+    "statistics": _statistics,
     "sweep": _sweep,
     "tracks": _tracks,
+    "uneven_onset": _onset,
 }
 
 
 def summarise(result: xr.Dataset) -> Attributes:
     details = _SUMMARIES.get(result.attrs["content"])
-    return _pick(result, *_RING) | (details(result) if details else {})
+    return _pick(result, *_RING, "imperfections") | (details(result) if details else {})
