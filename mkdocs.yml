@@ -9,8 +9,8 @@ nav:
       - About: index.md
       - Tutorial: tutorial.ipynb
       - gallery.md
-  - Physics: [model.md, paper.md, trust.md, droplets.md, states.md, operators.md, laboratory.md]
-  - Use: [python.md, command-line.md, long-runs.md, files.md, variables.md, api.md]
+  - Physics: [model.md, paper.md, trust.md, droplets.md, real-droplets.md, states.md, operators.md, laboratory.md]
+  - Use: [python.md, command-line.md, long-runs.md, streams.md, files.md, variables.md, api.md]
   - Inside: [methods.md, performance.md, architecture.md]
 validation:
   anchors: warn

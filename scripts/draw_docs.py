@@ -3,6 +3,7 @@
 import io
 import runpy
 import sys
+from dataclasses import replace
 import tempfile
 from pathlib import Path
 
@@ -48,6 +49,66 @@ def domains(figure):
     for ax, (model, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
         run = both[["A", "valid"] if model == "theory" else ["A"]].sel(model=model)
         hl.plot.spacetime(run, ax).set_title(title)
+
+
+def borne(ring, start, nu, imperfection, size):
+    """Eight draws of one imperfection. Returns their envelopes, late in the run."""
+    seeds, given = range(8), {}
+    if imperfection == "scatter":
+        given["droplets"] = hl.Droplets.scattered(40, size, seeds)
+    elif imperfection == "noise":
+        given["forces"] = hl.Forces(noise=size)
+    else:  # the draws differ in where the bath is highest
+        seeds = [0]
+    runs = []
+    for turn in np.arange(8 // len(seeds)) / 8 + 0.01:
+        if imperfection == "tilt":
+            length = ring.circumference
+            given["forces"] = hl.Forces(
+                lambda x, a=turn: size * np.cos(2 * np.pi * (x / length - a))
+            )
+        options = {
+            "initial": start,
+            "seed": seeds if imperfection == "noise" and size else [0],
+            "tol": 1e-7,
+            "save_every": 4,
+        }
+        run = replace(ring, **given).simulate(nu, 12000, **options)
+        runs.append(run["swing"].values[:, -1000:])
+    return np.concatenate(runs)
+
+
+def robustness(figure):
+    figure.set(size_inches=(12, 6.4), layout_engine="constrained")
+    paper, close = hl.Ring(40), hl.Ring(40, 0.75, hl.BesselKernel(1.6))
+    states = {
+        "solitary wave": (close, close.simulate(memory=0.6296, t_end=9000, keep="last")),
+        "steady modulation": (paper, paper.sweep(mu=[1.15], t_window=0).isel(mu=0)),
+    }
+    sizes = {"scatter": (1e-4, 0.1), "tilt": (1e-4, 1), "noise": (1e-5, 3e-2)}
+    labels = "scatter of the droplets", "height of the tilt's potential", r"noise $\sigma$"
+    rows = figure.subplots(2, 3, sharex="col", sharey=True)
+    for axes, (title, (ring, start)) in zip(rows, states.items(), strict=True):
+        nu = float(start["nu_reached" if "nu_reached" in start else "nu"])
+        clean = borne(ring, start, nu, "noise", 0)[0, -1]
+        for ax, (name, ends), label in zip(axes, sizes.items(), labels, strict=True):
+            x = np.geomspace(*ends, 13)
+            runs = np.array([borne(ring, start, nu, name, size) for size in x])
+            # Each frame is laid on the clean profile, wherever round the ring that fits best.
+            overlaps = np.fft.irfft(np.fft.rfft(runs) * np.fft.rfft(clean).conj(), 320) * 8
+            squares = (runs**2).sum(-1) + clean @ clean - 2 * overlaps.max(-1)
+            change = np.sqrt(np.abs(squares).mean(-1) / 40) / clean.std()
+            ax.loglog(x, change, ".", color="0.65")
+            ax.loglog(x, np.median(change, axis=1), color="#0072B2")
+            ax.axhline(0.5, color="0.4", linestyle=":")
+            ax.set(xlabel=label, title=title, ylabel="change of the profile, over its depth")
+            ax.label_outer()
+
+
+def statistics(figure):
+    eqs = hl.AmplitudeEquations(128, sigma1=1, sigma2=1 + 1.2j, d1=1 - 1.5j, length=128)
+    parts = eqs.stream(t_end=2e4, save_every=0.2, initial=1 + 0.3 * np.cos(np.arange(128) ** 2))
+    hl.plot.result(hl.statistics(parts, t_transient=1000), figure)
 
 
 def curves(figure):
@@ -118,6 +179,9 @@ DRAWINGS = {
     "domains": domains,
     "sizes": result(lambda: hl.sweep([hl.Ring(n) for n in range(20, 61)])),
     "curves": curves,
+    "robustness": robustness,
+    "statistics": statistics,
+    "localised": result(lambda: hl.Ring(40, droplets=hl.Droplets.scattered(40, 0.05)).analyse()),
     "diagram40": lambda figure: diagram(40, figure),
     "diagram41": lambda figure: diagram(41, figure),
     "droplets40": result(lambda: hl.Ring(40).sweep(mu=MU, effort=3)),

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import typer.main
 
@@ -106,3 +107,14 @@ def test_links_and_versions_are_right():
 def test_the_table_of_variables_is_current():
     script = runpy.run_path(str(ROOT / "scripts" / "list_variables.py"))
     assert script["PAGE"].read_text() == script["text"]()
+
+
+@pytest.mark.parametrize("page", ["real-droplets", "streams"])
+def test_a_pages_recipes_run(page):
+    names = {"hl": hl, "np": np}
+    for code in re.findall(
+        r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL
+    ):
+        exec(code, names)
+    plt.close("all")
+    assert names["added"].status == "ok" if "added" in names else len(names["section"]) > 100
