@@ -12,6 +12,7 @@ NAMES = (
     "if_rk4",
     "throughput",
     "lattice",
+    "droplets",
     "operators",
     "scan",
     "threshold",
