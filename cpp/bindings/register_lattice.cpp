@@ -10,13 +10,13 @@ struct Lattice {
   LatticeProblem problem;
 
   Imperfections read_imperfections(const py::object& given) const {
-    const auto own = read_by_name<Imperfections>(given);
+    auto own = read_by_name<Imperfections>(given);
     const auto fits = [](const std::vector<double>& values, Index size) {
       return values.empty() || static_cast<Index>(values.size()) == size;
     };
     for (const auto* each : {&own.excess_drag, &own.source, &own.drive, &own.noise, &own.mobility})
       require(fits(*each, problem.n), "the droplets do not fit the lattice");
-    require(fits(own.potential, 2 * problem.modes), "the potential does not fit the lattice");
+    if (!own.potential.empty()) own.potential.resize(2 * problem.modes);
     return own;
   }
 

@@ -127,6 +127,7 @@ class Forces:
             makes the steps shorter.
 
     Examples:
+        >>> import numpy as np
         >>> tilt = hl.Forces(potential=lambda x: 0.01 * np.cos(2 * np.pi * x / 104), noise=1e-3)
         >>> hl.Ring(40, 2.6, forces=tilt).simulate(1.55, 100).attrs["imperfections"]
         'a potential, noise'

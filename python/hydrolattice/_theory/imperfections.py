@@ -86,7 +86,7 @@ class Imperfections:
             drive=unless(0, self.drive / self.mass[0]),
             noise=unless(0, self.noise / self.mass[0]),
             mobility=unless(1, self.mobility),
-            potential=unless(0, self.potential.view(float)),
+            potential=unless(0, np.trim_zeros(self.potential, "b").view(float)),
             drive_frequency=self.drive_frequency,
             noise_time=self.noise_time,
             noise_key=int(self.noise_key[0]),
