@@ -30,7 +30,7 @@ _FOLLOWED = 0.5  # the change from frame to frame over the size of the oscillati
 _SURE_CHAOS = 20.0  # an exponent times its duration; no passing instability stretches by e^20
 _RECURS = 0.05  # the mismatch after one period, over the size of the oscillation
 _RECURS_MOVING = 0.1  # travelling breathers, as the paper's at N = 41, vary from swing to swing
-_LEAST_PERIODS = 2.5
+_LEAST_PERIODS, _LEAST_LAG = 2.5, 3.5  # in a record, and frames in a period
 _DARK = 0.05  # the least |A| over the largest
 _BRIGHT = 0.25  # the median of |A| over its peak
 
@@ -150,8 +150,12 @@ class Series:
         moved = np.interp(span, frames, position) - position[0]
         speed, period = float(moved) / (span * self.interval), lag * self.interval
         # A profile that travels on a lattice repeats itself each time it moves on by a droplet.
-        if abs(abs(speed) * period - 1) < 0.02:
-            return Verdict("travelling", speed)
+        # Frames may alias that, and then show a slower beat or only a multiple of its period.
+        passage = abs(speed) * self.interval
+        for beat in (passage, abs(passage - np.round(passage))):
+            is_multiple = beat > 1 / _LEAST_LAG and abs(beat * lag - np.round(beat * lag)) < 3e-3
+            if is_multiple or abs(beat * lag - 1) < 0.02:
+                return Verdict("travelling", speed)
         return Verdict("periodic", 0.0 if abs(speed) < at_rest else speed, period)
 
     def _aperiodic(self, speed: float) -> Verdict:
@@ -288,7 +292,7 @@ def _period(signal: Floats, within: float) -> float | None:
 
     lags, depths = _minima(mismatch)
     for i in np.flatnonzero(
-        (depths < within**2) & (lags >= 3.5) & (lags <= count / _LEAST_PERIODS)
+        (depths < within**2) & (lags >= _LEAST_LAG) & (lags <= count / _LEAST_PERIODS)
     ):
         if mismatch[: int(lags[i]) + 1].max() < 0.5:
             continue
