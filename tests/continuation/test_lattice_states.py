@@ -78,3 +78,23 @@ def test_a_travelling_branch_ends_where_its_nodes_are_too_few(monkeypatch):
     branch = wave.branch(wave.nu, 1.001 * wave.nu)
     assert branch["twist"].all()
     assert "too sharp for its nodes" in branch.attrs["ending"]
+
+
+@pytest.mark.parametrize(
+    ("n", "spacing", "decay", "mu"), [(13, 2.721, 3.688, 5.15), (21, 1.502, 2.915, 2.26)]
+)
+def test_a_travelling_modulation_has_the_speed_of_its_run(n, spacing, decay, mu):
+    ring = hl.Ring(n, spacing, hl.BesselKernel(decay))
+    step = ring.sweep(t_window=0).sel(mu=mu, method="nearest")
+    wave = ring.find(step)
+    assert (wave.kind, wave.stable) == ("travelling", True)
+    assert wave.speed == pytest.approx(float(step["speed"]), rel=2e-4)
+
+
+def test_an_envelope_that_breathes_where_it_is_returns_after_its_period():
+    ring = hl.Ring(10, 2.75, hl.BesselKernel(1.523))
+    state = ring.find(ring.sweep(t_window=0).sel(mu=12.9, method="nearest"))
+    assert (state.kind, state.speed, state.stable) == ("periodic", 0, True)
+    run = ring.simulate(t_end=6 * state.period, initial=state, save_every=state.period / 2)
+    first, half, whole = run["swing"].values[-3:]
+    assert np.abs(whole - first).max() < 0.05 * np.abs(half - first).max()

@@ -395,3 +395,20 @@ def test_multiple_shooting_follows_a_strongly_unstable_orbit():
     assert "multipliers" not in branch.attrs["ending"]
     end = plain.simulate(state.mu, state.period, initial=state, tol=1e-12)["A"].values[-1]
     assert abs(np.roll(abs(worst["A"].values), int(worst["shift"])) - abs(end)).max() < 1e-5
+
+
+def test_a_breather_that_moves_by_several_droplets_has_its_least_period():
+    equations = hl.Ring(11, 1.459, hl.BesselKernel(1.433)).amplitude_equations()
+    step = equations.sweep(t_window=0).sel(mu=2.38, method="nearest")
+    state = equations.find(step)
+    assert state.period == pytest.approx(float(step["period"]), rel=1e-3)
+    assert state.speed * state.period == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("n", "spacing", "decay", "mu"), [(27, 2.465, 3.237, 0.746), (50, 2.478, 3.387, 24)]
+)
+def test_a_sweep_does_not_take_the_aliased_passage_of_a_wave_for_a_period(n, spacing, decay, mu):
+    equations = hl.Ring(n, spacing, hl.BesselKernel(decay)).amplitude_equations()
+    step = equations.sweep(t_window=0).sel(mu=mu, method="nearest")
+    assert step["motion"] == equations.find(step).kind == "travelling"

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Floats
+from . import two_frequencies
 from .amplitudes import AmplitudeDynamics
 from .dynamics import RingDynamics
 from .exact import Exact, Family, Point
 from .families import Guess
-from .invariant_circle import LARGEST_ERROR, InvariantCircle
+from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
 from .returns import Return, circles, places_of, returns
 from .shooting import Shooting
 
@@ -51,16 +52,18 @@ def returns_after(exact: Exact, laps: int) -> float:
 
 
 def _shorter_returns(exact: Exact) -> Iterator[Guess]:
-    """It may hold several laps of an orbit, or be a wave that has gone round the ring."""
+    """It may hold several laps of an orbit, or have gone round the ring unnoticed."""
     base, slack = exact.plain, 1e-6 + 10 * exact.error
     if not (base.has_carrier or exact.twist):
-        frames = base.orbit(exact.nodes, exact.control, exact.period, 8 * base.system.n)
-        moved = places_of(np.fft.rfft(base.shape(frames)), base.system.n)[-1]
-        if abs(moved) > 1.5:
-            guess = Guess(
-                exact.control, exact.period / abs(moved), int(np.sign(moved)), exact.nodes[:1]
-            )
-            yield from [guess] if _miss(base, guess) < slack else ()
+        n, guess = base.system.n, Guess.of(exact)
+        frames = base.orbit(exact.nodes, exact.control, exact.period, max(8 * n, 256))
+        spectra = np.fft.rfft(base.shape(frames))
+        sizes, moved = np.abs(spectra[:, 0, 1:]), round(places_of(spectra, n)[-1])
+        if sizes.min(axis=0).max(initial=0) > 0.1 * sizes.max(initial=0):  # or else it stands
+            for laps in (k for k in range(abs(moved), 0, -1) if moved % k == 0):
+                part = Guess(guess.control, guess.period / laps, moved // laps, guess.nodes[:1])
+                if (laps > 1 or moved != exact.shift) and _miss(base, part) < slack:
+                    yield part
     yield from (_shortened(exact, k) for k in _LAPS if returns_after(exact, k) < slack)
 
 
@@ -101,11 +104,20 @@ def settle(base: RingDynamics, guess: Guess) -> Found | None:
     return Found(exact, distance)
 
 
+def _circle_guesses(
+    base: RingDynamics, state: Floats, control: float, near: Return
+) -> Iterator[list[Guess]]:
+    """A curve that closes after a few droplets needs the fewest nodes, but is not always seen."""
+    yield from circles(base, state, control, near)
+    if base.has_carrier:
+        yield two_frequencies.guesses(base, state, control)
+
+
 def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -> Found | None:
     """The state with two frequencies that a run is near, on as few nodes as will do."""
-    wanted = min(2e6 * base.system.stepping.tol, LARGEST_ERROR / 5)
-    for guesses in circles(base, state, control, near):
-        best = None
+    wanted, unstable = min(2e6 * base.system.stepping.tol, LARGEST_ERROR / 5), None
+    for guesses in _circle_guesses(base, state, control, near):
+        best, is_from_run = None, base.has_carrier or len(guesses) == len(NODES)  # not by sliding
         for guess in guesses:
             if best:
                 better = Guess.of(best.exact).on_circle(base, guess.nodes.shape[1] // base.size)
@@ -113,20 +125,23 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
             circle = guess.dynamics(base)
             assert isinstance(circle, InvariantCircle)
             try:
-                error = base.has_carrier and circle.error(guess.nodes, control, *guess[1:3])
+                error = is_from_run and circle.error(guess.nodes, control, *guess[1:3])
                 if error > _ROUGHEST_GUESS:
                     continue
                 found = settle(base, guess)
             except FloatingPointError:
                 continue
-            if found is None and (best or not base.has_carrier or circle.nodes >= 8):
+            if found is None and (best or not is_from_run or circle.nodes >= 8):
                 break
             best = found and Found(found.exact, _distance(base, found.exact.state, state))
             if best and best.exact.error < wanted:
                 break
         if best and best.exact.error < LARGEST_ERROR:
-            return best
-    return None
+            # A curve that winds many times can seem unstable for want of nodes.
+            if not (best.exact.unstable and base.has_carrier):
+                return best
+            unstable = best
+    return unstable
 
 
 def _candidates(

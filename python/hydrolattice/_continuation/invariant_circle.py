@@ -80,6 +80,10 @@ class InvariantCircle(Dynamics):
     def angles(self, state: Floats, onto: Floats) -> Floats:
         size, directions = self.base.size, self.generators(onto)
         angles = np.append(self.base.angles(state[:size], onto[:size]), 0)
+        if self.base.has_carrier and self.twist == self.system.n:  # it may have gone far round
+            trials = np.arange(-4, 4) / 8
+            misses = [self.moved(state[None], np.append(angles[:-1], x)) - onto for x in trials]
+            angles[-1] = trials[np.argmin(np.linalg.norm(misses, axis=2))]
         inverse = np.linalg.pinv(directions @ directions.T, 1e-14, hermitian=True) @ directions
         for _ in range(50):
             angles += (change := inverse @ (onto - self.moved(state[None], angles)[0]))
@@ -155,4 +159,5 @@ class InvariantCircle(Dynamics):
         if not base.has_carrier:
             return overall | {"speed": float(shift + advances[-1] * self.twist) / period}
         turn = shift, self.twist, float(advances[-1])
-        return overall | dict(base.envelope_motion(orbits[:, 0], control, period, *turn, overall))
+        overall |= base.envelope_motion(nodes[0, : base.size], control, period, *turn)
+        return overall | ({"v_min": overall["v_max"]} if overall["speed"] else {})

@@ -12,6 +12,7 @@ from .._lattice.system import LatticeSystem
 from .dynamics import RingDynamics
 
 _PHASES = 256
+_WATCHED, _FRAMES_A_PERIOD = 32, 16  # periods of the run in which an envelope's motion is seen
 
 
 class LatticeDynamics(RingDynamics):
@@ -60,34 +61,32 @@ class LatticeDynamics(RingDynamics):
         return np.asarray((ahead - behind)[0] / 2)
 
     def envelope_motion(
-        self,
-        curve: Floats,
-        control: float,
-        period: float,
-        shift: int,
-        twist: int,
-        rho: float,
-        measured: dict[str, float],
+        self, state: Floats, control: float, period: float, shift: int, twist: int, rho: float
     ) -> dict[str, float]:
-        """The `speed` and `period` of the envelope of an invariant circle, from states along it.
+        """The `speed` and `period` of the envelope of an invariant circle, from a state on it.
 
-        The twist does not tell them: the envelope may make whole laps more before the curve closes.
+        The circle fixes the speed only up to whole laps of the envelope. A short run tells those.
         """
-        n = self.system.n
-        runs = (self.shape(self.frames(x, control, period, 32)[0][1:]) for x in curve)
-        energies = np.array([x[:, 1].var(axis=0) for x in runs])
-        modes = scipy.fft.rfft(np.vstack([energies, np.roll(energies[0], twist)]))
-        k = 1 + int(np.argmax(np.abs(modes[:, 1:]).min(axis=0)))
-        turns = np.unwrap(np.angle(modes[:, k]))
-        lap, moved = n / k, shift - rho * (turns[-1] - turns[0]) * n / (2 * np.pi * k)
-        speed = ((moved + lap / 2) % lap - lap / 2) / period
-        is_rigid = np.abs(modes[:, k]).min() > np.abs(modes[:, 1:]).max() / 2
-        if not is_rigid or abs(turns[-1] - turns[0]) < 1e-6:  # it breathes where it is
-            breath = period / abs(rho) * n / np.gcd(twist, n)
-            return {"speed": 0.0, "period": breath, "frequency": 2 * np.pi / breath}
-        # Every droplet has its turn, one period after the last.
-        own = {"speed": speed, "period": 1 / abs(speed), "frequency": 2 * np.pi * abs(speed)}
-        return own | {"v_min": measured["v_max"]}
+        from scipy.ndimage import gaussian_filter1d  # slow to import
+
+        n, interval = self.system.n, self.system.time_scale / _FRAMES_A_PERIOD
+        count, edge = _WATCHED * _FRAMES_A_PERIOD, 4 * _FRAMES_A_PERIOD
+        v = self.shape(self.frames(state, control, count * interval, count)[0])[:, 1]
+        squares = gaussian_filter1d((v - v.mean()) ** 2, 0.6 * _FRAMES_A_PERIOD, axis=0, truncate=6)
+        modes = scipy.fft.rfft(squares[edge:-edge])[:, 1:]
+        k = 1 + int(np.argmax(np.abs(modes).min(axis=0))) if n > 1 else 0
+        moved = 0.0
+        if k and np.abs(modes[:, k - 1]).min() > np.abs(modes).max() / 2:  # it keeps its shape
+            phases, lap = np.unwrap(np.angle(modes[:, k - 1])), n / k
+            rate = np.polyfit(interval * np.arange(len(phases)), phases, 1)[0]
+            seen = -rate * lap / (2 * np.pi) * period
+            exact = shift + rho * (twist + lap * np.arange(-2 * k, 2 * k + 1))
+            exact += lap * np.round((seen - exact) / lap)
+            moved = float(exact[np.argmin(np.abs(exact - seen))])
+        # It breathes where it is; or else every droplet has its turn, one period after the last.
+        own = period / abs(moved if abs(moved) > 1e-9 else rho * np.gcd(twist, n) / n)
+        speed = moved / period if abs(moved) > 1e-9 else 0.0
+        return {"speed": speed, "period": float(own), "frequency": float(2 * np.pi / own)}
 
     def derivative(self, state: Floats, control: float) -> Floats:
         return self.system.model.derivative(state, control)

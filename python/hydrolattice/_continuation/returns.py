@@ -19,6 +19,7 @@ _FRAMES = 256  # of the first run
 _LONGEST = 2e6  # in the system's sampling times
 _LEAST_BREATHING = 1e-3  # of a large change of a droplet's state
 _MOST_RETURNS, _TRIES = 64, 3  # that are ranked; and that are tried, of each class
+_SLOW = 0.2  # droplets in a period, below which a narrow profile is followed from one to the next
 _FRAMES_A_LAP, _LAPS = 32, (100, 1000, 4000)
 
 
@@ -134,7 +135,7 @@ def _closures(
         places, moved, depths = _dips(squares)
         found, is_near = [], depths < 1e-3 * squares.max()
         laps = np.round(places / _FRAMES_A_LAP).astype(int)
-        twists = (moved - laps * int(near.moved) + n // 2) % n - n // 2
+        twists = (moved - laps * round(near.moved) + n // 2) % n - n // 2
         for twist in set(twists[is_near].tolist()):
             own = np.flatnonzero((twists == twist) & (laps >= 2))
             # The first lap that comes near, after one that was far.
@@ -160,7 +161,8 @@ def circles(
     shift = round(near.moved)
     if not base.has_carrier:
         yield [Guess(control, near.time, shift, state[None]).on_circle(base, k) for k in NODES[:5]]
-        return
+        if abs(near.moved - shift) > _SLOW:
+            return
     for laps, time, twist in _closures(base, state, control, near):
         path = [state]
         for _ in range(laps):
