@@ -35,13 +35,30 @@ def diagrams(rings, u):
     table("In all", ["rings", "median, U", "slowest, U", "with no failure"], [total])
 
 
-def _disagreement(state, step, is_lattice):
-    """With the period or the speed that the sweep has measured, within 5 %."""
+def _is_least(owner, state, laps):
+    """Whether a run is far from the state, moved on at its speed, after this part of its period."""
+    if state.nu:  # the droplets' envelope returns, and not the droplets themselves
+        return laps == 2
+    size = abs(owner.simulate(state.mu, state.period / laps, initial=state, tol=1e-11)["A"].values)
+    return (
+        np.abs(np.roll(size[0], round(state.speed * state.period / laps)) - size[-1]).max() > 1e-6
+    )
+
+
+def _disagreement(owner, state, step, is_lattice):
+    """With the period or the speed that the sweep has measured, within 5 %.
+
+    A sweep takes a mirror image, or a near return, for a return. So its period may be a part.
+    """
     motion = step["motion"].item()
     if motion == "travelling" and not abs(state.speed / float(step["speed"]) - 1) < 0.05:
         return f"speed {state.speed:.5g} for {float(step['speed']):.5g}"
-    if motion == "periodic" and not abs((state.period or 0) / float(step["period"]) - 1) < 0.05:
-        return f"period {state.period or 0:.5g} for {float(step['period']):.5g}"
+    if motion == "periodic":
+        if abs(state.speed - float(step["speed"])) * (state.period or 0) > 0.5:
+            return f"speed {state.speed:.5g} for {float(step['speed']):.5g}"
+        laps = max(round(ratio := (state.period or 0) / float(step["period"])), 1)
+        if abs(ratio - laps) > 0.05 or (laps > 1 and not _is_least(owner, state, laps)):
+            return f"period {state.period or 0:.5g} for {float(step['period']):.5g}"
     if motion == "steady" and state.kind != ("periodic" if is_lattice else "steady"):
         return state.kind
     return None
@@ -57,7 +74,7 @@ def finding(rings, model):
         for step in (sweep.isel(mu=k) for k in regular[:: 3 if model == "lattice" else 1]):
             count += 1
             try:
-                fault = _disagreement(owner.find(step), step, model == "lattice")
+                fault = _disagreement(owner, owner.find(step), step, model == "lattice")
             except ValueError:
                 fault = "refused"
             rows += [[label, float(step["mu"]), step["regime"].item(), fault]] if fault else []
