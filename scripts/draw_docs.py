@@ -3,8 +3,8 @@
 import io
 import runpy
 import sys
-from dataclasses import replace
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -63,9 +63,8 @@ def borne(ring, start, nu, imperfection, size):
     runs = []
     for turn in np.arange(8 // len(seeds)) / 8 + 0.01:
         if imperfection == "tilt":
-            length = ring.circumference
             given["forces"] = hl.Forces(
-                lambda x, a=turn: size * np.cos(2 * np.pi * (x / length - a))
+                lambda x, a=turn: size * np.cos(2 * np.pi * (x / ring.circumference - a))
             )
         options = {
             "initial": start,
