@@ -244,8 +244,10 @@ def test_droplets_are_read_from_a_table(tmp_path):
     path.write_text("droplet;Mass;source\n2;1,1;0,9\n1;1,2;1\n")
     droplets = hl.Droplets.read(path)
     assert (droplets.mass.tolist(), droplets.source.tolist()) == ([1.2, 1.1], [1, 0.9])
+    path.write_text("mass,darg\n1,1\n")
+    with pytest.warns(UserWarning, match="'darg' is not used"):
+        hl.Droplets.read(path)
     for text, cause in (
-        ("mass,radius\n1,1\n", "the column 'radius'"),
         ("1,1\n1,1\n", "names none"),
         ("mass,drag\n1,1\n-1,1\n", "mass must be positive"),
         ("mass,drag\n1,1\n1,\n", "line 3"),

@@ -95,9 +95,10 @@ class Droplets:
         table = read_table(as_path("path", path))
         unknown = set(table.names or ()) - {*OF_A_DROPLET, "droplet", ""}
         columns = {name: table.column(name) for name in OF_A_DROPLET}
-        if unknown or all(column is None for column in columns.values()):
-            cause = f"has the column {min(unknown)!r}" if unknown else "names none of them"
-            raise ValueError(f"{table.path} needs the columns mass, drag or source, and {cause}")
+        if all(column is None for column in columns.values()):
+            raise ValueError(f"{table.path} needs the columns mass, drag or source, and names none")
+        if unknown:
+            checks.warn(f"{table.path}: the column {min(unknown)!r} is not used")
         order = np.arange(len(table.values))
         if (column := table.column("droplet")) is not None:
             order = np.argsort(numbers := table.real(column))
