@@ -32,7 +32,7 @@ _NUMBERS = "period", "speed", "growth", "omega", "pinning"
 _COUNTS = "shift", "twist", "unstable", "slides"
 STEPS = 1e-3, 0.5
 _LONGEST_BRANCH, _LONGEST_DIAGRAM = 40, 240  # in arclength, where the range counts as 0.5
-_OF_THE_SWEEP = ("regime", "exponent")
+_OF_THE_SWEEP = ("regime", "motion", "exponent")
 _REGULAR = ("uniform", "steady", "travelling", "periodic")
 _FAILURES = (LOST, EXPLODES, SHARP)
 
@@ -122,7 +122,7 @@ class Branches(QueuedJob, study="branches"):
             return {}
         branches = np.full(len(shown["regime"]), WAITING)
         branches[steps[steps >= 0]] = lies_on[steps >= 0]
-        is_named = ~np.isin(shown["regime"], ("unsettled", "unstable"))
+        is_named = ~np.isin(shown.get("motion", shown["regime"]), ("unsettled", "unstable"))
         is_lacking = is_named & (branches == LACKING)
         return {**shown, "branch": np.maximum(branches, LACKING), "is_lacking": is_lacking}
 

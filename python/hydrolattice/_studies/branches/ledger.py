@@ -22,9 +22,6 @@ _QUEUE, _IN_HAND = 32, 8
 # control parameter and in the sizes.
 _SAME_FOLD, _ON_CHORD, _SAME_CONTROL, _SAME_SIZES = 1e-4, (0.15, 1e-3), 1e-3, 0.02
 _NARROW = 1e-3  # a range of the control parameter, where the diagram has 0.5
-# Kinds of exact states, by the first word of a regime. A carrier makes a steady envelope periodic.
-_WITHOUT = {"rest": "steady", "rotation": "steady", "uniform": "steady"}
-_WITH_CARRIER = _WITHOUT | {"uniform": "periodic", "steady": "periodic", "solitary": "travelling"}
 _ALIKE_PERIODS = 1.8  # the ratio within which two pieces of work may be on one branch
 
 
@@ -44,6 +41,16 @@ def in_hand(job: Any) -> Array:
     """The places in the queue of what has been handed out, the earliest first."""
     tickets = job["queue"]["ticket"][: job["queued"]]
     return np.asarray(np.argsort(tickets)[np.count_nonzero(tickets == 0) :])
+
+
+def _kind_of(regime: str, motion: str, *, has_carrier: bool) -> str:
+    """The kind of exact state that a sweep's names stand for, if it is one of KINDS."""
+    if regime.startswith(("rest", "rotation")):
+        return "steady"
+    if motion in ("uniform", "steady"):  # which a carrier makes periodic
+        return "periodic" if has_carrier else "steady"
+    # With its carrier, a solitary wave that breathes has three frequencies.
+    return "none" if (regime, motion) == ("solitary wave", "periodic") else motion
 
 
 class Ledger:
@@ -240,8 +247,8 @@ class Ledger:
     def _consider(self, seed: int) -> None:
         """Queue a seed, once all that might lead to its branch is done, unless that is known."""
         plan, job, step = self._plan, self._job, int(self._plan.seeds.step[seed])
-        word = self._sweep["regime"][step].split()[0] if step >= 0 else "rest"
-        kind = (_WITH_CARRIER if plan.dynamics.has_carrier else _WITHOUT).get(word, word)
+        names = [self._sweep[x][step] for x in ("regime", "motion")] if step >= 0 else ["rest"] * 2
+        kind = _kind_of(*names, has_carrier=plan.dynamics.has_carrier)
         queue, is_steady = self._queue, kind == "steady"
         if len(queue) and (not is_steady or not queue["period"].all()):
             return
