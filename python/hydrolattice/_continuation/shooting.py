@@ -11,6 +11,7 @@ from .._base.types import Floats
 from . import arclength
 from .dynamics import RingDynamics, orthonormal, outside, random_rows
 from .exact import PERIOD_WEIGHT, Exact, Family, Point, plain
+from .invariant_circle import LARGEST_ERROR
 from .monodromy import Monodromy
 
 # Of a multiplier: of a state by itself, and along a branch, where a small one may be rougher.
@@ -166,7 +167,9 @@ class Shooting(Family):
             unknowns = even(targets[-1] + mix @ (targets[:-1] - targets[-1]))
             if not np.linalg.norm(unknowns - guess) < _FARTHEST:
                 break
-        return tried[np.argmin(sizes)], min(sizes) / sizes[0], min(sizes) < _NOISE * tol
+        # Between its nodes, a circle has a far larger error than this in any case.
+        floor = 0 if isinstance(self.dynamics, RingDynamics) else LARGEST_ERROR / 300
+        return tried[np.argmin(sizes)], min(sizes) / sizes[0], min(sizes) < max(_NOISE * tol, floor)
 
     def _slid(self, unknowns: Floats, normal: Floats, linear: Monodromy) -> Floats | None:
         """A short step of a profile towards where the droplets hold it, if nothing else is amiss.
