@@ -72,7 +72,8 @@ def _distance(base: RingDynamics, first: Floats, second: Floats) -> float:
     runs = base.system.start(base.whole(np.array([first[: base.size], second[: base.size]])), 2)
     shapes = base.shape(base.system.present(runs))
     sizes = np.abs(np.fft.fft(shapes)) / base.system.n
-    return float(np.linalg.norm(sizes[0] - sizes[1]) / base.unit)
+    scale = max(base.unit, float(np.linalg.norm(sizes[0])))  # a spike is far above the unit
+    return float(np.linalg.norm(sizes[0] - sizes[1]) / scale)
 
 
 def _centred(curve: Family, guess: Guess, point: Point | None) -> Point | None:

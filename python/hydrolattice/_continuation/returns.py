@@ -19,7 +19,9 @@ _FRAMES = 256  # of the first run
 _LONGEST = 2e6  # in the system's sampling times
 _LEAST_BREATHING = 1e-3  # of a large change of a droplet's state
 _MOST_RETURNS, _TRIES = 64, 3  # that are ranked; and that are tried, of each class
-_SLOW = 0.2  # droplets in a period, below which a narrow profile is followed from one to the next
+# A narrow profile is followed from one droplet to the next, if it moves by less than this in a
+# period, and takes no more than so many sampling times over that.
+_SLOW, _SLOWEST = 0.2, 4000
 _FRAMES_A_LAP, _LAPS = 32, (100, 1000, 4000)
 
 
@@ -127,7 +129,8 @@ def _closures(
     """The laps, the time and the twist after which a run that nearly returns does so better."""
     n, parts, done, end = base.system.n, list[Floats](), 0, state
     first = scipy.fft.rfft(base.shape(base.frames(state, control, near.time, 1)[0]))[0]
-    for most in _LAPS:
+    needed = 0 if base.has_carrier else 1.3 / abs(near.moved - round(near.moved))
+    for most in [int(np.ceil(needed / _LAPS[0])) * _LAPS[0]] if needed else _LAPS:
         for _ in range(done, most, _LAPS[0]):
             frames, end = base.frames(end, control, _LAPS[0] * near.time, _LAPS[0] * _FRAMES_A_LAP)
             parts.append(_mismatches(scipy.fft.rfft(base.shape(frames[:-1])), first, n))
@@ -161,7 +164,8 @@ def circles(
     shift = round(near.moved)
     if not base.has_carrier:
         yield [Guess(control, near.time, shift, state[None]).on_circle(base, k) for k in NODES[:5]]
-        if abs(near.moved - shift) > _SLOW:
+        moved = abs(near.moved - shift)
+        if not max(near.time / (_SLOWEST * base.sampling), 1 / _LAPS[1]) < moved < _SLOW:
             return
     for laps, time, twist in _closures(base, state, control, near):
         path = [state]
