@@ -41,7 +41,9 @@ def _counts(line: str, separator: str) -> tuple[int, int]:
 def _separator(sample: list[str]) -> str:
     def score(separator: str) -> tuple[int, int]:
         counts = [_counts(line, separator) for line in sample if separator in line.strip()]
-        return sum(numbers > text for numbers, text in counts), -sum(text for _, text in counts)
+        return sum(numbers > min(text, 2) for numbers, text in counts), -sum(
+            text for _, text in counts
+        )
 
     best = max((";", "\t", "|", " ", ","), key=score)
     return "," if best == " " and any(", " in line for line in sample) else best
@@ -123,8 +125,9 @@ class LongTable:
         return result
 
 
-def open_long_table(path: Path) -> LongTable:
-    data = decode(path, LARGEST_FILE, "split it in time").encode()
+def open_long_table(path: Path, given: str | None = None) -> LongTable:
+    """Of the file or else, if there is one, of the `given` text."""
+    data = (decode(path, LARGEST_FILE, "split it in time") if given is None else given).encode()
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     head = list(islice(_lines(data), _SAMPLE))

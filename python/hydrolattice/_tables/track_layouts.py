@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._base.types import Floats
+from .containers import as_text
 from .long import LongTable, open_long_table
 from .text import name_in, number_in
 
@@ -16,7 +18,7 @@ from .text import name_in, number_in
 _NAMES = {
     "x": "x|positionx|posx|xpos|xposition|centroidx|xm",
     "y": "y|positiony|posy|ypos|yposition|centroidy|ym",
-    "frame": "frame|frameid|framen.?|framenumber|frameindex|slicen.?|slice",
+    "frame": "frame|frameid|framen.?|framenumber|frameindex|frameidx|slicen.?|slice",
     "time": "t|time|positiont|timestamp|seconds",
     "id": "particle|particleid|trackid|trackn.?|track|trajectory|traj|droplet|drop|id",
 }
@@ -25,6 +27,7 @@ METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "micron": 1e-6, "microns":
 SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "min": 60}
 _OTHERS = ("px", "pix", "pixel", "pixels", "frame", "frames", "deg", "degrees", "rad", "radians")
 _UNITS = "|".join([*METRES, *SECONDS, *_OTHERS])
+_LIKELY = 0.6  # DeepLabCut's own default, below which a point is a guess
 _NUMBERED = re.compile(r"([xy])(\d*)|(\w*?\d+)([xy])")
 
 
@@ -67,10 +70,20 @@ def _role(names: list[str], role: str) -> list[int]:
 def _named(names: list[str]) -> _Layout | None:
     found = {role: _role(names, role) for role in ROLES}
     clock = {role: found[role][0] for role in ("frame", "time") if found[role]}
+    if names[:4] == ["coords", "x", "y", "likelihood"]:
+        return _Layout(
+            "DeepLabCut",
+            [{"frame": 0, "x": k, "y": k + 1, "likelihood": k + 2} for k in found["x"]],
+        )
     if not clock:
         return None
+    if "instancescore" in names:  # its first node stands for the droplet
+        found["x"], found["y"] = (
+            [k for k, x in enumerate(names) if x.endswith(e) and x != "frameidx"][:1] for e in "xy"
+        )
     if len(found["x"]) == len(found["y"]) == 1:
-        if any(len(each) > 1 for each in found.values()):
+        # pandas may write the frame and the label twice, as its index and as columns.
+        if len(found["time"]) > 1:
             return None
         return _Layout("long", [{role: each[0] for role, each in found.items() if each}])
     columns: dict[str, dict[str, list[int]]] = {"x": {}, "y": {}}
@@ -165,8 +178,9 @@ def _layout(table: LongTable, columns: Mapping[str, Any] | None) -> tuple[_Layou
     return layout, width
 
 
-def read_sightings(path: Path, columns: Mapping[str, Any] | None) -> Sightings:
-    table = open_long_table(path)
+def read_sightings(source: Path | pd.DataFrame, columns: Mapping[str, Any] | None) -> Sightings:
+    path = source if isinstance(source, Path) else Path("the DataFrame")
+    table = open_long_table(path, as_text(source))
     layout, width = _layout(table, columns)
     first, groups = layout.groups[0], layout.groups
     used = sorted({k for group in groups for k in group.values()})
@@ -175,6 +189,7 @@ def read_sightings(path: Path, columns: Mapping[str, Any] | None) -> Sightings:
     if len(groups) > 1:
         joined["id"] = np.repeat(np.arange(len(groups), dtype=float), len(values[used[0]]))
     seen = ~np.isnan(joined["x"] + joined.get("y", 0))
+    seen &= joined.get("likelihood", 1) >= _LIKELY
     for role in {"frame", "time"} & set(first):
         if (bad := np.flatnonzero(seen & np.isnan(joined[role]))).size:
             raise table.error(
