@@ -194,6 +194,11 @@ def test_a_stopped_command_leaves_no_thread_in_matplotlib(run, monkeypatch):
     assert prepared
 
 
+def test_a_sweep_of_the_memory_both_ways_starts_at_the_shortest(run):
+    run("sweep --n 8 --model lattice --memory 0.6,0.5 --direction both --t-end 300 --no-figure")
+    assert hl.load("sweep.nc")["memory"].values.tolist() == [0.5, 0.6, 0.5]
+
+
 def test_real_droplets_and_statistics(run):
     real = "--n 8 --scatter 0.02 --tilt 0.01 --pinned 0 --drive 2=0.01 --drive-frequency 0.9"
     summary = run(f"lattice {real} --force-noise 1e-3 --t-end 300 --json --no-figure")

@@ -70,7 +70,7 @@ def sweep(
         study = (rings[0] if model == "lattice" else rings[0].amplitude_equations(neighbors)).sweep
     chosen, arguments["effort"] = chosen or default_control(rings, model, neighbors), effort
     arguments |= inputs.step_times(t_end, t_settle, t_measure)
-    arguments[chosen[0]] = inputs.ordered(chosen[1], direction)
+    arguments[chosen[0]] = inputs.ordered(chosen[1], direction, starts_low=chosen[0] == "memory")
     if bath and model == "lattice":
         times = [x for x in ("t_settle", "t_measure", "save_every") if arguments.get(x)]
         arguments |= {name: arguments[name] / bath.time_scale for name in times}

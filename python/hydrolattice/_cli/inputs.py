@@ -51,11 +51,13 @@ def interval(option: str, text: str | None) -> list[float]:
     return sorted([low, high])
 
 
-def ordered(mu: Floats, direction: str | None) -> Floats:
+def ordered(mu: Floats, direction: str | None, *, starts_low: bool = False) -> Floats:
+    """Both ways start at the calm end: a memory that starts high may wreck the ring."""
     if direction is None:
         return mu
     up = np.sort(mu)
-    orders = {"down": up[::-1], "up": up, "both": np.concatenate([up[::-1], up[1:]])}
+    out = up if starts_low else up[::-1]
+    orders = {"down": up[::-1], "up": up, "both": np.concatenate([out, out[-2::-1]])}
     return orders[checks.choice("--direction", direction, orders)]
 
 
