@@ -56,10 +56,11 @@ def _of_one_run(run: xr.Dataset) -> xr.Dataset:
         a, doubt = run["swing"].values * np.exp(1j * phase), np.zeros(phase[1:].shape)
         nothing *= run.attrs.get("length_scale", 1)
         if "frame_rate" in run.attrs:  # a tracked droplet at rest still jitters
-            nothing = 2.5 * run.attrs.get("stray", 1e-4 * run.attrs.get("radius", 0))
+            stray = run.attrs.get("stray", 1e-4 * run.attrs.get("radius", 0))
+            nothing = 2.5 * run.attrs.get("jitter", stray)
     if np.isnan(a).any():
         raise ValueError(f"{_NEED}, and this has gaps; select frames that are whole")
-    found, time = study.coherence(a, nothing), run["time"].values
+    found, time = study.coherence(study.without_noise(a, phase), nothing), run["time"].values
     both = found.has_phase[1:] & found.has_phase[:-1]
     at_rest = found.has_phase.mean(axis=0) < 0.5
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -11,6 +11,7 @@ _RESTING = 0.01  # of the largest amplitude
 _ROUGH, _SMOOTH = 0.9, 0.2  # |1 − exp(i × the second difference of phase)|; 1.27 if random
 _DOMAIN = 0.1  # of the ring
 _MOST_CORRELATED = 1024
+_FAINT, _LOUD = 0.01, 0.3  # radians of noise: too little to matter, and too much to be noise
 
 
 class Coherence(NamedTuple):
@@ -43,6 +44,22 @@ def _h0(z: Complexes) -> float:
     present = np.abs(z)
     together = np.abs(z.conj().T @ z) >= 0.99 * np.maximum(present.T @ present, 1)
     return float(np.sqrt((together.sum() - count) / (count * (count - 1))))
+
+
+def without_noise(a: Complexes, phase: Floats) -> Complexes:
+    """With each unwrapped phase smoothed in time, if it has a little white noise."""
+    from scipy.signal import savgol_filter  # slow to import
+
+    if len(a) < 64:
+        return a
+    # The k-th differences of white noise have (2k choose k) times its variance; those of a motion
+    # that the frames follow fall with k.
+    second, fourth = (np.diff(phase, k, axis=0).var(axis=0) / x for k, x in ((2, 6), (4, 70)))
+    noise = float(np.median(fourth)) ** 0.5
+    if not (_FAINT < noise < _LOUD and abs(np.median(second) / noise**2 - 1) < 0.2):
+        return a
+    width = int(np.clip(2.25 * (noise / _FAINT) ** 2, 5, len(a) / 8)) | 1
+    return np.asarray(np.abs(a) * np.exp(1j * savgol_filter(phase, width, 2, axis=0)))
 
 
 def coherence(a: Complexes, nothing: float) -> Coherence:
