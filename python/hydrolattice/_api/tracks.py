@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._base import checks, limits
 from .._base.results import describe, labelled
 from .._base.types import Array, Attributes, FilePath, Floats
 from .._formats.locking import as_path
-from .._laboratory.circle import NO_RING, fit_circle, radius_of
-from .._laboratory.clock import Clock, clock
+from .._laboratory.circle import NO_RING, camera_motion, fit_ring, is_astray, radius_of
+from .._laboratory.clock import Clock, clock, is_doubled, restarted
 from .._laboratory.linking import link, tracks_of
 from .._laboratory.measures import measures
 from .._lattice import oscillation
@@ -27,7 +28,9 @@ _SI = {"angular_frequency": "rad/s", "amplitude": "m", "drift": "m/s", "speed": 
 _DONE = {
     "unlabelled": "left out {} sightings that belong to no track",
     "off_ring": "left out {} far from the circle",
-    "spurious": "left out {} that are repeats or brief specks",
+    "doubled": "left out {} in frames that are copies",
+    "spurious": "left out {} that are repeats, specks or reflections",
+    "impostors": "took {} lasting tracks for dust or reflections",
     "joined": "joined {} broken tracks",
     "filled": "filled {} missing positions",
 }
@@ -80,9 +83,9 @@ def _chosen(times: Clock, frames: Any) -> Array:
     return np.asarray(chosen)
 
 
-def _require_ring(angles: Floats, n: object) -> None:
+def _require_ring(angles: Floats, n: int | None) -> None:
     count = angles.shape[1]
-    if n is not None and checks.integer("n", n, 1, limits.DROPLETS) != count:
+    if n is not None and n != count:
         raise ValueError(f"{count} droplets are seen throughout, but n = {n}")
     gaps = np.diff(angles, axis=1, append=angles[:, :1] + 2 * np.pi).mean(axis=0)
     if gaps.max() > max(np.pi / 2, 2.5 * np.pi / count) and (n is None or gaps.max() > np.pi):
@@ -90,16 +93,27 @@ def _require_ring(angles: Floats, n: object) -> None:
             f"{NO_RING}: they leave {np.degrees(gaps.max()):.0f}° of the circle empty. All of it "
             "must be in view; if it is, give n="
         )
+    steps = np.abs(np.diff(angles, axis=0))
+    if (leaps := np.argwhere(steps > max(0.6 * np.median(gaps), 4 * np.median(steps)))).size:
+        checks.warn(
+            f"droplet {leaps[0, 1]} leaps by most of a spacing after {leaps[0, 0]} frames, so it "
+            "may have been taken for its neighbour; choose other frames with frames="
+        )
     if n is None and gaps.max() > 1.7 * np.median(gaps):
         checks.warn(
             f"the gap after droplet {gaps.argmax()} is {gaps.max() / np.median(gaps):.1f} times "
             f"the usual one, so a droplet may not have been tracked; if all are, give n={count}"
         )
+    elif n is None and gaps.min() < 0.65 * np.median(gaps):
+        checks.warn(
+            f"the gap after droplet {gaps.argmin()} is {gaps.min() / np.median(gaps):.1f} times "
+            f"the usual one, so dust may have been counted among the {count} droplets; give n="
+        )
 
 
 @single_threaded()
 def read_tracks(
-    path: FilePath,
+    path: FilePath | pd.DataFrame,
     frame_rate: float | None = None,
     pixel_size: float | None = None,
     *,
@@ -113,16 +127,17 @@ def read_tracks(
 ) -> xr.Dataset:
     """Read the file of a tracking program as a run of the lattice, in seconds and metres.
 
-    The circle is fitted, the droplets are numbered anticlockwise round it, tracks that were lost
-    and found are joined, and short gaps are filled.
+    The camera's tilt and motion are taken out, dust and reflections are left out, the droplets are
+    numbered anticlockwise, tracks that were lost and found are joined, and short gaps are filled.
 
     Args:
-        path: A text table of up to 4 GB: from trackpy, TrackMate, ImageJ's Manual Tracking, Mosaic,
-            track.m or Tracker; or with columns x1, y1, x2, ...; or with an angle for each droplet.
+        path: A text table of up to 4 GB, a .mat or .xlsx file, or a DataFrame: from trackpy,
+            TrackMate, ImageJ's Manual Tracking, Mosaic, track.m, Tracker, DeepLabCut or SLEAP; or
+            with columns x1, y1, x2, ...; or with an angle for each droplet.
         frame_rate: In hertz. It is needed unless the file has times.
         pixel_size: The metres in one unit of x and y. It is needed unless the file names its unit.
         radius: The ring's, in metres, in place of `pixel_size`. A file of angles needs it.
-        n: The number of droplets, to check it; by default they are counted.
+        n: The number of droplets, which helps to tell them from dust; by default they are counted.
         columns: For a file with one row a sighting and unknown names: the name or the number, from
             1, of the columns "x", "y", "frame" or "time", and "id" if there is one.
         frames: The first and the last frame to keep, as the file numbers them; by default all.
@@ -133,7 +148,8 @@ def read_tracks(
     Returns:
         x(time, droplet), the arc length, not wrapped, and `filled`, which marks interpolated
         positions. The attributes have `n`, the `radius` and its error, the droplets' root mean
-        square `stray` from the circle, and a `report` of what was done.
+        square `stray` from the circle, the camera's `tilt` and `shake`, the `jitter` of a position,
+        and a `report` of what was done.
 
     Raises:
         ValueError: Something cannot be decided. The message names the option that settles it.
@@ -146,7 +162,9 @@ def read_tracks(
     unit = angle_unit and checks.choice("angle_unit", angle_unit, AngleUnit)
     if pixel and size:
         raise ValueError("give pixel_size or radius, not both")
-    seen = read_sightings(source := as_path("path", path), columns)
+    n = None if n is None else checks.integer("n", n, 1, limits.DROPLETS)
+    source = path if isinstance(path, pd.DataFrame) else as_path("path", path)
+    seen = read_sightings(source, columns)
     times = clock(seen, rate)
     kept, facts = _chosen(times, frames), dict.fromkeys(_DONE, 0)
     labels = None if seen.label is None or np.isnan(seen.label).all() else seen.label
@@ -157,25 +175,34 @@ def read_tracks(
             raise ValueError(
                 "the file has angles and no lengths; give the ring's radius=, in metres"
             )
-        angles = _angles(seen, unit)[kept]
+        z = np.exp(1j * _angles(seen, unit)[kept])
     else:
-        z = (
-            seen.x + (1j if y_up or (y_up is None and seen.layout == "Tracker") else -1j) * seen.y
-        )[kept]
-        circle = fit_circle(z)
-        facts["off_ring"], kept[kept] = int((~circle.on_ring).sum()), circle.on_ring
-        angles = np.angle(z := z[circle.on_ring] - circle.centre)
-    start = int(times.frames[kept].min())
-    times = times._replace(
-        frames=times.frames[kept] - start, first=times.first + start * times.stride
-    )
-    if times.frames.max() > 100 * len(angles) + longest:
+        is_up = y_up or (y_up is None and seen.layout == "Tracker")
+        ring, is_near = fit_ring(z := (seen.x + (1j if is_up else -1j) * seen.y)[kept])
+        facts["off_ring"], kept[kept], z = (
+            int((~is_near).sum()),
+            is_near,
+            ring.from_above(z[is_near]),
+        )
+    if times.frames[kept].max() <= 100 * len(z) + longest:
+        is_copy = is_doubled(times.frames[kept], seen.x[kept])
+        facts["doubled"], kept[kept], z = int(is_copy.sum()), ~is_copy, z[~is_copy]
+    times = restarted(times, kept)
+    if times.frames.max() > 100 * len(z) + longest:
         last = times.first + times.stride * int(times.frames.max())
         raise ValueError(
             f"the frames run from {times.first} to {last}, most of them empty; give frames="
         )
-    droplet, facts["joined"] = link(times.frames, angles, None if labels is None else labels[kept])
-    table, filled, first = tracks_of(droplet, angles, times, longest)
+    linked = link(times.frames, z, None if labels is None else labels[kept], n)
+    droplet, facts["joined"], facts["impostors"] = linked
+    is_droplet = droplet >= 0
+    if seen.y is not None and is_droplet.any():
+        centres = camera_motion(z[is_droplet], times.frames[is_droplet], droplet[is_droplet])
+        z[is_droplet] -= centres[times.frames[is_droplet]]
+        droplet[
+            np.flatnonzero(is_droplet)[is_astray(np.abs(z[is_droplet]), droplet[is_droplet])]
+        ] = -1
+    table, filled, first = tracks_of(droplet, np.angle(z), times, longest)
     _require_ring(table, n)
     facts |= {"spurious": int((droplet < 0).sum()), "filled": int(filled.sum())}
 
@@ -183,17 +210,22 @@ def read_tracks(
     done = [f"read {len(seen.x)} sightings", *(_DONE[k].format(x) for k, x in facts.items() if x)]
     if seen.y is not None:
         distances = np.abs(z[droplet >= 0])
-        fitted, error, stray = radius_of(distances, droplet[droplet >= 0])
+        fitted, error, stray, jitter = radius_of(distances, droplet[droplet >= 0])
         scale, farthest = _metres(seen, pixel, size, fitted), np.abs(distances - fitted).max()
         lengths = {"radius": fitted, "radius_error": error, "stray": stray, "stray_max": farthest}
-        attrs |= {name: scale * float(x) for name, x in lengths.items()} | {"pixel_size": scale}
+        lengths |= {"jitter": jitter, "shake": np.sqrt(np.mean(np.abs(centres) ** 2))}
+        attrs |= {name: scale * float(x) for name, x in lengths.items()}
+        attrs |= {"pixel_size": scale, "tilt": ring.tilt}
+        done += [f"took out a tilt of {np.degrees(ring.tilt):.0f}°"] * bool(ring.tilt)
+        done += [f"took out a motion of the camera by {attrs['shake']:.2g} m"] * bool(centres.any())
     if not 1e-3 < attrs["radius"] < 2:
         checks.warn(
             f"the ring's radius comes out as {attrs['radius']:.3g} m; lengths are in metres"
         )
     # Arc length is counted from where it puts the droplets nearest to n · spacing at the start.
     origin = float(np.mean(table[0] - 2 * np.pi / attrs["n"] * np.arange(attrs["n"])))
-    attrs |= {"origin": origin, "frame_rate": 1 / times.interval, "source": source.name}
+    name = "a DataFrame" if isinstance(source, pd.DataFrame) else source.name
+    attrs |= {"origin": origin, "frame_rate": 1 / times.interval, "source": name}
     attrs |= facts | {"first_frame": times.first + first * times.stride, "report": "; ".join(done)}
     over = "time", "droplet"
     x = over, attrs["radius"] * (table - origin), {"units": "m", "long_name": "arc length"}

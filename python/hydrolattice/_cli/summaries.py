@@ -183,7 +183,7 @@ def _statistics(result: xr.Dataset) -> Attributes:
 
 def _tracks(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "layout", "report", "frame_rate") | {"frames": result.sizes["time"]}
-    summary |= _pick(result, "radius", "radius_error", "stray", "stray_max")
+    summary |= _pick(result, "radius", "radius_error", "stray", "stray_max", "tilt", "shake")
     for name in ("wavenumber", "angular_frequency", "amplitude", "drift", "speed"):
         summary |= {x: result[x].item() for x in (name, f"{name}_error") if x in result}
     return {"units": "seconds and metres; speed in droplets a second"} | summary

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import checks
-from .._base.types import Floats, Integers
+from .._base.types import Array, Floats, Integers
 from .._tables.track_layouts import SECONDS, Sightings
 
 
@@ -49,13 +49,38 @@ def _from_times(times: Floats) -> tuple[Integers, float]:
     return frames[which], found
 
 
+def _are_milliseconds(times: Floats, frame_rate: float | None) -> bool:
+    steps = np.diff(np.unique(times))
+    step = np.median(steps) if steps.size else 0
+    return bool(frame_rate and step > 1 and abs(step - 1000 / frame_rate) < 1)
+
+
+def is_doubled(frames: Integers, x: Floats) -> Array:
+    """For each sighting, whether its frame is a mere copy of the one before."""
+    sums = np.array([np.bincount(frames, weights) for weights in (None, x, np.cos(1e3 * x))])
+    is_copy = np.append(False, np.isclose(sums[:, 1:], sums[:, :-1], 1e-13, 1e-11).all(axis=0))
+    is_copy &= sums[0] > 0
+    return np.asarray(is_copy[frames] & (is_copy.mean() < 0.8))  # or else nothing moves
+
+
+def restarted(times: Clock, kept: Array) -> Clock:
+    """For these sightings alone."""
+    frames, start, stride = _counted(times.frames[kept].astype(float))
+    first = times.first + start * times.stride
+    return Clock(frames, times.interval * stride, first, times.stride * stride)
+
+
 def clock(seen: Sightings, frame_rate: float | None) -> Clock:
     frames, times = seen.frame, seen.time
     if times is not None and seen.time_unit not in ("", "frame", "frames", *SECONDS):
         raise ValueError(f"the unit of time {seen.time_unit!r} is unknown; use s or ms")
     # A program that was not told the frame rate counts frames, and may call them seconds.
     if times is not None and (times % 1 == 0).all() and SECONDS.get(seen.time_unit, 1) == 1:
-        frames, times = times if frames is None else frames, None
+        if frames is None and not seen.time_unit and _are_milliseconds(times, frame_rate):
+            checks.warn("the times are whole numbers that fit frame_rate as milliseconds")
+            times = times / 1000
+        else:
+            frames, times = times if frames is None else frames, None
     if times is None and frames is not None:
         if frame_rate is None:
             raise ValueError("the file counts frames and has no times; give frame_rate=, in hertz")
@@ -66,7 +91,13 @@ def clock(seen: Sightings, frame_rate: float | None) -> Clock:
     if frames is not None:
         counts, first, stride = _counted(frames)
     if frames is None or not (interval := _interval(counts, times)):
-        (counts, interval), first, stride = _from_times(times), 0, 1
+        try:
+            (counts, interval), first, stride = _from_times(times), 0, 1
+        except ValueError:
+            if frames is None or frame_rate is None:
+                raise
+            checks.warn("the file's times are uneven, so its frames and frame_rate are used")
+            interval = stride / frame_rate
     if frame_rate is None:
         if not seen.time_unit and interval > 2:
             raise ValueError(

@@ -8,17 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array, Floats, Integers
+from .._base.types import Array, Complexes, Floats, Integers
 from .circle import NO_RING
 from .clock import Clock
+from .impostors import impostors
 
 _JUMP = 0.45  # of the spacing: a longer move is to another droplet
 _SPURIOUS = 0.2  # of the frames: what is seen less often is no droplet
+_REMEMBERED = 20  # times its own length, for which a lost track may be taken up again
+_LEAST_PIECE, _MOST_PIECES = 5, 300  # sightings of a track that is mended; and such tracks
+_ACROSS = 0.025  # of the radius: a longer move across the ring is to something else
 
 
 class Linked(NamedTuple):
     droplet: Integers  # of each sighting, or −1
     joined: int  # pieces that go on from one with another label
+    impostors: int  # lasting tracks of dust or reflections
 
 
 def wrapped(angle: Array) -> Floats:
@@ -31,21 +36,29 @@ def _rotation(frames: Integers, steps: Floats, is_next: Array) -> Floats:
     count = np.maximum(np.bincount(at, minlength=size), 1)
     mean = np.bincount(at, steps, size) / count
     # Where labels are mixed up, the steps have no common value.
-    return np.cumsum(mean * (np.bincount(at, steps**2, size) / count - mean**2 < 0.01))
+    is_common = (np.bincount(at, steps**2, size) / count - mean**2 < 0.01) & (count >= 3)
+    return np.cumsum(mean * is_common)
 
 
 def _slots(starts: Array, ends: Array, reach: float) -> Integers:
-    """Each piece goes on from the nearest that has ended. Rows are (frame, angle) in time order."""
+    """Each piece goes on from the nearest that has ended.
+
+    Rows are (frame, angle, log radius), in the order of their starts.
+    """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     slots, (last, seen), used = np.empty(len(starts), int), (ends.copy(), np.zeros(len(ends))), 0
     for group in np.split(np.arange(len(starts)), 1 + np.flatnonzero(np.diff(starts[:, 0]))):
-        free = np.flatnonzero(last[:used, 0] < starts[group[0], 0])
-        gaps = np.abs(wrapped(starts[group, 1, None] - last[free, 1])) / reach
-        # A speck that was seen briefly must not take over a droplet's track.
-        costs = np.where(gaps < 1, gaps**2 + 0.5 / (1 + seen[free]), 1e6)
-        rows, columns = linear_sum_assignment(costs)
-        own, near = np.full(len(group), -1), gaps[rows, columns] < 1
+        ages = starts[group[0], 0] - last[:used, 0]
+        free = np.flatnonzero((ages > 0) & (ages < _REMEMBERED * seen[:used]))
+        moves = starts[group, None, 1:] - last[free, 1:]
+        # Droplets swing along the ring, and hardly across it.
+        squares = (wrapped(moves[..., 0]) / reach) ** 2 + (moves[..., 1] / _ACROSS) ** 2
+        # A speck that was seen briefly must not take over a droplet's track, and a match must not
+        # be spoilt to make room for one more.
+        gains = np.where(squares < 1, 1.2 - np.sqrt(squares) - 0.6 / seen[free], 0)
+        rows, columns = linear_sum_assignment(gains, maximize=True)
+        own, near = np.full(len(group), -1), gains[rows, columns] > 0
         own[rows[near]] = free[columns[near]]
         own[own < 0] = used + np.arange(fresh := len(group) - int(near.sum()))
         slots[group], last[own], used = own, ends[group], used + fresh
@@ -53,28 +66,76 @@ def _slots(starts: Array, ends: Array, reach: float) -> Integers:
     return slots
 
 
-def link(frames: Integers, angles: Floats, labels: Floats | None) -> Linked:
+def _mended(slots: Integers, frames: Integers, angles: Floats, reach: float) -> Integers:
+    """For each slot, the one that it belongs to: a longer one whose gap it fills, or itself.
+
+    The arguments are over sightings. A speck, or a label that comes back, can split a track.
+    """
+    sizes = np.bincount(slots)
+    owners, partial = np.arange(len(sizes)), (sizes >= _LEAST_PIECE) & (sizes < frames.max() - 2)
+    if np.count_nonzero(partial & (sizes < 0.9 * sizes.max())) == 0:
+        return owners
+    rows = np.flatnonzero(partial[slots])
+    rows = rows[np.argsort(slots[rows], kind="stable")]
+    tracks = dict[int, Floats]()
+    for own in sorted(np.split(rows, 1 + np.flatnonzero(np.diff(slots[rows]))), key=len)[::-1]:
+        when, slot = frames[own], int(slots[own[0]])
+        for other, track in tracks.items():
+            if np.count_nonzero(~np.isnan(track[when])) > _LEAST_PIECE / 2:
+                continue
+            seen = np.flatnonzero(~np.isnan(track))
+            nearest = seen[np.searchsorted(seen, when).clip(max=len(seen) - 1)]
+            k = np.argmin(np.abs(nearest - when))
+            if abs(wrapped(track[nearest[k]] - angles[own[k]])) < reach:
+                owners[slot], track[when] = other, angles[own]
+                break
+        else:
+            if len(tracks) < _MOST_PIECES:
+                tracks[slot] = np.full(frames.max() + 1, np.nan)
+                tracks[slot][when] = angles[own]
+    return owners
+
+
+def link(frames: Integers, z: Complexes, labels: Floats | None, n: int | None) -> Linked:
+    """`z` is about the ring's centre, and `n` is the number of droplets, if that is known."""
     labels = np.arange(len(frames), dtype=float) if labels is None else labels
     order = np.lexsort((frames, labels))
-    frames, angles, labels = frames[order], angles[order], labels[order]
+    frames, angles, labels = frames[order], np.angle(z)[order], labels[order]
     counts = np.bincount(frames)
-    reach = _JUMP * 2 * np.pi / np.median(counts[counts > 0])
+    reach = _JUMP * 2 * np.pi / (n or np.median(counts[counts > 0]))
     is_same, skips = np.diff(labels) == 0, np.diff(frames)
     steps = wrapped(np.diff(angles))
     is_repeat = np.append(False, is_same & (skips == 0) & (steps == 0))
+    # A label that two sightings of one frame share says nothing.
+    is_same &= is_repeat[1:] | ~np.isin(
+        labels[1:], labels[1:][is_same & (skips == 0) & (steps != 0)]
+    )
     angles = angles - _rotation(frames, steps, is_same & (skips == 1))[frames]
     goes_on = is_same & (skips > 0) & (np.abs(wrapped(np.diff(angles))) < reach)
     first = np.flatnonzero(~np.append(False, goes_on) & ~is_repeat)
     lengths = np.diff(first, append=len(frames))
-    places = [np.column_stack([frames[k], angles[k]]) for k in (first, first + lengths - 1)]
+    places = [
+        np.column_stack([frames[k], angles[k], np.log(np.abs(z[order[k]]))])
+        for k in (first, first + lengths - 1)
+    ]
     by_time = np.argsort(frames[first], kind="stable")
     slots = np.empty(len(first), int)
     slots[by_time] = _slots(places[0][by_time], places[1][by_time], reach)
+    slots = _mended(np.repeat(slots, lengths), frames, angles, reach)[slots]
     is_droplet = np.bincount(slots, lengths) >= _SPURIOUS * np.count_nonzero(counts)
-    numbers = np.where(is_droplet, np.cumsum(is_droplet) - 1, -1)
+
+    def numbered() -> Integers:
+        numbers = np.where(is_droplet, np.cumsum(is_droplet) - 1, -1)
+        return np.where(is_repeat, -1, np.repeat(numbers[slots], lengths))
+
+    false = 0
+    if is_droplet.sum() > 3:
+        is_tracked = (tracks := numbered()) >= 0
+        is_false = impostors(z[order[is_tracked]], frames[is_tracked], tracks[is_tracked], n)
+        is_droplet[is_droplet], false = ~is_false, int(is_false.sum())
     droplet = np.empty(len(order), np.int64)
-    droplet[order] = np.where(is_repeat, -1, np.repeat(numbers[slots], lengths))
-    return Linked(droplet, int(is_droplet[slots].sum() - is_droplet.sum()))
+    droplet[order] = numbered()
+    return Linked(droplet, int(is_droplet[slots].sum() - is_droplet.sum()), false)
 
 
 def _require_short_gaps(angles: Floats, clock: Clock, max_gap: int) -> None:

@@ -13,6 +13,7 @@ _BLOCKS = 8
 _LEAST_PERIODS = 8
 _EDGE = 1.5  # periods at each end, where the band-pass filter feels it
 _SIGNIFICANT = 12  # the power of a line, summed over the droplets, over that of the noise
+_FAR_SLOWER = 4  # times
 _FILTER_ERROR = 2e-3  # relative, of an amplitude
 
 
@@ -57,7 +58,7 @@ def _turning(time: Floats, signal: Complexes) -> Estimate:
     return Estimate(rough + rest.value, rest.error)
 
 
-def _filtered(time: Floats, x: Floats) -> _Envelope | None:
+def _filtered(time: Floats, x: Floats, is_film: bool) -> _Envelope | None:
     """The oscillation of these tracks, filtered; None if no line stands above the noise."""
     count, step = len(time), time[1] - time[0]
     x = x - np.polynomial.polynomial.polyval(time, np.polynomial.polynomial.polyfit(time, x, 1)).T
@@ -68,6 +69,10 @@ def _filtered(time: Floats, x: Floats) -> _Envelope | None:
     clear = np.where(power > _SIGNIFICANT * floor, power * omegas**2, 0)
     if not clear.any() or (peak := int(np.argmax(clear))) < 2:
         return None
+    # But a small, fast line beside a large, far slower one is the bouncing itself.
+    slower = np.where(clear > 0, power, 0)[_LEAST_PERIODS : peak // _FAR_SLOWER]
+    if is_film and slower.max(initial=0) > 4 * power[peak]:
+        peak = _LEAST_PERIODS + int(np.argmax(slower))
     if peak < _LEAST_PERIODS:
         raise ValueError(
             f"the run has about {peak} periods, and at least {_LEAST_PERIODS} are needed"
@@ -119,7 +124,9 @@ def measures(run: xr.Dataset) -> dict[str, Estimate]:
     centre = run["centre"].values if has_kept else x
     found = dict.fromkeys(("wavenumber", "angular_frequency", "amplitude", "speed"), Estimate())
     found["drift"] = _slope(_in_blocks(time), _in_blocks(centre.mean(axis=1)))
-    if not (envelope := _kept(time, run) if has_kept else _filtered(time, x)):
+    if not (
+        envelope := _kept(time, run) if has_kept else _filtered(time, x, "frame_rate" in run.attrs)
+    ):
         return found
     time, values, omega, noise = envelope
     modes = scipy.fft.fft(values, axis=1)
