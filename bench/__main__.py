@@ -18,6 +18,7 @@ NAMES = (
     "threshold",
     "branches",
     "tracks",
+    "films",
     "streaming",
     "stopping",
     "commands",
@@ -31,7 +32,7 @@ parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="name", help=f"of {', '.join(NAMES)}; default all")
 parser.add_argument("--out", type=Path, default=Path("build"), help="the folder for the figure")
 census = parser.add_argument_group("census")
-census.add_argument("--seed", type=int, default=0, help="of the random rings")
+census.add_argument("--seed", type=int, default=0, help="of the random rings, or films")
 census.add_argument(
     "--count", type=int, default=40, help="rings; exact states take half, and the lattice 30 %%"
 )
@@ -47,6 +48,6 @@ arguments.out.mkdir(parents=True, exist_ok=True)
 hl = importlib.import_module("hydrolattice")
 print(f"hydrolattice {hl.__version__} with {hl.instruction_set()}")
 for name in arguments.names or NAMES:
-    own = ("seed", "count", "model", "check") if name == "census" else ()
+    own = ("seed", "count", "model", "check") if name == "census" else ("seed",) * (name == "films")
     options = {key: getattr(arguments, key) for key in own}
     importlib.import_module(f"bench.{name}").main(arguments.out, **options)

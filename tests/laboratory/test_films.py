@@ -1,0 +1,103 @@
+"""Random films with the disturbances of a laboratory, and the forms in which people have tracks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import xarray as xr
+
+import hydrolattice as hl
+from films import DISTURBANCES, LAYOUTS, PIXEL, film, misreadings
+
+pytestmark = pytest.mark.filterwarnings("error")
+SEEDS = [[0, k] for k in range(24)] + [[1, 20], [1, 195]]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_random_film_is_read_right(seed, tmp_path):
+    assert misreadings(film(seed), tmp_path) == {}
+
+
+def test_the_sample_has_every_disturbance_and_layout():
+    made = [film(seed) for seed in SEEDS]
+    assert set().union(*(x.disturbances for x in made)) == set(DISTURBANCES)
+    assert {x.layout for x in made} == set(LAYOUTS)
+
+
+def clean(frames=400, rate=30):
+    t, j = np.arange(frames)[:, None] / rate, np.arange(20)
+    z = 400 * np.exp(1j * (np.pi * j / 10 + 0.03 * np.cos(8 * t + np.pi * j)))
+    z += np.random.default_rng(0).normal(0, 0.1, (*z.shape, 2)).view(complex)[..., 0]
+    rows = {"x": z.real.ravel(), "y": -z.imag.ravel()}
+    return pd.DataFrame(
+        rows | {"frame": np.repeat(range(frames), 20), "particle": np.tile(j, frames)}
+    )
+
+
+def read(table, rate=30):
+    return hl.read_tracks(table, rate, PIXEL)
+
+
+def test_a_tilted_and_shaking_camera_is_measured_and_taken_out():
+    table, shake = clean(), np.random.default_rng(1).normal(0, 2, 400)
+    tracks = read(table.assign(x=table.x + shake[table.frame], y=table.y * np.cos(0.4)))
+    assert tracks.tilt == pytest.approx(0.4, abs=1e-3)
+    assert tracks.shake == pytest.approx(shake.std() * PIXEL, rel=0.01)
+    assert abs(tracks["x"] - read(table)["x"]).max() < 0.3 * PIXEL
+    assert "a tilt of 23°; took out a motion of the camera" in tracks.report
+    assert hl.coherence(tracks)["state"] == "coherent"
+    assert (read(table).tilt, read(table).shake) == (0, 0)
+
+
+def test_frames_that_come_twice_are_left_out():
+    table = clean()
+    twice = pd.concat([table.assign(frame=2 * table.frame + k) for k in (0, 1)])
+    xr.testing.assert_allclose(read(twice, 60)["x"], read(table)["x"])
+
+
+def test_a_poor_clock_yields_to_the_frame_rate():
+    table = clean(rate=25)
+    with pytest.warns(UserWarning, match="as milliseconds"):
+        tracks = read(table.assign(time=40 * table.frame).drop(columns="frame"), 25)
+    assert tracks.frame_rate == pytest.approx(25)
+    with pytest.warns(UserWarning, match="times are uneven"):
+        assert read(table.assign(time=(table.frame / 25) ** 1.02), 25).frame_rate == 25
+
+
+def test_the_bouncing_is_not_taken_for_the_oscillation():
+    table = clean(3200, 240)
+    table["y"] += 0.7 * np.cos(2 * np.pi * table.frame / 6 + table.particle**2)
+    assert float(hl.measure(read(table, 240))["angular_frequency"]) == pytest.approx(8, rel=1e-4)
+
+
+def test_workbooks_and_matlabs_files_are_read_or_refused_with_the_cause():
+    table = clean(60)
+    table.to_excel("tracks.xlsx", index=False)
+    scipy.io.savemat("columns.mat", {name: x.values for name, x in table.items()})
+    for name in ("tracks.xlsx", "columns.mat"):
+        xr.testing.assert_allclose(read(name)["x"], read(table)["x"])
+    scipy.io.savemat("two.mat", {"tr": table.values, "pos": table.values})
+    for name in ("text.mat", "text.xlsx"):
+        table.to_csv(name)
+    for name, cause in (
+        ("two.mat", "tr, pos"),
+        ("text.mat", "no MATLAB"),
+        ("text.xlsx", "no Excel"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            read(name)
+
+
+@pytest.mark.parametrize(
+    ("locked", "state"), [(32, "chimera"), (64, "coherent"), (0, "incoherent")]
+)
+def test_a_little_noise_changes_no_verdict_of_coherence(locked, state):
+    rng, t, j = np.random.default_rng(0), 0.5 * np.arange(400)[:, None], np.arange(64)
+    phase = np.where(j < locked, t, rng.uniform(0, 7, 64) + t * rng.normal(1, 0.3, 64))
+    for noise in (0, 0.1, 0.2):
+        a = np.exp(1j * (phase + rng.normal(0, noise, phase.shape)))
+        found = hl.coherence(
+            xr.Dataset({"A": (("time", "droplet"), a)}, {"time": t[:, 0], "droplet": j})
+        )
+        assert found["state"] == state
+        assert float(found["h0"]) == pytest.approx(locked / 64, abs=0.1)
