@@ -105,7 +105,7 @@ def correlation(sums: Sums) -> Floats:
 def correlation_length(sums: Sums) -> float:
     """The distance at which the correlation first falls to 1/e; infinite if it never does."""
     values = correlation(sums)
-    if not (below := np.flatnonzero(values < 1 / np.e)).size:
+    if not (below := np.flatnonzero(values < np.exp(-1))).size:
         return np.inf if sums.power.any() else np.nan
     r = int(below[0])
-    return float(np.interp(1 / np.e, values[[r, r - 1]], [r, r - 1]))
+    return float(np.interp(np.exp(-1), values[[r, r - 1]], [r, r - 1]))

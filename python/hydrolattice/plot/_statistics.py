@@ -37,7 +37,7 @@ def statistics(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     used = result["envelope"][(np.atleast_2d(result["distribution"]) > 0).any(axis=0)]
     axes[1].set(xlim=(0, 1.1 * float(used[-1])), ylim=(0, None))
     axes[2].set(ylim=(0, 1.05))
-    axes[2].axhline(1 / np.e, color="0.6", linestyle=":")
+    axes[2].axhline(np.exp(-1), color="0.6", linestyle=":")
     if "run" not in result.dims:
         rate, length = (float(result[name]) for name in ("slip_rate", "correlation_length"))
         axes[1].set_title(f"{rate:.3g} phase slips a droplet and unit of time", fontsize="medium")
