@@ -48,6 +48,8 @@ def _oscillation(exact: Exact, modes: Complexes, omega: float) -> tuple[Floats, 
 def _first_point(
     parent: Exact, name: str, rate: complex, span: float
 ) -> tuple[Family, Point] | None:
+    if not parent.linear.eigenvalues.size:  # its correction has led away from the bifurcation
+        return None
     modes, guess = parent.linear.modes(rate), Guess.of(parent)._replace(nodes=parent.nodes[:1])
     if name == "hopf":
         direction, period, shift = _oscillation(parent, modes, rate.imag)
