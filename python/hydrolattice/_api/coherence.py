@@ -108,6 +108,5 @@ def coherence(run: xr.Dataset) -> xr.Dataset:
 
     labels = {k: x.variable for k, x in run.coords.items() if set(x.dims) <= set(others)}
     attrs = {name: x for name, x in run.attrs.items() if name not in describe("", {})}
-    return (
-        labelled(over(run, others)).assign_coords(labels).assign_attrs(describe("coherence", attrs))
-    )
+    result = over(run, others).assign_coords(labels)
+    return labelled(result.assign_attrs(describe("coherence", attrs)))

@@ -1,11 +1,11 @@
-"""Physical units: section 1.2 of arXiv:2010.12655."""
+"""The studies of a ring, in SI units."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import MISSING, dataclass, fields
-from functools import cached_property
-from typing import Any, Unpack
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
@@ -15,34 +15,72 @@ from .._base import checks
 from .._base.docstrings import LATTICE, documented
 from .._base.results import SimulationError
 from .._base.types import FilePath, Floats
-from .._base.variables import UNITS, VARIABLES
-from .._formats.locking import as_path
-from .._kernels.bessel import BesselKernel
+from .._base.variables import UNITS, dimension_of
+from .._laboratory import units
 from .._lattice import oscillation
 from .._lattice.field import circumference_of
 from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
 from .._system import validation
-from .._tables.settings import read_numbers
-from .droplets import Droplets, Forces, tilted
+from .apparatus import Apparatus
 from .files import opened
 from .plausible import warn_if_unlikely
-from .ring import Ring, model_of
 from .ring_runs import Keep
 from .running import JobOptions, takes_job_options
 
-_UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
-_UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
-_UNITS |= {"scatter": "", "tilt": "rad", "force_noise": "N*s**0.5"}
-_MAY_VANISH = ("forcing", "scatter", "tilt", "force_noise")
+Direction = Literal["up", "down", "both"]
+_RAMP_CORNERS = 32  # the decay time is not linear in the forcing
+_DIMENSIONS = {"positions": "length", "velocities": "speed", "t_window": "time"}
+_AROUND_ONSET = np.linspace(0.98, 1.12, 15)  # the default sweep, in critical decay times
+_IN_SI = """
+decay_time: Of the waves, in seconds.
+forcing: γ/γ_F, in place of `decay_time`.
+positions: Where the droplets start, in metres along the ring; by default equispaced.
+velocities: In metres a second; zero by default.
+noise: The size of a random shift of each droplet, in metres. By default it is 0.001 wavelengths if
+    nothing else is given to start from, and otherwise 0.
+initial: An earlier result or a file, to start from.
+tol: The error of a step, which stays dimensionless; 1e-8 by default.
+"""
 
 
-@documented(LATTICE)
+def ordered(values: Floats, direction: str | None, *, starts_low: bool = True) -> Floats:
+    """Both ways start at the calm end: a memory that starts high may wreck the ring."""
+    if direction is None:
+        return values
+    up = np.unique(values)
+    out = up if starts_low else up[::-1]
+    orders = {"down": up[::-1], "up": up, "both": np.concatenate([out, out[-2::-1]])}
+    return orders[checks.choice("direction", direction, Direction)]
+
+
+def decay_times(bath: Apparatus, decay_time: Any, forcing: Any) -> Any:
+    """In seconds, as an array or a Ramp: from either argument, or else the experiment's own."""
+    if forcing is not None and decay_time is not None:
+        raise ValueError("give decay_time or forcing, not both")
+    if isinstance(forcing, Ramp):
+        corners = np.arange(len(forcing.times))
+        fine = np.linspace(0, corners[-1], _RAMP_CORNERS * corners[-1] + 1)
+        times, values = (np.interp(fine, corners, x) for x in (forcing.times, forcing.values))
+        decay_time = Ramp(times, bath.decay_time_at(values))
+    elif forcing is not None:
+        decay_time = bath.decay_time_at(forcing)
+    if (seconds := bath.decay_time if decay_time is None else decay_time) is None:
+        return None
+    if not isinstance(seconds, Ramp):
+        seconds = checks.values("decay_time", checks.in_units("decay_time", seconds, "s"))
+    warn_if_unlikely(
+        "decay_time", float(np.max(seconds.values if isinstance(seconds, Ramp) else seconds))
+    )
+    return seconds
+
+
+@documented(LATTICE + _IN_SI.lstrip())
 @dataclass(frozen=True, kw_only=True)
-class Experiment:
+class Experiment(Apparatus):
     """A ring of droplets in SI units. `ring` is its dimensionless form.
 
-    Quantities of pint, astropy or unyt are converted, here and in `simulate`. A value that is far
+    Quantities of pint, astropy or unyt are converted, here and in the methods. A value that is far
     from any experiment with droplets gets a warning.
 
     Args:
@@ -67,131 +105,66 @@ class Experiment:
             is the `bounce_period`.
     """
 
-    n: int
-    mass: float
-    drag: float
-    wavelength: float
-    radius: float
-    bounce_period: float
-    decay_length: float
-    wave_amplitude: float
-    gravity: float = 9.81
-    decay_time: float | None = None
-    damping_time: float | None = None
-    forcing: float | None = None
-    scatter: float | None = None
-    scatter_seed: int | None = None
-    droplets: Droplets | FilePath | None = None
-    tilt: float | None = None
-    force_noise: float | None = None
+    def _memory(self, decay_time: Any, forcing: Any, *, may_ramp: bool = False) -> Any:
+        seconds, t0 = decay_times(self, decay_time, forcing), self.time_scale
+        if not isinstance(seconds, Ramp):
+            return None if seconds is None else seconds / t0
+        if not may_ramp:
+            raise ValueError("only simulate takes a Ramp; give values of decay_time or forcing")
+        return Ramp(np.divide(seconds.times, t0), np.divide(seconds.values, t0))
 
-    def __post_init__(self) -> None:
-        for field in (x for x in fields(self) if x.name not in ("n", "scatter_seed", "droplets")):
-            if (
-                value := getattr(self, name := field.name)
-            ) is not None or field.default is not None:
-                check = checks.non_negative if name in _MAY_VANISH else checks.positive
-                vars(self)[name] = check(name, checks.in_units(name, value, _UNITS.get(name, "m")))
-                warn_if_unlikely(name, vars(self)[name])
-        vars(self)["n"] = checks.integer("n", self.n, 1, 2**62)
-        if self.forcing is not None:
-            own = float(self.decay_time_at(self.forcing))
-            if not np.isclose(self.decay_time or own, own, 1e-12, 0):
-                raise ValueError("give decay_time or forcing, not both")
-            vars(self)["decay_time"] = own
-        if self.scatter is None and self.scatter_seed is not None:
-            raise ValueError("scatter_seed needs a scatter")
-        if self.droplets is not None and self.scatter is not None:
-            raise ValueError("give scatter or droplets, not both")
-        if not isinstance(self.droplets, Droplets | None):
-            vars(self)["droplets"] = Droplets.read(self.droplets)
-        checks.within("tilt, in radians,", self.tilt or 0, 0, 0.1)
-        self.ring  # noqa: B018 (refuse here, not at first use)
+    def _dimensionless(self, name: str, value: Any) -> Any:
+        if name in ("initial", "sweep"):
+            start = opened(value, of_lattice=True)
+            if not isinstance(start, xr.Dataset):
+                return start
+            # A table without attributes is in the units of this call.
+            is_si = validation.is_in_si(start) or not (
+                "content" in start.attrs or "signature" in start
+            )
+            return units.from_si(start, self._scales) if is_si else start
+        if value is None or not (dimension := _DIMENSIONS.get(name) or dimension_of(name)):
+            return value
+        value = checks.in_units(name, value, UNITS[dimension])
+        if not (isinstance(value, xr.DataArray) and value.ndim):  # whose labels matter
+            check: Any = (
+                checks.real_array if name in ("positions", "velocities") else checks.non_negative
+            )
+            value = check(name, value)
+        return value / self._scales.factor(dimension)
 
-    @classmethod
-    def read(cls, path: FilePath) -> Experiment:
-        """Read an experiment from a file.
-
-        Args:
-            path: A TOML file with a line `name = number` for each argument of this class.
-                `droplets = "name.csv"` names a table beside it.
-
-        Returns:
-            The experiment.
-        """
-        known = {x.name: x.default is MISSING for x in fields(cls)}
-        values: Any = read_numbers(source := as_path("path", path), known, paths={"droplets"})
+    def _study(self, study: Callable[..., xr.Dataset], given: Any, **level: Any) -> xr.Dataset:
+        """`given` has the arguments of one of the methods below."""
+        names = [
+            x
+            for x in given
+            if x not in ("self", "options", "decay_time", "forcing", "direction", "wave")
+        ]
+        if level.get("memory", 0) is None and given["initial"] is None:
+            raise ValueError("give decay_time or forcing, here or to the Experiment")
         try:
-            return cls(**values)
-        except ValueError as error:
-            raise ValueError(f"{source}: {error}") from None
-
-    def decay_time_at(self, forcing: ArrayLike) -> Floats:
-        """The waves' decay time T_d / (1 − γ/γ_F).
-
-        Args:
-            forcing: γ/γ_F, from 0 to below 1.
-
-        Returns:
-            The decay time in seconds, in the shape of `forcing`.
-        """
-        values = checks.values("forcing", forcing, allow_zero=True)
-        if self.damping_time is None:
-            raise ValueError("a forcing needs the experiment's damping_time")
-        if values.max() >= 1:
-            raise ValueError(f"forcing is γ/γ_F, so it must be below 1, unlike {values.max():g}")
-        return self.damping_time / (1 - values)
-
-    @property
-    def time_scale(self) -> float:
-        """t₀ = mass / drag, in seconds."""
-        return self.mass / self.drag
-
-    @property
-    def height_scale(self) -> float:
-        """h₀ = wavelength² / (gravity t₀²), in metres."""
-        return (self.wavelength / self.time_scale) ** 2 / self.gravity
-
-    @cached_property
-    def ring(self) -> Ring:
-        """The dimensionless ring."""
-        strength = self.wave_amplitude * self.time_scale / (self.height_scale * self.bounce_period)
-        kernel = BesselKernel(self.decay_length / self.wavelength, strength)
-        spacing = 2 * np.pi * self.radius / (self.n * self.wavelength)
-        droplets: Any = self.droplets
-        if self.scatter:
-            droplets = Droplets.scattered(self.n, self.scatter, self.scatter_seed or 0)
-        if not (self.tilt or self.force_noise):
-            return Ring(self.n, spacing, kernel, droplets=droplets)
-        height = self.radius * np.sin(self.tilt or 0) / self.height_scale
-        noise = (self.force_noise or 0) * self.time_scale**1.5 / (self.mass * self.wavelength)
-        own: Any = {"noise": noise, "noise_time": self.bounce_period / self.time_scale}
-        forces = Forces(tilted(height, self.n * spacing), **own)
-        return Ring(self.n, spacing, kernel, droplets=droplets, forces=forces)
-
-    @property
-    def critical_decay_time(self) -> float | None:
-        """The wave's decay time at onset, in seconds; None if the ring has no such threshold."""
-        memory = self.ring.onset().memory
-        return None if memory is None else memory * self.time_scale
-
-    @property
-    def angular_frequency(self) -> float | None:
-        """The angular frequency of the oscillation at onset, in radians a second."""
-        omega = self.ring.onset().omega
-        return None if omega is None else omega / self.time_scale
-
-    @property
-    def frequency(self) -> float | None:
-        """The frequency of the oscillation at onset, in hertz."""
-        return None if self.angular_frequency is None else self.angular_frequency / (2 * np.pi)
+            return self.to_si(
+                study(
+                    **level,
+                    **{x: self._dimensionless(x, given[x]) for x in names},
+                    **given["options"],
+                )
+            )
+        except BaseException as stop:
+            if (done := getattr(stop, "result", None)) is not None:
+                vars(stop)["result"] = self.to_si(done)
+            if isinstance(stop, SimulationError):
+                seconds = lambda x: f"{x[1]}{float(x[2]) * self.time_scale:.6g} s"  # noqa: E731
+                stop.args = (re.sub(r"(at |, )time ([\d.e+-]*\d)", seconds, str(stop)),)
+            raise
 
     @takes_job_options
     def simulate(
         self,
-        decay_time: ArrayLike | Ramp,
-        t_end: float,
+        decay_time: ArrayLike | Ramp | None = None,
+        t_end: float = 100.0,
         *,
+        forcing: ArrayLike | Ramp | None = None,
         save_every: float | None = None,
         positions: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
@@ -211,13 +184,9 @@ class Experiment:
 
         Args:
             decay_time: Of the waves, in seconds: a number, an array for an ensemble, or a `Ramp`.
-            t_end: The length of the run, in seconds.
+                By default it is the experiment's own.
+            t_end: The length of the run, in seconds; 100 by default.
             save_every: The seconds between frames; by default a thousand are kept.
-            positions: Where the droplets start, in metres along the ring; by default equispaced.
-            velocities: In metres a second; zero by default.
-            noise: The size of a random shift of each droplet, in metres. By default it is 0.001
-                wavelengths if nothing else is given to start from, and otherwise 0.
-            initial: In place of positions and velocities, an earlier result or a file.
             tol: The error of a step, which stays dimensionless; 1e-10 by default.
             stop_gap: End the run when two droplets come this close, in metres. By default they may
                 pass through each other.
@@ -226,72 +195,113 @@ class Experiment:
             x(time, droplet) in metres, v in metres a second, and the rest of what `Ring.simulate`
             returns.
         """
-        t0, length = self.time_scale, self.wavelength
+        given = dict(locals())
+        memory = self._memory(decay_time, forcing, may_ramp=True)
+        return self._study(self.ring.simulate, given, memory=memory, wave=wave)
 
-        def scaled(name: str, value: object, unit: str, check: Any = checks.real_array) -> Any:
-            if value is None:
-                return None
-            value = checks.in_units(name, value, unit)
-            scale = {"s": t0, "m": length, "m/s": length / t0}[unit]
-            if isinstance(value, xr.DataArray) and value.ndim:  # whose labels matter
-                return value / scale
-            return check(name, value) / scale
-
-        if isinstance(decay_time, Ramp):
-            memory: Any = Ramp(np.divide(decay_time.times, t0), np.divide(decay_time.values, t0))
-        else:
-            memory = scaled("decay_time", decay_time, "s", checks.values)
-        if memory is not None:
-            longest = np.max(memory.values if isinstance(memory, Ramp) else memory)
-            warn_if_unlikely("decay_time", t0 * float(longest))
-        start = opened(initial, of_lattice=True)
-        # A table without attributes is in the units of this call.
-        if isinstance(start, xr.Dataset):
-            is_table = "content" not in start.attrs and "signature" not in start
-            start = self._rescaled(start, -1) if is_table or validation.is_in_si(start) else start
-        same: Any = {"seed": seed, "tol": tol, "wave": wave, "keep": keep, "summation": summation}
-        try:
-            run = self.ring.simulate(
-                memory=memory,
-                t_end=scaled("t_end", t_end, "s", checks.positive),
-                save_every=scaled("save_every", save_every, "s", checks.positive),
-                positions=scaled("positions", positions, "m"),
-                velocities=scaled("velocities", velocities, "m/s"),
-                noise=scaled("noise", noise, "m", checks.non_negative),
-                initial=start,
-                stop_gap=scaled("stop_gap", stop_gap, "m", checks.positive),
-                **(same | options),
-            )
-        except BaseException as stop:
-            if (done := getattr(stop, "result", None)) is not None:
-                vars(stop)["result"] = self.to_si(done)
-            if isinstance(stop, SimulationError) and stop.result is not None:
-                when = f"at {float(stop.result['t_reached']):.6g} s"
-                stop.args = (re.sub(r"at time [^;]+", when, str(stop)),)
-            raise
-        return self.to_si(run)
-
-    def to_si(self, run: xr.Dataset) -> xr.Dataset:
-        """Convert a run to SI units.
+    @takes_job_options
+    def sweep(
+        self,
+        *,
+        decay_time: ArrayLike | None = None,
+        forcing: ArrayLike | None = None,
+        direction: Direction | None = "both",
+        initial: xr.Dataset | FilePath | None = None,
+        noise: float | None = None,
+        seed: int = 0,
+        t_settle: float | None = None,
+        t_measure: float | None = None,
+        effort: float = 1.0,
+        t_window: float | None = None,
+        save_every: float | None = None,
+        tol: float = 1e-8,
+        **options: Unpack[JobOptions],
+    ) -> xr.Dataset:
+        """`Ring.sweep` in seconds and metres: raise the forcing step by step, and lower it again.
 
         Args:
-            run: A dimensionless run of `ring`.
+            decay_time: The values, in seconds. By default there are 15, from 2 % below the onset to
+                12 % above it.
+            direction: "up", "down", or None for the order given; "both" by default.
+            t_settle: The seconds for which each step runs before it is measured. By default a step
+                runs until its name is final.
+            t_measure: The seconds for which it is then measured.
+            t_window: The seconds at the end of each step that are kept; 400 frames by default.
+            save_every: The seconds between frames; 1.25 periods by default.
 
         Returns:
-            The run in seconds and metres, with its `decay_time`.
+            What `Ring.sweep` returns, over `decay_time` if that was given or the `damping_time` is
+            not known, and otherwise over `forcing`.
         """
-        if not isinstance(run, xr.Dataset) or "x" not in run.data_vars or validation.is_in_si(run):
-            raise ValueError("to_si needs a dimensionless run of the lattice")
-        validation.of_ring(run, model_of(self.ring), "convert it with its own Experiment")
-        result = self._rescaled(run, 1)
-        own = [x.name for x in fields(self) if x.default is not None]
-        result.attrs.update({name: getattr(self, name) for name in own})
-        result.attrs.update(units="SI", length_scale=self.wavelength, time_scale=self.time_scale)
-        if "nu" in run.coords:
-            result.coords["decay_time"] = (self.time_scale / result["nu"]).assign_attrs(units="s")
-        elif "nu" in run.attrs:
-            result.attrs["decay_time"] = self.time_scale / run.attrs["nu"]
-        return result
+        given = dict(locals())
+        over = "forcing" if decay_time is None and self.damping_time else "decay_time"
+        if decay_time is None and forcing is None:
+            if (onset := self.critical_decay_time) is None:
+                raise ValueError(
+                    "this ring has no onset to sweep across; give forcing or decay_time"
+                )
+            decay_time = onset * _AROUND_ONSET
+        memory = ordered(self._memory(decay_time, forcing).ravel(), direction)
+        result = self._study(self.ring.sweep, given, memory=memory)
+        # Rounded, so that `sel` finds the values that were given.
+        values = [float(f"{x:.13g}") for x in result[over].values.round(14)]
+        return result.assign_coords({over: result[over].copy(data=values)}).swap_dims(memory=over)
+
+    @takes_job_options
+    def lyapunov(
+        self,
+        decay_time: ArrayLike | None = None,
+        count: int | None = 6,
+        t_end: float = 3000.0,
+        *,
+        forcing: ArrayLike | None = None,
+        initial: xr.Dataset | FilePath | None = None,
+        noise: float | None = None,
+        seed: ArrayLike = 0,
+        t_transient: float | None = None,
+        tol: float = 1e-8,
+        **options: Unpack[JobOptions],
+    ) -> xr.Dataset:
+        """`Ring.lyapunov` in seconds and metres.
+
+        Args:
+            decay_time: Of the waves, in seconds; by default the experiment's own.
+            count: How many of the largest exponents to find, or None for all; 6 by default.
+            t_end: The length of the run, in seconds; 3000 by default.
+            t_transient: The seconds at the start that are left out; a quarter by default.
+
+        Returns:
+            The `exponents` in 1/s, and the rest of what `Ring.lyapunov` returns.
+        """
+        given = dict(locals())
+        return self._study(self.ring.lyapunov, given, memory=self._memory(decay_time, forcing))
+
+    @takes_job_options
+    def diagram(
+        self,
+        *,
+        decay_time: tuple[float, float] | None = None,
+        forcing: tuple[float, float] | None = None,
+        sweep: xr.Dataset | FilePath | None = None,
+        step: float = 0.04,
+        tol: float = 1e-10,
+        **options: Unpack[JobOptions],
+    ) -> xr.Dataset:
+        """`Ring.diagram` in seconds and metres.
+
+        Args:
+            decay_time: The two ends of the range, in seconds.
+            forcing: Or those of γ/γ_F.
+            sweep: A sweep of this experiment, or its file. By default one is run.
+            tol: The error of a step, which stays dimensionless; 1e-10 by default.
+
+        Returns:
+            What `Ring.diagram` returns, with the `decay_time` and the `forcing` of each point.
+        """
+        given = dict(locals())
+        if np.shape(memory := self._memory(decay_time, forcing)) != (2,):
+            raise ValueError("a diagram needs the two ends of its range, as forcing or decay_time")
+        return self._study(self.ring.diagram, given, nu_min=1 / max(memory), nu_max=1 / min(memory))
 
     def amplitudes(self, run: xr.Dataset, decay_time: float | None = None) -> xr.Dataset:
         """A and B of tracks, or of a run in SI units, as `Ring.amplitudes` gives them.
@@ -316,31 +326,10 @@ class Experiment:
             run["v"] = oscillation.smooth_velocity(
                 validation.require_dims(run["x"], need, "time", "droplet")
             )
-        scaled = self._rescaled(run, -1)
+        scaled = units.from_si(run, self._scales)
         if is_tracked or decay_time is not None:
             seconds = checks.in_units("decay_time", decay_time, "s") or self.decay_time
             if seconds is None:
                 raise ValueError("give decay_time, on which the size of A depends")
             scaled.coords["nu"] = self.time_scale / checks.positive("decay_time", seconds)
         return self.ring.amplitudes(scaled, check_ring=not is_tracked)
-
-    def _rescaled(self, run: xr.Dataset, power: int) -> xr.Dataset:
-        """A result converted to SI units or, with the power −1, from them."""
-        t0, length = self.time_scale, self.wavelength
-        scales = {"length": length, "height": self.height_scale, "time": t0}
-        scales |= {"speed": length / t0, "rate": 1 / t0}
-        dimensions = {name: x.dimension for name, x in VARIABLES.items() if x.dimension}
-        units = {name: (scales[x], UNITS[x]) for name, x in dimensions.items()}
-        result = run.copy()
-        for name, source in run.variables.items():
-            if (stem := str(name).removesuffix("_last")) in units:
-                scale, unit = units[stem]
-                attrs = {k: x for k, x in source.attrs.items() if k != "units"}
-                attrs |= {"units": unit} if power > 0 else {}
-                result[name] = xr.Variable(source.dims, source.values * scale**power, attrs)
-        result.attrs = {
-            name: x * units[name][0] ** power if name in units else x
-            for name, x in run.attrs.items()
-            if name not in ("units", "length_scale")
-        }
-        return result

@@ -140,4 +140,4 @@ def statistics(run: xr.Dataset | Iterable[xr.Dataset], t_transient: float = 0.0)
     axes: Any = {"wavenumber": np.arange(n) - n // 2, "distance": np.arange(n // 2 + 1)}
     axes["envelope"] = (np.arange(study.BINS) + 0.5) * top / study.BINS
     result = result.assign_coords(labels).assign_coords(axes)
-    return labelled(result).assign_attrs(describe("statistics", attrs | {"t_transient": start}))
+    return labelled(result.assign_attrs(describe("statistics", attrs | {"t_transient": start})))

@@ -13,7 +13,7 @@ from .._base import checks, limits
 from .._base.results import describe, labelled
 from .._base.types import Array, Attributes, FilePath, Floats
 from .._formats.locking import as_path
-from .._laboratory.circle import NO_RING, camera_motion, fit_ring, is_astray, radius_of
+from .._laboratory.circle import NO_RING, camera_motion, fit_ring, is_astray, radius_of, some_places
 from .._laboratory.clock import Clock, clock, is_doubled, restarted
 from .._laboratory.linking import link, tracks_of
 from .._laboratory.measures import measures
@@ -24,7 +24,6 @@ from .._tables.track_layouts import METRES, Sightings, read_sightings
 
 AngleUnit = Literal["radians", "degrees"]
 _LEAST_FRAMES = 24
-_SI = {"angular_frequency": "rad/s", "amplitude": "m", "drift": "m/s", "speed": "droplets/s"}
 _DONE = {
     "unlabelled": "left out {} sightings that belong to no track",
     "off_ring": "left out {} far from the circle",
@@ -149,7 +148,8 @@ def read_tracks(
         x(time, droplet), the arc length, not wrapped, and `filled`, which marks interpolated
         positions. The attributes have `n`, the `radius` and its error, the droplets' root mean
         square `stray` from the circle, the camera's `tilt` and `shake`, the `jitter` of a position,
-        and a `report` of what was done.
+        some places of what was `left_out`, as x + iy about the centre, and a `report` of what
+        was done.
 
     Raises:
         ValueError: Something cannot be decided. The message names the option that settles it.
@@ -179,6 +179,7 @@ def read_tracks(
     else:
         is_up = y_up or (y_up is None and seen.layout == "Tracker")
         ring, is_near = fit_ring(z := (seen.x + (1j if is_up else -1j) * seen.y)[kept])
+        far = ring.from_above(z[~is_near])
         facts["off_ring"], kept[kept], z = (
             int((~is_near).sum()),
             is_near,
@@ -216,6 +217,7 @@ def read_tracks(
         lengths |= {"jitter": jitter, "shake": np.sqrt(np.mean(np.abs(centres) ** 2))}
         attrs |= {name: scale * float(x) for name, x in lengths.items()}
         attrs |= {"pixel_size": scale, "tilt": ring.tilt}
+        attrs["left_out"] = scale * some_places(np.append(far, z[droplet < 0]), fitted)
         done += [f"took out a tilt of {np.degrees(ring.tilt):.0f}°"] * bool(ring.tilt)
         done += [f"took out a motion of the camera by {attrs['shake']:.2g} m"] * bool(centres.any())
     if not 1e-3 < attrs["radius"] < 2:
@@ -267,7 +269,7 @@ def measure(run: xr.Dataset) -> xr.Dataset:
     run = run.isel(time=slice(None if np.isclose(steps[-1], steps[0], 1e-6, 0) else -1))
     variables: dict[str, Any] = {}
     for name, found in measures(oscillation.in_ring_order(run)).items():
-        units = {"units": _SI[name]} if validation.is_in_si(run) and name in _SI else {}
+        units = {"units": "rad/s"} if validation.is_in_si(run) and "frequency" in name else {}
         variables |= {name: ((), found.value, units), f"{name}_error": ((), found.error, units)}
     attrs = {name: x for name, x in run.attrs.items() if name not in describe("", {})}
     return labelled(xr.Dataset(variables, attrs=describe("measures", attrs)))

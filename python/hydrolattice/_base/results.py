@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._version import __version__
 from .types import Attributes
-from .variables import described
+from .variables import UNITS, described, dimension_of
 
 FORMAT_VERSION = 3
 
@@ -56,9 +56,12 @@ def assemble(variables: dict[str, Any], coords: Attributes, attrs: Attributes) -
 
 
 def labelled(result: xr.Dataset) -> xr.Dataset:
-    """The result, with the declared description on each of its variables."""
+    """The result, with the declared descriptions and, if it is in SI units, with those."""
     for name in result.data_vars:
         result.variables[name].attrs = described(str(name)) | result.variables[name].attrs
+    for name, x in result.variables.items() if result.attrs.get("units") == "SI" else ():
+        if (dimension := dimension_of(str(name))) is not None:
+            x.attrs = {"units": UNITS[dimension]} | x.attrs
     return result
 
 

@@ -6,13 +6,18 @@ the manual its table.
 
 from typing import Literal, NamedTuple
 
-Dimension = Literal["", "length", "height", "time", "rate", "speed"]
-UNITS = {"length": "m", "height": "m", "time": "s", "rate": "1/s", "speed": "m/s"}
+Dimension = Literal[
+    "", "length", "swing", "swing²", "1/swing", "height", "time", "rate", "carrier rate", "speed"
+]
+# As the CF conventions write them. A swing and the carrier's rate are a length and a rate that the
+# amplitude equations scale otherwise than the rest.
+UNITS = {"": "1", "length": "m", "swing": "m", "swing²": "m2", "1/swing": "1/m", "height": "m"}
+UNITS |= {"time": "s", "rate": "1/s", "carrier rate": "1/s", "speed": "m/s"}
 
 
 class Variable(NamedTuple):
     description: str
-    dimension: Dimension = ""  # on the lattice; the amplitude equations have none
+    dimension: Dimension = ""
     label: str = ""  # of an axis
 
 
@@ -23,18 +28,26 @@ VARIABLES = {
     "mu": Variable("control parameter α / √(ν_c − ν)", label=r"$\mu$"),
     "nu": Variable("dissipation of the wave", label=r"dissipation $\nu$"),
     "memory": Variable("memory of the wave, 1/ν", label="memory $M$"),
+    "decay_time": Variable("decay time of the waves", "time", "decay time (s)"),
+    "forcing": Variable(
+        "the bath's acceleration over that of Faraday waves", "", r"$\gamma/\gamma_F$"
+    ),
     "time": Variable("time of a frame", "time"),
     "t_end": Variable("length of the run", "time"),
+    "t_transient": Variable("time at the start that is left out", "time"),
+    "t_settle": Variable("time for which a step of a sweep settles", "time"),
+    "t_measure": Variable("time for which it is then measured", "time"),
+    "dt": Variable("step in time", "time"),
     "save_every": Variable("time between frames", "time"),
     "ramp_times": Variable("corners of a ramp", "time"),
     "noise": Variable("size of the random shift at the start", "length"),
-    "A": Variable("complex amplitude"),
-    "B": Variable("slow displacement"),
+    "A": Variable("complex amplitude", "swing"),
+    "B": Variable("slow displacement", "length"),
     "valid": Variable("whether the expansion behind the amplitude equations holds"),
     "x": Variable("position along the ring, not wrapped", "length"),
     "v": Variable("velocity", "speed"),
     "centre": Variable("position without the oscillation", "length"),
-    "swing": Variable("amplitude of the oscillation", "length"),
+    "swing": Variable("amplitude of the oscillation", "swing"),
     "phase": Variable("phase of the oscillation, not wrapped"),
     "position": Variable("place along the ring at which the wave is given", "length"),
     "h": Variable("wave height", "height"),
@@ -52,21 +65,24 @@ VARIABLES = {
     "epoch": Variable("time of the drive and the noise at the result's time 0", "time"),
     "stop_gap": Variable("distance between droplets at which the run ends", "length"),
     "critical_mode": Variable("complex amplitude of each droplet in the mode that grows first"),
-    "spectrum": Variable("mean square of the envelope's Fourier mode"),
-    "distribution": Variable("probability density of the envelope's size"),
+    "spectrum": Variable("mean square of the envelope's Fourier mode", "swing²"),
+    "distribution": Variable("probability density of the envelope's size", "1/swing"),
     "correlation": Variable("modulus of the envelope's correlation between two droplets"),
     "correlation_length": Variable("droplets within which that falls to 1/e"),
     "slip_rate": Variable("phase slips for each droplet and unit of time", "rate"),
     "frames": Variable("number of frames that were used"),
     "t_reached": Variable("time that the run has reached", "time"),
+    "nu_reached": Variable("dissipation at that time"),
+    "steps": Variable("number of steps in time"),
+    "rejected_steps": Variable("number of steps that were too long, and were taken again"),
     "t_wave": Variable("time to which the wave belongs", "time"),
     "t_crossing": Variable("when two droplets first passed each other", "time"),
     "gap_min": Variable("least distance between droplets", "length"),
-    "a_min": Variable("least |A|, or least swing", "length"),
-    "a_max": Variable("largest |A|, or largest swing", "length"),
-    "a_rms": Variable("root mean square of |A|"),
-    "db_min": Variable("least B − mean B"),
-    "db_max": Variable("largest B − mean B"),
+    "a_min": Variable("least |A|, or least swing", "swing"),
+    "a_max": Variable("largest |A|, or largest swing", "swing"),
+    "a_rms": Variable("root mean square of |A|", "swing"),
+    "db_min": Variable("least B − mean B", "length"),
+    "db_max": Variable("largest B − mean B", "length"),
     "v_min": Variable("largest speed of the slowest droplet", "speed"),
     "v_max": Variable("largest speed of any droplet", "speed"),
     "drift": Variable("mean dB/dT, or mean velocity of the ring", "speed"),
@@ -89,8 +105,8 @@ VARIABLES = {
     "h0": Variable("root of the share of pairs that are locked"),
     "t_run": Variable("time run at this step", "time"),
     "t_measured": Variable("time at the end of the step that was measured", "time"),
-    "window": Variable("|A| or the swing over the end of the step", "length"),
-    "envelope": Variable("|A| or the swing in the frames from which the state was named", "length"),
+    "window": Variable("|A| or the swing over the end of the step", "swing"),
+    "envelope": Variable("|A| or the swing in the frames from which the state was named", "swing"),
     "frame_interval": Variable("time between the envelope's frames", "time"),
     "exponents": Variable("Lyapunov or Floquet exponents", "rate"),
     "error": Variable("standard error of each exponent", "rate"),
@@ -101,7 +117,12 @@ VARIABLES = {
     "state": Variable("coherent, chimera, incoherent or at rest"),
     "filled": Variable("whether a tracked position was interpolated"),
     "angular_frequency": Variable("angular frequency of the strongest wave", "rate"),
-    "harmonics": Variable("harmonics of the uniform oscillation"),
+    "amplitude": Variable("size of the oscillation; as a parameter, that of the kernel", "length"),
+    "theory": Variable("Floquet exponents by the amplitude equations", "rate"),
+    "floor": Variable("least Floquet exponent that was sought", "rate"),
+    "is_lacking": Variable("whether no branch of the diagram has this state"),
+    "mu_xi": Variable("threshold of each wavenumber of modulation"),
+    "harmonics": Variable("harmonics of the uniform oscillation", "length"),
     "fold": Variable("whether the branch turns back at this point"),
     "neutral": Variable("whether an exponent is that of a symmetry"),
     "stable": Variable("whether no direction grows"),
@@ -123,7 +144,7 @@ VARIABLES = {
     "pinning": Variable("growth rate of a slide of the profile along the ring", "rate"),
     "wavenumber": Variable("wavenumber of the mode that grows first", label="$k_c$"),
     "nu_c": Variable("dissipation at onset", label=r"$\nu_c$"),
-    "omega_c": Variable("angular frequency at onset", "rate", r"$\omega_c$"),
+    "omega_c": Variable("angular frequency at onset", "carrier rate", r"$\omega_c$"),
     "landau": Variable("exact Stuart-Landau coefficient"),
     "mu_c": Variable("threshold of modulation", label=r"$\mu_c$"),
     "xi": Variable("wavenumber of the first modulation"),
@@ -133,7 +154,17 @@ VARIABLES = {
     "status_lattice": Variable("status of the lattice's threshold"),
 }
 
+_LABELS = ("droplet", "mode", "index", "harmonic", "distance", "root", "seed", "run", "point")
+
 
 def described(name: str) -> dict[str, str]:
     """The attributes that a variable of this name has in a result."""
     return {"long_name": VARIABLES[name].description} if name in VARIABLES else {}
+
+
+def dimension_of(name: str) -> Dimension | None:
+    """None for a name that is not declared. An error has the dimension of its variable."""
+    stem = name.removeprefix("sweep_").removesuffix("_last").removesuffix("_error")
+    if found := VARIABLES.get(name) or VARIABLES.get(stem):
+        return found.dimension
+    return "" if name in _LABELS else None

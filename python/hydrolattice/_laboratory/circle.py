@@ -7,6 +7,7 @@ import numpy as np
 from .._base.types import Array, Complexes, Floats, Integers
 
 _MOST_POINTS, _TRIALS, _JUDGES = 200_000, 300, 600
+_MOST_PLACES = 100
 _WORST_STRAY = 0.08  # root mean square, over the radius
 _FLATTEST = 0.7  # the short axis over the long one, which is a tilt of 45°
 _LEAST_PLACES = 7  # round the ring, from which an ellipse can be told from uneven droplets
@@ -144,3 +145,9 @@ def radius_of(distances: Floats, droplets: Array) -> tuple[float, float, float, 
     noise = np.mean((distances - means[droplets]) ** 2)
     error = max(means.std(ddof=1) / len(means) ** 0.5, stray / len(distances) ** 0.5)
     return float(means.mean() - noise / (2 * means.mean())), float(error), stray, float(noise**0.5)
+
+
+def some_places(z: Complexes, radius: float) -> Complexes:
+    """The most frequent, to a fiftieth of the radius: enough for a picture."""
+    places, counts = np.unique(np.round(50 / radius * z[:_MOST_POINTS]), return_counts=True)
+    return np.asarray(radius / 50 * places[np.argsort(-counts, kind="stable")[:_MOST_PLACES]])

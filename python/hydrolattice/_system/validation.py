@@ -13,6 +13,7 @@ from .._theory.onset import RingModel
 
 # What makes one ring differ from another.
 _RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "operator")
+CONTROLS = ("forcing", "decay_time", "nu", "memory", "mu")  # what a sweep may lie over
 _LAST = ("time", "droplet", "position", "mode")
 _ORDERED = (*_LAST, "wavenumber", "index", "harmonic")
 
@@ -83,9 +84,7 @@ def is_in_si(result: xr.Dataset) -> bool:
 
 def last_frame(result: xr.Dataset, name: str) -> xr.Dataset:
     """The end of a run or of a sweep, by the dimensions of one variable."""
-    frame = result.isel(
-        {dim: -1 for dim in ("mu", "nu", "memory", "time") if dim in result[name].dims}
-    )
+    frame = result.isel({dim: -1 for dim in (*CONTROLS, "time") if dim in result[name].dims})
     if frame[name].isnull().any():
         raise ValueError(
             f"the last frame of {name} has gaps: it is masked, or its run failed or is unfinished; "

@@ -1,0 +1,186 @@
+"""The numbers of an experiment, and its scales: section 1.2 of arXiv:2010.12655."""
+
+from __future__ import annotations
+
+from dataclasses import MISSING, dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.results import of_state
+from .._base.types import FilePath, Floats
+from .._formats.locking import as_path
+from .._kernels.bessel import BesselKernel
+from .._laboratory import units
+from .._system import validation
+from .._tables.settings import read_numbers
+from .droplets import Droplets, Forces, tilted
+from .plausible import warn_if_unlikely
+from .ring import Ring, model_of
+
+_UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
+_UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
+_UNITS |= {"scatter": "", "tilt": "rad", "force_noise": "N*s**0.5"}
+_MAY_VANISH = ("forcing", "scatter", "tilt", "force_noise")
+_NOT_CONVERTED = ("scan", "curve", "comparison")  # of many rings, or of both models
+
+
+@dataclass(frozen=True, kw_only=True)
+class Apparatus:
+    n: int
+    mass: float
+    drag: float
+    wavelength: float
+    radius: float
+    bounce_period: float
+    decay_length: float
+    wave_amplitude: float
+    gravity: float = 9.81
+    decay_time: float | None = None
+    damping_time: float | None = None
+    forcing: float | None = None
+    scatter: float | None = None
+    scatter_seed: int | None = None
+    droplets: Droplets | FilePath | None = None
+    tilt: float | None = None
+    force_noise: float | None = None
+
+    def __post_init__(self) -> None:
+        for field in (x for x in fields(self) if x.name not in ("n", "scatter_seed", "droplets")):
+            if (
+                value := getattr(self, name := field.name)
+            ) is not None or field.default is not None:
+                check = checks.non_negative if name in _MAY_VANISH else checks.positive
+                vars(self)[name] = check(name, checks.in_units(name, value, _UNITS.get(name, "m")))
+                warn_if_unlikely(name, vars(self)[name])
+        vars(self)["n"] = checks.integer("n", self.n, 1, 2**62)
+        if self.forcing is not None:
+            own = float(self.decay_time_at(self.forcing))
+            if not np.isclose(self.decay_time or own, own, 1e-12, 0):
+                raise ValueError("give decay_time or forcing, not both")
+            vars(self)["decay_time"] = own
+        if self.scatter is None and self.scatter_seed is not None:
+            raise ValueError("scatter_seed needs a scatter")
+        if self.droplets is not None and self.scatter is not None:
+            raise ValueError("give scatter or droplets, not both")
+        if not isinstance(self.droplets, Droplets | None):
+            vars(self)["droplets"] = Droplets.read(self.droplets)
+        checks.within("tilt, in radians,", self.tilt or 0, 0, 0.1)
+        self.ring  # noqa: B018 (refuse here, not at first use)
+
+    @classmethod
+    def read(cls, path: FilePath) -> Self:
+        """Read an experiment from a file.
+
+        Args:
+            path: A TOML file with a line `name = number` for each argument of this class.
+                `droplets = "name.csv"` names a table beside it.
+
+        Returns:
+            The experiment.
+        """
+        known = {x.name: x.default is MISSING for x in fields(cls)}
+        values: Any = read_numbers(source := as_path("path", path), known, paths={"droplets"})
+        try:
+            return cls(**values)
+        except ValueError as error:
+            raise ValueError(f"{source}: {error}") from None
+
+    def decay_time_at(self, forcing: ArrayLike) -> Floats:
+        """The waves' decay time T_d / (1 − γ/γ_F).
+
+        Args:
+            forcing: γ/γ_F, from 0 to below 1.
+
+        Returns:
+            The decay time in seconds, in the shape of `forcing`.
+        """
+        values = checks.values("forcing", forcing, allow_zero=True)
+        if self.damping_time is None:
+            raise ValueError("a forcing needs the experiment's damping_time")
+        if values.max() >= 1:
+            raise ValueError(f"forcing is γ/γ_F, so it must be below 1, unlike {values.max():g}")
+        return self.damping_time / (1 - values)
+
+    @property
+    def time_scale(self) -> float:
+        """t₀ = mass / drag, in seconds."""
+        return self.mass / self.drag
+
+    @property
+    def height_scale(self) -> float:
+        """h₀ = wavelength² / (gravity t₀²), in metres."""
+        return (self.wavelength / self.time_scale) ** 2 / self.gravity
+
+    @cached_property
+    def ring(self) -> Ring:
+        """The dimensionless ring."""
+        strength = self.wave_amplitude * self.time_scale / (self.height_scale * self.bounce_period)
+        kernel = BesselKernel(self.decay_length / self.wavelength, strength)
+        spacing = 2 * np.pi * self.radius / (self.n * self.wavelength)
+        droplets: Any = self.droplets
+        if self.scatter:
+            droplets = Droplets.scattered(self.n, self.scatter, self.scatter_seed or 0)
+        if not (self.tilt or self.force_noise):
+            return Ring(self.n, spacing, kernel, droplets=droplets)
+        height = self.radius * np.sin(self.tilt or 0) / self.height_scale
+        noise = (self.force_noise or 0) * self.time_scale**1.5 / (self.mass * self.wavelength)
+        own: Any = {"noise": noise, "noise_time": self.bounce_period / self.time_scale}
+        forces = Forces(tilted(height, self.n * spacing), **own)
+        return Ring(self.n, spacing, kernel, droplets=droplets, forces=forces)
+
+    @property
+    def critical_decay_time(self) -> float | None:
+        """The wave's decay time at onset, in seconds; None if the ring has no such threshold."""
+        memory = self.ring.onset().memory
+        return None if memory is None else memory * self.time_scale
+
+    @property
+    def critical_forcing(self) -> float | None:
+        """γ/γ_F at onset; None if the ring has no such threshold. It needs the `damping_time`."""
+        if self.damping_time is None:
+            raise ValueError("a forcing needs the experiment's damping_time")
+        seconds = self.critical_decay_time
+        return None if seconds is None else 1 - self.damping_time / seconds
+
+    @property
+    def angular_frequency(self) -> float | None:
+        """The angular frequency of the oscillation at onset, in radians a second."""
+        omega = self.ring.onset().omega
+        return None if omega is None else omega / self.time_scale
+
+    @property
+    def frequency(self) -> float | None:
+        """The frequency of the oscillation at onset, in hertz."""
+        return None if self.angular_frequency is None else self.angular_frequency / (2 * np.pi)
+
+    @property
+    def _scales(self) -> units.Scales:
+        return units.Scales(self.wavelength, self.time_scale, self.height_scale, self.damping_time)
+
+    def to_si(self, run: xr.Dataset) -> xr.Dataset:
+        """Convert a result to SI units.
+
+        Of the amplitude equations, A becomes the droplets' complex swing 2εA, and B their shift εB.
+
+        Args:
+            run: A dimensionless result of `ring` or of its amplitude equations.
+
+        Returns:
+            The result in seconds and metres, with `units` on every variable. Its ν and μ stay, and
+            the `decay_time` and the `forcing` stand beside them.
+        """
+        run = of_state(run)
+        if not isinstance(run, xr.Dataset) or validation.is_in_si(run):
+            raise ValueError("to_si needs a dimensionless result")
+        if run.attrs.get("content") in _NOT_CONVERTED or "ring" in run.dims:
+            raise ValueError("to_si needs the result of one ring and one model")
+        if "A" in run and not ("sigma1" in run.attrs and "nu_c" in run.attrs):
+            raise ValueError("to_si needs amplitudes that were run by the equations of this ring")
+        validation.of_ring(run, model_of(self.ring), "convert it with its own Experiment")
+        own = {x.name: getattr(self, x.name) for x in fields(self) if x.default is not None}
+        return units.to_si(run, self._scales).assign_attrs(own)
