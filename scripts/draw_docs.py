@@ -3,11 +3,11 @@
 import io
 import runpy
 import sys
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -126,10 +126,26 @@ def tracks(figure):
     """The example's ring, filmed as the tests film it."""
     bath = hl.Experiment.read(ROOT / "examples" / "experiment.toml")
     run = bath.simulate(bath.decay_time, 600, save_every=1 / 30).isel(time=slice(-900, None))
+    table = runpy.run_path(ROOT / "tests" / "track_files.py")["filmed"](
+        run["x"].values, bath.radius
+    )
+    dust = table[table["id"] < 9].assign(id=lambda x: 100 + x["id"])
+    table = pd.concat(
+        [table, dust.assign(x=500 + 40 * (dust["id"] % 7), y=300 + 60 * (dust["id"] % 5))]
+    )
+    hl.plot.result(hl.read_tracks(table.assign(y=0.94 * table["y"]), 30, 5e-5), figure)
+
+
+def films(figure):
+    bath = hl.Experiment.read(ROOT / "examples" / "experiment.toml")
+    sweep, found = bath.sweep(forcing=np.linspace(0.83, 0.842, 25)), {}
     film = runpy.run_path(ROOT / "tests" / "track_files.py")["filmed"]
-    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
-        film(run["x"].values, bath.radius).to_csv(file.name)
-        hl.plot.result(hl.read_tracks(file.name, 30, 5e-5), figure)
+    for forcing in np.linspace(0.831, 0.841, 6):
+        start = bath.simulate(forcing=forcing, t_end=3000, keep="last")
+        run = bath.simulate(forcing=forcing, t_end=30, save_every=1 / 30, initial=start)
+        found[forcing] = hl.read_tracks(film(run["x"].values, bath.radius), 30, 5e-5, n=20)
+    figure.set(size_inches=(7, 4.6), layout_engine="constrained")
+    hl.plot.films(sweep, found, figure.subplots())
 
 
 def result(compute):
@@ -168,6 +184,7 @@ DRAWINGS = {
     "states": result(states),
     "chaos": result(chaos),
     "tracks": tracks,
+    "films": films,
     "regimes": hl.plot.paper_regimes,
     "stability": hl.plot.paper_stability,
     "maps": hl.plot.paper_maps,

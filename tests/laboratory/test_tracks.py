@@ -162,7 +162,7 @@ def test_tracks_are_a_run_like_any_other(oscillating):
     ours, theirs = (abs(BATH.amplitudes(x)["A"].isel(inner)).mean().item() for x in (tracks, run))
     assert ours == pytest.approx(theirs, rel=0.01)
     for draw in (hl.plot.envelope, hl.plot.trajectories):
-        assert "(m)" in "".join(ax.get_ylabel() for ax in draw(tracks).figure.axes)
+        assert "(mm)" in "".join(ax.get_ylabel() for ax in draw(tracks).figure.axes)
     with pytest.raises(ValueError, match=r"Experiment\.amplitudes"):
         BATH.ring.amplitudes(tracks)
 

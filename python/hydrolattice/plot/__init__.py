@@ -10,7 +10,7 @@ from ._maps import scan, thresholds
 from ._orbits import branch, floquet
 from ._paper import paper_maps, paper_regimes, paper_stability, paper_sweep
 from ._statistics import statistics
-from ._sweeps import bifurcation, bounds, drift_bounds, states, sweep
+from ._sweeps import bifurcation, bounds, drift_bounds, films, states, sweep
 from ._theory import eigenvalues, kernel, kernel_fit, mode_thresholds, stability
 from ._tracks import tracks
 
@@ -27,6 +27,7 @@ __all__ = [
     "eigenvalues",
     "envelope",
     "exponents",
+    "films",
     "floquet",
     "kernel",
     "kernel_fit",

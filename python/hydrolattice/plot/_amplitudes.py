@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .._base.types import Floats
 from . import _common as common
-from ._common import BLUE, DROPLET, MODULUS, SLOW_TIME
+from ._common import BLUE, DROPLET
 from ._droplets import envelope
 
 _RUN = "a run of the amplitude equations"
@@ -42,8 +42,8 @@ def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
         return envelope(run, ax)
     run = common.require(run, _RUN, "A", over=("time", "droplet"))
     ax = common.axes_or_new(ax)
-    common.colorbar(ax, draw_modulus(ax, run["A"]), MODULUS)
-    ax.set_ylabel(SLOW_TIME)
+    common.colorbar(ax, draw_modulus(ax, run["A"]), common.size_label(run["A"]))
+    ax.set_ylabel(common.time_label(run))
     if "valid" in run and (beyond := (run["valid"] == 0).values).any():
         edge: dict[str, Any] = {
             "transform": ax.get_yaxis_transform(),
@@ -69,7 +69,11 @@ def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax, a, label = common.axes_or_new(ax), common.thinned(run["A"]), "phase of $A_n$"
     values, sigma1, sigma2 = a.values, *(run.attrs.get(x, 0) for x in ("sigma1", "sigma2"))
     turning = np.nanmax(np.abs(np.imag(sigma1 - sigma2 * abs(values) ** 2)))
-    if "sigma2" not in run.attrs or turning * np.diff(a["time"]).max(initial=0) > 2:
+    if (
+        "sigma2" not in run.attrs
+        or common.unit(a)
+        or turning * np.diff(a["time"]).max(initial=0) > 2
+    ):
         steadiest = int(np.argmax(np.fmin.reduce(abs(values))))
         values = values * values[:, steadiest, None].conj()
         label += f", relative to $n = {a['droplet'].values[steadiest]}$"
@@ -79,7 +83,7 @@ def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
         ax, common.mesh(ax, x, a["time"].values, np.angle(values), **style), label
     )
     bar.set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
-    ax.set(xlabel=across, ylabel=SLOW_TIME)
+    ax.set(xlabel=across, ylabel=common.time_label(run))
     return ax
 
 
@@ -89,7 +93,8 @@ def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     Args:
         run: A run or an ensemble of the amplitude equations.
     """
-    run = common.require(run, _RUN, "A").isel(time=-1, missing_dims="ignore")
+    run = common.require(run, _RUN, "A").isel(time=-1, instant=-1, missing_dims="ignore")
+    label, level = common.size_label(run["A"]) + " at the end", common.level(run, "mu")
     over = ("run", "droplet") if "run" in run["A"].dims else ("droplet",)
     last, ax = abs(common.require(run, _RUN, "A", over=over)["A"]), common.axes_or_new(ax)
     if "valid" in run and (run["valid"] == 0).any():
@@ -97,18 +102,18 @@ def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     if "run" in last.dims:
         last = common.thinned(last)
         rows = np.arange(last.sizes["run"])
-        by_mu = "mu" in last.coords and len(np.unique(last["mu"])) == len(rows) > 1
-        y = last["mu"].values if by_mu else rows
+        by_mu = level in last.coords and len(np.unique(last[level])) == len(rows) > 1
+        y = last[level].values if by_mu else rows
         cells = common.mesh(ax, _across(last)[0], y, last.values, cmap="magma", vmin=0)
-        common.colorbar(ax, cells, f"{MODULUS} at the end")
-        ax.set(xlabel=_across(last)[1], ylabel=r"$\mu$" if by_mu else "run")
+        common.colorbar(ax, cells, label)
+        ax.set(xlabel=_across(last)[1], ylabel=common.label_of(level) if by_mu else "run")
         if len(y) <= 6:
             ax.set_yticks(y, [f"{each:.6g}" for each in y])
         elif not by_mu:
             ax.locator_params(axis="y", integer=True)
         return ax
     ax.plot(_across(last)[0], last, ".-" if last.size <= 200 else "-", color=BLUE)
-    ax.set(xlabel=_across(last)[1], ylabel=f"{MODULUS} at the end")
+    ax.set(xlabel=_across(last)[1], ylabel=label)
     ax.set_ylim(bottom=0)
     return ax
 
@@ -136,7 +141,9 @@ def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     result = common.require(result, "the result of lyapunov", "exponents", "error", over=over)
     ax = common.axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
-    varied = (x for x in ("mu", "nu") if "run" in result.dims and x in result.coords)
+    varied = (
+        x for x in (common.level(result, "mu"), "nu") if "run" in result.dims and x in result.coords
+    )
     against = next(varied, "index")
     x, y, error, symmetry = xr.broadcast(
         result[against], result["exponents"], result["error"], result["symmetry"]
@@ -145,7 +152,9 @@ def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         chosen = (symmetry.values != "none") == neutral
         points = x.values[chosen], y.values[chosen], error.values[chosen]
         ax.errorbar(*points, fmt="o", markersize=4, color=colour, label=label)
-    ax.set(xlabel=common.label_of(against), ylabel="Lyapunov exponent")
+    ax.set(
+        xlabel=common.label_of(against), ylabel="Lyapunov exponent" + common.unit(result["error"])
+    )
     ax.locator_params(axis="x", integer=against == "index")
     ax.legend()
     return ax

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.results import as_dataset
+from .._lattice.field import circumference_of
 from . import (
     _amplitudes,
     _diagrams,
@@ -39,8 +40,8 @@ def _onset(data: xr.Dataset, figure: Figure | None) -> Figure:
     figure = common.figure_or_new(figure, (5.5 * panels, 4.2))
     axes = figure.subplots(1, panels, squeeze=False)[0]
     _theory.eigenvalues(data, axes[0])
-    if "memory_c" in data.attrs:
-        axes[0].axvline(data.attrs["memory_c"], color=common.RED, linestyle=":", label="onset")
+    if (onset := common.level(data, "memory") + "_c") in data.attrs:
+        axes[0].axvline(data.attrs[onset], color=common.RED, linestyle=":", label="onset")
         axes[0].legend(fontsize="small")
     if "mu_xi" in data:
         _theory.mode_thresholds(data, axes[1])
@@ -59,9 +60,11 @@ def _uneven_onset(data: xr.Dataset, figure: Figure | None) -> Figure:
         figure.text(0.5, 0.5, f"this ring is {kind}, and has no onset", ha="center")
         return figure
     x, (left, right) = data["x"].values, figure.subplots(1, 2)
-    gaps = np.diff(x, append=x[0] + len(x) * common.parameter(data, "spacing"))
+    gaps = np.diff(x, append=x[0] + circumference_of(data))
     left.plot(data["droplet"], gaps, ".-", color=common.BLUE)
-    left.set(xlabel=common.DROPLET, ylabel="gap to the next droplet, at rest")
+    left.set(
+        xlabel=common.DROPLET, ylabel="gap to the next droplet, at rest" + common.unit(data["x"])
+    )
     right.plot(data["droplet"], abs(data["critical_mode"]), ".-", color=common.RED)
     right.set(xlabel=common.DROPLET, ylabel="size of the mode that grows first", ylim=(0, 1.05))
     return figure

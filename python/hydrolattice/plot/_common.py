@@ -23,6 +23,7 @@ MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"
 SWING = "swing $X_n$"
 BEYOND = "beyond the expansion: use the lattice"
 _MOST_CELLS = 2000
+_MILLIMETRES = {"m": (1e3, "mm"), "m/s": (1e3, "mm/s"), "m2": (1e6, "mm²"), "1/m": (1e-3, "1/mm")}
 
 
 def label_of(name: object) -> str:
@@ -30,7 +31,34 @@ def label_of(name: object) -> str:
 
 
 def unit(values: xr.DataArray) -> str:
-    return f" ({values.attrs['units']})" if "units" in values.attrs else ""
+    return "" if values.attrs.get("units", "1") == "1" else f" ({values.attrs['units']})"
+
+
+def size_label(values: xr.DataArray) -> str:
+    """Of |A|, which in SI units is the droplets' swing."""
+    return SWING + unit(values) if unit(values) else MODULUS
+
+
+def time_label(result: xr.Dataset) -> str:
+    if validation.is_in_si(result):
+        return "time $t$ (s)"
+    return SLOW_TIME if "A" in result or "db_min" in result else "time $t$"
+
+
+def level(result: xr.Dataset | xr.DataArray, otherwise: str) -> str:
+    """The name under which the control parameter is shown."""
+    names = result.variables if isinstance(result, xr.Dataset) else result.coords
+    return next((x for x in ("forcing", "decay_time") if x in names), otherwise)
+
+
+def _in_millimetres(result: xr.Dataset) -> xr.Dataset:
+    scaled = {
+        name: (x.dims, x.values * found[0], x.attrs | {"units": found[1]})
+        for name, x in result.variables.items()
+        if (found := _MILLIMETRES.get(x.attrs.get("units", "")))
+    }
+    lengths = {"length_scale", "radius", "left_out"} & set(result.attrs) if scaled else ()
+    return result.assign(scaled).assign_attrs({name: 1e3 * result.attrs[name] for name in lengths})
 
 
 def figure_or_new(
@@ -52,6 +80,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes
 def require(result: object, what: str, *names: str, over: tuple[str, ...] = ()) -> xr.Dataset:
     """The first variable lies `over` these dimensions alone; one that was selected comes back."""
     accepted = validation.accept(result, need := f"this plot needs {what}", *names)
+    accepted = _in_millimetres(accepted) if validation.is_in_si(accepted) else accepted
     if not over:
         return accepted
     lost = [dim for dim in over if dim in accepted.coords and dim not in accepted.dims]
@@ -162,6 +191,9 @@ def caption(result: xr.Dataset) -> str:
     symbols = {"n": "N", "spacing": r"\delta", "decay": "l", "mu": r"\mu", "nu": r"\nu"}
     if "length" in result.attrs:  # the user gave that, and μ only follows from it
         symbols = {"n": "N", "length": r"\mathrm{length}"}
+    if validation.is_in_si(result):
+        name = "forcing" if "damping_time" in result.attrs else "decay_time"
+        symbols = {"n": "N", name: r"\gamma/\gamma_F" if name == "forcing" else r"T_M/\mathrm{s}"}
     values = {name: result.attrs.get(name) for name in symbols}
     for name in set(symbols) & set(result.coords):  # as selected from an ensemble or a scan
         values[name] = None if result[name].ndim else result[name].item()

@@ -52,7 +52,7 @@ def _draw_sweep(ax: Axes, x: Any, y: Any, symbol: str) -> list[Line2D]:
 
 
 def _draw(result: xr.Dataset, ax: Axes, measure: str) -> list[Line2D]:
-    control = "mu" if "mu" in result else "nu"
+    control = common.level(result, "mu" if "mu" in result else "nu")
     if measure not in result or result[measure].dims != ("point",):
         raise ValueError(f"the result has no variable {measure!r} with one number a point")
     places = np.column_stack([result[control].values, result[measure].values])
@@ -64,8 +64,11 @@ def _draw(result: xr.Dataset, ax: Axes, measure: str) -> list[Line2D]:
             handles += ax.plot(*places[here].T, marker, color="black", label=text, **style)
     if f"sweep_{measure}" in result:
         x, y = (result[f"sweep_{name}"].values for name in (control, measure))
-        handles += _draw_sweep(ax, x, y, label.split()[-1])
-    ax.set(xlabel=label, ylabel=_MEASURES.get(measure, common.label_of(measure)))
+        handles += _draw_sweep(
+            ax, x, y, control.replace("_", " ") if "(" in label else label.split()[-1]
+        )
+    text, unit = _MEASURES.get(measure, common.label_of(measure)), common.unit(result[measure])
+    ax.set(xlabel=label, ylabel=(text.replace("$|A_n|$", "swing") if unit else text) + unit)
     return handles
 
 
@@ -142,10 +145,17 @@ def state_figure(result: xr.Dataset, figure: Figure | None) -> Figure:
     result = common.require(result, "an exact state", "eigenvalues")
     figure, rates = common.figure_or_new(figure, (11, 4.2)), result["eigenvalues"].values
     left, right = figure.subplots(1, 2)
-    values, label = (abs(result["A"]), common.MODULUS) if "A" in result else (result["v"], "$v_n$")
+    values, label = (
+        (abs(result["A"]), common.size_label(result["A"]))
+        if "A" in result
+        else (result["v"], "$v_n$" + common.unit(result["v"]))
+    )
     left.plot(result["droplet"], values, ".-", color=common.BLUE)
     left.set(xlabel=common.DROPLET, ylabel=label, title=f"{result.attrs.get('kind', 'a')} state")
+    unit = common.unit(result["eigenvalues"])
     right.axvline(0, color="0.6", linewidth=0.8)
     right.plot(rates.real[:40], rates.imag[:40], "o", color=common.RED, markersize=4)
-    right.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$", title="leading eigenvalues")
+    right.set(
+        xlabel=r"Re $\lambda$" + unit, ylabel=r"Im $\lambda$" + unit, title="leading eigenvalues"
+    )
     return figure

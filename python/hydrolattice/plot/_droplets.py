@@ -30,7 +30,7 @@ def envelope(
     values, label = slow["swing"], f"{SWING}{unit(run['x'])}"
     if checks.choice("of", of, ("swing", "speed")) == "speed":
         values = values * abs(slow["phase"].differentiate("time"))
-        label = "amplitude of the velocity" + " (m/s)" * bool(unit(run["x"]))
+        label = "amplitude of the velocity" + " (mm/s)" * bool(unit(run["x"]))
     if "swing" not in run:  # within a period of an end, the running mean lacks frames
         turned = abs(slow["phase"] - slow["phase"][0]).median("droplet").values
         is_inner = (turned > 2 * np.pi) & (turned < turned[-1] - 2 * np.pi)
@@ -60,7 +60,9 @@ def coherence(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     axes["phase"].set(xlabel=DROPLET, ylabel="phase at the end", ylim=(-3.4, 3.4))
     axes["phase"].set_yticks([-np.pi, 0, np.pi], [r"$-\pi$", "0", r"$\pi$"])
     axes["frequency"].plot(droplet, result["frequency"], ".", color=BLUE)
-    axes["frequency"].set(xlabel=DROPLET, ylabel="mean angular frequency")
+    axes["frequency"].set(
+        xlabel=DROPLET, ylabel="mean angular frequency" + unit(result["frequency"])
+    )
     middle, reach = result["frequency"].median().item(), result["frequency"].std().item()
     if reach < 0.01 * abs(middle):  # or round-off would fill the panel
         axes["frequency"].set_ylim(middle - 0.05 * abs(middle), middle + 0.05 * abs(middle))

@@ -46,9 +46,8 @@ def _tracks(run: xr.Dataset) -> tuple[xr.DataArray, Floats, str]:
 
 def _label_ramp(ax: Axes, run: xr.Dataset) -> None:
     """Above the axes, at even times, so that a ramp may also turn back."""
-    values, label = 1 / run["nu"], common.label_of("memory")
-    if "decay_time" in run.coords:
-        values, label = run["decay_time"], "decay time (s)"
+    name = common.level(run, "memory")
+    values, label = 1 / run["nu"] if name == "memory" else run[name], common.label_of(name)
     times, top = (
         np.linspace(run["time"].values[0], run["time"].values[-1], 6),
         ax.secondary_xaxis("top"),

@@ -21,7 +21,8 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         result, "the result of Ring.branch", "amplitude", "fold", "nu", over=("point",)
     )
     ax = common.axes_or_new(ax)
-    nu, amplitude = result["nu"].values, result["amplitude"].values
+    level = common.level(result, "nu")
+    nu, amplitude = result[level].values, result["amplitude"].values
     if "stable" in result:
         stable = result["stable"].values == 1
         # The stretch in which stability changes is drawn as unstable.
@@ -37,8 +38,13 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     folds = result["fold"].values == 1
     if folds.any():
         ax.plot(nu[folds], amplitude[folds], "s", color="black", markersize=5, label="fold")
-    ax.plot(common.parameter(result, "nu_c"), 0, "o", color="black", clip_on=False, label="onset")
-    ax.set(xlabel=r"dissipation $\nu$", ylabel="first harmonic $X_1$")
+    ax.plot(
+        common.parameter(result, f"{level}_c"), 0, "o", color="black", clip_on=False, label="onset"
+    )
+    ax.set(
+        xlabel=common.label_of(level),
+        ylabel="first harmonic $X_1$" + common.unit(result["amplitude"]),
+    )
     ax.set_ylim(bottom=0)
     ax.legend()
     return ax
@@ -74,7 +80,7 @@ def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.set_yscale(
         "symlog", linthresh=10 ** np.floor(np.log10(np.abs(result["growth"]).min().item() + 1e-9))
     )
-    ax.set(xlabel=r"wavenumber $\xi$", ylabel=r"Re $\lambda$")
+    ax.set(xlabel=r"wavenumber $\xi$", ylabel=r"Re $\lambda$" + common.unit(result["exponents"]))
     ax.locator_params(axis="x", integer=True)
     ax.legend(fontsize="small")
     return ax

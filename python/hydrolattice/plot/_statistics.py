@@ -30,7 +30,7 @@ def statistics(result: xr.Dataset, figure: Figure | None = None) -> Figure:
             ax.fill_between(
                 result[dim], y - error, y + error, color=line.get_color(), alpha=0.3, lw=0
             )
-        ax.set(xlabel=across, ylabel=up)
+        ax.set(xlabel=across + common.unit(result[dim]), ylabel=up + common.unit(result[name]))
     if (top := float(result["spectrum"].max())) > 0:
         floor = max(float(result["spectrum"].min()), top / 10**_DECADES)
         axes[0].set(yscale="log", ylim=(floor / 2, 2 * top))

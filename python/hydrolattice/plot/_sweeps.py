@@ -1,7 +1,7 @@
 """Plots of sweeps, of either model."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count, pairwise
 from typing import Any
 
@@ -12,12 +12,16 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from .._api.equations import AmplitudeEquations
+from .._api.tracks import measure
+from .._base import checks
 from .._base.results import SimulationError
 from .._base.types import Array, Floats
+from .._laboratory.units import levels
+from .._system import validation
 from .._theory.equations import COEFFICIENTS
 from . import _common as common
 from ._amplitudes import draw_modulus
-from ._common import BLUE, DROPLET, GREEN, MODULUS, RED, SLOW_TIME, SWING
+from ._common import BLUE, DROPLET, GREEN, MODULUS, RED, SWING
 
 _NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
 _HUES = {"steady": BLUE, "travelling": GREEN, "periodic": common.ORANGE}
@@ -41,7 +45,7 @@ def _regime_colours() -> dict[str, Any]:
 def _control(result: object) -> str:
     """The parameter that was swept."""
     dims = result.dims if isinstance(result, xr.Dataset) else ()
-    return next((name for name in ("nu", "memory") if name in dims), "mu")
+    return next((name for name in validation.CONTROLS if name in dims), "mu")
 
 
 def _of_one_ring(result: xr.Dataset, *names: str) -> xr.Dataset:
@@ -51,6 +55,8 @@ def _of_one_ring(result: xr.Dataset, *names: str) -> xr.Dataset:
 
 
 def _abscissa(result: xr.Dataset) -> tuple[Floats, str]:
+    if level := common.level(result, ""):
+        return result[level].values, common.label_of(level)
     mu_c = float(result["mu_c"]) if "mu_c" in result.coords else result.attrs.get("mu_c", 0)
     if mu_c > 0 and "drift" not in result:
         return mu_c - result["mu"].values, r"$\mu_c - \mu$"
@@ -82,7 +88,7 @@ def _divide_between(ax: Axes, result: xr.Dataset, steps: list[int]) -> None:
 
 def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -> Axes:
     result, ax = _of_one_ring(result, f"{prefix}_min", f"{prefix}_max"), common.axes_or_new(ax)
-    (x, symbol), control = _abscissa(result), _control(result)
+    (x, symbol), control = _abscissa(result), common.level(result, _control(result))
     steps = np.diff(result[control].values)
     rising = np.concatenate([steps[:1], steps]) > 0 if steps.size else np.zeros(1, bool)
     both_ways = rising.any() and not rising.all()
@@ -91,7 +97,11 @@ def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -
         # Each marker points the way that the sweep goes.
         marker = "><"[int((way == "rising") == ("-" in symbol or ax.xaxis_inverted()))]
         style: dict[str, Any] = {"marker": marker if steps.size else "o"}
-        name = f"{common.label_of(control).split()[-1]} {way}" if steps.size else "sweep"
+        name = (
+            f"{common.label_of(control).removesuffix(' (s)').split()[-1]} {way}"
+            if steps.size
+            else "sweep"
+        )
         for bound in ("min", "max") if leg.any() else ():
             y = np.where(leg, result[f"{prefix}_{bound}"].values, np.nan)
             style["label"] = name if bound == "min" else None
@@ -107,7 +117,7 @@ def _draw_bounds(result: xr.Dataset, ax: Axes | None, prefix: str, label: str) -
             _divide(ax, x, step)
     ax.update_datalim([(0, 0)], updatex=False)  # or rounding errors would fill the axis
     ax.autoscale_view()
-    ax.set(xlabel=symbol, ylabel=label)
+    ax.set(xlabel=symbol, ylabel=label + common.unit(result[f"{prefix}_max"]))
     return ax
 
 
@@ -117,7 +127,7 @@ def bounds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     Args:
         result: A sweep of one ring.
     """
-    is_lattice = "drift" in _of_one_ring(result)
+    is_lattice = "drift" in _of_one_ring(result) or validation.is_in_si(result)
     return _draw_bounds(
         result, ax, "a", f"bounds of the {SWING}" if is_lattice else f"bounds of {MODULUS}"
     )
@@ -165,11 +175,47 @@ def bifurcation(
             float(result["nu_c"] if "nu_c" in result else common.parameter(result, "nu_c"))
             - epsilon**2
         )
-        x = {"mu": theory["mu"].values, "nu": nu, "memory": 1 / nu}[_control(result)]
-        low, high = (2 * epsilon * theory[name].values for name in ("a_min", "a_max"))
+        places = {"mu": theory["mu"].values, "nu": nu, "memory": 1 / nu}
+        places |= levels(nu, result.attrs.get("time_scale", 1), result.attrs.get("damping_time"))
+        x, length = (
+            places[common.level(result, _control(result))],
+            result.attrs.get("length_scale", 1),
+        )
+        scale = 1 if validation.is_in_si(theory) else 2 * epsilon * length
+        low, high = (scale * theory[name].values for name in ("a_min", "a_max"))
         label = r"amplitude equations, $2\varepsilon|A_n|$"
         ax.fill_between(x, low, high, facecolor="0.88", edgecolor="0.55", label=label)
     bounds(result, ax).legend(fontsize="small")
+    return ax
+
+
+def films(result: xr.Dataset, filmed: Mapping[float, xr.Dataset], ax: Axes | None = None) -> Axes:
+    """The swing of filmed droplets at several forcings, over the bounds that the model gives.
+
+    Args:
+        result: A sweep of one ring in SI units, as from `Experiment.sweep`.
+        filmed: Tracks, or what `measure` makes of them, by their γ/γ_F. If the experiment has no
+            `damping_time`, they go by their decay time in seconds. Each is drawn at its root mean
+            square amplitude, within two standard errors.
+    """
+    if not isinstance(filmed, Mapping) or not filmed:
+        raise ValueError(
+            "this plot needs the films as a dict from each one's forcing to its tracks"
+        )
+    if not all(
+        validation.is_in_si(common.require(x, "results")) for x in (result, *filmed.values())
+    ):
+        raise ValueError("this plot needs SI units; convert the sweep by its Experiment's to_si")
+    if odd := {x.attrs.get("n") for x in filmed.values()} - {result.attrs.get("n")}:
+        checks.warn(f"a film has {odd.pop()} droplets, but the model has {result.attrs.get('n')}")
+    found = [
+        common.require(x if "amplitude" in x else measure(x), "films") for x in filmed.values()
+    ]
+    # A film in which nothing stands above the noise has no amplitude.
+    y, error = np.nan_to_num([[x[k] for x in found] for k in ("amplitude", "amplitude_error")])
+    ax = bounds(result, ax)
+    ax.errorbar(list(filmed), y, 2 * error, fmt="o", color="black", zorder=3, label="films")
+    ax.legend(fontsize="small")
     return ax
 
 
@@ -216,8 +262,10 @@ def sweep(
         steps = [int(np.nanargmin(np.abs(result["mu"].values - value))) for value in mu]
     if len(steps) > len(_NUMERALS):
         raise ValueError(f"at most {len(_NUMERALS)} values of mu can be shown")
-    size, clock = (SWING, "time $t$") if is_lattice else (MODULUS, SLOW_TIME)
-    has_window = "window" in result and {"time", "droplet"} <= set(result["window"].dims)
+    size, clock = SWING if is_lattice else MODULUS, common.time_label(result)
+    size = common.size_label(result["a_max"]) if validation.is_in_si(result) else size
+    has_window = "window" in result and "droplet" in result["window"].dims
+    has_window &= "time" in result.dims or "instant" in result.dims
     steps = (
         steps
         if "droplet" in result.get("swing" if is_lattice else "A", xr.DataArray()).dims

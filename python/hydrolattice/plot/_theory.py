@@ -83,7 +83,9 @@ def eigenvalues(roots: xr.DataArray | xr.Dataset, ax: Axes | None = None) -> Axe
     if "mu" in roots.coords:
         name, axis, mode, symbol = ("mu", r"$\mu$", r"wavenumber $\xi$", r"\Lambda_\xi")
     k = roots["wavenumber"].values
-    ax.set_ylabel(f"Re ${symbol}$")
+    ax.set_ylabel(f"Re ${symbol}${common.unit(roots)}")
+    if (level := common.level(roots, name)) != name and name in roots.dims:
+        roots, name, axis = roots.swap_dims({name: level}), level, common.label_of(level)
     if name not in roots.dims:
         ax.plot(k, roots.real.transpose("wavenumber", ...), "o", color=BLUE, markersize=4)
         ax.set_xlabel(mode)

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base.types import Floats
+from .._base.types import Complexes, Floats
 from .._lattice import oscillation
 from .._lattice.field import circumference_of
 from . import _common as common
@@ -22,14 +22,18 @@ def _draw_angles(ax: Axes, run: xr.Dataset, angles: Floats) -> None:
     ax.margins(x=0)
 
 
-def _draw_ring(ax: Axes, angles: Floats) -> None:
+def _draw_ring(ax: Axes, angles: Floats, left_out: Complexes) -> None:
     circle, places = np.exp(1j * np.linspace(0, 2 * np.pi, 200)), np.exp(1j * angles)
     ax.plot(circle.real, circle.imag, color="0.7", linewidth=0.8)
     for parity, colour in enumerate((BLUE, RED)):
         own = np.append(places[parity::2], places[parity])
         size = min(8, 400 / len(places))
         ax.plot(own.real, own.imag, "o-", color=colour, markersize=size, linewidth=0.8)
-    ax.set(aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
+    if left_out.size:
+        ax.plot(left_out.real, left_out.imag, "x", color="0.4", markersize=3, label="left out")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False)
+    reach = float(np.clip(1.05 * np.abs(left_out).max(initial=0), 1.15, 1.5))
+    ax.set(aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))
     ax.set_axis_off()
 
 
@@ -55,7 +59,13 @@ def tracks(run: xr.Dataset, figure: Figure | None = None) -> Figure:
     first, second, third = figure.subplots(1, 3, width_ratios=(5, 4, 5))
     _draw_angles(first, last, angles)
     instant = int(np.argmax(np.var(angles - angles.mean(axis=0), axis=1)))
-    _draw_ring(second, angles[instant])
+    _draw_ring(
+        second,
+        angles[instant],
+        np.ravel(run.attrs.get("left_out", ())) / run.attrs.get("radius", 1),
+    )
     second.set_title(f"$t = {float(last['time'][instant]):.4g}${' s' * bool(unit(run['time']))}")
     envelope(run, third)
+    if report := run.attrs.get("report"):
+        figure.supxlabel(report, fontsize="small", wrap=True)
     return figure
