@@ -104,7 +104,9 @@ def test_every_flag_is_still_there_with_its_default(folder):
     present = releases.flags()
     for command, before in PROMISES[folder]["flags"].items():
         now = {flag: present[command].get(flag) for flag in before}
-        assert now == before | ({"--method": "auto"} if "--method" in before else {})
+        # These two take their old values unless there is an experiment, as the next test shows.
+        late = {"--mu": "None", "--t-end": "None"} if command == "simulate" else {}
+        assert now == before | late | ({"--method": "auto"} if "--method" in before else {})
 
 
 @pytest.mark.parametrize("command", releases.COMMANDS)

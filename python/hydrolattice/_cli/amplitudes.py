@@ -21,32 +21,48 @@ def onset(
     from . import inputs, outputs, si
 
     destination, bath = outputs.Destination("onset", output), inputs.experiment(laboratory, ring)
-    result = (bath.ring if bath else inputs.ring(ring)).analyse(neighbors, exact=exact)
+    result = inputs.ring(ring, bath).analyse(neighbors, exact=exact)
     hl.save(result, destination.data, overwrite=output.overwrite)
-    destination.report(result, **({"si": si.onset(bath, result)} if bath else {}))
+    if bath:
+        shown = bath.to_si(result)
+        destination.report(result, lambda x: hl.plot.result(shown, x), si=si.onset(bath, result))
+    else:
+        destination.report(result)
 
 
 def simulate(
     ring: o.Ring,
+    laboratory: o.Bath,
     stepping: o.Stepping,
     output: o.Output,
     work: o.Work,
-    mu: Annotated[str, Option(help=f"{o.VALUES} Several make an ensemble.")] = "0.65",
-    t_end: Annotated[float, Option(help="Length of the run, in slow time.")] = 1200.0,
+    mu: Annotated[
+        str | None, Option(help=f"{o.VALUES} Several make an ensemble.", show_default="0.65")
+    ] = None,
+    t_end: Annotated[
+        float | None,
+        Option(help="Length of the run; of an experiment, in seconds.", show_default="T = 1200"),
+    ] = None,
     keep: Annotated[str, Option(help="frames, last or statistics.")] = "frames",
     neighbors: o.Neighbors = 1,
 ) -> None:
     """Integrate the amplitude equations."""
-    from . import inputs, outputs
+    from . import inputs, outputs, si
 
-    destination = outputs.Destination("simulate", output)
-    equations = inputs.ring(ring).amplitude_equations(neighbors)
-    arguments = {"mu": inputs.values("--mu", mu), "t_end": t_end, "keep": keep, **vars(stepping)}
-    destination.report(destination.run(equations.simulate, work, **arguments))
+    destination, bath = outputs.Destination("simulate", output), inputs.experiment(laboratory, ring)
+    equations = inputs.ring(ring, bath).amplitude_equations(neighbors)
+    level = inputs.values("--mu", "0.65" if mu is None else mu)
+    if (seconds := si.decay_time(bath, laboratory, mu=mu)) is not None and bath:
+        level = si.control(bath, seconds, "amplitudes")[1]
+    arguments = {"mu": level, "t_end": 1200.0, "keep": keep, **vars(stepping)}
+    times = {"t_end": t_end, "save_every": stepping.save_every, "dt": stepping.dt}
+    arguments |= si.in_model_time(bath, level, **times)
+    destination.report_in_si(destination.run(equations.simulate, work, **arguments), bath)
 
 
 def curve(
     given: o.Ring,
+    laboratory: o.Laboratory,
     output: o.Output,
     spacings: Annotated[str | None, Option(help="The range of the spacing, as low:high.")] = None,
     decays: Annotated[str | None, Option(help="Or that of the decay length.")] = None,
@@ -68,7 +84,9 @@ def curve(
         raise ValueError("give one of --spacings and --decays, as low:high")
     name, text = ("spacing", spacings) if spacings else ("decay", decays)
     ends: Any = {name: inputs.interval(f"--{name}s", text)}
-    equations = inputs.ring(given).amplitude_equations(neighbors)
+    equations = inputs.ring(given, inputs.experiment(laboratory, given)).amplitude_equations(
+        neighbors
+    )
     states = hl.load(over) if over else None
     points = hl.load(diagram) if diagram else equations.diagram()
     if point is not None:

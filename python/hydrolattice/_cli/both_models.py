@@ -55,6 +55,7 @@ def sweep(
 ) -> None:
     """Lower mu step by step, and name the state at each step. Several n or spacings: a map."""
     from .._api.ensembles import default_control
+    from .._api.experiment import ordered
     from .._lattice.sweeps import control
     from . import inputs, outputs, si
 
@@ -63,23 +64,31 @@ def sweep(
     arguments = _own_settings(model, stepping, level, neighbors)
     chosen = control({k: x and inputs.values(f"--{k}", x) for k, x in vars(level).items()})
     if laboratory.decay_time or laboratory.forcing:
-        chosen = si.swept(bath, laboratory, level, model)
+        seconds = si.decay_time(bath, laboratory, **vars(level))
+        assert bath
+        si.control(bath, seconds, model)  # it refuses a ramp
+        chosen, direction = si.control(bath, ordered(seconds.ravel(), direction), model), None
     shared: dict[str, Any] = {"model": model, "neighbors": neighbors}
     study: Any = partial(hl.sweep, rings, **shared)
     if not inputs.listed(given):
         study = (rings[0] if model == "lattice" else rings[0].amplitude_equations(neighbors)).sweep
     chosen, arguments["effort"] = chosen or default_control(rings, model, neighbors), effort
     arguments |= inputs.step_times(t_end, t_settle, t_measure)
-    arguments[chosen[0]] = inputs.ordered(chosen[1], direction, starts_low=chosen[0] == "memory")
+    arguments[chosen[0]] = ordered(chosen[1], direction, starts_low=chosen[0] == "memory")
     if bath and model == "lattice":
-        times = [x for x in ("t_settle", "t_measure", "save_every") if arguments.get(x)]
-        arguments |= {name: arguments[name] / bath.time_scale for name in times}
+        times = {x: arguments.get(x) for x in ("t_settle", "t_measure", "save_every")}
+        arguments |= si.in_model_time(bath, None, **times)
     result = destination.run(study, work, **arguments)
-    destination.report(result, **({"steps": si.sweep(bath, result)} if bath else {}))
+    if bath:
+        shown = bath.to_si(result)
+        destination.report(result, lambda x: hl.plot.result(shown, x), steps=si.steps(shown))
+    else:
+        destination.report(result)
 
 
 def lyapunov(
     given: o.Ring,
+    laboratory: o.Bath,
     level: o.Level,
     stepping: o.Stepping,
     output: o.Output,
@@ -96,25 +105,33 @@ def lyapunov(
     neighbors: o.Neighbors = 1,
 ) -> None:
     """Find the largest Lyapunov exponents, by default at mu = 0.65."""
-    from . import inputs, outputs
+    from . import inputs, outputs, si
 
-    destination, ring = outputs.Destination("lyapunov", output), inputs.ring(given)
+    destination, bath = (
+        outputs.Destination("lyapunov", output),
+        inputs.experiment(laboratory, given),
+    )
+    ring = inputs.ring(given, bath)
     arguments = _own_settings(model, stepping, level, neighbors)
     if arguments.pop("save_every", None) or arguments.pop("propagator", "auto") != "auto":
         raise ValueError("lyapunov takes no --save-every or --propagator")
     levels: dict[str, Any] = {
         k: inputs.values(f"--{k}", x) for k, x in vars(level).items() if x is not None
     }
+    if (seconds := si.decay_time(bath, laboratory, **vars(level))) is not None and bath:
+        levels = dict([si.control(bath, seconds, model)])
     has_own = model == "lattice" and stepping.initial
     arguments |= levels or ({} if has_own else {"mu": 0.65})
-    arguments |= {"count": count or None, "t_transient": t_transient, "seed": seed}
-    arguments |= {} if t_end is None else {"t_end": t_end}
+    arguments |= {"count": count or None, "seed": seed}
+    slow = None if model == "lattice" else arguments["mu"]
+    arguments |= si.in_model_time(bath, slow, t_end=t_end, t_transient=t_transient, dt=stepping.dt)
     study = ring.lyapunov if model == "lattice" else ring.amplitude_equations(neighbors).lyapunov
-    destination.report(destination.run(study, work, **arguments))
+    destination.report_in_si(destination.run(study, work, **arguments), bath)
 
 
 def diagram(
     given: o.Ring,
+    laboratory: o.Bath,
     output: o.Output,
     work: o.Work,
     model: o.Model = "amplitudes",
@@ -130,19 +147,29 @@ def diagram(
     neighbors: o.Neighbors = 1,
 ) -> None:
     """Follow the exact states, the unstable ones too, and find their bifurcations."""
-    from . import inputs, outputs
+    from .._api.experiment import decay_times
+    from . import inputs, outputs, si
 
-    destination, ring = outputs.Destination("diagram", output), inputs.ring(given)
+    destination, bath = outputs.Destination("diagram", output), inputs.experiment(laboratory, given)
+    ring = inputs.ring(given, bath)
     _own_settings(model, o.Stepping(), o.Level(nu=nu), neighbors)
-    if mu and nu:
-        raise ValueError("give only one of --mu and --nu")
-    ends: Any = inputs.interval("--mu" if mu else "--nu", mu or nu)
+    texts = {"mu": mu, "nu": nu, "decay-time": laboratory.decay_time, "forcing": laboratory.forcing}
+    ranges: Any = {name: inputs.interval(f"--{name}", x) for name, x in texts.items() if x}
+    if len(ranges) > 1:
+        raise ValueError("give only one of --{} and --{}".format(*ranges))
+    ends: Any = ranges.get("mu") or ranges.get("nu", [])
+    if ranges and not ends:
+        if bath is None:
+            raise ValueError(f"--{next(iter(ranges))} needs --experiment")
+        seconds = decay_times(bath, ranges.get("decay-time"), ranges.get("forcing"))
+        name, values = si.control(bath, seconds, model)
+        ends = sorted(values if name == "mu" else 1 / values)
     if model == "lattice" and not ends:
-        raise ValueError("a diagram of the lattice needs its range, as --nu or --mu")
+        raise ValueError("a diagram of the lattice needs its range, as --nu, --mu or --forcing")
     ends = map(ring.nu, ends) if model == "lattice" and mu else ends
     owner = ring if model == "lattice" else ring.amplitude_equations(neighbors)
     study = partial(owner.diagram, *ends, sweep=sweep, step=step, tol=tol or 0)
-    destination.report(destination.run(study, work))
+    destination.report_in_si(destination.run(study, work), bath)
 
 
 def coherence(

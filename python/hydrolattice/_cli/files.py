@@ -1,5 +1,6 @@
 """The commands that start from a saved result: `resume`, `plot` and `export`."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,14 @@ import hydrolattice as hl
 from . import options as o
 
 Saved = Annotated[Path, Argument(help="A file written by hydrolattice.", metavar="FILE")]
+
+
+def _loaded(file: Path, laboratory: o.Laboratory) -> Any:
+    """In SI units, if there is an experiment."""
+    result = hl.load(file)
+    return (
+        hl.Experiment.read(laboratory.experiment).to_si(result) if laboratory.experiment else result
+    )
 
 
 def resume(
@@ -36,6 +45,11 @@ def resume(
 
 def plot(
     file: Saved,
+    laboratory: o.Laboratory,
+    film: Annotated[
+        list[str] | None,
+        o.si(help="Tracks to draw over a sweep, as FORCING=FILE; once for each film."),
+    ] = None,
     out: Annotated[
         Path | None,
         Option("--out", "--figure", help="PNG, PDF or SVG.", show_default="a PNG beside FILE"),
@@ -46,17 +60,27 @@ def plot(
     """Draw any saved result."""
     from . import outputs
 
-    result = hl.load(file)
-    outputs.report(
-        result, json, file, outputs.figure_for(file, out, overwrite=overwrite), overwrite
-    )
+    result, figure = _loaded(file, laboratory), outputs.figure_for(file, out, overwrite=overwrite)
+    if not film:
+        outputs.report(result, json, file, figure, overwrite)
+        return
+    if not all(re.match(r"[\d.]+=.", x) for x in film):
+        raise ValueError("--film reads FORCING=FILE, such as 0.835=tracks.nc")
+    films = {float(x): hl.load(name) for x, name in (each.split("=", 1) for each in film)}
+
+    def draw(blank: Any) -> None:
+        blank.set_layout_engine("constrained")
+        hl.plot.films(result, films, blank.subplots())
+
+    outputs.report(result, json, file, figure, overwrite, draw)
 
 
 def export(
     file: Saved,
     target: Annotated[Path, Argument(help="The .csv or .mat file to write.")],
+    laboratory: o.Laboratory,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Copy a saved result to CSV or MATLAB format."""
-    hl.export(hl.load(file), target, overwrite=overwrite)
+    hl.export(_loaded(file, laboratory), target, overwrite=overwrite)
     print(target)

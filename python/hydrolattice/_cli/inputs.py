@@ -51,16 +51,6 @@ def interval(option: str, text: str | None) -> list[float]:
     return sorted([low, high])
 
 
-def ordered(mu: Floats, direction: str | None, *, starts_low: bool = False) -> Floats:
-    """Both ways start at the calm end: a memory that starts high may wreck the ring."""
-    if direction is None:
-        return mu
-    up = np.sort(mu)
-    out = up if starts_low else up[::-1]
-    orders = {"down": up[::-1], "up": up, "both": np.concatenate([out, out[-2::-1]])}
-    return orders[checks.choice("--direction", direction, orders)]
-
-
 def step_times(
     t_end: float | None, t_settle: float | None, t_measure: float | None
 ) -> dict[str, Any]:
@@ -208,7 +198,9 @@ def experiment(laboratory: o.Laboratory, given: o.Ring) -> "hl.Experiment | None
     return hl.Experiment.read(laboratory.experiment)
 
 
-def ring(given: o.Ring) -> "hl.Ring":
+def ring(given: o.Ring, bath: "hl.Experiment | None" = None) -> "hl.Ring":
+    if bath:
+        return bath.ring
     if flag := listed(given):
         raise ValueError(f"{flag} takes one number here; `sweep` and `scan` take several")
     return rings(given)[0]

@@ -51,7 +51,7 @@ def lattice(
     if animation:
         check_writable(animation, overwrite=output.overwrite)
     bath = inputs.experiment(laboratory, given)
-    ring = bath.ring if bath else inputs.ring(given)
+    ring = inputs.ring(given, bath)
     seconds = si.decay_time(bath, laboratory, nu=nu, memory=memory, mu=mu)
     level = inputs.dissipation(ring, nu=nu, memory=memory, mu=mu) if seconds is None else {}
     if bath:

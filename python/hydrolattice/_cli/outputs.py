@@ -25,6 +25,8 @@ from .summaries import summarise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .._api.experiment import Experiment
+
 Drawing = Callable[["Figure"], object]
 FIGURE_FORMATS = ("png", "pdf", "svg")
 _DPI = 130
@@ -112,6 +114,10 @@ class Destination:
     def report(self, result: xr.Dataset, draw: Drawing | None = None, /, **more: Any) -> None:
         given = self.given
         report(result, given.json, self.data, self.figure, given.overwrite, draw, **more)
+
+    def report_in_si(self, result: xr.Dataset, bath: "Experiment | None") -> None:
+        """The file stays dimensionless, for a job can be resumed from it."""
+        self.report(bath.to_si(result) if bath else result)
 
 
 @contextmanager

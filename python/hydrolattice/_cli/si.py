@@ -7,12 +7,12 @@ import xarray as xr
 
 import hydrolattice as hl
 
+from .._api.experiment import decay_times
 from .._base import checks
 from .._base.types import Attributes
+from .._laboratory.units import levels
 from . import inputs
 from . import options as o
-
-_RAMP_CORNERS = 32  # the decay time is not linear in the forcing
 
 
 def decay_time(bath: "hl.Experiment | None", given: o.Bath, **others: object) -> Any:
@@ -24,42 +24,41 @@ def decay_time(bath: "hl.Experiment | None", given: o.Bath, **others: object) ->
         raise ValueError(f"give only one of --{flags[0]} and --{flags[1]}")
     if bath is None or (flags and not own):
         return None
-    if given.decay_time:
-        return inputs.level("--decay-time", given.decay_time)
-    if not given.forcing:
-        return bath.decay_time
-    forcing = inputs.level("--forcing", given.forcing)
-    if not isinstance(forcing, hl.Ramp):
-        return bath.decay_time_at(forcing)
-    corners = np.arange(len(forcing.times))
-    fine = np.linspace(0, corners[-1], _RAMP_CORNERS * corners[-1] + 1)
-    times, values = (np.interp(fine, corners, x) for x in (forcing.times, forcing.values))
-    return hl.Ramp(times, bath.decay_time_at(values))
+    texts = {"--decay-time": given.decay_time, "--forcing": given.forcing}
+    return decay_times(bath, *(inputs.level(k, x) if x else None for k, x in texts.items()))
 
 
-def swept(bath: "hl.Experiment | None", given: o.Bath, level: o.Level, model: str) -> Any:
-    """The name and the values of the model's own parameter."""
-    seconds = decay_time(bath, given, **vars(level))
-    if bath is None or isinstance(seconds, hl.Ramp):
-        raise ValueError("a sweep takes values, not a ramp")
-    memory = checks.values("--decay-time", seconds).ravel() / bath.time_scale
+def control(bath: "hl.Experiment", seconds: Any, model: str) -> tuple[str, Any]:
+    """The name and the values of the model's own parameter, at these decay times."""
+    if isinstance(seconds, hl.Ramp):
+        raise ValueError("only `lattice` takes a ramp; give values")
     if model == "lattice":
-        return "memory", memory
+        return "memory", seconds / bath.time_scale
     if (onset := bath.critical_decay_time) and np.min(seconds) <= onset:
         raise ValueError(
             f"the amplitude equations hold past the onset, at a decay time of {onset:.5g} s; "
-            "start above it, or use --model lattice"
+            "start above it, or use the lattice"
         )
-    return "mu", np.array([bath.ring.mu(1 / x) for x in memory])
+    return "mu", np.vectorize(bath.ring.mu)(bath.time_scale / seconds)
+
+
+def in_model_time(bath: "hl.Experiment | None", mu: Any, **seconds: Any) -> dict[str, Any]:
+    """The times that are given. With a `mu` they become slow times."""
+    given = {name: x for name, x in seconds.items() if x is not None}
+    if bath is None or not given:
+        return given
+    if np.size(mu) > 1:
+        raise ValueError(
+            "the slow time of the amplitude equations differs with the forcing, so "
+            f"{next(iter(given))}= in seconds needs one value of that"
+        )
+    slowness = 1 if mu is None else (bath.ring.alpha / checks.positive("mu", np.ravel(mu)[0])) ** 2
+    return {name: x * slowness / bath.time_scale for name, x in given.items()}
 
 
 def _level(bath: "hl.Experiment", nu: float | None, prefix: str = "") -> Attributes:
-    if nu is None or not np.isfinite(nu):
-        return {}
-    found = {f"{prefix}decay_time_s": bath.time_scale / nu}
-    if bath.damping_time:
-        found[f"{prefix}forcing"] = 1 - bath.damping_time * nu / bath.time_scale
-    return found
+    found = levels(nu, bath.time_scale, bath.damping_time) if nu and np.isfinite(nu) else {}
+    return {prefix + name.replace("_time", "_time_s"): x for name, x in found.items()}
 
 
 def onset(bath: "hl.Experiment", result: xr.Dataset) -> Attributes:
@@ -79,23 +78,13 @@ def onset(bath: "hl.Experiment", result: xr.Dataset) -> Attributes:
     return summary | _level(bath, result.attrs.get("nu_lattice"), "modulation_")
 
 
-def sweep(bath: "hl.Experiment", result: xr.Dataset) -> list[Attributes]:
-    """The swing is half the range of a droplet's position."""
-    rows, dim = [], result["regime"].dims[0]
-    for step in (result.isel({dim: k}) for k in range(result.sizes[dim])):
-        length, time = bath.wavelength, bath.time_scale
-        nu = float(step["nu"]) if "nu" in step.coords else bath.ring.nu(float(step["mu"]))
-        if "drift" not in step:  # equation (8), in the slow time
-            square = result.attrs["nu_c"] - nu
-            length, time = 2 * square**0.5 * length, time / square
-        row = _level(bath, nu) | {
-            f"swing_{x}_m": length * float(step[f"a_{x}"]) for x in ("min", "max")
-        }
-        row |= {"drift_m_per_s": length / time * float(step["drift"])} if "drift" in step else {}
-        row |= {"regime": step["regime"].item(), "droplets_per_s": float(step["speed"]) / time}
-        row |= {"period_s": time * float(step["period"])}
-        rows.append(row | {"exponent_per_s": float(step["exponent"]) / time})
-    return rows
+def steps(result: xr.Dataset) -> list[Attributes]:
+    """Of a sweep in SI units. The swing is half the range of a droplet's position."""
+    names = {"decay_time_s": "decay_time", "forcing": "forcing", "swing_min_m": "a_min"}
+    names |= {"swing_max_m": "a_max", "drift_m_per_s": "drift", "regime": "regime"}
+    names |= {"droplets_per_s": "speed", "period_s": "period", "exponent_per_s": "exponent"}
+    columns = {name: result[x].values.tolist() for name, x in names.items() if x in result}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def beside(bath: "hl.Experiment", tracks: xr.Dataset) -> list[Attributes]:

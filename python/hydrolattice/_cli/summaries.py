@@ -68,10 +68,11 @@ def _onset(result: xr.Dataset) -> Attributes:
 def _amplitudes(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "mu", "t_end", "method", "dt", "tol", "propagator", "status", "steps")
     summary |= _pick(result, "step_error")
-    modulus = abs(result["A"].isel(time=-1))
+    along = "instant" if "instant" in result.dims else "time"
+    modulus = abs(result["A"].isel({along: -1}))
     last = result.assign(last_a_min=modulus.min("droplet"), last_a_max=modulus.max("droplet"))
     measures = ["last_a_min", "last_a_max", *(x for x in ("a_min", "a_max", "a_rms") if x in last)]
-    summary |= {"frames": result.sizes["time"]} | _validity(result, "frames")
+    summary |= {"frames": result.sizes[along]} | _validity(result, "frames")
     if "run" not in result.dims:
         return summary | {name: last[name].item() for name in measures}
     return summary | {
@@ -102,7 +103,9 @@ def _sweep(result: xr.Dataset) -> Attributes:
 
 def _lyapunov(result: xr.Dataset) -> Attributes:
     names = [
-        x for x in ("mu", "nu", "exponents", "error", "symmetry", "kaplan_yorke") if x in result
+        x
+        for x in ("forcing", "mu", "nu", "exponents", "error", "symmetry", "kaplan_yorke")
+        if x in result
     ]
     return _pick(result, "mu", "nu", "t_end") | {x: result[x].values.tolist() for x in names}
 
@@ -118,8 +121,6 @@ def _lattice(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "nu", "t_end", "tol", "summation", "status", "steps", "gap_min")
     if np.isfinite(result.attrs.get("t_crossing", np.nan)):
         summary |= {"t_crossing": result.attrs["t_crossing"], "note": "droplets passed each other"}
-    if result.attrs.get("units") == "SI":
-        summary = {"units": "seconds and metres"} | _pick(result, "decay_time") | summary
     summary |= {"modes": result.sizes["mode"], "frames": result.sizes.get("time", 1)}
     v = result["v"].isel(time=-1, missing_dims="ignore")
     last = result.assign(last_v_mean=v.mean("droplet"), last_v_max=abs(v).max("droplet"))
@@ -160,7 +161,18 @@ def _scan(result: xr.Dataset) -> Attributes:
 def _branches(result: xr.Dataset) -> Attributes:
     names = ("mu", "a_max") if "mu" in result else ("nu", "v_max")
     marked = (result["bifurcation"].values != "none") | (result["ending"].values != "none")
-    columns = "branch", "kind", *names, "period", "speed", "unstable", "bifurcation", "ending"
+    levels = [x for x in ("forcing", "decay_time") if x in result][:1]
+    columns = (
+        "branch",
+        "kind",
+        *levels,
+        *names,
+        "period",
+        "speed",
+        "unstable",
+        "bifurcation",
+        "ending",
+    )
     return _pick(result, "mu_c", "status") | {
         "branches": len(np.unique(result["branch"])),
         "points": result.sizes["point"],
@@ -209,4 +221,6 @@ _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
 
 def summarise(result: xr.Dataset) -> Attributes:
     details = _SUMMARIES.get(result.attrs["content"])
-    return _pick(result, *_RING, "imperfections") | (details(result) if details else {})
+    si = {"units": "seconds and metres"} if result.attrs.get("units") == "SI" else {}
+    summary = _pick(result, *_RING, "imperfections") | si | _pick(result, "decay_time", "forcing")
+    return summary | (details(result) if details else {})
