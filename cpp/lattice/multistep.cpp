@@ -45,8 +45,7 @@ class Multistep {
     while (!cursor_.failure && cursor_.frame < run_.schedule.limit && !deadline.passed()) {
       if (cursor_.is_spent(run_.schedule)) break;
       deadline.charge(vectors_ * layout_.state_size() / 2);
-      const double last = run_.renormalises ? infinity : run_.schedule.t_end;
-      const double corner = std::min(run_.ramp.next_corner(clock_.time), last);
+      const double corner = std::min(run_.ramp.next_corner(clock_.time), latest());
       const bool at_corner = clock_.step >= corner - clock_.time;
       if (at_corner) change_step(corner - clock_.time);
       const double end = at_corner ? corner : clock_.time + clock_.step;
@@ -80,7 +79,11 @@ class Multistep {
  private:
   double* vector(double* states, Index k) const { return states + k * layout_.state_size(); }
 
-  double due() const { return run_.schedule.time_of(cursor_.frame); }
+  // Without renormalising, the tangent vectors are wanted at t_end, so no step may pass it.
+  double latest() const { return run_.renormalises ? infinity : run_.schedule.t_end; }
+
+  // Round-off may put the last regular frame just beyond t_end.
+  double due() const { return std::min(run_.schedule.time_of(cursor_.frame), latest()); }
 
   // Between the stepper's padded arrays and a record's plain ones, of droplets or of the wave.
   using Copy = double* (Multistep::*)(double* padded, double* plain, bool is_wave);

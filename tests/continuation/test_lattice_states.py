@@ -98,3 +98,10 @@ def test_an_envelope_that_breathes_where_it_is_returns_after_its_period():
     run = ring.simulate(t_end=6 * state.period, initial=state, save_every=state.period / 2)
     first, half, whole = run["swing"].values[-3:]
     assert np.abs(whole - first).max() < 0.05 * np.abs(half - first).max()
+
+
+def test_a_last_frame_that_round_off_puts_beyond_the_end_is_reached():
+    state, duration = hl.Ring(8).find(hl.Ring(8).simulate(2, 1, noise=0)), 2.992039377273493
+    assert duration / 171 * 171 > duration
+    frames, _ = state._exact.plain.frames(state._exact.state, 2, duration, 171)
+    assert len(frames) == 172
