@@ -412,3 +412,9 @@ def test_a_sweep_does_not_take_the_aliased_passage_of_a_wave_for_a_period(n, spa
     equations = hl.Ring(n, spacing, hl.BesselKernel(decay)).amplitude_equations()
     step = equations.sweep(t_window=0).sel(mu=mu, method="nearest")
     assert step["motion"] == equations.find(step).kind == "travelling"
+
+
+def test_a_wave_that_goes_once_round_the_ring_between_frames_is_found():
+    equations = hl.Ring(54, 2.672, hl.BesselKernel(3.908)).amplitude_equations()
+    step = equations.sweep(np.linspace(18.1, 17.8, 3), t_window=0).isel(mu=-1)
+    assert equations.find(step).speed == pytest.approx(float(step["speed"]), rel=1e-3)

@@ -45,11 +45,21 @@ def _mismatches(spectra: Array, first: Array, n: int) -> Floats:
     return np.asarray(sizes - 2 * products)
 
 
+def _unaliased(dynamics: RingDynamics, state: Floats, control: float) -> float:
+    """The usual interval; or less, if within it the run goes away and comes back."""
+    for interval in dynamics.sampling / 8.0 ** np.arange(5):
+        shapes = dynamics.shape(dynamics.frames(state, control, interval, 7)[0])
+        moves = np.abs(shapes - shapes[0]).max(axis=(1, 2))
+        if moves.max() < 3 * moves[-1] + 1e-3 * dynamics.unit:
+            break
+    return float(interval)
+
+
 def _runs(
     dynamics: RingDynamics, state: Floats, control: float, most: int
 ) -> Iterator[tuple[Array, float]]:
     """The FFTs of the shapes of an ever longer run, and their interval, which follows its pace."""
-    interval = dynamics.sampling
+    interval = _unaliased(dynamics, state, control)
     spectra: Array = np.zeros(0)
     while len(spectra) < most and len(spectra) * interval < _LONGEST * dynamics.sampling:
         count = max(_FRAMES, len(spectra) - 1)
