@@ -10,6 +10,7 @@ STATES = ("coherent", "chimera", "incoherent", "at rest", "none")
 _RESTING = 0.01  # of the largest amplitude
 _ROUGH, _SMOOTH = 0.9, 0.2  # |1 − exp(i × the second difference of phase)|; 1.27 if random
 _DOMAIN = 0.1  # of the ring
+_UNLOCKED, _RESTLESS = 0.1, 0.16  # h0, and `_restlessness`, that bound turbulence
 _MOST_CORRELATED = 1024
 _FAINT, _LOUD = 0.01, 0.3  # radians of noise: too little to matter, and too much to be noise
 
@@ -44,6 +45,15 @@ def _h0(z: Complexes) -> float:
     present = np.abs(z)
     together = np.abs(z.conj().T @ z) >= 0.99 * np.maximum(present.T @ present, 1)
     return float(np.sqrt((together.sum() - count) / (count * (count - 1))))
+
+
+def _restlessness(a: Complexes) -> float:
+    """The share of the power in changes of the spatial modes' sizes.
+
+    It is 0 for a profile that keeps its shape, wherever that goes, and 1 − π/4 for random modes.
+    """
+    sizes = np.abs(np.fft.fft(a[:: 1 + len(a) // 1000]))
+    return float(sizes.var(axis=0).sum() / (sizes**2).mean(axis=0).sum())
 
 
 def without_noise(a: Complexes, phase: Floats) -> Complexes:
@@ -87,6 +97,7 @@ def coherence(a: Complexes, nothing: float) -> Coherence:
     rough = np.median((_about(bend, 2)[moving] > 5 * _ROUGH).mean(axis=1))
     smooth = np.median(longest_stretch((is_known & (bend < _SMOOTH))[moving]))
     state = "chimera" if smooth >= max(_DOMAIN * n, 3) else "incoherent"
-    return Coherence(
-        has_phase, order, g0, h0, "coherent" if rough < _DOMAIN or h0 > 0.95 else state
-    )
+    if rough < _DOMAIN or h0 > 0.95:
+        # Turbulence on a fine grid is smooth at each instant, and yet no two droplets stay in step.
+        state = "incoherent" if h0 < _UNLOCKED and _restlessness(a) > _RESTLESS else "coherent"
+    return Coherence(has_phase, order, g0, h0, state)
