@@ -9,7 +9,7 @@ import pandas as pd
 
 import hydrolattice as hl
 
-from .harness import best_times, peak_megabytes, table
+from .harness import best_times, on_cores, peak_megabytes, table
 
 
 def write(path, frames, n=40):
@@ -24,11 +24,11 @@ def write(path, frames, n=40):
 def main(folder):
     rows = []
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        for frames in (25_500, 255_000):
-            write(path := Path(scratch) / "tracks.csv", frames)
-            ours, peer = best_times(
-                [partial(hl.read_tracks, path, 30, 5e-5), partial(pd.read_csv, path)], 1
-            )
-            peak = peak_megabytes(f"import hydrolattice as hl; hl.read_tracks('{path}', 30, 5e-5)")
-            rows.append([round(39.2 * frames), path.stat().st_size / 1e6, ours, ours / peer, peak])
-    table("Reading tracks", ["rows", "file, MB", "seconds", "over pandas", "peak MB"], rows)
+        write(path := Path(scratch) / "tracks.csv", 255_000)
+        peak = peak_megabytes(f"import hydrolattice as hl; hl.read_tracks('{path}', 30, 5e-5)")
+        cases = [partial(hl.read_tracks, path, 30, 5e-5), partial(pd.read_csv, path)]
+        for cores in (1, 2):
+            with on_cores(cores):
+                ours, peer = np.min([best_times(cases, 1) for _ in range(4)], axis=0).tolist()
+            rows.append([cores, ours, peer, ours / peer, peak])
+    table("Reading ten million rows", ["cores", "seconds", "pandas", "ratio", "peak MB"], rows)

@@ -119,7 +119,7 @@ def test_figures(run):
         ("simulate --out missing/a.nc", 1, "no folder missing"),
         ("simulate --figure a.bmp", 1, ".png, .pdf or .svg"),
         ("simulate --out a.csv", 1, "hydrolattice export"),
-        ("sweep --direction sideways", 1, "--direction must be one of"),
+        ("sweep --direction sideways", 1, "direction must be one of"),
         ("sweep --spacing 3.725 --decay 1", 1, "give mu"),
         ("lattice --nu 1 --memory 1", 1, "only one of"),
         ("lattice --nu 0=1,2", 1, "time=value"),

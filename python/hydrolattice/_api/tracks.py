@@ -11,16 +11,20 @@ import xarray as xr
 
 from .._base import checks, limits
 from .._base.results import describe, labelled
-from .._base.types import Array, Attributes, FilePath, Floats
+from .._base.types import Array, Attributes, FilePath, Floats, Integers
 from .._formats.locking import as_path
-from .._laboratory.circle import NO_RING, camera_motion, fit_ring, is_astray, radius_of, some_places
+from .._laboratory import radii
+from .._laboratory.blocks import mapped
+from .._laboratory.circle import NO_RING, some_places, straighten
 from .._laboratory.clock import Clock, clock, is_doubled, restarted
-from .._laboratory.linking import link, tracks_of
+from .._laboratory.gaps import whole_tracks
+from .._laboratory.linking import link
 from .._laboratory.measures import measures
 from .._lattice import oscillation
 from .._runtime.blas import single_threaded
 from .._system import validation
-from .._tables.track_layouts import METRES, Sightings, read_sightings
+from .._tables.sightings import Sightings, read_sightings
+from .._tables.track_layouts import METRES
 
 AngleUnit = Literal["radians", "degrees"]
 _LEAST_FRAMES = 24
@@ -40,7 +44,7 @@ def _optional(name: str, value: object, unit: str) -> float | None:
 
 
 def _angles(seen: Sightings, unit: str | None) -> Floats:
-    largest = float(np.abs(seen.x).max())
+    largest = float(np.abs(angles := seen.columns["place"]).max())
     unit = unit or {"deg": "degrees", "rad": "radians"}.get(seen.unit[:3])
     if unit is None and (seen.unit or largest > 361):
         raise ValueError(
@@ -48,7 +52,7 @@ def _angles(seen: Sightings, unit: str | None) -> Floats:
             f"{largest:g}; give angle_unit=, or name x and y with columns="
         )
     is_degrees = unit == "degrees" or (unit is None and largest > 2 * np.pi + 0.1)
-    return np.radians(seen.x) if is_degrees else seen.x
+    return np.radians(angles) if is_degrees else angles
 
 
 def _metres(
@@ -68,16 +72,14 @@ def _metres(
     return scale
 
 
-def _chosen(times: Clock, frames: Any) -> Array:
-    if frames is None:
-        return np.ones(len(times.frames), bool)
+def _chosen(counts: Integers, times: Clock, frames: Any) -> Array:
     if np.shape(frames) != (2,):
         raise ValueError("frames must be the first and the last frame to keep")
-    first, last = (checks.real("frames", x) for x in frames)
-    numbers = times.first + times.stride * times.frames
-    if not (chosen := (numbers >= first) & (numbers <= last)).any():
+    first, last = ((checks.real("frames", x) - times.first) / times.stride for x in frames)
+    if not (chosen := (counts >= first) & (counts <= last)).any():
         raise ValueError(
-            f"the file's frames run from {numbers.min()} to {numbers.max()}, outside frames="
+            f"the file's frames run from {times.first} to {times.number(counts.max())}, "
+            "outside frames="
         )
     return np.asarray(chosen)
 
@@ -86,17 +88,22 @@ def _require_ring(angles: Floats, n: int | None) -> None:
     count = angles.shape[1]
     if n is not None and n != count:
         raise ValueError(f"{count} droplets are seen throughout, but n = {n}")
-    gaps = np.diff(angles, axis=1, append=angles[:, :1] + 2 * np.pi).mean(axis=0)
+    gaps = np.diff(means := angles.mean(axis=0), append=means[0] + 2 * np.pi)
     if gaps.max() > max(np.pi / 2, 2.5 * np.pi / count) and (n is None or gaps.max() > np.pi):
         raise ValueError(
             f"{NO_RING}: they leave {np.degrees(gaps.max()):.0f}° of the circle empty. All of it "
             "must be in view; if it is, give n="
         )
-    steps = np.abs(np.diff(angles, axis=0))
-    if (leaps := np.argwhere(steps > max(0.6 * np.median(gaps), 4 * np.median(steps)))).size:
+    longest = max(0.6 * np.median(gaps), 4 * np.median(np.abs(np.diff(angles[:10_000], axis=0))))
+    leaps = [
+        (k, j)
+        for j, x in enumerate(angles.T)
+        for k in np.flatnonzero(abs(np.diff(x)) > longest)[:1]
+    ]
+    if leaps:
         checks.warn(
-            f"droplet {leaps[0, 1]} leaps by most of a spacing after {leaps[0, 0]} frames, so it "
-            "may have been taken for its neighbour; choose other frames with frames="
+            f"droplet {min(leaps)[1]} leaps by most of a spacing after {min(leaps)[0]} frames, "
+            "so it may have been taken for its neighbour; choose other frames with frames="
         )
     if n is None and gaps.max() > 1.7 * np.median(gaps):
         checks.warn(
@@ -123,6 +130,7 @@ def read_tracks(
     max_gap: int = 10,
     y_up: bool | None = None,
     angle_unit: AngleUnit | None = None,
+    decimal: Literal[".", ","] | None = None,
 ) -> xr.Dataset:
     """Read the file of a tracking program as a run of the lattice, in seconds and metres.
 
@@ -130,7 +138,7 @@ def read_tracks(
     numbered anticlockwise, tracks that were lost and found are joined, and short gaps are filled.
 
     Args:
-        path: A text table of up to 4 GB, a .mat or .xlsx file, or a DataFrame: from trackpy,
+        path: A text table, a .mat or .xlsx file, or a DataFrame: from trackpy,
             TrackMate, ImageJ's Manual Tracking, Mosaic, track.m, Tracker, DeepLabCut or SLEAP; or
             with columns x1, y1, x2, ...; or with an angle for each droplet.
         frame_rate: In hertz. It is needed unless the file has times.
@@ -143,6 +151,8 @@ def read_tracks(
         max_gap: The most frames in a row for which a droplet may be missing; 10 by default.
         y_up: Whether y points up. By default it points down, as in an image, but for Tracker.
         angle_unit: "radians" or "degrees"; by default it is told from the header or the range.
+        decimal: "," or ".", the decimal mark, for a text in which every comma might as well
+            separate thousands. By default a comma between semicolons is a decimal one.
 
     Returns:
         x(time, droplet), the arc length, not wrapped, and `filled`, which marks interpolated
@@ -164,62 +174,52 @@ def read_tracks(
         raise ValueError("give pixel_size or radius, not both")
     n = None if n is None else checks.integer("n", n, 1, limits.DROPLETS)
     source = path if isinstance(path, pd.DataFrame) else as_path("path", path)
-    seen = read_sightings(source, columns)
-    times = clock(seen, rate)
-    kept, facts = _chosen(times, frames), dict.fromkeys(_DONE, 0)
-    labels = None if seen.label is None or np.isnan(seen.label).all() else seen.label
-    if labels is not None:
-        facts["unlabelled"], kept = int(np.isnan(labels[kept]).sum()), kept & ~np.isnan(labels)
-    if seen.y is None:
-        if size is None:
-            raise ValueError(
-                "the file has angles and no lengths; give the ring's radius=, in metres"
-            )
-        z = np.exp(1j * _angles(seen, unit)[kept])
+    seen = read_sightings(
+        source, columns, decimal and checks.choice("decimal", decimal, (".", ","))
+    )
+    facts, total, own = dict.fromkeys(_DONE, 0), len(seen), seen.columns
+    own["frame"], times = clock(seen, rate)
+    if frames is not None:
+        seen.select(_chosen(own["frame"], times, frames))
+    if "id" in own and np.isnan(own["id"]).all():
+        del own["id"]
+    facts["unlabelled"] = seen.select(~np.isnan(own["id"])) if "id" in own else 0
+    if has_lengths := np.iscomplexobj(own["place"]):
+        if not (y_up or (y_up is None and seen.layout == "Tracker")):
+            np.conjugate(own["place"], out=own["place"])
+        ring, is_near = straighten(own["place"])
+        far, facts["off_ring"] = own["place"][~is_near], seen.select(is_near)
+    elif size is None:
+        raise ValueError("the file has angles and no lengths; give the ring's radius=, in metres")
     else:
-        is_up = y_up or (y_up is None and seen.layout == "Tracker")
-        ring, is_near = fit_ring(z := (seen.x + (1j if is_up else -1j) * seen.y)[kept])
-        far = ring.from_above(z[~is_near])
-        facts["off_ring"], kept[kept], z = (
-            int((~is_near).sum()),
-            is_near,
-            ring.from_above(z[is_near]),
-        )
-    if times.frames[kept].max() <= 100 * len(z) + longest:
-        is_copy = is_doubled(times.frames[kept], seen.x[kept])
-        facts["doubled"], kept[kept], z = int(is_copy.sum()), ~is_copy, z[~is_copy]
-    times = restarted(times, kept)
-    if times.frames.max() > 100 * len(z) + longest:
-        last = times.first + times.stride * int(times.frames.max())
+        own["place"] = np.exp(1j * _angles(seen, unit))
+    times = restarted(times, own["frame"])
+    if (last := own["frame"].max()) > 100 * len(seen) + longest:
         raise ValueError(
-            f"the frames run from {times.first} to {last}, most of them empty; give frames="
+            f"the frames run from {times.first} to {times.number(last)}, most of them empty; "
+            "give frames="
         )
-    linked = link(times.frames, z, None if labels is None else labels[kept], n)
-    droplet, facts["joined"], facts["impostors"] = linked
-    is_droplet = droplet >= 0
-    if seen.y is not None and is_droplet.any():
-        centres = camera_motion(z[is_droplet], times.frames[is_droplet], droplet[is_droplet])
-        z[is_droplet] -= centres[times.frames[is_droplet]]
-        droplet[
-            np.flatnonzero(is_droplet)[is_astray(np.abs(z[is_droplet]), droplet[is_droplet])]
-        ] = -1
-    table, filled, first = tracks_of(droplet, np.angle(z), times, longest)
+    facts["doubled"] = seen.select(~is_doubled(own["frame"], own["place"].real))
+    times = restarted(times, own["frame"])
+    places, left_out, facts["joined"], facts["impostors"] = link(seen, n)
+    if has_lengths:
+        shake, (specks, lengths) = radii.steady(places), radii.without_specks(places)
+        left_out = np.append(left_out, specks)
+    table = mapped(np.angle, places)
+    del places
+    table, filled, first = whole_tracks(table, times, longest)
     _require_ring(table, n)
-    facts |= {"spurious": int((droplet < 0).sum()), "filled": int(filled.sum())}
+    facts |= {"spurious": len(left_out), "filled": int(np.count_nonzero(filled))}
 
     attrs: Attributes = {"n": table.shape[1], "units": "SI", "radius": size, "layout": seen.layout}
-    done = [f"read {len(seen.x)} sightings", *(_DONE[k].format(x) for k, x in facts.items() if x)]
-    if seen.y is not None:
-        distances = np.abs(z[droplet >= 0])
-        fitted, error, stray, jitter = radius_of(distances, droplet[droplet >= 0])
-        scale, farthest = _metres(seen, pixel, size, fitted), np.abs(distances - fitted).max()
-        lengths = {"radius": fitted, "radius_error": error, "stray": stray, "stray_max": farthest}
-        lengths |= {"jitter": jitter, "shake": np.sqrt(np.mean(np.abs(centres) ** 2))}
-        attrs |= {name: scale * float(x) for name, x in lengths.items()}
+    done = [f"read {total} sightings", *(_DONE[k].format(x) for k, x in facts.items() if x)]
+    if has_lengths:
+        scale = _metres(seen, pixel, size, lengths["radius"])
+        attrs |= {name: scale * float(x) for name, x in (lengths | {"shake": shake}).items()}
         attrs |= {"pixel_size": scale, "tilt": ring.tilt}
-        attrs["left_out"] = scale * some_places(np.append(far, z[droplet < 0]), fitted)
+        attrs["left_out"] = scale * some_places(np.append(far, left_out), lengths["radius"])
         done += [f"took out a tilt of {np.degrees(ring.tilt):.0f}°"] * bool(ring.tilt)
-        done += [f"took out a motion of the camera by {attrs['shake']:.2g} m"] * bool(centres.any())
+        done += [f"took out a motion of the camera by {attrs['shake']:.2g} m"] * bool(shake)
     if not 1e-3 < attrs["radius"] < 2:
         checks.warn(
             f"the ring's radius comes out as {attrs['radius']:.3g} m; lengths are in metres"
@@ -228,9 +228,11 @@ def read_tracks(
     origin = float(np.mean(table[0] - 2 * np.pi / attrs["n"] * np.arange(attrs["n"])))
     name = "a DataFrame" if isinstance(source, pd.DataFrame) else source.name
     attrs |= {"origin": origin, "frame_rate": 1 / times.interval, "source": name}
-    attrs |= facts | {"first_frame": times.first + first * times.stride, "report": "; ".join(done)}
+    attrs |= facts | {"first_frame": times.number(first), "report": "; ".join(done)}
     over = "time", "droplet"
-    x = over, attrs["radius"] * (table - origin), {"units": "m", "long_name": "arc length"}
+    table -= origin
+    table *= attrs["radius"]
+    x = over, table, {"units": "m", "long_name": "arc length"}
     time = "time", times.interval * (first + np.arange(len(table))), {"units": "s"}
     coords = {"time": time, "droplet": np.arange(attrs["n"])}
     result = xr.Dataset({"x": x, "filled": (over, filled)}, coords, describe("tracks", attrs))

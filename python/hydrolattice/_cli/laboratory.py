@@ -29,7 +29,7 @@ def tracks(
     frame_rate: Annotated[float | None, Option(help="In hertz, unless the file has times.")] = None,
     pixel_size: Annotated[float | None, Option(help="Metres in one unit of x and y.")] = None,
     radius: Annotated[float | None, Option(help="Or the ring's radius, in metres.")] = None,
-    n: Annotated[int | None, Option("--n", help="Number of droplets, to check it.")] = None,
+    n: Annotated[int | None, Option("--n", help="Number of droplets, if known.")] = None,
     columns: Annotated[
         str | None, Option(help="Names, or numbers from 1: x=3,y=4,frame=1,id=2.")
     ] = None,
@@ -39,6 +39,7 @@ def tracks(
         bool | None, Option("--y-up/--y-down", help="Where y points.", show_default="by layout")
     ] = None,
     angle_unit: Annotated[str | None, Option(help="radians or degrees.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, . or , if in doubt.")] = None,
     experiment: Annotated[
         Path | None, Option(help="A TOML file, to set the model's onset beside the measures.")
     ] = None,
@@ -50,7 +51,7 @@ def tracks(
     bath = hl.Experiment.read(experiment) if experiment else None
     options: Any = {"radius": radius, "n": n, "max_gap": max_gap, "y_up": y_up}
     options |= {"columns": columns and _columns(columns), "angle_unit": angle_unit}
-    options |= {"frames": inputs.interval("--frames", frames) or None}
+    options |= {"frames": inputs.interval("--frames", frames) or None, "decimal": decimal}
     result = hl.read_tracks(file, frame_rate, pixel_size, **options)
     result = result.assign(hl.measure(result).data_vars)
     more: Attributes = {"beside_the_model": si.beside(bath, result)} if bath else {}

@@ -46,7 +46,7 @@ def _in_flags(message: object, flags: Iterable[str]) -> str:
     text = text.replace("initial=(A, B)", "initial=")
     for name in flags:
         flag = "--" + name.replace("_", "-")
-        text = re.sub(rf"\b{name}='(\w+)'", rf"{flag} \1", text)
+        text = re.sub(rf"\b{name}='([\w.,]+)'", rf"{flag} \1", text)
         text = re.sub(rf"\b{name}=(True)?", flag, text)
         text = re.sub(rf"(?<![\w/.-]){name}\b(?![\w/]|\.\w)", flag, text) if "_" in name else text
     return text

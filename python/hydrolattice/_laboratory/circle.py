@@ -1,12 +1,13 @@
-"""The circle that the droplets lie on, as a tilted and unsteady camera sees it."""
+"""The circle that the droplets lie on, as a tilted camera sees it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array, Complexes, Floats, Integers
+from .._base.types import Array, Complexes, Floats
+from .blocks import mapped
 
-_MOST_POINTS, _TRIALS, _JUDGES = 200_000, 300, 600
+_MOST_POINTS, _TRIALS, _JUDGES = 50_000, 300, 600
 _MOST_PLACES = 100
 _WORST_STRAY = 0.08  # root mean square, over the radius
 _FLATTEST = 0.7  # the short axis over the long one, which is a tilt of 45°
@@ -57,14 +58,22 @@ def _ellipse(z: Array) -> Ellipse:
     return found._replace(radius=float(np.abs(found.from_above(z)).mean()))
 
 
-def _near(z: Array, ring: Ellipse) -> Array:
-    offsets, some = ring.offsets(z), slice(None, None, 1 + len(z) // _MOST_POINTS)
-    offsets = np.abs(offsets - np.median(offsets[some]))
-    return np.asarray(offsets <= max(9 * np.quantile(offsets[some], 0.4), 0.05))
+def _bounds(z: Array, ring: Ellipse) -> tuple[float, float]:
+    """The offsets from a ring between which a sighting is near it."""
+    middle = float(np.median(offsets := ring.offsets(z)))
+    reach = max(9 * float(np.quantile(np.abs(offsets - middle), 0.4)), 0.05)
+    return middle - reach, middle + reach
 
 
-def fit_ring(z: Array) -> tuple[Ellipse, Array]:
-    """With which sightings are near it. Dust, which lies far from it, is left out."""
+def _between(values: Floats, low: float, high: float) -> Array:
+    return (low <= values) & (values <= high)
+
+
+def straighten(z: Complexes) -> tuple[Ellipse, Array]:
+    """Turn places into those that an upright camera would see, about the centre, in place.
+
+    Returns the ring, and which sightings are near it. Dust, which lies far from it, is left out.
+    """
     random = np.random.default_rng(0)
     some = z if len(z) <= _MOST_POINTS else random.choice(z, _MOST_POINTS)
     # A fit is pulled by what is far away, so it starts from the best ring through a few points.
@@ -77,7 +86,7 @@ def fit_ring(z: Array) -> tuple[Ellipse, Array]:
         key=lambda x: np.minimum(np.abs(x.offsets(judges)), 0.04).mean() + (x.radius > largest),
     )
     for _ in range(4):
-        ring = _ellipse(kept := some[_near(some, ring)])
+        ring = _ellipse(kept := some[_between(ring.offsets(some), *_bounds(some, ring))])
     places = np.count_nonzero(
         np.histogram(np.angle(ring.from_above(kept)), 24, (-np.pi, np.pi))[0] > len(kept) / 200
     )
@@ -90,61 +99,9 @@ def fit_ring(z: Array) -> tuple[Ellipse, Array]:
             f"{NO_RING}: they stray from the best circle by {share:.0%} of its radius, and lie on "
             "no ellipse of a tilt under 45°. If x and y are other columns, give columns="
         )
-    return ring, _near(z, ring)
-
-
-def camera_motion(z: Complexes, frames: Integers, droplets: Integers) -> Complexes:
-    """The ring's centre in each frame, less its mean; or all 0, if noise would explain that.
-
-    Droplets move only along the ring. So it is the shift that best explains how far each is from
-    its own mean radius.
-    """
-    centres, size = np.zeros(frames.max() + 1, complex), frames.max() + 1
-    counts, is_sound = np.bincount(frames, minlength=size), np.ones(len(z), bool)
-    for turn in range(4):
-        radii = np.abs(outwards := z - centres[frames])
-        outwards *= is_sound / radii
-        radii -= (np.bincount(droplets, radii) / np.bincount(droplets))[droplets]
-        pull, twice = (
-            np.bincount(frames, x.real, size) + 1j * np.bincount(frames, x.imag, size)
-            for x in (radii * outwards, outwards**2)
-        )
-        used = np.bincount(frames, is_sound, size)
-        is_known = np.abs(twice) < 0.9 * used - 0.5
-        shifts = (
-            2
-            * (used * pull - twice * pull.conj())
-            / np.where(is_known, used**2 - np.abs(twice) ** 2, np.inf)
-        )
-        radii = np.abs(radii - (shifts[frames] * outwards.conj()).real)
-        noise = 1.5 * np.median(radii[:: 1 + len(z) // _MOST_POINTS])
-        if (
-            not turn
-            and np.mean(np.abs(shifts) ** 2 * counts) < 16 * noise**2 + 1e-12 * abs(z[0]) ** 2
-        ):
-            break
-        centres += shifts
-        is_sound = radii < 6 * noise + 1e-9 * abs(z[0])
-    return centres
-
-
-def is_astray(distances: Floats, droplets: Integers) -> Array:
-    """Which sightings lie so far from their droplet's own radius that they are of a speck."""
-    offsets = np.abs(
-        distances - (np.bincount(droplets, distances) / np.bincount(droplets))[droplets]
-    )
-    usual = np.quantile(offsets[:: 1 + len(offsets) // _MOST_POINTS], 0.9)
-    return np.asarray(offsets > max(5 * usual, 1e-3 * distances[0]))
-
-
-def radius_of(distances: Floats, droplets: Array) -> tuple[float, float, float, float]:
-    """The radius, its error, and the droplets' mean stray from it and from their own radii."""
-    means = np.bincount(droplets, distances) / np.bincount(droplets)
-    stray = float(np.sqrt(np.mean((distances - means.mean()) ** 2)))
-    # Noise along the ring lengthens every distance.
-    noise = np.mean((distances - means[droplets]) ** 2)
-    error = max(means.std(ddof=1) / len(means) ** 0.5, stray / len(distances) ** 0.5)
-    return float(means.mean() - noise / (2 * means.mean())), float(error), stray, float(noise**0.5)
+    bounds = _bounds(some, ring)
+    mapped(ring.from_above, z, z)
+    return ring, mapped(lambda x: _between(np.abs(x) / ring.radius - 1, *bounds), z)
 
 
 def some_places(z: Complexes, radius: float) -> Complexes:

@@ -2,21 +2,16 @@
 
 import numpy as np
 
-from .._base.types import Array, Complexes, Integers
+from .._base.types import Array, Complexes
 
 _SAMPLED = 2000  # frames
 _TWIN, _CROWDED = 0.3, 1.4  # in spacings: a gap too small for droplets, and the least sum of two
 _STILL = 0.2  # of the ring's usual motion
 
 
-def impostors(z: Complexes, frames: Integers, tracks: Integers, n: int | None) -> Array:
-    """For each track, whether it is one. `z` is about the centre, and `n` is known or None."""
-    count, stride = tracks.max() + 1, 1 + frames.max() // _SAMPLED
-    table, some = (
-        np.full((count, frames.max() // stride + 1), np.nan, complex),
-        frames % stride == 0,
-    )
-    table[tracks[some], frames[some] // stride] = z[some]
+def impostors(places: Complexes, n: int | None) -> Array:
+    """For each row of places about the centre, whether it is one. `n` is known or None."""
+    count, table = len(places), places[:, :: 1 + (places.shape[1] - 1) // _SAMPLED].copy()
     is_false: Array = np.asarray(np.isnan(table).all(axis=1))
     table[is_false] = 1
     turns, radii = table * (1 / np.abs(table)), np.nanmedian(np.abs(table), axis=1)

@@ -4,13 +4,16 @@ A label is trusted while its droplet moves little from frame to frame. The piece
 by where they lie on the ring.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._base.types import Array, Complexes, Floats, Integers
+from .._tables.sightings import Sightings
+from .blocks import blocks, mapped
 from .circle import NO_RING
-from .clock import Clock
 from .impostors import impostors
 
 _JUMP = 0.45  # of the spacing: a longer move is to another droplet
@@ -21,23 +24,84 @@ _ACROSS = 0.025  # of the radius: a longer move across the ring is to something 
 
 
 class Linked(NamedTuple):
-    droplet: Integers  # of each sighting, or −1
+    places: Complexes  # over (droplet, frame); NaN where one was not seen
+    left_out: Complexes
     joined: int  # pieces that go on from one with another label
     impostors: int  # lasting tracks of dust or reflections
 
 
 def wrapped(angle: Array) -> Floats:
-    return np.asarray(angle - 2 * np.pi * np.round(angle / (2 * np.pi)))
+    turns = np.asarray(angle / (2 * np.pi))
+    np.rint(turns, out=turns)
+    turns *= -2 * np.pi
+    turns += angle
+    return turns
 
 
-def _rotation(frames: Integers, steps: Floats, is_next: Array) -> Floats:
-    """How far the ring as a whole has turned by each frame."""
-    at, steps, size = frames[1:][is_next], steps[is_next], frames.max() + 1
-    count = np.maximum(np.bincount(at, minlength=size), 1)
-    mean = np.bincount(at, steps, size) / count
+def _sort(seen: Sightings) -> Array:
+    """By label and frame. Returns the labels, numbered from 0."""
+    count, frames = len(seen), seen.columns["frame"]
+    if "id" not in seen.columns:
+        return np.arange(count)
+    key, names = pd.factorize(seen.columns.pop("id"))
+    labels = np.repeat(np.arange(len(names), dtype=np.int32), np.bincount(key))
+    bits, span = count.bit_length(), int(frames.max()) + 1
+    if (len(names) * span) << bits < 2**63:  # one number a row sorts ten times as fast
+        for rows in blocks(count):
+            key[rows] = ((key[rows] * span + frames[rows]) << bits) + np.arange(
+                rows.start, rows.stop
+            )
+        key.sort()
+        key &= (1 << bits) - 1
+    else:
+        key = np.lexsort((frames, key))
+    # The rows' numbers give way to their frames, which spares a column of fresh memory.
+    places = mapped(seen.columns["place"].take, key)
+    seen.columns |= {"place": places, "frame": mapped(frames.take, key, key)}
+    return labels
+
+
+def _moves(
+    frames: Integers, angles: Floats, labels: Array
+) -> Iterator[tuple[slice, Array, Array, Array]]:
+    """In blocks, from each sighting to the next: if the label stays, the frames, and the angle."""
+    for rows in blocks(len(frames), 1):
+        both = slice(rows.start - 1, rows.stop)
+        yield (
+            rows,
+            np.diff(labels[both]) == 0,
+            np.diff(frames[both]),
+            wrapped(np.diff(angles[both])),
+        )
+
+
+def _pieces(
+    frames: Integers, angles: Floats, labels: Array, reach: float
+) -> tuple[Integers, Array]:
+    """Where each piece of track starts, and which sightings are repeats.
+
+    The turning of the whole ring is taken out of the angles, in place.
+    """
+    sums, is_repeat = np.zeros((3, frames.max() + 1)), np.zeros(len(frames), bool)
+    is_shared = np.zeros(labels[-1] + 1, bool)  # by two sightings of a frame, so it says nothing
+    for rows, is_same, skips, steps in _moves(frames, angles, labels):
+        is_repeat[rows] = is_same & (skips == 0) & (steps == 0)
+        is_shared[labels[rows][is_same & (skips == 0) & (steps != 0)]] = True
+    for rows, is_same, skips, steps in _moves(frames, angles, labels):
+        is_next = is_same & (skips == 1) & ~is_shared[labels[rows]]
+        for total, x in zip(
+            sums, (1.0 * is_next, steps * is_next, steps**2 * is_next), strict=True
+        ):
+            np.add.at(total, frames[rows], x)
+    mean, square = sums[1:] / np.maximum(sums[0], 1)
     # Where labels are mixed up, the steps have no common value.
-    is_common = (np.bincount(at, steps**2, size) / count - mean**2 < 0.01) & (count >= 3)
-    return np.cumsum(mean * is_common)
+    turned = np.cumsum(mean * ((square - mean**2 < 0.01) & (sums[0] >= 3)))
+    for rows in blocks(len(frames)):
+        angles[rows] -= turned[frames[rows]]
+    goes_on = is_repeat.copy()
+    for rows, is_same, skips, steps in _moves(frames, angles, labels):
+        goes_on[rows] |= is_same & (skips > 0) & (np.abs(steps) < reach) & ~is_shared[labels[rows]]
+    return np.flatnonzero(~goes_on), is_repeat
 
 
 def _slots(starts: Array, ends: Array, reach: float) -> Integers:
@@ -66,15 +130,18 @@ def _slots(starts: Array, ends: Array, reach: float) -> Integers:
     return slots
 
 
-def _mended(slots: Integers, frames: Integers, angles: Floats, reach: float) -> Integers:
+def _mended(
+    slots: Integers, lengths: Integers, frames: Integers, angles: Floats, reach: float
+) -> Integers:
     """For each slot, the one that it belongs to: a longer one whose gap it fills, or itself.
 
-    The arguments are over sightings. A speck, or a label that comes back, can split a track.
+    The first two arguments are over pieces. A speck, or a label that comes back, can split a track.
     """
-    sizes = np.bincount(slots)
+    sizes = np.bincount(slots, lengths)
     owners, partial = np.arange(len(sizes)), (sizes >= _LEAST_PIECE) & (sizes < frames.max() - 2)
     if np.count_nonzero(partial & (sizes < 0.9 * sizes.max())) == 0:
         return owners
+    slots = np.repeat(slots.astype(np.int32), lengths)
     rows = np.flatnonzero(partial[slots])
     rows = rows[np.argsort(slots[rows], kind="stable")]
     tracks = dict[int, Floats]()
@@ -96,90 +163,34 @@ def _mended(slots: Integers, frames: Integers, angles: Floats, reach: float) -> 
     return owners
 
 
-def link(frames: Integers, z: Complexes, labels: Floats | None, n: int | None) -> Linked:
-    """`z` is about the ring's centre, and `n` is the number of droplets, if that is known."""
-    labels = np.arange(len(frames), dtype=float) if labels is None else labels
-    order = np.lexsort((frames, labels))
-    frames, angles, labels = frames[order], np.angle(z)[order], labels[order]
-    counts = np.bincount(frames)
+def link(seen: Sightings, n: int | None) -> Linked:
+    """Of places about the ring's centre, whose columns it uses up. `n` is known or None."""
+    labels = _sort(seen)
+    frames, z = seen.columns.pop("frame"), seen.columns.pop("place")
+    counts, angles = np.bincount(frames), mapped(np.angle, z)
     reach = _JUMP * 2 * np.pi / (n or np.median(counts[counts > 0]))
-    is_same, skips = np.diff(labels) == 0, np.diff(frames)
-    steps = wrapped(np.diff(angles))
-    is_repeat = np.append(False, is_same & (skips == 0) & (steps == 0))
-    # A label that two sightings of one frame share says nothing.
-    is_same &= is_repeat[1:] | ~np.isin(
-        labels[1:], labels[1:][is_same & (skips == 0) & (steps != 0)]
-    )
-    angles = angles - _rotation(frames, steps, is_same & (skips == 1))[frames]
-    goes_on = is_same & (skips > 0) & (np.abs(wrapped(np.diff(angles))) < reach)
-    first = np.flatnonzero(~np.append(False, goes_on) & ~is_repeat)
+    first, is_repeat = _pieces(frames, angles, labels, reach)
     lengths = np.diff(first, append=len(frames))
-    places = [
-        np.column_stack([frames[k], angles[k], np.log(np.abs(z[order[k]]))])
+    starts, ends = (
+        np.column_stack([frames[k], angles[k], np.log(np.abs(z[k]))])
         for k in (first, first + lengths - 1)
-    ]
-    by_time = np.argsort(frames[first], kind="stable")
-    slots = np.empty(len(first), int)
-    slots[by_time] = _slots(places[0][by_time], places[1][by_time], reach)
-    slots = _mended(np.repeat(slots, lengths), frames, angles, reach)[slots]
-    is_droplet = np.bincount(slots, lengths) >= _SPURIOUS * np.count_nonzero(counts)
-
-    def numbered() -> Integers:
-        numbers = np.where(is_droplet, np.cumsum(is_droplet) - 1, -1)
-        return np.where(is_repeat, -1, np.repeat(numbers[slots], lengths))
-
-    false = 0
-    if is_droplet.sum() > 3:
-        is_tracked = (tracks := numbered()) >= 0
-        is_false = impostors(z[order[is_tracked]], frames[is_tracked], tracks[is_tracked], n)
-        is_droplet[is_droplet], false = ~is_false, int(is_false.sum())
-    droplet = np.empty(len(order), np.int64)
-    droplet[order] = numbered()
-    return Linked(droplet, int(is_droplet[slots].sum() - is_droplet.sum()), false)
-
-
-def _require_short_gaps(angles: Floats, clock: Clock, max_gap: int) -> None:
-    for track in angles:
-        seen = np.concatenate([[-1], np.flatnonzero(~np.isnan(track)), [len(track)]])
-        k = int(np.argmax(np.diff(seen)))
-        if (gap := int(seen[k + 1] - seen[k] - 1)) > max_gap:
-            place = np.degrees(track[seen[max(k, 1)]]) % 360
-            first, last = (
-                clock.first + clock.stride * int(x) for x in (seen[k] + 1, seen[k + 1] - 1)
-            )
-            raise ValueError(
-                f"the droplet near {place:.0f}° is missing from frame {first} to {last}; choose "
-                f"other frames with frames=, or fill the gap with max_gap={gap}"
-            )
-
-
-def tracks_of(
-    droplet: Integers, angles: Floats, clock: Clock, max_gap: int
-) -> tuple[Floats, Array, int]:
-    """Unwrapped angles (time, droplet) in ring order; which were filled in; and the first frame."""
-    from scipy.interpolate import Akima1DInterpolator, CubicSpline  # slow to import
-
-    if (count := int(droplet.max()) + 1) < 3:
-        raise ValueError(f"{NO_RING}: {count} droplets are seen throughout, and a ring needs three")
-    table = np.full((count, clock.frames.max() + 1), np.nan)
-    table[droplet[droplet >= 0], clock.frames[droplet >= 0]] = angles[droplet >= 0]
-    _require_short_gaps(table, clock, max_gap)
-    missing = np.isnan(table)
-    # Nothing is extrapolated, so the record starts when all have been seen.
-    first, end = (
-        missing.argmin(axis=1).max(),
-        table.shape[1] - missing[:, ::-1].argmin(axis=1).max(),
     )
-    if end - first < 2:
-        raise ValueError("there are fewer than two frames in which all droplets are known")
-    for track, gaps in zip(table, missing, strict=True):
-        seen, lost = np.flatnonzero(~gaps), np.flatnonzero(gaps)
-        track[seen] = np.unwrap(track[seen])
-        # A spline follows the oscillation best across a frame or two, but swings in a longer gap.
-        is_long = np.diff(seen)[np.clip(np.searchsorted(seen, lost) - 1, 0, len(seen) - 2)] > 3
-        for where, curve in ((lost[~is_long], CubicSpline), (lost[is_long], Akima1DInterpolator)):
-            track[where] = curve(seen, track[seen])(where) if where.size else 0
-    table, missing = table[:, first:end], missing[:, first:end]
-    table -= 2 * np.pi * np.floor(table[:, :1] / (2 * np.pi))
-    order = np.argsort(table[:, 0])
-    return np.ascontiguousarray(table[order].T), missing[order].T.copy(), int(first)
+    by_time, slots = np.argsort(frames[first], kind="stable"), np.empty(len(first), int)
+    slots[by_time] = _slots(starts[by_time], ends[by_time], reach)
+    slots = _mended(slots, lengths, frames, angles, reach)[slots]
+    del labels, angles
+    is_droplet = np.bincount(slots, lengths) >= _SPURIOUS * np.count_nonzero(counts)
+    numbers = np.where(is_droplet, np.cumsum(is_droplet) - 1, -1).astype(np.int32)
+    tracks = np.repeat(numbers[slots], lengths)
+    tracks[is_repeat] = -1
+    # Its last row takes what belongs to no track.
+    table = np.full((is_droplet.sum() + 1, len(counts)), np.nan, complex)
+    table[tracks, frames] = z
+    is_false = impostors(table[:-1], n) if len(table) > 4 else np.zeros(len(table) - 1, bool)
+    left_out = z[np.append(is_false, True)[tracks]]
+    del z, frames
+    is_droplet[is_droplet] = ~is_false
+    if (count := int(is_droplet.sum())) < 3:
+        raise ValueError(f"{NO_RING}: {count} droplets are seen throughout, and a ring needs three")
+    places = table[:-1][~is_false] if is_false.any() else table[:-1]
+    return Linked(places, left_out, int(is_droplet[slots].sum()) - count, int(is_false.sum()))

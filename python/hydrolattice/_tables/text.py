@@ -10,11 +10,10 @@ from pathlib import Path
 from .._base import limits
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _ODD = re.compile(r"[\u00a0\u202f\u3000\uff01-\uff5e\u2212\u2013\ufeff\u200b]")
 _PLAIN = {"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": ""}
@@ -27,26 +26,36 @@ HASH = r"#(?!#{3,}[,;\t]|N/A|NV\b|[A-Z/0]+[!?])"
 COMMENT = re.compile(rf'\s*"?({HASH}|%|//|```)')
 
 
-def decode(path: Path, most: int = 10**9, remedy: str = "save it as .npy") -> str:
+def encoding_of(path: Path) -> str:
+    """Numbers are ASCII in every code page, so a wrong guess can spoil only a title or a unit."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
-    if (size := path.stat().st_size) > most:
-        raise ValueError(f"{path} is too large, at over {limits.readable(most)} of text; {remedy}")
-    limits.require_memory(f"reading {path}", 5 * size, remedy)
-    data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a spreadsheet or an archive; save the table as CSV")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data.count(0) > len(data) // 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    # Numbers are ASCII in every code page, so a wrong guess can spoil only a title or a unit.
-    text = data.decode(encoding, errors="replace").rstrip("\0\x1a")
-    if "\0" in text:
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and start.count(0) > len(start) // 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def plain(text: str, path: Path) -> str:
+    """A file's text, or a part of it, with ordinary digits, signs and spaces."""
+    if "\0" in (text := text.rstrip("\0\x1a")):
         raise ValueError(f"{path} is not a text table")
     if text.isascii():
         return text
     # Compatibility forms cover wide digits and no-break spaces, but would turn 10² into 102.
     return _ODD.sub(lambda m: _PLAIN.get(m[0], unicodedata.normalize("NFKC", m[0])), text)
+
+
+def decode(path: Path, most: int = 10**9, remedy: str = "save it as .npy") -> str:
+    encoding = encoding_of(path)
+    if (size := path.stat().st_size) > most:
+        raise ValueError(f"{path} is too large, at over {limits.readable(most)} of text; {remedy}")
+    limits.require_memory(f"reading {path}", 5 * size, remedy)
+    return plain(path.read_bytes().decode(encoding, errors="replace"), path)
 
 
 def number_in(cell: str, decimal_comma: bool) -> complex | None:
@@ -80,6 +89,10 @@ def name_in(cell: str) -> str:
     return re.sub(r"[\W_]", "", text)
 
 
+class AmbiguousCommaError(ValueError):
+    """Every comma might as well separate thousands."""
+
+
 def has_decimal_commas(
     path: Path, rows: dict[int, list[str]], more: Sequence[list[str]] = ()
 ) -> bool:
@@ -107,7 +120,7 @@ def has_decimal_commas(
         )
     if "," in seen and not proven:
         line, cell = seen[","]
-        raise ValueError(
+        raise AmbiguousCommaError(
             f"{path}, line {line}: the comma in {cell!r} may be a decimal comma or may separate "
             "thousands; use decimal points"
         )

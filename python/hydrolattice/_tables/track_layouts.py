@@ -3,15 +3,11 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._base.types import Floats
-from .containers import as_text
-from .long import LongTable, open_long_table
+from .long import LongTable
 from .text import name_in, number_in
 
 # By preference. TrackMate's own ID is that of a spot, and its LABEL a spot's name.
@@ -27,25 +23,11 @@ METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "micron": 1e-6, "microns":
 SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "min": 60}
 _OTHERS = ("px", "pix", "pixel", "pixels", "frame", "frames", "deg", "degrees", "rad", "radians")
 _UNITS = "|".join([*METRES, *SECONDS, *_OTHERS])
-_LIKELY = 0.6  # DeepLabCut's own default, below which a point is a guess
 _NUMBERED = re.compile(r"([xy])(\d*)|(\w*?\d+)([xy])")
 
 
-class Sightings(NamedTuple):
-    """Columns with a row for each time that a droplet was seen. One that the file lacks is None."""
-
-    layout: str
-    x: Floats  # or the angle
-    y: Floats | None
-    label: Floats | None
-    frame: Floats | None
-    time: Floats | None
-    unit: str  # of x, or ""
-    time_unit: str
-
-
 @dataclass
-class _Layout:
+class Layout:
     name: str
     groups: list[dict[str, int]]  # the columns of each role: one group, or one for each droplet
     units: list[str] = field(default_factory=list)
@@ -67,11 +49,11 @@ def _role(names: list[str], role: str) -> list[int]:
     return next((each for each in places if each), [])
 
 
-def _named(names: list[str]) -> _Layout | None:
+def _named(names: list[str]) -> Layout | None:
     found = {role: _role(names, role) for role in ROLES}
     clock = {role: found[role][0] for role in ("frame", "time") if found[role]}
     if names[:4] == ["coords", "x", "y", "likelihood"]:
-        return _Layout(
+        return Layout(
             "DeepLabCut",
             [{"frame": 0, "x": k, "y": k + 1, "likelihood": k + 2} for k in found["x"]],
         )
@@ -85,7 +67,7 @@ def _named(names: list[str]) -> _Layout | None:
         # pandas may write the frame and the label twice, as its index and as columns.
         if len(found["time"]) > 1:
             return None
-        return _Layout("long", [{role: each[0] for role, each in found.items() if each}])
+        return Layout("long", [{role: each[0] for role, each in found.items() if each}])
     columns: dict[str, dict[str, list[int]]] = {"x": {}, "y": {}}
     for k, name in enumerate(names):
         if parts := _NUMBERED.fullmatch(name):
@@ -98,14 +80,14 @@ def _named(names: list[str]) -> _Layout | None:
             for x in xs
         ]
         groups = [each | {"x": x, "y": y} for each, x, y in zip(own, xs, ys, strict=True)]
-        return _Layout("Tracker" if "" in columns["x"] else "wide", groups)
+        return Layout("Tracker" if "" in columns["x"] else "wide", groups)
     stems = {k: re.sub(r"\d+", "#", name) for k, name in enumerate(names) if re.search(r"\d", name)}
     if not xs and len(stems) > 2 and len(set(stems.values())) == 1:
-        return _Layout("angles", [clock | {"x": k} for k in stems])
+        return Layout("angles", [clock | {"x": k} for k in stems])
     return None
 
 
-def _nameless(table: LongTable) -> _Layout | None:
+def _nameless(table: LongTable) -> Layout | None:
     width = max(map(len, table.sample))
     rows = [
         [(number_in(x, True) or 0).real for x in row] for row in table.sample if len(row) == width
@@ -113,13 +95,13 @@ def _nameless(table: LongTable) -> _Layout | None:
     values = np.array(rows)
     if width >= 4 and (values[:, -2:] % 1 == 0).all():
         # With further columns, it cannot be told which are the frame and the label.
-        return _Layout("track.m", [{"x": 0, "y": 1, "frame": 2, "id": 3}]) if width == 4 else None
+        return Layout("track.m", [{"x": 0, "y": 1, "frame": 2, "id": 3}]) if width == 4 else None
     if width >= 4 and (np.diff(values[:10, 0]) > 0).all():
-        return _Layout("angles", [{"time": 0, "x": k} for k in range(1, width)])
+        return Layout("angles", [{"time": 0, "x": k} for k in range(1, width)])
     return None
 
 
-def _chosen(table: LongTable, columns: Mapping[str, Any]) -> _Layout:
+def _chosen(table: LongTable, columns: Mapping[str, Any]) -> Layout:
     if not isinstance(columns, Mapping) or not {"x", "y"} <= set(columns) <= set(ROLES):
         raise ValueError(f"columns must give x and y, and may give {', '.join(ROLES[2:])}")
     group, width = {}, max(map(len, table.sample))
@@ -133,10 +115,10 @@ def _chosen(table: LongTable, columns: Mapping[str, Any]) -> _Layout:
         group[role] = places[0]
     if len(set(group.values())) < len(group) or not {"frame", "time"} & set(group):
         raise ValueError("columns must give a frame or a time, and another column for each role")
-    return _Layout("long", [group])
+    return Layout("long", [group])
 
 
-def _layout(table: LongTable, columns: Mapping[str, Any] | None) -> tuple[_Layout, int]:
+def layout_of(table: LongTable, columns: Mapping[str, Any] | None) -> tuple[Layout, int]:
     """Which layout a table of tracks has, and how many columns."""
     width, rows = max(map(len, table.sample)), [[_split(x) for x in row] for row in table.heading]
     if table.separator == " ":  # where a unit in brackets, or the "n°" of a name, stands apart
@@ -176,33 +158,3 @@ def _layout(table: LongTable, columns: Mapping[str, Any] | None) -> tuple[_Layou
                 )
                 layout.units[k] = unit or (name if is_unit else "") or layout.units[k]
     return layout, width
-
-
-def read_sightings(source: Path | pd.DataFrame, columns: Mapping[str, Any] | None) -> Sightings:
-    path = source if isinstance(source, Path) else Path("the DataFrame")
-    table = open_long_table(path, as_text(source))
-    layout, width = _layout(table, columns)
-    first, groups = layout.groups[0], layout.groups
-    used = sorted({k for group in groups for k in group.values()})
-    values = table.read(width, used, first.get("id"))
-    joined = {role: np.concatenate([values[each[role]] for each in groups]) for role in first}
-    if len(groups) > 1:
-        joined["id"] = np.repeat(np.arange(len(groups), dtype=float), len(values[used[0]]))
-    seen = ~np.isnan(joined["x"] + joined.get("y", 0))
-    seen &= joined.get("likelihood", 1) >= _LIKELY
-    for role in {"frame", "time"} & set(first):
-        if (bad := np.flatnonzero(seen & np.isnan(joined[role]))).size:
-            raise table.error(
-                int(bad[0]) % len(values[used[0]]), f"it has a position but no {role}"
-            )
-    if not seen.any():
-        raise ValueError(f"{path} holds no positions")
-    units = layout.units or [""] * width
-    if len(lengths := {units[g[role]] for g in groups for role in "xy" if role in g}) > 1:
-        raise ValueError(f"{path}: its positions are in different units, {sorted(lengths)}")
-    arrays: Any = [
-        joined[role][seen] if role in joined else None for role in ("x", "y", "id", "frame", "time")
-    ]
-    return Sightings(
-        layout.name, *arrays, lengths.pop(), units[first["time"]] if "time" in first else ""
-    )  # type: ignore[call-arg]
