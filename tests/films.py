@@ -1,5 +1,6 @@
 """Films of a known motion, with the disturbances of a laboratory drawn at random and combined."""
 
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ import hydrolattice as hl
 PIXEL = 5e-5
 DISTURBANCES = (
     *("tilt", "creep", "shake", "offsets", "wobble", "dust", "blinks", "reflections", "gaps"),
-    *("swaps", "shared", "unlabelled", "dropped", "doubled", "rounded"),
+    *("swaps", "shared", "unlabelled", "dropped", "doubled", "rounded", "uneven"),
 )
-LAYOUTS = ("trackpy", "DataFrame", "mosaic", "mat", "times", "sleap", "deeplabcut", "wide")
+_WIDE = ("deeplabcut", "wide", "tracker", "angles")  # which have a column for each label
+LAYOUTS = ("trackpy", "DataFrame", "trackmate", "manual", "mosaic", "mat", "times", "sleap", *_WIDE)
 
 
 class Film(NamedTuple):
@@ -23,15 +25,34 @@ class Film(NamedTuple):
     truth: dict
     disturbances: set
     layout: str
+    radius: float
+
+
+@cache
+def _orbit(n):
+    """The lattice's own oscillation, with its harmonics: over a period, and its first harmonic."""
+    ring = hl.Ring(n, 1.6, hl.BesselKernel(1.6))
+    orbit = ring.orbit(0.97 * ring.onset().nu)
+    period = 2 * np.pi / orbit.omega
+    x = ring.simulate(t_end=period, initial=orbit, save_every=period / 64)["x"].values[:-1]
+    shifts = (x - x.mean(axis=0)) / ring.spacing
+    return np.fft.rfft(shifts, axis=0)[:8] / 32, ring.onset().wavenumber
 
 
 def _scene(rng, has, frames, rate):
     """Everything that the tracker sees, as (frames, things), and the true motion."""
     n, radius, frequency = rng.integers(10, 41), rng.uniform(300, 500), rng.uniform(0.8, 2)
+    is_lattice = rng.random() < 0.3
+    n = 2 * rng.integers(8, 16) if is_lattice else n
     spacing, k = 2 * np.pi * radius / n, rng.integers(n // 4, n // 2 + 1)
     swing, drift = spacing * rng.uniform(0.05, 0.12), rng.choice([0, 0, rng.normal(0, 8)])
     t, j = np.arange(frames)[:, None] / rate, np.arange(n)
-    arc = spacing * j + swing * np.cos(2 * np.pi * (frequency * t + k * j / n)) + drift * t
+    shifts = swing * np.cos(2 * np.pi * (frequency * t + k * j / n))
+    if is_lattice:
+        harmonics, k = _orbit(n)
+        shifts = spacing * (np.exp(2j * np.pi * frequency * t * np.arange(8)) @ harmonics).real
+        swing = spacing * abs(harmonics[1, 0])
+    arc = spacing * j + shifts + drift * t
     radii = radius * (1 + 0.006 * rng.standard_normal(n) * ("offsets" in has))
     z = radii * np.exp(1j * (arc / radius + rng.uniform(0, 7)))
     z += 0.7j * np.cos(2 * np.pi * 40.3 * t + np.pi * rng.integers(0, 2, n)) * ("wobble" in has)
@@ -48,6 +69,8 @@ def _scene(rng, has, frames, rate):
 def film(seed):
     rng = np.random.default_rng(seed)
     has, rate = {x for x in DISTURBANCES if rng.random() < 0.25}, rng.choice([25, 30, 60, 120])
+    if (layout := rng.choice(LAYOUTS)) == "angles":  # whoever reduced them has seen to the rest
+        has &= {"wobble", "gaps", "swaps", "dropped", "doubled", "rounded", "uneven"}
     z, radius, truth = _scene(rng, has, frames := int(16 * rate), rate)
     axis = np.exp(1j * rng.uniform(0, 7))
     z -= axis * (z / axis).real * (1 - np.cos(np.radians(rng.uniform(5, 30)))) * ("tilt" in has)
@@ -70,18 +93,33 @@ def film(seed):
     specks = radius * rng.uniform(0.1, 1.3, count) * np.exp(1j * rng.uniform(0, 7, count))
     more = rng.integers(0, frames, count), 1000 + np.arange(count), specks
     frame, label, z = map(np.concatenate, zip(rows, more, strict=True))
-    layout = rng.choice(LAYOUTS)
-    if layout not in ("deeplabcut", "wide"):  # which have a column for each label
+    if layout not in _WIDE:
         label = label // 2 if "shared" in has else label
         label = np.arange(len(z)) if "unlabelled" in has else label
     table = pd.DataFrame({"frame": frame, "id": label, "x": 640 + z.real, "y": 512 - z.imag})
-    return Film(table.dropna().round(3), rate, truth, has, layout)
+    return Film(table.dropna().round(3), rate, truth, has, layout, radius)
 
 
 def saved(made, folder):
     """The file or the DataFrame."""
     table, path = made.table, Path(folder, "film.csv")
-    if made.layout in ("trackpy", "DataFrame"):
+    late = np.random.default_rng(0).uniform(-0.1, 0.1, table["frame"].max() + 1)
+    times = (np.arange(len(late)) + late * ("uneven" in made.disturbances)) / made.rate
+    times = times.round(3 if "rounded" in made.disturbances else 6)
+    time = times[table["frame"]]
+    if made.layout == "trackmate":
+        rows = {"TRACK_ID": table["id"], "POSITION_X": table["x"], "POSITION_Y": table["y"]}
+        rows = pd.DataFrame(rows | {"POSITION_T": time, "FRAME": table["frame"]})
+        head = ",".join(rows) + "\nTrack ID,X,Y,T,Frame\n" * 2 + ",(pixel),(pixel),(sec),\n"
+        path.write_text(
+            head + rows.sample(frac=1, random_state=0).to_csv(index=False, header=False)
+        )
+    elif made.layout == "manual":
+        rows = table.assign(frame=table["frame"] + 1)[["id", "frame", "x", "y"]]
+        rows.to_csv(
+            path, header=["Track n°", "Slice n°", "X", "Y"], index=False, encoding="latin-1"
+        )
+    elif made.layout in ("trackpy", "DataFrame"):
         table = table.rename(columns={"id": "particle"})[["y", "x", "frame", "particle"]]
         if made.layout == "DataFrame":
             return table.set_index(["frame", "particle"], drop=False)
@@ -93,7 +131,6 @@ def saved(made, folder):
             path := path.with_suffix(".mat"), {"tr": table[["x", "y", "frame", "id"]].values}
         )
     elif made.layout == "times":
-        time = (table["frame"] / made.rate).round(3 if "rounded" in made.disturbances else 6)
         table.assign(time=time, video="a.avi").drop(columns="frame").to_csv(path, index=False)
     elif made.layout == "sleap":
         rows = {"track": "track_" + table["id"].astype(str), "frame_idx": table["frame"]}
@@ -107,7 +144,17 @@ def saved(made, folder):
     else:
         wide = table[table["id"] < 1000].assign(likelihood=0.99).pivot(index="frame", columns="id")
         wide = wide.swaplevel(axis=1).sort_index(axis=1, level=0, sort_remaining=False)
-        if made.layout == "wide":
+        x, y = (wide.xs(name, axis=1, level=1) for name in "xy")
+        if made.layout == "angles":
+            angles = np.degrees(np.arctan2(512 - y, x - 640)).add_prefix("theta")
+            angles.set_axis(pd.Index(times[wide.index], name="time")).to_csv(path)
+        elif made.layout == "tracker":
+            rows = np.column_stack([each for k in x for each in (times[wide.index], x[k], -y[k])])
+            head = (
+                "".join(f"mass {k}\t\t\t" for k in x) + "\n" + "\t".join("txy" * x.shape[1]) + "\n"
+            )
+            path.write_text(head + pd.DataFrame(rows).to_csv(sep="\t", header=False, index=False))
+        elif made.layout == "wide":
             wide = wide.drop(columns="likelihood", level=1)
             wide.set_axis([f"{x}{k + 1}" for k, x in wide.columns], axis=1).to_csv(path)
         else:  # a point that it has lost is a guess, with a low likelihood
@@ -119,7 +166,8 @@ def saved(made, folder):
 
 def misreadings(made, folder):
     """What comes back wrong, by the bounds of 1 % in frequency and 3 % in amplitude."""
-    tracks = hl.read_tracks(saved(made, folder), made.rate, PIXEL)
+    scale = {"radius": made.radius * PIXEL} if made.layout == "angles" else {"pixel_size": PIXEL}
+    tracks = hl.read_tracks(saved(made, folder), made.rate, **scale)
     found = hl.measure(tracks)
     got = {"n": tracks.n, "wavenumber": float(found["wavenumber"])}
     got |= {"frequency": float(found["angular_frequency"]) / (2 * np.pi)}

@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 import scipy.io
 import xarray as xr
+from matplotlib.figure import Figure
 
 import hydrolattice as hl
 from films import DISTURBANCES, LAYOUTS, PIXEL, film, misreadings
+from hydrolattice._tables import long
 
 pytestmark = pytest.mark.filterwarnings("error")
-SEEDS = [[0, k] for k in range(24)] + [[1, 20], [1, 195]]
+SEEDS = [[0, k] for k in range(40)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -101,3 +103,47 @@ def test_a_little_noise_changes_no_verdict_of_coherence(locked, state):
         )
         assert found["state"] == state
         assert float(found["h0"]) == pytest.approx(locked / 64, abs=0.1)
+
+
+def test_commas_that_might_separate_thousands_are_settled_by_an_option():
+    table = clean(60) + [500, 500, 0, 0]  # noqa: RUF005
+    options = {"sep": ";", "index": False, "float_format": "%.3f"}
+    table.to_csv("commas.csv", decimal=",", **options)
+    with pytest.warns(UserWarning, match="decimal='.'"):
+        guessed = read("commas.csv")
+    xr.testing.assert_allclose(guessed["x"], read(table)["x"], atol=1e-7)
+    assert hl.read_tracks("commas.csv", 30, PIXEL, decimal=",").radius == guessed.radius
+    grouped = hl.read_tracks("commas.csv", 30, PIXEL / 1000, decimal=".")
+    assert grouped.radius == pytest.approx(guessed.radius)
+    table.to_csv("tabs.csv", decimal=",", **options | {"sep": "\t"})
+    with pytest.raises(ValueError, match="give decimal="):
+        read("tabs.csv")
+
+
+def test_a_file_of_many_blocks_is_read_as_its_table_and_a_bad_cell_is_placed(monkeypatch):
+    monkeypatch.setattr(long, "_BLOCK", 1 << 14)
+    table = clean()
+    named = table.assign(particle=np.where(table.particle == 7, "seven", table.particle))
+    named.to_csv("long.csv", index=False, encoding="utf-16", lineterminator="\r\n")
+    xr.testing.assert_allclose(read("long.csv")["x"], read(table)["x"], atol=1e-15)
+    table.astype(object).assign(x=table.x.where(table.index != 5000, "lost")).to_csv("bad.csv")
+    with pytest.raises(ValueError, match="line 5002: 'lost'"):
+        read("bad.csv")
+
+
+def test_the_figure_shows_what_was_left_out():
+    table = clean()
+    dust = table[table.particle == 0].assign(x=100, y=-200, particle=99)
+    figure = hl.plot.tracks(read(pd.concat([table, dust])), Figure())
+    (marks,) = (x for ax in figure.axes for x in ax.lines if x.get_label() == "left out")
+    assert marks.get_xydata() == pytest.approx(np.array([[0.25, 0.5]]), abs=0.02)
+    assert "left out 400 far from the circle" in " ".join(figure.get_supxlabel().split())
+
+
+def test_turbulence_is_incoherent_and_a_travelling_wave_is_not():
+    plain = hl.AmplitudeEquations(128, sigma1=1, sigma2=1 + 3j, d1=1 - 2j, length=128)
+    odd = hl.Ring(41).amplitude_equations()
+    runs = plain.simulate(t_end=400), odd.simulate(0.6, 3000)
+    found = [hl.coherence(x.isel(time=slice(700, None))) for x in runs]
+    assert [x["state"] for x in found] == ["incoherent", "coherent"]
+    assert all(x["h0"] < 0.1 for x in found)
