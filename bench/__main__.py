@@ -2,10 +2,12 @@
 
 import argparse
 import importlib
+import inspect
 import os
 from pathlib import Path
 
 NAMES = (
+    "population",
     "census",
     "steppers",
     "release",
@@ -31,8 +33,9 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="name", help=f"of {', '.join(NAMES)}; default all")
 parser.add_argument("--out", type=Path, default=Path("build"), help="the folder for the figure")
+parser.add_argument("--short", action="store_true", help="five minutes, without the heavy peers")
 census = parser.add_argument_group("census")
-census.add_argument("--seed", type=int, default=0, help="of the random rings, or films")
+parser.add_argument("--seed", type=int, default=0, help="of the random rings, or films")
 census.add_argument(
     "--count", type=int, default=40, help="rings; exact states take half, and the lattice 30 %%"
 )
@@ -47,7 +50,7 @@ arguments.out.mkdir(parents=True, exist_ok=True)
 
 hl = importlib.import_module("hydrolattice")
 print(f"hydrolattice {hl.__version__} with {hl.instruction_set()}")
-for name in arguments.names or NAMES:
-    own = ("seed", "count", "model", "check") if name == "census" else ("seed",) * (name == "films")
-    options = {key: getattr(arguments, key) for key in own}
-    importlib.import_module(f"bench.{name}").main(arguments.out, **options)
+for name in arguments.names or (("population", "lattice") if arguments.short else NAMES):
+    main = importlib.import_module(f"bench.{name}").main
+    taken = inspect.signature(main).parameters
+    main(arguments.out, **{key: x for key, x in vars(arguments).items() if key in taken})

@@ -101,36 +101,28 @@ class Solver:
         return solve
 
 
-def compare(solvers, start, exact, target, finest=None, patience=np.inf):
-    """Each solver at its fastest setting that meets the target error, and all settings tried.
+def compare(solvers, start, exact, target, patience=np.inf):
+    """Each solver at its first setting that meets the target error, or None if it has none.
 
-    Settings are tried until one reaches `finest`, which is the target unless given, or takes
-    more seconds than `patience`.
+    A solver gives up when one run takes more seconds than `patience`.
     """
-    curves, chosen = {}, {}
+    chosen = {}
     for solver in solvers:
-        curve = curves[solver.name] = []
         for setting in solver.settings:
             solve = solver.at(setting, start)
             began = time.perf_counter()
             with np.errstate(all="ignore"):
                 error = float(np.abs(solve() - exact).max())
-            elapsed = time.perf_counter() - began
-            if not error < 1e-2 and elapsed < patience:
-                continue
-            if elapsed < 0.1:
-                elapsed = best_times([solve], rounds=1, budget=0.05)[0]
-            curve.append((error, elapsed))
-            if error <= target and elapsed < chosen.get(solver.name, (np.inf,))[0]:
-                chosen[solver.name] = elapsed, solver, setting, error, solve
-            if error <= (finest or target) or elapsed > patience:
+            if error <= target:
+                chosen[solver.name] = solver, setting, error, solve
+            if error <= target or time.perf_counter() - began > patience:
                 break
-    times = best_times([each[-1] for each in chosen.values()])
+    times = best_times([each[-1] for each in chosen.values()], budget=0.02)
     rows = {
         name: {"setting": setting, "error": error, "seconds": t, "compile": solver.compile_seconds}
-        for (name, (_, solver, setting, error, _)), t in zip(chosen.items(), times, strict=True)
+        for (name, (solver, setting, error, _)), t in zip(chosen.items(), times, strict=True)
     }
-    return rows | {solver.name: None for solver in solvers if solver.name not in rows}, curves
+    return rows | {solver.name: None for solver in solvers if solver.name not in rows}
 
 
 def table(title, header, rows):
@@ -139,23 +131,6 @@ def table(title, header, rows):
     for row in (header, ["---"] * len(header), *rows):
         cells = (f"{x:.3g}" if isinstance(x, float) else str(x) for x in row)
         print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def ratios(title, rows, ours):
-    lines = [
-        [name, "-", "not reached", "-", "-", "-"]
-        if row is None
-        else [
-            name,
-            row["setting"],
-            row["error"],
-            row["seconds"] * 1e3,
-            f"{row['seconds'] / rows[ours]['seconds']:.1f}",
-            f"{row['compile']:.1f}",
-        ]
-        for name, row in rows.items()
-    ]
-    table(title, ["solver", "setting", "error", "ms", "time over ours", "compile, s"], lines)
 
 
 def peak_megabytes(code):

@@ -1,15 +1,17 @@
-"""The full lattice against SciPy, Numba and FINUFFT, and its growth with N."""
+"""The full lattice from 10 to 4000 droplets, against the best peer of each size."""
 
+import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-import hydrolattice as hl
-
-from .harness import Solver, best_times, compare, on_cores, peak_megabytes, ratios, table
+from .census import label, rings
+from .harness import Solver, compare, on_cores, peak_megabytes, table
 from .peers.lattice import Lattice
 
-NU, T_END, TARGET = 1.55, 500.0, 1e-8
+OURS, TARGET = "hydrolattice", 1e-8
+SIZES = (10, 20, 40, 60, 80, 160, 400, 1000, 4000)
 TOLERANCES = [10 ** (-k / 4) for k in range(24, 54)]
 
 
@@ -18,66 +20,56 @@ def start(ring):
     return ring.spacing * index + 0.02 * np.cos(index**2)
 
 
-def ours(ring, t_end, **options):
-    def build(tol):
-        return lambda x: ring.simulate(
-            NU, t_end, positions=x, tol=tol, keep="last", threads=1, **options
-        )["x"].values[-1]
-
-    return build
+def ours(ring, nu, t_end, tol):
+    options = {"tol": tol, "keep": "last", "threads": 1}
+    return lambda x: ring.simulate(nu, t_end, positions=x, **options)["x"].values[-1]
 
 
-def fewest_modes(ring, x, exact):
-    """The peers get the fewest modes whose cut costs a third of the error."""
-    for modes in range(170, len(ring.kernel.modes(ring.circumference)), 4):
-        if np.abs(Lattice(ring, NU, T_END, modes).numba(1e-13)(x) - exact).max() < TARGET / 3:
-            return modes
-    raise RuntimeError("the peer does not converge to our solution")
+def measure(ring):
+    """Just past the onset, where errors do not grow. A small ring runs for longer."""
+    nu, t_end, x = 0.99 * ring.onset().nu, float(np.clip(4e4 / ring.n, 25, 2000)), start(ring)
+    exact, is_large = ours(ring, nu, t_end, 1e-14)(x), ring.n > 200
+    # The peers get the fewest modes whose cut costs a third of the error.
+    for tol in TOLERANCES[::2]:
+        peer = Lattice(ring, nu, t_end, ring.simulate(nu, 1e-3, tol=tol, keep="last").sizes["mode"])
+        fine = peer.finufft if is_large else peer.numba
+        if np.abs(fine(TARGET * 1e-4)(x) - exact).max() < TARGET / 3:
+            break
+    solvers = [Solver(OURS, partial(ours, ring, nu, t_end), TOLERANCES)]
+    if ring.n <= 1000:
+        steps = (t_end * 1.1 ** np.arange(10, 50)).astype(int).tolist()
+        solvers += [Solver("Numba, DOP853", peer.numba, TOLERANCES[6:], True)]
+        solvers += [Solver("Numba, RK4", partial(peer.numba, rk4=True), steps, True)] * (
+            ring.n < 50
+        )
+    solvers += [Solver("FINUFFT, DOP853", peer.finufft, TOLERANCES[8:])] * is_large
+    rows = compare(solvers, x, exact, TARGET, patience=3)
+    return {name: row["seconds"] / t_end for name, row in rows.items() if row}
 
 
-def main(folder):
-    ring = hl.Ring(40)
-    x = start(ring)
-    exact = ours(ring, T_END, summation="direct")(1e-14)(x)
-    with on_cores(1):
-        numba = Solver("Numba, DOP853", lambda tol: peer.numba(tol), TOLERANCES, compiles=True)
-        peer = Lattice(ring, NU, 1.0, 150)
-        numba.at(1e-3, x)  # its compile time, before the search for modes uses it
-        peer = Lattice(ring, NU, T_END, fewest_modes(ring, x, exact))
-        solvers = [
-            Solver("hydrolattice", ours(ring, T_END), TOLERANCES),
-            numba,
-            Solver(
-                "SciPy DOP853, NumPy cumprod", partial(peer.scipy, recurrence=True), TOLERANCES[18:]
-            ),
-            Solver(
-                "SciPy DOP853, NumPy exp", partial(peer.scipy, recurrence=False), TOLERANCES[18:]
-            ),
-        ]
-        rows, _ = compare(solvers, x, exact, TARGET)
-        title = f"Lattice, N = 40, error {TARGET:g} at t = {T_END:g}, {len(peer.q)} modes for peers"
-        ratios(title, rows, "hydrolattice")
-
-        large = hl.Ring(4000)
-        exact, solve = ours(large, 50.0)(1e-13)(start(large)), ours(large, 50.0)
-        modes = large.simulate(NU, 1e-3, tol=1e-8, keep="last").sizes["mode"]
-        peer = Lattice(large, NU, 50.0, modes)
-        solvers = [
-            Solver("hydrolattice", solve, TOLERANCES),
-            Solver("FINUFFT, DOP853", peer.finufft, TOLERANCES[8:]),
-        ]
-        rows, _ = compare(solvers, start(large), exact, TARGET)
-        ratios(f"Lattice, N = 4000, error {TARGET:g} at t = 50", rows, "hydrolattice")
-
-        rings = [hl.Ring(400), hl.Ring(4000)]
-        runs = [lambda r=each: ours(r, 50.0)(1e-10)(start(r)) for each in rings]
-        times = best_times(runs, rounds=3)
-    code = "import hydrolattice as hl; hl.Ring({}).simulate(1.55, 50, save_every=1)"
+def main(folder, seed):
+    warnings.simplefilter("ignore")
+    rows, census = [], rings(seed, 200)
+    for n in SIZES:
+        sized = (replace(each, n=n) for each in census)
+        ring = next(x for x in sized if x.onset().kind == "supercritical")
+        with on_cores(1):
+            times = measure(ring)
+        own, best = times.pop(OURS), min(times, key=times.get)
+        rows.append([label(ring), 1e6 * own / n, best, times[best] / own])
+    header = [
+        "N, spacing, decay",
+        "ours, µs a droplet and unit of time",
+        "best peer",
+        "its time over ours",
+    ]
+    table(f"The lattice, with an error of {TARGET:g}", header, rows)
+    ratios = [row[-1] for row in rows]
     table(
-        "Large lattices, tol 1e-10, to t = 50",
-        ["N", "ms a unit of time", "over N = 400", "peak MB, with the interpreter"],
-        [
-            [each.n, t / 50 * 1e3, t / times[0], peak_megabytes(code.format(each.n))]
-            for each, t in zip(rings, times, strict=True)
-        ],
+        "In all", ["geometric mean", "least"], [[float(np.exp(np.log(ratios).mean())), min(ratios)]]
     )
+    code = "import hydrolattice as hl; hl.Ring({}).simulate(1.55, {}, keep='last')"
+    sizes = [
+        [n, t, peak_megabytes(code.format(n, t))] for n, t in ((400, 50), (400, 5000), (4000, 50))
+    ]
+    table("Memory, with the interpreter", ["N", "t_end", "peak MB"], sizes)

@@ -8,11 +8,18 @@ import functools
 
 import numpy as np
 import scipy.fft
-from scipy.integrate import DOP853, solve_ivp
 
 
 def one_by_one(solve):
     return lambda start: np.array([solve(a, b) for a, b in zip(*start, strict=True)])
+
+
+def in_batches(solve, width):
+    def batches(start):
+        a, b = (x.reshape(-1, width, x.shape[-1]) for x in start)
+        return one_by_one(solve)((a, b)).reshape(start[0].shape)
+
+    return batches
 
 
 class Equations:
@@ -72,131 +79,47 @@ class Equations:
 
         return one_by_one(solve)
 
-    def rkstiff(self, tol):
-        from rkstiff.etd35 import ETD35
-        from rkstiff.solveras import SolverConfig
+    @property
+    def _constants(self):
+        own = self.local, self.ahead, self.behind, self.sigma2, self.gamma1, self.gamma2
+        return *own, self.gamma3, self.d2
 
-        def nonlinear(modes):
-            return self.spectral(modes.reshape(2, -1)).ravel()
-
-        def solve(a, b):
-            solver = ETD35(self.rates.ravel(), nonlinear, config=SolverConfig(epsilon=tol))
-            modes = solver.evolve(scipy.fft.fft([a, b]).ravel(), 0, self.t_end, store_data=False)
-            return scipy.fft.ifft(modes[: self.n])
-
-        return one_by_one(solve)
-
-    def scipy(self, tol):
-        n, ahead, behind = self.n, self.next, self.previous
-
-        def rates(_, y):
-            a, b = y[: 2 * n].view(complex), y[2 * n :]
-            da, db = self.whole(a, b, a[ahead], a[behind], b[ahead], b[behind])
-            return np.concatenate([da.view(float), db])
-
-        def solve(a, b):
-            y, span = np.concatenate([a.view(float), b]), (0, self.t_end)
-            run = solve_ivp(rates, span, y, "DOP853", span[1:], atol=tol, rtol=tol)
-            return run.y[: 2 * n, -1].copy().view(complex) if run.success else a * np.nan
-
-        return one_by_one(solve)
-
-    def numba(self, setting, rk4=False):
-        integrate, n = _numba_integrators()[rk4], self.n
-        constants = self.local, self.ahead, self.behind, self.sigma2, self.gamma1, self.gamma2
-        arguments = (*constants, self.gamma3, self.d2)
+    def numba(self, setting, rk4=False, width=1):
+        """`width` runs lie side by side, so that even a small ring fills the vectors."""
+        integrate, n = _numba_integrators(width)[rk4], self.n
         first_step = 1 / np.abs(self.rates).max()
 
         def solve(a, b):
-            y = np.zeros((3, n + 2))
-            y[:, 1:-1] = a.real, a.imag, b
-            y = integrate(y.ravel(), self.t_end, setting, arguments, first_step).reshape(3, -1)
-            return y[0, 1:-1] + 1j * y[1, 1:-1]
+            y = np.zeros((3, n + 2, width))
+            y[:, 1:-1] = a.real.T, a.imag.T, b.T
+            y = integrate(y.ravel(), self.t_end, setting, self._constants, first_step)
+            y = y.reshape(3, -1, width)
+            return (y[0, 1:-1] + 1j * y[1, 1:-1]).T
+
+        return in_batches(solve, width)
+
+    def exponential(self, steps):
+        from .numba_etd import solver
+
+        return one_by_one(solver(self.rates, self._constants[3:7], self.t_end, steps))
+
+    def cvode(self, tol):
+        """BDF. The ring is folded, so that neighbours lie within two places: a band of 8 a side."""
+        from sksundae.cvode import CVODE
+
+        n, (*_, folded) = self.n, _numba_integrators(1)
+        order = np.column_stack([np.arange(n), np.arange(n)[::-1]]).ravel()[:n]
+        places = (np.arange(3) * (n + 2) + 1 + order[:, None]).ravel()
+        given = places, np.zeros((2, 3 * n + 6)), self._constants
+        band = {"linsolver": "band", "lband": 8, "uband": 8, "max_num_steps": 10**8}
+
+        def solve(a, b):
+            solver = CVODE(lambda _, y, out: folded(y, out, *given), rtol=tol, atol=tol, **band)
+            solver.init_step(0.0, np.column_stack([a.real, a.imag, b])[order].ravel())
+            y = solver.step(self.t_end, tstop=self.t_end).y.reshape(n, 3)[np.argsort(order)]
+            return y[:, 0] + 1j * y[:, 1]
 
         return one_by_one(solve)
-
-    def _jax(self, step, enter, leave):
-        """A function of the number of steps and the starts."""
-        jax, _ = _load_jax()
-
-        def solve(steps, a, b):
-            dt = self.t_end / steps
-            return leave(jax.lax.fori_loop(0, steps, lambda _, u: step(u, dt), enter(a, b)))
-
-        alone, mapped = jax.jit(solve), jax.jit(jax.vmap(solve, (None, 0, 0)))
-        return lambda steps, start: np.asarray(
-            mapped(steps, *start) if len(start[0]) > 1 else alone(steps, start[0][0], start[1][0])
-        )
-
-    def _jax_spectral(self, modes):
-        _, jnp = _load_jax()
-        u = jnp.fft.ifft(modes)
-        d = jnp.roll(u, -1, 1) - jnp.roll(u, 1, 1)
-        return jnp.fft.fft(jnp.stack(self.nonlinear(u[0], u[1].real, d[0], d[1].real)))
-
-    def _jax_in_modes(self, step, steps):
-        _, jnp = _load_jax()
-        solve = self._jax(
-            lambda u, _: step(u),
-            lambda a, b: jnp.fft.fft(jnp.stack([a, b])),
-            lambda u: jnp.fft.ifft(u[0]),
-        )
-        return functools.partial(solve, steps)
-
-    def jax_if_rk4(self, steps):
-        return self._jax_in_modes(self.if_rk4_step(steps, self._jax_spectral), steps)
-
-    def jax_etd_rk4(self, steps):
-        """Krogstad's scheme, with the phi functions from a contour mean."""
-        dt, nonlinear = self.t_end / steps, self._jax_spectral
-        circle = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
-
-        def phis(z):
-            z = z[..., None] + circle
-            first = np.expm1(z) / z
-            second = (first - 1) / z
-            return [dt * x.mean(axis=-1) for x in (first, second, (second - 0.5) / z)]
-
-        z = self.rates * dt
-        (h1, h2, _), (p1, p2, p3), half, whole = phis(z / 2), phis(z), np.exp(z / 2), np.exp(z)
-
-        def step(u):
-            k1 = nonlinear(u)
-            a, c = half * u + h1 / 2 * k1, whole * u + p1 * k1
-            k2 = nonlinear(a)
-            k3 = nonlinear(a + h2 * (k2 - k1))
-            k4 = nonlinear(c + 2 * p2 * (k3 - k1))
-            return c + (2 * p2 - 4 * p3) * (k2 + k3 - 2 * k1) + (4 * p3 - p2) * (k4 - k1)
-
-        return self._jax_in_modes(step, steps)
-
-    @functools.cached_property
-    def _jax_stencil(self):
-        jax, jnp = _load_jax()
-
-        def rates(u):
-            # Without the barrier XLA computes each stage again for every use of it.
-            u = jax.lax.optimization_barrier(u)
-            views = u, jnp.roll(u, -1, 1), jnp.roll(u, 1, 1)
-            a, a_next, a_previous = (jax.lax.complex(x[0], x[1]) for x in views)
-            da, db = self.whole(a, u[2], a_next, a_previous, views[1][2], views[2][2])
-            return jax.lax.optimization_barrier(jnp.stack([da.real, da.imag, db]))
-
-        def step(u, dt):
-            slopes = []
-            for weights in (*DOP853.A, DOP853.B):
-                trial = u + sum(dt * w * k for w, k in zip(weights, slopes, strict=False) if w)
-                if len(slopes) == len(DOP853.B):
-                    return trial
-                slopes.append(rates(trial))
-
-        return self._jax(
-            step, lambda a, b: jnp.stack([a.real, a.imag, b]), lambda u: u[0] + 1j * u[1]
-        )
-
-    def jax_stencil(self, steps):
-        """The eighth-order Dormand-Prince formula with fixed steps, which suit vmap best."""
-        return functools.partial(self._jax_stencil, steps)
 
     @functools.cached_property
     def _diffrax(self):
@@ -289,11 +212,7 @@ class Equations:
             solver.propagate_until(self.t_end)
             return (solver.state[:n] + 1j * solver.state[n : 2 * n]).T
 
-        if not batch:
-            return one_by_one(solve)
-        return lambda start: one_by_one(solve)([x.reshape(-1, width, n) for x in start]).reshape(
-            -1, n
-        )
+        return in_batches(solve, width) if batch else one_by_one(solve)
 
 
 @functools.cache
@@ -305,7 +224,7 @@ def _load_jax():
 
 
 @functools.cache
-def _numba_integrators():
+def _numba_integrators(width):
     import numba
 
     from .numba_dop853 import compiled, compiled_rk4
@@ -315,20 +234,30 @@ def _numba_integrators():
         """Re A, Im A and B each have a ghost cell at both ends, so that the loop is vectorised."""
         size = len(u) // 3
         for first in range(0, 3 * size, size):
-            last = first + size - 1
-            u[first], u[last], out[first], out[last] = u[last - 1], u[first + 1], 0.0, 0.0
+            last = first + size - width
+            for j in range(width):
+                u[first + j], u[last + j] = u[last - width + j], u[first + width + j]
+                out[first + j] = out[last + j] = 0.0
         x, y, b = u[:size], u[size : 2 * size], u[2 * size :]
-        dx, dy, db = out[1:size], out[size + 1 : 2 * size], out[2 * size + 1 :]
-        for k in range(size - 2):
-            a = complex(x[k + 1], y[k + 1])
-            up, down = complex(x[k + 2], y[k + 2]), complex(x[k], y[k])
-            square, jump = a.real**2 + a.imag**2, b[k + 2] - b[k]
+        dx, dy, db = out[width:size], out[size + width : 2 * size], out[2 * size + width :]
+        for k in range(size - 2 * width):
+            here, far = k + width, k + 2 * width
+            a, up, down = complex(x[here], y[here]), complex(x[far], y[far]), complex(x[k], y[k])
+            square, jump = a.real**2 + a.imag**2, b[far] - b[k]
             gain = complex(
                 local.real + gamma1.real * jump - sigma2.real * square,
                 local.imag + gamma1.imag * jump - sigma2.imag * square,
             )
             da = gain * a + ahead * up + behind * down
             flux = (gamma2 * a * (up - down).conjugate()).real + gamma3 * square
-            dx[k], dy[k], db[k] = da.real, da.imag, flux + d2 * (b[k + 2] + b[k] - 2 * b[k + 1])
+            dx[k], dy[k], db[k] = da.real, da.imag, flux + d2 * (b[far] + b[k] - 2 * b[here])
 
-    return compiled(rates), compiled_rk4(rates)
+    @numba.njit(fastmath=True)
+    def folded(y, out, places, work, constants):
+        for k, place in enumerate(places):
+            work[0, place] = y[k]
+        rates(work[0], work[1], *constants)
+        for k, place in enumerate(places):
+            out[k] = work[1, place]
+
+    return compiled(rates), compiled_rk4(rates), folded

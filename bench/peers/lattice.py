@@ -1,4 +1,4 @@
-"""The full lattice in SciPy and in Numba. A state is x − nδ, v, then Re and Im of the wave."""
+"""The full lattice by FINUFFT and in Numba. A state is x − nδ, v, then Re and Im of the wave."""
 
 import functools
 
@@ -16,26 +16,6 @@ class Lattice:
     def start(self, x):
         wave = self.kernel * np.exp(-1j * np.outer(self.q, x)).sum(axis=1) / self.nu
         return np.concatenate([x - self.sites, np.zeros(self.n), wave.real, wave.imag])
-
-    def scipy(self, tol, recurrence):
-        n, count = self.n, len(self.q)
-
-        def rates(_, y):
-            x, v = self.sites + y[:n], y[n : 2 * n]
-            wave = y[2 * n : 2 * n + count] + 1j * y[2 * n + count :]
-            if recurrence:
-                turns = np.cumprod(np.broadcast_to(np.exp(1j * self.q[0] * x), (count, n)), axis=0)
-            else:
-                turns = np.exp(1j * np.outer(self.q, x))
-            change = self.kernel * turns.sum(axis=1).conj() - self.nu * wave
-            return np.concatenate([v, ((self.q * wave) @ turns).imag - v, change.real, change.imag])
-
-        def solve(x):
-            span = 0, self.t_end
-            run = solve_ivp(rates, span, self.start(x), "DOP853", span[1:], atol=tol, rtol=1e-13)
-            return self.sites + run.y[:n, -1]
-
-        return solve
 
     def finufft(self, tol):
         """Non-uniform FFTs under SciPy's DOP853, whose own work is small on a large ring."""
@@ -68,17 +48,18 @@ class Lattice:
 
         return solve
 
-    def numba(self, tol):
-        integrate = _numba_integrator()
+    def numba(self, tol, rk4=False):
+        """For RK4, `tol` is the number of steps."""
+        integrate = _numba_integrators()[rk4]
         arguments = self.kernel, self.q, self.nu, self.sites, np.empty((4, self.n))
         return lambda x: self.sites + integrate(self.start(x), self.t_end, tol, arguments)[: self.n]
 
 
 @functools.cache
-def _numba_integrator():
+def _numba_integrators():
     import numba
 
-    from .numba_dop853 import compiled
+    from .numba_dop853 import compiled, compiled_rk4
 
     @numba.njit(fastmath=True)
     def rates(y, out, kernel, q, nu, sites, work):
@@ -100,4 +81,4 @@ def _numba_integrator():
             out[2 * n + j] = kernel[j] * sum_re - nu * wave_re
             out[2 * n + count + j] = -kernel[j] * sum_im - nu * wave_im
 
-    return compiled(rates)
+    return compiled(rates), compiled_rk4(rates)
