@@ -215,7 +215,7 @@ class ExplicitStepBy final : public ExplicitStep {
         errors.include(terms[i] - in_turning_frame(slope[i], u[i], omega));
       keep(0, errors, k);
     }
-    Pack a2_max{}, b_max{}, size{};
+    Pack a2_max{}, b_max{}, spin_max{}, size{};
     Errors errors;
     for (Index i = 0; i < rows; ++i) {
       const Row here = u[i], k = slope[i];
@@ -223,15 +223,17 @@ class ExplicitStepBy final : public ExplicitStep {
       terms[i].re = modulus_squared(here);
       terms[i].im = fnma(here.im, k.re, here.re * k.im);
       a2_max = max(a2_max, terms[i].re);
+      spin_max = max(spin_max, abs(terms[i].im));
       b_max = max(b_max, abs(here.b));
       size += abs(k.b);
     }
     if constexpr (is_rk4) keep(0, errors, 0);
-    const auto [weight, spin] = layout_.ring_sums(terms, &Row::re, &Row::im);
-    point.omega = spin / (weight + 1e-300);
     point.a2_max = layout_.ring_max(a2_max);
     point.b_max = layout_.ring_max(b_max);
-    point.size = weight + abs(spin) + (layout_.slots() == 1 ? splat(lane_sum(size)) : size);
+    const auto [weight, spin] =
+        layout_.ring_sums(terms, &Row::re, &Row::im, point.a2_max, layout_.ring_max(spin_max));
+    point.omega = spin / (weight + 1e-300);
+    point.size = weight + abs(spin) + layout_.ring_max(size < 1e300 ? Pack{} : splat(infinity));
   }
 
   // A tangent vector's error is relative to its own largest entry, and is kept squared.

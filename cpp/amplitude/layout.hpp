@@ -89,28 +89,27 @@ class Layout {
   }
 
   // Completes a maximum or minimum taken over the rows.
-  Pack ring_max(Pack x) const { return arcs_ ? splat(lane_max(x)) : x; }
+  Pack ring_max(Pack x) const { return arcs_ ? lane_max(x) : x; }
   Pack ring_min(Pack x) const { return -ring_max(-x); }
 
-  // Sums two terms over the ring, in droplet order so that the layout does not show in the bits.
-  template <class Term>
-  HL_INLINE std::array<Pack, 2> ring_sums(const Term* rows, Pack Term::* first,
-                                          Pack Term::* second) const {
-    if (!arcs_) {
-      Pack x{}, y{};
-      for (Index i = 0; i < rows_; ++i) {
-        x += rows[i].*first;
-        y += rows[i].*second;
-      }
-      return {x, y};
+  // Sums two terms over the ring, given bounds on their sizes. Each is first rounded to a common
+  // unit, after which all sums are exact. So their order, and the layout, do not show in the bits.
+  HL_INLINE std::array<Pack, 2> ring_sums(const Row* rows, Pack Row::* first, Pack Row::* second,
+                                          Pack first_bound, Pack second_bound) const {
+    const double headroom = 32 * static_cast<double>(n_);
+    const Pack p = headroom * first_bound, q = headroom * second_bound;
+    const auto rounded = [](Pack x, Pack large) HL_LAMBDA { return (x + large) - large; };
+    const Row& last = rows[rows_ - 1];
+    Pack x = is_long_ ? rounded(last.*first, p) : Pack{};
+    Pack y = is_long_ ? rounded(last.*second, q) : Pack{};
+    for (Index i = 0; i < rows_ - 1; ++i) {
+      x += rounded(rows[i].*first, p);
+      y += rounded(rows[i].*second, q);
     }
-    double x = 0, y = 0;
-    for (int lane = 0; lane < arcs_; ++lane)
-      for (Index i = 0; i < rows_ - 1 - is_long_[lane]; ++i) {
-        x += (rows[i].*first)[lane];
-        y += (rows[i].*second)[lane];
-      }
-    return {splat(x), splat(y)};
+    if (!arcs_) return {x, y};
+    const auto add = [](Pack a, Pack b) HL_LAMBDA { return a + b; };
+    const double once = static_cast<double>(arcs_) / lanes;
+    return {once * across_lanes(x, add), once * across_lanes(y, add)};
   }
 
   // Continues the ring over `width` rows before the first and after the last. Later rows of the
@@ -181,7 +180,7 @@ class Layout {
   int arcs_;  // 0 if each lane holds a run
   bool equal_arcs_;
   Index rows_;
-  Mask is_long_{};
+  Mask is_long_ = ~Mask{};
   std::array<Index, lanes> start_{};
 };
 

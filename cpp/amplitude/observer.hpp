@@ -23,7 +23,7 @@ class Observer {
 
   // `u` is the state after a step of length `dt`, which is 0 in a lane that did not move.
   HL_INLINE void observe(const Layout& layout, const Row* u, Pack dt, Row* scratch) {
-    Pack b_min = u->b, b_max = u->b, a2_min = a2_min_, a2_max = a2_max_;
+    Pack b_min = u->b, b_max = u->b, a2_min = a2_min_, a2_max{};
     for (Index i = 0; i < layout.rows(); ++i) {
       const Pack a2 = modulus_squared(u[i]);
       scratch[i].re = a2;
@@ -33,11 +33,12 @@ class Observer {
       b_min = min(b_min, u[i].b);
       b_max = max(b_max, u[i].b);
     }
-    const auto [a2_sum, b_sum] = layout.ring_sums(scratch, &Row::re, &Row::b);
+    const auto [a2_sum, b_sum] = layout.ring_sums(
+        scratch, &Row::re, &Row::b, layout.ring_max(a2_max), layout.ring_max(max(b_max, -b_min)));
     const double per_droplet = 1 / static_cast<double>(layout.n());
     const Mask moved = dt != 0;
     a2_min_ = moved ? a2_min : a2_min_;
-    a2_max_ = moved ? a2_max : a2_max_;
+    a2_max_ = moved ? max(a2_max, a2_max_) : a2_max_;
     db_min_ = moved ? min(db_min_, b_min - b_sum * per_droplet) : db_min_;
     db_max_ = moved ? max(db_max_, b_max - b_sum * per_droplet) : db_max_;
     a2_integral_ += dt * a2_sum * per_droplet;

@@ -70,7 +70,7 @@ class AdamsStep {
       largest = max(largest, abs(departure));
       finiteness += 0 * departure;
     }
-    const double error = std::max(wave_error, clock_.step * lane_max(largest));
+    const double error = std::max(wave_error, clock_.step * lane_max(largest)[0]);
     return polynomials_->error_constant() * error + lane_sum(finiteness);
   }
 

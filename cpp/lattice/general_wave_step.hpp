@@ -123,7 +123,7 @@ class GeneralWaveStep final : public WaveStep {
               fma(excess, weights_[at + j * line() + order_], load(y + j * size_ + i)));
       largest = max(largest, abs(feedback));
     });
-    implicit_ = lane_max(largest);
+    implicit_ = lane_max(largest)[0];
   }
 
   void tabulate(double fraction, AlignedVector<Pack>& weights) {
@@ -163,7 +163,7 @@ class GeneralWaveStep final : public WaveStep {
     const Pack lead = 1 / term(r, i, clock_->nu);
     double rate = 0;
     for (Index j = 0; j < r; ++j) {
-      const double size = lane_max(abs(terms_[j] = -term(j, i, clock_->nu) * lead));
+      const double size = lane_max(abs(terms_[j] = -term(j, i, clock_->nu) * lead))[0];
       rate = std::max(rate, j + 1 == r   ? size
                             : j + 2 == r ? std::sqrt(size)
                                          : std::pow(size, 1 / double(r - j)));

@@ -120,10 +120,20 @@ HL_INLINE double lane_sum(Pack x) {
   return sum;
 }
 
-HL_INLINE double lane_max(Pack x) {
-  double largest = x[0];
-  for (int lane = 1; lane < lanes; ++lane) largest = x[lane] > largest ? x[lane] : largest;
-  return largest;
+// All lanes combined, in every lane.
+template <class Combine>
+HL_INLINE Pack across_lanes(Pack x, Combine combine) {
+#if HL_LANES == 8
+  x = combine(x, HL_SHUFFLE(x, 4, 5, 6, 7, 0, 1, 2, 3));
+  x = combine(x, HL_SHUFFLE(x, 2, 3, 0, 1, 6, 7, 4, 5));
+#elif HL_LANES == 4
+  x = combine(x, HL_SHUFFLE(x, 2, 3, 0, 1));
+#endif
+  return combine(x, swap_pairs(x));
+}
+
+HL_INLINE Pack lane_max(Pack x) {
+  return across_lanes(x, [](Pack a, Pack b) HL_LAMBDA { return max(a, b); });
 }
 
 }  // namespace hydrolattice::HL_ISA

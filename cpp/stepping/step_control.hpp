@@ -3,6 +3,8 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
+#include <cstring>
 
 #include "stepping/schedule.hpp"
 
@@ -52,11 +54,12 @@ class StepControl {
     Cursor& cursor = *cursor_;
     // Soederlind's PI rule, (e_last / e^3)^(1 / 4 order). It holds the step still at the edge of
     // stability, where the elementary rule has one step in five rejected.
-    const double bounded = std::max(error, least_error), inverse = aim / bounded;
-    double factor = error <= 1 ? cursor.error / aim : inverse;
-    factor = std::sqrt(std::sqrt(std::sqrt(std::sqrt(factor * inverse * inverse * inverse))));
-    factor =
-        error < infinity ? std::clamp(high_order_ ? std::sqrt(factor) : factor, 0.2, 4.0) : 0.2;
+    const double bounded = std::max(error, least_error), excess = octaves(bounded) - octaves(aim);
+    const double before = error <= 1 ? octaves(cursor.error) - octaves(aim) : -excess;
+    const double x =
+        std::clamp((before - 3 * excess) * (high_order_ ? 1. / 32 : 1. / 16), -2.4, 2.);
+    const double root = 1 + x * (0.3466 + x * (0.06 + x * 0.007));  // nearly 2^(x/2)
+    const double factor = error < infinity ? root * root : 0.2;
     if (!(error <= 1)) {
       ++cursor.rejected;
       cursor.step = step_ * factor;
@@ -75,6 +78,13 @@ class StepControl {
   }
 
  private:
+  // log2 to within 0.09, plus a constant. The next step waits for this, and roots would be slow.
+  static double octaves(double positive) {
+    std::int64_t bits;
+    std::memcpy(&bits, &positive, sizeof bits);
+    return static_cast<double>(bits) * 0x1p-52;
+  }
+
   static constexpr double first_step = 0.03, aim = 0.4, least_error = 1e-10;
   static constexpr double stretch = 1.01;  // rather than leave a sliver before a frame
 
