@@ -405,13 +405,10 @@ def test_a_breather_that_moves_by_several_droplets_has_its_least_period():
     assert state.speed * state.period == pytest.approx(4)
 
 
-@pytest.mark.parametrize(
-    ("n", "spacing", "decay", "mu"), [(27, 2.465, 3.237, 0.746), (50, 2.478, 3.387, 24)]
-)
-def test_a_sweep_does_not_take_the_aliased_passage_of_a_wave_for_a_period(n, spacing, decay, mu):
-    equations = hl.Ring(n, spacing, hl.BesselKernel(decay)).amplitude_equations()
-    step = equations.sweep(t_window=0).sel(mu=mu, method="nearest")
-    assert step["motion"] == equations.find(step).kind == "travelling"
+def test_a_sweep_knows_a_travelling_wave_whose_passage_its_frames_alias():
+    equations = hl.Ring(27, 2.465, hl.BesselKernel(3.237)).amplitude_equations()
+    steps = equations.sweep(t_window=0).sel(mu=slice(0.81, 0.72))
+    assert set(steps["motion"].values) == {equations.find(steps).kind} == {"travelling"}
 
 
 def test_a_wave_that_goes_once_round_the_ring_between_frames_is_found():

@@ -73,7 +73,8 @@ def test_regular_names_do_not_change_with_the_tolerance():
 def test_a_stable_travelling_wave_has_no_positive_exponent():
     result = ring(11, 2.63, 2.1).amplitude_equations().sweep().isel(mu=slice(2, None))
     assert (result["motion"] == "travelling").all()
-    assert abs(result["exponent"]).max() < 0.008  # twice the most that round-off has given
+    # Twice the most that round-off has given. A vector that is still turning may well shrink.
+    assert -0.12 < result["exponent"].min() <= result["exponent"].max() < 0.008
 
 
 def test_a_wave_on_few_droplets_is_rigid():

@@ -25,7 +25,9 @@ class Coherence(NamedTuple):
 
 def _about(values: Array, reach: int, twist: complex = 1) -> Array:
     """The sum over each droplet and `reach` neighbours a side."""
-    return np.asarray(sum(np.roll(values, -k, 1) * twist**k for k in range(-reach, reach + 1)))
+    n = values.shape[1]
+    wide = values[:, np.arange(-reach, n + reach) % n]
+    return np.asarray(sum(wide[:, reach + k :][:, :n] * twist**k for k in range(-reach, reach + 1)))
 
 
 def longest_stretch(flags: Array) -> Array:

@@ -1,7 +1,7 @@
 """Name a state by fixed rules on measured quantities. docs/methods.md states them in words."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ _SURE_CHAOS = 20.0  # an exponent times its duration; no passing instability str
 _RECURS = 0.05  # the mismatch after one period, over the size of the oscillation
 _RECURS_MOVING = 0.1  # travelling breathers, as the paper's at N = 41, vary from swing to swing
 _LEAST_PERIODS, _LEAST_LAG = 2.5, 3.5  # in a record, and frames in a period
+_PASSAGE_HARMONICS = 3
 _DARK = 0.05  # the least |A| over the largest
 _BRIGHT = 0.25  # the median of |A| over its peak
 
@@ -64,7 +65,8 @@ def features(modulus: Floats, modes: Integers) -> Floats:
     tracked = np.ascontiguousarray(scipy.fft.rfft(square)[:, modes]) / n
     ordered = np.sort(modulus)  # several times quicker than np.median
     median = (ordered[:, n // 2] + ordered[:, (n - 1) // 2]) / 2
-    summary = square.mean(axis=1), square.std(axis=1), median, ordered[:, -1]
+    square -= (mean := square.mean(axis=1))[:, None]
+    summary = mean, np.sqrt(np.einsum("ij,ij->i", square, square) / n), median, ordered[:, -1]
     return np.column_stack([*summary, tracked.view(float)])
 
 
@@ -141,6 +143,9 @@ class Series:
                 return Verdict("travelling", _over_whole_droplets(position, self.interval))
             return Verdict("unsettled", speed)
 
+        if abs(speed) * duration > _LEAST_PERIODS and self._repeats_with(position):
+            return Verdict("travelling", speed)
+
         within = _RECURS_MOVING if abs(speed) * duration > _SLIDE else _RECURS
         # What is left of a transient may spoil the first frames.
         lag = _period(self.profile, within) or _period(self.profile[len(frames) // 4 :], within)
@@ -157,6 +162,20 @@ class Series:
             if is_multiple or abs(beat * lag - 1) < 0.02:
                 return Verdict("travelling", speed)
         return Verdict("periodic", 0.0 if abs(speed) < at_rest else speed, period)
+
+    def _repeats_with(self, position: Floats) -> bool:
+        """Whether the profile changes only as it passes droplets, however the frames alias that."""
+        turns = np.exp(2j * np.pi * position[:, None] * np.arange(_PASSAGE_HARMONICS + 1))
+        terms = np.hstack([turns.real, turns.imag[:, 1:]])
+        # Frames that keep step with the droplets would fit any slow change.
+        if (
+            np.abs(turns[1:, 1:] - turns[:-1, 1:]).mean(axis=0).min() * len(turns)
+            < 30 * _LEAST_PERIODS
+        ):
+            return False
+        rest = self.profile - terms @ np.linalg.lstsq(terms, self.profile)[0]
+        change = np.ptp(self.profile, axis=0).max()
+        return bool(np.ptp(rest, axis=0).max() < min(self._rigid_change, _RECURS * change))
 
     def _aperiodic(self, speed: float) -> Verdict:
         return Verdict(IRREGULAR if _is_stationary(self.profile) else "unsettled", speed)
@@ -217,9 +236,13 @@ def _blocks(series: Floats, count: int) -> Floats:
 
 def _moments(profile: Floats) -> tuple[Floats, Floats]:
     """Means and standard deviations. Hann's window keeps a part of a period from swaying them."""
-    weights = np.hanning(len(profile) + 2)[1:-1]
-    mean = np.average(profile, 0, weights)
-    return mean, np.sqrt(np.average((profile - mean) ** 2, 0, weights))
+    mean = (weights := _window(len(profile))) @ profile
+    return mean, np.sqrt(weights @ (profile - mean) ** 2)
+
+
+@lru_cache(maxsize=32)
+def _window(count: int) -> Floats:
+    return np.hanning(count + 2)[1:-1] / ((count + 1) / 2)
 
 
 def exponent_margin(error: float, duration: float) -> float:
