@@ -1,9 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice._studies.sweep import regimes
+from hydrolattice._studies.sweep import ahead, regimes
 
 # μ_c − μ, the state, and the bounds of |A|, from a separate NumPy sweep of 3000 time units a step.
 TABLE = {
@@ -149,3 +151,25 @@ def test_an_overflow_keeps_the_earlier_steps(even):
     with pytest.raises(hl.SimulationError, match=r"overflowed at mu = 0.6, time") as caught:
         even.sweep([1.0, 0.6, 0.5], dt=0.125, t_settle=400, t_measure=50)
     assert list(caught.value.result["status"]) == ["ok", "overflow", "not reached"]
+
+
+@pytest.mark.parametrize("model", ["amplitudes", "lattice"])
+def test_a_step_that_runs_ahead_on_a_second_core_changes_no_bit(model, monkeypatch):
+    """The amplitudes start on an unstable state, so that one guess is wrong."""
+    verdicts, follows = [], ahead._Copy.follows
+    monkeypatch.setattr(ahead, "_WORTHWHILE", 0)
+    monkeypatch.setattr(
+        ahead._Copy, "follows", lambda *x: verdicts.append(follows(*x)) or verdicts[-1]
+    )
+    if model == "lattice":
+        sweep = partial(hl.Ring(12).sweep, nu=[1.7, 1.5, 1.49], noise=0, effort=0.3)
+    else:
+        sweep = partial(
+            hl.Ring(40).amplitude_equations().sweep,
+            [0.8, 0.77, 0.65],
+            initial=hl.Ring(40).amplitude_equations().rho,
+        )
+    alone = sweep(threads=1)
+    assert not verdicts
+    xr.testing.assert_identical(sweep(threads=2), alone)
+    assert set(verdicts) == {True, model == "lattice"}

@@ -8,6 +8,7 @@ copy of the state is a whole checkpoint.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any, ClassVar, NamedTuple, Self
@@ -80,6 +81,10 @@ class Job(ABC):
     @abstractmethod
     def task(self, rows: slice) -> Task:
         """A small picklable function of the rows' state and the seconds it may take."""
+
+    def task_here(self, rows: slice, threads: int) -> AbstractContextManager[Task]:
+        """The same for slices that follow one another in this process, with all its threads."""
+        return nullcontext(self.task(rows))
 
     @abstractmethod
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:

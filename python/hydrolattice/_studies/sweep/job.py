@@ -1,6 +1,7 @@
 """The sweep of section 4 of arXiv:2010.12655, for one ring or many."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isclose
@@ -20,6 +21,7 @@ from ..advice import explain, too_coarse
 from ..coherence import STATES
 from ..simulation import VALIDITY, runs_at_once
 from . import regimes
+from .ahead import TaskRunningAhead
 from .amplitudes import AmplitudeModel
 from .lattice import DropletModel
 from .model import Model
@@ -168,6 +170,11 @@ class Sweep(Job, study="sweep"):
             return _Narrowed(SweepTask(self.own.get(rows.start, self.protocol), *shared))
         model = replace(self.protocol.model, system=self.system.select(rows))
         return SweepTask(replace(self.protocol, model=model), *shared)
+
+    def task_here(self, rows: slice, threads: int) -> AbstractContextManager[Task]:
+        task = self.task(rows)
+        is_alone = threads > 1 and self.rows == 1 and isinstance(task, SweepTask)
+        return closing(TaskRunningAhead(task)) if is_alone else nullcontext(task)  # type: ignore[arg-type]
 
     def concern(self, result: xr.Dataset) -> str | None:
         if "step_error" not in result or not self.system.stepping.fixed_step:

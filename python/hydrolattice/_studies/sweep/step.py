@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from math import sqrt
 from typing import Any, NamedTuple
 
@@ -24,6 +25,12 @@ _EARLY_FRAMES = (12, 25)
 _KICK = 1e-3  # the relative noise that is put on an unstable state
 # Radians that the envelope may turn from frame to frame, and that it does turn in a zoom.
 _RESOLVED, _ZOOMED = 0.4, 0.2
+
+
+@lru_cache(maxsize=64)
+def _marks(frames: int) -> Array:
+    """The frames of a round that are sampled."""
+    return np.unique(np.linspace(0, frames, SAMPLES).astype(int))
 
 
 class _Estimate(NamedTuple):
@@ -50,10 +57,6 @@ class Step:
     def _cursor(self) -> Any:
         return self.ring[RUN_OF[self.ring["stage"]]]["cursor"]
 
-    def _marks(self) -> Array:
-        """The frames of a round that are sampled."""
-        return np.unique(np.linspace(0, self.ring["frames"], SAMPLES).astype(int))
-
     def keep(self, start: int, frames: Floats) -> None:
         """Reduce new frames, of which the first has the number `start`."""
         ring, system, stage = self.ring, self.system, self.ring["stage"]
@@ -76,7 +79,7 @@ class Step:
             ring["picture"][place[-PICTURE_FRAMES:] % PICTURE_FRAMES] = modulus[-PICTURE_FRAMES:]
         if stage == Stage.ROUND:
             ring["is_invalid"] |= (valid := system.is_valid(frames)) is not None and not valid.all()
-            marks = self._marks() - start
+            marks = _marks(int(ring["frames"])) - start
             if (inside := np.flatnonzero((marks >= 0) & (marks < len(frames)))).size:
                 ring["samples"].view(complex)[inside] = self.model.oscillators(
                     frames[marks[inside]]
@@ -136,7 +139,7 @@ class Step:
 
     def _after_round(self) -> None:
         ring, protocol, count = self.ring, self.protocol, int(self._cursor["frame"])
-        ring["sampled"] = np.count_nonzero(self._marks() < count)
+        ring["sampled"] = np.count_nonzero(_marks(int(ring["frames"])) < count)
         is_whole = count > ring["frames"]
         ring["has_window"] = is_whole and self._fills_window()
         ring["length"] = (count - 1) * ring["interval"] or self._cursor["time"]
@@ -288,6 +291,11 @@ class Step:
             if self.protocol.begin_window(ring):
                 return
         self._next_step()
+
+    def presume_regular(self) -> None:
+        """Go on as if the probe had just borne the name out."""
+        self.ring["exponent"] = 0
+        self._conclude(_Estimate(0, 0, 1))
 
     def _next_step(self) -> None:
         ring = self.ring

@@ -14,7 +14,7 @@ from ..._system.base import live
 from .protocol import RUN_OF, Protocol
 from .step import Step
 
-_MOST_BYTES = 1 << 25  # of the writes of one slice
+MOST_BYTES = 1 << 25  # of the writes of one slice
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,22 @@ class SweepTask:
             keys = state[["index", "stage", "interval", "frames"]][rows].tolist()
             plan = min(keys)[1:]
             rows = rows[[key[1:] == plan for key in keys]]
-            self._advance(state, rows, plan, max(0.0, end - time.monotonic()), writes)
-            if time.monotonic() >= end or sum(x.values.nbytes for x in writes) > _MOST_BYTES:
+            self.advance(state, rows, plan, max(0.0, end - time.monotonic()), writes)
+            if time.monotonic() >= end or sum(x.values.nbytes for x in writes) > MOST_BYTES:
                 break
         return Update(state, writes)
 
-    def _advance(
+    def step(self, state: Array, row: int, writes: list[Write]) -> Step:
+        protocol, index = self.protocol, state["index"][row]
+        cell = (self.first_row + row) * len(protocol.controls) + index
+        system = protocol.system.select(np.array([row]), protocol.controls[[index]])
+        own = replace(protocol.model, system=system)
+        return Step(protocol, own, state[row], self.names, partial(self._write, writes, cell))
+
+    def advance(
         self, state: Array, rows: Array, plan: Any, seconds: float, writes: list[Write]
     ) -> None:
+        """These rings, which have the same stage, interval and frames: the `plan`."""
         protocol, field = self.protocol, RUN_OF[plan[0]]
         runs, controls = state[field][rows], protocol.controls[state["index"][rows]]
         cursor, times = runs["cursor"], protocol.timeline(*plan)
@@ -48,9 +56,7 @@ class SweepTask:
         state[field][rows] = runs
         ended = ~live(runs, times) | (cursor["work"] >= 0)
         for k, (row, start) in enumerate(zip(rows, starts, strict=True)):
-            cell = (self.first_row + row) * len(protocol.controls) + state["index"][row]
-            own = replace(protocol.model, system=protocol.system.select(rows[[k]], controls[[k]]))
-            step = Step(protocol, own, state[row], self.names, partial(self._write, writes, cell))
+            step = self.step(state, row, writes)
             step.keep(start, frames[k, start - first : cursor["frame"][k] - first])
             step.go_on(has_ended=ended[k])
 
