@@ -93,7 +93,9 @@ def test_amplitudes_go_by_name_and_label():
     for reworked in (run.transpose(), run.isel(droplet=order), run.isel(time=order)):
         xr.testing.assert_identical(RING.amplitudes(reworked), RING.amplitudes(run))
     for reworked in (run.isel(droplet=slice(8)), run.isel(droplet=[*range(8), 7])):
-        with pytest.raises(ValueError, match="each of the 9 droplets"):
+        with pytest.raises(
+            ValueError, match=r"each of the 9 droplets|without gap or repeat, but \d follows"
+        ):
             RING.amplitudes(reworked)
 
 

@@ -94,10 +94,14 @@ def last_frame(result: xr.Dataset, name: str) -> xr.Dataset:
 
 
 def every_droplet(values: xr.DataArray, n: int) -> None:
-    if values.sizes.get("droplet") != n or (np.diff(values["droplet"]) != 1).any():
+    if (count := values.sizes.get("droplet", 1)) != n or "droplet" not in values.dims:
         raise ValueError(
-            f"{values.name} must have one value for each of the {n} droplets, numbered without gap "
-            f"or repeat, but it has {values.sizes.get('droplet', 1)}"
+            f"{values.name} must have one value for each of the {n} droplets, but it has {count}"
+        )
+    if (gaps := np.flatnonzero(np.diff(labels := values["droplet"].values) != 1)).size:
+        raise ValueError(
+            f"the droplets of {values.name} must be numbered without gap or repeat, but "
+            f"{labels[gaps[0] + 1]} follows {labels[gaps[0]]}; number them anew with assign_coords"
         )
 
 
