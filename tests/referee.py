@@ -20,7 +20,9 @@ def is_shown(text):
 def marks(figure):
     """Axes with a single tick, and texts that overprint or leave the page."""
     FigureCanvasAgg(figure).draw()
-    found, texts = [], list(figure.texts)
+    parts = [figure, *figure.subfigs]
+    found, texts = [], [x for part in parts for x in part.texts]
+    texts += [x for part in parts for legend in part.legends for x in legend.get_texts()]
     for ax in [each for parent in figure.axes for each in (parent, *parent.child_axes)]:
         texts += [x for x in ax.get_children() if isinstance(x, Text)]
         texts += ax.get_legend().get_texts() if ax.get_legend() else []

@@ -18,7 +18,7 @@ from small_results import EQUATIONS, RESULTS, RING
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_every_result_is_saved_loaded_drawn_and_exported(name, tmp_path):
-    from matplotlib.figure import Figure
+    from hydrolattice.plot._layout import Unsized
 
     result = RESULTS[name]()
     assert (result.format_version, result.hydrolattice_version) == (3, hl.__version__)
@@ -35,7 +35,7 @@ def test_every_result_is_saved_loaded_drawn_and_exported(name, tmp_path):
     with netCDF4.Dataset("result.nc") as file:
         assert all(np.asarray(x[...]).dtype.kind in "fiOU" for x in file.variables.values())
 
-    figure = hl.plot.result(loaded, Figure())
+    figure = hl.plot.result(loaded, Unsized())
     assert not marks(figure)
     drawn = [ax for ax in figure.axes if ax.axison and ax.get_label() != "<colorbar>"]
     assert all(ax.has_data() and ax.get_xlabel() for ax in drawn)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
 
 import hydrolattice as hl
+from hydrolattice.plot._layout import Unsized
 from referee import marks
 
 
@@ -44,7 +45,7 @@ def test_the_fit_of_a_measured_kernel_shows_its_smoothing():
     ids=["regimes", "stability", "maps", "sweep"],
 )
 def test_the_papers_figures_have_their_panels_and_labels(draw, panels):
-    figure = draw(Figure())
+    figure = draw(Unsized())
     axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     assert not marks(figure)
     assert len(axes) == panels
@@ -62,7 +63,7 @@ def test_the_papers_figures_have_their_panels_and_labels(draw, panels):
     ids=["under two octaves", "one step", "three runs", "a moment"],
 )
 def test_a_figure_of_few_values_is_legible(compute):
-    assert not marks(hl.plot.result(compute(), Figure()))
+    assert not marks(hl.plot.result(compute(), Unsized()))
 
 
 def test_the_referee_sees_each_fault():

@@ -24,8 +24,11 @@ kind: Look only for a "steady", "travelling" or "periodic" state.
 step: The longest step along a branch, where the whole range counts as 0.5; 0.04 by default.
 neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p; 1 by
     default.
-figure: Where to draw; by default a new one.
-ax: Where to draw; by default a new figure.
+figure: The Figure, SubFigure or Axes to draw into, which keeps its size; by default a new figure.
+ax: The Axes, Figure or SubFigure to draw into; by default a new figure.
+cmap: A colour map. By default it is Matplotlib's `image.cmap`, but for phases and signed values.
+colors: A list of colours for the lines or the categories, or a dict by the categories' names.
+legend: False for none, or a place such as "upper left"; True by default.
 """
 AMPLITUDES = """
 mu: The values of μ, in the order in which they are visited. By default μ falls from just below μ_c

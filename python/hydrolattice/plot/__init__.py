@@ -1,16 +1,18 @@
-"""Plots. Each takes a result and an optional Axes, or a Figure if it has several panels."""
+"""Plots. Each takes a result, and draws into a new figure or into the user's own."""
 
 from .._base import docstrings as _docstrings
 from ._amplitudes import exponents, phase, snapshot, spacetime
+from ._animation import animation
 from ._any import result
 from ._diagrams import curve, diagram
 from ._droplets import coherence, envelope
-from ._lattice import animation, comparison, ring, trajectories
+from ._lattice import comparison, ring, trajectories
 from ._maps import scan, thresholds
 from ._orbits import branch, floquet
 from ._paper import paper_maps, paper_regimes, paper_stability, paper_sweep
 from ._statistics import statistics
-from ._sweeps import bifurcation, bounds, drift_bounds, films, states, sweep
+from ._sweep_figure import sweep
+from ._sweeps import bifurcation, bounds, drift_bounds, films, states
 from ._theory import eigenvalues, kernel, kernel_fit, mode_thresholds, stability
 from ._tracks import tracks
 

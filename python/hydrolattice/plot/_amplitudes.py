@@ -1,6 +1,6 @@
 """Plots of runs of the amplitude equations."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,12 @@ from matplotlib.figure import Figure
 
 from .._base.types import Floats
 from . import _common as common
-from ._common import BLUE, DROPLET
+from . import _layout as layout
+from . import _style as look
+from ._common import DROPLET
 from ._droplets import envelope
+from ._layout import Where
+from ._style import Style, styled
 
 _RUN = "a run of the amplitude equations"
 
@@ -29,10 +33,11 @@ def draw_modulus(
     (x, label), shown = _across(common.thinned(modulus)), common.averaged(modulus)
     ax.set_xlabel(label)
     y, values = shown["time"].values, shown.transpose("time", "droplet").values
-    return common.mesh(ax, x, y, values, cmap="magma", vmin=bottom, vmax=top)
+    return common.mesh(ax, x, y, values, vmin=bottom, vmax=top)
 
 
-def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
+@styled
+def spacetime(run: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     """|A| over droplet and time; of a run of the lattice, its `envelope`.
 
     Args:
@@ -41,22 +46,23 @@ def spacetime(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     if isinstance(run, xr.Dataset) and "x" in run.data_vars:
         return envelope(run, ax)
     run = common.require(run, _RUN, "A", over=("time", "droplet"))
-    ax = common.axes_or_new(ax)
+    ax = layout.axes_or_new(ax)
     common.colorbar(ax, draw_modulus(ax, run["A"]), common.size_label(run["A"]))
     ax.set_ylabel(common.time_label(run))
     if "valid" in run and (beyond := (run["valid"] == 0).values).any():
         edge: dict[str, Any] = {
             "transform": ax.get_yaxis_transform(),
-            "color": common.SKY,
+            "color": look.colour(1),
             "linewidth": 0,
         }
         beyond = np.asarray(beyond.reshape(len(run["time"]), -1).any(1))  # a mask may widen it
         ax.fill_betweenx(run["time"], 0, 0.02, where=beyond, label=common.BEYOND, **edge)
-        ax.legend(loc="lower right", fontsize="small")
+        look.legend(ax, ax.get_legend_handles_labels()[0], below=True)
     return ax
 
 
-def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
+@styled
+def phase(run: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     """The phase of A over droplet and time.
 
     If A turns too fast for the frames to follow, each frame's phase is taken relative to that of
@@ -66,7 +72,7 @@ def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
         run: A run of the amplitude equations.
     """
     run = common.require(run, _RUN, "A", over=("time", "droplet"))
-    ax, a, label = common.axes_or_new(ax), common.thinned(run["A"]), "phase of $A_n$"
+    ax, a, label = layout.axes_or_new(ax), common.thinned(run["A"]), "phase of $A_n$"
     values, sigma1, sigma2 = a.values, *(run.attrs.get(x, 0) for x in ("sigma1", "sigma2"))
     turning = np.nanmax(np.abs(np.imag(sigma1 - sigma2 * abs(values) ** 2)))
     if (
@@ -76,9 +82,9 @@ def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     ):
         steadiest = int(np.argmax(np.fmin.reduce(abs(values))))
         values = values * values[:, steadiest, None].conj()
-        label += f", relative to $n = {a['droplet'].values[steadiest]}$"
+        label += f",\nrelative to $n = {a['droplet'].values[steadiest]}$"
     x, across = _across(a)
-    style = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
+    style = {"cmap": look.cmap("twilight"), "vmin": -np.pi, "vmax": np.pi}
     bar = common.colorbar(
         ax, common.mesh(ax, x, a["time"].values, np.angle(values), **style), label
     )
@@ -87,7 +93,8 @@ def phase(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
+@styled
+def snapshot(run: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     """|A| of the last frame, or of each run of an ensemble.
 
     Args:
@@ -96,15 +103,15 @@ def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     run = common.require(run, _RUN, "A").isel(time=-1, instant=-1, missing_dims="ignore")
     label, level = common.size_label(run["A"]) + " at the end", common.level(run, "mu")
     over = ("run", "droplet") if "run" in run["A"].dims else ("droplet",)
-    last, ax = abs(common.require(run, _RUN, "A", over=over)["A"]), common.axes_or_new(ax)
+    last, ax = abs(common.require(run, _RUN, "A", over=over)["A"]), layout.axes_or_new(ax)
     if "valid" in run and (run["valid"] == 0).any():
-        ax.set_title(("partly " if run["valid"].any() else "") + common.BEYOND, fontsize="small")
+        ax.set_title(("partly " if run["valid"].any() else "") + common.BEYOND, fontsize="medium")
     if "run" in last.dims:
         last = common.thinned(last)
         rows = np.arange(last.sizes["run"])
         by_mu = level in last.coords and len(np.unique(last[level])) == len(rows) > 1
         y = last[level].values if by_mu else rows
-        cells = common.mesh(ax, _across(last)[0], y, last.values, cmap="magma", vmin=0)
+        cells = common.mesh(ax, _across(last)[0], y, last.values, vmin=0)
         common.colorbar(ax, cells, label)
         ax.set(xlabel=_across(last)[1], ylabel=common.label_of(level) if by_mu else "run")
         if len(y) <= 6:
@@ -112,25 +119,24 @@ def snapshot(run: xr.Dataset, ax: Axes | None = None) -> Axes:
         elif not by_mu:
             ax.locator_params(axis="y", integer=True)
         return ax
-    ax.plot(_across(last)[0], last, ".-" if last.size <= 200 else "-", color=BLUE)
+    ax.plot(_across(last)[0], last, ".-" if last.size <= 200 else "-", color=look.colour(0))
     ax.set(xlabel=_across(last)[1], ylabel=label)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.1 * float(last.fillna(0).max()) or 1)
+    ax.locator_params(axis="x", integer="x" not in last.coords)
     return ax
 
 
-def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
-    if "run" in run.dims or run.sizes.get("time", 1) == 1:
-        figure = common.figure_or_new(figure, (6.4, 4.2))
-        snapshot(run, figure.subplots())
-    else:
-        figure = common.figure_or_new(figure, (10, 4.2))
-        left, right = figure.subplots(1, 2)
-        spacetime(run, left)
-        (phase if "x" in run.coords else snapshot)(run, right)
+def run_figure(run: xr.Dataset, figure: Where) -> Figure:
+    has_frames = "run" not in run.dims and run.sizes.get("time", 1) > 1
+    figure, axes = layout.panels(figure, (10 if has_frames else 6.4, 4.2), [1] * (1 + has_frames))
+    if has_frames:
+        spacetime(run, axes[0])
+    (phase if has_frames and "x" in run.coords else snapshot)(run, axes[-1])
     return figure
 
 
-def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+@styled
+def exponents(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     """A Lyapunov spectrum with its errors, or the exponents of an ensemble against μ.
 
     Args:
@@ -139,8 +145,8 @@ def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     result = common.require(result, "the result of lyapunov", "exponents", "symmetry")
     over = ("run", "index") if "run" in result.dims else ("index",)
     result = common.require(result, "the result of lyapunov", "exponents", "error", over=over)
-    ax = common.axes_or_new(ax)
-    ax.axhline(0, color="0.6", linewidth=0.8)
+    ax = layout.axes_or_new(ax)
+    ax.axhline(0, color="0.6", linewidth=look.width(0.8))
     varied = (
         x for x in (common.level(result, "mu"), "nu") if "run" in result.dims and x in result.coords
     )
@@ -148,13 +154,16 @@ def exponents(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     x, y, error, symmetry = xr.broadcast(
         result[against], result["exponents"], result["error"], result["symmetry"]
     )
-    for neutral, label, colour in ((False, "exponent", BLUE), (True, "of a symmetry", common.RED)):
+    for neutral, label, colour in (
+        (False, "exponent", look.colour(0)),
+        (True, "of a symmetry", look.colour(1)),
+    ):
         chosen = (symmetry.values != "none") == neutral
         points = x.values[chosen], y.values[chosen], error.values[chosen]
-        ax.errorbar(*points, fmt="o", markersize=4, color=colour, label=label)
+        ax.errorbar(*points, fmt="o", markersize=look.dot(4), color=colour, label=label)
     ax.set(
         xlabel=common.label_of(against), ylabel="Lyapunov exponent" + common.unit(result["error"])
     )
     ax.locator_params(axis="x", integer=against == "index")
-    ax.legend()
+    look.legend(ax)
     return ax

@@ -1,23 +1,18 @@
 """What the plots share."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from .._base.types import Array
 from .._base.variables import VARIABLES
 from .._system import validation
-
-# The palette of Okabe and Ito, which readers with any colour vision tell apart.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#BBBBBB"
+from . import _style as look
 
 MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"
 SWING = "swing $X_n$"
@@ -59,22 +54,6 @@ def _in_millimetres(result: xr.Dataset) -> xr.Dataset:
     }
     lengths = {"length_scale", "radius", "left_out"} & set(result.attrs) if scaled else ()
     return result.assign(scaled).assign_attrs({name: 1e3 * result.attrs[name] for name in lengths})
-
-
-def figure_or_new(
-    figure: Figure | None, size: tuple[float, float], *, solve: bool = True
-) -> Figure:
-    if figure is None:
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure()
-    figure.set_size_inches(size)
-    figure.set_layout_engine("constrained" if solve else "none")
-    return figure
-
-
-def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
-    return figure_or_new(None, size).subplots() if ax is None else ax
 
 
 def require(result: object, what: str, *names: str, over: tuple[str, ...] = ()) -> xr.Dataset:
@@ -131,6 +110,7 @@ def mesh(ax: Axes, x: Array, y: Array, values: Array, **style: Any) -> Any:
     xs, ys, cells = _ascending(x, y, values)
     if xs.dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
+    style = {"cmap": look.cmap()} | style
     return ax.pcolormesh(edges(xs), edges(ys), cells, rasterized=True, **style)
 
 
@@ -148,34 +128,15 @@ def colorbar(ax: Axes, mappable: Any, label: str, **style: Any) -> Any:
 def category_mesh(
     ax: Axes, x: Array, y: Array, names: Array, colours: Mapping[str, Any], *more: Any
 ) -> None:
-    codes = np.full(names.shape, np.nan)
-    for code, name in enumerate(colours):
-        codes[names == name] = code
-    palette = ListedColormap(list(colours.values()))
-    mesh(ax, x, y, codes, cmap=palette, vmin=-0.5, vmax=len(colours) - 0.5)
-    legend_below(ax, [*swatches(colours, map(str, names.flat)), *more])
-
-
-def swatches(colours: Mapping[str, Any], present: Iterable[str]) -> list[Any]:
-    shown = set(present)
-    return [
-        Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5, label=name)
-        for name, colour in colours.items()
-        if name in shown
-    ]
-
-
-def legend_below(ax: Axes, handles: list[Any], columns: int = 3) -> None:
-    points = mpl.transforms.ScaledTranslation(0, -34 / 72, ax.figure.dpi_scale_trans)
-    ax.legend(
-        handles=handles,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=ax.transAxes + points,
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
+    codes, own = (
+        np.full(names.shape, np.nan),
+        look.by_name(colours, (x for x in colours if (names == x).any())),
     )
+    for code, name in enumerate(own):
+        codes[names == name] = code
+    palette = ListedColormap(list(own.values()) or ["none"])
+    mesh(ax, x, y, codes, cmap=palette, vmin=-0.5, vmax=max(len(own), 1) - 0.5)
+    look.legend(ax, [*look.swatches(own), *more], below=True)
 
 
 def hatch(ax: Axes, x: Array, y: Array, flags: Array) -> Patch:
@@ -201,4 +162,4 @@ def caption(result: xr.Dataset) -> str:
         levels = validation.fact(result, "nu_reached")
         values["nu"] = levels.item() if levels.size == 1 else None
     numbers = {symbols[name]: x for name, x in values.items() if isinstance(x, int | float)}
-    return ",  ".join(f"${symbol} = {value:.4g}$" for symbol, value in numbers.items())
+    return ",  ".join(f"${symbol}={value:.4g}$" for symbol, value in numbers.items())

@@ -1,19 +1,30 @@
 """Plots of exact states and their branches."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
+from .._studies.branches.job import FAILURES
 from . import _common as common
+from . import _layout as layout
+from . import _style as look
+from ._layout import Where
+from ._style import Style, styled
 
-_KINDS = {"steady": common.BLUE, "travelling": common.GREEN, "periodic": common.ORANGE}
+_KINDS = {"steady": 0, "travelling": 2, "periodic": 3}  # the ranks of their colours
 _MARKERS = {"fold": "s", "hopf": "o", "pitchfork": "D", "period-doubling": "P", "torus": "*"}
-_CURVES = {"fold": "black", "hopf": common.RED, "pitchfork": common.BLUE}
+_CURVES = {"pitchfork": 0, "hopf": 1, "fold": 4}
+_ZOOM, _CROWD = (
+    0.16,
+    6,
+)  # a share of the range, and the bifurcations in it that call for a closer look
 _HALO = [withStroke(linewidth=3.5, foreground="white")]
 _MEASURES = {
     "a_max": "largest $|A_n|$",
@@ -23,9 +34,6 @@ _MEASURES = {
     "v_min": "top speed of the slowest droplet",
     "gap_min": "least gap between droplets",
 }
-# Twin branches lie on each other, and with clear gaps their dashes would merge into a line.
-_UNSTABLE: dict[str, Any] = {"linestyle": (0, (3, 2)), "linewidth": 1, "gapcolor": "white"}
-_STABLE: dict[str, Any] = {"linestyle": "-", "linewidth": 2.2}
 
 
 def _draw_branches(ax: Axes, result: xr.Dataset, places: Any) -> list[Line2D]:
@@ -34,34 +42,54 @@ def _draw_branches(ax: Axes, result: xr.Dataset, places: Any) -> list[Line2D]:
     # Stretches of one branch with one stability, so that the dashes run on from point to point.
     keys = np.where(np.diff(result["branch"].values) == 0, 1 + is_stable, 0)
     stretches = np.split(np.arange(len(keys)), 1 + np.flatnonzero(np.diff(keys)))
-    for key, style in ((1, _UNSTABLE), (2, _STABLE)):
+    # Twin branches lie on each other, and with clear gaps their dashes would merge into a line.
+    dashed: Any = {"linestyle": (0, (3, 2)), "lw": look.width(1), "gapcolor": ax.get_facecolor()}
+    solid: Any = {"linestyle": "-", "lw": look.width(2.2)}
+    colours = {name: look.colour(rank, name) for name, rank in _KINDS.items() if name in kinds}
+    for key, style in ((1, dashed), (2, solid)):
         for each in (x for x in stretches if x.size and keys[x[0]] == key):
-            ax.plot(*places[each[0] : each[-1] + 2].T, color=_KINDS[kinds[each[0]]], **style)
-    handles = [Line2D([], [], color=x, label=k, **_STABLE) for k, x in _KINDS.items() if k in kinds]
-    return [*handles, Line2D([], [], color="0.3", label="unstable", **_UNSTABLE)]
+            ax.plot(*places[each[0] : each[-1] + 2].T, color=colours[kinds[each[0]]], **style)
+    handles = [Line2D([], [], color=x, label=name, **solid) for name, x in colours.items()]
+    return [*handles, Line2D([], [], color="0.3", label="unstable", **dashed)]
 
 
 def _draw_sweep(ax: Axes, x: Any, y: Any, symbol: str) -> list[Line2D]:
     rising, handles = np.diff(x, prepend=x[:1]) > 0, []
     for leg, marker, way in ((~rising, "<", "falling"), (rising, ">", "rising")):
         if leg.any():
-            style: Any = {"markersize": 5, "markerfacecolor": "none", "markeredgewidth": 0.8}
+            style: Any = {"ms": look.dot(5), "mfc": "none", "mew": look.width(0.8)}
             label = f"sweep, {symbol} {way}"
-            handles += ax.plot(x[leg], y[leg], marker, color=common.RED, label=label, **style)
+            handles += ax.plot(x[leg], y[leg], marker, color=look.colour(1), label=label, **style)
     return handles
 
 
-def _draw(result: xr.Dataset, ax: Axes, measure: str) -> list[Line2D]:
-    control = common.level(result, "mu" if "mu" in result else "nu")
+def _control(result: xr.Dataset) -> str:
+    return common.level(result, "mu" if "mu" in result else "nu")
+
+
+def _draw(result: xr.Dataset, ax: Axes, measure: str, is_marked: Any = True) -> list[Line2D]:
+    """`is_marked` leaves some points without their markers."""
+    control = _control(result)
     if measure not in result or result[measure].dims != ("point",):
         raise ValueError(f"the result has no variable {measure!r} with one number a point")
     places = np.column_stack([result[control].values, result[measure].values])
     handles, label = _draw_branches(ax, result, places), common.label_of(control)
+    borders = result["unstable"].values == 0 if "unstable" in result else np.ones(len(places), bool)
     for name, marker in _MARKERS.items():
-        if (here := result["bifurcation"].values == name).any():
-            style: Any = {"markersize": 8 if marker == "*" else 4.5, "markerfacecolor": "white"}
-            text = name.replace("hopf", "Hopf")
-            handles += ax.plot(*places[here].T, marker, color="black", label=text, **style)
+        if (here := (result["bifurcation"].values == name) & is_marked).any():
+            # Those among unstable states change nothing that a run would show.
+            size, text = look.dot(8 if marker == "*" else 4.5), name.replace("hopf", "Hopf")
+            ax.plot(*places[here & ~borders].T, marker, color="0.5", ms=0.5 * size, mew=0)
+            style: Any = {"ms": size, "mfc": ax.get_facecolor(), "mew": look.width(1), "zorder": 3}
+            handles += ax.plot(
+                *places[here & borders].T, marker, color=look.ink(), label=text, **style
+            )
+    if (lost := np.isin(result.get("ending", ()), FAILURES)).any():
+        handles += ax.plot(
+            *places[lost].T, "x", color=look.ink(), ms=look.dot(5), label="branch lost"
+        )
+    if result.attrs.get("status") == "unfinished":
+        ax.set_title("unfinished: branches are missing", loc="left", fontsize="medium")
     if f"sweep_{measure}" in result:
         x, y = (result[f"sweep_{name}"].values for name in (control, measure))
         handles += _draw_sweep(
@@ -77,22 +105,27 @@ def _branches(result: xr.Dataset) -> xr.Dataset:
     return common.require(result, "a branch or a diagram", *names, over=("point",))
 
 
-def diagram(result: xr.Dataset, ax: Axes | None = None, *, measure: str | None = None) -> Axes:
+@styled
+def diagram(
+    result: xr.Dataset, ax: Where = None, *, measure: str | None = None, **_: Unpack[Style]
+) -> Axes:
     """Branches of exact states: stable solid, unstable dashed, with a sweep's points on top.
+
+    A bifurcation is large if it ends a stable state, and otherwise small and grey.
 
     Args:
         result: From `diagram` or `State.branch`.
         measure: The variable on the vertical axis, such as "a_min", "period" or "speed". By default
             it is "a_max", or "v_max" for the lattice.
     """
-    result, ax = _branches(result), common.axes_or_new(ax, (7.5, 5.5))
-    common.legend_below(
-        ax, _draw(result, ax, measure or ("a_max" if "mu" in result else "v_max")), 4
-    )
+    result, ax = _branches(result), layout.axes_or_new(ax, (7.5, 5.5))
+    handles = _draw(result, ax, measure or ("a_max" if "mu" in result else "v_max"))
+    look.legend(ax, handles, below=True)
     return ax
 
 
-def curve(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+@styled
+def curve(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     """Curves of bifurcations over the ring's parameter: solid where they border a stable state.
 
     Args:
@@ -101,15 +134,18 @@ def curve(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     names = "curve", "bifurcation", "unstable", "turns", "ending", "mu"
     result = common.require(result, "a curve of bifurcations", *names, over=("point",))
-    ax, name = common.axes_or_new(ax, (7, 5.5)), "spacing" if "spacing" in result else "decay"
+    ax, name = layout.axes_or_new(ax, (7, 5.5)), "spacing" if "spacing" in result else "decay"
     is_over_map, limits = ax.has_data(), (ax.get_xlim(), ax.get_ylim())
     places, lines = np.column_stack([result[name], result["mu"]]), {}
     borders = result["unstable"].values == 0
     for number in np.unique(result["curve"]):
         own = result["curve"].values == number
         kind = result["bifurcation"].values[own][0]
-        style: Any = {"color": _CURVES[kind], "path_effects": _HALO if is_over_map else None}
-        ax.plot(*places[own].T, linestyle=":", linewidth=1, color=style["color"])
+        style: Any = {
+            "color": look.colour(_CURVES[kind], kind),
+            "path_effects": _HALO if is_over_map else None,
+        }
+        ax.plot(*places[own].T, linestyle=":", linewidth=look.width(1), color=style["color"])
         solid = np.where(borders[own, None], places[own], np.nan)
         (lines[kind],) = ax.plot(*solid.T, label=kind.replace("hopf", "Hopf"), **style)
     handles = list(lines.values())
@@ -118,7 +154,7 @@ def curve(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ends = ~np.isin(result["ending"], ("none", "leaves the range"))
     for here, marker, label in ((result["turns"].values > 0, "D", "turns"), (ends, "X", "ends")):
         if here.any():
-            style = {"color": "black", "markerfacecolor": "white", "markersize": 5}
+            style = {"color": "black", "markerfacecolor": "white", "markersize": look.dot(5)}
             handles += ax.plot(*places[here].T, marker, label=label, **style)
     if is_over_map:
         ax.set(xlim=limits[0], ylim=limits[1])
@@ -128,33 +164,57 @@ def curve(result: xr.Dataset, ax: Axes | None = None) -> Axes:
             handle.set_label(text.get_text())
             handles.append(handle)  # type: ignore[arg-type]
     ax.set(xlabel=common.label_of(name), ylabel=common.label_of("mu"))
-    common.legend_below(ax, handles)
+    look.legend(ax, handles, below=True)
     return ax
 
 
-def diagram_figure(result: xr.Dataset, figure: Figure | None) -> Figure:
-    result, figure = _branches(result), common.figure_or_new(figure, (13, 5.8))
-    measures = ("a_max", "a_min") if "mu" in result else ("v_max", "gap_min")
-    for ax, measure in zip(figure.subplots(1, 2), measures, strict=True):
-        handles = _draw(result, ax, measure)
-    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
+def _crowd(result: xr.Dataset, measure: str) -> tuple[Any, Any] | None:
+    """The box that holds most of the bifurcations of stable states, if they lie close."""
+    is_shown = (result["bifurcation"] != "none") & (result.get("unstable", 0) == 0)
+    places = np.column_stack([result[_control(result)], result[measure]])
+    marked, spans = places[is_shown.values], np.ptp(places, axis=0)
+    is_near = (np.abs(marked[:, None] - marked) < _ZOOM * spans).all(axis=2)
+    if is_near.sum(axis=1).max(initial=0) < _CROWD:
+        return None
+    crowd = marked[is_near[is_near.sum(axis=1).argmax()]]
+    margin = 0.15 * np.ptp(crowd, axis=0) + 0.005 * spans
+    return crowd.min(axis=0) - margin, crowd.max(axis=0) + margin
+
+
+def diagram_figure(result: xr.Dataset, figure: Where) -> Figure:
+    result = _branches(result)
+    first, second = ("a_max", "a_min") if "mu" in result else ("v_max", "gap_min")
+    box = _crowd(result, first)
+    figure, axes = layout.panels(figure, (15 if box else 13, 5.8), [1] * (3 if box else 2))
+    handles, is_outside = _draw(result, axes[-1], second), True
+    if box:
+        _draw(result, axes[1], first)
+        axes[1].set(xlim=(box[0][0], box[1][0]), ylim=(box[0][1], box[1][1]))
+        axes[1].set_title("within the box", loc="right", fontsize="medium")
+        axes[0].add_patch(Rectangle(box[0], *(box[1] - box[0]), fill=False, color="0.4", zorder=4))
+        places = np.column_stack([result[_control(result)], result[first]])
+        is_outside = ((places < box[0]) | (places > box[1])).any(axis=1)
+    _draw(result, axes[0], first, is_outside)
+    # Only a constrained layout makes room for a figure's own legend.
+    has_room = isinstance(figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
+    look.legend(figure if has_room else axes[-1], handles, below=True)
     return figure
 
 
-def state_figure(result: xr.Dataset, figure: Figure | None) -> Figure:
+def state_figure(result: xr.Dataset, figure: Where) -> Figure:
     result = common.require(result, "an exact state", "eigenvalues")
-    figure, rates = common.figure_or_new(figure, (11, 4.2)), result["eigenvalues"].values
-    left, right = figure.subplots(1, 2)
+    figure, (left, right) = layout.panels(figure, (11, 4.2), (1, 1))
+    rates = result["eigenvalues"].values
     values, label = (
         (abs(result["A"]), common.size_label(result["A"]))
         if "A" in result
         else (result["v"], "$v_n$" + common.unit(result["v"]))
     )
-    left.plot(result["droplet"], values, ".-", color=common.BLUE)
+    left.plot(result["droplet"], values, ".-", color=look.colour(0))
     left.set(xlabel=common.DROPLET, ylabel=label, title=f"{result.attrs.get('kind', 'a')} state")
     unit = common.unit(result["eigenvalues"])
-    right.axvline(0, color="0.6", linewidth=0.8)
-    right.plot(rates.real[:40], rates.imag[:40], "o", color=common.RED, markersize=4)
+    right.axvline(0, color="0.6", linewidth=look.width(0.8))
+    right.plot(rates.real[:40], rates.imag[:40], "o", color=look.colour(1), markersize=look.dot(4))
     right.set(
         xlabel=r"Re $\lambda$" + unit, ylabel=r"Im $\lambda$" + unit, title="leading eigenvalues"
     )

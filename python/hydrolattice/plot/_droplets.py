@@ -1,6 +1,6 @@
 """Plots of the droplets with their fast oscillation taken out."""
 
-from typing import Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
@@ -10,13 +10,22 @@ from matplotlib.figure import Figure
 from .._base import checks
 from .._lattice import oscillation
 from . import _common as common
-from ._common import BLUE, DROPLET, SWING, unit
+from . import _layout as layout
+from . import _style as look
+from ._common import DROPLET, SWING, unit
+from ._layout import Where
+from ._style import Style, styled
 
 _RUN = "a run of the lattice"
 
 
+@styled
 def envelope(
-    run: xr.Dataset, ax: Axes | None = None, *, of: Literal["swing", "speed"] = "swing"
+    run: xr.Dataset,
+    ax: Where = None,
+    *,
+    of: Literal["swing", "speed"] = "swing",
+    **_: Unpack[Style],
 ) -> Axes:
     """The size of each droplet's oscillation over droplet and time.
 
@@ -26,7 +35,7 @@ def envelope(
             "swing" by default.
     """
     run = common.require(run, _RUN, "x", over=("time", "droplet"))
-    slow = oscillation.slow_motion(oscillation.in_ring_order(run))
+    slow = oscillation.slow_motion(ordered := oscillation.in_ring_order(run))
     values, label = slow["swing"], f"{SWING}{unit(run['x'])}"
     if checks.choice("of", of, ("swing", "speed")) == "speed":
         values = values * abs(slow["phase"].differentiate("time"))
@@ -35,43 +44,46 @@ def envelope(
         turned = abs(slow["phase"] - slow["phase"][0]).median("droplet").values
         is_inner = (turned > 2 * np.pi) & (turned < turned[-1] - 2 * np.pi)
         values = values[is_inner] if is_inner.sum() > 8 else values
-    ax, shown = common.axes_or_new(ax), common.averaged(values)
+    ax, shown = layout.axes_or_new(ax), common.averaged(values)
     x, y = shown["droplet"].values, shown["time"].values
-    common.colorbar(ax, common.mesh(ax, x, y, shown.values, cmap="magma", vmin=0), label)
-    ax.set(xlabel=DROPLET, ylabel=f"time $t${unit(run['time'])}")
+    common.colorbar(ax, common.mesh(ax, x, y, shown.values, vmin=0), label)
+    ax.set_xlabel(DROPLET if ordered is run else "droplets, in their last order")
+    ax.set(ylabel=f"time $t${unit(run['time'])}")
     return ax
 
 
-def coherence(result: xr.Dataset, figure: Figure | None = None) -> Figure:
-    """The last phases, the mean frequencies, the local order and g₀, from `hl.coherence`.
+@styled
+def coherence(result: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> Figure:
+    """The last phases, the mean frequencies, the local order and g₀. Droplets at rest are blank.
 
     Args:
-        result: Of one run.
+        result: From `hl.coherence`, of one run.
     """
     names = "order", "phase", "frequency", "g0", "h0", "state"
     result = common.require(result, "the result of coherence", *names, over=("time", "droplet"))
-    figure = common.figure_or_new(figure, (12, 5.5))
-    axes = figure.subplot_mosaic(
-        [["phase", "order", "g0"], ["frequency", "order", "g0"]], width_ratios=(3, 3, 1.3)
-    )
+    figure = layout.figure_or_new(figure, (12, 5.5))
+    mosaic: Any
+    if np.divide(*layout.inches(figure)) > 1.5:
+        mosaic, widths = [["phase", "order", "g0"], ["frequency", "order", "g0"]], [3, 3, 1.3]
+    else:
+        mosaic, widths = [["phase"] * 2, ["frequency"] * 2, ["order", "g0"]], [3, 1.3]
+    axes = figure.subplot_mosaic(mosaic, width_ratios=widths)
     droplet, time = result["droplet"].values, f"time{unit(result['time'])}"
     last = np.angle(np.exp(1j * result["phase"].values[-1]))
-    axes["phase"].plot(droplet, last, ".", color=BLUE)
+    axes["phase"].plot(droplet, last, ".", color=look.colour(0))
     axes["phase"].set(xlabel=DROPLET, ylabel="phase at the end", ylim=(-3.4, 3.4))
     axes["phase"].set_yticks([-np.pi, 0, np.pi], [r"$-\pi$", "0", r"$\pi$"])
-    axes["frequency"].plot(droplet, result["frequency"], ".", color=BLUE)
-    axes["frequency"].set(
-        xlabel=DROPLET, ylabel="mean angular frequency" + unit(result["frequency"])
-    )
+    axes["frequency"].plot(droplet, result["frequency"], ".", color=look.colour(0))
+    axes["frequency"].set(xlabel=DROPLET, ylabel=r"mean $\omega_n$" + unit(result["frequency"]))
     middle, reach = result["frequency"].median().item(), result["frequency"].std().item()
     if reach < 0.01 * abs(middle):  # or round-off would fill the panel
         axes["frequency"].set_ylim(middle - 0.05 * abs(middle), middle + 0.05 * abs(middle))
     shown = common.averaged(result["order"])
     cells = shown["droplet"].values, shown["time"].values, shown.values
-    mesh = common.mesh(axes["order"], *cells, cmap="viridis", vmin=0, vmax=1)
-    common.colorbar(axes["order"], mesh, "local order; blank: at rest")
+    mesh = common.mesh(axes["order"], *cells, vmin=0, vmax=1)
+    common.colorbar(axes["order"], mesh, "local order")
     axes["order"].set(xlabel=DROPLET, ylabel=time, title=f"{result['state'].item()}")
-    axes["g0"].plot(result["g0"], result["time"], color=BLUE, linewidth=1)
+    axes["g0"].plot(result["g0"], result["time"], color=look.colour(0), linewidth=look.width(1))
     axes["g0"].set(xlabel="$g_0$", xlim=(-0.05, 1.05), title=f"$h_0 = {result['h0'].item():.2f}$")
     axes["g0"].sharey(axes["order"])
     axes["g0"].tick_params(labelleft=False)

@@ -1,27 +1,27 @@
 """Plots of the full lattice."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base import checks
-from .._base.types import FilePath, Floats
-from .._formats.locking import LockedPath
+from .._base.types import Floats
 from .._lattice import oscillation
 from .._lattice.field import circumference_of, wave_field
 from .._system import validation
 from . import _common as common
+from . import _layout as layout
+from . import _style as look
 from ._amplitudes import draw_modulus
-from ._common import BLUE, DROPLET, MODULUS, RED, SLOW_TIME, unit
+from ._common import DROPLET, MODULUS, SLOW_TIME, unit
 from ._droplets import envelope
+from ._layout import Where
+from ._style import Style, styled
 
 _MOST_TRAJECTORIES = 200
-_WAVE = "RdBu_r"
 _SMOOTHING = 0.4  # in the slow time
 _BANDS = "bands: the range of each droplet's oscillation"
 
@@ -56,7 +56,10 @@ def _label_ramp(ax: Axes, run: xr.Dataset) -> None:
     top.set_xlabel(label)
 
 
-def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | None = None) -> Axes:
+@styled
+def trajectories(
+    run: xr.Dataset, ax: Where = None, *, magnify: float | None = None, **_: Unpack[Style]
+) -> Axes:
     """Each droplet's position against time.
 
     If the frames are too far apart to follow the oscillation, each droplet is drawn as the band
@@ -68,7 +71,7 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
             enlarged until they can be seen, and the axis says by how much.
     """
     run = common.require(run, "a run of the lattice", "x", over=("time", "droplet"))
-    ax, run = common.axes_or_new(ax), run.isel(droplet=slice(_MOST_TRAJECTORIES))
+    ax, run = layout.axes_or_new(ax), run.isel(droplet=slice(_MOST_TRAJECTORIES))
     x, half, note = _tracks(run)
     sites = _spacing(run) * x["droplet"].values
     if magnify is None:
@@ -76,13 +79,17 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
         magnify = float(f"{max(0.45 * _spacing(run) / reach, 1):.1g}")
     middles, widths = sites + magnify * (x.values - sites), magnify * half
     for k, (middle, width) in enumerate(zip(middles.T, widths.T, strict=True)):
-        style: dict[str, Any] = {"color": (BLUE, RED)[k % 2], "lw": 0.6, "rasterized": x.size > 1e4}
+        style: dict[str, Any] = {
+            "color": look.colour(k % 2),
+            "lw": look.width(0.6),
+            "rasterized": x.size > 1e4,
+        }
         if note == _BANDS:
             ax.fill_between(x["time"], middle - width, middle + width, **style)
         else:
             ax.plot(x["time"], middle, "," if note else "-", **style)
-    ax.set_title(note, fontsize="small", loc="left")
-    note = "" if magnify == 1 else f", displacements × {magnify:g}"
+    ax.set_title(note, fontsize="medium", loc="left")
+    note = "" if magnify == 1 else f", shifts × {magnify:g}"
     ax.set(xlabel=f"time $t${unit(x['time'])}", ylabel=f"position $x_n${unit(x)}{note}")
     ax.margins(x=0, y=0.02)
     if "nu" in run.coords and run["nu"].dims == ("time",) and run.sizes["time"] > 1:
@@ -90,7 +97,7 @@ def trajectories(run: xr.Dataset, ax: Axes | None = None, *, magnify: float | No
     return ax
 
 
-def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, Any], None]:
+def ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, Any], None]:
     """Draw the ring once; the function returned shows other positions and another wave."""
     circumference, centres = circumference_of(run), h["position"].values
     angles = 2 * np.pi / circumference * common.edges(centres)
@@ -99,13 +106,13 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
         radii * np.cos(angles),
         radii * np.sin(angles),
         np.zeros((1, len(angles) - 1)),
-        cmap=_WAVE,
+        cmap=look.cmap("RdBu_r"),
         vmin=-largest,
         vmax=largest,
         rasterized=True,
     )
     size = min(7, 400 / run.attrs["n"])
-    (drops,) = ax.plot([], [], "o", color="black", markeredgecolor="white", ms=size)
+    (drops,) = ax.plot([], [], "o", color="black", markeredgecolor="white", ms=look.dot(size))
     common.colorbar(ax, band, f"wave $h${unit(run['x'])}", shrink=0.7)
     ax.set(aspect="equal", xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     ax.set_axis_off()
@@ -118,7 +125,10 @@ def _ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, 
     return paint
 
 
-def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) -> Axes:
+@styled
+def ring(
+    run: xr.Dataset, ax: Where = None, *, time: float | None = None, **_: Unpack[Style]
+) -> Axes:
     """The droplets and their wave, seen from above.
 
     Args:
@@ -132,56 +142,11 @@ def ring(run: xr.Dataset, ax: Axes | None = None, *, time: float | None = None) 
         run = run.isel(time=-1 if time is None else int(np.argmin(abs(run["time"].values - time))))
     validation.require_dims(run["x"], f"this plot needs {what}", "droplet")
     x, h = run["x"], validation.require_dims(wave_field(run), f"this plot needs {what}", "position")
-    ax = common.axes_or_new(ax, (5.5, 4.6))
-    _ring_painter(run, h, ax)(x.values, h.values)
+    ax = layout.axes_or_new(ax, (5.5, 4.6))
+    ring_painter(run, h, ax)(x.values, h.values)
     if "time" in x.coords:
         ax.set_title(f"$t = {float(x['time']):.6g}${unit(x['time'])}")
     return ax
-
-
-def animation(
-    run: xr.Dataset, path: FilePath, *, fps: float = 20, frames: int = 200, overwrite: bool = False
-) -> None:
-    """Write the droplets and their wave as a film.
-
-    Args:
-        run: A run of the lattice made with `wave=True`.
-        path: The GIF file.
-        fps: Frames a second; 20 by default.
-        frames: How many of the run's last frames to show; 200 by default.
-        overwrite: Replace the file if it exists.
-    """
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
-
-    run = common.require(
-        run, "a run of the lattice with wave=True", "x", "h", over=("time", "droplet")
-    )
-    rate, count = checks.within("fps", fps, 0.1, 50), checks.integer("frames", frames, 1, 10**4)
-    shown = run.isel(time=slice(-count, None)).transpose("time", ...)
-    if "v" in shown and not oscillation.is_resolved(shown):
-        checks.warn(f"{oscillation.TOO_FAR}; simulate with a lower save_every")
-    with LockedPath(path, overwrite=overwrite) as target:
-        figure = Figure(figsize=(5.5, 4.6), dpi=90)
-        canvas, ax = FigureCanvasAgg(figure), figure.subplots()
-        paint = _ring_painter(shown, shown["h"], ax)
-        images, palette = list[Image.Image](), Image.new("P", (1, 1))
-        # One palette for all frames, or the film flickers.
-        hues = mpl.colormaps[_WAVE](np.linspace(0, 1, 224), bytes=True)[:, :3]
-        palette.putpalette([*np.repeat(np.linspace(0, 255, 32, dtype=int), 3), *hues.flat])
-        for time, x, h in zip(
-            shown["time"].values, shown["x"].values, shown["h"].values, strict=True
-        ):
-            paint(x, h)
-            ax.set_title(f"t = {time:.6g}{unit(shown['time'])}")
-            canvas.draw()  # type: ignore[no-untyped-call]
-            picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
-            images.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
-        with target.replacing() as draft:
-            # A GIF counts in hundredths of a second, so the frames' ends are rounded, not each.
-            durations = 10 * np.diff(np.rint(100 / rate * np.arange(len(images) + 1)))
-            options = {"append_images": images[1:], "duration": durations.tolist(), "loop": 0}
-            images[0].save(draft, "GIF", save_all=True, **options)
 
 
 def _has_its_wave(run: xr.Dataset) -> bool:
@@ -193,27 +158,29 @@ def _has_its_wave(run: xr.Dataset) -> bool:
     return field.dims == ("position",) and bool(np.isfinite(field).all())
 
 
-def run_figure(run: xr.Dataset, figure: Figure | None) -> Figure:
+def run_figure(run: xr.Dataset, figure: Where) -> Figure:
     """The ring is left out if the wave of the last frame is not there."""
     run = common.require(run, "a run of the lattice", "x").isel(run=0, missing_dims="ignore")
     has_wave, has_frames = _has_its_wave(run), run.sizes.get("time", 1) > 1
-    figure = common.figure_or_new(figure, (12, 5.5) if has_wave and has_frames else (6.4, 4.8))
+    drawings: list[Any] = [trajectories] * has_frames + [ring] * has_wave
     if has_wave and has_frames and "swing" in run:
-        figure.set_size_inches(15, 5.2)
-        left, middle, right = figure.subplots(1, 3)
-        trajectories(run, left)
-        envelope(run, middle)
-        ring(run, right)
-    elif has_wave and has_frames:
-        left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-        trajectories(run, left)
-        ring(run, right)
-    elif has_wave or has_frames:
-        (ring if has_wave else trajectories)(run, figure.subplots())
-    else:
+        drawings.insert(1, envelope)
+    size = {2: (12, 5.5), 3: (15, 5.2)}.get(len(drawings), (6.4, 4.8))
+    figure, axes = layout.panels(
+        figure, size, (3, 2) if len(drawings) == 2 else [1] * (len(drawings) or 1)
+    )
+    for draw, ax in zip(drawings, axes, strict=False):
+        draw(run, ax)
+    if not drawings:
         frame = run.isel(time=-1, missing_dims="ignore")
-        x, ax = common.require(frame, "one frame", "x", over=("droplet",))["x"], figure.subplots()
-        ax.plot(x["droplet"], x - _spacing(run) * x["droplet"], "o", color=BLUE, markersize=4)
+        x, ax = common.require(frame, "one frame", "x", over=("droplet",))["x"], axes[0]
+        ax.plot(
+            x["droplet"],
+            x - _spacing(run) * x["droplet"],
+            "o",
+            color=look.colour(0),
+            markersize=look.dot(4),
+        )
         ax.set(xlabel=DROPLET, ylabel=rf"displacement $x_n - n\delta${unit(x)}")
     return figure
 
@@ -227,7 +194,8 @@ def _without_ripple(values: xr.DataArray) -> xr.DataArray:
     return values
 
 
-def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
+@styled
+def comparison(result: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> Figure:
     """|A| of the amplitude equations and of the lattice side by side, and their difference.
 
     All three are smoothed over at most 0.4 of the slow time, to hide the lattice's fast ripple.
@@ -241,8 +209,7 @@ def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     if set(result["model"].values) != {"theory", "lattice"}:
         raise ValueError("this plot needs both models; draw one with hl.plot.spacetime")
     result["difference"] = result["difference"].isel(model=0, missing_dims="ignore")
-    figure = common.figure_or_new(figure, (12, 4.5))
-    axes = figure.subplots(1, 3, sharey=True)
+    figure, axes = layout.panels(figure, (12, 4.5), (1, 1, 1), sharey=True)
     moduli = _without_ripple(common.averaged(result["A"]))
     top, bottom = float(moduli.max()), float(moduli.min())
     for ax, model, title in zip(
@@ -253,13 +220,16 @@ def comparison(result: xr.Dataset, figure: Figure | None = None) -> Figure:
         valid = result["valid"].sel(model=model) if "valid" in result else xr.DataArray(True)
         if not valid.all():
             ax.axhline(float(valid["time"][~valid.astype(bool)][0]), color="white", linestyle="--")
-            ax.set_title(f"{title}; dashed: leaves the expansion", fontsize="medium")
+            ax.set_title(f"{title}\ndashed: it leaves the expansion", fontsize="medium")
     common.colorbar(axes[1], cells, MODULUS)
     gap = _without_ripple(common.averaged(result["difference"], lambda each: each))
     largest = float(abs(gap).max()) or 1
     x, y = gap["droplet"].values, gap["time"].values
-    cells = common.mesh(axes[2], x, y, gap.values, cmap="RdBu_r", vmin=-largest, vmax=largest)
+    cells = common.mesh(
+        axes[2], x, y, gap.values, cmap=look.cmap("RdBu_r"), vmin=-largest, vmax=largest
+    )
     common.colorbar(axes[2], cells, f"difference of {MODULUS}")
     axes[2].set(title="lattice − theory", xlabel=DROPLET)
-    axes[0].set_ylabel(SLOW_TIME)
+    for ax in (x for x in axes if x.get_subplotspec().is_first_col()):  # type: ignore[union-attr]
+        ax.set_ylabel(SLOW_TIME)
     return figure

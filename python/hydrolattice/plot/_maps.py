@@ -1,8 +1,7 @@
 """Plots of scans."""
 
-from typing import Any
+from typing import Any, Unpack
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -10,7 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from . import _common as common
-from ._common import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW
+from . import _layout as layout
+from . import _style as look
+from ._layout import Where
+from ._style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW, Style, styled
 
 _KINDS = {"supercritical": GREEN, "subcritical": ORANGE, "geometric": SKY, "rotation": PURPLE}
 _KINDS |= {"buckling": "#7A5C2E", "sloshing": "#5E3C99"}
@@ -28,7 +30,10 @@ _LARGEST_MU = 2.0
 _UNSTABLE = "unstable, with no threshold"
 
 
-def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") -> Axes:
+@styled
+def scan(
+    result: xr.Dataset, ax: Where = None, *, variable: str = "mu_c", **_: Unpack[Style]
+) -> Axes:
     """One variable of a scan: a map over two parameters, or a curve over one.
 
     Of a complex variable the real part is shown. Blank means that there is no value.
@@ -47,7 +52,7 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
     values = common.thinned(values.squeeze())
     if values.ndim > 2:
         raise ValueError(f"a plot has room for two of {values.dims}; choose with result.isel")
-    ax, label = common.axes_or_new(ax), common.label_of(variable)
+    ax, label = layout.axes_or_new(ax), common.label_of(variable)
     if values.dtype.kind == "c":
         values, label = values.real, f"Re {label}"
     if values.ndim < 2:
@@ -61,7 +66,13 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
             ax.update_datalim([(0, 0), (0, 2)], updatex=False)
         elif variable in ("wavenumber", "xi", "xi_lattice"):
             ax.locator_params(axis="y", integer=True)
-        ax.plot(np.ravel(values[name] if values.ndim else x), y, style, color=BLUE, ms=3)
+        ax.plot(
+            np.ravel(values[name] if values.ndim else x),
+            y,
+            style,
+            color=look.colour(0),
+            ms=look.dot(3),
+        )
         ax.set(xlabel=common.label_of(name), ylabel=label)
         return ax
     y, x = (values[dim].values for dim in values.dims)
@@ -71,22 +82,23 @@ def scan(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "mu_c") 
     if variable in _COLOURS:
         common.category_mesh(ax, x, y, values.values, _COLOURS[variable])
     elif variable.startswith("mu_"):
-        cells = common.mesh(ax, x, y, values.values, cmap="viridis", vmin=0, vmax=_LARGEST_MU)
+        cells = common.mesh(ax, x, y, values.values, vmin=0, vmax=_LARGEST_MU)
         common.colorbar(ax, cells, label, extend="max")
         if is_unstable.any():
             names = np.where(common.thinned(is_unstable.squeeze()), _UNSTABLE, "")
-            common.category_mesh(ax, x, y, names, {_UNSTABLE: RED})
+            common.category_mesh(ax, x, y, names, {_UNSTABLE: look.RED})
     elif variable in ("wavenumber", "xi", "xi_lattice") and np.isfinite(values).any():
         low, high = int(values.min()), int(values.max())
-        steps = mpl.colormaps["viridis"].resampled(high - low + 1)
+        steps = look.cmap().resampled(high - low + 1)
         cells = common.mesh(ax, x, y, values.values, cmap=steps, vmin=low - 0.5, vmax=high + 0.5)
-        common.colorbar(ax, cells, label, ticks=MaxNLocator(integer=True, min_n_ticks=1))
+        common.colorbar(ax, cells, label, ticks=MaxNLocator("auto", integer=True, min_n_ticks=1))
     else:
-        common.colorbar(ax, common.mesh(ax, x, y, values.values, cmap="viridis"), label)
+        common.colorbar(ax, common.mesh(ax, x, y, values.values), label)
     return ax
 
 
-def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+@styled
+def thresholds(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     """μ_c of the theory and of the lattice, from a scan over one parameter with `exact=True`.
 
     Args:
@@ -96,28 +108,42 @@ def thresholds(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     line = result.squeeze()
     if line["mu_c"].ndim != 1:
         raise ValueError("this plot needs a scan over one parameter, such as n")
-    ax, (name,) = common.axes_or_new(ax), line["mu_c"].dims
+    ax, (name,) = layout.axes_or_new(ax), line["mu_c"].dims
     line = line.sortby(name)
     if "status" in line:
         line["mu_c"] = line["mu_c"].where(line["status"] != "unstable")
-    ax.plot(line[name], line["mu_lattice"], "o-", color=RED, markersize=4, label="full lattice")
-    ax.plot(line[name], line["mu_c"], "s--", color=BLUE, markersize=4, label="amplitude equations")
+    ax.plot(
+        line[name],
+        line["mu_lattice"],
+        "o-",
+        color=look.colour(1),
+        markersize=look.dot(4),
+        label="full lattice",
+    )
+    ax.plot(
+        line[name],
+        line["mu_c"],
+        "s--",
+        color=look.colour(0),
+        markersize=look.dot(4),
+        label="amplitude equations",
+    )
     if name == "n" and line["n"][-1] >= 8 * line["n"][0]:  # fewer octaves have too few ticks
         ax.set_xscale("log", base=2)
         ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlabel=common.label_of(name), ylabel=common.label_of("mu_c"))
-    ax.legend()
+    look.legend(ax)
     return ax
 
 
-def scan_figure(result: xr.Dataset, figure: Figure | None) -> Figure:
+def scan_figure(result: xr.Dataset, figure: Where) -> Figure:
     """Further dimensions are shown at their first value."""
     result = common.require(result, "a scan", "kind").squeeze()
     result = result.isel(dict.fromkeys(result["kind"].dims[:-2], 0))
     exact = "mu_lattice" in result
     names = ["kind", "wavenumber", "mu_c", *["mu_lattice"] * exact]
-    figure = common.figure_or_new(figure, (4.8 * len(names), 4.8))
-    for name, ax in zip(names, figure.subplots(1, len(names)), strict=True):
+    figure, axes = layout.panels(figure, (4.8 * len(names), 4.8), [1] * len(names))
+    for name, ax in zip(names, axes, strict=True):
         if name == "mu_lattice" and result["kind"].ndim == 1:
             thresholds(result, ax)
         else:

@@ -1,15 +1,21 @@
 """Plots of the lattice's own orbit."""
 
+from typing import Unpack
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from . import _common as common
-from ._common import BLUE, RED
+from . import _layout as layout
+from . import _style as look
 from ._diagrams import diagram
+from ._layout import Where
+from ._style import Style, styled
 
 
-def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+@styled
+def branch(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     """The amplitude of the uniform oscillation against ν, from `Ring.branch`.
 
     Args:
@@ -20,7 +26,7 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     result = common.require(
         result, "the result of Ring.branch", "amplitude", "fold", "nu", over=("point",)
     )
-    ax = common.axes_or_new(ax)
+    ax = layout.axes_or_new(ax)
     level = common.level(result, "nu")
     nu, amplitude = result[level].values, result["amplitude"].values
     if "stable" in result:
@@ -28,29 +34,37 @@ def branch(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         # The stretch in which stability changes is drawn as unstable.
         doubtful = np.convolve(~stable, [1, 1, 1], "full")[1:-1] > 0
         for shown, style, colour, label in (
-            (stable, ".-", BLUE, "stable"),
-            (doubtful, "--", RED, "unstable"),
+            (stable, ".-", look.colour(0), "stable"),
+            (doubtful, "--", look.colour(1), "unstable"),
         ):
             if shown.any():
                 ax.plot(nu, np.where(shown, amplitude, np.nan), style, color=colour, label=label)
     else:
-        ax.plot(nu, amplitude, color=BLUE, label="orbit")
+        ax.plot(nu, amplitude, color=look.colour(0), label="orbit")
     folds = result["fold"].values == 1
     if folds.any():
-        ax.plot(nu[folds], amplitude[folds], "s", color="black", markersize=5, label="fold")
+        ax.plot(
+            nu[folds], amplitude[folds], "s", color=look.ink(), markersize=look.dot(5), label="fold"
+        )
     ax.plot(
-        common.parameter(result, f"{level}_c"), 0, "o", color="black", clip_on=False, label="onset"
+        common.parameter(result, f"{level}_c"),
+        0,
+        "o",
+        color=look.ink(),
+        clip_on=False,
+        label="onset",
     )
     ax.set(
         xlabel=common.label_of(level),
         ylabel="first harmonic $X_1$" + common.unit(result["amplitude"]),
     )
     ax.set_ylim(bottom=0)
-    ax.legend()
+    look.legend(ax)
     return ax
 
 
-def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+@styled
+def floquet(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     """The lattice's Floquet exponents by wavenumber, with those of the amplitude equations.
 
     Args:
@@ -64,23 +78,30 @@ def floquet(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         "growth",
         over=("wavenumber", "root"),
     )
-    ax = common.axes_or_new(ax)
-    ax.axhline(0, color="0.6", linewidth=0.8)
+    ax = layout.axes_or_new(ax)
+    ax.axhline(0, color="0.6", linewidth=look.width(0.8))
     xi, rates, neutral = xr.broadcast(
         result["wavenumber"], result["exponents"].real, result["neutral"]
     )
     x, y, is_neutral = xi.values, rates.values, neutral.values == 1
-    ax.plot(x[~is_neutral], y[~is_neutral], "o", color=RED, ms=4, label="full lattice")
-    ax.plot(x[is_neutral], y[is_neutral], "s", color="black", ms=4, label="neutral")
+    ax.plot(
+        x[~is_neutral],
+        y[~is_neutral],
+        "o",
+        color=look.colour(1),
+        ms=look.dot(4),
+        label="full lattice",
+    )
+    ax.plot(x[is_neutral], y[is_neutral], "s", color=look.ink(), ms=look.dot(4), label="neutral")
     if "theory" in result:
         xi, rates = xr.broadcast(result["wavenumber"], result["theory"].real)
         label = r"amplitude equations, $\varepsilon^2 \Lambda_\xi$"
-        ax.plot(xi.values.ravel(), rates.values.ravel(), "x", color=BLUE, label=label)
+        ax.plot(xi.values.ravel(), rates.values.ravel(), "x", color=look.colour(0), label=label)
     # Linear near zero, where stability is decided, and logarithmic for the fast decays.
     ax.set_yscale(
         "symlog", linthresh=10 ** np.floor(np.log10(np.abs(result["growth"]).min().item() + 1e-9))
     )
     ax.set(xlabel=r"wavenumber $\xi$", ylabel=r"Re $\lambda$" + common.unit(result["exponents"]))
     ax.locator_params(axis="x", integer=True)
-    ax.legend(fontsize="small")
+    look.legend(ax)
     return ax

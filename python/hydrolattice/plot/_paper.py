@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,7 +15,11 @@ from .._api.scans import scan
 from .._base.docstrings import forwards_to
 from .._kernels.bessel import BesselKernel
 from . import _common as common
-from . import _maps, _sweeps, _theory
+from . import _layout as layout
+from . import _maps, _sweep_figure, _theory
+from . import _style as look
+from ._layout import Where
+from ._style import Style, styled
 
 # The values of μ_c − μ that the paper shows.
 _SHOWN = {
@@ -35,55 +39,55 @@ def _letter(figure: Figure, *axes: Any) -> Figure:
     return figure
 
 
+@styled
 def paper_regimes(
-    figure: Figure | None = None, *, points: int = 400, threads: int | None = None
+    figure: Where = None, *, points: int = 400, threads: int | None = None, **_: Unpack[Style]
 ) -> Figure:
     """Figure 2: eigenvalues, kernel and regime diagram at N = 20."""
     ring = Ring(20, 1.6, BesselKernel(1.6))
-    figure = common.figure_or_new(figure, (14, 4.6))
-    first, second, third = figure.subplots(1, 3)
+    figure, (first, second, third) = layout.panels(figure, (14, 4.6), (1, 1, 1))
     memory = ring.onset().memory or 1
     _theory.eigenvalues(ring.eigenvalues(np.linspace(0.3, 0.8, 301)), first)
-    first.axvline(memory, color=common.RED, linestyle=":", label=f"$M_c = {memory:.4f}$")
+    first.axvline(memory, color=look.colour(1), linestyle=":", label=f"$M_c = {memory:.4f}$")
     first.set_ylim(-0.6, 0.25)
-    first.legend(fontsize="small", loc="upper left")
+    look.legend(first)
     _theory.kernel(ring, second)
     _maps.scan(_map(20, points, threads), third, variable="kind")
-    third.plot(1.6, 1.6, "D", color="white", markeredgecolor="black")
-    figure.suptitle(r"$N = 20$;  (a), (b) and the diamond at $\delta = l = 1.6$")
+    third.plot(1.6, 1.6, "D", color="white", markeredgecolor=look.ink())
+    figure.suptitle(r"$N=20$; (a), (b) and the diamond at $\delta=l=1.6$", wrap=True)
     return _letter(figure, first, second, third)
 
 
-def paper_stability(figure: Figure | None = None) -> Figure:
+@styled
+def paper_stability(figure: Where = None, **_: Unpack[Style]) -> Figure:
     """Figure 3: stability of the uniform state at N = 36 and 37, with δ = l = 2.6."""
-    figure = common.figure_or_new(figure, (10, 7))
-    for n, (top, bottom) in zip((36, 37), figure.subplots(2, 2).T, strict=True):
+    figure, axes = layout.panels(figure, (10, 7), [1] * 4)
+    for n, top, bottom in zip((36, 37), axes[:2], axes[2:], strict=True):
         equations = Ring(n).amplitude_equations()
         _theory.stability(equations, top).set_title(f"$N = {n}$")
-        _theory.mode_thresholds(equations.mode_thresholds(), bottom)
-        top.set_title("(a)", loc="left")
-        bottom.set_title("(b)", loc="left")
-    return figure
+        _theory.mode_thresholds(equations.mode_thresholds(), bottom).set_title(f"$N = {n}$")
+    return _letter(figure, *axes)
 
 
+@styled
 def paper_maps(
-    figure: Figure | None = None, *, points: int = 400, threads: int | None = None
+    figure: Where = None, *, points: int = 400, threads: int | None = None, **_: Unpack[Style]
 ) -> Figure:
     """Figure 4: μ_c and k_c where the onset is supercritical, at N = 40."""
-    figure = common.figure_or_new(figure, (11, 4.6))
-    left, right = figure.subplots(1, 2)
+    figure, (left, right) = layout.panels(figure, (11, 4.6), (1, 1))
     result = _map(40, points, threads)
     result["wavenumber"] = result["wavenumber"].where(result["kind"] == "supercritical")
     _maps.scan(result, left, variable="mu_c")
     _maps.scan(result, right, variable="wavenumber")
-    figure.suptitle("$N = 40$;  white: subcritical or geometric")
+    figure.suptitle("$N = 40$;  white: subcritical or geometric", wrap=True)
     return _letter(figure, left, right)
 
 
+@styled
 @forwards_to(AmplitudeEquations.sweep)
 def paper_sweep(
     n: int = 40,
-    figure: Figure | None = None,
+    figure: Where = None,
     *,
     mu: ArrayLike | None = None,
     method: Method = "if_rk4",
@@ -99,6 +103,8 @@ def paper_sweep(
     if n not in _SHOWN:
         raise ValueError(f"the paper sweeps n = 40 and n = 41, not {n}")
     result = Ring(n).amplitude_equations().sweep(mu, method=method, **options)
-    figure = _sweeps.sweep(result, figure, mu=[result.attrs["mu_c"] - each for each in _SHOWN[n]])
+    figure = _sweep_figure.sweep(
+        result, figure, mu=[result.attrs["mu_c"] - each for each in _SHOWN[n]]
+    )
     figure.suptitle(rf"{common.caption(result)},  $\mu_c = {result.attrs['mu_c']:.3f}$")
     return figure

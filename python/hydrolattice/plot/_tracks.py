@@ -1,5 +1,8 @@
 """Droplets as a laboratory sees them: figure 1(b, c) of arXiv:2010.12655."""
 
+import textwrap
+from typing import Unpack
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -9,35 +12,54 @@ from .._base.types import Complexes, Floats
 from .._lattice import oscillation
 from .._lattice.field import circumference_of
 from . import _common as common
-from ._common import BLUE, RED, unit
+from . import _layout as layout
+from . import _style as look
+from ._common import unit
 from ._droplets import envelope
+from ._layout import Where
+from ._style import Style, styled
 
 _SHOWN_DROPLETS, _SHOWN_PERIODS = 6, 8
 
 
 def _draw_angles(ax: Axes, run: xr.Dataset, angles: Floats) -> None:
     for k, track in enumerate(np.degrees(angles.T[:_SHOWN_DROPLETS])):
-        ax.plot(run["time"], track, color=(BLUE, RED)[k % 2], linewidth=1)
+        ax.plot(
+            run["time"],
+            track,
+            color=(look.colour(0), look.colour(1))[k % 2],
+            linewidth=look.width(1),
+        )
     ax.set(xlabel=f"time $t${unit(run['time'])}", ylabel=r"angle $\theta_n$ (degrees)")
     ax.margins(x=0)
 
 
 def _draw_ring(ax: Axes, angles: Floats, left_out: Complexes) -> None:
     circle, places = np.exp(1j * np.linspace(0, 2 * np.pi, 200)), np.exp(1j * angles)
-    ax.plot(circle.real, circle.imag, color="0.7", linewidth=0.8)
-    for parity, colour in enumerate((BLUE, RED)):
+    ax.plot(circle.real, circle.imag, color="0.7", linewidth=look.width(0.8))
+    for parity, colour in enumerate((look.colour(0), look.colour(1))):
         own = np.append(places[parity::2], places[parity])
         size = min(8, 400 / len(places))
-        ax.plot(own.real, own.imag, "o-", color=colour, markersize=size, linewidth=0.8)
+        ax.plot(
+            own.real,
+            own.imag,
+            "o-",
+            color=colour,
+            markersize=look.dot(size),
+            linewidth=look.width(0.8),
+        )
     if left_out.size:
-        ax.plot(left_out.real, left_out.imag, "x", color="0.4", markersize=3, label="left out")
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False)
+        marks = ax.plot(
+            left_out.real, left_out.imag, "x", color="0.4", markersize=look.dot(3), label="left out"
+        )
+        look.legend(ax, marks)
     reach = float(np.clip(1.05 * np.abs(left_out).max(initial=0), 1.15, 1.5))
     ax.set(aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))
     ax.set_axis_off()
 
 
-def tracks(run: xr.Dataset, figure: Figure | None = None) -> Figure:
+@styled
+def tracks(run: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> Figure:
     """Some droplets' angles, the ring when its two halves are furthest apart, and the envelope.
 
     Args:
@@ -55,8 +77,7 @@ def tracks(run: xr.Dataset, figure: Figure | None = None) -> Figure:
         time=slice(-max(8, int(run.sizes["time"] * _SHOWN_PERIODS / max(turns, 1))), None)
     )
     angles = 2 * np.pi / circumference_of(run) * last["x"].values + run.attrs.get("origin", 0)
-    figure = common.figure_or_new(figure, (14, 4.6))
-    first, second, third = figure.subplots(1, 3, width_ratios=(5, 4, 5))
+    figure, (first, second, third) = layout.panels(figure, (14, 4.6), (5, 4, 5))
     _draw_angles(first, last, angles)
     instant = int(np.argmax(np.var(angles - angles.mean(axis=0), axis=1)))
     _draw_ring(
@@ -67,5 +88,6 @@ def tracks(run: xr.Dataset, figure: Figure | None = None) -> Figure:
     second.set_title(f"$t = {float(last['time'][instant]):.4g}${' s' * bool(unit(run['time']))}")
     envelope(run, third)
     if report := run.attrs.get("report"):
-        figure.supxlabel(report, fontsize="small", wrap=True)
+        letters = int(1.8 * layout.inches(figure)[0] / look.em())
+        figure.supxlabel(textwrap.fill(report, letters), fontsize="medium")
     return figure

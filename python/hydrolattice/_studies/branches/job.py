@@ -34,7 +34,7 @@ STEPS = 1e-3, 0.5
 _LONGEST_BRANCH, _LONGEST_DIAGRAM = 40, 240  # in arclength, where the range counts as 0.5
 _OF_THE_SWEEP = ("regime", "motion", "exponent")
 _REGULAR = ("uniform", "steady", "travelling", "periodic")
-_FAILURES = (LOST, EXPLODES, SHARP)
+FAILURES = (LOST, EXPLODES, SHARP)
 
 
 class BranchRecord(TypedDict):
@@ -105,7 +105,7 @@ class Branches(QueuedJob, study="branches"):
         name, endings = self.dynamics.control, result["ending"].values
         gaps = {
             "what is born at": result[name][np.isin(endings, (BRANCH_NOT_FOUND, BRANCH_LEFT_OUT))],
-            "the rest of a branch beyond": result[name][np.isin(endings, _FAILURES)],
+            "the rest of a branch beyond": result[name][np.isin(endings, FAILURES)],
             "the state that its sweep has at": result[f"sweep_{name}"][result["sweep_is_lacking"]],
         }
         lacks = [
