@@ -1,10 +1,8 @@
 import json
 import os
 import pty
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -180,18 +178,11 @@ def test_diagram_prints_its_bifurcations(run):
     assert "one of the diagram's" in run("curve --diagram diagram.nc --decays 2:3 --point 99", 1)
 
 
-def test_a_stopped_command_leaves_no_thread_in_matplotlib(run, monkeypatch):
-    """Python's exit would end it inside C++, which aborts the process."""
-    prepared = []
-
-    def interrupted():
-        os.kill(os.getpid(), signal.SIGINT)
-        time.sleep(2)
-        prepared.append(True)
-
-    monkeypatch.setattr("hydrolattice._cli.outputs._prepare_to_draw", interrupted)
-    assert "hydrolattice resume" in run("simulate --t-end 1e8 --save-every 1e6", code=130)
-    assert prepared
+def test_a_second_process_draws_the_same_figure(run):
+    line = ["simulate", "--n", "12", "--t-end", "5"]
+    subprocess.run([sys.executable, "-m", "hydrolattice", *line, "--out", "own.nc"], check=True)
+    run(" ".join(line))
+    assert Path("own.png").read_bytes() == Path("simulate.png").read_bytes()
 
 
 def test_a_sweep_of_the_memory_both_ways_starts_at_the_shortest(run):

@@ -23,11 +23,8 @@ def onset(
     destination, bath = outputs.Destination("onset", output), inputs.experiment(laboratory, ring)
     result = inputs.ring(ring, bath).analyse(neighbors, exact=exact)
     hl.save(result, destination.data, overwrite=output.overwrite)
-    if bath:
-        shown = bath.to_si(result)
-        destination.report(result, lambda x: hl.plot.result(shown, x), si=si.onset(bath, result))
-    else:
-        destination.report(result)
+    more: Any = {"si": si.onset(bath, result), "shown": bath.to_si(result)} if bath else {}
+    destination.report(result, **more)
 
 
 def simulate(
@@ -44,12 +41,16 @@ def simulate(
         Option(help="Length of the run; of an experiment, in seconds.", show_default="T = 1200"),
     ] = None,
     keep: Annotated[str, Option(help="frames, last or statistics.")] = "frames",
+    animation: o.Animation = None,
     neighbors: o.Neighbors = 1,
 ) -> None:
     """Integrate the amplitude equations."""
     from . import inputs, outputs, si
 
-    destination, bath = outputs.Destination("simulate", output), inputs.experiment(laboratory, ring)
+    destination, bath = (
+        outputs.Destination("simulate", output, work),
+        inputs.experiment(laboratory, ring),
+    )
     equations = inputs.ring(ring, bath).amplitude_equations(neighbors)
     level = inputs.values("--mu", "0.65" if mu is None else mu)
     if (seconds := si.decay_time(bath, laboratory, mu=mu)) is not None and bath:
@@ -57,7 +58,15 @@ def simulate(
     arguments = {"mu": level, "t_end": 1200.0, "keep": keep, **vars(stepping)}
     times = {"t_end": t_end, "save_every": stepping.save_every, "dt": stepping.dt}
     arguments |= si.in_model_time(bath, level, **times)
-    destination.report_in_si(destination.run(equations.simulate, work, **arguments), bath)
+    outputs.check_film(animation, output)
+    if animation and (level.ndim or keep != "frames"):
+        raise ValueError("--animation shows the frames of one run")
+    result = destination.run(equations.simulate, work, **arguments)
+    result = bath.to_si(result) if bath else result
+    more: Any = {"animation": animation} if animation else {}
+    if animation:
+        hl.plot.animation(result, animation, overwrite=output.overwrite)
+    destination.report(result, **more)
 
 
 def curve(
@@ -103,7 +112,6 @@ def curve(
         return
 
     def draw(figure: Any) -> None:
-        figure.set(size_inches=(7, 6.5), layout_engine="constrained")
-        hl.plot.curve(result, hl.plot.states(states, figure.subplots(), against=name))
+        hl.plot.curve(result, hl.plot.states(states, figure, against=name))
 
     destination.report(result, draw)

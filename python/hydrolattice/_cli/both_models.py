@@ -59,7 +59,10 @@ def sweep(
     from .._lattice.sweeps import control
     from . import inputs, outputs, si
 
-    destination, bath = outputs.Destination("sweep", output), inputs.experiment(laboratory, given)
+    destination, bath = (
+        outputs.Destination("sweep", output, work),
+        inputs.experiment(laboratory, given),
+    )
     rings = [bath.ring] if bath else inputs.rings(given)
     arguments = _own_settings(model, stepping, level, neighbors)
     chosen = control({k: x and inputs.values(f"--{k}", x) for k, x in vars(level).items()})
@@ -80,8 +83,7 @@ def sweep(
         arguments |= si.in_model_time(bath, None, **times)
     result = destination.run(study, work, **arguments)
     if bath:
-        shown = bath.to_si(result)
-        destination.report(result, lambda x: hl.plot.result(shown, x), steps=si.steps(shown))
+        destination.report(result, shown=(shown := bath.to_si(result)), steps=si.steps(shown))
     else:
         destination.report(result)
 
@@ -108,7 +110,7 @@ def lyapunov(
     from . import inputs, outputs, si
 
     destination, bath = (
-        outputs.Destination("lyapunov", output),
+        outputs.Destination("lyapunov", output, work),
         inputs.experiment(laboratory, given),
     )
     ring = inputs.ring(given, bath)
@@ -126,7 +128,8 @@ def lyapunov(
     slow = None if model == "lattice" else arguments["mu"]
     arguments |= si.in_model_time(bath, slow, t_end=t_end, t_transient=t_transient, dt=stepping.dt)
     study = ring.lyapunov if model == "lattice" else ring.amplitude_equations(neighbors).lyapunov
-    destination.report_in_si(destination.run(study, work, **arguments), bath)
+    result = destination.run(study, work, **arguments)
+    destination.report(bath.to_si(result) if bath else result)
 
 
 def diagram(
@@ -150,7 +153,10 @@ def diagram(
     from .._api.experiment import decay_times
     from . import inputs, outputs, si
 
-    destination, bath = outputs.Destination("diagram", output), inputs.experiment(laboratory, given)
+    destination, bath = (
+        outputs.Destination("diagram", output, work),
+        inputs.experiment(laboratory, given),
+    )
     ring = inputs.ring(given, bath)
     _own_settings(model, o.Stepping(), o.Level(nu=nu), neighbors)
     texts = {"mu": mu, "nu": nu, "decay-time": laboratory.decay_time, "forcing": laboratory.forcing}
@@ -169,7 +175,8 @@ def diagram(
     ends = map(ring.nu, ends) if model == "lattice" and mu else ends
     owner = ring if model == "lattice" else ring.amplitude_equations(neighbors)
     study = partial(owner.diagram, *ends, sweep=sweep, step=step, tol=tol or 0)
-    destination.report_in_si(destination.run(study, work), bath)
+    result = destination.run(study, work)
+    destination.report(bath.to_si(result) if bath else result)
 
 
 def coherence(

@@ -1,6 +1,7 @@
 """The commands that start from a saved result: `resume`, `plot` and `export`."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,11 +69,7 @@ def plot(
         raise ValueError("--film reads FORCING=FILE, such as 0.835=tracks.nc")
     films = {float(x): hl.load(name) for x, name in (each.split("=", 1) for each in film)}
 
-    def draw(blank: Any) -> None:
-        blank.set_layout_engine("constrained")
-        hl.plot.films(result, films, blank.subplots())
-
-    outputs.report(result, json, file, figure, overwrite, draw)
+    outputs.report(result, json, file, figure, overwrite, partial(hl.plot.films, result, films))
 
 
 def export(

@@ -1,7 +1,6 @@
 """The command `lattice`."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -39,17 +38,15 @@ def lattice(
     compare: Annotated[
         bool, Option("--compare", help="Run the amplitude equations too, and plot both.")
     ] = False,
-    animation: Annotated[Path | None, Option(help="Write the last frames as this GIF.")] = None,
+    animation: o.Animation = None,
     tol: o.Tolerance = 1e-10,
 ) -> None:
     """Integrate the droplets themselves."""
     from .._base import checks
-    from .._formats.locking import check_writable
     from . import inputs, outputs, si
 
-    destination = outputs.Destination("lattice", output)
-    if animation:
-        check_writable(animation, overwrite=output.overwrite)
+    destination = outputs.Destination("lattice", output, work)
+    outputs.check_film(animation, output)
     bath = inputs.experiment(laboratory, given)
     ring = inputs.ring(given, bath)
     seconds = si.decay_time(bath, laboratory, nu=nu, memory=memory, mu=mu)

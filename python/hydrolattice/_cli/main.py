@@ -15,7 +15,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .._version import __version__
-from . import amplitudes, both_models, files, laboratory, lattice, studies
+from . import amplitudes, both_models, files, laboratory, lattice, options, studies
 
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
@@ -98,6 +98,7 @@ for _command in _COMMANDS:
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     if arguments is None:  # the process is ours, and most of its objects are the libraries' own
+        options.owns_process = True
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     with warnings.catch_warnings():

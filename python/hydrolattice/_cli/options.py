@@ -10,6 +10,7 @@ from typing import Annotated
 
 from typer import Option
 
+owns_process = False  # or else the caller may have threads, and a fork would not be safe
 VALUES = "A number, a list a,b,c, or start:stop:count."
 ring, real, si, stepping, output, work = (
     partial(Option, rich_help_panel=name)
@@ -31,6 +32,7 @@ Model = Annotated[str, Option(help="amplitudes, or lattice for the droplets them
 Threads = Annotated[int | None, work(help="Threads to use.", show_default="all cores")]
 CheckpointEvery = Annotated[float | None, work(help="In seconds.", show_default="60")]
 Tolerance = Annotated[float | None, stepping("--tol", help="Error of an adaptive step.")]
+Animation = Annotated[Path | None, output(help="Write the last frames as this GIF or MP4.")]
 Overwrite = Annotated[bool, output("--overwrite", help="Replace files that exist.")]
 Json = Annotated[bool, output("--json", help="Print the summary as JSON.")]
 

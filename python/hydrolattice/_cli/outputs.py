@@ -1,63 +1,26 @@
 """Where a command's files go, and how it reports."""
 
-import io
 import itertools
 import json
 import math
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._api.running import reporting
+import hydrolattice as hl
+
 from .._base.results import SimulationError
 from .._base.types import Attributes
-from .._formats.lazy import deferred
-from .._formats.locking import LockedPath, check_writable, is_taken
+from .._formats.locking import check_writable, is_taken
 from . import inputs
 from . import options as o
+from .drawing import FIGURE_FORMATS, Drawing, Helper, check_figure, write_figure
 from .summaries import summarise
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from .._api.experiment import Experiment
-
-Drawing = Callable[["Figure"], object]
-FIGURE_FORMATS = ("png", "pdf", "svg")
-_DPI = 130
-
-
-def check_figure(path: Path, *, overwrite: bool) -> Path:
-    if path.suffix[1:].lower() not in FIGURE_FORMATS:
-        raise ValueError(f"a figure's name must end in .png, .pdf or .svg, unlike {path}")
-    return check_writable(path, overwrite=overwrite)
-
-
-def write_figure(draw: Drawing, *paths: Path, overwrite: bool) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure()
-    draw(figure)
-    for path in paths:
-        with LockedPath(path, overwrite=overwrite) as target, target.replacing() as draft:
-            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=_DPI)
-
-
-def _prepare_to_draw() -> None:
-    """Load Matplotlib, its fonts and its grammar of formulas, and what xarray loads late."""
-    from matplotlib.figure import Figure
-
-    from .. import plot  # noqa: F401
-
-    figure = Figure((1, 1))
-    figure.subplots().set(title=r"$\mu$", xlabel="droplet $n$", ylabel="$|A_n|$")
-    figure.savefig(io.BytesIO(), format="png", dpi=_DPI)
-    xr.Dataset({"y": ("x", deferred((1,), float, lambda key: np.zeros(1)))}, {"x": [0]}).load()
 
 
 def free_name(stem: Path, *suffixes: str) -> Path:
@@ -73,10 +36,17 @@ def figure_for(data: Path, figure: Path | None, *, overwrite: bool) -> Path:
     return check_figure(figure or beside, overwrite=overwrite)
 
 
+def check_film(path: Path | None, given: o.Output) -> None:
+    if path:
+        from ..plot._animation import film_format
+
+        film_format(check_writable(path, overwrite=given.overwrite))
+
+
 class Destination:
     """The data file and the figure, both checked before any work."""
 
-    def __init__(self, command: str, given: o.Output) -> None:
+    def __init__(self, command: str, given: o.Output, work: o.Work | None = None) -> None:
         out, figure, overwrite = given.out, given.figure, given.overwrite
         if figure and given.no_figure:
             raise ValueError("give --figure or --no-figure, not both")
@@ -90,34 +60,30 @@ class Destination:
         self.data, self.given = check_writable(out, overwrite=overwrite), given
         drawn = figure or self.data.with_suffix(".png")
         self.figure = None if given.no_figure else check_figure(drawn, overwrite=overwrite)
+        self._helper = Helper.if_possible() if self.figure and work and work.threads != 1 else None
 
     def run(self, study: Callable[..., xr.Dataset], work: o.Work, **arguments: Any) -> xr.Dataset:
         """Stream a job here."""
-        helper = threading.Thread(target=_prepare_to_draw)
-        with ExitStack() as stack:
-            # After a stop too: Python's exit must not find it in the middle of an import.
-            stack.callback(lambda: helper.join() if helper.is_alive() else None)
-            options = stack.enter_context(inputs.work(work))
-            stack.enter_context(resumable(self.data))
-            bar = stack.enter_context(reporting(options["progress"]))
+        with inputs.work(work) as options, resumable(self.data):
+            return study(out=self.data, overwrite=self.given.overwrite, **options, **arguments)
 
-            def progress(share: float) -> None:
-                # A job of more than one slice leaves time for this, on another core.
-                if share < 1 and self.figure and work.threads != 1 and not helper.ident:
-                    helper.start()
-                if bar:
-                    bar(share)
-
-            options |= {"progress": progress, "overwrite": self.given.overwrite}
-            return study(out=self.data, **options, **arguments)
-
-    def report(self, result: xr.Dataset, draw: Drawing | None = None, /, **more: Any) -> None:
-        given = self.given
-        report(result, given.json, self.data, self.figure, given.overwrite, draw, **more)
-
-    def report_in_si(self, result: xr.Dataset, bath: "Experiment | None") -> None:
-        """The file stays dimensionless, for a job can be resumed from it."""
-        self.report(bath.to_si(result) if bath else result)
+    def report(
+        self,
+        result: xr.Dataset,
+        draw: Drawing | None = None,
+        /,
+        shown: xr.Dataset | None = None,
+        **more: Any,
+    ) -> None:
+        """The figure may be of another form of the result, which is `shown`."""
+        figure, overwrite, shown = (
+            self.figure,
+            self.given.overwrite,
+            result if shown is None else shown,
+        )
+        if figure and not (self._helper and self._helper.has_drawn(shown, figure, overwrite)):
+            write_figure(draw or partial(hl.plot.result, shown), figure, overwrite=overwrite)
+        show(summarise(result) | more | {"data": self.data, "figure": figure}, self.given.json)
 
 
 @contextmanager
@@ -145,15 +111,10 @@ def report(
     figure: Path | None,
     overwrite: bool,
     draw: Drawing | None = None,
-    **more: Any,
 ) -> None:
     if figure:
-        from .. import plot
-
-        write_figure(
-            draw or (lambda blank: plot.result(result, blank)), figure, overwrite=overwrite
-        )
-    show(summarise(result) | more | {"data": data, "figure": figure}, as_json)
+        write_figure(draw or partial(hl.plot.result, result), figure, overwrite=overwrite)
+    show(summarise(result) | {"data": data, "figure": figure}, as_json)
 
 
 def show(summary: Attributes, as_json: bool) -> None:

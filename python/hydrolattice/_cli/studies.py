@@ -28,7 +28,7 @@ def scan(
     """Map the onset and the threshold over spacing, decay, amplitude or n."""
     from . import inputs, outputs
 
-    destination = outputs.Destination("scan", output)
+    destination = outputs.Destination("scan", output, work)
     decay = "0.5:4:256" if table.kernel is None and decay is None else decay
     texts = {"n": n, "spacing": spacing, "decay": decay, "amplitude": amplitude}
     axes = {name: inputs.values(f"--{name}", x) for name, x in texts.items() if x is not None}
@@ -50,7 +50,7 @@ def figures(
 ) -> None:
     """Compute and draw the figures of the paper."""
     from .._base import checks
-    from . import outputs
+    from . import drawing, outputs
 
     bar = sys.stderr.isatty()
     drawings = {
@@ -61,10 +61,10 @@ def figures(
         "sweep41": partial(hl.plot.paper_sweep, 41, progress=bar),
     }
     names = [checks.choice("--only", x, drawings) for x in only.split(",")] if only else drawings
-    suffixes = [checks.choice("--format", x, outputs.FIGURE_FORMATS) for x in formats.split(",")]
+    suffixes = [checks.choice("--format", x, drawing.FIGURE_FORMATS) for x in formats.split(",")]
     out.mkdir(parents=True, exist_ok=True)
-    check = partial(outputs.check_figure, overwrite=overwrite)
+    check = partial(drawing.check_figure, overwrite=overwrite)
     paths = {name: [check(out / f"{name}.{x}") for x in dict.fromkeys(suffixes)] for name in names}
     for name, targets in paths.items():
-        outputs.write_figure(drawings[name], *targets, overwrite=overwrite)
+        drawing.write_figure(drawings[name], *targets, overwrite=overwrite)
     outputs.show(paths, json)
