@@ -1,25 +1,37 @@
 """Wall-clock times of the main commands, from start-up to the last figure."""
 
 import subprocess
-import sys
 import tempfile
 
-from .harness import peak_megabytes, seconds, table
+import numpy as np
 
-LINES = ("--help", "sweep", "sweep --n 41", "sweep --method if_rk4", "scan", "figures")
-LINES += ("sweep --model lattice --mu 1.3:0.4:20",)
+from .harness import peak_megabytes, seconds, table
+from .release import release_python
+
+LINES = ("sweep", "sweep --spacing 2.57:2.62:11 --mu 1.2:0.4:21 --method adaptive")
+LINES += ("sweep --model lattice", "diagram", "scan")
 
 
 def main(folder):
-    def timed(line):
+    """Both versions are installed alike from the history, so commit first."""
+    head = subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], text=True).strip()
+    pythons = [release_python(folder, commit) for commit in ("4472104", head)]
+
+    def timed(python, line):
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            command = [sys.executable, "-m", "hydrolattice", *line.split()]
+            command = [python, "-m", "hydrolattice", *line.split()]
             return seconds(
                 lambda: subprocess.run(command, cwd=scratch, check=True, capture_output=True)
             )
 
-    rows = [[f"`hydrolattice {line}`", min(timed(line), timed(line))] for line in LINES]
-    table("Commands", ["command", "seconds"], rows)
+    rows = []
+    for line in LINES:
+        turns = [[timed(x, line) for x in pythons]]
+        while len(turns) < 2 or np.sum(turns) < 30:
+            turns.append([timed(x, line) for x in pythons])
+        before, now = np.min(turns, axis=0).tolist()
+        rows.append([f"`hydrolattice {line}`", before, now, before / now])
+    table("Commands", ["command", "release 4472104, s", "ours, s", "gain"], rows)
     code = "import hydrolattice as hl, numpy as np; hl.Ring(10).sweep(mu=np.full({}, 3), out={!r})"
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         rows = [[k, peak_megabytes(code.format(k, f"{scratch}/{k}.nc"))] for k in (20, 200)]
