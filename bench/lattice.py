@@ -25,25 +25,38 @@ def ours(ring, nu, t_end, tol):
     return lambda x: ring.simulate(nu, t_end, positions=x, **options)["x"].values[-1]
 
 
+def case(ring):
+    """Just past the onset. A small ring runs for longer."""
+    return 0.99 * ring.onset().nu, float(np.clip(2e4 / ring.n, 25, 1000)), start(ring)
+
+
+def is_predictable(ring):
+    """Where errors grow fast, no solver could meet the target."""
+    nu, t_end, x = case(ring)
+    return (
+        np.abs(ours(ring, nu, t_end, 1e-14)(x) - ours(ring, nu, t_end, 3e-13)(x)).max()
+        < TARGET / 30
+    )
+
+
 def measure(ring):
-    """Just past the onset, where errors do not grow. A small ring runs for longer."""
-    nu, t_end, x = 0.99 * ring.onset().nu, float(np.clip(4e4 / ring.n, 25, 2000)), start(ring)
+    nu, t_end, x = case(ring)
     exact, is_large = ours(ring, nu, t_end, 1e-14)(x), ring.n > 200
     # The peers get the fewest modes whose cut costs a third of the error.
-    for tol in TOLERANCES[::2]:
+    for tol in TOLERANCES[:24:2]:
         peer = Lattice(ring, nu, t_end, ring.simulate(nu, 1e-3, tol=tol, keep="last").sizes["mode"])
         fine = peer.finufft if is_large else peer.numba
         if np.abs(fine(TARGET * 1e-4)(x) - exact).max() < TARGET / 3:
             break
     solvers = [Solver(OURS, partial(ours, ring, nu, t_end), TOLERANCES)]
-    if ring.n <= 1000:
+    if ring.n <= 400:
         steps = (t_end * 1.1 ** np.arange(10, 50)).astype(int).tolist()
         solvers += [Solver("Numba, DOP853", peer.numba, TOLERANCES[6:], True)]
         solvers += [Solver("Numba, RK4", partial(peer.numba, rk4=True), steps, True)] * (
             ring.n < 50
         )
     solvers += [Solver("FINUFFT, DOP853", peer.finufft, TOLERANCES[8:])] * is_large
-    rows = compare(solvers, x, exact, TARGET, patience=3)
+    rows = compare(solvers, x, exact, TARGET, patience=6)
     return {name: row["seconds"] / t_end for name, row in rows.items() if row}
 
 
@@ -52,7 +65,7 @@ def main(folder, seed):
     rows, census = [], rings(seed, 200)
     for n in SIZES:
         sized = (replace(each, n=n) for each in census)
-        ring = next(x for x in sized if x.onset().kind == "supercritical")
+        ring = next(x for x in sized if x.onset().kind == "supercritical" and is_predictable(x))
         with on_cores(1):
             times = measure(ring)
         own, best = times.pop(OURS), min(times, key=times.get)
