@@ -34,14 +34,14 @@ def test_a_steady_walker_has_the_eigenvalues_of_the_lorenz_system():
     assert result["exponents"].values[1:] == pytest.approx(np.sort(rates)[::-1], abs=5e-4)
 
 
-@pytest.mark.parametrize("n", [9, 81], ids=["direct", "fft"])
+@pytest.mark.parametrize("n", [9, 101], ids=["direct", "fft"])
 def test_a_stable_orbit_has_its_floquet_exponents(n, isa):
     ring = hl.Ring(n, 1.6, RING.kernel)
     orbit = ring.orbit(mu=4 if n == 9 else 3)
     roots = orbit.floquet()["exponents"].values.real
     expected = np.concatenate([roots, roots[1:]], axis=None)
     expected = np.sort(expected[np.isfinite(expected)])[::-1][:5]
-    if n == 81:  # whose slowest rates would take too long to part
+    if n == 101:  # whose slowest rates would take too long to part
         result = ring.lyapunov(count=2, t_end=300, initial=orbit)
         assert result.summation == "fft"
         assert abs(result["exponents"]).max() < 2e-3

@@ -190,8 +190,13 @@ def _gridded(direct: LatticeModel, allowed: float) -> tuple[float, LatticeModel]
     return cost, replace(direct, grid=grid, polynomials=polynomials, correction=1 / passed[best])
 
 
-@lru_cache(maxsize=8)
 def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> LatticeModel:
+    # The direct sums gain more from the widest vectors than the FFT does.
+    return _lattice_model(ring, tol, summation, 0.4 if instruction_set() == "avx512" else 0.62)
+
+
+@lru_cache(maxsize=8)
+def _lattice_model(ring: RingModel, tol: float, summation: str, term_cost: float) -> LatticeModel:
     """Keep the modes that can change a force by `tol`, and choose how to sum them.
 
     The steps add several times that error in a unit of time.
@@ -218,4 +223,6 @@ def lattice_model(ring: RingModel, tol: float, summation: str = "auto") -> Latti
         return direct
     cost, gridded = _gridded(direct, max(allowed, 10 * _ROUND_OFF * tail[0]))
     # Costs are rough counts of cycles, by a fixed rule: the choice shows in the last bits.
-    return gridded if summation == "fft" or cost < 0.62 * ring.n * (len(modes) + 15) else direct
+    return (
+        gridded if summation == "fft" or cost < term_cost * ring.n * (len(modes) + 15) else direct
+    )
