@@ -2,7 +2,8 @@
 // waiting run when it is done.
 //
 // Where stability limits the step, RK4 covers the most time for its work; where accuracy does,
-// DOP853. Each run moves between the two by what its own steps show.
+// DOP853. Each run moves between the two by what its own steps show. If the rates of B are far the
+// fastest, a formula of six stages stands in for RK4.
 #include <memory>
 
 #include "amplitude/explicit_step.hpp"
@@ -17,7 +18,7 @@ namespace {
 // Beyond this the slopes of a ring in every lane overflow the cache, and arcs are faster.
 constexpr Index largest_adaptive_ring_in_lanes = 256 / lanes;
 
-// Steps, times the fastest rate. DOP853 is stable up to 6.4, and a step of it costs 3.7 of RK4.
+// Steps, times the fastest rate. DOP853 is stable up to 6.4.
 constexpr double rk4_pays_above = 1.3, dop853_is_at_its_limit = 5;
 constexpr Index steps_before_another_try = 24;
 constexpr Index never = std::numeric_limits<Index>::max();
@@ -48,10 +49,16 @@ class Lanes {
       : problem_(problem),
         waiting_(waiting),
         is_rk4_(waiting.front().uses_rk4()),
+        is_rk64_(is_rk4_ && waiting.front().choice.suits_rk64()),
+        cost_(is_rk64_  ? Rk64::cost
+              : is_rk4_ ? Rk4::cost
+                        : Dop853::cost),
         layout_(problem.n(),
                 static_cast<int>(waiting.size()) >= Layout::arcs_of(problem.n()) &&
                     problem.n() * (1 + problem.tangents) <= largest_adaptive_ring_in_lanes),
-        stepper_((is_rk4_ ? make_step<Rk4> : make_step<Dop853>)(problem, layout_, waiting)) {}
+        stepper_((is_rk64_  ? make_step<Rk64>
+                  : is_rk4_ ? make_step<Rk4>
+                            : make_step<Dop853>)(problem, layout_, waiting)) {}
 
   // Returns the runs that want the other formula.
   std::vector<Run> advance(Deadline& deadline) {
@@ -152,7 +159,9 @@ class Lanes {
     }
     const double rate =
         lane.run.choice.linear_rate() + 0.6 * lane.sigma2_size * attempt_.largest_a2[slot];
-    if (is_rk4_ && cursor.step * rate < rk4_pays_above && cursor.step < 1.2 * before) {
+    // Beyond its limit this formula's errors grow too steeply for the control to hold the step.
+    if (is_rk64_) cursor.step = std::min(cursor.step, Rk64::limit / rate);
+    if (is_rk4_ && cursor.step * rate < rk4_pays_above * cost_ && cursor.step < 1.2 * before) {
       cursor.rk4_from = never;
       cursor.step *= 3;
     } else if (!is_rk4_ && cursor.rk4_from == never && h * rate > dop853_is_at_its_limit) {
@@ -226,8 +235,9 @@ class Lanes {
   const std::vector<Run>& waiting_;
   std::vector<Run> leaving_;
   std::size_t taken_ = 0;
-  bool is_rk4_;
-  Index step_work_ = explicit_work(problem_, is_rk4_);
+  bool is_rk4_, is_rk64_;
+  double cost_;
+  Index step_work_ = explicit_work(problem_, cost_);
   Layout layout_;
   std::unique_ptr<ExplicitStep> stepper_;
   ExplicitStep::Attempt attempt_;
@@ -245,8 +255,13 @@ void advance_explicit(const AmplitudeProblem& problem, const Symbols& symbols,
     (run.uses_rk4() ? low : high).push_back(run);
   }
   while (!deadline.passed() && !(low.empty() && high.empty())) {
-    if (!low.empty())
-      for (const Run& run : Lanes(problem, low).advance(deadline)) high.push_back(run);
+    for (const bool is_rk64 : {false, true}) {
+      std::vector<Run> own;
+      const auto is_own = [&](const Run& run) { return run.choice.suits_rk64() == is_rk64; };
+      std::copy_if(low.begin(), low.end(), std::back_inserter(own), is_own);
+      if (own.empty()) continue;
+      for (const Run& run : Lanes(problem, own).advance(deadline)) high.push_back(run);
+    }
     low.clear();
     if (!high.empty()) low = Lanes(problem, high).advance(deadline);
     high.clear();

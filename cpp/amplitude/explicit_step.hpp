@@ -42,7 +42,7 @@ class ExplicitStepBy final : public ExplicitStep {
         layout_(layout),
         equations_(problem.stencil),
         blocks_(1 + problem.tangents),
-        fields_(layout, equations_.reach(), blocks_, is_rk4 ? 7 : 5),
+        fields_(layout, equations_.reach(), blocks_, is_rk4 ? 3 + Formula::stages : 5),
         slopes_(is_rk4 ? 0 : blocks_ * layout.rows() * slope_slots),
         jacobian_(problem.tangents ? layout.rows() : 0),
         now_{fields_[0], fields_[1]},
@@ -60,8 +60,8 @@ class ExplicitStepBy final : public ExplicitStep {
     tangent_errors_ = {};
     begin(h);
     if constexpr (is_rk4) {
-      rk4_stage(input_of(1), input_of(2), 0.5 * h);
-      rk4_stage(input_of(2), input_of(3), h);
+      for (int j = 1; j + 1 < Formula::stages; ++j)
+        rk4_stage(input_of(j), input_of(j + 1), Formula::nodes[j] * h);
       end_rk4(h);
     } else {
       unrolled<Formula::stages - 1>([&](auto j) { dop853_stage<j + 1>(h); });
@@ -113,7 +113,7 @@ class ExplicitStepBy final : public ExplicitStep {
   }
 
  private:
-  static constexpr bool is_rk4 = std::is_same_v<Formula, Rk4>;
+  static constexpr bool is_rk4 = Formula::error_order == 4;  // or its kin
 
   // A state, its slope in a frame at rest, and what follows from the two.
   struct Point {
@@ -142,7 +142,8 @@ class ExplicitStepBy final : public ExplicitStep {
       if (blocks_ == 1) return own;
       return std::max(own, std::sqrt(tangent_errors_[which][slot]) / problem_.tangent_tolerance());
     };
-    return is_rk4 ? h / 6 * norm(0) : Dop853::error(h, norm(0), norm(1));
+    if constexpr (is_rk4) return h * std::abs(Formula::errors[Formula::stages]) * norm(0);
+    return Dop853::error(h, norm(0), norm(1));
   }
 
   // In DOP853, slopes 1 to 4 are spent before 5, 6, 11 and 12 are found.
@@ -265,7 +266,7 @@ class ExplicitStepBy final : public ExplicitStep {
       for (Index i = 0; i < rows; ++i) {
         const Row here = u[i], k = in_turning_frame(slope[i], here, omega);
         if constexpr (!is_rk4) slopes[i * slope_slots] = k;
-        out[i] = fma(is_rk4 ? 0.5 * h : Dop853::weights[1][0] * h, k, here);
+        out[i] = fma(Formula::nodes[0] * h, k, here);
       }
     }
   }
@@ -283,17 +284,27 @@ class ExplicitStepBy final : public ExplicitStep {
     });
   }
 
-  // With the stages' inputs y, the new state is (y1 + 2 y2 + y3 - u) / 3 + h k / 6. The last slope
-  // k is left in the scratch field, for the estimate of the error.
+  // Each earlier slope is what its stage has added to u. The scratch field gets the slope which,
+  // less that at the new state, estimates the error.
   __attribute__((noinline)) void end_rk4(Pack h) {
-    const Pack sixth = h / 6;
-    for_each_block(input_of(3), local_rate_, [&](Index, Index at, auto slope_of) HL_LAMBDA {
-      const Row *const u = now_.state + at, *const y2 = input_of(2) + at;
-      Row *const y1 = input_of(1) + at, *const y3 = input_of(3) + at, *const out = next_.state + at;
+    using F = Formula;
+    constexpr int last = F::stages - 1;
+    constexpr double unit = -1 / F::errors[F::stages];
+    const Pack per_step = unit / (h + 1e-290);
+    for_each_block(input_of(last), local_rate_, [&](Index, Index at, auto slope_of) HL_LAMBDA {
+      const Row* const u = now_.state + at;
+      Row *const out = next_.state + at, *y[last];
+      for (int j = 0; j < last; ++j) y[j] = input_of(j + 1) + at;
       for_each_row(layout_.rows(), slope_of, [&](Index i, const Row& k) HL_LAMBDA {
-        const Row sum = fma(splat(2), y2[i], y1[i] + (y3[i] - u[i]));
-        y1[i] = k;
-        out[i] = fma(sixth, k, splat(1. / 3) * sum);
+        Row sum = (F::weights[last] * h) * k, estimate = splat(unit * F::errors[last]) * k;
+        unrolled<last>([&](auto j) HL_LAMBDA {
+          const Row added = y[j][i] - u[i];
+          sum = fma(splat(F::weights[j] / F::nodes[j]), added, sum);
+          if constexpr (F::errors[j] != 0)
+            estimate = fma(F::errors[j] / F::nodes[j] * per_step, added, estimate);
+        });
+        y[0][i] = estimate;
+        out[i] = u[i] + sum;
       });
     });
   }

@@ -79,13 +79,14 @@ std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, do
   return taps;
 }
 
-double fastest_linear_rate(const Model& model, const Symbols& symbols) {
-  double largest = 0;
+FastestRates fastest_linear_rates(const Model& model, const Symbols& symbols) {
+  double a2 = 0, b = 0;
   for (Index k = 0; k < symbols.n(); ++k) {
     const LinearRates rates = linear_rates(model, symbols, k);
-    largest = std::max({largest, squared(rates.a), rates.b * rates.b});
+    a2 = std::max(a2, squared(rates.a));
+    b = std::max(b, std::abs(rates.b));
   }
-  return std::sqrt(largest);
+  return {std::sqrt(a2), b};
 }
 
 bool uses_fftw(const AmplitudeProblem& problem, const Symbols& symbols, const Member& member) {

@@ -28,7 +28,10 @@ Index convolution_band(const Model& model, const Stencil& stencil, double time);
 std::vector<Tap> convolution_taps(const Model& model, const Symbols& symbols, double time,
                                   Index band);
 
-double fastest_linear_rate(const Model& model, const Symbols& symbols);
+struct FastestRates {
+  double a, b;
+};
+FastestRates fastest_linear_rates(const Model& model, const Symbols& symbols);
 
 // For the member's next step: the problem's propagator, or one by a rule; never by a timing, since
 // the choice shows in the last bits. For adaptive steps, FFTW means the exponential stepper.

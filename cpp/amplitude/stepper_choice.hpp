@@ -9,6 +9,7 @@
 
 #include "amplitude/linear.hpp"
 #include "amplitude/work.hpp"
+#include "stepping/runge_kutta.hpp"
 
 namespace hydrolattice {
 
@@ -19,20 +20,21 @@ class StepperChoice {
       : cursor_(member.cursor),
         is_free_(problem.propagator == "auto"),
         forces_exponential_(problem.propagator == "fftw"),
-        linear_rate_(fastest_linear_rate(member.model, symbols)),
-        explicit_cost_(explicit_discount * static_cast<double>(explicit_work(problem, true)) *
-                       linear_rate_ / rk4_stability_limit),
+        rates_(fastest_linear_rates(member.model, symbols)),
+        explicit_cost_(explicit_discount * static_cast<double>(explicit_work(problem, 1)) *
+                       linear_rate() / rk4_stability_limit / std::sqrt(std::max(rk64_gain(), 1.0))),
         step_work_(static_cast<double>(exponential_work(problem, problem.n()))) {
     const double time_scale = member.model.c.time_scale();
     const Index cheapest = exponential_work(problem, std::min<Index>(problem.n(), 16));
     is_free_ &= explicit_cost_ * longest_step * time_scale > static_cast<double>(cheapest);
     if (!is_free_ || cursor_->wait) return;
     cursor_->wait = shortest_wait;
-    const bool is_stiff = linear_rate_ * time_scale > stiff_rate;
+    const bool is_stiff = linear_rate() * time_scale > stiff_rate;
     cursor_->credit = (is_stiff ? trial : -shortest_wait) * step_work_;
   }
 
-  double linear_rate() const { return linear_rate_; }
+  double linear_rate() const { return std::max(rates_.a, rates_.b); }
+  bool suits_rk64() const { return rk64_gain() > 1.15; }
   bool is_exponential() const { return is_free_ ? cursor_->credit > 0 : forces_exponential_; }
 
   void after_explicit_step(Index work) {
@@ -53,11 +55,17 @@ class StepperChoice {
     } else if (cursor_->credit <= 0) {
       cursor_->credit = -static_cast<double>(cursor_->wait) * step_work_;
       cursor_->wait = std::min(2 * cursor_->wait, longest_wait);
-      cursor_->step = std::min(cursor_->step, 2 / linear_rate_);
+      cursor_->step = std::min(cursor_->step, 2 / linear_rate());
     }
   }
 
  private:
+  // Over RK4, if stability limits both. Accuracy may well limit it first, so the credit of the
+  // exponential stepper counts on the root of this.
+  double rk64_gain() const {
+    return linear_rate() / (Rk64::cost * std::max(rates_.a, 0.3 * rates_.b) + 1e-300);
+  }
+
   // The explicit stepper gains more from AVX-512 than FFTW does; this lies between it and AVX2.
   static constexpr double explicit_discount = 0.8;
   static constexpr double rk4_stability_limit = 2.8;  // of the step times the fastest rate
@@ -69,7 +77,7 @@ class StepperChoice {
 
   Cursor* cursor_ = nullptr;
   bool is_free_ = false, forces_exponential_ = false;
-  double linear_rate_ = 0;
+  FastestRates rates_{};
   double explicit_cost_ = 0;  // work for a unit of time
   double step_work_ = 0;
 };

@@ -16,9 +16,10 @@ inline Index transform_work(Index n) {
   return n * std::min<Index>(tenths, 650) / 10;
 }
 
-inline Index explicit_work(const AmplitudeProblem& problem, bool is_rk4) {
+// `cost` is that of the formula, beside RK4's.
+inline Index explicit_work(const AmplitudeProblem& problem, double cost) {
   const Index rk4 = 170 + problem.n() * (6 + 3 * problem.stencil.neighbors());
-  return (1 + problem.tangents) * (is_rk4 ? rk4 : 37 * rk4 / 10);
+  return (1 + problem.tangents) * static_cast<Index>(cost * static_cast<double>(rk4));
 }
 
 // On a grid of so many points.

@@ -15,10 +15,31 @@ inline __attribute__((always_inline)) void unrolled(Visit visit) {
   }
 }
 
-// The classical formula. Its error is estimated, to third order, as h/6 times the last slope less
-// the slope at the new state.
+// Formulas of order 4 in which stage j + 1 starts from u + h nodes[j] k_j. The new state is
+// u + h sum_j weights[j] k_j. With the slope there as one more, h sum_j errors[j] k_j estimates the
+// error to third order. `cost` is that of a step, beside the classical formula's.
 struct Rk4 {
   static constexpr int stages = 4, error_order = 4;
+  static constexpr double cost = 1, nodes[] = {0.5, 0.5, 1};
+  static constexpr double weights[] = {1. / 6, 1. / 3, 1. / 3, 1. / 6};
+  static constexpr double errors[] = {0, 0, 0, 1. / 6, -1. / 6};
+};
+
+// For rings whose B diffuses far faster than A. It is stable for h lambda down to -9.3 on the real
+// axis, where RK4 reaches -2.8, and as far as RK4 between 64 and 78 degrees from that axis, where
+// the rates of A lie. Its polynomial is from Ketcheson and Ahmadia's method, arXiv:1201.3035.
+// On the real axis its estimate exceeds the error of the step, and that of Hermite's cubic within.
+struct Rk64 {
+  static constexpr int stages = 6, error_order = 4;
+  static constexpr double cost = 1.45, limit = 9.25;
+  static constexpr double nodes[] = {0.22459799785980322, 0.2811388414351841, 0.7911731147882327,
+                                     0.8182995031653242, 0.15541457870194486};
+  static constexpr double weights[] = {0.02620256298304697, 0.2842793963777619,
+                                       0.17079898684740363, 0.37510659767373483,
+                                       0.10414999691384547, 0.03946245920420721};
+  static constexpr double errors[] = {-0.01881854065940699, 0.6829721939681639, -0.8849684781804437,
+                                      0.17317364470415758,  0.1446958318995386, 0.07453998211500908,
+                                      -0.17159463384701823};
 };
 
 // The Dormand-Prince pair of order 8, with error estimates of orders 5 and 3: Hairer, Norsett and
@@ -27,6 +48,7 @@ struct Rk4 {
 struct Dop853 {
   static constexpr int stages = 12, error_order = 8;
   static constexpr int error5 = 13, error3 = 14;
+  static constexpr double cost = 3.7, nodes[] = {0.05260015195876773};  // the first alone
 
   static constexpr double weights[15][stages] = {
       {0},

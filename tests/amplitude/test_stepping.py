@@ -189,3 +189,18 @@ def test_frames_change_no_adaptive_step_and_meet_the_tolerance(odd, propagator, 
         assert np.array_equal(runs["A"][5, -1], alone["A"][-1])
         exact = odd.simulate(0.6, 12, initial=start, save_every=0.02, dt=1e-4)
         assert max(abs(runs[name][5] - exact[name]).max() for name in "AB") < 120 * tol
+
+
+def test_a_ring_whose_drift_diffuses_fast_takes_steps_beyond_rk4s_limit(isa):
+    equations, mu = hl.Ring(24, 2.464, hl.BesselKernel(2.536)).amplitude_equations(), 3
+    fastest, options = equations.d2 * (mu * 24 / np.pi) ** 2, {"propagator": "convolution"}
+    run = equations.simulate(mu, 40, save_every=4, **options)
+    assert 40 * fastest / run.steps > 4  # RK4's limit is 2.8
+    exact = equations.simulate(mu, 40, save_every=4, dt=1e-3)
+    assert abs(run["A"] - exact["A"]).max() < 1e-7
+    others = [hl.Ring(24).amplitude_equations(), *[equations] * 8]
+    together = hl.simulate(others, mu, 40, save_every=4, threads=1, **options)
+    assert np.array_equal(together["A"][-1], run["A"])
+    start = {"initial": equations.rho, "t_end": 60, "count": 3, "t_transient": 30}
+    ours, fixed = (equations.lyapunov(mu, **start, **x)["exponents"] for x in ({}, {"dt": 1e-3}))
+    assert ours.values == pytest.approx(fixed.values, abs=1e-4)
