@@ -18,8 +18,9 @@ namespace {
 // Beyond this the slopes of a ring in every lane overflow the cache, and arcs are faster.
 constexpr Index largest_adaptive_ring_in_lanes = 256 / lanes;
 
-// Steps, times the fastest rate. DOP853 is stable up to 6.4.
-constexpr double rk4_pays_above = 1.3, dop853_is_at_its_limit = 5;
+// Steps, times the fastest rate. DOP853 is stable up to 6.4, but towards 5.5 its estimate misses
+// the errors of the fastest modes, which its interpolant then shows a hundredfold.
+constexpr double rk4_pays_above = 1.3, dop853_is_at_its_limit = 4.5, dop853_limit = 4.7;
 constexpr Index steps_before_another_try = 24;
 constexpr Index never = std::numeric_limits<Index>::max();
 
@@ -161,9 +162,10 @@ class Lanes {
         lane.run.choice.linear_rate() + 0.6 * lane.sigma2_size * attempt_.largest_a2[slot];
     // Beyond its limit this formula's errors grow too steeply for the control to hold the step.
     if (is_rk64_) cursor.step = std::min(cursor.step, Rk64::limit / rate);
+    if (!is_rk4_) cursor.step = std::min(cursor.step, dop853_limit / lane.run.choice.linear_rate());
     if (is_rk4_ && cursor.step * rate < rk4_pays_above * cost_ && cursor.step < 1.2 * before) {
       cursor.rk4_from = never;
-      cursor.step *= 3;
+      cursor.step = std::min(3 * cursor.step, dop853_limit / lane.run.choice.linear_rate());
     } else if (!is_rk4_ && cursor.rk4_from == never && h * rate > dop853_is_at_its_limit) {
       cursor.rk4_from = cursor.steps + steps_before_another_try;
     }

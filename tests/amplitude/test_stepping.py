@@ -204,3 +204,13 @@ def test_a_ring_whose_drift_diffuses_fast_takes_steps_beyond_rk4s_limit(isa):
     start = {"initial": equations.rho, "t_end": 60, "count": 3, "t_transient": 30}
     ours, fixed = (equations.lyapunov(mu, **start, **x)["exponents"] for x in ({}, {"dt": 1e-3}))
     assert ours.values == pytest.approx(fixed.values, abs=1e-4)
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-8, 1e-10])
+def test_frames_meet_the_tolerance_where_stability_limits_the_step(tol):
+    equations = hl.Ring(9, 1.6, hl.BesselKernel(1.2)).amplitude_equations()
+    run, exact = (
+        equations.simulate(4, 10, save_every=0.1, **x)
+        for x in ({"tol": tol, "propagator": "convolution"}, {"dt": 2e-4})
+    )
+    assert abs(run["B"] - exact["B"]).max() < 10 * tol
