@@ -477,7 +477,7 @@ class AmplitudeEquations:
                 steady state loses its stability is followed.
             spacing: The range of the droplets' distance, which must hold the ring's own.
             decay: Or that of the Bessel kernel's decay length.
-            step: The longest step along the curve, on a scale where that range is 0.5.
+            step: How finely it is followed: crossing that range takes at least 0.5 / step steps.
 
         Returns:
             Over `point`: `mu`, `spacing` or `decay`, and the state. `turns` marks where that

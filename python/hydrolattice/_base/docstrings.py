@@ -21,7 +21,8 @@ progress: True for a bar, or a function that takes the share that is done. By de
 effort: Each step has a bounded amount of work, and is "unsettled" if that does not suffice. This
     multiplies it; 1 by default.
 kind: Look only for a "steady", "travelling" or "periodic" state.
-step: The longest step along a branch, where the whole range counts as 0.5; 0.04 by default.
+step: How finely a branch is followed: crossing the whole range takes at least 0.5 / step steps. The
+    default is 0.04.
 neighbors: How many droplets to each side the differences ∇ and Δ reach: the paper's p; 1 by
     default.
 figure: The Figure, SubFigure or Axes to draw into, which keeps its size; by default a new figure.

@@ -82,7 +82,7 @@ def curve(
         int | None, Option(help="Its point to follow.", show_default="all that end a stable state")
     ] = None,
     over: Annotated[Path | None, Option(help="A saved map of states to draw on.")] = None,
-    step: Annotated[float, Option(help="Longest step along a curve; the range is 0.5.")] = 0.02,
+    step: Annotated[float, Option(help="Crossing the range takes 0.5/step steps or more.")] = 0.02,
     neighbors: o.Neighbors = 1,
 ) -> None:
     """Follow the bifurcations of steady states as the spacing or the decay changes."""

@@ -145,7 +145,7 @@ def diagram(
     sweep: Annotated[
         Path | None, Option(help="A saved sweep to start from.", show_default="down and up")
     ] = None,
-    step: Annotated[float, Option(help="Longest step along a branch; the range is 0.5.")] = 0.04,
+    step: Annotated[float, Option(help="Crossing the range takes 0.5/step steps or more.")] = 0.04,
     tol: o.Tolerance = 1e-10,
     neighbors: o.Neighbors = 1,
 ) -> None:

@@ -12,6 +12,13 @@ from .._theory.equations import COEFFICIENTS
 _RING: tuple[str, ...] = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "residual")
 _RING += ("operator", "inertia", "diffusivity", "selectivity")
 _MOST_ROWS = 200
+_OF_THE_LATTICE = {
+    "threshold": "the droplets' uniform oscillation becomes modulated below this mu",
+    "stable": "the droplets' uniform oscillation stays stable, to twice the memory of the onset",
+    "unstable": "the droplets' uniform oscillation is never seen: it is unstable from the onset",
+    "lost": "the droplets' uniform oscillation is stable as far as it could be followed",
+    "no orbit": "the onset is no oscillation, so there is none to become modulated",
+}
 
 
 def _pick(result: xr.Dataset, *names: str) -> Attributes:
@@ -61,7 +68,7 @@ def _onset(result: xr.Dataset) -> Attributes:
         if lattice["mu"] and "mu_c" in summary:
             gap = result.attrs["mu_c"] - lattice["mu"]
             lattice |= {"theory_minus_lattice": gap, "in_percent": 100 * gap / lattice["mu"]}
-        summary["lattice"] = lattice
+        summary["lattice"] = lattice | {"meaning": _OF_THE_LATTICE[str(lattice["status"])]}
     return summary
 
 
