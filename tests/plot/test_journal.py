@@ -62,7 +62,7 @@ PLOTS = {
     "stability": ("ring", 1), "states": ("states", 1), "statistics": ("statistics", 2),
     "sweep": ("steps", 3), "thresholds": ("line", 1), "tracks": ("film", 3),
     "trajectories": ("droplets", 1), "paper_regimes": (None, 3), "paper_stability": (None, 3),
-    "paper_maps": (None, 2), "paper_sweep": (None, 4),
+    "paper_maps": (None, 2), "paper_sweep": (None, 5),
     **{f"result {x}": (x, 2) for x in ("breather", "droplets", "onset", "lyapunov")},
     **{f"result {x}": (x, 3) for x in ("diagram", "map")},
 }  # fmt: skip

@@ -57,7 +57,7 @@ def spacetime(run: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
         }
         beyond = np.asarray(beyond.reshape(len(run["time"]), -1).any(1))  # a mask may widen it
         ax.fill_betweenx(run["time"], 0, 0.02, where=beyond, label=common.BEYOND, **edge)
-        look.legend(ax, ax.get_legend_handles_labels()[0], below=True)
+        look.legend(ax, below=layout.makes_room(ax))
     return ax
 
 

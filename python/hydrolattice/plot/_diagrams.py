@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
@@ -195,9 +194,7 @@ def diagram_figure(result: xr.Dataset, figure: Where) -> Figure:
         places = np.column_stack([result[_control(result)], result[first]])
         is_outside = ((places < box[0]) | (places > box[1])).any(axis=1)
     _draw(result, axes[0], first, is_outside)
-    # Only a constrained layout makes room for a figure's own legend.
-    has_room = isinstance(figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
-    look.legend(figure if has_room else axes[-1], handles, below=True)
+    look.legend(figure if layout.makes_room(figure) else axes[-1], handles, below=True)
     return figure
 
 

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 Where: TypeAlias = Axes | FigureBase | None
 _ASPECT = 1.15  # of a panel with its labels
@@ -45,6 +46,11 @@ def axes_or_new(where: Where, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
 def inches(place: Any) -> tuple[float, float]:
     """The width and the height of Axes or of a figure."""
     return float(place.bbox.width / place.figure.dpi), float(place.bbox.height / place.figure.dpi)
+
+
+def makes_room(place: Any) -> bool:
+    """Whether the layout of these Axes, or of this figure, leaves room for a legend outside."""
+    return isinstance(place.figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
 
 
 def panels(

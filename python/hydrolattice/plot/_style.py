@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
 from .._base.docstrings import forwards_to
-from ._layout import inches
+from ._layout import inches, makes_room
 
 T = TypeVar("T")
 
@@ -132,21 +132,22 @@ def swatches(colours: Mapping[str, Any]) -> list[Any]:
 def legend(
     owner: Axes | FigureBase, handles: list[Any] | None = None, *, below: bool = False
 ) -> None:
-    """`below` puts it under the axes, in as many columns as fit."""
+    """It goes `below`, in as many columns as fit; as it does if it would hide most of the axes."""
     place = _chosen.get({}).get("legend", True)
-    options: Any = {} if handles is None else {"handles": handles}
-    if isinstance(place, str):
-        options["loc"] = place
-    elif below and handles:
-        size = FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()
-        longest = max(len(re.sub(r"\\[a-z]+|[$_{}]", "", x.get_label())) for x in handles)
-        room = inches(owner)[0] * (1.1 if isinstance(owner, Axes) else 1)
-        columns = int((72 * room / size + 2) / (_LETTER * longest + _HANDLE))
-        options |= {"ncols": min(max(columns, 1), len(handles)), "frameon": False}
+    if handles is None:
+        handles = owner.get_legend_handles_labels()[0]  # type: ignore[union-attr]
+    if not (place and handles):
+        return
+    size = FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points() / 72
+    longest = max(len(re.sub(r"\\[a-z]+|[$_{}]", "", x.get_label())) for x in handles)
+    column, room = size * (_LETTER * longest + _HANDLE), inches(owner)[0]
+    options: Any = {"loc": place} if isinstance(place, str) else {}
+    if not options and (below or (column > 0.7 * room and makes_room(owner))):
+        room = room * (1.1 if isinstance(owner, Axes) else 1) + 2 * size
+        options = {"ncols": min(max(int(room / column), 1), len(handles)), "frameon": False}
         options["loc"] = "outside lower center"
         if isinstance(owner, Axes):
             shift = ScaledTranslation(0, -3.2 * em(), owner.figure.dpi_scale_trans)
             options |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
             options["bbox_transform"] = owner.transAxes + shift
-    if place:
-        owner.legend(**options)
+    owner.legend(handles=handles, **options)

@@ -164,7 +164,8 @@ def sweep(
     )
     has_window &= "time" in result.dims or "instant" in result.dims
     figure = layout.figure_or_new(figure, (13, 9.5 if has_window else 6), solve=False)
-    wide = layout.inches(figure)[0] / look.em()
+    if (wide := layout.inches(figure)[0] / look.em()) < _UPPER:  # too narrow for fixed margins
+        layout.figure_or_new(figure, layout.inches(figure))
     steps = _one_of_each_regime(result, most := int(np.clip(wide / _COLUMN, 2, 7)))
     if mu is not None:
         steps = [int(np.nanargmin(np.abs(result["mu"].values - value))) for value in mu]
