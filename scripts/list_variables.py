@@ -1,26 +1,80 @@
-"""Write the manual's table of variables from their declarations."""
+"""Write the manual's tables of variables, from small results and the variables' declarations."""
 
+import re
+import warnings
 from pathlib import Path
 
-from hydrolattice._base.variables import UNITS, VARIABLES
+import numpy as np
+import pandas as pd
+
+import hydrolattice as hl
+from hydrolattice._base.variables import UNITS, VARIABLES, dimension_of
 
 PAGE = Path(__file__).parents[1] / "docs" / "variables.md"
 INTRODUCTION = """# Variables
 
-What the names in results mean. All are dimensionless, until an [`Experiment`](laboratory.md)
-converts a result of the lattice to the unit in the last column.
-
-| name | meaning | in SI |
-| --- | --- | --- |
+What each result holds. All is dimensionless, until an [`Experiment`](laboratory.md) converts it to
+the unit in the last column. A name such as `speed_error` is the standard error of `speed`. Where a
+call serves both models, a variable that only one has is marked. A diagram repeats some variables of
+its sweep, with the prefix `sweep_`.
 """
 
 
-def text():
-    rows = (
-        (f"`{name}`", each.description.replace("|", "\\|"), UNITS.get(each.dimension, ""))
-        for name, each in VARIABLES.items()
+def results():
+    """By title: that of the amplitude equations, and that of the lattice; or only one."""
+    ring = hl.Ring(9, 1.6, hl.BesselKernel(1.2))
+    eqs, brief = ring.amplitude_equations(), {"t_settle": 5, "t_measure": 100}
+    run, sweeps = ring.simulate(1.45, 400), (eqs.sweep([1], **brief), ring.sweep(nu=[2], **brief))
+    z = 9 * np.exp(2j * np.pi * run["x"].values / ring.circumference)
+    film = pd.DataFrame({"x": z.real.ravel(), "y": z.imag.ravel(), "frame": np.arange(z.size) // 9})
+    paper = hl.Ring(40).amplitude_equations()
+    branch = paper.find(paper.simulate(0.9, 1, initial=paper.rho)).branch(0.84, 0.9)
+    return {
+        "`simulate`, of an ensemble": (
+            eqs.simulate([1, 2], 1, keep="statistics"),
+            ring.simulate([1.5, 1.4], 20, save_every=10, wave=True),
+        ),
+        "`sweep`": sweeps,
+        "`lyapunov`": (eqs.lyapunov(1, 1, 10), ring.lyapunov(1.5, 1, 10)),
+        "`diagram` and `State.branch`": (
+            eqs.diagram(0.9, 1.1, sweep=sweeps[0]),
+            ring.diagram(1.9, 2.1, sweep=sweeps[1]),
+        ),
+        "`curve`": (paper.curve(branch, spacing=(2.599, 2.601)),),
+        "`scan`": (hl.scan(9, [1.6], 1.2, exact=True),),
+        "`Ring.analyse`": (ring.analyse(),),
+        "`Ring.branch`": (ring.branch(nu_min=1.47, step=0.1),),
+        "`Orbit.floquet`": (ring.orbit(1.49).floquet(),),
+        "`coherence`": (hl.coherence(run),),
+        "`statistics`": (hl.statistics(run),),
+        "`read_tracks` and `measure`": (
+            hl.read_tracks(film[:900], 30, 1e-3).assign(hl.measure(run)),
+        ),
+    }
+
+
+def row(name, each):
+    owners = [x for x in each if name in x]
+    mark = (
+        "" if len(owners) == len(each) else " (equations)" if owners[0] is each[0] else " (lattice)"
     )
-    return INTRODUCTION + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    meaning = VARIABLES[name.removeprefix("sweep_")].description.replace("|", "\\|")
+    dims, unit = ", ".join(owners[0][name].dims), UNITS[dimension_of(name)].removesuffix("1")
+    return f"| `{name}`{mark} | {dims} | {meaning} | {unit} |\n"
+
+
+def text():
+    with warnings.catch_warnings(action="ignore"):
+        found = results()
+    page = INTRODUCTION
+    for title, each in found.items():
+        names = dict.fromkeys(str(name) for x in each for name in x.data_vars)
+        shown = [x for x in names if x in VARIABLES or x in ("sweep_branch", "sweep_is_lacking")]
+        page += f"\n## {title}\n\n| name | over | meaning | in SI |\n| --- | --- | --- | --- |\n"
+        page += "".join(row(name, each) for name in shown)
+        if rest := [x for x in names if x not in shown and not re.search("^sweep_|_error$", x)]:
+            page += f"\nIt also has {', '.join(f'`{x}`' for x in rest)}.\n"
+    return page
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The one way in for results and arrays that users hand back, sliced, reordered or joined.
 
-Dimensions go by name and positions by label. What does not fit is refused with the cause. A join
+They are transposed and sorted into the usual order; what does not fit is refused. A join
 keeps the attributes of its first part alone, so variables are trusted before attributes.
 """
 
