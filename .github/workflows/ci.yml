@@ -26,7 +26,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: pip install ".[docs]" && mkdocs build
+      - run: pip install ".[docs]" && sphinx-build -W docs site
 
   wheels:
     strategy:
