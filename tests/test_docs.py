@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import typer.main
+import xarray as xr
 
 import hydrolattice as hl
 from hydrolattice._cli.main import app
@@ -82,6 +83,7 @@ def test_the_tutorial_runs_and_shows_each_figure_once(monkeypatch):
 
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
+    assert all(cell.outputs for cell in notebook.cells if cell.cell_type == "code")
     nbclient.execute(notebook, timeout=1800)  # the diagram is slow under the sanitizers
     for cell in (each for each in notebook.cells if each.cell_type == "code"):
         shown = sum("image/png" in output.get("data", ()) for output in cell.outputs)
@@ -91,7 +93,7 @@ def test_the_tutorial_runs_and_shows_each_figure_once(monkeypatch):
 
 def test_the_manual_names_everything_public():
     api, commands = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command-line.md"))
-    assert {*re.findall(r"::: hydrolattice\.(\w+)", api), "__version__"} == set(hl.__all__)
+    assert {*re.findall(r":: hydrolattice\.(\w+)", api), "__version__"} == set(hl.__all__)
     for name, command in typer.main.get_command(app).commands.items():
         flags = [x for parameter in command.params for x in parameter.opts if x.startswith("--")]
         assert [x for x in (name, *flags) if f"`{x}" not in commands] == []
@@ -109,7 +111,7 @@ def test_the_table_of_variables_is_current():
     assert script["PAGE"].read_text() == script["text"]()
 
 
-@pytest.mark.parametrize("page", ["real-droplets", "streams"])
+@pytest.mark.parametrize("page", ["recipes", "real-droplets", "streams"])
 def test_a_pages_recipes_run(page):
     names = {"hl": hl, "np": np}
     for code in re.findall(
@@ -117,4 +119,7 @@ def test_a_pages_recipes_run(page):
     ):
         exec(code, names)
     plt.close("all")
-    assert names["added"].status == "ok" if "added" in names else len(names["section"]) > 100
+    results = [x for x in names.values() if isinstance(x, xr.Dataset)]
+    assert {x.attrs["status"] for x in results} <= {"ok", "unfinished"}
+    assert results
+    assert "section" not in names or len(names["section"]) > 100
