@@ -415,3 +415,11 @@ def test_a_wave_that_goes_once_round_the_ring_between_frames_is_found():
     equations = hl.Ring(54, 2.672, hl.BesselKernel(3.908)).amplitude_equations()
     step = equations.sweep(np.linspace(18.1, 17.8, 3), t_window=0).isel(mu=-1)
     assert equations.find(step).speed == pytest.approx(float(step["speed"]), rel=1e-3)
+
+
+def test_the_papers_breather_is_stable_although_its_slide_stirs_at_the_very_end(even):
+    diagram = even.diagram(0.7, 0.87)
+    inside = (diagram["kind"] == "periodic") & (abs(diagram["mu"] - 0.77) < 0.025)
+    assert inside.sum() > 5
+    assert diagram["stable"][inside].all()
+    assert (diagram["growth"][diagram["stable"]] < 1e-6).all()

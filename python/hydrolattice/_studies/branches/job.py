@@ -30,6 +30,7 @@ from .task import (
 
 _NUMBERS = "period", "speed", "growth", "omega", "pinning"
 _COUNTS = "shift", "twist", "unstable", "slides"
+_SLIVER = 0.02  # of a stretch, in the control parameter
 STEPS = 1e-3, 0.5
 _LONGEST_BRANCH, _LONGEST_DIAGRAM = 40, 240  # in arclength, where the range counts as 0.5
 _OF_THE_SWEEP = ("regime", "motion", "exponent")
@@ -138,7 +139,7 @@ class Branches(QueuedJob, study="branches"):
             name: xr.Variable("point", variables[name].values.astype(int), variables[name].attrs)
             for name in _COUNTS
         }
-        _count_slides(variables, table[order])
+        _count_slides(variables, table[order], variables[self.dynamics.control].values)
         variables["stable"] = xr.Variable("point", variables["unstable"].values == 0)
         variables["branch"] = xr.Variable("point", table["branch"][order])
         endings = np.array(ENDINGS)[table["ending"][order]]
@@ -158,11 +159,11 @@ class Branches(QueuedJob, study="branches"):
         return labelled(xr.Dataset(variables, coords, attrs))
 
 
-def _count_slides(variables: dict[str, xr.Variable], table: Array) -> None:
+def _count_slides(variables: dict[str, xr.Variable], table: Array, control: Array) -> None:
     """Let a slide count as growing over a whole stretch between bifurcations, or not at all.
 
-    It does if its rate rises above the resolution somewhere there. A zero of the rate beside which
-    it never does is no bifurcation that a run could show.
+    It does if its rate is above the resolution over more than a sliver of it. A zero of the rate
+    beside which it does not is no bifurcation that a run could show.
     """
     if "pinning" not in variables or not len(table):
         return
@@ -175,12 +176,20 @@ def _count_slides(variables: dict[str, xr.Variable], table: Array) -> None:
     def counts(is_mark: Array) -> Array:
         is_new = np.diff(table["branch"], prepend=-1) != 0
         stretches = np.cumsum(is_new | is_mark | np.roll(is_mark, 1))
-        return np.asarray(np.bincount(stretches, grows)[stretches] > 0)
+        lengths = np.abs(np.diff(control, prepend=control[0])) * ~is_new + 1e-300
+        shares = np.bincount(stretches, lengths * (grows - _SLIVER))
+        return np.asarray(shares[stretches] > 0)
 
     is_slide = table["is_slide"] > 0
     felt = counts(is_slide | (pinning < 0))
     names[is_slide & ~(np.append(felt[1:], False) | np.append(False, felt[:-1]))] = "none"
-    added = counts(names != "none") & ~grows & ~np.isnan(pinning)
+    counted = counts(names != "none")
+    for k in np.flatnonzero(grows & ~counted & (variables["unstable"].values > 0)):
+        rates = variables["eigenvalues"].values[k]
+        rates[:] = np.append(np.delete(rates, np.nanargmin(abs(rates - pinning[k]))), np.nan)
+        variables["growth"].values[k], variables["slides"].values[k] = rates[0].real, 1
+        variables["unstable"].values[k] -= 1
+    added = counted & ~grows & ~np.isnan(pinning)
     variables["unstable"].values[added] += 1
     variables["growth"].values[added] = np.maximum(variables["growth"].values, pinning)[added]
 
