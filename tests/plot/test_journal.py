@@ -7,6 +7,7 @@ from functools import cache, partial
 import matplotlib as mpl
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
@@ -155,3 +156,21 @@ def test_an_mp4_has_its_frames(name):
     entries = "stream=codec_name,nb_frames"
     line = ["ffprobe", "-v", "error", "-show_entries", entries, "-of", "csv=p=0", "a.mp4"]
     assert subprocess.check_output(line, text=True).strip() == "h264,4"
+
+
+@pytest.mark.parametrize(("size", "font"), [((3.4, 3.6), 8), ((7, 5), 10)])
+def test_a_map_of_many_states_keeps_room_beside_its_legend(size, font):
+    names = [
+        f"{x} {shape}"
+        for x in ("steady", "periodic", "quasi-periodic", "chaotic")
+        for shape in ("modulated", "dark", "bright")
+    ]
+    over, coords = ("mu", "ring"), {"mu": [1, 2, 3], "ring": range(4)}
+    result = xr.Dataset(
+        {"regime": (over, np.reshape(names, (3, 4))), "valid": (over, np.eye(3, 4) > 0)}, coords
+    )
+    with mpl.rc_context({"font.size": font}):
+        ax = hl.plot.states(result, figure := Figure(size))
+        assert not marks(figure)
+    assert ax.get_position().height > 0.5
+    assert ax.get_position().width > 0.7

@@ -114,7 +114,9 @@ def result(data: xr.Dataset | xr.DataArray, figure: Where = None, **_: Unpack[St
     notes += ["unfinished"] * (dataset.attrs.get("status") == "unfinished")
     title = ",  ".join([common.caption(shown), *notes])
     if content in _PLOTS:
-        ax = _PLOTS[content](dataset, layout.axes_or_new(figure, (7, 5)))
+        ax = _PLOTS[content](
+            dataset, layout.axes_or_new(figure, (8, 6) if content == "map" else (7, 5))
+        )
         ax.set_title(title) if ax is figure else ax.figure.suptitle(title, wrap=True)
         return ax.figure  # type: ignore[return-value]
     drawn = _FIGURES[content](dataset, figure)

@@ -19,7 +19,7 @@ from ._style import Style, styled
 
 _KINDS = {"steady": 0, "travelling": 2, "periodic": 3}  # the ranks of their colours
 _MARKERS = {"fold": "s", "hopf": "o", "pitchfork": "D", "period-doubling": "P", "torus": "*"}
-_CURVES = {"pitchfork": 0, "hopf": 1, "fold": 4}
+_CURVES = {"pitchfork": 0, "hopf": 1}
 _ZOOM, _CROWD = (
     0.16,
     6,
@@ -141,7 +141,7 @@ def curve(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
         own = result["curve"].values == number
         kind = result["bifurcation"].values[own][0]
         style: Any = {
-            "color": look.colour(_CURVES[kind], kind),
+            "color": look.colour(_CURVES[kind], kind) if kind in _CURVES else look.ink(),
             "path_effects": _HALO if is_over_map else None,
         }
         ax.plot(*places[own].T, linestyle=":", linewidth=look.width(1), color=style["color"])

@@ -2,11 +2,13 @@
 
 import functools
 import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any, TypedDict, TypeVar
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, is_color_like
 from matplotlib.figure import FigureBase
@@ -22,7 +24,11 @@ T = TypeVar("T")
 # The palette of Okabe and Ito, which readers with any colour vision tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#BBBBBB"
-_LETTER, _HANDLE = 0.56, 4.4  # widths in a legend, in font sizes
+_LETTER = 0.55  # its mean width, in font sizes
+# A legend of many entries is set tighter, and its labels have at most so many letters in a line.
+_MANY, _LONGEST = 10, 24
+_COMPACT: dict[str, Any] = {"fontsize": "small", "handlelength": 1.4, "handletextpad": 0.4}
+_COMPACT |= {"columnspacing": 0.8, "labelspacing": 0.3}
 
 
 class Style(TypedDict, total=False):
@@ -129,6 +135,18 @@ def swatches(colours: Mapping[str, Any]) -> list[Any]:
     return [Patch(facecolor=x, edgecolor="0.4", lw=width(0.5), label=k) for k, x in colours.items()]
 
 
+def _width(handles: list[Any], columns: int, **settings: Any) -> float:
+    """Of a legend, in inches, roughly."""
+    names = "fontsize", "handlelength", "handletextpad", "columnspacing"
+    usual: Any = mpl.rcParams
+    own: list[Any] = [settings.get(name, usual[f"legend.{name}"]) for name in names]
+    size, gaps = own[0], own[1:]
+    texts = [re.sub(r"\\[a-z]+|[$_{}]", "", x.get_label()).split("\n") for x in handles]
+    letters = np.array_split([max(map(len, lines)) for lines in texts], columns)
+    ems = sum(_LETTER * x.max() + sum(gaps) for x in letters) - gaps[-1]
+    return float(ems * FontProperties(size=size).get_size_in_points() / 72)
+
+
 def legend(
     owner: Axes | FigureBase, handles: list[Any] | None = None, *, below: bool = False
 ) -> None:
@@ -138,13 +156,14 @@ def legend(
         handles = owner.get_legend_handles_labels()[0]  # type: ignore[union-attr]
     if not (place and handles):
         return
-    size = FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points() / 72
-    longest = max(len(re.sub(r"\\[a-z]+|[$_{}]", "", x.get_label())) for x in handles)
-    column, room = size * (_LETTER * longest + _HANDLE), inches(owner)[0]
     options: Any = {"loc": place} if isinstance(place, str) else {}
-    if not options and (below or (column > 0.7 * room and makes_room(owner))):
-        room = room * (1.1 if isinstance(owner, Axes) else 1) + 2 * size
-        options = {"ncols": min(max(int(room / column), 1), len(handles)), "frameon": False}
+    room = inches(owner)[0] * (1.1 if isinstance(owner, Axes) else 1)
+    if not options and (below or (_width(handles, 1) > 0.65 * room and makes_room(owner))):
+        compact = _COMPACT if len(handles) > _MANY else {}
+        for each in handles if compact else ():
+            each.set_label(textwrap.fill(str(each.get_label()), _LONGEST))
+        fitting = (k for k in range(len(handles), 1, -1) if _width(handles, k, **compact) < room)
+        options = compact | {"ncols": next(fitting, 1), "frameon": False}
         options["loc"] = "outside lower center"
         if isinstance(owner, Axes):
             shift = ScaledTranslation(0, -3.2 * em(), owner.figure.dpi_scale_trans)

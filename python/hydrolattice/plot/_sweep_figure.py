@@ -86,8 +86,8 @@ def _grid(figure: Figure, heights: list[float], columns: int) -> Any:
     gaps = {
         name: gap * count / max(room - gap * (count - 1), count)
         for name, gap, count, room in (
-            ("wspace", 3.4, columns, wide - 9.5),
-            ("hspace", 6.2, len(heights), high - 8.5),
+            ("wspace", 3.9, columns, wide - 9.5),
+            ("hspace", 7.0, len(heights), high - 8.5),
         )
     }
     return figure.add_gridspec(len(heights), columns, height_ratios=heights, **margins, **gaps)
