@@ -16,12 +16,12 @@ from matplotlib.patches import Patch
 import hydrolattice as hl
 
 COLOURS = {
-    "at rest": "#DDDDDD",
+    "at rest": "#A9C7A0",
     "coherent": "#0072B2",
     "incoherent": "#E69F00",
-    "passing each other": "#333333",
+    "passing each other": "#F4F4F4",
     "transient chimera": "#CC79A7",
-    "chimera with defects": "#009E73",
+    "chimera with defects": "#6A3D9A",
     "chimera": "#B2182B",
 }
 MEMORIES = np.array([0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 1, 1.2, 1.5, 2])
@@ -73,7 +73,7 @@ def draw(found, path):
         ax.set(xlabel=r"spacing $\delta$", title=f"$l = {decay:g}$")
     axes[0].set_yticks(range(len(MEMORIES)), [f"{x:g}" for x in MEMORIES])
     axes[0].set_ylabel("memory $M$")
-    patches = [Patch(color=colour, label=name) for name, colour in COLOURS.items()]
+    patches = [Patch(fc=colour, ec="0.5", label=name) for name, colour in COLOURS.items()]
     figure.legend(handles=patches, loc="outside lower center", ncols=len(patches), frameon=False)
     figure.savefig(path, dpi=90)
 

@@ -6,12 +6,13 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from PIL import Image
 
 import hydrolattice as hl
+from hydrolattice.plot._layout import Unsized
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "docs" / "images"
@@ -125,7 +126,8 @@ def diagram(n, figure):
 def tracks(figure):
     """The example's ring, filmed as the tests film it."""
     bath = hl.Experiment.read(ROOT / "examples" / "experiment.toml")
-    run = bath.simulate(bath.decay_time, 600, save_every=1 / 30).isel(time=slice(-900, None))
+    run = bath.simulate(forcing=0.839, t_end=3000, keep="last")
+    run = bath.simulate(forcing=0.839, t_end=30, initial=run, save_every=1 / 30)
     table = runpy.run_path(ROOT / "tests" / "track_files.py")["filmed"](
         run["x"].values, bath.radius
     )
@@ -133,7 +135,7 @@ def tracks(figure):
     table = pd.concat(
         [table, dust.assign(x=500 + 40 * (dust["id"] % 7), y=300 + 60 * (dust["id"] % 5))]
     )
-    hl.plot.result(hl.read_tracks(table.assign(y=0.94 * table["y"]), 30, 5e-5), figure)
+    hl.plot.result(hl.read_tracks(table.assign(y=0.94 * table["y"]), 30, 5e-5, n=20), figure)
 
 
 def films(figure):
@@ -146,6 +148,18 @@ def films(figure):
         found[forcing] = hl.read_tracks(film(run["x"].values, bath.radius), 30, 5e-5, n=20)
     figure.set(size_inches=(7, 4.6), layout_engine="constrained")
     hl.plot.films(sweep, found, figure.subplots())
+
+
+def loop():
+    down = np.linspace(0.84, 0.66, 10)
+    return hl.Ring(40).amplitude_equations().sweep(np.concatenate([down, down[-2::-1]]))
+
+
+def journal(figure):
+    figure.set(size_inches=(3.4, 4.6), layout_engine="constrained", dpi=130)
+    top, bottom = figure.subplots(2)
+    hl.plot.spacetime(hl.Ring(40).amplitude_equations().simulate(0.77, 1500), top, cmap="cividis")
+    hl.plot.bounds(loop(), bottom, colors=["black", "0.6"], legend=False)
 
 
 def result(compute):
@@ -185,6 +199,8 @@ DRAWINGS = {
     "chaos": result(chaos),
     "tracks": tracks,
     "films": films,
+    "hysteresis": lambda figure: hl.plot.bounds(loop(), figure),
+    "journal": journal,
     "regimes": hl.plot.paper_regimes,
     "stability": hl.plot.paper_stability,
     "maps": hl.plot.paper_maps,
@@ -205,8 +221,9 @@ DRAWINGS = {
 }
 
 for name in sys.argv[1:] or DRAWINGS:
-    figure, buffer = Figure(), io.BytesIO()
-    DRAWINGS[name](figure)
-    figure.savefig(buffer, format="png", dpi=75)
+    with mpl.rc_context({"font.size": 8, "font.family": "serif"} if name == "journal" else {}):
+        figure, buffer = Unsized(dpi=80), io.BytesIO()
+        DRAWINGS[name](figure)
+        figure.savefig(buffer, format="png")
     picture = Image.open(buffer).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     picture.save(FOLDER / f"{name}.png", optimize=True)
