@@ -83,6 +83,22 @@ JOBS |= {
         1,
     ),
 }
+# Those that came with format 3.
+REAL = hl.Ring(
+    9,
+    1.6,
+    RING.kernel,
+    droplets=hl.Droplets.scattered(9, 0.02),
+    forces=hl.Forces(lambda x: 1e-3 * np.cos(2 * np.pi * x / 14.4), 1e-3, 0.8, [4], 1e-3),
+)
+JOBS |= {
+    "real": (lambda **k: REAL.simulate(1.45, 60, save_every=20, stop_gap=0.3, **k), 1),
+    "named": (lambda **k: EQUATIONS.sweep([3, 2], t_window=0, tol=1e-10, **k), 4),
+    "diagram": (
+        lambda **k: EQUATIONS.diagram(2, 3, sweep=EQUATIONS.sweep([3], **BRIEF), step=0.3, **k),
+        1,
+    ),
+}
 RESULTS = {
     "comparison": lambda: RING.compare(3, 0.5, save_every=0.1),
     "state": lambda: RING.lattice_state(0.2, 0.1, 3),
@@ -165,6 +181,8 @@ def write(folder):
     for name in ("stopped", "finished"):
         (folder / name).mkdir(parents=True)
     for name, (job, slices) in JOBS.items():
+        if name in ("measuring", "probing"):  # large, and of a kind that others cover
+            continue
         stop(job, slices, folder / "stopped" / f"{name}.nc")
         job(out=folder / "finished" / f"{name}.nc")
     for name, result in RESULTS.items():

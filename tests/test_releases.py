@@ -23,6 +23,7 @@ OTHER_STEPS = {"measuring": 1e-7, "states": 1e-7, "probing": 1e-4, "comparison":
 # On another instruction set, so do these. The running means follow the steps only to second order.
 OTHER_STEPS["branch"] = 1e-8  # its points lie a little further along the same branch
 OTHER_STEPS |= {"adaptive": 2e-8, "stiff": 2e-8, "operator": 1e-8, "droplets": 1e-5}
+OTHER_STEPS |= {"real": 1e-8, "named": 1e-6, "diagram": 1e-6}
 RUNNING_MEANS = dict.fromkeys(("centre", "swing", "gap_min"), 1e-4)
 RUNNING_MEANS["phase"] = 0.05  # in these short runs, that of a mean which is still nearly 0
 
@@ -123,11 +124,14 @@ def test_commands_print_what_they_did(command):
         elif name not in ("steps", "modes"):  # counts of work, which tol sets
             assert now == before, name
 
-    has_method = command.startswith(("simulate", "sweep"))
-    printed = releases.printed(command + " --method if_rk4" * has_method)
-    for promises in PROMISES.values():
-        compare(printed, promises["printed"][command], command)
-        assert set(promises["printed"][command]) <= set(releases.printed(command))
+    fixed = " --method if_rk4" * command.startswith(("simulate", "sweep"))
+    printed, with_old_default = releases.printed(command), releases.printed(command + fixed)
+    for folder, promises in PROMISES.items():
+        before = promises["printed"][command]
+        assert set(before) <= set(printed)
+        # Adaptive steps, the default from format 3 on, differ between machines.
+        if folder.name < "format-3" or not fixed:
+            compare(with_old_default, before, command)
 
 
 @every_file("finished", ["if_rk4", "statistics", "measuring", "states", "sets"])
@@ -136,7 +140,7 @@ def test_adaptive_steps_give_all_that_the_earlier_default_gave(folder, name, mon
     found = (releases.RESULTS.get(name) or releases.JOBS[name][0])()
     earlier = hl.load(folder / "finished" / f"{name}.nc")
     assert found.method == "adaptive"
-    assert set(earlier.attrs) <= set(found.attrs)
+    assert set(earlier.attrs) - {"dt_min"} <= set(found.attrs)  # which came with the new default
     assert set(earlier.variables) <= set(found.variables)
     xr.testing.assert_allclose(
         found["A"].reset_coords(drop=True), earlier["A"].reset_coords(drop=True), atol=1e-6
