@@ -60,7 +60,7 @@ def measure(ring):
     return {name: row["seconds"] / t_end for name, row in rows.items() if row}
 
 
-def main(folder, seed):
+def main(folder, seed, short):
     warnings.simplefilter("ignore")
     rows, census = [], rings(seed, 200)
     for n in SIZES:
@@ -81,6 +81,8 @@ def main(folder, seed):
     table(
         "In all", ["geometric mean", "least"], [[float(np.exp(np.log(ratios).mean())), min(ratios)]]
     )
+    if short:
+        return
     code = "import hydrolattice as hl; hl.Ring({}).simulate(1.55, {}, keep='last')"
     sizes = [
         [n, t, peak_megabytes(code.format(n, t))] for n, t in ((400, 50), (400, 5000), (4000, 50))
