@@ -185,6 +185,11 @@ def test_a_second_process_draws_the_same_figure(run):
     assert Path("own.png").read_bytes() == Path("simulate.png").read_bytes()
 
 
+def test_a_direction_keeps_a_value_that_is_given_twice(run):
+    run("sweep --n 12 --mu 2,3,2 --direction down --t-end 30 --no-figure")
+    assert hl.load("sweep.nc")["mu"].values.tolist() == [3, 2, 2]
+
+
 def test_a_sweep_of_the_memory_both_ways_starts_at_the_shortest(run):
     run("sweep --n 8 --model lattice --memory 0.6,0.5 --direction both --t-end 300 --no-figure")
     assert hl.load("sweep.nc")["memory"].values.tolist() == [0.5, 0.6, 0.5]

@@ -48,7 +48,7 @@ def ordered(values: Floats, direction: str | None, *, starts_low: bool = True) -
     """Both ways start at the calm end: a memory that starts high may wreck the ring."""
     if direction is None:
         return values
-    up = np.unique(values)
+    up = np.sort(values)
     out = up if starts_low else up[::-1]
     orders = {"down": up[::-1], "up": up, "both": np.concatenate([out, out[-2::-1]])}
     return orders[checks.choice("direction", direction, Direction)]
@@ -241,7 +241,8 @@ class Experiment(Apparatus):
                     "this ring has no onset to sweep across; give forcing or decay_time"
                 )
             decay_time = onset * _AROUND_ONSET
-        memory = ordered(self._memory(decay_time, forcing).ravel(), direction)
+        memory = self._memory(decay_time, forcing).ravel()
+        memory = ordered(np.unique(memory) if direction else memory, direction)
         result = self._study(self.ring.sweep, given, memory=memory)
         # Rounded, so that `sel` finds the values that were given.
         values = [float(f"{x:.13g}") for x in result[over].values.round(14)]
