@@ -69,8 +69,8 @@ def sweep(
     if laboratory.decay_time or laboratory.forcing:
         seconds = si.decay_time(bath, laboratory, **vars(level))
         assert bath
-        si.control(bath, seconds, model)  # it refuses a ramp
-        chosen, direction = si.control(bath, ordered(seconds.ravel(), direction), model), None
+        name, values = si.control(bath, seconds, model, direction)
+        chosen, direction = (name, values.ravel()), None
     shared: dict[str, Any] = {"model": model, "neighbors": neighbors}
     study: Any = partial(hl.sweep, rings, **shared)
     if not inputs.listed(given):

@@ -7,7 +7,7 @@ import xarray as xr
 
 import hydrolattice as hl
 
-from .._api.experiment import decay_times
+from .._api.experiment import decay_times, ordered
 from .._base import checks
 from .._base.types import Attributes
 from .._laboratory.units import levels
@@ -28,10 +28,13 @@ def decay_time(bath: "hl.Experiment | None", given: o.Bath, **others: object) ->
     return decay_times(bath, *(inputs.level(k, x) if x else None for k, x in texts.items()))
 
 
-def control(bath: "hl.Experiment", seconds: Any, model: str) -> tuple[str, Any]:
+def control(
+    bath: "hl.Experiment", seconds: Any, model: str, direction: str | None = None
+) -> tuple[str, Any]:
     """The name and the values of the model's own parameter, at these decay times."""
     if isinstance(seconds, hl.Ramp):
         raise ValueError("only `lattice` takes a ramp; give values")
+    seconds = ordered(seconds.ravel(), direction) if direction is not None else seconds
     if model == "lattice":
         return "memory", seconds / bath.time_scale
     if (onset := bath.critical_decay_time) and np.min(seconds) <= onset:

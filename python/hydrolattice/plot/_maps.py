@@ -112,22 +112,9 @@ def thresholds(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes
     line = line.sortby(name)
     if "status" in line:
         line["mu_c"] = line["mu_c"].where(line["status"] != "unstable")
-    ax.plot(
-        line[name],
-        line["mu_lattice"],
-        "o-",
-        color=look.colour(1),
-        markersize=look.dot(4),
-        label="full lattice",
-    )
-    ax.plot(
-        line[name],
-        line["mu_c"],
-        "s--",
-        color=look.colour(0),
-        markersize=look.dot(4),
-        label="amplitude equations",
-    )
+    curves = ("mu_lattice", "o-", 1, "full lattice"), ("mu_c", "s--", 0, "amplitude equations")
+    for y, style, rank, label in curves:
+        ax.plot(line[name], line[y], style, color=look.colour(rank), ms=look.dot(4), label=label)
     if name == "n" and line["n"][-1] >= 8 * line["n"][0]:  # fewer octaves have too few ticks
         ax.set_xscale("log", base=2)
         ax.xaxis.set_major_formatter("{x:g}")
