@@ -38,11 +38,15 @@ if(HYDROLATTICE_SANITIZE)
 endif()
 
 set(plain_sources
+    cpp/amplitude/dynamics.cpp
     cpp/amplitude/exponential_step.cpp
     cpp/amplitude/exponential_weights.cpp
     cpp/amplitude/linear.cpp
     cpp/amplitude/spectral_grid.cpp
     cpp/amplitude/steady.cpp
+    cpp/continuation/matrix.cpp
+    cpp/continuation/monodromy.cpp
+    cpp/continuation/shooting.cpp
     cpp/fft/fftw.cpp
     cpp/lattice/orbit_wave.cpp
     cpp/lattice/problem.cpp
@@ -71,6 +75,7 @@ set(vector_sources
 pybind11_add_module(_core
     cpp/bindings/module.cpp
     cpp/bindings/register_amplitude.cpp
+    cpp/bindings/register_continuation.cpp
     cpp/bindings/register_lattice.cpp
     cpp/bindings/register_orbit.cpp
     cpp/bindings/register_theory.cpp)

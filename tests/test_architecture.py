@@ -34,7 +34,7 @@ __main__ __init__
 CPP = """
 support
 simd fft
-theory stepping
+theory stepping continuation
 amplitude lattice
 dispatch
 bindings

@@ -20,6 +20,7 @@ using Input = py::array_t<T, py::array::c_style | py::array::forcecast>;
 void register_theory(py::module_& module);
 void register_amplitude(py::module_& module);
 void register_lattice(py::module_& module);
+void register_continuation(py::module_& module);
 void register_orbit(py::module_& module);
 
 inline void require(bool condition, const char* message) {

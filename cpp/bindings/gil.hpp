@@ -26,4 +26,21 @@ class ReleasedGil {
   PyThreadState* thread_;
 };
 
+// Calls into Python from code that runs without the GIL, with the same care at exit.
+template <class Work>
+auto locked(Work work) {
+  PyGILState_STATE held{};
+  try {
+    held = PyGILState_Ensure();
+    auto result = work();
+    PyGILState_Release(held);
+    return result;
+  } catch (const std::exception&) {
+    PyGILState_Release(held);
+    throw;
+  } catch (...) {
+    for (;;) pause();
+  }
+}
+
 }  // namespace hydrolattice::bindings

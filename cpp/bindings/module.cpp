@@ -33,5 +33,6 @@ PYBIND11_MODULE(_core, module) {
   register_theory(module);
   register_amplitude(module);
   register_lattice(module);
+  register_continuation(module);
   register_orbit(module);
 }

@@ -47,41 +47,6 @@ py::array_t<double> amplitude_rates(const Stencil& stencil, const Input<Model>& 
   return rates;
 }
 
-SteadyEquations::Vector vector_of(const Input<double>& array, Index size) {
-  require(array.size() == size, "the vector does not fit the equations");
-  return {array.data(), array.data() + size};
-}
-
-template <class T>
-py::array_t<T> array_of(const std::vector<T>& values) {
-  return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
-}
-
-SteadyEquations steady_equations(const Stencil& stencil, const Input<Coefficients>& c, bool idle_b,
-                                 double b_scale, double weight, double span) {
-  return {stencil,
-          *c.data(),
-          idle_b,
-          b_scale,
-          weight,
-          span,
-          instruction_set("baseline").amplitude_rates};
-}
-
-py::array steady_jacobian(const SteadyEquations& equations, const Input<double>& state, double mu) {
-  return array_of(equations.jacobian(vector_of(state, equations.size()), mu));
-}
-
-py::object correct_steady(const SteadyEquations& equations, const Input<double>& guess,
-                          const Input<double>& normal, int patience, bool may_slide) {
-  const auto start = vector_of(guess, equations.size() + 2),
-             across = vector_of(normal, guess.size());
-  const auto found =
-      unlocked([&] { return equations.correct(start, across, patience, may_slide); });
-  if (!found) return py::none();
-  return py::make_tuple(array_of(found->unknowns), array_of(found->tangent));
-}
-
 // The real parts of the 3 n eigenvalues of the linear terms.
 py::array_t<double> linear_growth(const Stencil& stencil, const Input<Model>& model) {
   const Symbols symbols(stencil);
@@ -99,11 +64,6 @@ py::array_t<double> linear_growth(const Stencil& stencil, const Input<Model>& mo
 void register_amplitude(py::module_& module) {
   module.def("advance_amplitudes", &advance_amplitudes, py::kw_only(), "stencil"_a, "models"_a,
              "stepping"_a, "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
-  PYBIND11_NUMPY_DTYPE(SteadyEquations::Entry, row, column, value);
-  py::class_<SteadyEquations>(module, "SteadyEquations")
-      .def(py::init(&steady_equations))
-      .def("jacobian", &steady_jacobian, "state"_a, "mu"_a)
-      .def("correct", &correct_steady, "guess"_a, "normal"_a, "patience"_a, "may_slide"_a);
   module.def("amplitude_rates", &amplitude_rates, "stencil"_a, "model"_a, "states"_a);
   module.def("uses_fftw", &next_step_uses_fftw, "stencil"_a, "model"_a, "stepping"_a, "cursor"_a);
   module.def("linear_growth", &linear_growth, "stencil"_a, "model"_a);

@@ -4,12 +4,11 @@
 #include <string>
 #include <vector>
 
-#include "amplitude/steady.hpp"
+#include "amplitude/dynamics.hpp"
 #include "lattice/problem.hpp"
 
 namespace hydrolattice {
 
-using AmplitudeStepper = void(const AmplitudeProblem&, std::vector<Member>&, Deadline&);
 using LatticeStepper = void(const LatticeProblem&, const LatticeRun&, Deadline&);
 using LatticeRecorder = LatticeRecord(const LatticeProblem&, const LatticeStepping&);
 using LatticeSums = void(const LatticeProblem&, const double* displacements, const double* waves,

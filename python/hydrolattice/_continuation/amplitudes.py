@@ -1,14 +1,15 @@
 """The amplitude equations are unchanged by A → A exp(iθ), by B → B + b, and by n → n + 1."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
 
 from .._amplitude.system import AmplitudeSystem, unpack
 from .._base.types import Array, Complexes, Floats, Integers
-from .._runtime.native import core
-from .dynamics import RingDynamics
+from .._runtime import blas
+from .._runtime.native import core, instruction_set
+from .dynamics import RingDynamics, check_in
 
 
 class AmplitudeDynamics(RingDynamics):
@@ -62,19 +63,18 @@ class AmplitudeDynamics(RingDynamics):
             raise ValueError("B never changes in these equations, so it must start uniform")
         return self.moved(self.own(state[None]), np.array([0, -b.mean() * self.b_scale])).ravel()
 
-    def steady_equations(self, weight: float, span: float) -> core.SteadyEquations:
-        system = self.system
-        given = system.stencil, system.models["coefficients"], system.stepping.idle_b
-        return core.SteadyEquations(*given, self.b_scale, weight, span)
+    @property
+    def for_core(self) -> core.AmplitudeDynamics:
+        return _in_core(self, instruction_set())
 
     def derivative(self, state: Floats, control: float) -> Floats:
-        system = self.system.select(slice(1), np.array([control]))
-        return np.asarray(self.own(system.derivative(self.whole(state[None])))[0])
+        return self.for_core.derivative(state, control).ravel()
+
+    def flow(self, vectors: Floats, control: float, duration: float) -> Floats:
+        return self.for_core.flow(vectors, control, duration)
 
     def generators(self, state: Floats) -> Floats:
-        result = np.zeros((2, self.size))
-        self._split(result)[0][0], result[1, 2 * self.system.n :] = 1j * self._split(state)[0], 1
-        return result
+        return self.for_core.generators(state)
 
     @cached_property
     def _places(self) -> Integers:
@@ -97,19 +97,13 @@ class AmplitudeDynamics(RingDynamics):
         return (order, signs) if is_even else None
 
     def angles(self, state: Floats, onto: Floats) -> Floats:
-        (a, b), (a_wanted, b_wanted) = self._split(state), self._split(onto)
-        return np.array([np.angle(np.vdot(a, a_wanted)), (b_wanted - b).sum() / len(a)])
+        return np.array(self.for_core.angles(state, onto))
 
     def moved(self, vectors: Floats, angles: Floats) -> Floats:
-        a, b = self._split(result := vectors.copy())
-        a *= np.exp(1j * angles[0])
-        b[0] += angles[1]
-        return result
+        return self.for_core.moved(vectors, angles)
 
     def shifted(self, vectors: Floats, droplets: int) -> Floats:
-        sources, n = np.empty(self.size, int), self.system.n
-        sources[self._places] = self._places[:, (np.arange(n) - droplets) % n]
-        return np.take(vectors, sources, axis=-1)
+        return self.for_core.shifted(vectors, droplets).reshape(vectors.shape)
 
     def to_waves(self, vectors: Floats) -> tuple[Array, Floats]:
         waves = scipy.fft.fft(vectors[..., self._places]).reshape(vectors.shape)
@@ -160,3 +154,13 @@ class AmplitudeDynamics(RingDynamics):
         size, offset = np.abs(a), b - b.mean(axis=1, keepdims=True)
         values = size.min(), size.max(), np.sqrt((size**2).mean()), offset.min(), offset.max()
         return dict(zip(self.measures, map(float, (*values, *speeds)), strict=True))
+
+
+@lru_cache(maxsize=16)
+def _in_core(dynamics: AmplitudeDynamics, isa: str) -> core.AmplitudeDynamics:
+    """It is kept apart from the dynamics, since it cannot be pickled."""
+    blas.connect()
+    system = dynamics.system
+    model = system.stencil, system.models["coefficients"], dynamics.size // system.n
+    steppings = (dynamics.with_tangents(count).stepping for count in (0, 1))
+    return core.AmplitudeDynamics(*model, dynamics.b_scale, *steppings, isa, check_in)

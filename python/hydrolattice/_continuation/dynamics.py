@@ -1,13 +1,14 @@
 """A system as Newton's method sees it: a flow, its linearisation, and its symmetries."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
+from .._base import limits
 from .._base.types import Array, Floats, Integers
 from .._runtime.threads import stop_if_abandoned
 from .._system.base import live
@@ -42,11 +43,10 @@ class Dynamics(ABC):
     @abstractmethod
     def flow(self, vectors: Floats, control: float, duration: float) -> Floats: ...
 
-    def flow_of_tangents(
-        self, state: Floats, control: float, duration: float
-    ) -> Callable[[Floats], Floats]:
-        """A function that may be called often, from tangent vectors to `flow` of all."""
-        return lambda tangents: self.flow(np.vstack([state, tangents]), control, duration)
+    @property
+    def for_core(self) -> Any:
+        """What the core's Newton iteration calls these methods on."""
+        return self
 
     def slow_space(self) -> Floats:
         """Rows that roughly span the directions which decay slowly, if there are many."""
@@ -131,6 +131,12 @@ class RingDynamics(Dynamics):
         """Variables that a result with `fields` must have, to start a run."""
         return {}
 
+    def with_tangents(self, count: int) -> Any:
+        """The system, set to carry so many tangent vectors."""
+        tol = self.system.stepping.tol
+        tol = max(tol, min(_TANGENT_TOLERANCE * tol, 1e-8)) if count else tol
+        return self.system.stepped(tangents=count, renormalises=False, tol=tol)
+
     @cached_property
     def _steppers(self) -> dict[int, Any]:
         return {}
@@ -138,9 +144,7 @@ class RingDynamics(Dynamics):
     def _stepper(self, tangents: int) -> Any:
         """A system and a blank run. They take longer to set up than a short period does to run."""
         if tangents not in self._steppers:
-            tol = self.system.stepping.tol
-            tol = max(tol, min(_TANGENT_TOLERANCE * tol, 1e-8)) if tangents else tol
-            system = self.system.stepped(tangents=tangents, renormalises=False, tol=tol)
+            system = self.with_tangents(tangents)
             self._steppers[tangents] = system, system.start(np.zeros(1), 1, None)
         return self._steppers[tangents]
 
@@ -152,7 +156,7 @@ class RingDynamics(Dynamics):
         )
         runs["state"][0], times = self.whole(vectors).ravel(), system.stepping.timeline(times)
         while live(runs, times)[0]:
-            stop_if_abandoned()
+            check_in(vectors.nbytes)
             frames, first, _ = system.advance(runs, times, _SECONDS)
             if runs["cursor"]["failure"][0]:
                 raise FloatingPointError("the stepper has failed")
@@ -178,6 +182,12 @@ class RingDynamics(Dynamics):
             frames, end = self.frames(start, control, period / len(nodes), share)
             parts.append(frames[bool(parts) :])
         return np.concatenate(parts)
+
+
+def check_in(size: int) -> None:
+    """Before a slice of a run of vectors with so many bytes. Python also hears Ctrl-C here."""
+    stop_if_abandoned()
+    limits.require_memory("the tangent vectors", 200 * size, "use a smaller ring")
 
 
 @lru_cache(maxsize=256)

@@ -1,15 +1,14 @@
 """Exact states: what steady and periodic ones share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .._base.types import Array, Complexes, Floats
+from .._base.types import Array, Complexes, Floats, Integers
 from . import arclength
 from .dynamics import Dynamics, RingDynamics, outside
 from .invariant_circle import InvariantCircle
@@ -198,6 +197,17 @@ Point = arclength.Point[Exact]
 Step = arclength.Step[Exact]
 
 
+class EvenPart(NamedTuple):
+    """Takes that part of some unknowns which u → signs · u[order] leaves alone."""
+
+    order: Integers
+    signs: Floats
+    is_mirror: bool = True
+
+    def __call__(self, unknowns: Floats) -> Floats:
+        return np.asarray((unknowns + self.signs * unknowns[..., self.order]) / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Family(arclength.Curve[Exact]):
     """The unknowns are the control parameter over `span`, the period, and the nodes."""
@@ -227,17 +237,16 @@ class Family(arclength.Curve[Exact]):
     def place(self, point: Point) -> str:
         return f"{plain(self.dynamics).control} = {point.solution.control:.6g}"
 
-    def even_part(self, guess: Floats) -> Callable[[Floats], Floats] | None:
-        """A function of unknowns that keeps the mirror symmetry of a guess, if it has one.
+    def even_part(self, guess: Floats) -> "EvenPart":
+        """By the mirror symmetry of a guess, if it has one.
 
         Then errors cannot push the profile along the ring, where next to nothing holds it.
         """
         nodes = self.unpack(guess)[2]
         if self.shift or (mirror := self.dynamics.mirror(nodes[0])) is None:
-            return None
+            return EvenPart(np.arange(len(guess)), np.ones(len(guess)), is_mirror=False)
         order = np.append([0, 1], 2 + np.arange(nodes.size).reshape(nodes.shape)[:, mirror[0]])
-        signs = np.append([1, 1], np.tile(mirror[1], len(nodes)))
-        return lambda x: (x + signs * x[..., order]) / 2
+        return EvenPart(order, np.append([1, 1], np.tile(mirror[1], len(nodes))))
 
     def settle(self, guess: Floats) -> Point | None:
         """The state near a rough guess, at the same value of the parameter."""

@@ -7,7 +7,6 @@ more symmetry, φ → φ + ρ, and in which it is periodic. For a wide profile o
 φ simply slides it along the ring, by Fourier interpolation between the droplets.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -100,23 +99,25 @@ class InvariantCircle(Dynamics):
     def shifted(self, vectors: Floats, droplets: int) -> Floats:
         return np.concatenate([self.base.shifted(x, droplets) for x in self._each(vectors)], -1)
 
-    def flow(self, vectors: Floats, control: float, duration: float) -> Floats:
-        return np.hstack([self.base.flow(x, control, duration) for x in self._each(vectors)])
+    @cached_property
+    def _matrices(self) -> dict[tuple[float, float], dict[bytes, Floats]]:
+        return {}
 
-    def flow_of_tangents(
-        self, state: Floats, control: float, duration: float
-    ) -> Callable[[Floats], Floats]:
-        if 4 * len(self.slow_space()) < self.base.size:
-            return super().flow_of_tangents(state, control, duration)
+    def _node_flow(self, vectors: Floats, control: float, duration: float) -> Floats:
+        if len(vectors) == 1 or 4 * self.nodes * len(self.base.slow_space()) < self.base.size:
+            return self.base.flow(vectors, control, duration)
         # More vectors will come than a node has directions, so its whole matrix is cheaper.
-        eye = np.eye(self.base.size)
-        ends = [self.base.flow(np.vstack([x, eye]), control, duration) for x in self._each(state)]
-        return lambda tangents: np.hstack(
-            [
-                np.vstack([end[0], x @ end[1:]])
-                for end, x in zip(ends, self._each(tangents), strict=True)
-            ]
-        )
+        known = self._matrices.get((control, duration), {})
+        self._matrices.clear()
+        self._matrices[control, duration] = known
+        if (key := vectors[0].tobytes()) not in known:
+            known[key] = self.base.flow(
+                np.vstack([vectors[0], np.eye(self.base.size)]), control, duration
+            )
+        return np.vstack([known[key][0], vectors[1:] @ known[key][1:]])
+
+    def flow(self, vectors: Floats, control: float, duration: float) -> Floats:
+        return np.hstack([self._node_flow(x, control, duration) for x in self._each(vectors)])
 
     def are_distinct(self, modes: Complexes) -> Array:
         """A mode times exp(2πiφ) is a mode too. Of each such family the smoothest counts."""

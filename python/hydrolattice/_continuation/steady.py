@@ -39,7 +39,7 @@ class Spectrum(Linearisation):
     @cached_property
     def _entries(self) -> Array:
         """Of the Jacobian, in the frame that turns with the state: `row`, `column` and `value`."""
-        return self.dynamics.steady_equations(1, 1).jacobian(self.state, self.control)
+        return self.dynamics.for_core.steady_jacobian(self.state, self.control)
 
     @cached_property
     def neutral(self) -> Floats:
@@ -127,11 +127,15 @@ class Steady(Family):
     dynamics: AmplitudeDynamics
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
-        equations = self.dynamics.steady_equations(self.weight, self.span)
         even = self.even_part(guess)
-        if not (found := equations.correct(guess, normal, 0 if near else _PATIENCE, not even)):
+        problem = guess, normal, 0 if near else _PATIENCE, not even.is_mirror
+        try:
+            found = self.dynamics.for_core.correct_steady(self.weight, self.span, *problem)
+        except FloatingPointError:
             return None
-        unknowns, tangent = map(even, found) if even else found
+        if found is None:
+            return None
+        unknowns, tangent = even(found)
         return arclength.Point(unknowns, tangent / np.linalg.norm(tangent), self.exact(unknowns))
 
     def exact(self, unknowns: Floats) -> Exact:

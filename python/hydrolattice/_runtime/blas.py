@@ -1,6 +1,9 @@
-"""Small matrices are fastest on one BLAS thread, and a pool inside a worker would be nested."""
+"""SciPy's BLAS and LAPACK, which the core uses too.
 
-import sys
+Small matrices are fastest on one thread, and a pool inside a worker would be nested.
+"""
+
+import ctypes
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,19 +12,35 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from .native import core
 from .threads import ThreadPool
 
 _lock, _users, _shared = threading.Lock(), set[int](), ExitStack()
 
 
+def _address_of(name: str) -> int:
+    """From SciPy's interface for compiled code, where a routine's label is its C signature."""
+    from scipy.linalg import cython_blas, cython_lapack  # slow to import
+
+    capsule = vars(cython_blas if name == "dgemm" else cython_lapack)["__pyx_capi__"][name]
+    label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+        ("PyCapsule_GetName", ctypes.pythonapi)
+    )(capsule)
+    if b"int *" not in label or b"64_t" in label:
+        raise RuntimeError("this SciPy has a LAPACK with 64-bit integers; install a standard build")
+    kind = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return int(kind(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, label))
+
+
 @cache
-def _controller(has_scipy: bool) -> Any:
-    """SciPy brings a BLAS of its own, which is found only once it is loaded."""
+def connect() -> Any:
+    """Load them, and give them to the core. Returns what controls their threads, and NumPy's."""
+    core.connect_lapack(_address_of)
     return ThreadpoolController()
 
 
 def _limit() -> Any:
-    return _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
+    return connect().limit(limits=1, user_api="blas")
 
 
 @contextmanager
