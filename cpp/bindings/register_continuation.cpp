@@ -112,7 +112,7 @@ py::tuple iterate_orbit(const py::object& settings, const py::object& linear,
   const auto found = with_shooting(settings, linear, [&](const auto& shooting, auto* known) {
     return shooting.iterate(unknowns, guess, normal, *known, places, signs);
   });
-  return py::make_tuple(found.unknowns, found.gain, found.is_solution);
+  return py::make_tuple(found.unknowns, found.first_residual, found.residual);
 }
 
 Matrix newton_change(const py::object& linear, const Matrix& normal, const Matrix& residual,

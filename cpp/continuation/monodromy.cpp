@@ -74,12 +74,17 @@ Matrix Monodromy::find_multipliers() {
 NewtonPicard::NewtonPicard(const Monodromy& linear, const Matrix& normal)
     : linear_(linear), normal_(normal) {
   const Index segments = linear.segments(), size = linear.by_control.columns;
-  Matrix effects = linear.by_control.reshaped(1), direct(linear.by_period.rows ? 2 : 1, 2);
-  for (Index k = 0; k < direct.rows; ++k) direct[k][k] = 1;
-  if (linear.by_period.rows) effects.append(linear.by_period.reshaped(1));
-  moves_ = Matrix(direct.rows, normal.columns).add(1, direct);
-  for (Index k = 0; k < segments; ++k) {
-    const Index first = k ? linear.symmetries : linear.first_own();
+  Matrix effects;
+  const auto add_unknown = [&](Index place, const Matrix& effect) {
+    effects.append(effect.reshaped(1));
+    moves_.append(Matrix(1, normal.columns))[effects.rows - 1][place] = 1;
+  };
+  add_unknown(0, linear.by_control);
+  if (linear.by_period.rows) add_unknown(1, linear.by_period);
+  for (Index k = 1; k < linear.by_period.rows; ++k)
+    add_unknown(normal.columns - segments + k,
+                (-linear.shares[k] * linear.by_period).add(1, linear.by_period.row(k), k));
+  for (Index k = 0, first = linear.first_own(); k < segments; ++k) {
     const Matrix own = linear.bases[k].part(first);
     moves_.append(Matrix(own.rows, normal.columns).add(1, own, 0, 2 + k * size));
     effects.append(Matrix(own.rows, effects.columns)

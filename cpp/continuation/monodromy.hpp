@@ -13,6 +13,7 @@ struct Monodromy {
   // path, if any. The images of a basis, and the derivatives, belong to the segment's end.
   std::vector<Matrix> bases, images;
   Matrix by_period, by_control;  // the first has no rows if the state is steady
+  std::vector<double> shares;    // of the period
   Index symmetries = 0;
 
   // The large multipliers, by falling size, and their vectors in the space of the states. The real
@@ -23,7 +24,7 @@ struct Monodromy {
   template <class Visit>
   void by_name(Visit visit) {
     visit("bases", bases), visit("images", images), visit("symmetries", symmetries);
-    visit("by_period", by_period), visit("by_control", by_control);
+    visit("by_period", by_period), visit("by_control", by_control), visit("shares", shares);
     visit("multipliers", multipliers), visit("real", real), visit("imag", imag);
   }
 
@@ -38,8 +39,9 @@ struct Monodromy {
 };
 
 // Newton's method acts on the bases, and the flow itself contracts the rest: the Newton-Picard
-// method of Lust and Roose. The unknowns are the control parameter, the period, and the nodes. They
-// are held on a plane with the given normal, and the first node stays where it is along the path.
+// method of Lust and Roose. The unknowns are those of Shooting, held on a plane with the given
+// normal. No node moves along the path, where a long orbit would make it race: the durations
+// change.
 class NewtonPicard {
  public:
   NewtonPicard(const Monodromy& linear, const Matrix& normal);

@@ -1,6 +1,7 @@
 #include "continuation/shooting.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace hydrolattice {
 namespace {
@@ -17,31 +18,37 @@ constexpr int iterations = 14;
 constexpr double least_progress = 0.3, farthest = 0.3;
 // Singular values under the damping count as 0. It follows the residual, within these limits.
 constexpr double least_damping = 3e-5, most_damping = 1e-2;
-// In tolerances of a time step: a residual that is converged; a change that is; and the stepper's
-// own noise, at which a stalled iteration still counts.
-constexpr double converged = 10, small_change = 30, stepper_noise = 1000;
+// In tolerances of a time step: a residual that is converged, and a change that is.
+constexpr double converged = 10, small_change = 30;
 
 // The orbit that some unknowns stand for.
 struct Orbit {
   const Shooting& shooting;
   const Dynamics& dynamics = *shooting.dynamics;
-  double control, duration;  // of one segment
+  double control;
   Matrix nodes;
+  std::vector<double> shares;  // of the period, for each segment
+  double period;
 
   Orbit(const Shooting& of, const Matrix& unknowns)
       : shooting(of),
         control(unknowns[0][0] * of.span),
-        duration(std::exp(unknowns[0][1] / of.period_weight) / static_cast<double>(of.segments)),
-        nodes(unknowns.part(0, 1, 2).reshaped(of.segments)) {
+        nodes(unknowns.part(0, 1, 2, unknowns.columns - 1 - of.segments).reshaped(of.segments)),
+        shares{1},
+        period(std::exp(unknowns[0][1] / of.period_weight)) {
     for (double& each : nodes.values) each /= of.weight;
-    if (!(control > 0 && duration < infinity)) throw Breakdown("the unknowns are out of range");
+    for (Index k = unknowns.columns + 1 - of.segments; k < unknowns.columns; ++k)
+      shares.push_back(std::exp(unknowns[0][k] / of.period_weight));
+    const double sum = std::accumulate(shares.begin(), shares.end(), 0.0);
+    for (double& each : shares) each /= sum;
+    if (!(control > 0 && period * sum < infinity)) throw Breakdown("the unknowns are out of range");
   }
 
   Matrix node_after(Index segment) const { return nodes.row((segment + 1) % nodes.rows); }
 
   // The end of a segment, and its tangent vectors, laid on the next node.
   Matrix shot(const Matrix& vectors, Index segment) const {
-    Matrix ends = dynamics.flow(vectors, control, duration);
+    Matrix ends = dynamics.flow(vectors, control, period * shares[segment]);
     if (segment + 1 == nodes.rows && shooting.shift) ends = dynamics.shifted(ends, -shooting.shift);
     return dynamics.aligned(ends, node_after(segment));
   }
@@ -49,7 +56,7 @@ struct Orbit {
   // The monodromy on the directions of the symmetries and of the path alone.
   Monodromy neutral() const {
     Monodromy linear;
-    linear.by_period = Matrix(0, nodes.columns);
+    linear.by_period = Matrix(0, nodes.columns), linear.shares = shares;
     Matrix paths;
     double swing = 0;
     for (Index k = 0; k < nodes.rows; ++k) {
@@ -58,9 +65,9 @@ struct Orbit {
       if ((linear.symmetries = basis.rows) != linear.bases[0].rows)
         throw Breakdown("the nodes differ in their symmetries");
       if (shooting.is_steady) continue;
-      paths.append(shooting.weight * duration *
+      paths.append(shooting.weight * period *
                    outside(dynamics.derivative(nodes.row(k), control), basis));
-      swing += paths.row(k).norm() / (2 * pi);
+      swing += shares[k] * paths.row(k).norm() / (2 * pi);
     }
     if (paths.rows && !(swing > least_swing)) throw Breakdown("the state is steady");
     linear.images.assign(nodes.rows, Matrix(linear.symmetries, nodes.columns));
@@ -68,7 +75,7 @@ struct Orbit {
       const Matrix path = paths.row(k), next = paths.row((k + 1) % paths.rows);
       linear.bases[k].append(1 / path.norm() * path);
       linear.images[k].append(1 / path.norm() * next);
-      linear.by_period.append(1 / shooting.period_weight * next);
+      linear.by_period.append(shares[k] / shooting.period_weight * next);
     }
     return linear;
   }
@@ -174,11 +181,11 @@ Shooting::Iterated Shooting::iterate(Matrix unknowns, const Matrix& guess, const
     tried.append(unknowns), gaps.append(dots(guess - unknowns, normal));
     residuals.append(residual(unknowns, &linear));
     const double size = sizes.emplace_back(std::hypot(residuals.row(turn).norm(), gaps[turn][0]));
-    if (size < converged * tolerance) return {unknowns, 0, true};
+    if (size < converged * tolerance) return {unknowns, sizes[0], 0};
     const Matrix changes =
         even(newton.changes(residuals, gaps, std::clamp(size, least_damping, most_damping)));
     if (size < 1e-7 && changes.row(turn).norm() < small_change * tolerance)
-      return {unknowns, 0, true};
+      return {unknowns, sizes[0], 0};
     if (turn > 2 &&
         (size > sizes[0] || *std::min_element(sizes.end() - 3, sizes.end()) >
                                 least_progress * *std::min_element(sizes.begin(), sizes.end() - 3)))
@@ -187,8 +194,7 @@ Shooting::Iterated Shooting::iterate(Matrix unknowns, const Matrix& guess, const
     if (!((unknowns - guess).norm() < farthest)) break;
   }
   const auto best = std::min_element(sizes.begin(), sizes.end());
-  return {tried.row(best - sizes.begin()), *best / sizes[0],
-          *best < std::max(stepper_noise * tolerance, floor)};
+  return {tried.row(best - sizes.begin()), sizes[0], *best};
 }
 
 }  // namespace hydrolattice

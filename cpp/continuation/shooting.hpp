@@ -9,12 +9,12 @@
 namespace hydrolattice {
 
 // The unknowns are one row: the control parameter over `span`, log(period) times `period_weight`,
-// and the nodes times `weight`. A steady state returns after any time, which then stays as it is.
+// the nodes times `weight`, and likewise the log of each later segment's duration over the first's.
+// A steady state returns after any time, which then stays as it is.
 struct Shooting {
   struct Iterated {
-    Matrix unknowns;  // the best
-    double gain;      // their residual over the first
-    bool is_solution;
+    Matrix unknowns;                  // the best
+    double first_residual, residual;  // the latter is 0 if the iteration has converged
   };
 
   const Dynamics* dynamics;
@@ -22,14 +22,13 @@ struct Shooting {
   Index segments, shift;
   bool is_steady;
   double tolerance;  // of a time step
-  double floor;      // a residual below this is a solution, even if the iteration has stalled
   Matrix slow_space;
 
   template <class Visit>
   void by_name(Visit visit) {
     visit("span", span), visit("period_weight", period_weight), visit("weight", weight);
     visit("segments", segments), visit("shift", shift), visit("is_steady", is_steady);
-    visit("tolerance", tolerance), visit("floor", floor), visit("slow_space", slow_space);
+    visit("tolerance", tolerance), visit("slow_space", slow_space);
   }
 
   // By how much each segment misses the next node. Outside the bases of `linear`, a segment starts

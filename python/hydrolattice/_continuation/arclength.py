@@ -92,6 +92,10 @@ class Curve(ABC, Generic[T]):
     def place(self, point: Point[T]) -> str:
         """Where it is, for a message."""
 
+    def across(self, change: Floats, point: Point[T]) -> Floats:
+        """A change of the unknowns without what merely moves a solution along its symmetries."""
+        return change
+
     def advance(self, start: Point[T], length: float, *known: Point[T]) -> Point[T] | None:
         """The point `length` along the tangent. Other points of the branch improve the guess."""
         size = max(len(each.unknowns) for each in (start, *known))
@@ -106,6 +110,8 @@ class Curve(ABC, Generic[T]):
             # Hermite's cubic between two points, and a parabola beyond them.
             share, bend = (length - here) / span, ends[1] - ends[0] - span * slopes[0]
             cubic = span * (slopes[1] - slopes[0]) - 2 * bend if 0 < share < 1 else 0
+            # Points also differ along the symmetries, and that would grow from step to step.
+            bend = bend if 0 < share < 1 else self.across(bend, near)
             guess += share**2 * (bend + (share - 1) * cubic)
         return self.correct(guess, normal, near)
 
@@ -142,7 +148,9 @@ class Curve(ABC, Generic[T]):
             if point is None:
                 raise BranchLostError(f"the branch is lost at {self.place(step.start)}")
             points[length], values[length] = point, function(point)
-            return values[length]
+            # This saves the points by which Brent's method would close its bracket.
+            ends = [abs(values.get(x, 0)) for x in (0.0, step.length)]
+            return values[length] * (abs(values[length]) > tol * min(ends))
 
         try:
             length = brentq(at, 0.0, step.length, xtol=tol * step.length)

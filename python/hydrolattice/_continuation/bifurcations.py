@@ -28,6 +28,11 @@ class Bifurcation(NamedTuple):
     pinning_slope: float = 0.0  # along the branch, if it is the slide's rate that crosses
 
 
+def _tolerance(step: Step) -> float:
+    """Of a bifurcation's place, as a share of the step. An orbit's rates allow no more."""
+    return 1e-4 if step.start.solution.period else 1e-6
+
+
 def _rates(exact: Exact, has_slide: bool) -> Complexes:
     """Without the slide, if that is known at both ends of the step."""
     if has_slide and np.isnan(exact.pinning):
@@ -85,7 +90,7 @@ def _of_the_slide(curve: Family, step: Step) -> list[Bifurcation]:
         rate = point.solution.pinning
         return rate if abs(rate) > 1e-4 * after.noise else 0.0  # round-off, or NaN
 
-    point = curve.locate(step, pinning, 1e-6).end
+    point = curve.locate(step, pinning, _tolerance(step)).end
     marked = _marked(point, point.solution.others, slide_counts=False)
     return [Bifurcation(marked, "pitchfork", pinning_slope=slope)]
 
@@ -114,7 +119,9 @@ def _of_the_others(curve: Family, step: Step, halvings: int) -> list[Bifurcation
         lowest = min(_real_part(index, has_slide, 0, x) for x in (step.start, step.end))
         level = 0.0 if lowest < 0 else ends[len(growing[1]) > index].noise  # it rises from nothing
         level = max(level, lowest)
-        point = curve.locate(step, partial(_real_part, index, has_slide, level), 1e-6).end
+        point = curve.locate(
+            step, partial(_real_part, index, has_slide, level), _tolerance(step)
+        ).end
         rates = _rates(exact := point.solution, has_slide)
         rate = rates[min(index, len(rates) - 1)]
         # A complex pair, and rates that a symmetry makes equal, cross together.

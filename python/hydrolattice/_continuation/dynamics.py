@@ -1,7 +1,7 @@
 """A system as Newton's method sees it: a flow, its linearisation, and its symmetries."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar
@@ -74,6 +74,19 @@ class Dynamics(ABC):
 
     def aligned(self, vectors: Floats, onto: Floats) -> Floats:
         return self.moved(vectors, self.angles(vectors[0], onto))
+
+    def along_orbit(
+        self, nodes: Floats, control: float, period: float, shares: Sequence[float], phases: Floats
+    ) -> Floats:
+        """The states at these shares of the period, from nodes whose segments last `shares`."""
+        starts = np.cumsum([0, *shares[:-1]])
+        before = np.searchsorted(starts, phases + 1e-12) - 1
+        return np.vstack(
+            [
+                self.flow(nodes[None, k], control, period * rest) if rest > 1e-12 else nodes[k]
+                for k, rest in zip(before, phases - starts[before], strict=True)
+            ]
+        )
 
     @abstractmethod
     def measure(self, nodes: Floats, control: float, period: float, shift: int) -> dict[str, float]:

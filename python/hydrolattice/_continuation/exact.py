@@ -202,7 +202,7 @@ class EvenPart(NamedTuple):
 
     order: Integers
     signs: Floats
-    is_mirror: bool = True
+    is_mirror: bool
 
     def __call__(self, unknowns: Floats) -> Floats:
         return np.asarray((unknowns + self.signs * unknowns[..., self.order]) / 2)
@@ -210,7 +210,10 @@ class EvenPart(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Family(arclength.Curve[Exact]):
-    """The unknowns are the control parameter over `span`, the period, and the nodes."""
+    """The unknowns are the control parameter over `span`, the period, and the nodes.
+
+    Any further segments' durations follow, which start equal: see cpp/continuation/shooting.hpp.
+    """
 
     dynamics: Dynamics
     span: float
@@ -225,10 +228,11 @@ class Family(arclength.Curve[Exact]):
 
     def pack(self, control: float, period: float, nodes: Floats) -> Floats:
         lead = control / self.span, PERIOD_WEIGHT * np.log(period or 1)
-        return np.concatenate([lead, self.weight * nodes.ravel()])
+        return np.concatenate([lead, self.weight * nodes.ravel(), np.zeros(self.segments - 1)])
 
     def unpack(self, unknowns: Floats) -> tuple[float, float, Floats]:
-        period, nodes = np.exp(unknowns[1] / PERIOD_WEIGHT), unknowns[2:] / self.weight
+        period = np.exp(unknowns[1] / PERIOD_WEIGHT)
+        nodes = unknowns[2 : len(unknowns) + 1 - self.segments] / self.weight
         return float(unknowns[0] * self.span), float(period), nodes.reshape(self.segments, -1)
 
     def parameter(self, point: Point) -> float:
@@ -242,11 +246,13 @@ class Family(arclength.Curve[Exact]):
 
         Then errors cannot push the profile along the ring, where next to nothing holds it.
         """
-        nodes = self.unpack(guess)[2]
-        if self.shift or (mirror := self.dynamics.mirror(nodes[0])) is None:
-            return EvenPart(np.arange(len(guess)), np.ones(len(guess)), is_mirror=False)
-        order = np.append([0, 1], 2 + np.arange(nodes.size).reshape(nodes.shape)[:, mirror[0]])
-        return EvenPart(order, np.append([1, 1], np.tile(mirror[1], len(nodes))))
+        nodes, order, signs = self.unpack(guess)[2], np.arange(len(guess)), np.ones(len(guess))
+        if mirror := None if self.shift else self.dynamics.mirror(nodes[0]):
+            order[2:][: nodes.size] = (
+                order[2:][: nodes.size].reshape(nodes.shape)[:, mirror[0]].flat
+            )
+            signs[2:][: nodes.size] = np.tile(mirror[1], len(nodes))
+        return EvenPart(order, signs, bool(mirror))
 
     def settle(self, guess: Floats) -> Point | None:
         """The state near a rough guess, at the same value of the parameter."""

@@ -60,13 +60,11 @@ class Guess(NamedTuple):
 
     def segmented(self, base: RingDynamics, count: int, start: float = 0.0) -> "Guess":
         """With so many segments, of which the first starts at this share of the period."""
-        dynamics, nodes, old = self.dynamics(base), [], len(self.nodes)
-        for k in range(count):
-            before, rest = divmod(start * old + k * old / count, 1)
-            node = self.nodes[None, int(before) % old]
-            node = dynamics.flow(node, self.control, self.period * rest / old) if rest else node
-            nodes.append(dynamics.shifted(node, self.shift * (before >= old))[0])
-        return self._replace(nodes=np.array(nodes))
+        dynamics, old = self.dynamics(base), len(self.nodes)
+        laps, phases = np.divmod(start + np.arange(count) / count, 1)
+        nodes = dynamics.along_orbit(self.nodes, self.control, self.period, [1 / old] * old, phases)
+        nodes[laps > 0] = dynamics.shifted(nodes, self.shift)[laps > 0]
+        return self._replace(nodes=nodes)
 
     def on_circle(self, base: RingDynamics, count: int) -> "Guess":
         """With this many nodes round its circle. A single state gets one by sliding."""

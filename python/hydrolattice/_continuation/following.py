@@ -22,7 +22,9 @@ _LARGEST_MULTIPLIER = 1e4  # of one segment, when no more segments are to be had
 # A period diverges if it grows by this factor while the parameter changes by less than this share
 # of the span, as before a homoclinic orbit; or when it is over so many of the sampling times.
 _LENGTHENING, _STANDING, _LONGEST_PERIOD = 1.05, 7e-5, 8192
-_FINEST = 0.01  # the length down to which a step is shortened to follow the rates
+# The length down to which a step is shortened to follow the rates; and the same for orbits.
+_FINEST, _FINEST_OF_ORBITS = 0.01, 0.002
+_LEAPS = (6e-3, 1.5e-3, 3e-4)  # over a point at which ever shorter steps have got stuck; last first
 _FOLLOWED_RATES = 3  # beside those that grow
 
 
@@ -47,7 +49,7 @@ def _swing(exact: Exact) -> float:
     if not exact.period:
         return np.inf
     laps = 1 if exact.twist else (n := exact.dynamics.system.n) // gcd(exact.shift, n)
-    length = np.linalg.norm(exact.linear.by_period) * len(exact.nodes)
+    length = np.linalg.norm(exact.linear.by_period, axis=1).sum() * len(exact.nodes) ** 0.5
     return float(length * PERIOD_WEIGHT * laps / (2 * np.pi))
 
 
@@ -103,6 +105,23 @@ def _may_hide_zeros(before: Point, step: Step) -> bool:
     return bool((departure > np.abs(start) + np.abs(end) + floor).any())
 
 
+def _cosine(start: Point, end: Point) -> float:
+    """Between two tangents. The first node fixes the orbit; the others may swerve as they like."""
+    scales = np.full(2 + start.solution.state.size, len(start.solution.nodes) ** 0.5)
+    scales[:2] = 1
+    first, last = (x.tangent[: len(scales)] * scales for x in (start, end))
+    return float(first @ last / np.sqrt((first @ first) * (last @ last)))
+
+
+def _room(passed: list[Exact], length: float) -> float:
+    """A step within which an orbit cannot shrink to nothing, by the last one of this length."""
+    if not passed[-1].period:
+        return np.inf
+    swings = [_swing(x) for x in passed[-2:]]
+    slope = abs(swings[-1] - swings[0]) / length if len(swings) > 1 else 1
+    return swings[-1] / float(np.clip(3 * slope, 0.1, 2))
+
+
 def _stride(curve: Family, step: Step, limits: Walk) -> tuple[list[Bifurcation], str | None]:
     def beyond(point: Point) -> float | None:
         value = point.solution.control
@@ -129,41 +148,50 @@ def walk(curve: Family, point: Point, limits: Walk, trusted: float) -> Iterator[
     curve, point = remeshed(curve, point, is_hard=True) or (curve, point)
     least_cosine, is_hard = np.cos(np.clip(3 * limits.step, TURN, 0.8)), False
     passed, before = [point.solution], list[Point]()
+    room = _room(passed, np.inf)
     if min(limits.step, trusted) > 4 * _FINEST and (behind := curve.advance(point, -_FINEST / 4)):
         before = [behind]
+    heading, leaps, leap = point.tangent, list(_LEAPS), 0.0
+    finest = _FINEST_OF_ORBITS if point.solution.period else _FINEST
     while True:
-        length = min(limits.step, trusted, _swing(point.solution) / 2)
-        end = curve.advance(point, length, *before)
+        if length := leap:
+            point, before, leap = replace(point, tangent=heading), [], 0.0
+            end = curve.correct(point.unknowns + length * heading, heading, None)
+        else:
+            end = curve.advance(point, length := min(limits.step, trusted, room), *before)
         if end is None and length < _FINEST / 4 and not is_hard:
             is_hard = True
             if other := remeshed(curve, point, is_hard=True):
-                (curve, point), before = other, []
+                (curve, point), before, heading = other, [], other[1].tangent
                 continue
-        is_bent = end is not None and end.tangent @ point.tangent < least_cosine
+        is_bent = end is not None and _cosine(point, end) < least_cosine
         try:
             if end is None or is_bent:
                 raise BranchLostError
             step = Step(point, length, end)
             if not limits.low <= end.solution.control <= limits.high:
                 step = _edge(curve, step, float(np.clip(end.solution.control, *limits[:2])))
-            if before and step.length > _FINEST and _may_hide_zeros(before[0], step):
+            if before and step.length > finest and _may_hide_zeros(before[0], step):
                 raise BranchLostError
             found, ending = _stride(curve, step, limits)
         except BranchLostError:
-            trusted = length / 2
+            trusted = min(trusted, length / 2)
             # A sharp bend is worth shorter steps than an orbit that is not found.
-            if trusted < curve.shortest_step * (
-                3 if point.solution.period and not is_bent else 0.3
-            ):
-                yield Stride([], LONG if _is_diverging(point) else LOST)
-                return
+            is_cheap = is_bent or not point.solution.period
+            if trusted < curve.shortest_step * (0.3 if is_cheap else 3) or len(leaps) < len(_LEAPS):
+                if _is_diverging(point) or not leaps:
+                    yield Stride([], LONG if _is_diverging(point) else LOST)
+                    return
+                leap = leaps.pop()
             continue
-        before, point, trusted = [point], step.end, 1.5 * trusted
+        before, point, trusted = [point], step.end, 1.5 * max(trusted, length / 2)
+        if length >= _LEAPS[-1]:
+            heading, leaps = point.tangent, list(_LEAPS)
         if not ending and (other := remeshed(curve, point, is_hard=False)):
             (curve, point), before, trusted = other, [], min(trusted, length)
-            found[-1] = Bifurcation(point)
+            found[-1], heading = Bifurcation(point), point.tangent
         passed, is_hard = [*passed, point.solution], False
-        ending = ending or _ending(passed, curve.span)
+        ending, room = ending or _ending(passed, curve.span), _room(passed, length)
         yield Stride(found, ending, min(trusted, 1.5 * length))
         if ending:
             return

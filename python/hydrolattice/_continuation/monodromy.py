@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.types import Complexes, Floats
-from .dynamics import Dynamics
+from .dynamics import Dynamics, outside
 from .exact import Linearisation, by_growth
 from .invariant_circle import InvariantCircle
 
@@ -22,6 +22,7 @@ class Monodromy(Linearisation):
     symmetries: int
     by_period: Floats
     by_control: Floats
+    shares: list[float]
     multipliers: list[complex]
     real: Floats
     imag: Floats
@@ -32,8 +33,9 @@ class Monodromy(Linearisation):
 
     @cached_property
     def stretch(self) -> float:
-        """The largest factor by which a vector of the bases grows within one segment."""
-        own = np.array(self.images)[:, len(self.neutral) :]
+        """The largest factor by which a vector grows in one segment, away from the neutral ones."""
+        neutral = np.roll([x[: len(self.neutral)] for x in self.bases], -1, axis=0)
+        own = outside(np.array(self.images)[:, len(self.neutral) :], neutral)
         return float(np.linalg.norm(own, axis=2).max(initial=0))
 
     @cached_property

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -10,11 +9,15 @@ from .._base.types import Floats
 from .._runtime import blas
 from .._runtime.native import core
 from . import arclength
-from .dynamics import RingDynamics
+from .dynamics import RingDynamics, outside
 from .exact import PERIOD_WEIGHT, Exact, Family, Point, plain
 from .invariant_circle import LARGEST_ERROR
 from .monodromy import Monodromy
 
+# In tolerances of a time step: a residual that is converged; and the stepper's own noise, at which
+# a stalled iteration still counts.
+_KNOWN, _NOISE = 10, 1000
+_CLOSE = 1e-4  # a residual at which a stalled iteration is worth a fresh monodromy matrix
 _LARGEST_CREEP = 3e-5  # a residual that may be no more than a profile's slow slide
 _LONGEST_SLIDE = 0.15  # droplets, in one step
 _LONGEST_CHANGE = 0.075  # of the unknowns, in such a step
@@ -36,14 +39,15 @@ class Shooting(Family):
     def tolerance(self) -> float:
         return float(self.dynamics.system.stepping.tol)
 
-    @property
-    def floor(self) -> float:
-        """Between its nodes, a circle has a far larger error than this in any case."""
-        return 0 if isinstance(self.dynamics, RingDynamics) else LARGEST_ERROR / 300
-
     @cached_property
     def slow_space(self) -> Floats:
         return self.dynamics.slow_space()
+
+    def across(self, change: Floats, point: Point) -> Floats:
+        linear, change = point.solution.linear, change.copy()
+        nodes = change[2:][: point.solution.nodes.size].reshape(self.segments, 1, -1)
+        nodes[:] = outside(nodes, np.array([x[: len(linear.neutral)] for x in linear.bases]))
+        return change
 
     def residual(self, unknowns: Floats, linear: Monodromy | None = None) -> Floats:
         """By how much each segment misses the next node."""
@@ -69,7 +73,7 @@ class Shooting(Family):
         longest = _LONGEST_SLIDE * self.weight * np.linalg.norm(slide) * len(nodes) ** 0.5
         change = core.newton_change(linear, normal, residual, _SLIDING).ravel()
         if (length := np.linalg.norm(change)) > longest:
-            change *= longest / length * np.sign(change[2:] @ residual)
+            change *= longest / length * np.sign(change[2:][: len(residual)] @ residual)
         for _ in range(4):
             if not np.linalg.norm(change) < _LONGEST_CHANGE:
                 return None
@@ -79,31 +83,45 @@ class Shooting(Family):
             ).ravel()
         return unknowns
 
-    def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
-        unknowns, linear = guess, cast(Monodromy, near and near.solution.linear)
-        even = self.even_part(guess)
-        try:
-            for turn in range(2 if near else 10):
-                if turn or not near:
-                    linear = self._linearised(unknowns, normal, linear, is_rough=True)[0]
-                best, gain, is_found = core.iterate_orbit(
-                    self, linear, unknowns, guess, normal, *even[:2]
-                )
-                unknowns = best.ravel()
-                if is_found or (near and gain > 0.3):
+    def _solved(
+        self, guess: Floats, normal: Floats, near: Monodromy | None
+    ) -> tuple[Floats, Monodromy | None] | None:
+        """The unknowns, and the last matrix that was used for them."""
+        if not near and np.linalg.norm(self.residual(guess)) < _KNOWN * self.tolerance:
+            return guess, None
+        unknowns, linear, even = guess, near, self.even_part(guess)
+        is_single = isinstance(self.dynamics, RingDynamics)
+        # Between its nodes, a circle has a far larger error than this in any case.
+        floor = max(_NOISE * self.tolerance, 0 if is_single else LARGEST_ERROR / 300)
+        for turn in range(2 if near else 10):
+            if turn or not linear:
+                linear = self._linearised(unknowns, normal, linear, is_rough=True)[0]
+            best, first, left = core.iterate_orbit(self, linear, unknowns, guess, normal, *even[:2])
+            if left < floor:
+                return best[0], linear
+            unknowns = best[0]
+            if near and left > max(0.3 * first, _CLOSE):
+                break
+            if not near and left > (0.9 if turn < 2 else 0.5) * first:
+                if not is_single or (slid := self._slid(unknowns, normal, linear)) is None:
                     break
-                if gain > (0.9 if turn < 2 else 0.5):
-                    is_single = isinstance(self.dynamics, RingDynamics)
-                    if not is_single or (slid := self._slid(unknowns, normal, linear)) is None:
-                        break
-                    unknowns = slid
-            if not is_found:
+                unknowns = slid
+        return None
+
+    def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
+        try:
+            if not (solved := self._solved(guess, normal, near and near.solution.linear)):
                 return None
+            unknowns, linear = solved
             linear, tangent = self._linearised(unknowns, normal, linear, is_rough=bool(near))
+            control, period, nodes = self.unpack(unknowns)
+            nodes = self.dynamics.along_orbit(
+                nodes, control, period, linear.shares, np.arange(self.segments) / self.segments
+            )
         except (FloatingPointError, np.linalg.LinAlgError):
             return None
-        control, period, nodes = self.unpack(unknowns)
         exact = Exact(
             self.dynamics, control, nodes, period * (not self.is_steady), self.shift, linear
         )
-        return arclength.Point(unknowns, even(tangent) / np.linalg.norm(even(tangent)), exact)
+        tangent = self.even_part(guess)(tangent)
+        return arclength.Point(unknowns, tangent / np.linalg.norm(tangent), exact)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.types import Complexes, Floats
-from .arclength import BranchLostError
+from .arclength import BranchLostError, padded
 from .bifurcations import FIRST_STEP
 from .exact import Exact, Family, Point
 from .families import Guess, calmest_phase
@@ -11,7 +11,8 @@ from .invariant_circle import LARGEST_ERROR
 
 SWITCHABLE = ("hopf", "pitchfork", "period-doubling")
 _LENGTHS = FIRST_STEP * np.array([1, 0.2, 3])
-_FARTHEST, _SEGMENTS = 0.1, 5
+_NEAR, _FARTHEST = 0.03, 0.1  # from the bifurcation to the first point
+_SEGMENTS = 5  # over which a mode is spread, if one does not do
 
 
 class OnlySlidesError(BranchLostError):
@@ -80,17 +81,21 @@ def _stepped(
         path.append(parent.dynamics.flow(path[-1], guess.control, guess.period / segments))
     nodes, modes = np.swapaxes(path, 0, 1)
     curve, origin = guess._replace(nodes=nodes).equations(parent.plain, span)
-    normal = np.append([0, 0], modes / np.linalg.norm(modes))
+    normal = padded(np.append([0, 0], modes / np.linalg.norm(modes)), len(origin))
+    found = None
     for length in _LENGTHS:
         point = curve.correct(origin + length * normal, normal, None)
-        if not point or np.linalg.norm(point.unknowns - origin) > _FARTHEST:
+        if not point or (distance := np.linalg.norm(point.unknowns - origin)) > _FARTHEST:
             continue
         for farther in length * np.array([1, 2, 4]):  # the rate that has crossed grows as a square
             if point.solution.is_marginal:
                 point = curve.advance(point, farther) or point
         if point.solution.error < LARGEST_ERROR:
-            return curve, point
-    return None
+            # A mode that grows slowly along its branch gets a shorter step, lest a gap be left.
+            is_last, found = found or distance < _NEAR, (curve, point)
+            if is_last or length < FIRST_STEP:
+                break
+    return found
 
 
 def _is_pinned_nearby(exact: Exact, span: float) -> bool:

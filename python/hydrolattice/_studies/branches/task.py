@@ -110,7 +110,7 @@ def _entry(point: Point, **fields: Any) -> dict[str, Any]:
     exact = point.solution
     own = {name: getattr(exact, name) for name in ("control", "period", "shift", "twist")}
     own |= {"segments": len(exact.nodes), "size": exact.nodes.size, "state": exact.nodes.ravel()}
-    return own | {"tangent": point.tangent} | fields
+    return own | {"tangent": point.tangent[: 2 + exact.state.size]} | fields
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ class BranchTask:
             int(entry["twist"]),
         )
         curve, point = guess.corrected(
-            plan.dynamics, plan.span, entry["tangent"][: nodes.size + 2].copy()
+            plan.dynamics, plan.span, entry["tangent"][: nodes.shape[1] + 2].copy()
         )
         if entry["work"] == Work.SWITCH:
             return self._switch(point, NAMES[entry["bifurcation"]], entry["omega"])
