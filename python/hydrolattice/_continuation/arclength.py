@@ -152,6 +152,9 @@ class Curve(ABC, Generic[T]):
             ends = [abs(values.get(x, 0)) for x in (0.0, step.length)]
             return values[length] * (abs(values[length]) > tol * min(ends))
 
+        # A point within the step may have fallen on another branch.
+        if not (step.length > 0 and at(0.0) * at(step.length) <= 0):
+            raise BranchLostError(f"the branch is lost at {self.place(step.start)}")
         try:
             length = brentq(at, 0.0, step.length, xtol=tol * step.length)
         except BranchLostError:

@@ -12,6 +12,7 @@ from .arclength import TURN, BranchLostError
 from .bifurcations import FIRST_STEP, Bifurcation, within
 from .exact import PERIOD_WEIGHT, Exact, Family, Point, Step
 from .families import remeshed
+from .finding import returns_after
 from .invariant_circle import LARGEST_ERROR
 
 RANGE, LOST = "leaves the range", "does not converge"
@@ -71,6 +72,12 @@ def _is_diverging(point: Point) -> bool:
     """Whether a period that is already long grows while the parameter stands still."""
     is_long = point.solution.period > _LONGEST_PERIOD / 16 * point.solution.plain.sampling
     return bool(is_long and abs(point.tangent[0]) < 0.02 * point.tangent[1])
+
+
+def _why_stuck(point: Point) -> str:
+    """Shooting is singular where a doubled orbit closes in on the one that it is born from."""
+    is_undoubled = point.solution.period and returns_after(point.solution, 2) < FIRST_STEP
+    return LONG if _is_diverging(point) else MEETS if is_undoubled else LOST
 
 
 def _edge(curve: Family, step: Step, value: float) -> Step:
@@ -180,7 +187,7 @@ def walk(curve: Family, point: Point, limits: Walk, trusted: float) -> Iterator[
             is_cheap = is_bent or not point.solution.period
             if trusted < curve.shortest_step * (0.3 if is_cheap else 3) or len(leaps) < len(_LEAPS):
                 if _is_diverging(point) or not leaps:
-                    yield Stride([], LONG if _is_diverging(point) else LOST)
+                    yield Stride([], _why_stuck(point))
                     return
                 leap = leaps.pop()
             continue

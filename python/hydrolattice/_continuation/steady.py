@@ -128,7 +128,9 @@ class Steady(Family):
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
         even = self.even_part(guess)
-        problem = guess, normal, 0 if near else _PATIENCE, not even.is_mirror
+        # Where the droplets begin to hold a profile, it may have far to slide.
+        is_rough = not near or (not even.is_mirror and near.solution.slides)
+        problem = guess, normal, _PATIENCE * is_rough, not even.is_mirror
         try:
             found = self.dynamics.for_core.correct_steady(self.weight, self.span, *problem)
         except FloatingPointError:

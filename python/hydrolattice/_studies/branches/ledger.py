@@ -13,7 +13,7 @@ from ..._continuation import following
 from ..._continuation.bifurcations import NAMES
 from ..._continuation.exact import KINDS
 from ..._jobs.job import Write
-from .task import BRANCH_LEFT_OUT, CLOSES, ENDINGS, FULL, Outcome, Plan, Row, Work
+from .task import BRANCH_LEFT_OUT, CLOSES, ENDINGS, FULL, UNSTABLE, Outcome, Plan, Row, Work
 
 WAITING, LACKING = -2, -1  # in place of the branch that a seed lies on
 _QUEUE, _IN_HAND = 32, 8
@@ -22,6 +22,7 @@ _QUEUE, _IN_HAND = 32, 8
 # control parameter and in the sizes.
 _SAME_FOLD, _ON_CHORD, _SAME_CONTROL, _SAME_SIZES = 1e-4, (0.15, 1e-3), 1e-3, 0.02
 _NARROW = 1e-3  # a range of the control parameter, where the diagram has 0.5
+_LONGEST_UNSTABLE = 32  # points in a row of a branch of orbits
 _ALIKE_PERIODS = 1.8  # the ratio within which two pieces of work may be on one branch
 
 
@@ -171,10 +172,20 @@ class Ledger:
                 self._end(last, BRANCH_LEFT_OUT)
             elif row.fork:
                 self._push(row.fork | {"last": last, "branch": entry["branch"]})
-        if outcome.onwards:
+        if outcome.onwards and outcome.onwards["period"] and self._stays_unstable(last):
+            self._end(last, UNSTABLE)
+        elif outcome.onwards:
             self._push(outcome.onwards | links | {"last": last})
         else:
             self._end(last, outcome.ending or following.LOST)
+
+    def _stays_unstable(self, row: int) -> bool:
+        """Whether a diagram has followed a branch up to here for long, and met nothing stable."""
+        for _ in range(_LONGEST_UNSTABLE):
+            if row < 0 or not self._table["unstable"][row]:
+                return False
+            row = self._table["before"][row]
+        return self._plan.is_diagram
 
     def _is_narrow(self, branch: int) -> bool:
         """Whether it is stable in next to no range, as in an endless cascade of doublings."""
