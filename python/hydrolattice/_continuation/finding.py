@@ -17,6 +17,10 @@ from .shooting import Shooting
 
 NEAR = 0.05  # the distance to an exact state, in the weighted unknowns
 _UPON = 1e-5  # so near that an unstable state is the one that is meant
+_NEARLY = 1e-4  # a return: what decays very slowly is left in an orbit with a short period
+_LOCKED = 0.02  # droplets from a whole number, within which a profile may return exactly
+_SLOW_SLIDE = 1e-4  # a pinning rate, times the time scale, that a run takes ages to show
+_SEGMENTS = 5  # of an orbit on which one shot fails
 _FRAMES = 16384, 512  # of the run in which a return is sought; and of a hasty one
 _LAPS = (2, 3, 5, 7)  # of a shorter orbit, which a return may hold
 _ROUGHEST_GUESS = 3e-3  # the error between a circle's nodes, beyond which they are far too few
@@ -53,7 +57,7 @@ def returns_after(exact: Exact, laps: int) -> float:
 
 def _shorter_returns(exact: Exact) -> Iterator[Guess]:
     """It may hold several laps of an orbit, or have gone round the ring unnoticed."""
-    base, slack = exact.plain, 1e-6 + 10 * exact.error
+    base, slack = exact.plain, _NEARLY + 10 * exact.error
     if not (base.has_carrier or exact.twist):
         n, guess = base.system.n, Guess.of(exact)
         frames = base.orbit(exact.nodes, exact.control, exact.period, max(8 * n, 256))
@@ -89,20 +93,32 @@ def _centred(curve: Family, guess: Guess, point: Point | None) -> Point | None:
 
 def settle(base: RingDynamics, guess: Guess) -> Found | None:
     """The exact state near a guess, with its least period."""
-    curve, unknowns = guess.equations(base, guess.control)
+    (curve, unknowns), start = guess.equations(base, guess.control), guess.nodes[0]
     if isinstance(curve, Shooting) and np.linalg.norm(curve.residual(unknowns)) > NEAR:
         return None
     point = curve.settle(unknowns)
-    if point is None or point.solution.slides:
-        point = _centred(curve, guess, point) or point
+    if not point or point.solution.slides or _distance(base, point.solution.state, start) > NEAR:
+        is_near = point and point.solution.slides
+        point = _centred(curve, guess, point if is_near else None) or point
     if point is None:
         return None
     exact = point.solution.but(control=guess.control)
-    distance = _distance(base, exact.state, guess.nodes[0])
+    distance = _distance(base, exact.state, start)
     for shorter in _shorter_returns(exact) if guess.period else ():
-        if found := settle(base, shorter):
+        # Just after a doubling, the orbit nearly returns as its unstable parent does.
+        if (found := settle(base, shorter)) and (
+            found.exact.unstable <= exact.unstable or found.distance < _UPON
+        ):
             return Found(found.exact, distance)
     return Found(exact, distance)
+
+
+def _orbit(base: RingDynamics, guess: Guess) -> Found | None:
+    """Even a stable orbit may be so sensitive for a while that it needs several segments."""
+    found = settle(base, guess)
+    if found or _miss(base, guess) > NEAR / 10:
+        return found
+    return settle(base, guess.segmented(base, _SEGMENTS))
 
 
 def _circle_guesses(
@@ -132,6 +148,8 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
                 found = settle(base, guess)
             except FloatingPointError:
                 continue
+            if found is None and circle.nodes == 2:  # which cannot tell a ripple's phase
+                continue
             if found is None and (best or not is_from_run or circle.nodes >= 8):
                 break
             best = found and Found(found.exact, _distance(base, found.exact.state, state))
@@ -155,10 +173,13 @@ def _candidates(
         nearly.append(each)
         if is_hasty and len(nearly) > 2:
             break
-        if isinstance(each.moved, float):
-            yield None if is_hasty else on_circle(base, state, control, each)
-        elif not base.has_carrier or len(nearly) < 3:
-            yield settle(base, Guess(control, each.time, each.moved, state[None]))
+        shift, slides = round(each.moved), isinstance(each.moved, float)
+        is_new = not slides or (abs(shift) > 2 and abs(each.moved - shift) < _LOCKED)
+        if is_new and (not base.has_carrier or len(nearly) < 3):
+            guess = Guess(control, each.time, shift, state[None])
+            yield (settle if is_hasty or base.has_carrier else _orbit)(base, guess)
+        if slides and not is_hasty:
+            yield on_circle(base, state, control, each)
     if base.has_carrier and nearly and not is_hasty:
         yield on_circle(base, state, control, nearly[0])
 
@@ -180,10 +201,9 @@ def find(
         for found in _candidates(base, state, control, kind, is_hasty):
             if found and found.distance < NEAR and kind in (None, found.exact.kind):
                 # A run slides away from where a profile is not pinned, but takes ages over it.
-                if (
-                    found.exact.unstable <= (found.exact.pinning > found.exact.noise)
-                    or found.distance < _UPON
-                ):
+                exact = found.exact
+                is_slow = exact.noise < exact.pinning < _SLOW_SLIDE / base.system.time_scale
+                if exact.unstable <= is_slow or found.distance < _UPON:
                     return found.exact
                 unstable.append(found)
     except FloatingPointError:  # the run blows up
