@@ -34,7 +34,8 @@ struct AmplitudeDynamics final : Dynamics {
   // Tangent vectors after the state get the Jacobian applied to them.
   Matrix derivative(const Matrix& vectors, double mu) const override;
   Matrix flow(const Matrix& vectors, double mu, double duration) const override;
-  Matrix generators(const Matrix& state) const override;
+  Matrix generators(const Matrix& state) const;
+  Matrix neutral(const Matrix& state, double) const override { return generators(state); }
   Matrix shifted(const Matrix& vectors, Index droplets) const override;
   Matrix aligned(const Matrix& vectors, const Matrix& onto) const override {
     return moved(vectors, angles(vectors, onto));

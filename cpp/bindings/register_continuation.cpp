@@ -37,8 +37,8 @@ class PythonDynamics final : public Dynamics {
   Matrix flow(const Matrix& vectors, double control, double duration) const override {
     return locked([&] { return call("flow", vectors, control, duration); });
   }
-  Matrix generators(const Matrix& state) const override {
-    return locked([&] { return call("generators", flat(state)); });
+  Matrix neutral(const Matrix& state, double control) const override {
+    return locked([&] { return call("neutral", flat(state), control); });
   }
   Matrix shifted(const Matrix& vectors, Index droplets) const override {
     return locked([&] { return call("shifted", vectors, droplets); });

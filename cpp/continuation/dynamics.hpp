@@ -10,7 +10,7 @@ struct Dynamics {
   virtual ~Dynamics() = default;
   virtual Matrix derivative(const Matrix& state, double control) const = 0;
   virtual Matrix flow(const Matrix& vectors, double control, double duration) const = 0;
-  virtual Matrix generators(const Matrix& state) const = 0;
+  virtual Matrix neutral(const Matrix& state, double control) const = 0;
   virtual Matrix shifted(const Matrix& vectors, Index droplets) const = 0;
   virtual Matrix aligned(const Matrix& vectors, const Matrix& onto) const = 0;
 };

@@ -61,7 +61,7 @@ struct Orbit {
     double swing = 0;
     for (Index k = 0; k < nodes.rows; ++k) {
       const Matrix& basis = linear.bases.emplace_back(
-          extension(Matrix(0, nodes.columns), dynamics.generators(nodes.row(k)), 1e-9));
+          extension(Matrix(0, nodes.columns), dynamics.neutral(nodes.row(k), control), 1e-9));
       if ((linear.symmetries = basis.rows) != linear.bases[0].rows)
         throw Breakdown("the nodes differ in their symmetries");
       if (shooting.is_steady) continue;

@@ -26,6 +26,7 @@ class Dynamics(ABC):
 
     control: ClassVar[str]  # the parameter's name
     measures: ClassVar[tuple[str, ...]]  # what `measure` gives; the first three tell states apart
+    least_residual: ClassVar[float] = 0  # that is worth reaching, if not the stepper's own error
 
     @property
     @abstractmethod
@@ -59,6 +60,10 @@ class Dynamics(ABC):
     @abstractmethod
     def generators(self, state: Floats) -> Floats:
         """The direction of each continuous symmetry."""
+
+    def neutral(self, state: Floats, control: float) -> Floats:
+        """Those, and any other direction that `flow` itself takes out."""
+        return self.generators(state)
 
     @abstractmethod
     def angles(self, state: Floats, onto: Floats) -> Floats:

@@ -11,6 +11,7 @@ from .dynamics import Dynamics, RingDynamics
 from .exact import Exact, Family, Point, plain
 from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
 from .shooting import Shooting
+from .slow_envelope import LEAST_SWINGS, SlowEnvelope
 from .steady import Steady
 
 MOST_NODES = 16  # in time and round a circle together
@@ -34,7 +35,9 @@ class Guess(NamedTuple):
 
     def dynamics(self, base: RingDynamics) -> Dynamics:
         count = self.nodes.shape[1] // base.size
-        return InvariantCircle(base.system, base, count, self.twist) if self.twist else base
+        is_slow = base.has_carrier and self.period > LEAST_SWINGS * base.system.time_scale
+        kind = SlowEnvelope if is_slow and count == 1 else InvariantCircle
+        return kind(base.system, base, count, self.twist) if self.twist else base
 
     def equations(self, base: RingDynamics, span: float) -> tuple[Family, Floats]:
         """The family of states like this one, and its unknowns there."""
@@ -108,6 +111,8 @@ def remeshed(curve: Family, point: Point, *, is_hard: bool) -> tuple[Family, Poi
     `is_hard` says that Newton's method has needed short steps.
     """
     exact, base = point.solution, plain(curve.dynamics)
+    if isinstance(exact.dynamics, SlowEnvelope):
+        return None
     guess = old = Guess.of(exact)
     count, normal = len(exact.nodes), point.tangent[: 2 + base.size]
     # After a change of phase, only the parameter and the period tell the way on.

@@ -97,9 +97,8 @@ def settle(base: RingDynamics, guess: Guess) -> Found | None:
     if isinstance(curve, Shooting) and np.linalg.norm(curve.residual(unknowns)) > NEAR:
         return None
     point = curve.settle(unknowns)
-    if not point or point.solution.slides or _distance(base, point.solution.state, start) > NEAR:
-        is_near = point and point.solution.slides
-        point = _centred(curve, guess, point if is_near else None) or point
+    if point is None or point.solution.slides:
+        point = _centred(curve, guess, point) or point
     if point is None:
         return None
     exact = point.solution.but(control=guess.control)
@@ -148,8 +147,6 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
                 found = settle(base, guess)
             except FloatingPointError:
                 continue
-            if found is None and circle.nodes == 2:  # which cannot tell a ripple's phase
-                continue
             if found is None and (best or not is_from_run or circle.nodes >= 8):
                 break
             best = found and Found(found.exact, _distance(base, found.exact.state, state))
@@ -181,6 +178,9 @@ def _candidates(
         if slides and not is_hasty:
             yield on_circle(base, state, control, each)
     if base.has_carrier and nearly and not is_hasty:
+        for guess in two_frequencies.slow_returns(base, state, control):
+            found = settle(base, guess)
+            yield found if found and found.exact.error < LARGEST_ERROR else None
         yield on_circle(base, state, control, nearly[0])
 
 

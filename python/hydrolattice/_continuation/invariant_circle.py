@@ -31,6 +31,8 @@ class InvariantCircle(Dynamics):
     nodes: int
     twist: int
 
+    least_residual = LARGEST_ERROR / 300
+
     @cached_property
     def size(self) -> int:
         return self.nodes * self.base.size

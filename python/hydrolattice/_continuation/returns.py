@@ -91,7 +91,7 @@ def places_of(spectra: Array, n: int) -> Floats:
     return np.asarray((phases[0] - phases) * n / (2 * np.pi * mode))
 
 
-def _near_returns(squares: Floats, least: float = 0.0) -> list[tuple[float, int, bool]]:
+def near_returns(squares: Floats, least: float = 0.0) -> list[tuple[float, int, bool]]:
     """Places in frames, columns, and whether each is close; the earliest first."""
     places, columns, depths = _dips(squares)
     largest = np.maximum.accumulate(squares)[places.astype(int), columns]
@@ -107,7 +107,7 @@ def returns(
     n, tried = dynamics.system.n, dict[tuple[bool, bool], list[Return]]()
     shifts = [k for k in _SHIFTS if 2 * abs(k) <= n and 2 * k != -n]
     for spectra, interval in _runs(dynamics, state, control, most_frames):
-        found = _near_returns(_mismatches(spectra, spectra[0], n)[:, shifts])
+        found = near_returns(_mismatches(spectra, spectra[0], n)[:, shifts])
         # A uniform oscillation also returns shifted, after a part of its period. It is still
         # periodic. And a wave that has moved by two droplets has moved by one before.
         found.sort(key=lambda x: x[0] * (1, 3, 9)[abs(shifts[x[1]])])
@@ -115,7 +115,7 @@ def returns(
         if not dynamics.has_carrier and n > 4:
             sizes, places = np.abs(spectra), places_of(spectra, n)
             squares = ((sizes - sizes[0]) ** 2).sum(axis=(1, 2))[:, None] / n**2
-            for x, _, close in _near_returns(squares, (_LEAST_BREATHING * dynamics.unit) ** 2):
+            for x, _, close in near_returns(squares, (_LEAST_BREATHING * dynamics.unit) ** 2):
                 moved = float(np.interp(x % 1, (0, 1), places[int(x) :][:2]))
                 ranked.append(((not close, True), Return(x * interval, moved)))
         # A rough return waits until a close one has had the time to follow.

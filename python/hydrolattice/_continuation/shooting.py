@@ -11,7 +11,6 @@ from .._runtime.native import core
 from . import arclength
 from .dynamics import RingDynamics, outside
 from .exact import PERIOD_WEIGHT, Exact, Family, Point, plain
-from .invariant_circle import LARGEST_ERROR
 from .monodromy import Monodromy
 
 # In tolerances of a time step: a residual that is converged; and the stepper's own noise, at which
@@ -91,8 +90,7 @@ class Shooting(Family):
             return guess, None
         unknowns, linear, even = guess, near, self.even_part(guess)
         is_single = isinstance(self.dynamics, RingDynamics)
-        # Between its nodes, a circle has a far larger error than this in any case.
-        floor = max(_NOISE * self.tolerance, 0 if is_single else LARGEST_ERROR / 300)
+        floor = max(_NOISE * self.tolerance, self.dynamics.least_residual)
         for turn in range(2 if near else 10):
             if turn or not linear:
                 linear = self._linearised(unknowns, normal, linear, is_rough=True)[0]
@@ -110,7 +108,7 @@ class Shooting(Family):
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
         try:
-            if not (solved := self._solved(guess, normal, near and near.solution.linear)):
+            if not (solved := self._solved(guess, normal, near.solution.linear if near else None)):
                 return None
             unknowns, linear = solved
             linear, tangent = self._linearised(unknowns, normal, linear, is_rough=bool(near))

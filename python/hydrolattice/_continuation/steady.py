@@ -18,6 +18,7 @@ _FIRST_COUNT = 24  # of the eigenvalues that are sought on a larger ring
 # Where Arnoldi's method looks, as a share of the local rates: just right of 0, and no round number,
 # so that it does not fall on an eigenvalue.
 _POLE = 0.0517
+_FARTHEST = 0.3  # from a guess, in the weighted unknowns
 _PATIENCE = 6  # changes of Newton's method that may grow, from a rough guess
 
 
@@ -130,15 +131,20 @@ class Steady(Family):
         even = self.even_part(guess)
         # Where the droplets begin to hold a profile, it may have far to slide.
         is_rough = not near or (not even.is_mirror and near.solution.slides)
-        problem = guess, normal, _PATIENCE * is_rough, not even.is_mirror
-        try:
-            found = self.dynamics.for_core.correct_steady(self.weight, self.span, *problem)
-        except FloatingPointError:
-            return None
-        if found is None:
-            return None
-        unknowns, tangent = even(found)
-        return arclength.Point(unknowns, tangent / np.linalg.norm(tangent), self.exact(unknowns))
+        for may_slide in (False,) if even.is_mirror else (True, False):
+            problem = self.weight, self.span, guess, normal, _PATIENCE * is_rough, may_slide
+            try:
+                found = self.dynamics.for_core.correct_steady(*problem)
+            except FloatingPointError:
+                continue
+            if found is None or (may_slide and np.linalg.norm(found[0] - guess) > _FARTHEST):
+                continue
+            unknowns, tangent = even(found)
+            exact = self.exact(unknowns)
+            # If nothing holds it, it may as well stay where it is.
+            if may_slide or even.is_mirror or exact.slides:
+                return arclength.Point(unknowns, tangent / np.linalg.norm(tangent), exact)
+        return None
 
     def exact(self, unknowns: Floats) -> Exact:
         control, _, nodes = self.unpack(unknowns)

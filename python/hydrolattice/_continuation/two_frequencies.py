@@ -11,10 +11,12 @@ from .._base.types import Array, Floats
 from .dynamics import RingDynamics
 from .families import Guess
 from .invariant_circle import NODES
+from .returns import near_returns
+from .slow_envelope import LEAST_SWINGS
 
 _PERIODS = (150, 600, 2400)  # of the run, which grows until it holds enough turns round the circle
 _LEAST_TURNS, _FRAMES_A_PERIOD = 6, 8
-_HARMONICS = 10
+_HARMONICS, _RETURNS = 10, 3
 _GOOD_FIT = 0.03  # what the series may leave, of the samples' spread
 
 
@@ -48,6 +50,35 @@ def _samples(base: RingDynamics, state: Floats, control: float, count: int) -> t
         path.append(base.flow(path[-1], control, period))
     drift = np.polyfit(laps, [base.angles(x[0], state) for x in path], 1)[0]
     return period, np.vstack([base.moved(x, k * drift) for k, x in zip(laps, path, strict=True)])
+
+
+def slow_returns(base: RingDynamics, state: Floats, control: float) -> list[Guess]:
+    """With the first few times after which the droplets' complex amplitudes return."""
+    from scipy.ndimage import gaussian_filter1d  # slow to import
+
+    each, scale = _FRAMES_A_PERIOD, base.system.time_scale
+    for count in _PERIODS:
+        v = base.shape(base.frames(state, control, count * scale, count * each)[0])[:, 1]
+        line = _strongest_line(v[: _PERIODS[0] * each])
+        waves = v * np.exp(-2j * np.pi * line * np.arange(len(v)))[:, None]
+        waves = gaussian_filter1d(waves, 1 / line, axis=0, truncate=6)[8 * each : -8 * each : each]
+        overlaps, sizes = waves @ waves[0].conj(), (np.abs(waves) ** 2).sum(axis=1)
+        squares = (sizes + sizes[0] - 2 * np.abs(overlaps))[:, None]
+        if laps := [x for x, _, is_close in near_returns(squares, 1e-8 * sizes[0]) if is_close]:
+            break
+    if not laps or laps[0] < 1.25 * LEAST_SWINGS:
+        return []
+    envelope = np.abs(waves[: int(laps[0]) + 2])
+    modes = scipy.fft.rfft(envelope)[:, 1:]
+    is_steady = np.abs(modes).min(axis=0) > np.abs(modes).max(initial=0) / 2
+    if (np.ptp(np.unwrap(np.angle(modes[:, is_steady]), axis=0), axis=0) > 1.5 * np.pi).any():
+        return []  # it returns by travelling round the ring, and so is a circle with a twist
+    # The interpolation is best where the envelope changes least.
+    changes = gaussian_filter1d(
+        np.linalg.norm(np.diff(envelope, 2, axis=0), axis=1), 4, mode="wrap"
+    )
+    state = base.flow(state[None], control, (np.argmin(changes) + 9.0) * scale)
+    return [Guess(control, x * scale, 0, state, base.system.n) for x in laps[:_RETURNS]]
 
 
 def guesses(base: RingDynamics, state: Floats, control: float) -> list[Guess]:
