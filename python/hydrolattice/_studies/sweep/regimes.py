@@ -290,9 +290,13 @@ def _position(tracked: Complexes, modes: Integers, n: int) -> Floats:
     """Where the profile is, in droplets, by the phase of its most reliable mode."""
     weakest = np.abs(tracked).min(axis=0)
     best = int(np.argmax(weakest))
-    if modes[best] == 0 or weakest[best] <= 0.01 * np.abs(tracked).max():
+    z, least = tracked[:, best], 0.01 * np.abs(tracked).max()
+    # A mode that swings to and fro along a line passes through 0, even if no frame shows that.
+    if abs(z @ z) > 0.99 * np.vdot(z, z).real and (z * z[0].conj()).real.min() < 0:
+        least = max(least, 0.5 * np.abs(z).max())
+    if modes[best] == 0 or weakest[best] <= least:
         return np.full(len(tracked), np.nan)  # a standing wave has no phase to follow
-    return np.asarray(-np.unwrap(np.angle(tracked[:, best])) * n / (2 * np.pi * modes[best]))
+    return np.asarray(-np.unwrap(np.angle(z)) * n / (2 * np.pi * modes[best]))
 
 
 def _over_whole_droplets(position: Floats, interval: float) -> float:
