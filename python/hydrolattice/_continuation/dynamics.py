@@ -80,6 +80,10 @@ class Dynamics(ABC):
     def aligned(self, vectors: Floats, onto: Floats) -> Floats:
         return self.moved(vectors, self.angles(vectors[0], onto))
 
+    def slide(self, state: Floats, control: float, period: float) -> Floats:
+        """The change of a state, roughly, when its envelope slides on by one droplet; or 0."""
+        return 0 * state
+
     def along_orbit(
         self, nodes: Floats, control: float, period: float, shares: Sequence[float], phases: Floats
     ) -> Floats:
@@ -136,7 +140,6 @@ class RingDynamics(Dynamics):
         return vectors
 
     def slide(self, state: Floats, control: float, period: float) -> Floats:
-        """The change of a state, roughly, when its envelope slides on by one droplet."""
         ahead, behind = (self.aligned(self.shifted(state[None], k), state)[0] for k in (1, -1))
         return np.asarray((ahead - behind) / 2)
 

@@ -105,10 +105,10 @@ class Exact:
     @cached_property
     def _slide(self) -> Floats | None:
         """Its direction, unless the state has no profile, or its path already lies along that."""
-        if self.shift or self.twist:
+        if self.shift:
             return None
         slide = outside(
-            self.plain.slide(self.state, self.control, self.period), self.linear.neutral
+            self.dynamics.slide(self.state, self.control, self.period), self.linear.neutral
         )
         length = np.linalg.norm(slide)
         return slide / length if length > 1e-5 * self.dynamics.unit else None

@@ -10,7 +10,7 @@ from .._runtime import blas
 from .._runtime.native import core
 from . import arclength
 from .dynamics import RingDynamics, outside
-from .exact import PERIOD_WEIGHT, Exact, Family, Point, plain
+from .exact import PERIOD_WEIGHT, Exact, Family, Point
 from .monodromy import Monodromy
 
 # In tolerances of a time step: a residual that is converged; and the stepper's own noise, at which
@@ -68,7 +68,7 @@ class Shooting(Family):
         if self.shift or np.linalg.norm(residual) > _LARGEST_CREEP:
             return None
         control, period, nodes = self.unpack(unknowns)
-        slide = plain(self.dynamics).slide(nodes[0], control, period * (not self.is_steady))
+        slide = self.dynamics.slide(nodes[0], control, period * (not self.is_steady))
         longest = _LONGEST_SLIDE * self.weight * np.linalg.norm(slide) * len(nodes) ** 0.5
         change = core.newton_change(linear, normal, residual, _SLIDING).ravel()
         if (length := np.linalg.norm(change)) > longest:

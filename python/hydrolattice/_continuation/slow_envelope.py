@@ -62,6 +62,9 @@ class SlowEnvelope(InvariantCircle):
             path.append(self.base.flow(path[-1], control, swing))
         return np.asarray(np.tensordot(_WEIGHTS, path, 1))
 
+    def slide(self, state: Floats, control: float, period: float) -> Floats:
+        return self.base.slide(state, control, self._swing(state, control))
+
     def derivative(self, state: Floats, control: float) -> Floats:
         series = self._series(state[None], control, swing := self._swing(state, control))
         return np.asarray(polynomial.polyval(_SWINGS[0], polynomial.polyder(series))[0] / swing)
