@@ -6,6 +6,7 @@ import threadpoolctl
 
 import hydrolattice as hl
 from hydrolattice._runtime.native import core
+from states import settled
 
 matplotlib.use("Agg")
 
@@ -45,3 +46,13 @@ def odd():
 def interruptible():
     """A shell's background job ignores Ctrl-C, so that a test which presses it would never end."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session")
+def soliton(even):
+    return even.find(settled(even, 0.65))
+
+
+@pytest.fixture(scope="session")
+def snake(soliton):
+    return soliton.branch(0.55, 0.87)

@@ -100,6 +100,24 @@ def test_an_envelope_that_breathes_where_it_is_returns_after_its_period():
     assert np.abs(whole - first).max() < 0.05 * np.abs(half - first).max()
 
 
+def test_an_envelope_that_breathes_slowly_is_found_from_one_state_of_it():
+    """Its period is that of an invariant circle of 8 nodes round the carrier, found apart."""
+    ring = hl.Ring(20, 3.506, hl.BesselKernel(2.553))
+    step = ring.sweep(mu=[9.875, 9.511, 9.147], t_window=0).isel(mu=-1)
+    state = ring.find(step)
+    assert (state.kind, state.speed, state.stable) == ("periodic", 0, True)
+    assert state.period == pytest.approx(344.2475, abs=2e-3)
+    assert abs(state.pinning) < 1e-7
+    run = ring.simulate(t_end=20 * state.period, initial=state, save_every=state.period / 2)
+    swing = run["swing"].values
+    assert np.abs(swing[-1] - swing[2]).max() < 0.02 * np.abs(swing[3] - swing[2]).max()
+    branch = state.branch(0.9999 * state.nu, state.nu, step=0.3)
+    assert branch.attrs["ending"].count("leaves the range") == 2
+    assert ring.find(branch.isel(point=0)).period == pytest.approx(
+        float(branch["period"][0]), abs=1e-3
+    )
+
+
 def test_a_last_frame_that_round_off_puts_beyond_the_end_is_reached():
     state, duration = hl.Ring(8).find(hl.Ring(8).simulate(2, 1, noise=0)), 2.992039377273493
     assert duration / 171 * 171 > duration
