@@ -106,7 +106,8 @@ class InvariantCircle(Dynamics):
         return {}
 
     def _node_flow(self, vectors: Floats, control: float, duration: float) -> Floats:
-        if len(vectors) == 1 or 4 * self.nodes * len(self.base.slow_space()) < self.base.size:
+        expected = max(len(vectors) - 1, self.nodes * len(self.base.slow_space()))
+        if len(vectors) == 1 or 3 * expected < self.base.size:
             return self.base.flow(vectors, control, duration)
         # More vectors will come than a node has directions, so its whole matrix is cheaper.
         known = self._matrices.get((control, duration), {})
@@ -122,13 +123,17 @@ class InvariantCircle(Dynamics):
         return np.hstack([self._node_flow(x, control, duration) for x in self._each(vectors)])
 
     def are_distinct(self, modes: Complexes) -> Array:
-        """A mode times exp(2πiφ) is a mode too. Of each such family the smoothest counts."""
+        """A mode times exp(2πiφ) is a mode too. Of each such family the smoothest counts.
+
+        Modes that alternate from node to node are the nodes' own, and may even grow.
+        """
         if self.nodes == 1 or not len(modes):
             return np.ones(len(modes), bool)
         slopes = self._by_phi(np.array(modes.real)) + 1j * self._by_phi(np.array(modes.imag))
         turning = (modes.conj() * slopes).sum(axis=1).imag / (np.abs(modes) ** 2).sum(axis=1)
         roughness = np.linalg.norm(slopes, axis=1) / np.linalg.norm(modes, axis=1)
-        return np.asarray((np.abs(turning) < 1.02 * np.pi) & (roughness < 0.8 * np.pi * self.nodes))
+        roughest = np.pi * min(0.8 * self.nodes, 1 + 0.35 * self.nodes)
+        return np.asarray((np.abs(turning) < 1.02 * np.pi) & (roughness < roughest))
 
     def _ends(self, nodes: Floats, control: float, period: float, shift: int) -> Floats:
         """Where each of the states within a period has come by the time of the next."""
