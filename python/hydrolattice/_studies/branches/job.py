@@ -35,6 +35,7 @@ STEPS = 1e-3, 0.5
 _LONGEST_BRANCH, _LONGEST_DIAGRAM = 40, 240  # in arclength, where the range counts as 0.5
 _OF_THE_SWEEP = ("regime", "motion", "exponent")
 _REGULAR = ("uniform", "steady", "travelling", "periodic")
+_LEAST_RUN = 30  # time scales; an unsettled step that could not afford them is near no state
 FAILURES = (LOST, EXPLODES, SHARP)
 
 
@@ -239,7 +240,9 @@ def diagram(
     """Make the job that starts from the setup's steady state, if any, and from a sweep's states."""
     dynamics = dynamics_of(setup["system"])
     controls = np.ravel(sweep[dynamics.control])
-    is_regular = np.isin(sweep["motion"].values, (*_REGULAR, "unsettled", "unstable"))
+    is_regular = np.isin(sweep["motion"].values, (*_REGULAR, "unstable"))
+    has_run = np.ravel(sweep.get("t_run", np.inf)) > _LEAST_RUN * dynamics.system.time_scale
+    is_regular |= (sweep["motion"].values == "unsettled") & has_run
     useful = is_regular & (controls >= ends[0]) & (controls <= ends[1])
     first = np.reshape(setup["initial"], (-1, states.shape[1]))
     period = np.append(np.zeros(len(first)), np.full(useful.sum(), np.nan))
