@@ -1,6 +1,7 @@
 """Tables that are not text. They are written as text, so that one reader tells every layout."""
 
 import zipfile
+import zlib
 from collections.abc import Generator
 from pathlib import Path
 from typing import Any
@@ -8,18 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_DAMAGE = (ValueError, TypeError, OSError, IndexError, zlib.error)
 _ENDS = 100  # rows at each end that tell the layout
 
 
-def _of_matlab(path: Path) -> pd.DataFrame:
+def load_matlab(path: Path) -> dict[str, Any]:
     import scipy.io
 
     try:
-        variables = scipy.io.loadmat(path)
+        return dict(scipy.io.loadmat(path))
     except NotImplementedError:
-        raise ValueError(f"{path} has MATLAB's format 7.3; save it with '-v7'") from None
-    except (ValueError, TypeError, IndexError, scipy.io.matlab.MatReadError) as error:
-        raise ValueError(f"{path} is no MATLAB file ({error})") from None
+        raise ValueError(f"{path} has MATLAB's format 7.3; save it with -v7") from None
+    except (*_DAMAGE, scipy.io.matlab.MatReadError) as error:
+        raise ValueError(
+            f"{path} is no MATLAB file, or is truncated or damaged ({error})"
+        ) from None
+
+
+def _of_matlab(path: Path) -> pd.DataFrame:
+    variables = load_matlab(path)
     arrays = {k: x for k, x in variables.items() if isinstance(x, np.ndarray) and x.size > 4}
     arrays = {k: x for k, x in arrays.items() if x.dtype.kind in "iuf" and x.ndim == 2}
     matrices = [k for k, x in arrays.items() if min(x.shape) > 1]

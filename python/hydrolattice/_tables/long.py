@@ -21,12 +21,15 @@ from .._runtime.threads import ThreadPool
 from .text import (
     COMMENT,
     HASH,
+    MISSING,
     AmbiguousCommaError,
     cells_of,
+    counts_in,
     encoding_of,
     has_decimal_commas,
     number_in,
     plain,
+    separator_of,
 )
 
 _SAMPLE = 60  # lines at each end, from which the layout is told
@@ -34,7 +37,6 @@ _BLOCK = 1 << 21  # characters that are parsed at once
 _END = 1 << 19  # characters, within which the sample is sought
 _MOST_THREADS = 4
 _BLANK = ' \t;,|"'
-_MISSING = ["", "NA", "N/A", "#N/A", "n/a", "nan", "NaN", "NAN", "None", "null", "NULL"]
 _COMMENT_LINES = re.compile(rf'^[ \t]*"?(?:{HASH}|%|//|```).*'.encode(), re.MULTILINE)
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?")
 
@@ -57,24 +59,6 @@ def _lines(source: Path | str, path: Path, start: int = 0) -> list[tuple[int, st
     return [(k, line) for k, line in enumerate(text.split("\n"), start=1) if line.strip(_BLANK)]
 
 
-def _counts(line: str, separator: str) -> tuple[int, int]:
-    """How many cells of a line are numbers, and how many are text."""
-    cells = [cell for cell in cells_of(line, separator) if cell not in _MISSING]
-    numbers = sum(number_in(cell, True) is not None and cell not in "ij" for cell in cells)
-    return numbers, len(cells) - numbers
-
-
-def _separator(sample: list[str]) -> str:
-    def score(separator: str) -> tuple[int, int]:
-        counts = [_counts(line, separator) for line in sample if separator in line.strip()]
-        return sum(numbers > min(text, 2) for numbers, text in counts), -sum(
-            text for _, text in counts
-        )
-
-    best = max((";", "\t", "|", " ", ","), key=score)
-    return "," if best == " " and any(", " in line for line in sample) else best
-
-
 @dataclass(frozen=True)
 class LongTable:
     path: Path
@@ -89,7 +73,7 @@ class LongTable:
     def _parse(self, body: bytes, width: int, columns: Sequence[int] | None, dtype: Any) -> Any:
         options: dict[str, Any] = {"header": None, "names": range(width), "index_col": False}
         options |= {"sep": r"\s+" if self.separator == " " else self.separator, "usecols": columns}
-        options |= {"decimal": self.decimal, "na_values": _MISSING, "keep_default_na": False}
+        options |= {"decimal": self.decimal, "na_values": MISSING, "keep_default_na": False}
         options |= {"skipinitialspace": self.separator != "\t", "skip_blank_lines": False}
         try:
             return pd.read_csv(
@@ -110,7 +94,7 @@ class LongTable:
         """Read a column cell by cell: for numbers that pandas lacks, and to name a bad one."""
         values = np.full(len(cells), np.nan)
         for row, cell in cells.dropna().items():
-            if (cell := cell.strip()) in _MISSING:
+            if (cell := cell.strip()) in MISSING:
                 continue
             number = number_in(cell.replace(self.thousands or "", ""), self.decimal == ",")
             if number is None or number.imag or (self.decimal == "," and "." in cell):
@@ -204,11 +188,11 @@ def open_long_table(path: Path, given: str | None = None, decimal: str | None = 
     end = _lines(source, path, max(0, size - _END // 2))[1:][-_SAMPLE:]
     tail = [line for _, line in end if not COMMENT.match(line)]
     try:
-        separator = _separator(tail)
-        usual = np.median([_counts(line, separator)[1] for line in tail] or [0])
+        separator = separator_of(tail)
+        usual = np.median([counts_in(line, separator)[1] for line in tail] or [0])
 
         def is_row(line: str) -> bool:
-            numbers, text = _counts(line, separator)
+            numbers, text = counts_in(line, separator)
             return not COMMENT.match(line) and separator in line and numbers > 0 and text <= usual
 
         first = next((k for k, (_, line) in enumerate(head) if is_row(line)), None)
@@ -217,7 +201,7 @@ def open_long_table(path: Path, given: str | None = None, decimal: str | None = 
         above = [re.sub(r"^\s*(#|%|//)+ ?", "", line) for _, line in head[:first]]
         # A column at the end may have no name.
         heading = [cells_of(f"{line}{separator}x", separator)[:-1] for line in above]
-        numbers, text = _counts(above[-1], separator) if above else (0, 0)
+        numbers, text = counts_in(above[-1], separator) if above else (0, 0)
         if numbers > text and any(len(row) >= numbers + text for row in heading[:-1]):
             first, heading = first - 1, heading[:-1]  # a row with a bad cell, which will be named
         sample = {k: cells_of(line, separator) for k, line in head[first:] if is_row(line)}

@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from .._base.types import Complexes, Floats
-from .text import COMMENT, HASH, cells_of, decode, has_decimal_commas, name_in, number_in
+from .text import (
+    COMMENT,
+    HASH,
+    cells_of,
+    decode,
+    has_decimal_commas,
+    name_in,
+    number_in,
+    separator_of,
+)
 
 _UNIT = re.compile("[cmuµμn]?m|m?s|au|lambda|λ|wavelengths|")
 
@@ -50,26 +59,6 @@ def _is_data(cells: list[str]) -> bool:
     """A row of data starts with a number. A header may still name a column i or j."""
     first = next((cell for cell in cells if cell), "")
     return number_in(first, True) is not None and first.lower() not in ("i", "j")
-
-
-def _separator(lines: list[str]) -> str:
-    """The separator under which most of the last lines are rows of numbers."""
-    sample = lines[-50:]
-
-    def score(separator: str) -> tuple[int, bool]:
-        rows = [cells_of(line, separator) for line in sample if separator in line.strip()]
-        numeric = [row for row in rows if _is_data(row) and len(row) > 1]
-        return len(numeric), all(
-            number_in(x, True) is not None for row in numeric for x in row if x
-        )
-
-    best = max((";", "\t", "|", " ", ","), key=score)
-    # "1, 2" splits at spaces too, into "1," and "2".
-    if best == " " and any(", " in line for line in sample) and score(",")[0] >= score(" ")[0]:
-        return ","
-    if score(best)[0]:
-        return best
-    return next((each for each in ";\t|," if any(each in line for line in sample[-2:])), ";")
 
 
 def _header(above: list[str], separator: str, width: int) -> list[str] | None:
@@ -114,7 +103,7 @@ def read_table(path: Path) -> Table:
         k: re.split(" " + HASH, line)[0] for k, line in lines.items() if not COMMENT.match(line)
     }
     try:
-        separator = _separator(list(content.values()))
+        separator = separator_of(list(content.values())[-50:])
         rows = {k: cells_of(line, separator) for k, line in content.items()}
         first = next((k for k, cells in rows.items() if _is_data(cells)), None)
         if first is None:

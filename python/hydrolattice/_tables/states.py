@@ -1,21 +1,19 @@
 """Users' files: starting states and measured kernels, from text tables, .npy or .mat."""
 
 import re
-import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._base.types import Array, Attributes, Complexes, Floats
 from .._formats.locking import as_path
+from .containers import load_matlab
 from .short import Table, read_table
 
-_DAMAGE = (ValueError, TypeError, OSError, IndexError, zlib.error)
 _INDEX = ("droplet", "n", "index", "site", "drop", "i", "")
 _TIME = ("time", "t")
 _A = ("a", "an", "amplitude")
@@ -47,21 +45,10 @@ def _from_array(path: Path, array: Array, names: tuple[str, ...] | None = None) 
     return Table(path, names, values, tuple(range(1, len(values) + 1)), "row")
 
 
-def _load_matlab(path: Path) -> dict[str, Any]:
-    import scipy.io
-
-    try:
-        return dict(scipy.io.loadmat(path))
-    except NotImplementedError:
-        raise ValueError(f"{path} is a version 7.3 MAT-file; save it with -v7") from None
-    except (*_DAMAGE, scipy.io.matlab.MatReadError) as error:
-        raise ValueError(f"{path} is truncated or damaged ({error})") from None
-
-
 def _read_matlab(path: Path) -> Mapping[str, Array]:
     return {
         name.lower().replace("_", ""): value
-        for name, value in _load_matlab(path).items()
+        for name, value in load_matlab(path).items()
         if isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.size
     }
 
@@ -103,7 +90,7 @@ def _is_matlab(path: Path) -> bool:
 
 def _exported_result(path: Path) -> xr.Dataset | None:
     """What `export` wrote to a MATLAB file, with its wave and its units."""
-    content = _load_matlab(path)
+    content = load_matlab(path)
     structs = [content.get(name) for name in ("dimensions", "parameters")]
     if not all(isinstance(x, np.ndarray) and x.dtype.names and x.size == 1 for x in structs):
         return None

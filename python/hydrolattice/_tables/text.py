@@ -21,6 +21,7 @@ _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}|(?:[+-]?{_REAL}(?=[+-]))?[+-]?{_REAL}?[ij]", re.ASCII)
 _COMPLEX_WITH_SPACES = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)? ?\*?[ijIJ]\b)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+MISSING = ["", "NA", "N/A", "#N/A", "n/a", "nan", "NaN", "NAN", "None", "null", "NULL"]
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
 HASH = r"#(?!#{3,}[,;\t]|N/A|NV\b|[A-Z/0]+[!?])"
 COMMENT = re.compile(rf'\s*"?({HASH}|%|//|```)')
@@ -81,6 +82,29 @@ def cells_of(line: str, separator: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def counts_in(line: str, separator: str) -> tuple[int, int]:
+    """How many cells of a line are numbers, and how many are text."""
+    cells = [cell for cell in cells_of(line, separator) if cell not in MISSING]
+    numbers = sum(number_in(cell, True) is not None and cell not in "ij" for cell in cells)
+    return numbers, len(cells) - numbers
+
+
+def separator_of(sample: list[str]) -> str:
+    """The one under which most of these lines are rows of numbers."""
+
+    def score(separator: str) -> tuple[int, int]:
+        counts = [counts_in(line, separator) for line in sample if separator in line.strip()]
+        rows = [(numbers, text) for numbers, text in counts if numbers > min(text, 2)]
+        return len(rows), -sum(text for _, text in rows)
+
+    best = max((";", "\t", "|", " ", ","), key=score)
+    if not score(best)[0]:
+        return next((x for x in ";\t|," if any(x in line for line in sample[-2:])), ";")
+    # "1, 2" splits at spaces too, into "1," and "2".
+    has_commas = any(", " in line for line in sample) and score(",")[0] >= score(best)[0]
+    return "," if best == " " and has_commas else best
 
 
 def name_in(cell: str) -> str:
