@@ -21,8 +21,7 @@ def onset(
     from . import inputs, outputs, si
 
     destination, bath = outputs.Destination("onset", output), inputs.experiment(laboratory, ring)
-    result = inputs.ring(ring, bath).analyse(neighbors, exact=exact)
-    hl.save(result, destination.data, overwrite=output.overwrite)
+    result = destination.save(inputs.ring(ring, bath).analyse(neighbors, exact=exact))
     more: Any = {"si": si.onset(bath, result), "shown": bath.to_si(result)} if bath else {}
     destination.report(result, **more)
 
@@ -96,22 +95,15 @@ def curve(
     equations = inputs.ring(given, inputs.experiment(laboratory, given)).amplitude_equations(
         neighbors
     )
-    states = hl.load(over) if over else None
+    states: Any = hl.load(over) if over else None
     points = hl.load(diagram) if diagram else equations.diagram()
     if point is not None:
         if not 0 <= point < (count := points.sizes.get("point", 0)):
             raise ValueError(f"--point must be one of the diagram's {count} points, from 0")
         points = points.isel(point=point)
-    hl.save(
-        result := equations.curve(points, step=step, **ends),
-        destination.data,
-        overwrite=output.overwrite,
-    )
-    if states is None:
-        destination.report(result)
-        return
+    result = destination.save(equations.curve(points, step=step, **ends))
 
     def draw(figure: Any) -> None:
         hl.plot.curve(result, hl.plot.states(states, figure, against=name))
 
-    destination.report(result, draw)
+    destination.report(result, None if states is None else draw)

@@ -195,8 +195,7 @@ def coherence(
     if "time" in run.dims:
         start = float(run["time"][-1]) / 2 if t_transient is None else t_transient
         run = run.sel(time=slice(start, None))
-    hl.save(result := hl.coherence(run), destination.data, overwrite=output.overwrite)
-    destination.report(result)
+    destination.report(destination.save(hl.coherence(run)))
 
 
 def statistics(
@@ -208,6 +207,4 @@ def statistics(
     from . import outputs
 
     destination = outputs.Destination("statistics", output)
-    result = hl.statistics(hl.load(file), t_transient)
-    hl.save(result, destination.data, overwrite=output.overwrite)
-    destination.report(result)
+    destination.report(destination.save(hl.statistics(hl.load(file), t_transient)))

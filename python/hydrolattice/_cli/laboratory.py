@@ -55,5 +55,4 @@ def tracks(
     result = hl.read_tracks(file, frame_rate, pixel_size, **options)
     result = result.assign(hl.measure(result).data_vars)
     more: Attributes = {"beside_the_model": si.beside(bath, result)} if bath else {}
-    hl.save(result, destination.data, overwrite=output.overwrite)
-    destination.report(result, **more)
+    destination.report(destination.save(result), **more)

@@ -75,8 +75,7 @@ def lattice(
         result = ring.compare(
             value, length, initial=run.initial, save_every=every, tol=tolerance, progress=bar
         )
-        hl.save(result, destination.data, overwrite=output.overwrite)
-        destination.report(result)
+        destination.report(destination.save(result))
         return
     if animation and any(getattr(x, "ndim", 0) for x in level.values()):
         raise ValueError("--animation shows one run, not an ensemble")

@@ -67,6 +67,10 @@ class Destination:
         with inputs.work(work) as options, resumable(self.data):
             return study(out=self.data, overwrite=self.given.overwrite, **options, **arguments)
 
+    def save(self, result: xr.Dataset) -> xr.Dataset:
+        hl.save(result, self.data, overwrite=self.given.overwrite)
+        return result
+
     def report(
         self,
         result: xr.Dataset,
