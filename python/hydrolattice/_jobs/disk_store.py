@@ -98,6 +98,7 @@ class DiskStore:
                 self._checkpoint(state)
 
     def rescue(self, state: Array) -> None:
+        """Keep what can be kept after an error, without raising another."""
         with suppress(OSError):
             self._checkpoint(state)
 

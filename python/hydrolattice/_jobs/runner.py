@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -17,8 +17,12 @@ from .._runtime.blas import single_threaded
 from .._runtime.threads import ThreadPool
 from . import cluster
 from .job import Job, QueuedJob, Task, Update
-from .stores import Store
 
+if TYPE_CHECKING:  # it imports HDF5, which is slow
+    from .disk_store import DiskStore
+    from .stores import MemoryStore
+
+Store: TypeAlias = "MemoryStore | DiskStore"
 Progress = Callable[[float], object]
 
 # Short enough for Ctrl-C; on a cluster, long enough to hide the round trip.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from math import prod
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,24 +15,10 @@ from .job import Job, Output, Write, flag_attributes
 _FILLED_AT_ONCE = 1 << 20  # Ctrl-C is heard in between
 
 
-class Store(Protocol):
-    place: str  # where a stopped job's work is, for messages
-
-    def write(self, writes: Iterable[Write]) -> None: ...
-
-    def checkpoint_if_due(self, state: Array) -> None: ...
-
-    def rescue(self, state: Array) -> None:
-        """Keep what can be kept after an error, without raising another."""
-
-    def stop(self, state: Array) -> xr.Dataset:
-        """Keep what is done of a job that may go on later."""
-
-    def finish(self, state: Array) -> xr.Dataset: ...
-
-
 class MemoryStore:
-    place = "this error's `result`"
+    """`DiskStore` has the same methods."""
+
+    place = "this error's `result`"  # where a stopped job's work is, for messages
 
     def __init__(self, job: Job) -> None:
         self._job, self._outputs = job, job.outputs()
