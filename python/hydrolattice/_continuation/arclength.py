@@ -48,34 +48,6 @@ def padded(vector: Floats, size: int) -> Floats:
     return np.pad(vector, (0, size - len(vector))) if size > len(vector) else vector
 
 
-def newton(
-    solve: Callable[[Floats, float], tuple[Floats, Floats]],
-    guess: Floats,
-    normal: Floats,
-    patience: int = 0,
-) -> tuple[Floats, Floats] | None:
-    """The unknowns and the tangent on the plane through `guess` that is normal to `normal`.
-
-    `solve` takes the unknowns and their distance below that plane, and returns Newton's change and
-    a tangent. The changes must shrink, but for `patience` of them.
-    """
-    unknowns, last = guess, np.inf
-    for _ in range(12 + 4 * patience):
-        try:
-            change, tangent = solve(unknowns, float(normal @ (guess - unknowns)))
-        except np.linalg.LinAlgError:
-            return None
-        unknowns, size = unknowns + change, np.abs(change).max()
-        # Convergence is quadratic, so after so small a change only round-off is left.
-        if size < 1e-7 or (size < 1e-5 and size**3 < 1e-13 * last**2 < np.inf):
-            return unknowns, tangent / np.linalg.norm(tangent)
-        patience -= int(size > 2 * last)
-        if patience < 0 or not np.abs(unknowns - guess).max() < 1:
-            return None
-        last = size
-    return None
-
-
 class Curve(ABC, Generic[T]):
     """The solutions of equations that have one unknown to spare."""
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from .._base.types import Floats
 from .._continuation import arclength
-from .._continuation.arclength import BranchLostError, Curve, newton, padded
+from .._continuation.arclength import BranchLostError, Curve, padded
 from .balance import Balance, Motion
 
 MOST_HARMONICS = 96
@@ -32,18 +31,28 @@ class Branch(Curve[Motion]):
     def place(self, point: Point) -> str:
         return f"nu = {point.solution.nu:.6g}"
 
-    def _solve(self, normal: Floats, unknowns: Floats, gap: float) -> tuple[Floats, Floats]:
-        if min(unknowns[:2]) <= 0:
-            raise np.linalg.LinAlgError
-        residual, jacobian = self.balance.residual(unknowns)
-        sides = np.zeros((len(unknowns), 2))
-        sides[:-1, 0], sides[-1] = -residual, (gap, 1)
-        change, tangent = np.linalg.solve(np.vstack([jacobian, normal]), sides).T
-        return change, tangent
+    def _newton(self, guess: Floats, normal: Floats) -> tuple[Floats, Floats] | None:
+        """The unknowns and the tangent on the plane through `guess` that is normal to `normal`."""
+        unknowns, last, sides = guess, np.inf, np.zeros((len(guess), 2))
+        for _ in range(12):
+            residual, jacobian = self.balance.residual(unknowns)
+            sides[:-1, 0], sides[-1] = -residual, (normal @ (guess - unknowns), 1)
+            try:
+                change, tangent = np.linalg.solve(np.vstack([jacobian, normal]), sides).T
+            except np.linalg.LinAlgError:
+                break
+            unknowns, size = unknowns + change, np.abs(change).max()
+            # Convergence is quadratic, so after so small a change only round-off is left.
+            if size < 1e-7 or (size < 1e-5 and size**3 < 1e-13 * last**2 < np.inf):
+                return unknowns, tangent / np.linalg.norm(tangent)
+            if size > 2 * last or min(unknowns[:2]) <= 0 or not np.abs(unknowns - guess).max() < 1:
+                break
+            last = size
+        return None
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
         """The orbit near a guess, with as many harmonics as the tolerance needs."""
-        while found := newton(partial(self._solve, normal), guess, normal):
+        while min(guess[:2]) > 0 and (found := self._newton(guess, normal)):
             point = arclength.Point(*found, self.balance.motion(found[0]))
             sizes = np.abs(point.solution.harmonics)
             if sizes[-2:].max() <= max(self.tol * sizes.max(), 1e-15 * self.balance.length):
