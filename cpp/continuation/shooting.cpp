@@ -141,27 +141,29 @@ std::pair<Monodromy, Matrix> Shooting::linearise(const Matrix& unknowns, const M
   wanted.append(found.by_control.row(segments - 1)).append(normal.part(0, 1, 2, size));
   const double accuracy = is_rough ? rough_accuracy : fine_accuracy;
   bool is_whole = near && near->bases[0].rows == size && 5 * wanted.rows > size;
+  std::optional<NewtonPicard> newton;
   for (Index turn = 0; found.bases[0].rows < size; ++turn) {
     const Matrix& basis = found.bases[0];
     const Matrix added =
         is_whole ? orthonormal(basis, true).part(basis.rows) : extension(basis, wanted, accuracy);
     if (!added.rows) break;
-    orbit.extend(found, added);
+    orbit.extend(found, added), newton.reset();
     Matrix errors = found.find_multipliers();
     if (basis.rows == size) break;
     for (Index k = 0; is_rough && k < errors.rows; ++k)
       errors.scale_row(k, std::min(std::norm(found.multipliers[k]), 1.0));
-    errors.append(1e-2 * NewtonPicard(found, normal).tangent(fine_accuracy).part(0, 1, 2, size));
-    wanted = Matrix(0, size);
+    errors.append(1e-2 * newton.emplace(found, normal).tangent(fine_accuracy).part(0, 1, 2, size));
+    errors = outside(errors, basis), wanted = Matrix(0, size);
     for (Index k = 0; k < errors.rows; ++k)
-      if (outside(errors.row(k), basis).norm() > accuracy) wanted.append(errors.row(k));
+      if (errors.row(k).norm() > accuracy) wanted.append(errors.row(k));
     if (turn < (near ? 1 : 2) && !slow_space.rows)
       wanted.append(Svd(found.leaks()).right.part(0, std::min(probes, added.rows)));
     is_whole =
         static_cast<double>(basis.rows + wanted.rows) > whole_space * static_cast<double>(size);
   }
   if (segments > 1) found.by_control = by_control(&found);
-  return {found, NewtonPicard(found, normal).tangent(least_damping)};
+  if (segments > 1 || !newton) newton.emplace(found, normal);
+  return {found, newton->tangent(least_damping)};
 }
 
 Shooting::Iterated Shooting::iterate(Matrix unknowns, const Matrix& guess, const Matrix& normal,
