@@ -241,7 +241,8 @@ def diagram(
     dynamics = dynamics_of(setup["system"])
     controls = np.ravel(sweep[dynamics.control])
     is_regular = np.isin(sweep["motion"].values, (*_REGULAR, "unstable"))
-    has_run = np.ravel(sweep.get("t_run", np.inf)) > _LEAST_RUN * dynamics.system.time_scale
+    least = min(_LEAST_RUN * dynamics.system.time_scale, sweep.attrs.get("t_settle", np.inf))
+    has_run = np.ravel(sweep.get("t_run", np.inf)) > least
     is_regular |= (sweep["motion"].values == "unsettled") & has_run
     useful = is_regular & (controls >= ends[0]) & (controls <= ends[1])
     first = np.reshape(setup["initial"], (-1, states.shape[1]))
