@@ -105,8 +105,11 @@ class Dynamics(ABC):
         """
 
 
+@dataclass(frozen=True, eq=False)
 class RingDynamics(Dynamics):
     """The dynamics of one state of a ring, which the core steps."""
+
+    most_nodes: float = np.inf  # that an invariant circle of these states may have
 
     has_carrier: ClassVar[bool]  # the state swings within its envelope
 

@@ -122,7 +122,8 @@ def remeshed(curve: Family, point: Point, *, is_hard: bool) -> tuple[Family, Poi
     if start or count != len(exact.nodes):
         guess, normal = guess.segmented(base, count, start), normal[:2] if start else normal
     if isinstance(circle := exact.dynamics, InvariantCircle):
-        more = next((k for k in NODES if circle.nodes < k <= MOST_NODES / len(guess.nodes)), None)
+        most = min(MOST_NODES / len(guess.nodes), base.most_nodes)
+        more = next((k for k in NODES if circle.nodes < k <= most), None)
         if exact.error > LARGEST_ERROR / 2 and more:
             guess = guess.on_circle(base, more)
         moved = exact.measured["speed"] * exact.period

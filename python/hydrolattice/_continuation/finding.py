@@ -134,7 +134,7 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
     wanted, unstable = min(2e6 * base.system.stepping.tol, LARGEST_ERROR / 5), None
     for guesses in _circle_guesses(base, state, control, near):
         best, is_from_run = None, base.has_carrier or len(guesses) == len(NODES)  # not by sliding
-        for guess in guesses:
+        for guess in (x for x in guesses if x.nodes.shape[1] <= base.most_nodes * base.size):
             if best:
                 better = Guess.of(best.exact).on_circle(base, guess.nodes.shape[1] // base.size)
                 guess = better if best.exact.error < _ROUGHEST_GUESS / 10 else guess

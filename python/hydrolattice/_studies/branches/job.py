@@ -1,6 +1,7 @@
 """Follow exact states over the control parameter: one branch, or all that can be reached."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -36,6 +37,9 @@ _LONGEST_BRANCH, _LONGEST_DIAGRAM = 40, 240  # in arclength, where the range cou
 _OF_THE_SWEEP = ("regime", "motion", "exponent")
 _REGULAR = ("uniform", "steady", "travelling", "periodic")
 _LEAST_RUN = 30  # time scales; an unsettled step that could not afford them is near no state
+# A travelling breather in a diagram gets more nodes than the first only while its unknowns stay
+# under the second. Beyond, a dense spectrum takes seconds at every step.
+_FEW_NODES, _MOST_UNKNOWNS = 3, 640
 FAILURES = (LOST, EXPLODES, SHARP)
 
 
@@ -61,6 +65,9 @@ class Branches(QueuedJob, study="branches"):
         self.record, self.attributes = record, record["setup"]["attributes"]
         self.content = "diagram" if record["is_diagram"] else "state_branch"
         self.dynamics = dynamics_of(record["setup"]["system"])
+        if record["is_diagram"] and not self.dynamics.has_carrier:
+            most_nodes = max(_FEW_NODES, _MOST_UNKNOWNS / self.dynamics.size)
+            self.dynamics = replace(self.dynamics, most_nodes=most_nodes)
         bounds = record["low"], record["high"], record["step"], record["most_points"]
         self.plan = Plan(self.dynamics, Seeds(**record["seeds"]), *bounds, record["is_diagram"])
 
