@@ -11,7 +11,8 @@ constexpr Index probes = 2;  // random vectors, whose images show a multiplier t
 constexpr int powers = 3;    // periods for which a slow space is carried on, to shed what decays
 constexpr double least_swing = 1e-5;  // below this a state is steady, and has no period
 constexpr double nudge = 3e-6;        // of the control parameter, for a difference quotient
-constexpr double whole_space = 0.6;   // a basis beyond this share of all directions is completed
+// A growing basis is completed once its spectra would have cost this share of the whole one.
+constexpr double most_spent = 0.25;
 // Newton's method: the most iterations with one monodromy matrix; the share of the residual that
 // three of them may leave, or it has stalled; and how far the unknowns may stray from the guess.
 constexpr int iterations = 14;
@@ -142,6 +143,7 @@ std::pair<Monodromy, Matrix> Shooting::linearise(const Matrix& unknowns, const M
   const double accuracy = is_rough ? rough_accuracy : fine_accuracy;
   bool is_whole = near && near->bases[0].rows == size && 5 * wanted.rows > size;
   std::optional<NewtonPicard> newton;
+  double spent = 0;  // on spectra so far, in those of the whole matrix
   for (Index turn = 0; found.bases[0].rows < size; ++turn) {
     const Matrix& basis = found.bases[0];
     const Matrix added =
@@ -158,8 +160,8 @@ std::pair<Monodromy, Matrix> Shooting::linearise(const Matrix& unknowns, const M
       if (errors.row(k).norm() > accuracy) wanted.append(errors.row(k));
     if (turn < (near ? 1 : 2) && !slow_space.rows)
       wanted.append(Svd(found.leaks()).right.part(0, std::min(probes, added.rows)));
-    is_whole =
-        static_cast<double>(basis.rows + wanted.rows) > whole_space * static_cast<double>(size);
+    spent += std::pow(static_cast<double>(basis.rows + wanted.rows) / static_cast<double>(size), 3);
+    is_whole = spent > most_spent;
   }
   if (segments > 1) found.by_control = by_control(&found);
   if (segments > 1 || !newton) newton.emplace(found, normal);
