@@ -95,3 +95,13 @@ def test_a_diagram_leaves_orbits_that_stay_unstable(monkeypatch):
         point=(diagram["ending"] == "too unstable") & (diagram["kind"] == "periodic")
     )
     assert 0 < (ends["growth"] * ends["period"]).min() < np.log(30)
+
+
+def test_a_diagram_says_where_a_breather_needs_more_nodes_than_it_gives(odd, monkeypatch):
+    monkeypatch.setattr("hydrolattice._studies.branches.job._FEW_NODES", 1)
+    monkeypatch.setattr("hydrolattice._studies.branches.job._MOST_UNKNOWNS", 0)
+    sweep = odd.sweep([0.82], initial=settled(odd, 0.82, settled(odd, 0.84)), t_window=0)
+    with pytest.warns(UserWarning, match="the rest of a branch beyond mu = 0.79"):
+        diagram = odd.diagram(0.7, 0.825, sweep=sweep, step=0.1)
+    last = diagram.isel(point=diagram["ending"] == "too sharp for its nodes").squeeze("point")
+    assert odd.find(last).period == pytest.approx(float(last["period"]), rel=1e-4)
