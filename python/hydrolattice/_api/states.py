@@ -20,6 +20,8 @@ from .._continuation.families import Guess
 from .._continuation.returns import Return
 from .._continuation.systems import dynamics_of
 from .._formats.locking import check_writable
+from .._jobs.lookahead import Lookahead
+from .._jobs.runner import Workers
 from .._runtime.blas import single_threaded
 from .._studies import curves
 from .._studies.branches import job as branches
@@ -281,33 +283,47 @@ def diagram(
     options: JobOptions,
 ) -> xr.Dataset:
     """`setup` starts from the uniform state. `options` are those of long work."""
-    share = _SWEEP_SHARE * (sweep is None)
-    checks.within("step", step, *branches.STEPS)
+    share, threads = _SWEEP_SHARE * (sweep is None), options.get("threads")
+    workers, first = (
+        Workers.choose(threads, options.get("client")),
+        branches.diagram(setup, ends, step),
+    )
     if (out := options.get("out")) is not None:
         check_writable(out, overwrite=options.get("overwrite", False))
-    with reporting(options.get("progress")) as report:
+    with (
+        reporting(options.get("progress")) as report,
+        Lookahead(workers.count, workers.client) as lookahead,
+    ):
+        # What the uniform state leads to needs no sweep, so it is followed meanwhile.
+        go_on = lookahead.head_start(first)
+
+        def meanwhile(done: float) -> None:
+            go_on()
+            if report:
+                report(share * done)
+
         try:
             steps: Any = sweep
             if sweep is None:
+                go_on()
                 steps = default_sweep(
-                    t_window=0,
-                    effort=_SWEEP_EFFORT,
-                    progress=report and (lambda x: report(share * x)),
+                    t_window=0, effort=_SWEEP_EFFORT, threads=threads, progress=meanwhile
                 )
         except SimulationError as error:
             steps = error.result
         except (KeyboardInterrupt, SystemExit) as stop:
             vars(stop).pop("result", None)  # a part of a sweep is no diagram
             raise
-        steps = validation.accept(steps, need := "a diagram needs the sweep of one ring", "motion")
-        steps = steps if steps["motion"].ndim else steps.expand_dims("step")
-        dim = str(
-            validation.require_dims(steps["motion"], need, str(steps["motion"].dims[-1])).dims[0]
-        )
-        steps = steps.isel({dim: steps["motion"].values != "none"})
+        steps, dim = _steps(steps)
         states = [as_state(steps.isel({dim: k})).ravel() for k in range(steps.sizes[dim])]
-        job = branches.diagram(
-            setup, steps, np.reshape(states, (-1, setup["initial"].size)), ends, step
-        )
-        rest = report and (lambda x: report(share + (1 - share) * x))
+        job = branches.diagram(setup, ends, step, steps, states)
+        job.lookahead, rest = lookahead, report and (lambda x: report(share + (1 - share) * x))
         return execute(job, **options | {"progress": rest})
+
+
+def _steps(sweep: object) -> tuple[xr.Dataset, str]:
+    """Those that the sweep of one ring has reached, and their dimension."""
+    steps = validation.accept(sweep, need := "a diagram needs the sweep of one ring", "motion")
+    steps = steps if steps["motion"].ndim else steps.expand_dims("step")
+    validation.require_dims(steps["motion"], need, dim := str(steps["motion"].dims[-1]))
+    return steps.isel({dim: steps["motion"].values != "none"}), dim

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.types import Floats
 from .._runtime import blas
 from .._runtime.native import core
+from .._runtime.threads import stop_if_abandoned
 from . import arclength
 from .dynamics import RingDynamics, outside
 from .exact import PERIOD_WEIGHT, Exact, Family, Point
@@ -56,6 +57,7 @@ class Shooting(Family):
         self, unknowns: Floats, normal: Floats, near: Monodromy | None, *, is_rough: bool
     ) -> tuple[Monodromy, Floats]:
         """With the tangent of the branch."""
+        stop_if_abandoned()
         fields, tangent = core.linearise_orbit(self, near, unknowns, normal, is_rough)
         return Monodromy(self.dynamics, self.unpack(unknowns)[1], **fields), tangent.ravel()
 

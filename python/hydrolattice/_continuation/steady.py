@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array, Complexes, Floats, Integers
+from .._runtime.threads import stop_if_abandoned
 from . import arclength
 from .amplitudes import AmplitudeDynamics
 from .dynamics import orthonormal, outside, random_rows
@@ -128,6 +129,7 @@ class Steady(Family):
     dynamics: AmplitudeDynamics
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
+        stop_if_abandoned()
         even = self.even_part(guess)
         # Where the droplets begin to hold a profile, it may have far to slide.
         is_rough = not near or (not even.is_mirror and near.solution.slides)

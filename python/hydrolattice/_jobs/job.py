@@ -124,9 +124,15 @@ class Job(ABC):
 class QueuedJob(Job):
     """A job of one row, whose work gives rise to more. Its task takes a piece, not the state."""
 
+    lookahead: Any = None  # a Lookahead that has had a head start on this job's pieces
+
     @abstractmethod
-    def pieces(self, state: Array) -> dict[int, Array]:
-        """Those that may run now, by their numbers, in the order in which they are entered."""
+    def pieces(self, state: Array) -> list[Array]:
+        """Those that may run now, in the order in which their outcomes are entered."""
+
+    @abstractmethod
+    def prospects(self, state: Array, outcome_of: Callable[[Array], Any]) -> Iterator[Array]:
+        """Pieces that may follow, the likeliest first. `outcome_of` gives None if not yet known."""
 
     @abstractmethod
     def entered(self, state: Array, outcome: Any) -> Update:

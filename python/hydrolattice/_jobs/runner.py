@@ -17,6 +17,7 @@ from .._runtime.blas import single_threaded
 from .._runtime.threads import ThreadPool
 from . import cluster
 from .job import Job, QueuedJob, Task, Update
+from .lookahead import Lookahead
 
 if TYPE_CHECKING:  # it imports HDF5, which is slow
     from .disk_store import DiskStore
@@ -149,30 +150,10 @@ def _updates(
 def _in_order(
     job: QueuedJob, state: Array, workers: Workers
 ) -> Generator[tuple[slice, Update], None, None]:
-    """Run the job's pieces side by side, and enter their outcomes in its order."""
-    task, remote = job.task(rows := slice(1)), workers.client is not None
-    executor: Executor = (
-        workers.client.get_executor(pure=False)
-        if remote
-        else ThreadPool(workers.count * (workers.count > 1))
-    )
-    task, running = cluster.as_on_the_client(task) if remote else task, dict[int, Future[Update]]()
-    try:
+    """Enter the outcomes of the job's pieces in its own order."""
+    with job.lookahead or Lookahead(workers.count, workers.client) as lookahead:
         while state["progress"][0] < 1:
-            first, *others = pieces = job.pieces(state)
-            if not (remote or running or (others and workers.count > 1)):
-                yield rows, job.entered(state, task(pieces[first], _LOCAL_SECONDS))
-                continue
-            for number in (x for x in pieces if x not in running):
-                running[number] = executor.submit(task, pieces[number].copy(), _LOCAL_SECONDS)
-            while not wait([running[first]], _LOCAL_SECONDS).done:
-                if remote and workers.client.status == "closed":
-                    raise CancelledError
-            yield rows, job.entered(state, running.pop(first).result())
-    finally:
-        for future in running.values():
-            future.cancel()
-        executor.shutdown(wait=not remote)
+            yield slice(1), job.entered(state, lookahead.outcome(job, state))
 
 
 def _next_ready(futures: Collection[Future[Update]], client: Any) -> Collection[Future[Update]]:

@@ -1,6 +1,6 @@
 """Follow exact states over the control parameter: one branch, or all that can be reached."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict
 
@@ -11,13 +11,14 @@ from ..._base import checks
 from ..._base.results import describe, labelled
 from ..._base.types import Array, Floats
 from ..._continuation.bifurcations import NAMES
+from ..._continuation.dynamics import RingDynamics
 from ..._continuation.exact import KINDS, Exact
 from ..._continuation.following import EXPLODES, LOST, SHARP
 from ..._continuation.systems import dynamics_of
 from ..._jobs.job import Output, QueuedJob, Task, Update
 from ..._runtime.native import instruction_set
 from ..._system.base import Setup
-from .ledger import LACKING, WAITING, Ledger, in_hand, record_type
+from .ledger import LACKING, WAITING, Ledger, record_type
 from .task import (
     BRANCH_LEFT_OUT,
     BRANCH_NOT_FOUND,
@@ -94,9 +95,11 @@ class Branches(QueuedJob, study="branches"):
     def task(self, rows: slice) -> Task:
         return BranchTask(self.plan)
 
-    def pieces(self, state: Array) -> dict[int, Array]:
-        queue = state["queue"][0]
-        return {int(queue["ticket"][k]): queue[k : k + 1] for k in in_hand(state[0])}
+    def pieces(self, state: Array) -> list[Array]:
+        return self.ledger(state).pieces()
+
+    def prospects(self, state: Array, outcome_of: Callable[[Array], Any]) -> Iterator[Array]:
+        return self.ledger(state).prospects(outcome_of)
 
     def entered(self, state: Array, outcome: Any) -> Update:
         ledger = self.ledger(state := state.view(np.uint8).copy().view(state.dtype))
@@ -241,23 +244,30 @@ def branch(
     return _job(setup, seeds, ends, step, is_diagram=False, sweep={})
 
 
-def diagram(
-    setup: Setup, sweep: xr.Dataset, states: Floats, ends: tuple[float, float], step: object
-) -> Branches:
-    """Make the job that starts from the setup's steady state, if any, and from a sweep's states."""
-    dynamics = dynamics_of(setup["system"])
-    controls = np.ravel(sweep[dynamics.control])
-    is_regular = np.isin(sweep["motion"].values, (*_REGULAR, "unstable"))
+def _seeds(dynamics: RingDynamics, sweep: xr.Dataset, ends: tuple[float, float]) -> Array:
+    """The steps of a sweep that may have ended near an exact state."""
+    controls, motions = np.ravel(sweep[dynamics.control]), sweep["motion"].values
     least = min(_LEAST_RUN * dynamics.system.time_scale, sweep.attrs.get("t_settle", np.inf))
     has_run = np.ravel(sweep.get("t_run", np.inf)) > least
-    is_regular |= (sweep["motion"].values == "unsettled") & has_run
-    useful = is_regular & (controls >= ends[0]) & (controls <= ends[1])
-    first = np.reshape(setup["initial"], (-1, states.shape[1]))
-    period = np.append(np.zeros(len(first)), np.full(useful.sum(), np.nan))
-    controls = np.append(np.full(len(first), ends[1]), controls[useful])
-    states, zeros = np.vstack([first, states[useful]]), np.zeros(len(period))
-    steps = np.append(np.full(len(first), -1.0), np.flatnonzero(useful))
-    seeds = Seeds(states, controls, period, zeros, zeros, 1 + zeros[:, None], 1 + zeros, steps)
-    names = (dynamics.control, *_OF_THE_SWEEP, *dynamics.measures)
-    shown = {name: np.ravel(sweep[name]) for name in names if name in sweep}
+    is_regular = np.isin(motions, (*_REGULAR, "unstable")) | (motions == "unsettled") & has_run
+    return np.flatnonzero(is_regular & (controls >= ends[0]) & (controls <= ends[1]))
+
+
+def diagram(
+    setup: Setup,
+    ends: tuple[float, float],
+    step: object,
+    sweep: xr.Dataset | None = None,
+    states: Sequence[Floats] = (),
+) -> Branches:
+    """Make the job that starts from the setup's steady state, and from the `states` of a sweep."""
+    dynamics, shown = dynamics_of(setup["system"]), {}
+    rows = [(np.ravel(setup["initial"]), ends[1], 0.0, -1)]
+    if sweep is not None:
+        names = (dynamics.control, *_OF_THE_SWEEP, *dynamics.measures)
+        shown = {name: np.ravel(sweep[name]) for name in names if name in sweep}
+        rows += [(states[k], shown[names[0]][k], np.nan, k) for k in _seeds(dynamics, sweep, ends)]
+    state, control, period, steps = (np.array(x, float) for x in zip(*rows, strict=True))
+    zeros = np.zeros(len(rows))
+    seeds = Seeds(state, control, period, zeros, zeros, 1 + zeros[:, None], 1 + zeros, steps)
     return _job(setup, seeds, ends, step, is_diagram=True, sweep=shown)

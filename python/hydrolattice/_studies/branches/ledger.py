@@ -4,6 +4,9 @@ A few entries of the queue are in hand at once, and their outcomes are entered i
 they were handed out. So no choice here depends on how many workers there are, or on their speed.
 """
 
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
@@ -38,20 +41,10 @@ def record_type(plan: Plan) -> np.dtype[Any]:
     return np.dtype([("progress", float), *fields])
 
 
-def in_hand(job: Any) -> Array:
+def _in_hand(job: Any) -> Array:
     """The places in the queue of what has been handed out, the earliest first."""
     tickets = job["queue"]["ticket"][: job["queued"]]
     return np.asarray(np.argsort(tickets)[np.count_nonzero(tickets == 0) :])
-
-
-def _kind_of(regime: str, motion: str, *, has_carrier: bool) -> str:
-    """The kind of exact state that a sweep's names stand for, if it is one of KINDS."""
-    if regime.startswith(("rest", "rotation")):
-        return "steady"
-    if motion in ("uniform", "steady"):  # which a carrier makes periodic
-        return "periodic" if has_carrier else "steady"
-    # With its carrier, a solitary wave that breathes has three frequencies.
-    return "none" if (regime, motion) == ("solitary wave", "periodic") else motion
 
 
 class Ledger:
@@ -73,20 +66,54 @@ class Ledger:
         columns = {name: np.array([row[name] for row in self._rows]) for name in names}
         return [Write(name, self._first * x[0].size, x) for name, x in columns.items()]
 
+    def pieces(self) -> list[Array]:
+        return [self._piece(self._queue[k]) for k in _in_hand(self._job)]
+
+    def prospects(self, outcome_of: Callable[[Array], Outcome | None]) -> Iterator[Array]:
+        """What goes on from the pieces in hand; then all that may prove to be on a known branch."""
+        doubtful = deque(self._piece(entry) for entry in self._queue if not entry["ticket"])
+
+        def unfold(pieces: deque[Array]) -> Iterator[Array]:
+            while pieces:
+                yield (piece := pieces.popleft())
+                if outcome := outcome_of(piece):
+                    pieces += map(self._piece, self._onwards(piece["work"][0], outcome))
+                    doubtful.extend(self._piece(row.fork) for row in outcome.rows if row.fork)
+
+        yield from unfold(deque(self.pieces()))
+        # Steps of the sweep that follow one another under one name mostly share their branch.
+        for _, seeds in groupby(np.flatnonzero(self._job["lies_on"] == WAITING), self._kind_of):
+            unknown = (x for x in seeds if self._branch_of(x) == LACKING)
+            doubtful += (self._piece(self._seed_entry(x)) for x in islice(unknown, 1))
+        yield from unfold(doubtful)
+
+    def _piece(self, fields: Any) -> Array:
+        """An entry without the links that the ledger alone reads, so that equal work is equal."""
+        piece = self._plan.entry(fields) if isinstance(fields, dict) else np.array([fields])
+        for name in ("ticket", "branch", "way", "last"):
+            piece[name] = 0
+        return piece
+
+    def _onwards(self, work: int, outcome: Outcome) -> list[dict[str, Any]]:
+        """The entries by which a branch goes on: none from a seed that lies on a known one."""
+        if not (entry := outcome.onwards) or work != Work.SEED:
+            return [entry | {"way": 1}] if entry else []
+        is_new = self._branch_through(**outcome.rows[0].facts) == LACKING
+        return [entry | {"way": x, "tangent": x * entry["tangent"]} for x in (-1, 1) if is_new]
+
     def enter(self, outcome: Outcome) -> None:
         """Of the piece that was handed out first."""
-        entry = self._take(in_hand(self._job)[0])
+        entry = self._take(_in_hand(self._job)[0])
         if entry["work"] == Work.WALK:
             self._go_on(entry, outcome)
             return
         lies_on = LACKING
         if outcome.ending:
             self._end(entry["last"], outcome.ending)
-        elif outcome.onwards:
-            (row,), is_seed = outcome.rows, entry["work"] == Work.SEED
-            lies_on = self._branch_through(**row.facts) if is_seed else LACKING
-            if lies_on == LACKING:
-                lies_on = self._begin(row, outcome.onwards, (-1, 1) if is_seed else (1,))
+        elif ways := self._onwards(entry["work"], outcome):
+            lies_on = self._begin(outcome.rows[0], ways)
+        elif outcome.rows:
+            lies_on = self._branch_through(**outcome.rows[0].facts)
         if entry["work"] == Work.SEED:
             self._job["lies_on"][entry["seed"]] = lies_on
 
@@ -102,7 +129,7 @@ class Ledger:
             self._consider(int(seed))
         for entry in self._queue:
             is_free = entry["work"] != Work.SWITCH or not self._has_rival(entry)
-            if not entry["ticket"] and is_free and len(in_hand(job)) < _IN_HAND:
+            if not entry["ticket"] and is_free and len(_in_hand(job)) < _IN_HAND:
                 job["tickets"] += 1
                 entry["ticket"] = job["tickets"]
         done, left = job["tickets"], job["queued"] + np.count_nonzero(job["lies_on"] == WAITING) / 4
@@ -122,12 +149,7 @@ class Ledger:
         if job["queued"] + 2 * (fields.get("work") == Work.SWITCH) >= len(job["queue"]):
             self._end(fields["last"], BRANCH_LEFT_OUT)
             return
-        job["queue"][job["queued"] :][:1].view(np.uint8)[:] = 0
-        entry = job["queue"][job["queued"]]
-        for name, value in fields.items():
-            entry[name] = (
-                np.pad(value, (0, len(entry[name]) - len(value))) if np.ndim(value) else value
-            )
+        job["queue"][job["queued"] :][:1] = self._plan.entry(fields)
         job["queued"] += 1
 
     def _end(self, row: int, ending: str) -> None:
@@ -140,22 +162,16 @@ class Ledger:
         self._rows.append(row.columns)
         return int(self._job["count"] - 1)
 
-    def _begin(self, row: Row, onwards: dict[str, Any], ways: tuple[int, ...]) -> int:
+    def _begin(self, row: Row, ways: list[dict[str, Any]]) -> int:
         plan, branch = self._plan, int(self._job["branches"])
         self._job["branches"] += 1
         last = self._keep(row, branch=branch, way=1, before=-1)
-        for way in ways:
-            edge = plan.high if way * onwards["tangent"][0] > 0 else plan.low
-            if abs(onwards["control"] - edge) < 1e-9 * edge:
+        for entry in ways:
+            edge = plan.high if entry["tangent"][0] > 0 else plan.low
+            if abs(entry["control"] - edge) < 1e-9 * edge:
                 self._end(last, following.RANGE)
             else:
-                own = {
-                    "tangent": way * onwards["tangent"],
-                    "branch": branch,
-                    "way": way,
-                    "last": last,
-                }
-                self._push(onwards | own)
+                self._push(entry | {"branch": branch, "last": last})
         return branch
 
     def _go_on(self, entry: Any, outcome: Outcome) -> None:
@@ -255,20 +271,39 @@ class Ledger:
             if (other["ticket"] if other["work"] else other["branch"] != fork["branch"])
         )
 
+    def _kind_of(self, seed: int) -> str:
+        """The kind of exact state that a sweep's names stand for, if it is one of KINDS."""
+        if (step := int(self._plan.seeds.step[seed])) < 0:
+            return "steady"
+        regime, motion = (str(self._sweep[name][step]) for name in ("regime", "motion"))
+        if regime.startswith(("rest", "rotation")):
+            return "steady"
+        if motion in ("uniform", "steady"):  # which a carrier makes periodic
+            return "periodic" if self._plan.dynamics.has_carrier else "steady"
+        # With its carrier, a solitary wave that breathes has three frequencies.
+        return "none" if (regime, motion) == ("solitary wave", "periodic") else motion
+
+    def _branch_of(self, seed: int) -> int:
+        """A known branch that has the sizes which the sweep has measured of this seed."""
+        plan, kind = self._plan, self._kind_of(seed)
+        if (step := int(plan.seeds.step[seed])) < 0:
+            return LACKING
+        measured = {name: self._sweep[name][step] for name in plan.dynamics.measures[:3]}
+        place = plan.place(plan.seeds.control[seed], np.nan, measured)
+        kinds = [KINDS.index(kind)] if kind in KINDS else range(len(KINDS))
+        return max(self._branch_through(place, k, 0) for k in kinds)
+
+    def _seed_entry(self, seed: int) -> dict[str, Any]:
+        kind = self._kind_of(seed)
+        own = {"seed": seed, "period": kind != "steady", "is_unnamed": kind not in KINDS}
+        return {"work": Work.SEED} | own
+
     def _consider(self, seed: int) -> None:
         """Queue a seed, once all that might lead to its branch is done, unless that is known."""
-        plan, job, step = self._plan, self._job, int(self._plan.seeds.step[seed])
-        names = [self._sweep[x][step] for x in ("regime", "motion")] if step >= 0 else ["rest"] * 2
-        kind = _kind_of(*names, has_carrier=plan.dynamics.has_carrier)
-        queue, is_steady = self._queue, kind == "steady"
-        if len(queue) and (not is_steady or not queue["period"].all()):
+        queue, entry = self._queue, self._seed_entry(seed)
+        if len(queue) and (entry["period"] or not queue["period"].all()):
             return
-        if step >= 0:
-            measured = {name: self._sweep[name][step] for name in plan.dynamics.measures[:3]}
-            place = plan.place(plan.seeds.control[seed], np.nan, measured)
-            kinds = [KINDS.index(kind)] if kind in KINDS else range(len(KINDS))
-            if (branch := max(self._branch_through(place, k, 0) for k in kinds)) != LACKING:
-                job["lies_on"][seed] = branch
-                return
-        own = {"seed": seed, "period": not is_steady, "is_unnamed": kind not in KINDS}
-        self._push({"work": Work.SEED} | own)
+        if (branch := self._branch_of(seed)) != LACKING:
+            self._job["lies_on"][seed] = branch
+        else:
+            self._push(entry)

@@ -80,6 +80,13 @@ class Plan:
         fields += [(name, np.int64) for name in (*counts, "bifurcation", "branch", "way", "last")]
         return np.dtype([*fields, ("state", float, (size,)), ("tangent", float, (size + 2,))])
 
+    def entry(self, fields: dict[str, Any]) -> Array:
+        """One record of that type, padded by zeros."""
+        entry = np.zeros(1, self.entry_type())
+        for name, value in fields.items():
+            entry[name].reshape(-1)[: np.size(value)] = value
+        return entry
+
     def place(self, control: float, period: float, measured: Any) -> Floats:
         """A few numbers of order one that tell states apart, wherever on the ring they lie."""
         sizes = np.array([measured[x] for x in self.dynamics.measures[:3]]) / self.dynamics.unit
