@@ -92,6 +92,19 @@ struct Orbit {
     }
     return rows;
   }
+
+  // The slow space, carried round to shed what decays. A neighbour's needs that only once.
+  Matrix slow_directions(const Monodromy& neutral, const Monodromy* near) const {
+    Matrix rows = shooting.slow_space;
+    const bool is_known =
+        near && near->bases[0].rows >= rows.rows && near->bases[0].rows < rows.columns;
+    if (is_known) rows = near->bases[0].part(0, rows.rows);
+    for (int power = 0; !shooting.is_steady && power < (is_known ? 1 : powers); ++power) {
+      Monodromy scratch = neutral;
+      rows = orthonormal(extend(scratch, rows));
+    }
+    return rows;
+  }
 };
 
 // The mixture of the last step and the earlier ones that leaves the least change.
@@ -133,21 +146,21 @@ std::pair<Monodromy, Matrix> Shooting::linearise(const Matrix& unknowns, const M
   Monodromy found = orbit.neutral();
   found.by_control = by_control(near ? near : &found);
 
-  Matrix wanted = near && !slow_space.rows ? near->real : slow_space;
-  for (int power = 0; slow_space.rows && !is_steady && power < powers; ++power) {
-    Monodromy scratch = found;
-    wanted = orthonormal(orbit.extend(scratch, wanted));
-  }
+  const double accuracy = is_rough ? rough_accuracy : fine_accuracy;
+  Matrix wanted = near && !slow_space.rows ? near->real : Matrix(0, size);
   wanted.append(1 / std::sqrt(static_cast<double>(size)) * random_rows(probes, size));
   wanted.append(found.by_control.row(segments - 1)).append(normal.part(0, 1, 2, size));
-  const double accuracy = is_rough ? rough_accuracy : fine_accuracy;
-  bool is_whole = near && near->bases[0].rows == size && 5 * wanted.rows > size;
+  bool is_whole = near && near->bases[0].rows == size && 5 * (wanted.rows + slow_space.rows) > size;
+  Matrix slow(0, size);
+  if (slow_space.rows && !is_whole)
+    slow = extension(found.bases[0], orbit.slow_directions(found, near), accuracy);
   std::optional<NewtonPicard> newton;
   double spent = 0;  // on spectra so far, in those of the whole matrix
   for (Index turn = 0; found.bases[0].rows < size; ++turn) {
     const Matrix& basis = found.bases[0];
-    const Matrix added =
-        is_whole ? orthonormal(basis, true).part(basis.rows) : extension(basis, wanted, accuracy);
+    Matrix added = turn ? Matrix(0, size) : slow;  // first, where `slow_directions` looks for it
+    added.append(is_whole ? orthonormal(basis, true).part(basis.rows)
+                          : extension(Matrix(basis).append(added), wanted, accuracy));
     if (!added.rows) break;
     orbit.extend(found, added), newton.reset();
     Matrix errors = found.find_multipliers();
