@@ -45,7 +45,8 @@ class InvariantCircle(Dynamics):
         return np.asarray(np.kron(np.eye(self.nodes), self.base.slow_space()), float)
 
     def _each(self, vectors: Floats) -> list[Floats]:
-        return [np.ascontiguousarray(x) for x in np.split(vectors, self.nodes, axis=-1)]
+        each = vectors.reshape(*vectors.shape[:-1], self.nodes, -1)
+        return list(np.ascontiguousarray(each.swapaxes(0, -2)))
 
     @cached_property
     def _harmonics(self) -> tuple[Array, Floats]:
@@ -55,17 +56,28 @@ class InvariantCircle(Dynamics):
         wavenumbers = (2 * np.pi * k - theta + band) % (2 * band) - band
         return np.exp(1j * theta * k / self.nodes), wavenumbers
 
-    def _filtered(self, vectors: Floats, factors: Array) -> Floats:
+    @cached_property
+    def _transform(self) -> Complexes:
+        """Fourier's, over the nodes. They are so few that a matrix is quickest."""
+        return scipy.fft.fft(np.eye(self.nodes), norm="ortho")
+
+    def _coefficients(self, vectors: Floats) -> Complexes:
+        """Of the Fourier series in φ, as (vectors, terms, waves)."""
         waves = self.base.to_waves(vectors.reshape(-1, self.nodes, self.base.size))[0]
-        waves = scipy.fft.fft(waves * self._harmonics[0], axis=1) * factors
-        waves = scipy.fft.ifft(waves, axis=1) / self._harmonics[0]
-        return self.base.from_waves(waves).reshape(vectors.shape)
+        return np.asarray(self._transform @ (waves * self._harmonics[0]))
+
+    def _summed(self, series: Complexes) -> Floats:
+        waves = (self._transform.conj() @ series) * self._harmonics[0].conj()
+        return self.base.from_waves(waves).reshape(len(series), -1)
 
     def along(self, vectors: Floats, phi: float) -> Floats:
-        return self._filtered(vectors, np.exp(1j * phi * self._harmonics[1]))
+        series = self._coefficients(vectors) * np.exp(1j * phi * self._harmonics[1])
+        return self._summed(series).reshape(vectors.shape)
 
     def _by_phi(self, vectors: Floats) -> Floats:
-        return self._filtered(vectors, 1j * self._harmonics[1])
+        return self._summed(self._coefficients(vectors) * (1j * self._harmonics[1])).reshape(
+            vectors.shape
+        )
 
     def sampled(self, state: Floats, count: int) -> Floats:
         """The curve at so many evenly spaced φ, a row each."""
@@ -86,17 +98,22 @@ class InvariantCircle(Dynamics):
             misses = [self.moved(state[None], np.append(angles[:-1], x)) - onto for x in trials]
             angles[-1] = trials[np.argmin(np.linalg.norm(misses, axis=2))]
         inverse = np.linalg.pinv(directions @ directions.T, 1e-14, hermitian=True) @ directions
+        series = self._coefficients(state)
         for _ in range(50):
-            angles += (change := inverse @ (onto - self.moved(state[None], angles)[0]))
+            slid = self._summed(series * np.exp(1j * angles[-1] * self._harmonics[1]))
+            angles += (change := inverse @ (onto - self._turned(slid, angles[:-1])[0]))
             if np.abs(change).max() < 1e-11:
                 break
             if not abs(angles[-1]) < 4:
                 raise FloatingPointError
         return angles
 
+    def _turned(self, vectors: Floats, angles: Floats) -> Floats:
+        """Along the symmetries of a single state."""
+        return np.hstack([self.base.moved(x, angles) for x in self._each(vectors)])
+
     def moved(self, vectors: Floats, angles: Floats) -> Floats:
-        turned = np.hstack([self.base.moved(x, angles[:-1]) for x in self._each(vectors)])
-        return self.along(turned, angles[-1])
+        return self._turned(self.along(vectors, angles[-1]), angles[:-1])
 
     def shifted(self, vectors: Floats, droplets: int) -> Floats:
         return np.concatenate([self.base.shifted(x, droplets) for x in self._each(vectors)], -1)
