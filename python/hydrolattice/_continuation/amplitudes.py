@@ -82,6 +82,16 @@ class AmplitudeDynamics(RingDynamics):
         sites = np.arange(n := self.system.n)
         return np.array([2 * sites, 2 * sites + 1, 2 * n + sites])[: self.size // n]
 
+    @cached_property
+    def band_order(self) -> tuple[Integers, Integers]:
+        """The order of a state's numbers in which the Jacobian is banded, and its inverse.
+
+        It goes by the sites 0, n − 1, 1, n − 2, ..., so that the ring has no far corner.
+        """
+        sites = np.arange(n := self.system.n)
+        order = self._places.T[np.argsort(np.minimum(2 * sites, 2 * (n - sites) - 1))].ravel()
+        return order, np.argsort(order)
+
     def mirror(self, state: Floats, within: float = 1e-9) -> tuple[Integers, Floats] | None:
         """Without c_g and γ₃ the equations are also unchanged by n → −n, B → −B."""
         c, a = self.system.models["coefficients"][0], self._split(state)[0]

@@ -18,6 +18,7 @@ FIRST_STEP = 0.005  # along a branch, from the bifurcation at which it is born
 _HALVINGS = 4  # of a step, to tell a fold from what else happens near it
 # The pinning rate's zeros are sought where it would change by the resolution within this length.
 _FELT_WITHIN = 0.8
+_WEAK = 1e3  # a pinning rate over its resolution
 
 
 class Bifurcation(NamedTuple):
@@ -33,8 +34,14 @@ def _tolerance(step: Step) -> float:
     return 1e-4 if step.start.solution.period else 1e-6
 
 
+def _has_weak_slide(step: Step) -> bool:
+    """Whether the slide is followed apart. A firmly pinned one mixes with the other modes."""
+    ends = step.start.solution, step.end.solution
+    return bool(np.min([abs(end.pinning) / end.resolution for end in ends]) < _WEAK)
+
+
 def _rates(exact: Exact, has_slide: bool) -> Complexes:
-    """Without the slide, if that is known at both ends of the step."""
+    """Without the slide, if that is followed apart."""
     if has_slide and np.isnan(exact.pinning):
         return np.delete(exact.others, np.argmin(np.abs(exact.others)))
     return exact.others if has_slide else np.asarray(exact.linear.eigenvalues)
@@ -86,9 +93,12 @@ def _of_the_slide(curve: Family, step: Step) -> list[Bifurcation]:
     if not (before.pinning * after.pinning < 0 and is_felt):
         return []
 
+    floor = after.noise * (0.3 if after.period else 1e-4)  # the rate's own scatter
+
     def pinning(point: Point) -> float:
-        rate = point.solution.pinning
-        return rate if abs(rate) > 1e-4 * after.noise else 0.0  # round-off, or NaN
+        is_end = point in (step.start, step.end)
+        rate = point.solution.pinning if is_end else point.solution.small_pinning
+        return rate if abs(rate) > floor else 0.0  # or NaN
 
     point = curve.locate(step, pinning, _tolerance(step)).end
     marked = _marked(point, point.solution.others, slide_counts=False)
@@ -97,7 +107,7 @@ def _of_the_slide(curve: Family, step: Step) -> list[Bifurcation]:
 
 def _of_the_others(curve: Family, step: Step, halvings: int) -> list[Bifurcation]:
     ends = step.start.solution, step.end.solution
-    has_slide = not any(np.isnan(end.pinning) for end in ends)
+    has_slide = _has_weak_slide(step)
     growing = [(rates := _rates(end, has_slide))[rates.real > end.noise] for end in ends]
     crossing = list(range(*sorted(map(len, growing))))
     # A real rate and a pair may cross in opposite senses, and a fold may hide behind either.
@@ -136,6 +146,6 @@ def _of_the_others(curve: Family, step: Step, halvings: int) -> list[Bifurcation
 def within(curve: Family, step: Step) -> list[Bifurcation]:
     """The bifurcations within a step, in the order in which it meets them."""
     found = _of_the_others(curve, step, _HALVINGS)
-    if not any(each.is_end for each in found):
+    if _has_weak_slide(step) and not any(each.is_end for each in found):
         found += _of_the_slide(curve, step)
     return sorted(found, key=lambda each: float(each.point.unknowns @ step.start.tangent))

@@ -17,7 +17,7 @@ Kind = Literal["steady", "travelling", "periodic"]
 KINDS = get_args(Kind)
 LEAST_MULTIPLIER = 1e-7
 PERIOD_WEIGHT = 0.1  # of log(period) among the unknowns
-_ALIGNED = 0.8  # the cosine above which a mode is the slide
+ALIGNED = 0.8  # the cosine above which a mode is the slide
 _SLIDE_AMONG = 3  # of the rates nearest to 0
 
 
@@ -37,6 +37,10 @@ class Linearisation(ABC):
     @abstractmethod
     def modes(self, rate: complex) -> Complexes:
         """Orthonormal rows that span the eigenvectors of the rates at this one."""
+
+    def rate_along(self, direction: Floats) -> float | None:
+        """The least rate, if its mode lies along this unit vector and it is quick to find."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +120,7 @@ class Exact:
     def is_slide(self, rate: complex) -> bool:
         """Whether the mode of this rate moves the profile along the ring."""
         slide = self._slide
-        return slide is not None and bool(
-            np.linalg.norm(self.linear.modes(rate) @ slide) > _ALIGNED
-        )
+        return slide is not None and bool(np.linalg.norm(self.linear.modes(rate) @ slide) > ALIGNED)
 
     @property
     def fold_mode(self) -> Floats:
@@ -148,6 +150,12 @@ class Exact:
     def pinning(self) -> float:
         """The rate of the slide, or NaN if no mode is one."""
         return self._pinning_and_others[0]
+
+    @property
+    def small_pinning(self) -> float:
+        """The same where it is near 0, which may spare finding the other rates."""
+        rate = None if self._slide is None else self.linear.rate_along(self._slide)
+        return self.pinning if rate is None else float(rate)
 
     @property
     def others(self) -> Complexes:

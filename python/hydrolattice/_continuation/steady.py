@@ -12,13 +12,15 @@ from .._runtime.threads import stop_if_abandoned
 from . import arclength
 from .amplitudes import AmplitudeDynamics
 from .dynamics import orthonormal, outside, random_rows
-from .exact import Exact, Family, Linearisation, Point, by_growth
+from .exact import ALIGNED, Exact, Family, Linearisation, Point, by_growth
 
 _LARGEST_DENSE = 200
 _FIRST_COUNT = 24  # of the eigenvalues that are sought on a larger ring
 # Where Arnoldi's method looks, as a share of the local rates: just right of 0, and no round number,
 # so that it does not fall on an eigenvalue.
 _POLE = 0.0517
+_OFFSET = 1e-8  # likewise, between an eigenvalue and the pole of inverse iteration
+_ITERATIONS = 8  # of that, for a rate that is far smaller than the others
 _FARTHEST = 0.3  # from a guess, in the weighted unknowns
 _PATIENCE = 6  # changes of Newton's method that may grow, from a rough guess
 
@@ -65,18 +67,19 @@ class Spectrum(Linearisation):
 
     def _solver(self, pole: complex) -> Callable[[Array], Array]:
         """Applies the inverse of the Jacobian less `pole` to rows, and drops what is neutral."""
-        from scipy import linalg, sparse  # slow to import
+        from scipy.linalg import get_lapack_funcs  # slow to import
 
-        if (size := len(self.state)) <= _LARGEST_DENSE:
-            factors = linalg.lu_factor(self.dense() - pole * np.eye(size), check_finite=False)
-            return lambda x: outside(
-                linalg.lu_solve(factors, x.T, check_finite=False).T, self.neutral
-            )
-        matrix: Any = sparse.csc_array(
-            (self._entries["value"], (self._entries["row"], self._entries["column"]))
+        order, rank = self.dynamics.band_order
+        row, column = rank[self._entries["row"]], rank[self._entries["column"]]
+        width = int(np.abs(row - column).max())
+        band = np.zeros((3 * width + 1, len(order)), type(pole), order="F")
+        band[2 * width + row - column, column] = self._entries["value"]
+        band[2 * width] -= pole
+        factorise, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        factors, pivots, _ = factorise(band, width, width, overwrite_ab=True)
+        return lambda x: outside(
+            solve(factors, width, width, x[..., order].T, pivots)[0].T[..., rank], self.neutral
         )
-        solve = sparse.linalg.splu(matrix - sparse.diags_array([pole] * size, format="csc")).solve
-        return lambda x: outside(solve(x.T).T, self.neutral)
 
     def _all(self) -> Complexes:
         # Wielandt's deflation moves the neutral eigenvalues to the far left, and no other.
@@ -112,9 +115,19 @@ class Spectrum(Linearisation):
             count = int(count * max(1.3, 1.2 * np.sqrt(2 * local / np.abs(outer).max())))
         return self._all()
 
+    def rate_along(self, direction: Floats) -> float | None:
+        """By inverse iteration, at a small part of the cost of all eigenvalues."""
+        solve, vector = self._solver(offset := _OFFSET * self._local_norm), direction
+        for _ in range(_ITERATIONS):
+            gain = float(vector @ (image := solve(vector)))
+            error, vector = np.linalg.norm(image / gain - vector), image / np.linalg.norm(image)
+            if error < 1e-6:
+                return offset + 1 / gain if abs(vector @ direction) > ALIGNED else None
+        return None
+
     def modes(self, rate: complex) -> Complexes:
         """By inverse iteration."""
-        offset = 1e-8 * self._local_norm
+        offset = _OFFSET * self._local_norm
         solve = self._solver((rate if rate.imag else rate.real) + offset)
         vectors = random_rows(len(self.state))
         for _ in range(3):
