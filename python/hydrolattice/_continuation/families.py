@@ -1,5 +1,6 @@
 """Which equations are solved for a state, and on how many nodes in time and round a circle."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,18 @@ from .steady import Steady
 
 MOST_NODES = 16  # in time and round a circle together
 _GROWTH_A_SEGMENT = 50  # the factor beyond which Newton's method needs very good guesses
+_SEGMENTS_IF_HARD = 4  # at least
 _PHASES, _MOST_BENDING = 48, 4  # that are tried for the start; and its bending over the least
 _FARTHEST_ADVANCE = 0.7  # of φ in a period, beyond which whole laps are counted in the shift
+
+
+class Progress(IntEnum):
+    """How well Newton's method gets on along a branch."""
+
+    EASY = 0
+    SLOW = 1  # its steps are short
+    HARD = 2  # it fails at a short step
+    STUCK = 3  # and at a far shorter one
 
 
 class Guess(NamedTuple):
@@ -94,31 +105,33 @@ def calmest_phase(exact: Exact) -> float:
     return 0.0 if is_calm else float((1 + np.argmin(bends)) / (len(shapes) - 1))
 
 
-def _segments(exact: Exact, *, is_hard: bool) -> int:
+def _segments(exact: Exact, progress: Progress) -> int:
     """Enough for its largest multiplier, and for growth that is only passing, if that hinders."""
-    count, guess = len(exact.nodes), Guess.of(exact)
+    count, guess, stretch = len(exact.nodes), Guess.of(exact), exact.linear.stretch
     least, most = (guess.segments_for(exact.plain, x) for x in (exact.growth, np.inf))
     if least > 1.5 * count:
         return least
-    if is_hard and exact.linear.stretch > _GROWTH_A_SEGMENT / 2:
-        return min(count + 1, most)
-    return max(least, count - 1) if exact.linear.stretch < _GROWTH_A_SEGMENT / 10 else count
+    # What grows and decays again within a segment shows in no stretch.
+    if progress == Progress.STUCK or (
+        progress == Progress.HARD and stretch > _GROWTH_A_SEGMENT / 2
+    ):
+        return min(max(count + 1, _SEGMENTS_IF_HARD), most)
+    is_spare = progress == Progress.EASY and stretch < _GROWTH_A_SEGMENT / 10
+    return max(least, count - 1) if is_spare else count
 
 
-def remeshed(curve: Family, point: Point, *, is_hard: bool) -> tuple[Family, Point] | None:
-    """The same point on other nodes, if it needs them and they are to be had.
-
-    `is_hard` says that Newton's method has needed short steps.
-    """
+def remeshed(curve: Family, point: Point, progress: Progress) -> tuple[Family, Point] | None:
+    """The same point on other nodes, if it needs them and they are to be had."""
     exact, base = point.solution, plain(curve.dynamics)
     if isinstance(exact.dynamics, SlowEnvelope):
         return None
     guess = old = Guess.of(exact)
     count, normal = len(exact.nodes), point.tangent[: 2 + base.size]
     # After a change of phase, only the parameter and the period tell the way on.
-    start = calmest_phase(exact) if is_hard and np.hypot(*normal[:2]) > 1e-3 else 0.0
+    may_turn = progress == Progress.HARD and np.hypot(*normal[:2]) > 1e-3
+    start = calmest_phase(exact) if may_turn else 0.0
     if exact.period and not start:
-        count = _segments(exact, is_hard=is_hard)
+        count = _segments(exact, progress)
     if start or count != len(exact.nodes):
         guess, normal = guess.segmented(base, count, start), normal[:2] if start else normal
     if isinstance(circle := exact.dynamics, InvariantCircle):

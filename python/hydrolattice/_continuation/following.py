@@ -11,7 +11,7 @@ from .._base.types import Floats
 from .arclength import TURN, BranchLostError
 from .bifurcations import FIRST_STEP, Bifurcation, within
 from .exact import PERIOD_WEIGHT, Exact, Family, Point, Step
-from .families import remeshed
+from .families import Progress, remeshed
 from .finding import returns_after
 from .invariant_circle import LARGEST_ERROR
 
@@ -26,6 +26,9 @@ _LENGTHENING, _STANDING, _LONGEST_PERIOD = 1.05, 7e-5, 8192
 # The length down to which a step is shortened to follow the rates; and the same for orbits.
 _FINEST, _FINEST_OF_ORBITS = 0.01, 0.002
 _LEAPS = (6e-3, 1.5e-3, 3e-4)  # over a point at which ever shorter steps have got stuck; last first
+# An orbit's node swerves in tiny loops that no diagram shows. So a short step may turn by this
+# length over its own, in radians, up to the second number.
+_SWERVE, _SHARPEST_TURN = 0.004, 1.0
 _FOLLOWED_RATES = 3  # beside those that grow
 
 
@@ -54,10 +57,17 @@ def _swing(exact: Exact) -> float:
     return float(length * PERIOD_WEIGHT * laps / (2 * np.pi))
 
 
+def _shrunk(exact: Exact) -> str:
+    """The ending of an oscillation that vanishes. Of two frequencies, one may be left."""
+    return (
+        MEETS if exact.twist and (exact.plain.has_carrier or exact.measured["speed"]) else SHRINKS
+    )
+
+
 def _ending(passed: list[Exact], span: float) -> str | None:
     before, exact = passed[-2:]
     if _swing(exact) < min(FIRST_STEP / 2, _swing(before)):
-        return SHRINKS
+        return _shrunk(exact)
     if shorter := [k for k, x in enumerate(passed) if _LENGTHENING * x.period < exact.period]:
         is_standing = np.ptp([x.control for x in passed[shorter[-1] :]]) < _STANDING * span
         if is_standing or exact.period > _LONGEST_PERIOD * exact.plain.sampling:
@@ -129,6 +139,14 @@ def _room(passed: list[Exact], length: float) -> float:
     return swings[-1] / float(np.clip(3 * slope, 0.1, 2))
 
 
+def _progress(length: float, *, has_failed: bool) -> Progress:
+    if length >= _FINEST / 4:
+        return Progress.EASY
+    if not has_failed:
+        return Progress.SLOW
+    return Progress.HARD if length >= _FINEST / 16 else Progress.STUCK
+
+
 def _stride(curve: Family, step: Step, limits: Walk) -> tuple[list[Bifurcation], str | None]:
     def beyond(point: Point) -> float | None:
         value = point.solution.control
@@ -137,7 +155,7 @@ def _stride(curve: Family, step: Step, limits: Walk) -> tuple[list[Bifurcation],
     before, after = step.start.solution, step.end.solution
     if _swing(after) < min(_swing(before), 8 * FIRST_STEP) and after.is_marginal:
         last = replace(step.end, solution=after.but(known_unstable=before.unstable))
-        return [Bifurcation(last)], SHRINKS
+        return [Bifurcation(last)], _shrunk(after)
     found = within(curve, step)
     if outside := [x for each in found if (x := beyond(each.point))]:  # it turns just beyond
         found = within(curve, step := _edge(curve, step, outside[0]))
@@ -152,8 +170,9 @@ def walk(curve: Family, point: Point, limits: Walk, trusted: float) -> Iterator[
 
     The last stride has an ending.
     """
-    curve, point = remeshed(curve, point, is_hard=True) or (curve, point)
-    least_cosine, is_hard = np.cos(np.clip(3 * limits.step, TURN, 0.8)), False
+    if trusted == np.inf:  # no step has been taken from here, and a run may end at any phase
+        curve, point = remeshed(curve, point, Progress.HARD) or (curve, point)
+    least_turn, tried = np.clip(3 * limits.step, TURN, 0.8), Progress.SLOW
     passed, before = [point.solution], list[Point]()
     room = _room(passed, np.inf)
     if min(limits.step, trusted) > 4 * _FINEST and (behind := curve.advance(point, -_FINEST / 4)):
@@ -166,12 +185,13 @@ def walk(curve: Family, point: Point, limits: Walk, trusted: float) -> Iterator[
             end = curve.correct(point.unknowns + length * heading, heading, None)
         else:
             end = curve.advance(point, length := min(limits.step, trusted, room), *before)
-        if end is None and length < _FINEST / 4 and not is_hard:
-            is_hard = True
-            if other := remeshed(curve, point, is_hard=True):
+        if end is None and _progress(length, has_failed=True) > tried:
+            tried = Progress(tried + 1)
+            if other := remeshed(curve, point, tried):
                 (curve, point), before, heading = other, [], other[1].tangent
                 continue
-        is_bent = end is not None and _cosine(point, end) < least_cosine
+        turn = max(least_turn, min(_SWERVE / length, _SHARPEST_TURN) * bool(point.solution.period))
+        is_bent = end is not None and _cosine(point, end) < np.cos(turn)
         try:
             if end is None or is_bent:
                 raise BranchLostError
@@ -194,10 +214,10 @@ def walk(curve: Family, point: Point, limits: Walk, trusted: float) -> Iterator[
         before, point, trusted = [point], step.end, 1.5 * max(trusted, length / 2)
         if length >= _LEAPS[-1]:
             heading, leaps = point.tangent, list(_LEAPS)
-        if not ending and (other := remeshed(curve, point, is_hard=False)):
+        if not ending and (other := remeshed(curve, point, _progress(length, has_failed=False))):
             (curve, point), before, trusted = other, [], min(trusted, length)
             found[-1], heading = Bifurcation(point), point.tangent
-        passed, is_hard = [*passed, point.solution], False
+        passed, tried = [*passed, point.solution], Progress.SLOW
         ending, room = ending or _ending(passed, curve.span), _room(passed, length)
         yield Stride(found, ending, min(trusted, 1.5 * length))
         if ending:

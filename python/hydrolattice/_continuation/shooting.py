@@ -93,16 +93,16 @@ class Shooting(Family):
         unknowns, linear, even = guess, near, self.even_part(guess)
         is_single = isinstance(self.dynamics, RingDynamics)
         floor = max(_NOISE * self.tolerance, self.dynamics.least_residual)
-        for turn in range(2 if near else 10):
+        for turn in range(4 if near else 10):
             if turn or not linear:
                 linear = self._linearised(unknowns, normal, linear, is_rough=True)[0]
             best, first, left = core.iterate_orbit(self, linear, unknowns, guess, normal, *even[:2])
             if left < floor:
                 return best[0], linear
             unknowns = best[0]
-            if near and left > max(0.3 * first, _CLOSE):
+            if near and left > (_LARGEST_CREEP if turn else max(0.3 * first, _CLOSE)):
                 break
-            if not near and left > (0.9 if turn < 2 else 0.5) * first:
+            if (turn or not near) and left > (0.3 if near else 0.9 if turn < 2 else 0.5) * first:
                 if not is_single or (slid := self._slid(unknowns, normal, linear)) is None:
                     break
                 unknowns = slid
