@@ -10,7 +10,7 @@ from .families import Guess, calmest_phase
 from .invariant_circle import LARGEST_ERROR
 
 SWITCHABLE = ("hopf", "pitchfork", "period-doubling")
-_LENGTHS = FIRST_STEP * np.array([1, 0.2, 3])
+_LENGTHS = FIRST_STEP * np.array([1, 0.2, 3, 0.04])  # in the order in which they are tried
 _NEAR, _FARTHEST = 0.03, 0.1  # from the bifurcation to the first point
 _SEGMENTS = 5  # over which a mode is spread, if one does not do
 
@@ -49,7 +49,8 @@ def _oscillation(exact: Exact, modes: Complexes, omega: float) -> tuple[Floats, 
 def _first_point(
     parent: Exact, name: str, rate: complex, span: float
 ) -> tuple[Family, Point] | None:
-    if not parent.linear.eigenvalues.size:  # its correction has led away from the bifurcation
+    # Its correction may have led away from the bifurcation, or a circle be too sharp already.
+    if not parent.linear.eigenvalues.size or parent.error > LARGEST_ERROR:
         return None
     modes, guess = parent.linear.modes(rate), Guess.of(parent)._replace(nodes=parent.nodes[:1])
     if name == "hopf":
