@@ -6,7 +6,7 @@ they were handed out. So no choice here depends on how many workers there are, o
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import groupby, islice
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -81,11 +81,16 @@ class Ledger:
                     doubtful.extend(self._piece(row.fork) for row in outcome.rows if row.fork)
 
         yield from unfold(deque(self.pieces()))
-        # Steps of the sweep that follow one another under one name mostly share their branch.
-        for _, seeds in groupby(np.flatnonzero(self._job["lies_on"] == WAITING), self._kind_of):
-            unknown = (x for x in seeds if self._branch_of(x) == LACKING)
-            doubtful += (self._piece(self._seed_entry(x)) for x in islice(unknown, 1))
         yield from unfold(doubtful)
+        for seed in (x for x in self._waiting_seeds() if self._branch_of(x) == LACKING):
+            yield from unfold(deque([self._piece(self._seed_entry(seed))]))
+            yield from unfold(doubtful)
+
+    def _waiting_seeds(self) -> list[int]:
+        """Neighbours of one kind mostly share their branch, so the first of each run come first."""
+        runs = groupby(range(len(self._job["lies_on"])), self._kind_of)
+        ranked = sorted(each for _, seeds in runs for each in enumerate(seeds))
+        return [seed for _, seed in ranked if self._job["lies_on"][seed] == WAITING]
 
     def _piece(self, fields: Any) -> Array:
         """An entry without the links that the ledger alone reads, so that equal work is equal."""
@@ -125,8 +130,8 @@ class Ledger:
             is_waiting = entry["work"] == Work.SWITCH and not entry["ticket"]
             if is_waiting and self._is_explored(entry["last"]):
                 self._take(k)
-        for seed in np.flatnonzero(job["lies_on"] == WAITING):
-            self._consider(int(seed))
+        for seed in self._waiting_seeds():
+            self._consider(seed)
         for entry in self._queue:
             is_free = entry["work"] != Work.SWITCH or not self._has_rival(entry)
             if not entry["ticket"] and is_free and len(_in_hand(job)) < _IN_HAND:
