@@ -314,16 +314,16 @@ def diagram(
         except (KeyboardInterrupt, SystemExit) as stop:
             vars(stop).pop("result", None)  # a part of a sweep is no diagram
             raise
-        steps, dim = _steps(steps)
-        states = [as_state(steps.isel({dim: k})).ravel() for k in range(steps.sizes[dim])]
+        steps = _as_ensemble(steps)
+        states = as_state(steps) if steps.sizes["run"] else np.zeros(0)
         job = branches.diagram(setup, ends, step, steps, states)
         job.lookahead, rest = lookahead, report and (lambda x: report(share + (1 - share) * x))
         return execute(job, **options | {"progress": rest})
 
 
-def _steps(sweep: object) -> tuple[xr.Dataset, str]:
-    """Those that the sweep of one ring has reached, and their dimension."""
+def _as_ensemble(sweep: object) -> xr.Dataset:
+    """The steps that the sweep of one ring has reached, over the dimension `run`."""
     steps = validation.accept(sweep, need := "a diagram needs the sweep of one ring", "motion")
     steps = steps if steps["motion"].ndim else steps.expand_dims("step")
     validation.require_dims(steps["motion"], need, dim := str(steps["motion"].dims[-1]))
-    return steps.isel({dim: steps["motion"].values != "none"}), dim
+    return steps.isel({dim: steps["motion"].values != "none"}).swap_dims({dim: "run"})

@@ -1,6 +1,6 @@
 """Follow exact states over the control parameter: one branch, or all that can be reached."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypedDict
 
@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..._base import checks
 from ..._base.results import describe, labelled
-from ..._base.types import Array, Floats
+from ..._base.types import Array
 from ..._continuation.bifurcations import NAMES
 from ..._continuation.dynamics import RingDynamics
 from ..._continuation.exact import KINDS, Exact
@@ -258,7 +258,7 @@ def diagram(
     ends: tuple[float, float],
     step: object,
     sweep: xr.Dataset | None = None,
-    states: Sequence[Floats] = (),
+    states: Any = (),
 ) -> Branches:
     """Make the job that starts from the setup's steady state, and from the `states` of a sweep."""
     dynamics, shown = dynamics_of(setup["system"]), {}
