@@ -191,6 +191,17 @@ def test_a_lopsided_profile_that_nothing_holds_stays_where_it_is():
     assert float(state.state()["a_max"]) == pytest.approx(float(step["a_max"][-1]), rel=1e-3)
 
 
+def test_a_wide_profile_that_travels_slowly_is_not_taken_for_a_steady_one():
+    equations = hl.Ring(17, 1.605, hl.BesselKernel(1.596)).amplitude_equations()
+    run = settled(equations, 0.30254, t_end=8000)
+    wave = equations.find(run)
+    start, end = abs(equations.simulate(wave.mu, 269.1, initial=run)["A"].values[[0, -1]])
+    assert np.abs(np.roll(start, -1) - end).max() < 1e-5
+    assert (wave.kind, wave.speed) == ("travelling", pytest.approx(-1 / 269.1, rel=1e-4))
+    with pytest.raises(ValueError, match="near no steady state"):
+        equations.find(run, kind="steady")
+
+
 def test_a_sweep_knows_a_standing_wave_although_no_frame_shows_its_node():
     equations = hl.Ring(10, 2.808, hl.BesselKernel(1.936)).amplitude_equations()
     step = equations.sweep(np.linspace(45.02, 44.92, 6), t_window=0).isel(mu=-1)

@@ -75,7 +75,8 @@ class Spectrum(Linearisation):
         band = np.zeros((3 * width + 1, len(order)), type(pole), order="F")
         band[2 * width + row - column, column] = self._entries["value"]
         band[2 * width] -= pole
-        factorise, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        routines: Any = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        factorise, solve = routines
         factors, pivots, _ = factorise(band, width, width, overwrite_ab=True)
         return lambda x: outside(
             solve(factors, width, width, x[..., order].T, pivots)[0].T[..., rank], self.neutral
@@ -136,6 +137,14 @@ class Spectrum(Linearisation):
         return np.asarray(rows[sizes > 1e-3 * sizes[0]], complex)
 
 
+def _travels(exact: Exact) -> bool:
+    """Whether the force along the ring, which Newton's method may have left, moves the profile."""
+    dynamics, neutral = exact.dynamics, exact.linear.neutral
+    change = outside(dynamics.derivative(exact.state, exact.control), neutral)
+    slide = outside(dynamics.slide(exact.state, exact.control, 0), neutral)
+    return bool(abs(change @ slide) > exact.resolution * (slide @ slide + 1e-10 * dynamics.unit**2))
+
+
 class Steady(Family):
     """F(u, μ) = Σ_i ω_i g_i(u), with g_i the directions of the symmetries."""
 
@@ -156,8 +165,8 @@ class Steady(Family):
                 continue
             unknowns, tangent = even(found)
             exact = self.exact(unknowns)
-            # If nothing holds it, it may as well stay where it is.
-            if may_slide or even.is_mirror or exact.slides:
+            # If nothing holds it, it may as well stay where it is; unless something drives it.
+            if even.is_mirror or ((may_slide or exact.slides) and not _travels(exact)):
                 return arclength.Point(unknowns, tangent / np.linalg.norm(tangent), exact)
         return None
 
