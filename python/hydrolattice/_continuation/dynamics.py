@@ -27,6 +27,7 @@ class Dynamics(ABC):
     control: ClassVar[str]  # the parameter's name
     measures: ClassVar[tuple[str, ...]]  # what `measure` gives; the first three tell states apart
     least_residual: ClassVar[float] = 0  # that is worth reaching, if not the stepper's own error
+    least_multiplier: ClassVar[float] = 1e-7  # that stands out from the errors
 
     @property
     @abstractmethod

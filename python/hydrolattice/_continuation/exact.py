@@ -15,7 +15,6 @@ from .invariant_circle import InvariantCircle
 
 Kind = Literal["steady", "travelling", "periodic"]
 KINDS = get_args(Kind)
-LEAST_MULTIPLIER = 1e-7
 PERIOD_WEIGHT = 0.1  # of log(period) among the unknowns
 ALIGNED = 0.8  # the cosine above which a mode is the slide
 _SLIDE_AMONG = 3  # of the rates nearest to 0
@@ -174,7 +173,7 @@ class Exact:
     @property
     def growth(self) -> float:
         """An upper bound, if all multipliers are too small to be found."""
-        floor = np.log(LEAST_MULTIPLIER) / self.period if self.period else -np.inf
+        floor = np.log(self.dynamics.least_multiplier) / self.period if self.period else -np.inf
         return float(self.eigenvalues.real.max(initial=floor))
 
     @property

@@ -31,7 +31,7 @@ class InvariantCircle(Dynamics):
     nodes: int
     twist: int
 
-    least_residual = LARGEST_ERROR / 300
+    least_residual, least_multiplier = LARGEST_ERROR / 300, LARGEST_ERROR
 
     @cached_property
     def size(self) -> int:

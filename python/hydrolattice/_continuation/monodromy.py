@@ -43,6 +43,7 @@ class Monodromy(Linearisation):
         values = np.array(self.multipliers, complex)
         if isinstance(self.dynamics, InvariantCircle):
             values = values[self.dynamics.are_distinct(self.real + 1j * self.imag)]
+        values = values[np.abs(values) > self.dynamics.least_multiplier]
         return by_growth(np.log(values) / self.duration)
 
     def modes(self, rate: complex) -> Complexes:
