@@ -70,7 +70,7 @@ def slow_returns(base: RingDynamics, state: Floats, control: float) -> list[Gues
         return []
     envelope = np.abs(waves[: int(laps[0]) + 2])
     modes = scipy.fft.rfft(envelope)[:, 1:]
-    is_steady = np.abs(modes).min(axis=0) > np.abs(modes).max(initial=0) / 2
+    is_steady = np.abs(modes).min(axis=0) > np.abs(modes).max(initial=0) / 100
     if (np.ptp(np.unwrap(np.angle(modes[:, is_steady]), axis=0), axis=0) > 1.5 * np.pi).any():
         return []  # it returns by travelling round the ring, and so is a circle with a twist
     # The interpolation is best where the envelope changes least.
