@@ -77,6 +77,12 @@ def test_a_diagram_has_the_same_bits_on_any_number_of_threads(even, soliton, thr
     assert (first["sweep_branch"] >= 0).all()
 
 
+def test_a_head_start_during_its_own_sweep_changes_no_bit(even):
+    first, second = (even.diagram(0.78, 0.87, threads=k, step=0.2) for k in (1, 3))
+    xr.testing.assert_identical(first.drop_attrs(), second.drop_attrs())
+    assert set(first["kind"].values) == {"steady", "periodic"}
+
+
 def test_the_papers_breather_is_stable_although_its_slide_stirs_at_the_very_end(even):
     diagram = even.diagram(0.7, 0.87)
     inside = (diagram["kind"] == "periodic") & (abs(diagram["mu"] - 0.77) < 0.025)
