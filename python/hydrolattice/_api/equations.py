@@ -409,7 +409,7 @@ class AmplitudeEquations:
             mu = next(iter(validation.fact(frame, "mu").tolist()), None)
         runs = self._setup(mu, frame, stepping("adaptive", None, tol, "auto"))
         runs["attributes"].pop("length", None)  # which changes along a branch
-        return states.find(runs, frame, kind)
+        return states.find(self, runs, frame, kind)
 
     @takes_job_options
     def diagram(

@@ -76,7 +76,7 @@ class Ring(RingRuns):
             ValueError: The run is near no such state.
         """
         frame = states.one_state(opened(run, of_lattice=True), "x")
-        return states.find(self._exact_setup(nu, frame, tol), frame, kind)
+        return states.find(self, self._exact_setup(nu, frame, tol), frame, kind)
 
     def _exact_setup(self, nu: float | None, initial: Any, tol: float) -> Setup:
         ring = self._model.identical("finding exact states")

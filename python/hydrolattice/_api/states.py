@@ -27,11 +27,13 @@ from .._studies import curves
 from .._studies.branches import job as branches
 from .._system import validation
 from .._system.base import Setup
+from .measured import Measured, is_regular_step, measure
 from .running import JobOptions, execute, reporting, takes_job_options
 
 STEP = 0.04
 _SWEEP_SHARE = 0.2  # of a diagram's progress
 _SWEEP_EFFORT = 0.15  # Newton's method needs no settled state, and chaos gives it none
+_NOT_HELD = "this state has three frequencies, or is too sharp, for Newton's method"
 
 
 @documented()
@@ -163,6 +165,8 @@ class State:
             bounds that a sweep has, and the state. `find` takes any point of it. The attribute
             `ending` says why the branch stops at each end.
         """
+        if isinstance(self._exact, Measured):
+            raise ValueError(f"{_NOT_HELD}, so it has no branch; follow it with a sweep")
         ends = mu_min, mu_max
         if nu_min is not None or nu_max is not None:
             if self.nu is None or ends != (None, None):
@@ -212,8 +216,8 @@ def _again(
 
 
 @single_threaded()
-def find(setup: Setup, frame: Any, kind: Kind | None) -> State:
-    """`frame` is what the user gave, and `setup` has it as its start."""
+def find(model: Any, setup: Setup, frame: Any, kind: Kind | None) -> State:
+    """`frame` is what the user gave to `model.find`, and `setup` has it as its start."""
     if setup["runs"]:
         raise ValueError("find needs one state and one value of the parameter, not an ensemble")
     dynamics, state = dynamics_of(setup["system"]), np.ravel(setup["initial"])
@@ -237,11 +241,19 @@ def find(setup: Setup, frame: Any, kind: Kind | None) -> State:
             )
         if found.distance < finding.NEAR:
             return _public(found.exact, setup)
-    if near := finding.find(dynamics, state, control, kind):
+    near = finding.find(dynamics, state, control, kind)
+    # An unstable state within a stable motion is not that motion.
+    if is_regular_step(frame) and not (near and (near.others.real <= near.noise).all()):
+        measured = measure(model, frame, dynamics, dynamics.prepared(state), control)
+        if measured and kind in (None, measured.kind):
+            checks.warn(f"{_NOT_HELD}, so its numbers are measured by long runs")
+            return _public(measured, setup)
+    if near:
         return _public(near, setup)
     raise ValueError(
         f"the run is near no {kind or 'steady, travelling or periodic'} state at {name} = "
-        f"{control:g}. It may not have settled yet, or be quasi-periodic or chaotic"
+        f"{control:g}. It may not have settled yet, or be quasi-periodic or chaotic; a sweep "
+        "from it tells which"
     )
 
 

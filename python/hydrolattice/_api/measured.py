@@ -1,0 +1,93 @@
+"""A regular step of a sweep that Newton's method cannot hold, measured by long runs instead.
+
+It has three frequencies, or two and a profile too sharp to interpolate between a circle's nodes.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._base.types import Complexes, Floats
+from .._continuation.dynamics import RingDynamics
+from .._continuation.exact import Exact, Kind
+from .._system.timeline import in_steps
+
+_LONGER = 2  # the run that measures it, over the sweep's own
+_EXPONENTS, _LEAST_PERIODS = 4, 20  # beside the neutral ones; and of the run that finds them
+_MEANS_OVER = 2000  # time scales, for the frequency and the drift of the amplitude equations
+
+
+class _Exponents(NamedTuple):
+    eigenvalues: Complexes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measured(Exact):
+    """Its rates are Lyapunov exponents, and none of them is a pinning rate."""
+
+    motion: Kind
+    numbers: dict[str, float]
+
+    _slide = None
+
+    @property
+    def kind(self) -> Kind:
+        return self.motion
+
+    @property
+    def growth(self) -> float:
+        return float(self.eigenvalues.real.max())
+
+    @property
+    def measured(self) -> dict[str, float]:
+        return self.numbers
+
+
+def _motion(frame: xr.Dataset) -> Any:
+    return frame["motion"].item() if "motion" in frame else frame.attrs.get("kind")
+
+
+def is_regular_step(frame: object) -> bool:
+    """Whether it is a step that a sweep has named as moving regularly, or a `Measured` state."""
+    is_step = isinstance(frame, xr.Dataset) and "t_measured" in frame
+    return is_step and _motion(frame) in ("travelling", "periodic")  # type: ignore[arg-type]
+
+
+def measure(
+    model: Any, frame: xr.Dataset, dynamics: RingDynamics, state: Floats, control: float
+) -> Measured | None:
+    """`model` is a Ring or its equations. None if the name does not last in a longer run."""
+    length, name = float(frame["t_measured"]), dynamics.control
+    times = {"t_settle": length, "t_measure": _LONGER * length, "t_window": 0}
+    step = model.sweep(**{name: [control]}, initial=frame, tol=1e-9, **times).isel({name: 0})
+    if _motion(step) == "quasi-periodic":  # a longer run also sees a breather pass the droplets
+        step = frame
+    if not is_regular_step(step):
+        return None
+    motion, speed = _motion(step), float(step["speed"])
+    period = 1 / abs(speed) if motion == "travelling" else float(step["period"])
+    span = in_steps(min(length, _MEANS_OVER * dynamics.system.time_scale), period)
+    numbers = {"period": period, "speed": speed, "shift": 0, "twist": dynamics.system.n}
+    numbers |= dynamics.measure(state[None], control, span, round(speed * span)) | {
+        "t_measured": length
+    }
+    numbers |= {x: float(step[x]) for x in dynamics.measures if x in step}
+    numbers |= {"frequency": 2 * np.pi / period} if dynamics.has_carrier else {}
+
+    # Each symmetry, and each frequency of the state, has an exponent that is 0.
+    frequencies = dynamics.has_carrier + (motion == "periodic") + bool(speed)
+    neutral = len(dynamics.system.symmetries) + frequencies
+    length = max(length, _LEAST_PERIODS * period)
+    level = {} if getattr(model, "length", None) else {name: control}
+    with warnings.catch_warnings(action="ignore"):  # a small ring may have fewer
+        spectrum = model.lyapunov(**level, count=neutral + _EXPONENTS, t_end=length, initial=step)
+    spectrum = spectrum.isel(index=np.sort(np.argsort(abs(spectrum["exponents"].values))[neutral:]))
+    rates = spectrum["exponents"].values
+    unstable = int((rates > 3 * spectrum["error"].values + 2 / length).sum())
+    common = dynamics, control, state[None], period, 0, _Exponents(rates.astype(complex)), unstable
+    return Measured(*common, motion=motion, numbers=numbers)
