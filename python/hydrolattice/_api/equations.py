@@ -394,6 +394,8 @@ class AmplitudeEquations:
 
         Returns:
             The state, with its stability. It may be unstable, if the run is close enough to it.
+            A regular step of a sweep that is too sharp for Newton's method is measured by long
+            runs instead, with a warning.
 
         Raises:
             ValueError: The run is near no such state.

@@ -70,7 +70,8 @@ class Ring(RingRuns):
             tol: The absolute error of a step in time; 1e-11 by default.
 
         Returns:
-            The state, with its stability.
+            The state, with its stability. A regular step of a sweep that has three frequencies, or
+            is too sharp for Newton's method, is measured by long runs instead, with a warning.
 
         Raises:
             ValueError: The run is near no such state.

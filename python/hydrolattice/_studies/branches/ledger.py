@@ -2,6 +2,7 @@
 
 A few entries of the queue are in hand at once, and their outcomes are entered in the order in which
 they were handed out. So no choice here depends on how many workers there are, or on their speed.
+Its `prospects` only tell idle workers what may come next.
 """
 
 from collections import deque
