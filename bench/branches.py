@@ -5,7 +5,6 @@ AUTO needs Debian's packages auto-07p and gfortran, or AUTO_DIR.
 
 import os
 import subprocess
-import sys
 import tempfile
 from functools import partial
 from itertools import islice
@@ -17,7 +16,7 @@ import hydrolattice as hl
 
 from .census import UNIT_RELEASE
 from .harness import best_times, on_cores, table
-from .release import release_python
+from .release import release_and_head
 
 # From μ = 0.75 down through the pitchfork; and up, round the fold, and back to 0.75.
 START = 0.75
@@ -103,7 +102,7 @@ def steady_step(n):
 
 def beside_release(folder):
     """Whole commands, from start to exit, on all cores."""
-    pythons, rows = (release_python(folder, UNIT_RELEASE), sys.executable), []
+    pythons, rows = release_and_head(folder, UNIT_RELEASE), []
     for arguments in DIAGRAMS:
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             lines = [[x, "-m", "hydrolattice", "diagram", *arguments.split()] for x in pythons]

@@ -6,16 +6,14 @@ import tempfile
 import numpy as np
 
 from .harness import peak_megabytes, seconds, table
-from .release import release_python
+from .release import release_and_head
 
 LINES = ("sweep", "sweep --spacing 2.57:2.62:11 --mu 1.2:0.4:21 --method adaptive")
 LINES += ("sweep --model lattice", "diagram", "scan")
 
 
 def main(folder):
-    """Both versions are installed alike from the history, so commit first."""
-    head = subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], text=True).strip()
-    pythons = [release_python(folder, commit) for commit in ("4472104", head)]
+    pythons = release_and_head(folder, "4472104")
 
     def timed(python, line):
         with tempfile.TemporaryDirectory(dir=folder) as scratch:

@@ -93,6 +93,12 @@ def release_python(folder, commit=COMMIT):
     return python
 
 
+def release_and_head(folder, commit):
+    """Both installed alike from the history, as optional packages slow a start. So commit first."""
+    head = subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], text=True).strip()
+    return [release_python(folder, each) for each in (commit, head)]
+
+
 def in_turns(*cases, budget=4.0):
     """The least time of each (version, code)."""
     times = []
