@@ -70,9 +70,12 @@ def slow_returns(base: RingDynamics, state: Floats, control: float) -> list[Gues
         return []
     envelope = np.abs(waves[: int(laps[0]) + 2])
     modes = scipy.fft.rfft(envelope)[:, 1:]
-    is_steady = np.abs(modes).min(axis=0) > np.abs(modes).max(initial=0) / 100
-    if (np.ptp(np.unwrap(np.angle(modes[:, is_steady]), axis=0), axis=0) > 1.5 * np.pi).any():
-        return []  # it returns by travelling round the ring, and so is a circle with a twist
+    mode = modes[:, (k := int(np.argmax(np.abs(modes).mean(axis=0))))]
+    turns = np.ptp(np.unwrap(np.angle(mode))) / (2 * np.pi)
+    # An envelope that travels with little change is a circle with a twist. One that sloshes may
+    # go round the ring once; a return after several rounds is a coincidence of two frequencies.
+    if turns > (0.75 if np.abs(mode).min() > np.abs(mode).max() / 2 else 1.5 * (k + 1)):
+        return []
     # The interpolation is best where the envelope changes least.
     changes = gaussian_filter1d(
         np.linalg.norm(np.diff(envelope, 2, axis=0), axis=1), 4, mode="wrap"
