@@ -91,7 +91,8 @@ class State:
         """The leading eigenvalues, or Floquet exponents, by falling real part.
 
         The neutral ones are left out: those of the symmetries, of the state's own path, and of a
-        profile whose `pinning` is too weak for any run to show.
+        profile whose `pinning` is too weak for any run to show. So is any whose multiplier is
+        smaller than its error; if that leaves none, `growth` is an upper bound.
         """
         return self._exact.eigenvalues.copy()
 
@@ -105,7 +106,7 @@ class State:
 
         Returns:
             A and B, or the positions, velocities and wave, at one instant; and its measures and
-            eigenvalues.
+            eigenvalues, which are one NaN if it has none.
         """
         exact, dynamics = self._exact, self._exact.plain
         dims = {name: x.dim for name, x in dynamics.system.fields(of_state=True).items()}
@@ -116,8 +117,9 @@ class State:
         )
         own = {dynamics.control: exact.control, "kind": self.kind, "growth": self.growth}
         attrs = describe("state", self._setup["attributes"] | own)
+        rates = exact.eigenvalues if exact.eigenvalues.size else [complex(np.nan, np.nan)]
         return result.assign(
-            exact.measured | {"pinning": exact.pinning, "eigenvalues": ("index", exact.eigenvalues)}
+            exact.measured | {"pinning": exact.pinning, "eigenvalues": ("index", rates)}
         ).assign_attrs(attrs)
 
     @single_threaded()
