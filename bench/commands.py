@@ -9,7 +9,7 @@ from .harness import peak_megabytes, seconds, table
 from .release import release_and_head
 
 LINES = ("sweep", "sweep --spacing 2.57:2.62:11 --mu 1.2:0.4:21 --method adaptive")
-LINES += ("sweep --model lattice", "diagram", "scan")
+LINES += ("sweep --model lattice", "scan")
 
 
 def main(folder):
