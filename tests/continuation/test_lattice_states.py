@@ -123,3 +123,18 @@ def test_a_last_frame_that_round_off_puts_beyond_the_end_is_reached():
     assert duration / 171 * 171 > duration
     frames, _ = state._exact.plain.frames(state._exact.state, 2, duration, 171)
     assert len(frames) == 172
+
+
+def test_a_defect_that_runs_most_of_the_way_round_the_ring_has_its_least_period_and_its_speed():
+    """It moves by 5 of the 9 droplets in a period, so after two it seems to have moved by one."""
+    ring = hl.Ring(9, 4.516, hl.BesselKernel(3.728))
+    start = {
+        "positions": [0.0, 7.4, 8.0, 14.4, 14.8, 21.7, 23.9, 31.3, 31.9],
+        "velocities": [0.12, -0.25, 0.24, -0.2, 0.19, 0.11, -0.1, 0.21, -0.21],
+    }
+    state = ring.find(ring.simulate(1.16, 1000, keep="last", **start))
+    x = ring.simulate(t_end=state.period, initial=state, save_every=state.period / 200)["x"].values
+    gaps = np.diff(x, append=x[:, :1] + 9 * 4.516)
+    place = -np.unwrap(np.angle(np.fft.rfft(gaps)[:, 1])) * 9 / (2 * np.pi)
+    assert place[-1] - place[0] == pytest.approx(-5, abs=1e-6)
+    assert state.speed * state.period == pytest.approx(-5)

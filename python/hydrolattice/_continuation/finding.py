@@ -58,7 +58,8 @@ def returns_after(exact: Exact, laps: int) -> float:
 def _shorter_returns(exact: Exact) -> Iterator[Guess]:
     """It may hold several laps of an orbit, or have gone round the ring unnoticed."""
     base, slack = exact.plain, _NEARLY + 10 * exact.error
-    if not (base.has_carrier or exact.twist):
+    # A carrier's own wave also goes round the ring, but that is no travelling.
+    if not exact.twist and (exact.shift or not base.has_carrier):
         n, guess = base.system.n, Guess.of(exact)
         frames = base.orbit(exact.nodes, exact.control, exact.period, max(8 * n, 256))
         spectra = np.fft.rfft(base.shape(frames))
