@@ -138,3 +138,16 @@ def test_a_defect_that_runs_most_of_the_way_round_the_ring_has_its_least_period_
     place = -np.unwrap(np.angle(np.fft.rfft(gaps)[:, 1])) * 9 / (2 * np.pi)
     assert place[-1] - place[0] == pytest.approx(-5, abs=1e-6)
     assert state.speed * state.period == pytest.approx(-5)
+
+
+def test_a_beat_of_two_oscillations_has_its_least_period_though_they_nearly_lock():
+    """Three beats last almost exactly 23 of the faster swings."""
+    ring = hl.Ring(18, 1.505, hl.BesselKernel(2.827))
+    x = [0, 1.71, 3.44, 5.22, 5.91, 7.69, 9.4, 11.12, 12.9]
+    x += [13.59, 15.37, 17.09, 18.82, 20.5, 21.28, 22.95, 24.63, 25.39]
+    run = ring.simulate(1.4674, 6000, positions=x, keep="last")
+    v = ring.simulate(t_end=4000, initial=run, save_every=0.5)["v"].values[1:]
+    lines = (abs(np.fft.rfft(v * np.hanning(8000)[:, None], axis=0)) ** 2).sum(axis=1)
+    first = np.argmax(lines)
+    lines[first - 5 : first + 6] = 0
+    assert 4000 / ring.find(run).period == pytest.approx(abs(np.argmax(lines) - first), abs=1)

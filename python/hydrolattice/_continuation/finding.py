@@ -23,6 +23,7 @@ _SLOW_SLIDE = 1e-4  # a pinning rate, times the time scale, that a run takes age
 _SEGMENTS = 5  # of an orbit on which one shot fails
 _FRAMES = 16384, 512  # of the run in which a return is sought; and of a hasty one
 _LAPS = (2, 3, 5, 7)  # of a shorter orbit, which a return may hold
+_ONE_SWING = 2.5  # at most, in periods at onset
 _ROUGHEST_GUESS = 3e-3  # the error between a circle's nodes, beyond which they are far too few
 
 
@@ -125,7 +126,9 @@ def _circle_guesses(
     base: RingDynamics, state: Floats, control: float, near: Return
 ) -> Iterator[list[Guess]]:
     """A curve that closes after a few droplets needs the fewest nodes, but is not always seen."""
-    yield from circles(base, state, control, near)
+    # Seen once in several swings, an envelope that breathes would show a false period.
+    if not base.has_carrier or near.moved or near.time < _ONE_SWING * base.system.time_scale:
+        yield from circles(base, state, control, near)
     if base.has_carrier:
         yield two_frequencies.guesses(base, state, control)
 
