@@ -48,3 +48,14 @@ def test_an_envelope_of_the_droplets_that_breathes_and_travels_returns_where_it_
     assert abs(late - early * moved) < 0.03 * abs(early)
     assert abs(half) > 2 * abs(early)
     assert state.growth == pytest.approx(-3.04e-4, rel=0.05)  # by shooting over 132 periods
+
+
+def test_a_measured_period_is_the_least_though_the_sweep_saw_a_multiple(monkeypatch):
+    ring = hl.Ring(22, 2.565, hl.BesselKernel(3.135))
+    step = ring.sweep(mu=[1.2422], t_window=0).isel(mu=0)
+    monkeypatch.setattr("hydrolattice._continuation.finding.find", lambda *_: None)  # to be quick
+    with pytest.warns(UserWarning, match="measured by long runs"):
+        state = ring.find(step)
+    swing = ring.simulate(t_end=4200, initial=step, save_every=1)["swing"].values[-4000:]
+    lines = abs(np.fft.rfft(swing - swing.mean(axis=0), axis=0)).sum(axis=1)
+    assert 4000 / state.period == pytest.approx(np.argmax(lines), abs=0.5)

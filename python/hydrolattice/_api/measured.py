@@ -6,7 +6,9 @@ It has three frequencies, or two and a profile too sharp to interpolate between 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from .._system.timeline import in_steps
 
 _LONGER = 2  # the run that measures it, over the sweep's own
 _EXPONENTS, _LEAST_PERIODS = 4, 20  # beside the neutral ones; and of the run that finds them
+_FRAMES, _WARM_UP = 2048, 60  # in two periods; and those before, in which running means settle
+_RETURNS = 0.01, 0.1  # squared misses, of the largest, that always and that never are a return
 _MEANS_OVER = 2000  # time scales, for the frequency and the drift of the amplitude equations
 
 
@@ -58,6 +62,32 @@ def is_regular_step(frame: object) -> bool:
     return is_step and _motion(frame) in ("travelling", "periodic")  # type: ignore[arg-type]
 
 
+def _least_period(
+    run: Callable[..., xr.Dataset], dynamics: RingDynamics, period: float, speed: float
+) -> float:
+    """By the envelope of a finely sampled run, seen from a frame that moves at `speed`.
+
+    A sweep's `period` may be a multiple of it; or half of it, if a mirror image comes between.
+    """
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    finest = dynamics.has_carrier * dynamics.system.time_scale / 6  # that still gives a swing
+    interval = max(2 * period / _FRAMES, finest)
+    count = int(2 * period / interval) + 2
+    frames = run(t_end=(count + _WARM_UP) * interval, save_every=interval)
+    envelope = abs(frames["swing" if dynamics.has_carrier else "A"].values[-count:])
+    times = interval * np.arange(count)
+    turns = np.outer(speed * times, np.fft.rfftfreq(dynamics.system.n))
+    spectra = np.fft.rfft(envelope**2) * np.exp(2j * np.pi * turns)
+    squares = (abs(spectra - spectra[0]) ** 2).sum(axis=1)
+    miss = CubicSpline(times, squares / squares.max())
+    allowed = np.clip(4 * miss(2 * period), *_RETURNS)
+    for laps in range(count // 4, 0, -1):
+        if miss(np.linspace(0, 2 * period, laps + 1)).max() < allowed:
+            return 2 * period / laps
+    return period
+
+
 def measure(
     model: Any, frame: xr.Dataset, dynamics: RingDynamics, state: Floats, control: float
 ) -> Measured | None:
@@ -69,8 +99,13 @@ def measure(
         step = frame
     if not is_regular_step(step):
         return None
-    motion, speed = _motion(step), float(step["speed"])
-    period = 1 / abs(speed) if motion == "travelling" else float(step["period"])
+    motion, speed = _motion(step), float(step["speed"].fillna(0))  # a standing wave has none
+    level = {} if getattr(model, "length", None) else {name: control}
+    if motion == "travelling":
+        period = 1 / abs(speed)
+    else:
+        run = partial(model.simulate, **level, initial=step)
+        period = _least_period(run, dynamics, float(step["period"]), speed)
     span = in_steps(min(length, _MEANS_OVER * dynamics.system.time_scale), period)
     numbers = {"period": period, "speed": speed, "shift": 0, "twist": dynamics.system.n}
     numbers |= dynamics.measure(state[None], control, span, round(speed * span)) | {
@@ -83,7 +118,6 @@ def measure(
     frequencies = dynamics.has_carrier + (motion == "periodic") + bool(speed)
     neutral = len(dynamics.system.symmetries) + frequencies
     length = max(length, _LEAST_PERIODS * period)
-    level = {} if getattr(model, "length", None) else {name: control}
     with warnings.catch_warnings(action="ignore"):  # a small ring may have fewer
         spectrum = model.lyapunov(**level, count=neutral + _EXPONENTS, t_end=length, initial=step)
     spectrum = spectrum.isel(index=np.sort(np.argsort(abs(spectrum["exponents"].values))[neutral:]))
