@@ -153,7 +153,8 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
                 continue
             if found is None and (best or not is_from_run or circle.nodes >= 8):
                 break
-            best = found and Found(found.exact, _distance(base, found.exact.state, state))
+            if found and not (best and best.exact.error < found.exact.error):
+                best = Found(found.exact, _distance(base, found.exact.state, state))
             if best and best.exact.error < wanted:
                 break
         if best and best.exact.error < LARGEST_ERROR:
