@@ -145,7 +145,7 @@ def test_a_beat_of_two_oscillations_has_its_least_period_though_they_nearly_lock
     ring = hl.Ring(18, 1.505, hl.BesselKernel(2.827))
     x = [0, 1.71, 3.44, 5.22, 5.91, 7.69, 9.4, 11.12, 12.9]
     x += [13.59, 15.37, 17.09, 18.82, 20.5, 21.28, 22.95, 24.63, 25.39]
-    run = ring.simulate(1.4674, 6000, positions=x, keep="last")
+    run = ring.simulate(1.46741, 20000, positions=x, keep="last")
     v = ring.simulate(t_end=4000, initial=run, save_every=0.5)["v"].values[1:]
     lines = (abs(np.fft.rfft(v * np.hanning(8000)[:, None], axis=0)) ** 2).sum(axis=1)
     first = np.argmax(lines)
