@@ -1,9 +1,13 @@
 """Regular steps of a sweep that Newton's method cannot hold, which `find` measures by long runs."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+import xarray as xr
 
 import hydrolattice as hl
+from hydrolattice._api.measured import _period_and_speed
 from states import settled
 
 
@@ -59,3 +63,17 @@ def test_a_measured_period_is_the_least_though_the_sweep_saw_a_multiple(monkeypa
     swing = ring.simulate(t_end=4200, initial=step, save_every=1)["swing"].values[-4000:]
     lines = abs(np.fft.rfft(swing - swing.mean(axis=0), axis=0)).sum(axis=1)
     assert 4000 / state.period == pytest.approx(np.argmax(lines), abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("speed", "seen"), [(0, (50, 0.13)), (0, (700, 0)), (0.013, (300, 0.013)), (0.013, (50, 0.013))]
+)
+def test_a_sloshing_bump_has_its_own_period_and_speed_whatever_a_sweep_saw(speed, seen):
+    def run(t_end, save_every):
+        t = np.arange(0, t_end, save_every)[:, None]
+        place = speed * t + 3 * np.sin(2 * np.pi * t / 100)
+        bump = np.sqrt(2 + np.cos(2 * np.pi * (np.arange(20) - place) / 20))
+        return xr.Dataset({"A": (("time", "droplet"), bump)})
+
+    dynamics = SimpleNamespace(has_carrier=False, system=SimpleNamespace(n=20, time_scale=1))
+    assert _period_and_speed(run, dynamics, *seen) == pytest.approx((100, speed))

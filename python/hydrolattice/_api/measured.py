@@ -62,12 +62,13 @@ def is_regular_step(frame: object) -> bool:
     return is_step and _motion(frame) in ("travelling", "periodic")  # type: ignore[arg-type]
 
 
-def _least_period(
+def _period_and_speed(
     run: Callable[..., xr.Dataset], dynamics: RingDynamics, period: float, speed: float
-) -> float:
-    """By the envelope of a finely sampled run, seen from a frame that moves at `speed`.
+) -> tuple[float, float]:
+    """Those of a sweep, checked against the envelope of a finely sampled run.
 
-    A sweep's `period` may be a multiple of it; or half of it, if a mirror image comes between.
+    A sweep may see a multiple of the least period. And if the envelope goes over into its mirror
+    image, a sweep sees half of the period, and a speed although it only moves to and fro.
     """
     from scipy.interpolate import CubicSpline  # slow to import
 
@@ -77,15 +78,21 @@ def _least_period(
     frames = run(t_end=(count + _WARM_UP) * interval, save_every=interval)
     envelope = abs(frames["swing" if dynamics.has_carrier else "A"].values[-count:])
     times = interval * np.arange(count)
-    turns = np.outer(speed * times, np.fft.rfftfreq(dynamics.system.n))
-    spectra = np.fft.rfft(envelope**2) * np.exp(2j * np.pi * turns)
-    squares = (abs(spectra - spectra[0]) ** 2).sum(axis=1)
-    miss = CubicSpline(times, squares / squares.max())
+    spectra = np.fft.rfft(envelope**2)
+
+    def misses(speed: float) -> CubicSpline:
+        turns = np.outer(speed * times, np.fft.rfftfreq(dynamics.system.n))
+        squares = (abs(spectra * np.exp(2j * np.pi * turns) - spectra[0]) ** 2).sum(axis=1)
+        return CubicSpline(times, squares / squares.max())
+
+    if misses(0)(2 * period) < _RETURNS[0] < misses(speed)(2 * period):
+        speed = 0.0
+    miss = misses(speed)
     allowed = np.clip(4 * miss(2 * period), *_RETURNS)
     for laps in range(count // 4, 0, -1):
         if miss(np.linspace(0, 2 * period, laps + 1)).max() < allowed:
-            return 2 * period / laps
-    return period
+            return 2 * period / laps, speed
+    return period, speed
 
 
 def measure(
@@ -105,7 +112,7 @@ def measure(
         period = 1 / abs(speed)
     else:
         run = partial(model.simulate, **level, initial=step)
-        period = _least_period(run, dynamics, float(step["period"]), speed)
+        period, speed = _period_and_speed(run, dynamics, float(step["period"]), speed)
     span = in_steps(min(length, _MEANS_OVER * dynamics.system.time_scale), period)
     numbers = {"period": period, "speed": speed, "shift": 0, "twist": dynamics.system.n}
     numbers |= dynamics.measure(state[None], control, span, round(speed * span)) | {
