@@ -266,6 +266,8 @@ def needs_longer_probe(motion: str, exponent: float, error: float, duration: flo
         return not is_plainly_chaotic(exponent, duration)
     if motion == "unsettled":
         return exponent > 3 / duration and not is_plainly_chaotic(exponent, duration)
+    if motion == "steady" and exponent > max(6 * error, 2.5 / duration):
+        return False  # in a longer one the state would be left, and a stable one be probed
     # The vector first turns along the path of a moving state, which stretches it for a while.
     stretch = 0.25 if motion in ("travelling", "periodic") else 3
     return exponent > stretch / duration or grows_steadily(exponent, error, duration)

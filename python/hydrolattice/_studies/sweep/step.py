@@ -22,6 +22,7 @@ STATUSES = ("ok", "overflow", "stalled", "no exponent", "inaccurate", "not reach
 _LEAST_FRAMES = 10  # from which a state is named, or an exponent is found
 # A long probe is most of a step's work, so it ends at one of these frames if chaos is plain.
 _EARLY_FRAMES = (12, 25)
+_DEPARTS = 10.0  # the logarithm of a growth that no stable steady state passes through
 _KICK = 1e-3  # the relative noise that is put on an unstable state
 # Radians that the envelope may turn from frame to frame, and that it does turn in a zoom.
 _RESOLVED, _ZOOMED = 0.4, 0.2
@@ -227,6 +228,15 @@ class Step:
         (exponent,), (error,) = mean_growth_rates(instants, self.ring["growth"][kept, None])
         return _Estimate(exponent, error, instants[-1] - instants[0])
 
+    def _departure(self, last: int) -> _Estimate | None:
+        """The growth while the probe leaves a steady state. Later frames are of another state."""
+        ring = self.ring
+        growth = ring["growth"][: last + 1] - ring["growth"][0]
+        if MOTIONS[ring["motion"]] != "steady" or not growth.max() > _DEPARTS:
+            return None
+        duration = (frame := int(np.argmax(growth > _DEPARTS))) * ring["interval"]
+        return _Estimate(growth[frame] / duration, 1 / duration, duration)
+
     def _plain_chaos(self) -> _Estimate | None:
         """It is judged at fixed frames, so that it does not matter where a slice has ended."""
         for last in _EARLY_FRAMES if MOTIONS[self.ring["motion"]] == IRREGULAR else ():
@@ -242,7 +252,7 @@ class Step:
         cost = (cursor["work"] + ring["allowance"]) / max(cursor["time"], 1e-300)
         stage, last = Stage(ring["stage"]), min(cursor["frame"] - 1, PROBE_FRAMES)
         if not cursor["failure"] and last >= _EARLY_FRAMES[0]:
-            self._judge(self._estimate(last), cost)
+            self._judge(self._departure(last) or self._estimate(last), cost)
         elif not cursor["failure"] and protocol.may_retry(ring):
             protocol.begin_probe(ring, stage, self.model.probe, cost)
         else:
