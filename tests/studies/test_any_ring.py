@@ -54,6 +54,21 @@ def test_a_fast_breather_has_its_least_period():
     assert coarse["period"] == pytest.approx(3.18485, rel=1e-3)
 
 
+def test_a_weak_breathing_that_is_far_faster_than_the_travel_is_not_aliased():
+    equations = ring(33, 3.458, 3.538).amplitude_equations()
+    step = equations.sweep([0.7918], t_window=0).isel(mu=0)
+    sizes = abs(equations.simulate(0.7918, 100, initial=step, save_every=0.02)["A"].values[1:])
+    spread = (sizes**2).std(axis=1)
+    line = np.argmax(abs(np.fft.rfft(spread - spread.mean())))
+    assert 100 / float(step["period"]) == pytest.approx(line, abs=0.5)
+
+
+def test_a_steady_state_that_only_long_steps_hold_is_not_named_steady():
+    equations = ring(22, 2.498, 3.149).amplitude_equations()
+    assert equations.find(equations.simulate(0.5686, 400), kind="steady").growth > 0.1
+    assert equations.sweep([0.5686], t_window=0)["motion"].item() != "steady"
+
+
 def test_strong_chaos_is_named_in_its_own_time():
     result = ring(16, 1.72, 1.9).amplitude_equations().sweep()
     strong = result.where(result["exponent"] > 0.5, drop=True)

@@ -45,9 +45,12 @@ class AmplitudeModel(Model):
     def oscillators(self, frames: Floats) -> Complexes:
         return unpack(frames, self.system.n)[0]
 
-    def envelope_rate(self, frames: Floats) -> Floats:
-        change = self.oscillators(self.system.derivative(frames))
-        return np.asarray(((2 * (self.oscillators(frames).conj() * change).real) ** 2).mean(-1))
+    def envelope_rates(self, frames: Floats) -> tuple[Floats, Floats]:
+        a, change = self.oscillators(frames), self.oscillators(self.system.derivative(frames))
+        rates, modes = 2 * (a.conj() * change).real, np.fft.rfft(np.abs(a) ** 2)
+        slopes = np.fft.irfft(1j * np.arange(modes.shape[1]) * modes, self.system.n)
+        slide = (rates * slopes).mean(axis=1) ** 2 / ((slopes**2).mean(axis=1) + 1e-300)
+        return (whole := (rates**2).mean(axis=1)), np.maximum(whole - slide, 0)
 
     def perturb(self, state: Floats, noise: float = 0.0) -> None:
         a, b = unpack(state, n := self.system.n)

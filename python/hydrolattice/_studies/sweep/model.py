@@ -52,9 +52,12 @@ class Model(ABC):
         """The size of each droplet's oscillation."""
         return np.abs(self.oscillators(frames))
 
-    def envelope_rate(self, frames: Floats) -> Floats:
-        """For each frame, the mean square of d(envelope²)/dt; infinite if no frame can tell it."""
-        return np.full(len(frames), np.inf)
+    def envelope_rates(self, frames: Floats) -> tuple[Floats, Floats]:
+        """For each frame, the mean square of d(envelope²)/dt, and of its part that is no slide.
+
+        The first is infinite if no frame can tell it.
+        """
+        return np.full(len(frames), np.inf), np.zeros(len(frames))
 
     def stretching(self, frames: Floats, *, oscillates: bool) -> Floats:
         """Of the probe's frames, the logarithm that grows at the largest exponent."""

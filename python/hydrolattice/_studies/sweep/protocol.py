@@ -113,7 +113,7 @@ class Protocol:
                 ("features", float, (self._most_frames + 1, regimes.FEATURES)),
                 ("zoomed", float, (_ZOOM_FRAMES + 1, regimes.FEATURES)),
                 ("samples", float, (SAMPLES, 2 * n)),
-                ("sample_rates", float, (SAMPLES,)),
+                ("sample_rates", float, (SAMPLES,)),  # the two `envelope_rates`, by turns
                 ("picture", float, (PICTURE_FRAMES * bool(self.window_frames), n)),
             ]
         )

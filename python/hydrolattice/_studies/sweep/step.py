@@ -85,7 +85,8 @@ class Step:
                 ring["samples"].view(complex)[inside] = self.model.oscillators(
                     frames[marks[inside]]
                 )
-                ring["sample_rates"][inside] = self.model.envelope_rate(frames[marks[inside]])
+                rates = self.model.envelope_rates(frames[marks[inside]])
+                ring["sample_rates"][inside] = np.choose(inside % 2, rates)
 
     def _fills_window(self) -> bool:
         ring, protocol = self.ring, self.protocol
@@ -164,8 +165,13 @@ class Step:
         self.write(coherence=STATES.index(found.state), g0=g0, h0=found.h0)
         self._write_picture()
         # The angular frequency of the envelope, which no spacing of the frames can alias.
-        variance = float(np.var(np.abs(samples) ** 2, axis=0).mean())
-        frequency = sqrt(float(ring["sample_rates"][: len(samples)].mean()) / max(variance, 1e-300))
+        whole, own = (ring["sample_rates"][k : max(len(samples), 2) : 2].mean() for k in (0, 1))
+        frequency = sqrt(whole / (np.var(np.abs(samples) ** 2, axis=0).mean() + 1e-300))
+        if verdict.motion == "periodic" or (
+            is_irregular and not protocol.has_lasted_as_chaos(ring)
+        ):
+            # Its travel may hide a faster and weaker breathing.
+            frequency = max(frequency, sqrt(own / (2 * series.profile.var(axis=0).sum())))
         closer = self.model.frame_interval(_ZOOMED / (frequency + 1e-300))
         is_resolved = frequency * ring["interval"] < _RESOLVED or closer > 0.9 * ring["interval"]
         if is_resolved or verdict.motion in ("uniform", "steady") or count <= _LEAST_FRAMES:
