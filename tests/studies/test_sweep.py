@@ -105,6 +105,37 @@ def test_turbulence_is_called_chaotic_wherever_the_slices_end(monkeypatch):
     xr.testing.assert_identical(equations.sweep([1.0]), result)
 
 
+def verdict_on(modulation):
+    """A function of the time, and of the angle round a ring of 16."""
+    modulus = 1 + modulation(np.arange(2001)[:, None] / 2, 2 * np.pi * np.arange(16) / 16)
+    modes = regimes.strongest_modes(modulus[0])
+    series = regimes.features(modulus, modes)
+    return regimes.Series(series, modes, 16, 0.5, modulus.min(), modulus.max()).motion()
+
+
+@pytest.mark.parametrize("period", np.random.default_rng(0).uniform(2.6, 3.5, 8).round(3))
+def test_returns_that_fall_between_the_frames_do_not_multiply_the_period(period):
+    verdict = verdict_on(
+        lambda t, x: (0.1 + 0.01 * np.exp(np.sin(2 * np.pi * t / period))) * np.cos(x)
+    )
+    assert verdict.period == pytest.approx(period, 1e-4)
+
+
+def test_a_wave_that_nearly_stands_has_no_speed():
+    verdict = verdict_on(lambda t, x: 0.05 * np.cos(x - t / 2) + 0.04 * np.cos(x + t / 2))
+    assert (verdict.motion, verdict.period) == ("periodic", pytest.approx(2 * np.pi, 1e-4))
+    assert np.isnan(verdict.speed)
+
+
+@pytest.mark.parametrize("speed", [0, 0.01])
+def test_a_breather_that_a_second_frequency_sways_has_only_its_mean_speed(speed):
+    def modulation(t, x):
+        place = speed * t + 0.5 * np.sin(t / 50)
+        return (0.1 + 0.02 * np.sin(t / 3)) * np.cos(x - np.pi / 8 * place)
+
+    assert verdict_on(modulation).speed == pytest.approx(speed, rel=0.06)
+
+
 @pytest.mark.parametrize(
     ("depth", "expected"),
     [
@@ -123,10 +154,7 @@ def test_turbulence_is_called_chaotic_wherever_the_slices_end(monkeypatch):
     ],
 )
 def test_the_rules_on_made_up_signals(depth, expected):
-    modulus = 1 + depth(np.arange(2001)[:, None] / 2) * np.cos(2 * np.pi * np.arange(16) / 16)
-    modes = regimes.strongest_modes(modulus[0])
-    series = regimes.features(modulus, modes)
-    verdict = regimes.Series(series, modes, 16, 0.5, modulus.min(), modulus.max()).motion()
+    verdict = verdict_on(lambda t, x: depth(t) * np.cos(x))
     assert verdict.motion == expected
     assert verdict.period == pytest.approx(
         6 * np.pi if expected == "periodic" else np.nan, 1e-3, nan_ok=True

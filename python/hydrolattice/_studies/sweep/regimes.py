@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from ..._base.types import Complexes, Floats, Integers
+from ..._system.envelopes import mean_speed, path_of
 
 _SHAPED = ("steady", "travelling", "periodic", "quasi-periodic", "chaotic")
 MOTIONS = ("uniform", *_SHAPED, "unsettled", "unstable", "none")
@@ -32,6 +33,7 @@ _RECURS = 0.05  # the mismatch after one period, over the size of the oscillatio
 _RECURS_MOVING = 0.1  # travelling breathers, as the paper's at N = 41, vary from swing to swing
 _LEAST_PERIODS, _LEAST_LAG = 2.5, 3.5  # in a record, and frames in a period
 _PASSAGE_HARMONICS = 3
+_FOLDS = 1e-4  # a roughness that is as good as none
 _DARK = 0.05  # the least |A| over the largest
 _BRIGHT = 0.25  # the median of |A| over its peak
 
@@ -94,7 +96,7 @@ class Series:
 
     @cached_property
     def _position(self) -> Floats:
-        return _position(self.tracked, self.modes, self.n)
+        return path_of(self.tracked, self.n, 0.01, self.modes).places
 
     @property
     def _duration(self) -> float:
@@ -148,18 +150,23 @@ class Series:
 
         within = _RECURS_MOVING if abs(speed) * duration > _SLIDE else _RECURS
         # What is left of a transient may spoil the first frames.
-        lag = _period(self.profile, within) or _period(self.profile[len(frames) // 4 :], within)
-        if lag is None:
+        for late in (slice(None), slice(len(frames) // 4, None)):
+            if lag := _period(self.profile[late], within):
+                break
+        else:
             return self._aperiodic(speed)
-        span = lag * int(frames[-1] / lag)
-        moved = np.interp(span, frames, position) - position[0]
-        speed, period = float(moved) / (span * self.interval), lag * self.interval
+        period, strobed = (
+            lag * self.interval,
+            np.interp(np.arange(0, frames[-1], lag), frames, position),
+        )
+        speed = mean_speed(strobed, period)
         # A profile that travels on a lattice repeats itself each time it moves on by a droplet.
         # Frames may alias that, and then show a slower beat or only a multiple of its period.
-        passage = abs(speed) * self.interval
-        for beat in (passage, abs(passage - np.round(passage))):
-            is_multiple = beat > 1 / _LEAST_LAG and abs(beat * lag - np.round(beat * lag)) < 3e-3
-            if is_multiple or abs(beat * lag - 1) < 0.02:
+        if abs(speed) * period > 0.98:
+            by_place, by_time = (
+                _roughness(self.profile[late], x[late]) for x in (position, frames / lag)
+            )
+            if abs(speed) * period < 1.02 or by_place < 4 * by_time + _FOLDS:
                 return Verdict("travelling", speed)
         return Verdict("periodic", 0.0 if abs(speed) < at_rest else speed, period)
 
@@ -288,19 +295,6 @@ def with_exponent(motion: str, exponent: float, error: float, duration: float) -
     return "unstable" if grows else motion
 
 
-def _position(tracked: Complexes, modes: Integers, n: int) -> Floats:
-    """Where the profile is, in droplets, by the phase of its most reliable mode."""
-    weakest = np.abs(tracked).min(axis=0)
-    best = int(np.argmax(weakest))
-    z, least = tracked[:, best], 0.01 * np.abs(tracked).max()
-    # A mode that swings to and fro along a line passes through 0, even if no frame shows that.
-    if abs(z @ z) > 0.99 * np.vdot(z, z).real and (z * z[0].conj()).real.min() < 0:
-        least = max(least, 0.5 * np.abs(z).max())
-    if modes[best] == 0 or weakest[best] <= least:
-        return np.full(len(tracked), np.nan)  # a standing wave has no phase to follow
-    return np.asarray(-np.unwrap(np.angle(z)) * n / (2 * np.pi * modes[best]))
-
-
 def _over_whole_droplets(position: Floats, interval: float) -> float:
     """The mean speed; it varies while the profile moves from one droplet to the next."""
     distance = np.abs(position - position[0])
@@ -335,8 +329,30 @@ def _period(signal: Floats, within: float) -> float | None:
                 break
             period = lags[nearest] / turns
         else:
-            return float(period)
+            return _least(signal, float(period))
     return None
+
+
+def _roughness(signal: Floats, turns: Floats) -> float:
+    """Of the frames in the order of their phases: 0 if the phase fixes them, 1 if it does not.
+
+    This is Lafler and Kinman's statistic. It interpolates nothing, so it suits sparse frames.
+    """
+    folded = signal[np.argsort(turns % 1)]
+    steps = folded - np.roll(folded, 1, axis=0)
+    return float((steps**2).mean(axis=0).sum() / (2 * signal.var(axis=0).sum()))
+
+
+def _least(signal: Floats, lag: float) -> float:
+    """A return between two frames is easily missed, so the lag may hold several periods."""
+    turns, laps = np.arange(len(signal)) / lag, 1
+    allowed = 2 * _roughness(signal, turns)
+    spectrum = np.abs(scipy.fft.rfft(signal * np.hanning(len(signal))[:, None], axis=0))
+    # The strongest line is a harmonic of the least period.
+    line = round((1 + np.argmax((spectrum[1:] ** 2).sum(axis=1))) * lag / len(signal))
+    for k in (k for k in range(2, min(line, int(lag / _LEAST_LAG)) + 1) if line % k == 0):
+        laps = k if _roughness(signal, k * turns) < allowed else laps
+    return lag / laps
 
 
 def _minima(values: Floats) -> tuple[Floats, Floats]:
