@@ -151,7 +151,7 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
                 found = settle(base, guess)
             except FloatingPointError:
                 continue
-            if found is None and (best or not is_from_run or circle.nodes >= 8):
+            if found is None and (best or not is_from_run or circle.nodes >= 7):
                 break
             if found and not (best and best.exact.error < found.exact.error):
                 best = Found(found.exact, _distance(base, found.exact.state, state))

@@ -17,7 +17,8 @@ import scipy.fft
 from .._base.types import Array, Complexes, Floats
 from .dynamics import Dynamics, RingDynamics
 
-NODES = (1, 2, 3, 5, 8, 12, 16)
+# An even number would give the series a term that cannot slide, whose multipliers are false.
+NODES = (1, 3, 5, 7, 11, 15)
 # Between the nodes. A state's speed and its rates are some hundred times more accurate.
 LARGEST_ERROR = 1e-4
 _FINER = 4  # states that are measured for each node

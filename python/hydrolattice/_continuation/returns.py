@@ -173,7 +173,7 @@ def circles(
 
     shift = round(near.moved)
     if not base.has_carrier:
-        yield [Guess(control, near.time, shift, state[None]).on_circle(base, k) for k in NODES[:5]]
+        yield [Guess(control, near.time, shift, state[None]).on_circle(base, k) for k in NODES[:4]]
         moved = abs(near.moved - shift)
         if not max(near.time / (_SLOWEST * base.sampling), 1 / _LAPS[1]) < moved < _SLOW:
             return

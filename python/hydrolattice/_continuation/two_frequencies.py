@@ -94,6 +94,6 @@ def guesses(base: RingDynamics, state: Floats, control: float) -> list[Guess]:
             terms = _harmonics(rho * np.arange(count))
             series = np.linalg.lstsq(terms, samples, 1e-3)[0]
             if np.linalg.norm(terms @ series - samples) < _GOOD_FIT * spread:
-                curves = (_harmonics(np.arange(k) / k) @ series for k in NODES[2:])
+                curves = (_harmonics(np.arange(k) / k) @ series for k in NODES[1:])
                 return [Guess(control, period, 0, x.reshape(1, -1), base.system.n) for x in curves]
     return []
