@@ -151,3 +151,11 @@ def test_a_beat_of_two_oscillations_has_its_least_period_though_they_nearly_lock
     first = np.argmax(lines)
     lines[first - 5 : first + 6] = 0
     assert 4000 / ring.find(run).period == pytest.approx(abs(np.argmax(lines) - first), abs=1)
+
+
+def test_a_wave_that_stands_has_its_least_period_though_swings_sample_it_sparsely():
+    ring = hl.Ring(8, 4.547, hl.BesselKernel(3.353))
+    state = ring.find(ring.sweep(mu=[59.5476], t_window=0))
+    swing = ring.simulate(t_end=4200, initial=state, save_every=2)["swing"].values[-2000:]
+    lines = abs(np.fft.rfft(swing - swing.mean(axis=0), axis=0)).sum(axis=1)
+    assert 4000 / state.period == pytest.approx(np.argmax(lines), abs=0.5)

@@ -1,13 +1,10 @@
 """Regular steps of a sweep that Newton's method cannot hold, which `find` measures by long runs."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
-import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice._api.measured import _period_and_speed
+from hydrolattice._continuation.short_run import borne_out
 from states import settled
 
 
@@ -33,6 +30,15 @@ def test_measured_numbers_are_those_of_newtons_method_where_both_work(odd, monke
     hl.save(state, "state.nc")
     with pytest.warns(UserWarning, match="measured by long runs"):
         assert odd.find("state.nc").period == pytest.approx(exact.period, rel=1e-4)
+
+
+def test_an_unstable_orbit_on_which_a_step_lies_is_not_replaced_by_measurements():
+    plain = hl.AmplitudeEquations(8, sigma1=1, sigma2=1 + 3j, d1=1 - 2j)
+    branch = plain.find(settled(plain, 1.05)).branch(1.0, 1.05)
+    point = branch.isel(point=int(branch["growth"].argmax("point")))
+    step = point[["A", "B", "mu", "period", "speed"]].assign(motion="periodic", t_measured=100)
+    assert plain.find(step).growth == pytest.approx(float(point["growth"]), rel=1e-4)
+    assert point["growth"] > 0
 
 
 def test_a_name_that_a_longer_run_does_not_bear_out_is_refused(even, soliton):
@@ -65,15 +71,33 @@ def test_a_measured_period_is_the_least_though_the_sweep_saw_a_multiple(monkeypa
     assert 4000 / state.period == pytest.approx(np.argmax(lines), abs=0.5)
 
 
+def sloshing(speed, reach=3):
+    def envelopes(duration, count):
+        t = np.linspace(0, duration, count + 1)[:, None]
+        place = speed * t + reach * np.sin(2 * np.pi * t / 100)
+        return 2 + np.cos(2 * np.pi * (np.arange(20) - place) / 20)
+
+    return envelopes
+
+
 @pytest.mark.parametrize(
     ("speed", "seen"), [(0, (50, 0.13)), (0, (700, 0)), (0.013, (300, 0.013)), (0.013, (50, 0.013))]
 )
 def test_a_sloshing_bump_has_its_own_period_and_speed_whatever_a_sweep_saw(speed, seen):
-    def run(t_end, save_every):
-        t = np.arange(0, t_end, save_every)[:, None]
-        place = speed * t + 3 * np.sin(2 * np.pi * t / 100)
-        bump = np.sqrt(2 + np.cos(2 * np.pi * (np.arange(20) - place) / 20))
-        return xr.Dataset({"A": (("time", "droplet"), bump)})
+    assert borne_out(sloshing(speed), "periodic", *seen) == pytest.approx((100, speed))
 
-    dynamics = SimpleNamespace(has_carrier=False, system=SimpleNamespace(n=20, time_scale=1))
-    assert _period_and_speed(run, dynamics, *seen) == pytest.approx((100, speed))
+
+def test_a_period_or_a_direction_that_a_short_run_does_not_show_is_refused():
+    assert borne_out(sloshing(0), "periodic", 37, 0) is None
+    assert borne_out(sloshing(0.1, 0), "travelling", 10, 0.1) == (10, 0.1)
+    assert borne_out(sloshing(0.1, 0), "travelling", 10, -0.1) is None
+
+
+def test_waves_of_different_speeds_have_the_period_of_their_sizes():
+    def envelopes(duration, count):
+        t, x = np.linspace(0, duration, count + 1)[:, None], 2 * np.pi * np.arange(20) / 20
+        size = 1 + 0.2 * np.sin(2 * np.pi * t / 100)
+        return 3 + size * (np.cos(x - 0.02 * np.pi * t) + 0.8 * np.cos(3 * x - 0.0463 * np.pi * t))
+
+    assert borne_out(envelopes, "periodic", 300, 0.2) == pytest.approx((100, 0.2))
+    assert borne_out(envelopes, "periodic", 300, -0.2) is None

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
-from hydrolattice._continuation import steady
+from hydrolattice._continuation import finding, steady
 from hydrolattice._continuation.families import Guess
+from hydrolattice._continuation.invariant_circle import NODES
 from oracles import DATA, Dense
 from states import settled
 
@@ -226,3 +227,23 @@ def test_the_cores_multipliers_and_tangent_are_those_of_difference_quotients(seg
     assert np.abs(found[:, None] - dense).min(axis=1).max() < 2e-6
     ahead, behind = (curve.advance(point, x).unknowns for x in (1e-4, -1e-4))
     assert np.abs((ahead - behind) / 2e-4 - point.tangent).max() < 2e-5
+
+
+def test_a_travelling_breather_has_no_rate_that_belongs_to_its_nodes():
+    equations = hl.Ring(27, 2.472, hl.BesselKernel(3.602)).amplitude_equations()
+    state = equations.find(equations.sweep([1.0773], t_window=0))
+    exponents = np.sort(equations.lyapunov(state.mu, 5, 3000, initial=state)["exponents"].values)
+    assert exponents[1:] == pytest.approx(0, abs=1.5e-3)  # two symmetries and two frequencies
+    assert state.growth == pytest.approx(exponents[0], abs=1e-3)
+    base = state._exact.plain
+    for count in NODES[1:3]:
+        found = finding.settle(base, Guess.of(state._exact).on_circle(base, count))
+        assert found.exact.growth == pytest.approx(state.growth, rel=1e-3)
+
+
+def test_a_circle_that_moves_by_exactly_one_droplet_is_a_travelling_wave():
+    equations = hl.Ring(33, 1.579, hl.BesselKernel(1.992)).amplitude_equations()
+    wave = equations.find(equations.sweep([0.5423], t_window=0))._exact
+    found = finding.settle(wave.plain, Guess.of(wave)._replace(twist=1)).exact
+    assert (found.kind, found.twist) == ("travelling", 0)
+    assert found.period == pytest.approx(wave.period, rel=1e-7)

@@ -245,13 +245,14 @@ def find(model: Any, setup: Setup, frame: Any, kind: Kind | None) -> State:
             return _public(found.exact, setup)
     near = finding.find(dynamics, state, control, kind)
     # An unstable state within a stable motion is not that motion.
-    if is_regular_step(frame) and not (near and (near.others.real <= near.noise).all()):
+    is_held = near and (near.is_reached or (near.exact.others.real <= near.exact.noise).all())
+    if is_regular_step(frame) and not is_held:
         measured = measure(model, frame, dynamics, dynamics.prepared(state), control)
         if measured and kind in (None, measured.kind):
             checks.warn(f"{_NOT_HELD}, so its numbers are measured by long runs")
             return _public(measured, setup)
     if near:
-        return _public(near, setup)
+        return _public(near.exact, setup)
     raise ValueError(
         f"the run is near no {kind or 'steady, travelling or periodic'} state at {name} = "
         f"{control:g}. It may not have settled yet, or be quasi-periodic or chaotic; a sweep "

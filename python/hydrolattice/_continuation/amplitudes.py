@@ -143,6 +143,9 @@ class AmplitudeDynamics(RingDynamics):
         offsets = self.b_scale * (b - b.mean(axis=-1, keepdims=True))
         return np.stack([np.abs(a), bonds.real, bonds.imag, offsets], axis=-2)
 
+    def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
+        return np.abs(self._split(self.frames(state, control, duration, count)[0])[0]) ** 2
+
     def measure(
         self, nodes: Floats, control: float, period: float, shift: int, end: Floats | None = None
     ) -> dict[str, float]:

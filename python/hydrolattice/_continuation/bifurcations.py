@@ -11,7 +11,7 @@ from .._base.types import Complexes
 from .arclength import BranchLostError
 from .arclength import Step as AnyStep
 from .exact import Exact, Family, Point, Step
-from .finding import returns_after
+from .least_period import returns_after
 
 NAMES = ("none", "fold", "hopf", "pitchfork", "period-doubling", "torus")
 FIRST_STEP = 0.005  # along a branch, from the bifurcation at which it is born

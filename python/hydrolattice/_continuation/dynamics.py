@@ -124,6 +124,10 @@ class RingDynamics(Dynamics):
         """What the continuous symmetries leave alone, as (frames, parts, droplets)."""
 
     @abstractmethod
+    def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
+        """The square of each droplet's swing, at a run's start and after `count` intervals."""
+
+    @abstractmethod
     def to_waves(self, vectors: Floats) -> tuple[Array, Floats]:
         """In a basis where `shifted` by one droplet is a factor exp(−i θ); and those θ."""
 

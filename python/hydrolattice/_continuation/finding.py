@@ -12,17 +12,16 @@ from .dynamics import RingDynamics
 from .exact import Exact, Family, Point
 from .families import Guess
 from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
-from .returns import Return, circles, places_of, returns
+from .least_period import is_borne_out, miss, shorter_returns
+from .returns import Return, circles, returns
 from .shooting import Shooting
 
 NEAR = 0.05  # the distance to an exact state, in the weighted unknowns
 _UPON = 1e-5  # so near that an unstable state is the one that is meant
-_NEARLY = 1e-4  # a return: what decays very slowly is left in an orbit with a short period
 _LOCKED = 0.02  # droplets from a whole number, within which a profile may return exactly
 _SLOW_SLIDE = 1e-4  # a pinning rate, times the time scale, that a run takes ages to show
 _SEGMENTS = 5  # of an orbit on which one shot fails
 _FRAMES = 16384, 512  # of the run in which a return is sought; and of a hasty one
-_LAPS = (2, 3, 5, 7)  # of a shorter orbit, which a return may hold
 _ONE_SWING = 2.5  # at most, in periods at onset
 _ROUGHEST_GUESS = 3e-3  # the error between a circle's nodes, beyond which they are far too few
 
@@ -31,46 +30,13 @@ class Found(NamedTuple):
     exact: Exact
     distance: float  # from the guess
 
-
-def _shortened(exact: Exact, laps: int) -> Guess:
-    moved = exact.measured["speed"] * exact.period if exact.twist else exact.shift
-    return Guess(
-        exact.control, exact.period / laps, round(moved / laps), exact.nodes[:1], exact.twist
-    )
-
-
-def _miss(base: RingDynamics, guess: Guess) -> float:
-    """By how much it fails to return."""
-    curve, unknowns = guess.equations(base, 1.0)
-    assert isinstance(curve, Shooting)
-    try:
-        return float(np.linalg.norm(curve.residual(unknowns)))
-    except FloatingPointError:
-        return np.inf
-
-
-def returns_after(exact: Exact, laps: int) -> float:
-    """How far a state is from returning so many times within its period."""
-    if exact.plain.has_carrier if exact.twist else exact.shift % laps:
-        return np.inf
-    return _miss(exact.plain, _shortened(exact, laps))
-
-
-def _shorter_returns(exact: Exact) -> Iterator[Guess]:
-    """It may hold several laps of an orbit, or have gone round the ring unnoticed."""
-    base, slack = exact.plain, _NEARLY + 10 * exact.error
-    # A carrier's own wave also goes round the ring, but that is no travelling.
-    if not exact.twist and (exact.shift or not base.has_carrier):
-        n, guess = base.system.n, Guess.of(exact)
-        frames = base.orbit(exact.nodes, exact.control, exact.period, max(8 * n, 256))
-        spectra = np.fft.rfft(base.shape(frames))
-        sizes, moved = np.abs(spectra[:, 0, 1:]), round(places_of(spectra, n)[-1])
-        if sizes.min(axis=0).max(initial=0) > 0.1 * sizes.max(initial=0):  # or else it stands
-            for laps in (k for k in range(abs(moved), 0, -1) if moved % k == 0):
-                part = Guess(guess.control, guess.period / laps, moved // laps, guess.nodes[:1])
-                if (laps > 1 or moved != exact.shift) and _miss(base, part) < slack:
-                    yield part
-    yield from (_shortened(exact, k) for k in _LAPS if returns_after(exact, k) < slack)
+    @property
+    def is_reached(self) -> bool:
+        """Whether a run from the guess lies on the state already, or is drawn to it."""
+        exact = self.exact
+        # A run slides away from where a profile is not pinned, but takes ages over it.
+        is_slow = exact.noise < exact.pinning < _SLOW_SLIDE / exact.plain.system.time_scale
+        return bool(exact.unstable <= is_slow or self.distance < _UPON)
 
 
 def _distance(base: RingDynamics, first: Floats, second: Floats) -> float:
@@ -105,7 +71,7 @@ def settle(base: RingDynamics, guess: Guess) -> Found | None:
         return None
     exact = point.solution.but(control=guess.control)
     distance = _distance(base, exact.state, start)
-    for shorter in _shorter_returns(exact) if guess.period else ():
+    for shorter in shorter_returns(exact) if guess.period else ():
         # Just after a doubling, the orbit nearly returns as its unstable parent does.
         if (found := settle(base, shorter)) and (
             found.exact.unstable <= exact.unstable or found.distance < _UPON
@@ -117,7 +83,7 @@ def settle(base: RingDynamics, guess: Guess) -> Found | None:
 def _orbit(base: RingDynamics, guess: Guess) -> Found | None:
     """Even a stable orbit may be so sensitive for a while that it needs several segments."""
     found = settle(base, guess)
-    if found or _miss(base, guess) > NEAR / 10:
+    if found or miss(base, guess) > NEAR / 10:
         return found
     return settle(base, guess.segmented(base, _SEGMENTS))
 
@@ -196,7 +162,7 @@ def find(
     kind: str | None = None,
     *,
     is_hasty: bool = False,
-) -> Exact | None:
+) -> Found | None:
     """A run is drawn to a stable state, so an unstable one is taken only if there is no other.
 
     `is_hasty` gives up early, for a run that may well be irregular.
@@ -204,15 +170,13 @@ def find(
     state, unstable = base.prepared(state), []
     try:
         for found in _candidates(base, state, control, kind, is_hasty):
-            if found and found.distance < NEAR and kind in (None, found.exact.kind):
-                # A run slides away from where a profile is not pinned, but takes ages over it.
-                exact = found.exact
-                is_slow = exact.noise < exact.pinning < _SLOW_SLIDE / base.system.time_scale
-                if exact.unstable <= is_slow or found.distance < _UPON:
-                    return found.exact
+            is_near = found and found.distance < NEAR and kind in (None, found.exact.kind)
+            if found and is_near and is_borne_out(found.exact):
+                if found.is_reached:
+                    return found
                 unstable.append(found)
     except FloatingPointError:  # the run blows up
         pass
     # The same orbit, run through twice, is no nearer.
     least = min((each.distance for each in unstable), default=0)
-    return next((each.exact for each in unstable if each.distance <= 2 * least), None)
+    return next((each for each in unstable if each.distance <= 2 * least), None)

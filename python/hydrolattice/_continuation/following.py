@@ -12,8 +12,8 @@ from .arclength import TURN, BranchLostError
 from .bifurcations import FIRST_STEP, Bifurcation, within
 from .exact import PERIOD_WEIGHT, Exact, Family, Point, Step
 from .families import Progress, remeshed
-from .finding import returns_after
 from .invariant_circle import LARGEST_ERROR
+from .least_period import returns_after
 
 RANGE, LOST = "leaves the range", "does not converge"
 SHRINKS, MEETS = "shrinks to a steady state", "meets the branch it is born from"

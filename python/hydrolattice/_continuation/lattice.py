@@ -1,5 +1,6 @@
 """The lattice is unchanged by turning the ring, and by numbering its droplets from the next one."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,12 @@ import xarray as xr
 
 from .._base.types import Array, Floats
 from .._lattice.system import LatticeSystem
+from .._system.envelopes import path_of
 from .dynamics import RingDynamics
 
 _PHASES = 256
-_WATCHED, _FRAMES_A_PERIOD = 32, 16  # periods of the run in which an envelope's motion is seen
+# Periods in which running means settle, and in which an envelope's motion is then seen.
+_SETTLING, _WATCHED, _FRAMES_A_PERIOD = 16, 24, 8
 
 
 class LatticeDynamics(RingDynamics):
@@ -60,6 +63,21 @@ class LatticeDynamics(RingDynamics):
         # What is left of the carrier lies along the path, and is even in the shift.
         return np.asarray((ahead - behind)[0] / 2)
 
+    def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
+        """They start when the running means have settled, whose ripple is smoothed away."""
+        from scipy.interpolate import CubicSpline  # slow to import
+        from scipy.ndimage import gaussian_filter1d
+
+        watched = replace(self, system=self.system.stepped(slow=True))
+        interval, first = self.system.time_scale / _FRAMES_A_PERIOD, _SETTLING * _FRAMES_A_PERIOD
+        last = first + int(duration / interval) + 2 * _FRAMES_A_PERIOD
+        swing = watched.system.split(watched.frames(state, control, last * interval, last)[0])[
+            "swing"
+        ]
+        squares = gaussian_filter1d(swing**2, _FRAMES_A_PERIOD / 5, axis=0)
+        spline = CubicSpline(interval * np.arange(-first, last - first + 1), squares)
+        return np.asarray(spline(np.linspace(0, duration, count + 1)))
+
     def envelope_motion(
         self, state: Floats, control: float, period: float, shift: int, twist: int, rho: float
     ) -> dict[str, float]:
@@ -67,20 +85,12 @@ class LatticeDynamics(RingDynamics):
 
         The circle fixes the speed only up to whole laps of the envelope. A short run tells those.
         """
-        from scipy.ndimage import gaussian_filter1d  # slow to import
-
-        n, interval = self.system.n, self.system.time_scale / _FRAMES_A_PERIOD
-        count, edge = _WATCHED * _FRAMES_A_PERIOD, 4 * _FRAMES_A_PERIOD
-        v = self.shape(self.frames(state, control, count * interval, count)[0])[:, 1]
-        squares = gaussian_filter1d((v - v.mean()) ** 2, 0.6 * _FRAMES_A_PERIOD, axis=0, truncate=6)
-        modes = scipy.fft.rfft(squares[edge:-edge])[:, 1:]
-        k = 1 + int(np.argmax(np.abs(modes).min(axis=0))) if n > 1 else 0
-        moved = 0.0
-        if k and np.abs(modes[:, k - 1]).min() > np.abs(modes).max() / 2:  # it keeps its shape
-            phases, lap = np.unwrap(np.angle(modes[:, k - 1])), n / k
-            rate = np.polyfit(interval * np.arange(len(phases)), phases, 1)[0]
-            seen = -rate * lap / (2 * np.pi) * period
-            exact = shift + rho * (twist + lap * np.arange(-2 * k, 2 * k + 1))
+        n, duration, moved = self.system.n, _WATCHED * self.system.time_scale, 0.0
+        modes = scipy.fft.rfft(self.envelopes(state, control, duration, 8 * _WATCHED))
+        places, lap = path_of(modes, n, 0.5)
+        if not np.isnan(places[0]):  # it keeps its shape
+            seen = np.polyfit(np.linspace(0, duration, len(places)), places, 1)[0] * period
+            exact = shift + rho * (twist + lap * np.arange(-round(2 * n / lap), 2 * n / lap + 0.5))
             exact += lap * np.round((seen - exact) / lap)
             moved = float(exact[np.argmin(np.abs(exact - seen))])
         # It breathes where it is; or else every droplet has its turn, one period after the last.

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from .._base.types import Array, Floats
+from .._system.envelopes import path_of
 from .dynamics import RingDynamics
 from .families import Guess
 from .invariant_circle import NODES
@@ -82,15 +83,6 @@ def _runs(
         state, spectra, interval = end, joined[::stride], interval * stride
 
 
-def places_of(spectra: Array, n: int) -> Floats:
-    """How far a profile has moved since the first frame, by the phase of its steadiest mode."""
-    if n < 3:
-        return np.zeros(len(spectra))
-    mode = 1 + int(np.argmax(np.abs(spectra[:, 0, 1:]).min(axis=0)))
-    phases = np.unwrap(np.angle(spectra[:, 0, mode]))
-    return np.asarray((phases[0] - phases) * n / (2 * np.pi * mode))
-
-
 def near_returns(squares: Floats, least: float = 0.0) -> list[tuple[float, int, bool]]:
     """Places in frames, columns, and whether each is close; the earliest first."""
     places, columns, depths = _dips(squares)
@@ -113,7 +105,7 @@ def returns(
         found.sort(key=lambda x: x[0] * (1, 3, 9)[abs(shifts[x[1]])])
         ranked = [((not close, False), Return(x * interval, shifts[k])) for x, k, close in found]
         if not dynamics.has_carrier and n > 4:
-            sizes, places = np.abs(spectra), places_of(spectra, n)
+            sizes, places = np.abs(spectra), np.nan_to_num(path_of(spectra[:, 0], n, 0).places)
             squares = ((sizes - sizes[0]) ** 2).sum(axis=(1, 2))[:, None] / n**2
             for x, _, close in near_returns(squares, (_LEAST_BREATHING * dynamics.unit) ** 2):
                 moved = float(np.interp(x % 1, (0, 1), places[int(x) :][:2]))

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from .._base.types import Array, Floats
+from .._system.envelopes import path_of
 from .dynamics import RingDynamics
 from .families import Guess
 from .invariant_circle import NODES
@@ -61,20 +62,20 @@ def slow_returns(base: RingDynamics, state: Floats, control: float) -> list[Gues
         v = base.shape(base.frames(state, control, count * scale, count * each)[0])[:, 1]
         line = _strongest_line(v[: _PERIODS[0] * each])
         waves = v * np.exp(-2j * np.pi * line * np.arange(len(v)))[:, None]
-        waves = gaussian_filter1d(waves, 1 / line, axis=0, truncate=6)[8 * each : -8 * each : each]
+        waves = gaussian_filter1d(waves, 1 / line, axis=0, truncate=6)[8 * each : -8 * each]
         overlaps, sizes = waves @ waves[0].conj(), (np.abs(waves) ** 2).sum(axis=1)
         squares = (sizes + sizes[0] - 2 * np.abs(overlaps))[:, None]
-        if laps := [x for x, _, is_close in near_returns(squares, 1e-8 * sizes[0]) if is_close]:
+        if laps := [
+            x / each for x, _, is_close in near_returns(squares, 1e-8 * sizes[0]) if is_close
+        ]:
             break
     if not laps or laps[0] < 1.25 * LEAST_SWINGS:
         return []
-    envelope = np.abs(waves[: int(laps[0]) + 2])
-    modes = scipy.fft.rfft(envelope)[:, 1:]
-    mode = modes[:, (k := int(np.argmax(np.abs(modes).mean(axis=0))))]
-    turns = np.ptp(np.unwrap(np.angle(mode))) / (2 * np.pi)
+    envelope = np.abs(waves[::each][: int(laps[0]) + 2])
+    rigid, loose = (path_of(scipy.fft.rfft(envelope), base.system.n, x) for x in (0.5, 0))
     # An envelope that travels with little change is a circle with a twist. One that sloshes may
     # go round the ring once; a return after several rounds is a coincidence of two frequencies.
-    if turns > (0.75 if np.abs(mode).min() > np.abs(mode).max() / 2 else 1.5 * (k + 1)):
+    if np.ptp(rigid.places) > 0.75 * rigid.wavelength or np.ptp(loose.places) > 1.5 * base.system.n:
         return []
     # The interpolation is best where the envelope changes least.
     changes = gaussian_filter1d(

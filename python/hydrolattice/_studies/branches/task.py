@@ -159,9 +159,9 @@ class BranchTask:
     def _from_seed(self, seed: Any, *, is_hasty: bool) -> Outcome:
         plan, dynamics, control = self.plan, self.plan.dynamics, float(seed.control)
         if np.isnan(seed.period):
-            if (exact := find(dynamics, seed.state, control, is_hasty=is_hasty)) is None:
+            if (found := find(dynamics, seed.state, control, is_hasty=is_hasty)) is None:
                 return Outcome([])
-            guess = Guess.of(exact)
+            guess = Guess.of(found.exact)
         else:
             nodes = seed.state.reshape(int(seed.segments), -1)
             nodes = nodes if seed.twist else dynamics.own(nodes)
