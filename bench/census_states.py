@@ -1,4 +1,4 @@
-"""Exact states on the census of rings: default diagrams, and `find` against what sweeps name."""
+"""Exact states on the census of rings: default diagrams, and `find` against short runs."""
 
 import time
 import warnings
@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from .harness import table
+from .short_runs import fault
 
 FAILURES = (
     "does not converge",
@@ -35,48 +36,41 @@ def diagrams(rings, u):
     table("In all", ["rings", "median, U", "slowest, U", "with no failure"], [total])
 
 
-def _is_least(owner, state, laps):
-    """Whether a run is far from the state, moved on at its speed, after this part of its period."""
-    if state.nu:  # the droplets' envelope returns, and not the droplets themselves
-        return laps == 2
-    size = abs(owner.simulate(state.mu, state.period / laps, initial=state, tol=1e-11)["A"].values)
-    return (
-        np.abs(np.roll(size[0], round(state.speed * state.period / laps)) - size[-1]).max() > 1e-6
-    )
-
-
-def _disagreement(owner, state, step, is_lattice):
-    """With the period or the speed that the sweep has measured, within 5 %.
-
-    A sweep takes a mirror image, or a near return, for a return. So its period may be a part.
-    """
-    motion = step["motion"].item()
-    if motion == "travelling" and not abs(state.speed / float(step["speed"]) - 1) < 0.05:
-        return f"speed {state.speed:.5g} for {float(step['speed']):.5g}"
-    if motion == "periodic":
-        if abs(state.speed - float(step["speed"])) * (state.period or 0) > 0.5:
-            return f"speed {state.speed:.5g} for {float(step['speed']):.5g}"
-        laps = max(round(ratio := (state.period or 0) / float(step["period"])), 1)
-        if abs(ratio - laps) > 0.05 or (laps > 1 and not _is_least(owner, state, laps)):
-            return f"period {state.period or 0:.5g} for {float(step['period']):.5g}"
-    if motion == "steady" and state.kind != ("periodic" if is_lattice else "steady"):
+def _difference(state, step):
+    """From what the sweep has measured, by over 5 %. That takes a mirror image for a return."""
+    motion, speed = step["motion"].item(), float(step["speed"])
+    if motion == "steady":
+        return state.kind if state.speed or (state.mu and state.period) else None
+    if state.kind != motion:
         return state.kind
-    return None
+    if abs(state.speed - speed) * state.period > (0.05 if motion == "travelling" else 0.5):
+        return f"speed {state.speed:.5g} for {speed:.5g}"
+    ratio = state.period / float(step["period"])
+    is_off = motion == "periodic" and abs(ratio - max(round(ratio), 1)) > 0.05
+    return f"period {state.period:.5g} for {float(step['period']):.5g}" if is_off else None
 
 
 def finding(rings, model):
-    rows, count = [], 0
+    """Every regular step of each default sweep; on the lattice, every third."""
+    rows, counts = [], Counter()
     for label, ring in rings.items():
         owner = ring if model == "lattice" else ring.amplitude_equations()
         with warnings.catch_warnings(action="ignore"):
             sweep = owner.sweep(t_window=0)
         regular = np.flatnonzero(np.isin(sweep["motion"], ("steady", "periodic", "travelling")))
         for step in (sweep.isel(mu=k) for k in regular[:: 3 if model == "lattice" else 1]):
-            count += 1
             try:
-                fault = _disagreement(owner, owner.find(step), step, model == "lattice")
+                with warnings.catch_warnings(record=True, action="always") as warned:
+                    state = owner.find(step)
+                remarks = fault(owner, state), _difference(state, step)
+                counts.update(measured=any("long runs" in str(x.message) for x in warned))
+                counts.update(wrong=bool(remarks[0]), other=bool(remarks[1]))
             except ValueError:
-                fault = "refused"
-            rows += [[label, float(step["mu"]), step["regime"].item(), fault]] if fault else []
-    title = f"{model}: find agrees with {count - len(rows)} of {count} regular steps"
-    table(title, ["N, spacing, decay", "μ", "name", "find"], rows)
+                remarks, counts["refused"] = ("refused", None), counts["refused"] + 1
+            counts["steps"] += 1
+            if any(remarks):
+                rows.append([label, float(step["mu"]), step["regime"].item(), *map(str, remarks)])
+    table(f"{model}: find", ["N, spacing, decay", "μ", "name", "a run", "beside the sweep"], rows)
+    header = ["steps", "refused", "a run shows it wrong", "not the sweep's", "measured, not solved"]
+    names = "steps", "refused", "wrong", "other", "measured"
+    table("In all", header, [[counts[x] for x in names]])
