@@ -21,6 +21,7 @@ from .._system.timeline import in_steps
 
 _LONGER = 2  # the run that measures it, over the sweep's own
 _EXPONENTS, _LEAST_PERIODS = 4, 20  # beside the neutral ones; and of the run that finds them
+_MOST_FRAMES = 4000  # in the sweep's own time
 _MEANS_OVER = 2000  # time scales, for the frequency and the drift of the amplitude equations
 
 
@@ -66,6 +67,8 @@ def measure(
     """`model` is a Ring or its equations. None if the runs do not bear out the step's name."""
     length, name = float(frame["t_measured"]), dynamics.control
     times = {"t_settle": length, "t_measure": _LONGER * length, "t_window": 0}
+    if length > _MOST_FRAMES * dynamics.system.time_scale and not dynamics.has_carrier:
+        times["save_every"] = length / _MOST_FRAMES
     longer = model.sweep(**{name: [control]}, initial=frame, tol=1e-9, **times).isel({name: 0})
     if _motion(longer) in ("chaotic", "unstable"):
         return None
