@@ -44,14 +44,14 @@ def returns_after(exact: Exact, laps: int) -> float:
 def _moved(exact: Exact) -> int:
     """How many droplets an orbit's profile passes in a period; 0 if it is flat or stands."""
     base, n = exact.plain, exact.plain.system.n
-    run = exact.control, exact.period, max(8 * n, 256)
+    run = exact.control, exact.period, max(8 * n, 1024)
     # A carrier's own wave also goes round the ring, but that is no travelling.
     if base.has_carrier and not exact.shift:
         modes = np.fft.rfft(base.envelopes(exact.state, *run))
         modes *= np.abs(modes[:, 1:]).max(initial=0) > _RIPPLE * np.abs(modes).max()
     else:
         modes = np.fft.rfft(base.shape(base.orbit(exact.nodes, *run))[:, 0])
-    return round(float(np.nan_to_num(path_of(modes, n, 0.1).places[-1])))
+    return round(float(np.nan_to_num(path_of(modes, n, 0.02).places[-1])))
 
 
 def shorter_returns(exact: Exact) -> Iterator[Guess]:

@@ -51,7 +51,7 @@ def _unaliased(dynamics: RingDynamics, state: Floats, control: float) -> float:
     for interval in dynamics.sampling / 8.0 ** np.arange(5):
         shapes = dynamics.shape(dynamics.frames(state, control, interval, 7)[0])
         moves = np.abs(shapes - shapes[0]).max(axis=(1, 2))
-        if moves.max() < 3 * moves[-1] + 1e-3 * dynamics.unit:
+        if moves.max() < 3 * moves[-1] + 1e-6 * dynamics.unit:
             break
     return float(interval)
 
