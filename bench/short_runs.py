@@ -39,15 +39,15 @@ def _miss(modes, lag):
     return np.linalg.norm(modes[lag:] - modes[:-lag], axis=1).max()
 
 
-def _distances(frames):
-    """By the steadiest mode, and any that is nearly as steady; none if no profile moves."""
+def _places(frames):
+    """By the steadiest mode, and by any that is nearly as steady; by none if no profile moves."""
     modes = np.fft.rfft(frames)
     least = (sizes := abs(modes[:, 1:])).min(axis=0)
-    k = 1 + np.flatnonzero(
-        least > max(0.8 * least.max(), 0.1 * sizes.max(), 1e-4 * abs(modes[0, 0]))
-    )
+    is_steady = least > max(0.8 * least.max(), 0.1 * sizes.max(), 1e-4 * abs(modes[0, 0]))
+    stands = abs((modes[:, 1:] ** 2).sum(axis=0)) > 0.88 * (sizes**2).sum(axis=0)
+    k = 1 + np.flatnonzero(is_steady & ~(stands & (least < 0.5 * sizes.max(axis=0))))
     phases = np.unwrap(np.angle(modes[:, k]), axis=0)
-    return (phases[0] - phases[-1]) * frames.shape[1] / (2 * np.pi * k)
+    return (phases[0] - phases) * frames.shape[1] / (2 * np.pi * k)
 
 
 def fault(owner, state):
@@ -71,6 +71,7 @@ def fault(owner, state):
     for parts in PARTS if state.kind == "periodic" else ():
         if _miss(modes, FRAMES // parts) / reach < np.clip(3 * miss, 1e-6, 0.02):
             return f"returns after 1/{parts} of its period"
-    if (seen := _distances(envelopes)).size and abs(seen - distance).min() > 0.1:
-        return f"moves by {seen[0]:.3g} droplets in a period, and not by {distance:.3g}"
+    offsets = _places(envelopes) - np.linspace(0, distance, FRAMES + 1)[:, None]
+    if offsets.size and (abs(offsets[-1]) > 0.1 + 0.03 * np.ptp(offsets, axis=0)).all():
+        return f"moves by {distance + offsets[-1, 0]:.3g} droplets a period, not {distance:.3g}"
     return None

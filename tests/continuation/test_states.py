@@ -15,6 +15,11 @@ from states import settled
 pytestmark = pytest.mark.xdist_group("states")
 
 
+def saved_step(name):
+    path = DATA / f"{name}.csv"
+    return path, float(path.read_text().split("mu = ")[1].split()[0])
+
+
 def test_the_bright_soliton(soliton):
     assert (soliton.kind, soliton.stable, soliton.period, soliton.speed) == (
         "steady",
@@ -169,8 +174,7 @@ def test_a_wave_that_goes_once_round_the_ring_between_frames_is_found():
 )
 def test_a_breather_of_a_sweep_returns_after_the_period_that_is_found(n, spacing, decay):
     equations = hl.Ring(n, spacing, hl.BesselKernel(decay)).amplitude_equations()
-    start = DATA / f"breather{n}.csv"
-    mu = float(start.read_text().split("mu = ")[1].split()[0])
+    start, mu = saved_step(f"breather{n}")
     state = equations.find(start, mu)
     assert (state.kind, state.stable) == ("periodic", True)
     run = equations.simulate(
@@ -247,3 +251,17 @@ def test_a_circle_that_moves_by_exactly_one_droplet_is_a_travelling_wave():
     found = finding.settle(wave.plain, Guess.of(wave)._replace(twist=1)).exact
     assert (found.kind, found.twist) == ("travelling", 0)
     assert found.period == pytest.approx(wave.period, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "spacing", "decay", "period"),
+    [
+        ("creeping", 12, 3.608, 1.491, None),
+        ("standing", 10, 4.443, 3.204, 2 * 0.0019494),  # tiny, and 32 times in a usual frame
+        ("doubled", 22, 2.64, 2.59, 2 * 68.4333),  # at its start it lies upon its unstable parent
+    ],
+)
+def test_a_step_has_its_stable_state(name, n, spacing, decay, period):
+    equations = hl.Ring(n, spacing, hl.BesselKernel(decay)).amplitude_equations()
+    state = equations.find(*saved_step(f"{name}{n}"))
+    assert (state.stable, state.period) == (True, period and pytest.approx(period, rel=1e-4))

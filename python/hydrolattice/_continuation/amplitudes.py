@@ -126,15 +126,20 @@ class AmplitudeDynamics(RingDynamics):
         ).real
         return result
 
-    def centred(self, state: Floats) -> Floats:
-        """A profile slid onto the nearest droplet, or midway between two; even, if it nearly is."""
+    def centred(self, state: Floats, within: float, further: float = 0.0) -> Floats:
+        """A profile slid onto the nearest droplet or midpoint, and on by `further` droplets.
+
+        It is made even if it is so `within` that share of its size.
+        """
         modes, n = scipy.fft.rfft(np.abs(self._split(state)[0]) ** 2), self.system.n
         if len(modes) < 3:
             return state
         k = 1 + int(np.argmax(np.abs(modes[1:])))
         centre, (waves, theta) = -np.angle(modes[k]) * n / (2 * np.pi * k), self.to_waves(state)
-        state = self.from_waves(waves * np.exp(-1j * theta * (np.round(2 * centre) / 2 - centre)))
-        mirror = self.mirror(state, within=1e-3)
+        distance = np.round(2 * centre) / 2 - centre + further
+        mirror = self.mirror(
+            state := self.from_waves(waves * np.exp(-1j * theta * distance)), within
+        )
         return state if mirror is None else (state + mirror[1] * state[mirror[0]]) / 2
 
     def shape(self, frames: Floats) -> Floats:

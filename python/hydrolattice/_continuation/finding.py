@@ -20,6 +20,8 @@ NEAR = 0.05  # the distance to an exact state, in the weighted unknowns
 _UPON = 1e-5  # so near that an unstable state is the one that is meant
 _LOCKED = 0.02  # droplets from a whole number, within which a profile may return exactly
 _SLOW_SLIDE = 1e-4  # a pinning rate, times the time scale, that a run takes ages to show
+# A profile's difference from its mirror image. Sliding it between few droplets makes that large.
+_EVEN, _ROUGHLY_EVEN = 1e-3, 0.1
 _SEGMENTS = 5  # of an orbit on which one shot fails
 _FRAMES = 16384, 512  # of the run in which a return is sought; and of a hasty one
 _ONE_SWING = 2.5  # at most, in periods at onset
@@ -53,7 +55,7 @@ def _centred(curve: Family, guess: Guess, point: Point | None) -> Point | None:
     base, start = curve.dynamics, Guess.of(point.solution) if point else guess
     if not isinstance(base, AmplitudeDynamics) or guess.shift or len(guess.nodes) > 1:
         return None
-    centred = base.centred(start.nodes[0])
+    centred = base.centred(start.nodes[0], _EVEN if point else _ROUGHLY_EVEN)
     if np.allclose(centred, start.nodes[0], 0, 1e-9):
         return None
     return curve.settle(start._replace(nodes=centred[None]).equations(base, curve.span)[1])
@@ -131,6 +133,25 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
     return unstable
 
 
+def _as_the_run_goes(base: RingDynamics, state: Floats, found: Found) -> Found:
+    """Of an unstable state: where the run slides to instead, or how near it stays to it."""
+    exact, guess = found.exact, Guess.of(found.exact)
+    if exact.period and found.distance < _UPON:  # two orbits may differ little at one instant
+        ends = (
+            base.flow(x[None, : base.size], exact.control, exact.period / 2)[0]
+            for x in (state, exact.state)
+        )
+        return Found(exact, max(found.distance, _distance(base, *ends)))
+    is_loose = exact.pinning > exact.noise and exact.unstable == 1 and found.distance > _UPON
+    if is_loose and isinstance(base, AmplitudeDynamics) and len(guess.nodes) == 1:
+        held = settle(
+            base, guess._replace(nodes=base.centred(exact.state, _ROUGHLY_EVEN, 0.5)[None])
+        )
+        if held and held.distance < NEAR / 10 and not held.exact.unstable:
+            return Found(held.exact, found.distance)
+    return found
+
+
 def _candidates(
     base: RingDynamics, state: Floats, control: float, kind: str | None, is_hasty: bool
 ) -> Iterator[Found | None]:
@@ -172,6 +193,7 @@ def find(
         for found in _candidates(base, state, control, kind, is_hasty):
             is_near = found and found.distance < NEAR and kind in (None, found.exact.kind)
             if found and is_near and is_borne_out(found.exact):
+                found = _as_the_run_goes(base, state, found) if found.exact.unstable else found
                 if found.is_reached:
                     return found
                 unstable.append(found)
