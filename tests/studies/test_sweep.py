@@ -127,6 +127,13 @@ def test_a_wave_that_nearly_stands_has_no_speed():
     assert np.isnan(verdict.speed)
 
 
+def test_a_rigid_profile_that_sways_is_neither_steady_nor_travelling():
+    verdict = verdict_on(
+        lambda t, x: (0.1 + 2e-5 * np.cos(t / 3)) * np.cos(x - 0.3 * np.sin(t / 3))
+    )
+    assert (verdict.motion, verdict.speed) == ("periodic", 0)
+
+
 @pytest.mark.parametrize("speed", [0, 0.01])
 def test_a_breather_that_a_second_frequency_sways_has_only_its_mean_speed(speed):
     def modulation(t, x):

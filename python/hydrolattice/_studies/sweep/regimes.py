@@ -25,6 +25,7 @@ FEATURES = _MODES + 2 * TRACKED_MODES
 # In droplets a time scale: what counts as rest, and the slowest travel that a sweep waits for.
 _AT_REST, _SLOWEST = 1e-4, 1e-5
 _SLIDE = 0.5  # droplets, by which a steady profile may move to find its place
+_SWAY = 0.05  # droplets to and fro, beyond which a profile is not steady
 _NO_TREND = 0.005
 _AVERAGED = 32  # frames
 _FOLLOWED = 0.5  # the change from frame to frame over the size of the oscillation
@@ -138,7 +139,8 @@ class Series:
         frames = np.arange(len(spread), dtype=float)
         position = self._position if speed is None else speed * self.interval * frames
         speed = float(position[-1] - position[0]) / duration
-        if self.is_rigid:
+        sways = np.ptp(position) > _SWAY and not mean_speed(position, self.interval)
+        if self.is_rigid and not sways:
             if np.ptp(position) < at_rest * duration:
                 return Verdict("steady", 0.0)
             if abs(speed) * duration >= 1:
@@ -196,7 +198,7 @@ class Series:
             return bool(change < _FOLLOWED * np.linalg.norm(own.std(axis=0)))
 
         close = zoomed.motion()
-        is_rigid = self.is_rigid and zoomed.is_rigid
+        is_rigid = self.is_rigid and zoomed.is_rigid and close.motion not in ("periodic", IRREGULAR)
         if is_rigid or is_followed(self.profile, zoomed.profile):
             has_speed = is_followed(self.tracked.view(float), zoomed.tracked.view(float))
             return self.motion(None if has_speed else close.speed), has_speed
