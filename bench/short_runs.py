@@ -8,17 +8,24 @@ FRAMES, PARTS = 420, (2, 3, 5, 7)  # in a period; and the parts of it that must 
 
 
 def _envelopes(owner, state):
-    """|A|², or the square of the droplets' swing, over one period."""
+    """Over a period: |A|² or the swing's square, and what shows best how the profile moves."""
     times = state.period / FRAMES * np.arange(FRAMES + 1)
     if state.mu:
         run = owner.simulate(state.mu, times[-1], initial=state, save_every=times[1], tol=1e-11)
-        return abs(run["A"].values) ** 2
+        return (abs(run["A"].values) ** 2,) * 2
     swing = 2 * np.pi / owner.onset().omega
     run = owner.simulate(
         t_end=times[-1] + 23 * swing, initial=state, save_every=swing / 7, tol=1e-11
     )
-    means = gaussian_filter1d(run["swing"].values ** 2, 1.5, axis=0)  # without their ripple
-    return CubicSpline(run["time"].values, means)(20 * swing + times)
+    sizes, centres = (
+        CubicSpline(run["time"].values, gaussian_filter1d(x, 1.5, axis=0))(20 * swing + times)
+        for x in (
+            run["swing"].values ** 2,
+            run["centre"].values - owner.spacing * np.arange(owner.n),
+        )
+    )
+    has_defects = np.ptp(np.diff(centres), axis=0).max() > 0.5  # which run, by half a wavelength
+    return sizes, centres if has_defects else sizes
 
 
 def _gaps(ring, state):
@@ -58,7 +65,7 @@ def fault(owner, state):
             return "not steady" if np.ptp(v) > 1e-7 else None
         sizes = abs(owner.simulate(state.mu, 10, initial=state, tol=1e-11)["A"].values)
         return "not steady" if np.ptp(sizes, axis=0).max() > 1e-4 * sizes.max() else None
-    envelopes, distance = _envelopes(owner, state), state.speed * state.period
+    (envelopes, profiles), distance = _envelopes(owner, state), state.speed * state.period
     # With a single frequency the droplets themselves return, and with more only their envelope.
     frames = _gaps(owner, state) if state.nu and not state.state()["twist"] else envelopes
     modes = _comoving(frames, distance)
@@ -71,7 +78,7 @@ def fault(owner, state):
     for parts in PARTS if state.kind == "periodic" else ():
         if _miss(modes, FRAMES // parts) / reach < np.clip(3 * miss, 1e-6, 0.02):
             return f"returns after 1/{parts} of its period"
-    offsets = _places(envelopes) - np.linspace(0, distance, FRAMES + 1)[:, None]
+    offsets = _places(profiles) - np.linspace(0, distance, FRAMES + 1)[:, None]
     if offsets.size and (abs(offsets[-1]) > 0.1 + 0.03 * np.ptp(offsets, axis=0)).all():
         return f"moves by {distance + offsets[-1, 0]:.3g} droplets a period, not {distance:.3g}"
     return None

@@ -125,17 +125,27 @@ def test_a_last_frame_that_round_off_puts_beyond_the_end_is_reached():
     assert len(frames) == 172
 
 
-def test_a_defect_that_runs_most_of_the_way_round_the_ring_has_its_least_period_and_its_speed():
-    """It moves by 5 of the 9 droplets in a period, so after two it seems to have moved by one."""
-    ring = hl.Ring(9, 4.516, hl.BesselKernel(3.728))
-    start = {
+DEFECTS = {
+    # It moves by 5 of the 9 droplets in a period, so after two it seems to have moved by one.
+    (9, 4.516, 3.728, 1.16): {
         "positions": [0.0, 7.4, 8.0, 14.4, 14.8, 21.7, 23.9, 31.3, 31.9],
         "velocities": [0.12, -0.25, 0.24, -0.2, 0.19, 0.11, -0.1, 0.21, -0.21],
-    }
-    state = ring.find(ring.simulate(1.16, 1000, keep="last", **start))
+    },
+    # After two periods it seems not to have moved, and the swing shows no path.
+    (10, 3.674, 2.228, 1.2458): {
+        "positions": [0.0, 5.1, 5.9, 12.5, 13.4, 19.1, 22.6, 26.5, 28.5, 33.6],
+        "velocities": [-0.08, 0.15, -0.14, -0.17, 0.17, 0.14, -0.12, 0.11, -0.09, 0.09],
+    },
+}
+
+
+@pytest.mark.parametrize(("n", "spacing", "decay", "nu"), DEFECTS)
+def test_a_running_defect_has_its_least_period_and_its_speed(n, spacing, decay, nu):
+    ring = hl.Ring(n, spacing, hl.BesselKernel(decay))
+    state = ring.find(ring.simulate(nu, 3000, keep="last", **DEFECTS[n, spacing, decay, nu]))
     x = ring.simulate(t_end=state.period, initial=state, save_every=state.period / 200)["x"].values
-    gaps = np.diff(x, append=x[:, :1] + 9 * 4.516)
-    place = -np.unwrap(np.angle(np.fft.rfft(gaps)[:, 1])) * 9 / (2 * np.pi)
+    gaps = np.diff(x, append=x[:, :1] + n * spacing)
+    place = -np.unwrap(np.angle(np.fft.rfft(gaps)[:, 1])) * n / (2 * np.pi)
     assert place[-1] - place[0] == pytest.approx(-5, abs=1e-6)
     assert state.speed * state.period == pytest.approx(-5)
 

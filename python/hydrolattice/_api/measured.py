@@ -16,6 +16,7 @@ import xarray as xr
 from .._base.types import Complexes, Floats
 from .._continuation.dynamics import RingDynamics
 from .._continuation.exact import Exact, Kind
+from .._continuation.least_period import distance_moved
 from .._continuation.short_run import borne_out
 from .._system.timeline import in_steps
 
@@ -82,9 +83,14 @@ def measure(
     else:
         return None
     period, speed = checked
+    # The swing may miss whole laps of a running defect.
+    laps = (distance_moved(dynamics, state[None], control, period) - speed * period) / (
+        n := dynamics.system.n
+    )
+    speed += round(laps) * n / period if speed and abs(laps - np.round(laps)) * n < 0.5 else 0
     level = {} if getattr(model, "length", None) else {name: control}
     span = in_steps(min(length, _MEANS_OVER * dynamics.system.time_scale), period)
-    numbers = {"period": period, "speed": speed, "shift": 0, "twist": dynamics.system.n}
+    numbers = {"period": period, "speed": speed, "shift": 0, "twist": n}
     numbers |= dynamics.measure(state[None], control, span, round(speed * span)) | {
         "t_measured": length
     }

@@ -127,6 +127,10 @@ class RingDynamics(Dynamics):
     def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
         """The square of each droplet's swing, at a run's start and after `count` intervals."""
 
+    def profiles(self, nodes: Floats, control: float, period: float, count: int) -> Floats:
+        """What travels with an orbit, as (frames, droplets) over its period."""
+        return self.shape(self.orbit(nodes, control, period, count))[:, 0]
+
     @abstractmethod
     def to_waves(self, vectors: Floats) -> tuple[Array, Floats]:
         """In a basis where `shifted` by one droplet is a factor exp(−i θ); and those θ."""

@@ -16,6 +16,8 @@ from .dynamics import RingDynamics
 _PHASES = 256
 # Periods in which running means settle, and in which an envelope's motion is then seen.
 _SETTLING, _WATCHED, _FRAMES_A_PERIOD = 16, 24, 8
+_SMOOTHING = {"centre": 0.4, "swing": 0.2}  # periods; they ripple once and twice in each
+_RIPPLE = 1e-2  # of the unit: a profile that is smaller may be what is left of the carrier
 
 
 class LatticeDynamics(RingDynamics):
@@ -63,20 +65,28 @@ class LatticeDynamics(RingDynamics):
         # What is left of the carrier lies along the path, and is even in the shift.
         return np.asarray((ahead - behind)[0] / 2)
 
-    def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
-        """They start when the running means have settled, whose ripple is smoothed away."""
+    def _slow(
+        self, name: str, state: Floats, control: float, duration: float, count: int
+    ) -> Floats:
+        """Frames of the `centre` or the `swing`, once settled, and without their ripple."""
         from scipy.interpolate import CubicSpline  # slow to import
         from scipy.ndimage import gaussian_filter1d
 
         watched = replace(self, system=self.system.stepped(slow=True))
         interval, first = self.system.time_scale / _FRAMES_A_PERIOD, _SETTLING * _FRAMES_A_PERIOD
         last = first + int(duration / interval) + 2 * _FRAMES_A_PERIOD
-        swing = watched.system.split(watched.frames(state, control, last * interval, last)[0])[
-            "swing"
-        ]
-        squares = gaussian_filter1d(swing**2, _FRAMES_A_PERIOD / 5, axis=0)
-        spline = CubicSpline(interval * np.arange(-first, last - first + 1), squares)
+        frames = watched.system.split(watched.frames(state, control, last * interval, last)[0])
+        smooth = gaussian_filter1d(frames[name], _SMOOTHING[name] * _FRAMES_A_PERIOD, axis=0)
+        spline = CubicSpline(interval * np.arange(-first, last - first + 1), smooth)
         return np.asarray(spline(np.linspace(0, duration, count + 1)))
+
+    def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
+        return self._slow("swing", state, control, duration, count) ** 2
+
+    def profiles(self, nodes: Floats, control: float, period: float, count: int) -> Floats:
+        """The centres, since a running defect shakes the swings in ways that hide its path."""
+        offsets = self._slow("centre", nodes[0], control, period, count) - self.system.model.sites
+        return offsets if np.ptp(offsets, axis=1).max() > _RIPPLE * self.unit else 0 * offsets
 
     def envelope_motion(
         self, state: Floats, control: float, period: float, shift: int, twist: int, rho: float

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .._base.types import Floats
 from .._system.envelopes import path_of
 from .dynamics import RingDynamics
 from .exact import Exact
@@ -13,8 +14,8 @@ from .shooting import Shooting
 from .short_run import borne_out
 
 _NEARLY = 1e-4  # a return: what decays very slowly is left in an orbit with a short period
+_SWINGS = 2.5  # of a carrier, beyond which a period is that of the envelope
 _LAPS = (2, 3, 5, 7)  # of a shorter orbit, which a return may hold
-_RIPPLE = 1e-3  # what is left of the carrier in an envelope, at most
 
 
 def _shortened(exact: Exact, laps: int) -> Guess:
@@ -41,28 +42,37 @@ def returns_after(exact: Exact, laps: int) -> float:
     return miss(exact.plain, _shortened(exact, laps))
 
 
-def _moved(exact: Exact) -> int:
-    """How many droplets an orbit's profile passes in a period; 0 if it is flat or stands."""
+def distance_moved(base: RingDynamics, nodes: Floats, control: float, period: float) -> float:
+    """How many droplets a profile passes in a period; NaN if it is flat or stands."""
+    n = base.system.n
+    modes = np.fft.rfft(base.profiles(nodes, control, period, max(8 * n, 1024)))
+    return float(path_of(modes, n, 0.02).places[-1])
+
+
+def _parts(exact: Exact) -> Iterator[Guess]:
+    """Parts of an orbit's period, each with the shift that fits its own and its profile's path."""
     base, n = exact.plain, exact.plain.system.n
-    run = exact.control, exact.period, max(8 * n, 1024)
-    # A carrier's own wave also goes round the ring, but that is no travelling.
-    if base.has_carrier and not exact.shift:
-        modes = np.fft.rfft(base.envelopes(exact.state, *run))
-        modes *= np.abs(modes[:, 1:]).max(initial=0) > _RIPPLE * np.abs(modes).max()
-    else:
-        modes = np.fft.rfft(base.shape(base.orbit(exact.nodes, *run))[:, 0])
-    return round(float(np.nan_to_num(path_of(modes, n, 0.02).places[-1])))
+    moved = np.nan_to_num(
+        distance_moved(base, exact.nodes, exact.control, exact.period), nan=exact.shift
+    )
+    divisors = {k for k in range(1, round(abs(moved)) + 1) if round(moved) % k == 0}
+    # What stands may be on the far side of the ring after half a period, and a carrier's own wave
+    # goes round the ring. Neither is travelling.
+    is_long = exact.period > _SWINGS * base.has_carrier * base.system.time_scale
+    for laps in sorted(divisors | set(_LAPS if divisors and is_long else ()), reverse=True):
+        shifts = round(moved / laps) + np.arange(-(n // 2), n // 2 + 1)
+        shifts = shifts[(laps * shifts - exact.shift) % n == 0]
+        for shift in sorted(shifts.tolist(), key=lambda x: abs(laps * x - moved))[:2]:
+            if (laps, shift) == (1, exact.shift):
+                return
+            yield Guess(exact.control, exact.period / laps, shift, exact.nodes[:1])
 
 
 def shorter_returns(exact: Exact) -> Iterator[Guess]:
     """It may hold several laps of an orbit, or have gone round the ring unnoticed."""
     base, slack = exact.plain, _NEARLY + 10 * exact.error
     if not exact.twist:
-        guess, moved = Guess.of(exact), _moved(exact)
-        for laps in (k for k in range(abs(moved), 0, -1) if moved % k == 0):
-            part = Guess(guess.control, guess.period / laps, moved // laps, guess.nodes[:1])
-            if (laps > 1 or moved != exact.shift) and miss(base, part) < slack:
-                yield part
+        yield from (part for part in _parts(exact) if miss(base, part) < slack)
     if exact.twist and not base.has_carrier:  # a circle that moves by whole droplets is one orbit
         shift = round(distance := exact.measured["speed"] * exact.period)
         if shift and abs(distance - shift) < _NEARLY:
@@ -76,4 +86,6 @@ def is_borne_out(exact: Exact) -> bool:
         return True
     motion = exact.measured["period"], exact.measured["speed"]
     envelopes = partial(exact.plain.envelopes, exact.state[: exact.plain.size], exact.control)
-    return np.allclose(borne_out(envelopes, exact.kind, *motion) or np.nan, motion)
+    if (seen := borne_out(envelopes, exact.kind, *motion)) is None:
+        return exact.kind == "periodic"  # a weak envelope may be lost in its beats with the carrier
+    return np.allclose(seen, motion)
