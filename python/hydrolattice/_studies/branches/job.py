@@ -188,7 +188,7 @@ def _count_slides(variables: dict[str, xr.Variable], table: Array, control: Arra
         is_new = np.diff(table["branch"], prepend=-1) != 0
         stretches = np.cumsum(is_new | is_mark | np.roll(is_mark, 1))
         lengths = np.abs(np.diff(control, prepend=control[0])) * ~is_new + 1e-300
-        shares = np.bincount(stretches, lengths * (grows - _SLIVER))
+        shares = np.bincount(stretches, lengths * (grows / 2 + np.roll(grows, 1) / 2 - _SLIVER))
         return np.asarray(shares[stretches] > 0)
 
     is_slide = table["is_slide"] > 0
