@@ -47,6 +47,7 @@ set(plain_sources
     cpp/continuation/matrix.cpp
     cpp/continuation/monodromy.cpp
     cpp/continuation/shooting.cpp
+    cpp/continuation/small_eigenvalues.cpp
     cpp/fft/fftw.cpp
     cpp/lattice/orbit_wave.cpp
     cpp/lattice/problem.cpp

@@ -3,6 +3,7 @@
 #include "amplitude/steady.hpp"
 #include "bindings/bindings.hpp"
 #include "continuation/shooting.hpp"
+#include "continuation/small_eigenvalues.hpp"
 
 // An array's last axis becomes the columns.
 template <>
@@ -121,6 +122,12 @@ Matrix newton_change(const py::object& linear, const Matrix& normal, const Matri
       .changes(residual, Matrix(1, 1), damping);
 }
 
+py::array eigenvalues_of(const Matrix& a) {
+  if (a.rows != a.columns) throw std::logic_error("shapes differ");
+  const auto values = unlocked([&] { return small_eigenvalues(a); });
+  return py::array(values.size(), values.data());
+}
+
 py::array jacobian_entries(const AmplitudeDynamics& dynamics, const Matrix& state, double mu) {
   const auto entries = steady_jacobian(dynamics, state, mu);
   return py::array(entries.size(), entries.data());
@@ -146,6 +153,7 @@ void register_continuation(py::module_& module) {
   module.def("shooting_residual", &shooting_residual);
   module.def("linearise_orbit", &linearise_orbit);
   module.def("iterate_orbit", &iterate_orbit);
+  module.def("small_eigenvalues", &eigenvalues_of);
   module.def("newton_change", &newton_change);
 }
 

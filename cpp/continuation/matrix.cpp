@@ -9,7 +9,7 @@ namespace hydrolattice {
 namespace {
 
 struct {
-  std::uintptr_t dgemm, dgeqrf, dgeqp3, dorgqr, dgesv, dgesdd, dgeev;
+  std::uintptr_t dgemm, dgeqrf, dgeqp3, dorgqr, dgesv, dgesdd, dgeev, dgehrd;
 } lapack;
 
 // Fortran takes every argument by its address.
@@ -73,7 +73,7 @@ Matrix from_reflections(Matrix a, const std::vector<double>& factors, Index coun
 
 void connect_lapack(const std::function<std::uintptr_t(const std::string&)>& of) {
   lapack = {of("dgemm"), of("dgeqrf"), of("dgeqp3"), of("dorgqr"),
-            of("dgesv"), of("dgesdd"), of("dgeev")};
+            of("dgesv"), of("dgesdd"), of("dgeev"),  of("dgehrd")};
 }
 
 Matrix Matrix::part(Index top, Index height, Index left, Index width) const {
@@ -175,6 +175,14 @@ Matrix inverse(Matrix a) {
   call_fortran(lapack.dgesv, size, size, finite(a), size, pivots.data(), b[0], size, &status);
   if (status) throw Breakdown("a matrix is singular");
   return b;
+}
+
+Matrix hessenberg(Matrix a) {
+  const int size = narrow(a.rows);
+  std::vector<double> factors(size);
+  if (size) with_workspace(lapack.dgehrd, size, 1, size, finite(a), size, factors.data());
+  for (Index i = 0; i + 2 < size; ++i) std::fill(a[i] + i + 2, a[i + 1], 0.0);
+  return a;
 }
 
 Svd::Svd(Matrix a) : sizes(std::min(a.rows, a.columns)) {

@@ -55,6 +55,8 @@ Matrix orthonormal(Matrix vectors, bool is_complete = false);
 // Orthonormal rows for what an orthonormal basis lacks of these vectors, down to a length `least`.
 Matrix extension(const Matrix& basis, const Matrix& vectors, double least);
 Matrix inverse(Matrix a);
+// A similar matrix in which each row ends one entry after the diagonal.
+Matrix hessenberg(Matrix a);
 
 // a = sum over k of sizes[k] left[k]^T right[k], by falling size.
 struct Svd {

@@ -4,11 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 import hydrolattice as hl
 from hydrolattice._continuation import finding, steady
 from hydrolattice._continuation.families import Guess
 from hydrolattice._continuation.invariant_circle import NODES
+from hydrolattice._runtime import blas
+from hydrolattice._runtime.native import core
 from oracles import DATA, Dense
 from states import settled
 
@@ -111,6 +114,29 @@ def test_the_cores_jacobian_is_the_derivative_of_the_equations(n, neighbors, isa
     columns = [(rates(state + x) - rates(state - x)) / (2e-5 * dynamics.unit) for x in nudges]
     matrix = steady.Spectrum(dynamics, state, 0.7).dense()
     assert np.abs(matrix - np.transpose(columns)).max() < 1e-8 * np.abs(matrix).max()
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 7, 60, 200])
+def test_the_cores_eigenvalues_are_lapacks(size):
+    blas.connect()
+    random, cycle = np.random.default_rng(size), np.roll(np.eye(size), 1, axis=0)
+    plain = random.standard_normal((size, size))
+    diffusion = cycle + cycle.T - 2 * np.eye(size)  # its eigenvalues are double
+    for matrix in (
+        plain,
+        1e120 * plain,
+        plain + plain.T,
+        plain - plain.T,
+        cycle,
+        diffusion,
+        0 * plain,
+    ):
+        found, known = core.small_eigenvalues(matrix), np.linalg.eigvals(matrix)
+        gaps = np.abs(found[:, None] - known)
+        assert gaps[linear_sum_assignment(gaps)].max() <= 1e-13 * np.abs(known).max()
+        assert np.array_equal(np.sort(found), np.sort(found.conj()))
+    with pytest.raises(FloatingPointError, match="not finite"):
+        core.small_eigenvalues(np.nan * plain)
 
 
 def test_a_large_rings_leading_eigenvalues_are_those_of_its_dense_matrix():

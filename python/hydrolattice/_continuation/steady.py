@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array, Complexes, Floats, Integers
+from .._runtime.native import core
 from .._runtime.threads import stop_if_abandoned
 from . import arclength
 from .amplitudes import AmplitudeDynamics
@@ -88,7 +89,8 @@ class Spectrum(Linearisation):
         matrix -= (2 * np.abs(matrix).sum(axis=1).max() * self.neutral.T) @ self.neutral
         mirror = self.dynamics.mirror(self.state)
         blocks = [matrix] if mirror is None else _even_and_odd(matrix, *mirror)
-        rates = by_growth(np.concatenate([np.linalg.eigvals(block) for block in blocks]))
+        solve = core.small_eigenvalues if len(matrix) <= _LARGEST_DENSE else np.linalg.eigvals
+        rates = by_growth(np.concatenate([solve(block) for block in blocks]))
         return rates[: len(rates) - len(self.neutral)]
 
     def _nearest(self, count: int, pole: float) -> Complexes:
