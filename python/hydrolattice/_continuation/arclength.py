@@ -70,6 +70,12 @@ class Curve(ABC, Generic[T]):
 
     def advance(self, start: Point[T], length: float, *known: Point[T]) -> Point[T] | None:
         """The point `length` along the tangent. Other points of the branch improve the guess."""
+        return self.correct(*self.predict(start, length, *known))
+
+    def predict(
+        self, start: Point[T], length: float, *known: Point[T]
+    ) -> tuple[Floats, Floats, Point[T]]:
+        """The arguments of `correct` for that point."""
         size = max(len(each.unknowns) for each in (start, *known))
         origin, normal = padded(start.unknowns, size), padded(start.tangent, size)
         places = {float((padded(x.unknowns, size) - origin) @ normal): x for x in known}
@@ -85,7 +91,7 @@ class Curve(ABC, Generic[T]):
             # Points also differ along the symmetries, and that would grow from step to step.
             bend = bend if 0 < share < 1 else self.across(bend, near)
             guess += share**2 * (bend + (share - 1) * cubic)
-        return self.correct(guess, normal, near)
+        return guess, normal, near
 
     def steps(
         self,

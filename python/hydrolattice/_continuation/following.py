@@ -29,6 +29,7 @@ _LEAPS = (6e-3, 1.5e-3, 3e-4)  # over a point at which ever shorter steps have g
 # An orbit's node swerves in tiny loops that no diagram shows. So a short step may turn by this
 # length over its own, in radians, up to the second number.
 _SWERVE, _SHARPEST_TURN = 0.004, 1.0
+_STEEP = 0.3  # the parameter's share of a tangent, above which no fold is near
 _FOLLOWED_RATES = 3  # beside those that grow
 
 
@@ -102,6 +103,23 @@ def _edge(curve: Family, step: Step, value: float) -> Step:
         raise BranchLostError
     last = replace(last, solution=last.solution.but(control=value))
     return replace(step, end=last).after(step.start)
+
+
+def _advance(
+    curve: Family, point: Point, length: float, before: list[Point], limits: Walk
+) -> tuple[float, Point | None]:
+    """A step and its end. One that would clearly leave the range is aimed at its edge instead."""
+    slope = point.tangent[0]
+    edge = limits.high if slope > 0 else limits.low
+    gap = edge / curve.span - point.unknowns[0]
+    if abs(slope) > _STEEP and 1e-6 < gap / slope < 0.9 * length:
+        guess, _, near = curve.predict(point, gap / slope, *before)
+        guess[0], normal = edge / curve.span, np.sign(slope) * np.eye(1, len(guess))[0]
+        if end := curve.correct(guess, normal, near):
+            end = replace(end, solution=end.solution.but(control=edge))
+            if 0 < (reach := Step(point, length, end).after(point).length) <= length:
+                return reach, end
+    return length, curve.advance(point, length, *before)
 
 
 def _indicators(point: Point, count: int) -> Floats:
@@ -184,7 +202,7 @@ def walk(curve: Family, point: Point, limits: Walk, trusted: float) -> Iterator[
             point, before, leap = replace(point, tangent=heading), [], 0.0
             end = curve.correct(point.unknowns + length * heading, heading, None)
         else:
-            end = curve.advance(point, length := min(limits.step, trusted, room), *before)
+            length, end = _advance(curve, point, min(limits.step, trusted, room), before, limits)
         if end is None and _progress(length, has_failed=True) > tried:
             tried = Progress(tried + 1)
             if other := remeshed(curve, point, tried):
