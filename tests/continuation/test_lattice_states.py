@@ -81,7 +81,8 @@ def test_a_travelling_branch_ends_where_its_nodes_are_too_few(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("n", "spacing", "decay", "mu"), [(13, 2.721, 3.688, 5.15), (21, 1.502, 2.915, 2.26)]
+    ("n", "spacing", "decay", "mu"),
+    [(13, 2.721, 3.688, 5.15), (21, 1.502, 2.915, 2.26), (11, 1.677, 2.532, 5.69)],
 )
 def test_a_travelling_modulation_has_the_speed_of_its_run(n, spacing, decay, mu):
     ring = hl.Ring(n, spacing, hl.BesselKernel(decay))

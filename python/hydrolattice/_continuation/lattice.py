@@ -100,7 +100,8 @@ class LatticeDynamics(RingDynamics):
         places, lap = path_of(modes, n, 0.5)
         if not np.isnan(places[0]):  # it keeps its shape
             seen = np.polyfit(np.linspace(0, duration, len(places)), places, 1)[0] * period
-            exact = shift + rho * (twist + lap * np.arange(-round(2 * n / lap), 2 * n / lap + 0.5))
+            harmonics = np.arange(-round(3 * n / lap), 3 * n / lap + 0.5) - round(twist / lap)
+            exact = shift + rho * (twist + lap * harmonics)
             exact += lap * np.round((seen - exact) / lap)
             moved = float(exact[np.argmin(np.abs(exact - seen))])
         # It breathes where it is; or else every droplet has its turn, one period after the last.

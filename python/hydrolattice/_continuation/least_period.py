@@ -86,6 +86,8 @@ def is_borne_out(exact: Exact) -> bool:
         return True
     motion = exact.measured["period"], exact.measured["speed"]
     envelopes = partial(exact.plain.envelopes, exact.state[: exact.plain.size], exact.control)
-    if (seen := borne_out(envelopes, exact.kind, *motion)) is None:
-        return exact.kind == "periodic"  # a weak envelope may be lost in its beats with the carrier
-    return np.allclose(seen, motion)
+    if seen := borne_out(envelopes, exact.kind, *motion):
+        return np.allclose(seen, motion)
+    # A weak oscillation may be lost in its beats with the carrier, but then the envelope must stay.
+    path = path_of(np.fft.rfft(envelopes(4 * motion[0], 256)), exact.plain.system.n, 0.5)
+    return exact.kind == "periodic" and not abs(path.places[-1]) > 0.5

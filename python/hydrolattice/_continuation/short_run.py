@@ -29,7 +29,7 @@ def borne_out(
         if laps := _laps(modes * np.exp(2j * np.pi * turns)):
             return 2 * period / laps, each
     # Waves of different speeds never line up again, and only their sizes return.
-    if (laps := _laps(abs(modes))) and (not speed or _moves_by(modes, n, speed * duration)):
+    if (laps := _laps(abs(modes))) and _moves_by(modes, n, speed * duration):
         return 2 * period / laps, speed
     return None
 
@@ -38,7 +38,7 @@ def _moves_by(modes: Complexes, n: int, distance: float) -> bool:
     """Whether one of the steadiest modes does; they may be nearly equal."""
     steadiest = 1 + np.argsort(-abs(modes[:, 1:]).min(axis=0))[:3, None]
     moved = np.array([path_of(modes[:, k], n, 0, k).places[-1] for k in steadiest])
-    return bool((abs(moved / distance - 1) < 0.1).any())
+    return bool((abs(np.nan_to_num(moved) - distance) < (0.1 * abs(distance) or 1)).any())
 
 
 def _laps(modes: Array) -> int:
