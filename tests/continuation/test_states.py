@@ -283,6 +283,7 @@ def test_a_circle_that_moves_by_exactly_one_droplet_is_a_travelling_wave():
     ("name", "n", "spacing", "decay", "period"),
     [
         ("creeping", 12, 3.608, 1.491, None),
+        ("midway", 22, 2.589, 2.888, None),  # a quarter of a droplet from its place
         ("standing", 10, 4.443, 3.204, 2 * 0.0019494),  # tiny, and 32 times in a usual frame
         ("doubled", 22, 2.64, 2.59, 2 * 68.4333),  # at its start it lies upon its unstable parent
     ],

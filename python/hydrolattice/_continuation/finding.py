@@ -15,6 +15,7 @@ from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
 from .least_period import is_borne_out, miss, shorter_returns
 from .returns import Return, circles, returns
 from .shooting import Shooting
+from .steady import Steady
 
 NEAR = 0.05  # the distance to an exact state, in the weighted unknowns
 _UPON = 1e-5  # so near that an unstable state is the one that is meant
@@ -55,7 +56,10 @@ def _centred(curve: Family, guess: Guess, point: Point | None) -> Point | None:
     base, start = curve.dynamics, Guess.of(point.solution) if point else guess
     if not isinstance(base, AmplitudeDynamics) or guess.shift or len(guess.nodes) > 1:
         return None
-    centred = base.centred(start.nodes[0], _EVEN if point else _ROUGHLY_EVEN)
+    state = start.nodes[0]
+    if not point and isinstance(curve, Steady):  # sliding it between few droplets distorts it
+        state = curve.relaxed(guess.control, base.centred(state, 0))
+    centred = base.centred(state, _EVEN if point else _ROUGHLY_EVEN)
     if np.allclose(centred, start.nodes[0], 0, 1e-9):
         return None
     return curve.settle(start._replace(nodes=centred[None]).equations(base, curve.span)[1])
@@ -144,10 +148,12 @@ def _as_the_run_goes(base: RingDynamics, state: Floats, found: Found) -> Found:
         return Found(exact, max(found.distance, _distance(base, *ends)))
     is_loose = exact.pinning > exact.noise and exact.unstable == 1 and found.distance > _UPON
     if is_loose and isinstance(base, AmplitudeDynamics) and len(guess.nodes) == 1:
-        held = settle(
-            base, guess._replace(nodes=base.centred(exact.state, _ROUGHLY_EVEN, 0.5)[None])
-        )
-        if held and held.distance < NEAR / 10 and not held.exact.unstable:
+        held = settle(base, guess._replace(nodes=base.centred(exact.state, 0, 0.5)[None]))
+        if (
+            held
+            and not held.exact.unstable
+            and _distance(base, held.exact.state, state) < NEAR / 10
+        ):
             return Found(held.exact, found.distance)
     return found
 

@@ -172,6 +172,13 @@ class Steady(Family):
                 return arclength.Point(unknowns, tangent / np.linalg.norm(tangent), exact)
         return None
 
+    def relaxed(self, control: float, state: Floats) -> Floats:
+        """Steady, but for the force that would slide it along the ring; or as it is given."""
+        guess = self.pack(control, 0, state)
+        problem = self.weight, self.span, guess, np.eye(1, len(guess))[0], _PATIENCE, False
+        found = self.dynamics.for_core.correct_steady(*problem)
+        return state if found is None else self.unpack(found[0])[2][0]
+
     def exact(self, unknowns: Floats) -> Exact:
         control, _, nodes = self.unpack(unknowns)
         linear = Spectrum(self.dynamics, nodes[0], control)
