@@ -47,13 +47,16 @@ def _mismatches(spectra: Array, first: Array, n: int) -> Floats:
 
 
 def _unaliased(dynamics: RingDynamics, state: Floats, control: float) -> float:
-    """The usual interval; or less, if within it the run goes away and comes back."""
-    for interval in dynamics.sampling / 8.0 ** np.arange(5):
+    """The usual interval; or less, if within it the run goes away and comes back.
+
+    The shortest are tried first, since a longer one costs much on a spike, and its frames may alias.
+    """
+    for interval in dynamics.sampling / 8.0 ** np.arange(6, -1, -1):
         shapes = dynamics.shape(dynamics.frames(state, control, interval, 7)[0])
-        moves = np.abs(shapes - shapes[0]).max(axis=(1, 2))
-        if moves.max() < 3 * moves[-1] + 1e-6 * dynamics.unit:
-            break
-    return float(interval)
+        path = np.abs(np.diff(shapes, axis=0)).max(axis=(1, 2)).sum()
+        if path > 3 * np.abs(shapes[-1] - shapes[0]).max() + 1e-6 * dynamics.unit:
+            return float(interval / 8)
+    return dynamics.sampling
 
 
 def _runs(
