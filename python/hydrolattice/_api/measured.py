@@ -84,10 +84,10 @@ def measure(
         return None
     period, speed = checked
     # The swing may miss whole laps of a running defect.
-    laps = (distance_moved(dynamics, state[None], control, period) - speed * period) / (
-        n := dynamics.system.n
-    )
-    speed += round(laps) * n / period if speed and abs(laps - np.round(laps)) * n < 0.5 else 0
+    n, moved = dynamics.system.n, distance_moved(dynamics, state[None], control, period)
+    missed = n * np.round((moved - speed * period) / n)
+    if speed and abs(speed * period + missed - moved) < 0.5:
+        speed += float(missed) / period
     level = {} if getattr(model, "length", None) else {name: control}
     span = in_steps(min(length, _MEANS_OVER * dynamics.system.time_scale), period)
     numbers = {"period": period, "speed": speed, "shift": 0, "twist": n}

@@ -12,7 +12,7 @@ from .dynamics import RingDynamics
 from .exact import Exact, Family, Point
 from .families import Guess
 from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
-from .least_period import is_borne_out, miss, shorter_returns
+from .least_period import ONE_SWING, is_borne_out, miss, shorter_returns
 from .returns import Return, circles, returns
 from .shooting import Shooting
 from .steady import Steady
@@ -25,7 +25,6 @@ _SLOW_SLIDE = 1e-4  # a pinning rate, times the time scale, that a run takes age
 _EVEN, _ROUGHLY_EVEN = 1e-3, 0.1
 _SEGMENTS = 5  # of an orbit on which one shot fails
 _FRAMES = 16384, 512  # of the run in which a return is sought; and of a hasty one
-_ONE_SWING = 2.5  # at most, in periods at onset
 _ROUGHEST_GUESS = 3e-3  # the error between a circle's nodes, beyond which they are far too few
 
 
@@ -99,7 +98,7 @@ def _circle_guesses(
 ) -> Iterator[list[Guess]]:
     """A curve that closes after a few droplets needs the fewest nodes, but is not always seen."""
     # Seen once in several swings, an envelope that breathes would show a false period.
-    if not base.has_carrier or near.moved or near.time < _ONE_SWING * base.system.time_scale:
+    if not base.has_carrier or near.moved or near.time < ONE_SWING * base.system.time_scale:
         yield from circles(base, state, control, near)
     if base.has_carrier:
         yield two_frequencies.guesses(base, state, control)

@@ -14,7 +14,7 @@ from .shooting import Shooting
 from .short_run import borne_out
 
 _NEARLY = 1e-4  # a return: what decays very slowly is left in an orbit with a short period
-_SWINGS = 2.5  # of a carrier, beyond which a period is that of the envelope
+ONE_SWING = 2.5  # at most, in periods at onset; a longer period is that of an envelope
 _LAPS = (2, 3, 5, 7)  # of a shorter orbit, which a return may hold
 
 
@@ -58,7 +58,7 @@ def _parts(exact: Exact) -> Iterator[Guess]:
     divisors = {k for k in range(1, round(abs(moved)) + 1) if round(moved) % k == 0}
     # What stands may be on the far side of the ring after half a period, and a carrier's own wave
     # goes round the ring. Neither is travelling.
-    is_long = exact.period > _SWINGS * base.has_carrier * base.system.time_scale
+    is_long = exact.period > ONE_SWING * base.has_carrier * base.system.time_scale
     for laps in sorted(divisors | set(_LAPS if divisors and is_long else ()), reverse=True):
         shifts = round(moved / laps) + np.arange(-(n // 2), n // 2 + 1)
         shifts = shifts[(laps * shifts - exact.shift) % n == 0]
