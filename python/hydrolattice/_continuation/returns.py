@@ -49,7 +49,7 @@ def _mismatches(spectra: Array, first: Array, n: int) -> Floats:
 def _unaliased(dynamics: RingDynamics, state: Floats, control: float) -> float:
     """The usual interval; or less, if within it the run goes away and comes back.
 
-    The shortest are tried first, since a longer one costs much on a spike, and its frames may alias.
+    The shortest come first, since a long one costs much on a spike, and its frames may alias.
     """
     for interval in dynamics.sampling / 8.0 ** np.arange(6, -1, -1):
         shapes = dynamics.shape(dynamics.frames(state, control, interval, 7)[0])
