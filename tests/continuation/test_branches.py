@@ -194,3 +194,12 @@ def test_a_branch_leaps_over_a_point_at_which_its_steps_get_stuck(soliton, monke
 
     monkeypatch.setattr(steady.Steady, "correct", failing)
     assert soliton.branch(0.64, 0.72)["mu"].values[[0, -1]] == pytest.approx([0.64, 0.72])
+
+
+@pytest.mark.parametrize("step", [0.04, 0.5 * 0.85**5, 0.5 * 0.85**3])
+def test_a_weak_pitchfork_of_the_slide_does_not_depend_on_the_step(even, soliton, step):
+    upper = soliton.branch(0.65, 0.75)
+    start = even.find(upper.isel(point=int(upper["mu"].argmax("point"))))
+    branch = start.branch(0.75, 0.82, step=step)
+    pitchforks = branch["mu"].values[branch["bifurcation"] == "pitchfork"]
+    assert pitchforks == pytest.approx([0.7994, 0.7815], abs=1e-4)

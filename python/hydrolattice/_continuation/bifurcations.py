@@ -17,7 +17,7 @@ NAMES = ("none", "fold", "hopf", "pitchfork", "period-doubling", "torus")
 FIRST_STEP = 0.005  # along a branch, from the bifurcation at which it is born
 _HALVINGS = 4  # of a step, to tell a fold from what else happens near it
 # The pinning rate's zeros are sought where it would change by the resolution within this length.
-_FELT_WITHIN = 0.8
+_FELT_WITHIN = 2.0
 _WEAK = 1e3  # a pinning rate over its resolution
 
 
