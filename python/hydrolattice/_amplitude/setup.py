@@ -15,16 +15,19 @@ from .system import AmplitudeRecord, pack, ripple
 
 # μ_c − μ: steps of 0.02, and the other values that the paper shows.
 _OFFSETS = np.sort(np.concatenate([[0.014, 0.03, 0.15], np.arange(2, 25) / 50]))
+_AS_THE_PAPERS = 0.8, 0.86  # values of μ_c for which those are not scaled
 
 
 def default_mu(equations: EquationsModel) -> Floats:
-    """The paper's steps down from μ_c, scaled to fit if μ_c is small."""
+    """The paper's steps down from μ_c, which reach to about 0.42 of it on any ring."""
     threshold = equations.threshold()
     if threshold.mu == 0:
         raise ValueError(
             f"give mu: there is no threshold to start from (its status is {threshold.status!r})"
         )
-    return np.asarray(threshold.mu - _OFFSETS * min(1.0, threshold.mu / 0.8))
+    return np.asarray(
+        threshold.mu - _OFFSETS * (threshold.mu / np.clip(threshold.mu, *_AS_THE_PAPERS))
+    )
 
 
 def _paper_start(equations: EquationsModel) -> Floats:
@@ -104,7 +107,6 @@ def setup(
     accuracy = "dt" if stepping["method"] == "if_rk4" else "tol"
     attributes |= {name: stepping[name] for name in ("method", accuracy, "propagator")}
     if mu is None:
-        attributes["dt"] = stepping["dt"]
         attributes |= {} if "neighbors" in varying else {"neighbors": neighbors}
     elif runs is None:
         attributes["mu"] = float(mus)

@@ -74,10 +74,8 @@ class Adaptive(AmplitudeStepping):
         return {"dt": float(cursor["time"].sum() / max(cursor["steps"].sum(), 1))}
 
 
-def stepping(
-    method: object, dt: object, tol: object, propagator: object, sweeps: bool = False
-) -> Attributes:
-    """Check the user's settings. A sweep takes a `dt` under either method."""
+def stepping(method: object, dt: object, tol: object, propagator: object) -> Attributes:
+    """Check the user's settings."""
     is_auto = checks.choice("method", method, Method) == "auto"
     if is_auto and dt is not None and tol is not None:
         raise ValueError("give dt for fixed steps or tol for adaptive ones, not both")
@@ -86,7 +84,7 @@ def stepping(
     if is_auto:
         method = "adaptive" if dt is None else "if_rk4"
         settings["frame_unit"] = IfRk4.dt  # so that default frames are the IF-RK4's
-    if dt is not None and method == "adaptive" and not sweeps:
+    if dt is not None and method == "adaptive":
         raise ValueError("dt has no meaning for method='adaptive'; give tol")
     if tol is not None and method == "if_rk4":
         raise ValueError("tol needs method='adaptive'; the IF-RK4 takes fixed steps of dt")

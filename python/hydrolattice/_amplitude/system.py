@@ -9,7 +9,7 @@ from .._base.types import Array, Attributes, Complexes, Floats
 from .._runtime.native import core
 from .._system.base import Field, Parts, System, new_runs
 from .._system.stepping import Stepping
-from .._theory.equations import within_expansion
+from .._theory.validity import flags_of
 from .steppers import AmplitudeStepping
 
 
@@ -103,13 +103,13 @@ class AmplitudeSystem(System):
         drifts = {name: statistics[name] for name in ("db_min", "db_max")}
         return {name: np.sqrt(square) for name, square in sizes.items()} | drifts
 
-    def is_valid(self, frames: Floats) -> Array | None:
+    def validity_flags(self, frames: Floats) -> Array | None:
         if np.isnan(self.kernel_lengths).any():
             return None
         a, b = unpack(frames, self.n)
         # In units of ε = α / μ, as A and B are.
         lengths = self.kernel_lengths * self.models["mu"] * self.n / (2 * np.pi)
-        return within_expansion(lengths[:, None], 2 * np.abs(a), b)
+        return flags_of(lengths[:, None], a, b)
 
     def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:
         cursor = runs["cursor"]

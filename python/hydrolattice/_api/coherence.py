@@ -8,13 +8,11 @@ import xarray as xr
 from .._amplitude.system import AmplitudeSystem, pack
 from .._base import checks
 from .._base.results import describe, labelled
-from .._base.types import Complexes, Floats
+from .._base.types import Floats
 from .._jobs.job import categories
-from .._lattice import oscillation
+from .._motion import coherence as study
+from .._motion.envelope import envelope, in_ring_order
 from .._runtime.blas import single_threaded
-from .._studies import coherence as study
-from .._studies.sweep.amplitudes import AmplitudeModel
-from .._studies.sweep.lattice import DropletModel
 from .._system import validation
 from .._theory.equations import COEFFICIENTS
 
@@ -37,30 +35,25 @@ def _turning(run: xr.Dataset) -> Floats | None:
     return np.asarray((rates * a.conj()).imag / (np.abs(a) ** 2 + 1e-300))
 
 
-def _phases(run: xr.Dataset) -> tuple[Complexes, Floats, Floats]:
-    """Of a run of amplitudes: A, its unwrapped phase, and how far each step of that is in doubt."""
+def _phases(run: xr.Dataset) -> tuple[Floats, Floats]:
+    """Of a run of amplitudes: A's unwrapped phase, and how far each step of that is in doubt."""
     a, turning = run["A"].values.astype(complex), _turning(run)
     steps = np.diff(run["time"].values)[:, None]
     expected = 0 if turning is None else steps * (turning[1:] + turning[:-1]) / 2
     departure = np.angle(a[1:] * a[:-1].conj() * np.exp(-1j * expected))
     phase = np.angle(a[0]) + np.vstack([np.zeros(a.shape[1]), np.cumsum(expected + departure, 0)])
-    return a, phase, np.abs(departure)
+    return phase, np.abs(departure)
 
 
 def _of_one_run(run: xr.Dataset) -> xr.Dataset:
-    if "A" in run:
-        (a, phase, doubt), nothing = _phases(run), AmplitudeModel.rules.nothing
-    else:
-        run = oscillation.slow_motion(oscillation.in_ring_order(run))
-        phase, nothing = run["phase"].values, DropletModel.rules.nothing
-        a, doubt = run["swing"].values * np.exp(1j * phase), np.zeros(phase[1:].shape)
-        nothing *= run.attrs.get("length_scale", 1)
-        if "frame_rate" in run.attrs:  # a tracked droplet at rest still jitters
-            stray = run.attrs.get("stray", 1e-4 * run.attrs.get("radius", 0))
-            nothing = 2.5 * run.attrs.get("jitter", stray)
-    if np.isnan(a).any():
+    if run["A" if "A" in run else "x"].isnull().any():
         raise ValueError(f"{_NEED}, and this has gaps; select frames that are whole")
-    found, time = study.coherence(study.without_noise(a, phase), nothing), run["time"].values
+    seen = envelope(run if "A" in run else in_ring_order(run))
+    phase, doubt, smooth, time = seen.phase, np.zeros(seen.phase[1:].shape), seen.phase, seen.time
+    if "A" in run:  # the envelope of positions has been smoothed already
+        phase, doubt = _phases(run)
+        smooth = study.smoothed(phase, seen.noise / (np.sqrt(np.mean(seen.size**2)) + 1e-300))
+    found = study.coherence(seen.size * np.exp(1j * smooth), seen.rest)
     both = found.has_phase[1:] & found.has_phase[:-1]
     at_rest = found.has_phase.mean(axis=0) < 0.5
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -77,7 +70,8 @@ def _of_one_run(run: xr.Dataset) -> xr.Dataset:
         "h0": ((), found.h0),
         "state": categories((), np.array(study.STATES.index(found.state)), study.STATES),
     }
-    return xr.Dataset(variables, {"time": run["time"].variable, "droplet": run["droplet"].variable})
+    times = "time", time, run["time"].attrs
+    return xr.Dataset(variables, {"time": times, "droplet": run["droplet"].variable})
 
 
 @single_threaded()

@@ -19,7 +19,7 @@ from .._lattice.setup import Start
 from .._studies.simulation import simulation
 from .._studies.sweep import job as study
 from . import ring as rings_api
-from .equations import AmplitudeEquations, Initial, Keep, model_of
+from .equations import AmplitudeEquations, Initial, Keep, model_of, sweep_attributes, thresholds_of
 from .files import opened
 from .ring import Ring
 from .running import JobOptions, execute, takes_job_options
@@ -57,9 +57,12 @@ def simulate(
     Returns:
         A and B over (run, time, droplet), and a `status` for each run.
     """
-    sets = list(map(model_of, _listed("the AmplitudeEquations", equations, AmplitudeEquations)))
-    runs = setup(sets, mu, opened(initial), stepping(method, dt, tol, propagator))
-    job = simulation(runs, t_end, save_every, checks.choice("keep", keep, Keep), options.get("out"))
+    sets = _listed("the AmplitudeEquations", equations, AmplitudeEquations)
+    runs = setup(
+        list(map(model_of, sets)), mu, opened(initial), stepping(method, dt, tol, propagator)
+    )
+    kept = checks.choice("keep", keep, Keep)
+    job = simulation(runs, t_end, save_every, kept, options.get("out"), thresholds_of(sets))
     return execute(job, **options)
 
 
@@ -92,8 +95,8 @@ def sweep(
 
     Args:
         rings: Rings, or sets of amplitude equations. They may differ in `n`.
-        mu: The values of μ, in the order in which they are visited. By default they fall from
-            the highest start of the rings' own sweeps to the median of their ends.
+        mu: The values of μ, in the order in which they are visited; or a row of them for each
+            ring. By default each ring has those of its own sweep.
         model: "amplitudes", or "lattice" for the droplets themselves. Then the times below are the
             lattice's, with the defaults of `Ring.sweep`.
         nu: For the lattice, values of the dissipation in place of `mu`.
@@ -106,7 +109,7 @@ def sweep(
 
     Returns:
         What the sweep of one ring returns, with the dimension `ring` in front. The droplets that a
-        smaller ring lacks are NaN.
+        smaller ring lacks are NaN. If each ring has its own values, they lie over (ring, step).
     """
     times = study.Times(t_settle, t_measure, t_window, save_every, effort)
     if checks.choice("model", model, ("amplitudes", "lattice")) == "lattice":
@@ -115,11 +118,10 @@ def sweep(
                 "dt, method, propagator and neighbors belong to the amplitude equations"
             )
         given = _listed("the rings", rings, Ring)
-        control = lattice.control({"mu": mu, "nu": nu, "memory": memory})
-        control, listed = (
-            control or default_control(given, model),
-            list(map(rings_api.model_of, given)),
-        )
+        level = {"mu": mu, "nu": nu, "memory": memory}
+        chosen = lattice.chosen(level) or default_control(given, model)
+        control = chosen[0], _steps(*chosen, len(given))
+        listed = list(map(rings_api.model_of, given))
         start = Start(initial=opened(initial, of_lattice=True))
         shared, own = lattice.many_rings(listed, *control, start, 1e-8 if tol is None else tol)
         job = study.sweep(shared, *control, times, rings=own)
@@ -128,11 +130,11 @@ def sweep(
         raise ValueError(
             "the amplitude equations are swept in mu; nu and memory need model='lattice'"
         )
-    models, labels = [], []
+    sets, labels = [], []
     for item in (
         given := _listed("the rings or AmplitudeEquations", rings, Ring, AmplitudeEquations)
     ):
-        label: dict[str, Any] = {"mu_c": np.nan}
+        label: dict[str, Any] = {"mu_c": np.nan, "mu_lattice": np.nan}
         if isinstance(item, Ring):
             label = (
                 rings_api.model_of(item).identical("model='amplitudes'").attributes
@@ -142,37 +144,54 @@ def sweep(
             item = (
                 item.amplitude_equations(neighbors) if label["onset"] == "supercritical" else None
             )
-        models.append(found := item and model_of(item))
-        labels.append(label | (found.attributes | {"mu_c": found.mu_c} if found else {}))
-    settings = stepping(method, dt, tol, propagator, sweeps=True)
+        sets.append(item)
+        labels.append(label | (sweep_attributes(item) if item else {}))
+    settings, models = stepping(method, dt, tol, propagator), [x and model_of(x) for x in sets]
     shared, own = many_rings(models, opened(initial), settings, labels)
-    values = default_control(given, model, neighbors)[1] if mu is None else checks.mu_values(mu)
+    values = (
+        default_control(given, model, neighbors)[1] if mu is None else _steps("mu", mu, len(given))
+    )
     absent = [row for row, each in enumerate(models) if each is None]
-    job = study.sweep(shared, "mu", values, times, absent=absent, rings=own)
+    both = thresholds_of(sets)
+    job = study.sweep(
+        shared, "mu", values, times, absent=absent, rings=own, thresholds=both and both.values
+    )
     return execute(job, **options)
 
 
 def default_control(rings: Sequence[Any], model: str, neighbors: int = 1) -> tuple[str, Floats]:
-    """The name and the values of a parameter that cover the default sweeps of these rings."""
-    ranges, errors = [], []
-    for each in rings:
+    """The parameter of these rings' default sweeps, and its values over (rings, steps).
+
+    A ring that has no such sweep gets the median of the others.
+    """
+    ranges, errors = dict[int, tuple[str, Floats]](), []
+    for row, each in enumerate(rings):
         try:
             if model == "lattice":
-                ranges.append(
-                    lattice.default_control(rings_api.model_of(each), each._nominal_threshold)  # noqa: SLF001
-                )
+                ranges[row] = lattice.default_control(
+                    rings_api.model_of(each), each._nominal_threshold
+                )  # noqa: SLF001
             else:
                 equations = each.amplitude_equations(neighbors) if isinstance(each, Ring) else each
-                ranges.append(("mu", default_mu(model_of(equations))))
+                ranges[row] = "mu", default_mu(model_of(equations))
         except ValueError as error:
             errors.append(error)
     if not ranges:
         raise errors[0]
-    if len({name for name, _ in ranges}) > 1:
+    if len({name for name, _ in ranges.values()}) > 1:
         raise ValueError(
             "give nu, memory or mu: some of these onsets are subcritical, and some not"
         )
-    (name, own), ends = ranges[0], np.array([x[[0, -1]] for _, x in ranges])
-    # One ring with a very low threshold should not thin out the steps of all.
-    common = np.linspace(ends[:, 0].max(), np.median(ends[:, 1]), len(own))
-    return name, common if rings[1:] else own
+    values = np.tile(np.median([x for _, x in ranges.values()], axis=0), (len(rings), 1))
+    values[list(ranges)] = [x for _, x in ranges.values()]
+    return next(iter(ranges.values()))[0], values
+
+
+def _steps(name: str, given: Any, rings: int) -> Floats:
+    """Checked values of the swept parameter: one row for all rings, or one for each."""
+    shape = np.shape(given)
+    if shape[1:] and shape[:-1] != (rings,):
+        raise ValueError(
+            f"{name} must be a 1-D array or have a row for each ring, not the shape {shape}"
+        )
+    return checks.values(name, np.ravel(given), allow_zero=True).reshape(shape or -1)

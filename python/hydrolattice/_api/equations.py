@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Literal, TypeAlias, Unpack
@@ -18,6 +18,7 @@ from .._base.docstrings import AMPLITUDES, documented, forwards_to
 from .._base.results import describe
 from .._base.types import Attributes, FilePath, Floats
 from .._continuation.exact import Kind
+from .._orbit.threshold import lattice_mu
 from .._runtime.blas import single_threaded
 from .._runtime.native import core
 from .._studies.branches.job import STEPS, checked_range
@@ -29,6 +30,7 @@ from .._system import validation
 from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import RingModel, spectra
+from .._theory.validity import Thresholds
 from . import states
 from .files import opened
 from .running import JobOptions, arguments_of, execute, streamed, takes_job_options
@@ -110,6 +112,14 @@ class AmplitudeEquations:
     def _model(self) -> EquationsModel:
         values = np.array([tuple(getattr(self, name) for name in COEFFICIENTS)], core.COEFFICIENTS)
         return EquationsModel(self.n, self.neighbors, values, self._origin)
+
+    @cached_property
+    def _thresholds(self) -> tuple[float, float]:
+        """Their own, and that of their ring's lattice."""
+        is_known = self._model.unchecked_state().exists() and self.threshold().status != "unstable"
+        return self._model.mu_c if is_known else np.nan, lattice_mu(
+            self._ring
+        ) if self._ring else np.nan
 
     def _setup(self, mu: ArrayLike | None, initial: Initial, settings: Attributes) -> Setup:
         if (mu is None) == (self.length is None):
@@ -248,7 +258,7 @@ class AmplitudeEquations:
 
         Returns:
             A(time, droplet) and B(time, droplet). The last frame is at `t_end` exactly. For a
-            ring's equations, `valid` says of each frame whether their expansion holds.
+            ring's equations, `valid` says of each frame whether the droplets would move so.
 
         Raises:
             SimulationError: A lone run overflowed. In an ensemble such a run gets a `status`.
@@ -266,7 +276,9 @@ class AmplitudeEquations:
         settings = stepping(*(given[name] for name in ("method", "dt", "tol", "propagator")))
         runs = self._setup(given["mu"], given["initial"], settings)
         keep = checks.choice("keep", given["keep"], Keep)
-        return simulation(runs, given["t_end"], given["save_every"], keep, given.get("out"))
+        return simulation(
+            runs, given["t_end"], given["save_every"], keep, given.get("out"), thresholds_of([self])
+        )
 
     @forwards_to(simulate)
     def stream(
@@ -323,22 +335,25 @@ class AmplitudeEquations:
 
         Returns:
             Over `mu`: the `regime`, made of a `motion` and a `shape`; the bounds `a_min`, `a_max`,
-            `db_min` and `db_max`; `a_rms`, `speed`, `period`, the largest Lyapunov `exponent`, the
-            `coherence` and a `status`; the last A and B; the `window`; the `envelope` in frames
-            that follow the state; and, for a ring's equations, whether they are `valid` there.
+            `db_min` and `db_max`; `a_rms`, `speed`, `period`, the number of `solitons` and the
+            `soliton_width`, the largest Lyapunov `exponent`, the `coherence` and a `status`; the
+            last A and B; the `window`; and the `envelope` in frames that follow the state. For a
+            ring's equations, `valid` says whether its droplets would move so, and the attribute
+            `mu_lattice` has their threshold beside the theory's `mu_c`.
 
         Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
             >>> eqs.sweep([0.82, 0.65])["regime"].values.tolist()
             ['steady modulated', 'steady bright']
         """
-        model, settings = self._model, stepping(method, dt, tol, propagator, sweeps=True)
-        values = default_mu(model) if mu is None else checks.mu_values(mu)
-        runs = setup(
-            model, None, opened(initial), settings, [model.attributes | {"mu_c": model.mu_c}]
+        model, settings = self._model, stepping(method, dt, tol, propagator)
+        values = default_mu(model) if mu is None else checks.mu_values(mu).ravel()
+        runs = setup(model, None, opened(initial), settings, [sweep_attributes(self)])
+        times, both = (
+            Times(t_settle, t_measure, t_window, save_every, effort),
+            thresholds_of([self]),
         )
-        job = sweep(runs, "mu", values, Times(t_settle, t_measure, t_window, save_every, effort))
-        return execute(job, **options)
+        return execute(sweep(runs, "mu", values, times, thresholds=both and both.values), **options)
 
     @takes_job_options
     def lyapunov(
@@ -510,3 +525,16 @@ def public(model: EquationsModel, ring: RingModel | None = None) -> AmplitudeEqu
 
 def model_of(equations: AmplitudeEquations) -> EquationsModel:
     return equations._model  # noqa: SLF001
+
+
+def thresholds_of(sets: Sequence[AmplitudeEquations | None]) -> Thresholds | None:
+    """None unless all that are given are the equations of rings."""
+    if not all(each._ring for each in sets if each):  # noqa: SLF001
+        return None
+    return Thresholds(lambda: np.array([x._thresholds if x else (np.nan,) * 2 for x in sets]).T)  # noqa: SLF001
+
+
+def sweep_attributes(equations: AmplitudeEquations) -> Attributes:
+    model, both = model_of(equations), thresholds_of([equations])
+    lattice = {"mu_lattice": float(both.values[1, 0])} if both else {}
+    return model.attributes | {"mu_c": model.mu_c} | lattice

@@ -17,10 +17,10 @@ from .._base.results import SimulationError
 from .._base.types import FilePath, Floats
 from .._base.variables import UNITS, dimension_of
 from .._laboratory import units
-from .._lattice import oscillation
 from .._lattice.field import circumference_of
 from .._lattice.model import Summation
 from .._lattice.ramp import Ramp
+from .._motion.envelope import smooth_velocity
 from .._system import validation
 from .apparatus import Apparatus
 from .files import opened
@@ -49,8 +49,8 @@ def ordered(values: Floats, direction: str | None, *, starts_low: bool = True) -
     if direction is None:
         return values
     up = np.sort(values)
-    out = up if starts_low else up[::-1]
-    orders = {"down": up[::-1], "up": up, "both": np.concatenate([out, out[-2::-1]])}
+    out = up if starts_low else up[..., ::-1]
+    orders = {"down": up[..., ::-1], "up": up, "both": np.hstack([out, out[..., -2::-1]])}
     return orders[checks.choice("direction", direction, Direction)]
 
 
@@ -324,9 +324,7 @@ class Experiment(Apparatus):
             if run.attrs["n"] != self.n or abs(stretch - 1) > 0.05:
                 raise ValueError("the tracks are of another ring: their n or their radius differs")
             run = run.assign(x=run["x"].copy(data=stretch * run["x"].values))
-            run["v"] = oscillation.smooth_velocity(
-                validation.require_dims(run["x"], need, "time", "droplet")
-            )
+            run["v"] = smooth_velocity(validation.require_dims(run["x"], need, "time", "droplet"))
         scaled = units.from_si(run, self._scales)
         if is_tracked or decay_time is not None:
             seconds = checks.in_units("decay_time", decay_time, "s") or self.decay_time

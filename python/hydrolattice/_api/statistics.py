@@ -10,80 +10,50 @@ import xarray as xr
 
 from .._base import checks
 from .._base.results import describe, labelled
-from .._base.types import Attributes, Complexes
-from .._lattice import oscillation
-from .._studies import statistics as study
-from .._studies.sweep.amplitudes import AmplitudeModel
-from .._studies.sweep.lattice import DropletModel
+from .._base.types import Attributes
+from .._jobs.job import categories
+from .._lattice.system import SLOW
+from .._motion import statistics as study
+from .._motion.blocks import Blocks
 from .._system import validation
 
 _NEED = "statistics needs a run over time and droplet, or a stream of one"
-_NUMBERS_AT_ONCE = 1 << 20  # so that a result in a file is never read whole
-_DOUBTFUL = 0.02  # of all bonds in all frames
 _OF_A_PART = ("status", "steps", "rejected_steps", "t_wave", "gap_min", "t_crossing", "step_error")
+_STATUSES = ("ok", "at rest", "slips are too fast for the frames", "too few frames")
 
 
 def _parts(given: object) -> Iterator[xr.Dataset]:
-    """Checked. A short part is joined to the one before, since an envelope needs some periods."""
+    """Checked, and with only what the envelope needs."""
     is_stream = isinstance(given, Iterable) and not isinstance(given, xr.Dataset | str | np.ndarray)
-    held: xr.Dataset | None = None
+    shape, end = None, -np.inf
     for each in given if is_stream else [given]:  # type: ignore[attr-defined]
         name = "A" if isinstance(each, xr.Dataset) and "A" in each else "x"
         part = validation.accept(each, _NEED, name)
         dims = ("run",) * ("run" in part[name].dims)
         validation.require_dims(part[name], _NEED, *dims, "time", "droplet")
         validation.every_droplet(part[name], part.attrs.get("n", part.sizes["droplet"]))
-        part = part[[k for k in (name, "v", *oscillation.NAMES) if k in part]]
-        if held is not None:
-            if (
-                part[name].shape[::-2] != held[name].shape[::-2]
-                or part["time"][0] <= held["time"][-1]
-            ):
-                raise ValueError(f"{_NEED}, and these parts do not follow one another")
-            if (
-                "A" not in part
-                and "swing" not in part
-                and 2 * part.sizes["time"] < held.sizes["time"]
-            ):
-                part = xr.concat([held, part], "time")
-            else:
-                yield held
-        held = part
-    if held is not None:
-        yield held
-
-
-def _envelopes(run: xr.Dataset) -> Iterator[tuple[Any, Complexes]]:
-    """Times and complex envelopes of one run. Frames after its end, which are NaN, are left out."""
-    if "A" not in run and "swing" not in run:
-        if not (run := run.dropna("time")).sizes["time"]:
-            return
-        run = oscillation.slow_motion(run)
-    step = max(1, _NUMBERS_AT_ONCE // max(run.sizes["droplet"], study.BINS))
-    for first in range(0, run.sizes["time"], step):
-        part = run.isel(time=slice(first, first + step))
-        a = (
-            part["A"].values
-            if "A" in part
-            else part["swing"].values * np.exp(1j * part["phase"].values)
-        )
-        is_whole = np.isfinite(a).all(axis=1)
-        yield part["time"].values[is_whole], a[is_whole]
+        if shape not in (None, part[name].shape[::-2]) or part["time"][0] <= end:
+            raise ValueError(f"{_NEED}, and these parts do not follow one another")
+        shape, end = part[name].shape[::-2], part["time"].values[-1]
+        yield part[[k for k in (name, "v", *SLOW) if k in part]]
 
 
 def _of_one_run(sums: study.Accumulator, top: float) -> dict[str, Any]:
     n, width = sums.n, top / study.BINS
     sums.widen(top)
     functions: dict[tuple[str, tuple[str, ...]], Any] = {
-        ("spectrum", ("wavenumber",)): lambda x: np.fft.fftshift(x.power / x.frames),
-        ("distribution", ("envelope",)): lambda x: x.counts / (x.frames * n * width),
+        ("spectrum", ("wavenumber",)): lambda x: np.fft.fftshift(x.power / x.time),
+        ("distribution", ("envelope",)): lambda x: x.counts / (x.time * n * width),
         ("correlation", ("distance",)): study.correlation,
         ("correlation_length", ()): study.correlation_length,
-        ("slip_rate", ()): lambda x: x.slips / (n * x.time),
+        ("slip_rate", ()): lambda x: x.slips / (n * x.time) if sums.sees_slips else np.nan,
     }
+    is_short = sums.frames < study.LEAST_FRAMES  # a member of an ensemble that has ended early
+    status = 3 if is_short else 1 if not sums.swings else 0 if sums.sees_slips else 2
     variables: dict[str, Any] = {"frames": ((), sums.frames)}
+    variables["status"] = categories((), np.array(status), _STATUSES)
     for (name, dims), function in functions.items():
-        if sums.frames < study.LEAST_FRAMES:  # a member of an ensemble that has ended early
+        if is_short:
             sizes = {"wavenumber": n, "envelope": study.BINS, "distance": n // 2 + 1}
             value = error = np.full([sizes[dim] for dim in dims], np.nan)
         else:
@@ -105,7 +75,8 @@ def statistics(run: xr.Dataset | Iterable[xr.Dataset], t_transient: float = 0.0)
         Each of these, and its error as `spectrum_error` and so on: the mean `spectrum` |Â|² over
         `wavenumber`; the `distribution` of the `envelope` |A|, as a density; the `correlation` over
         `distance`, and the `correlation_length` at which it falls to 1/e, both in droplets; and
-        `slip_rate`, the phase slips for each droplet and unit of time.
+        `slip_rate`, the phase slips for each droplet and unit of time. That is NaN, and the `status`
+        says so, if the frames are too far apart to count them.
 
     Examples:
         >>> eqs = hl.AmplitudeEquations(64, sigma1=1, sigma2=1 + 3j, d1=1 - 2j, length=64)
@@ -115,25 +86,23 @@ def statistics(run: xr.Dataset | Iterable[xr.Dataset], t_transient: float = 0.0)
     """
     start, each = checks.non_negative("t_transient", t_transient), list[study.Accumulator]()
     attrs: Attributes = {}
+    blocks: list[Blocks] = []
     for part in _parts(run):
         if not each:
-            has_carrier, n = "A" not in part, part.sizes["droplet"]
-            nothing = (DropletModel if has_carrier else AmplitudeModel).rules.nothing
-            nothing *= part.attrs.get("length_scale", 1e-2 if "radius" in part.attrs else 1)
-            count = part.sizes.get("run", 1)
-            each = [study.Accumulator(n, nothing, has_carrier=has_carrier) for _ in range(count)]
+            kind = {"has_carrier": "A" not in part, "is_film": "frame_rate" in part.attrs}
+            n, count = part.sizes["droplet"], part.sizes.get("run", 1)
+            each = [study.Accumulator(n, **kind) for _ in range(count)]
+            blocks = [Blocks(sums.add, start) for sums in each]
             attrs = {
                 k: x for k, x in part.attrs.items() if k not in (*describe("", {}), *_OF_A_PART)
             }
             labels = {k: x.variable for k, x in part.coords.items() if x.dims == ("run",)}
-        for row, sums in enumerate(each if part["time"][-1] >= start else ()):
-            for time, a in _envelopes(part.isel(run=row, missing_dims="ignore")):
-                if (is_late := time >= start).any():
-                    sums.add(time[is_late], a[is_late])
+        for row, own in enumerate(blocks):
+            own.add(part.isel(run=row, missing_dims="ignore"))
+    for own in blocks:
+        own.finish()
     if max((sums.frames for sums in each), default=0) < study.LEAST_FRAMES:
         raise ValueError(f"{_NEED}, with at least {study.LEAST_FRAMES} frames after t_transient")
-    if any(sums.total.doubts > _DOUBTFUL * n * sums.frames for sums in each):
-        checks.warn("the frames are too far apart to count the phase slips; lower save_every")
     top = max(sums.top for sums in each)
     rows = [xr.Dataset(_of_one_run(sums, top)) for sums in each]
     result = xr.concat(rows, "run", data_vars="all") if "run" in part.dims else rows[0]

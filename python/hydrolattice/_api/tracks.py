@@ -13,14 +13,16 @@ from .._base import checks, limits
 from .._base.results import describe, labelled
 from .._base.types import Array, Attributes, FilePath, Floats, Integers
 from .._formats.locking import as_path
+from .._jobs.job import categories
 from .._laboratory import radii
 from .._laboratory.blocks import mapped
 from .._laboratory.circle import NO_RING, some_places, straighten
 from .._laboratory.clock import Clock, clock, is_doubled, restarted
 from .._laboratory.gaps import whole_tracks
 from .._laboratory.linking import link
-from .._laboratory.measures import measures
-from .._lattice import oscillation
+from .._motion.envelope import in_ring_order
+from .._motion.measures import measures
+from .._motion.naming import SHAPES
 from .._runtime.blas import single_threaded
 from .._system import validation
 from .._tables.sightings import Sightings, read_sightings
@@ -252,7 +254,9 @@ def measure(run: xr.Dataset) -> xr.Dataset:
         `wavenumber`, from 0 to n/2, and `angular_frequency`, of the strongest wave; `amplitude`,
         the root mean square over droplets and time of a in x ≈ centre + a cos(ωt + φ); `drift`, the
         ring's mean velocity; and `speed`, the droplets that the envelope passes in a unit of time.
-        What the run does not have is NaN, as is the speed of a uniform oscillation.
+        What the run does not have is NaN, as is the speed of an envelope that is uniform, does not
+        return, or moves too fast for the frames. With no error: the envelope's `shape`, the number
+        of bright or dark `solitons`, and the `soliton_width` in droplets.
 
     Examples:
         >>> run = hl.Ring(40).simulate(mu=1.4, t_end=3000, save_every=0.5)
@@ -263,15 +267,13 @@ def measure(run: xr.Dataset) -> xr.Dataset:
     run = validation.accept(run, need := "measure needs tracks or a run of the lattice", "x")
     x = validation.require_dims(run["x"], need, "time", "droplet")
     validation.every_droplet(x, run.attrs.get("n", x.sizes["droplet"]))
-    steps = np.diff(run["time"].values)
-    if len(steps) < _LEAST_FRAMES or x.isnull().any():
+    if run.sizes["time"] <= _LEAST_FRAMES or x.isnull().any():
         raise ValueError(f"{need}, with over {_LEAST_FRAMES} frames and no gaps")
-    if not np.allclose(steps[:-1], steps[0], 1e-6, 0):
-        raise ValueError(f"{need}, with evenly spaced frames")
-    run = run.isel(time=slice(None if np.isclose(steps[-1], steps[0], 1e-6, 0) else -1))
-    variables: dict[str, Any] = {}
-    for name, found in measures(oscillation.in_ring_order(run)).items():
+    (numbers, shape), variables = measures(in_ring_order(run)), dict[str, Any]()
+    for name, found in numbers.items():
         units = {"units": "rad/s"} if validation.is_in_si(run) and "frequency" in name else {}
         variables |= {name: ((), found.value, units), f"{name}_error": ((), found.error, units)}
+    variables["shape"] = categories((), np.array(SHAPES.index(shape.name)), SHAPES)
+    variables |= {"solitons": shape.solitons, "soliton_width": shape.width}
     attrs = {name: x for name, x in run.attrs.items() if name not in describe("", {})}
     return labelled(xr.Dataset(variables, attrs=describe("measures", attrs)))

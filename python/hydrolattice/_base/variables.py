@@ -43,7 +43,7 @@ VARIABLES = {
     "noise": Variable("size of the random shift at the start", "length"),
     "A": Variable("complex amplitude", "swing"),
     "B": Variable("slow displacement", "length"),
-    "valid": Variable("whether the expansion behind the amplitude equations holds"),
+    "valid": Variable("whether A and B describe the droplets"),
     "x": Variable("position along the ring, not wrapped", "length"),
     "v": Variable("velocity", "speed"),
     "centre": Variable("position without the oscillation", "length"),
@@ -95,7 +95,9 @@ VARIABLES = {
     "shape": Variable("shape of the state's profile"),
     "status": Variable("whether this part of the result is whole, or why it is not"),
     "speed": Variable("speed of the profile, in droplets a unit of time", "rate"),
-    "period": Variable("time after which the state or its profile returns", "time"),
+    "period": Variable("least time after which the state returns, moved on at its speed", "time"),
+    "solitons": Variable("number of bright or dark solitons"),
+    "soliton_width": Variable("their width at half the envelope's peak, in droplets"),
     "frequency": Variable(
         "mean rate at which the phase turns; of a lattice's state, 2π over the period", "rate"
     ),
@@ -156,7 +158,18 @@ VARIABLES = {
     "status_lattice": Variable("status of the lattice's threshold"),
 }
 
-_LABELS = ("droplet", "mode", "index", "harmonic", "distance", "root", "seed", "run", "point")
+_LABELS = (
+    "droplet",
+    "mode",
+    "index",
+    "harmonic",
+    "distance",
+    "root",
+    "seed",
+    "run",
+    "point",
+    "step",
+)
 
 
 def described(name: str) -> dict[str, str]:

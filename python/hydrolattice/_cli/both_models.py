@@ -75,7 +75,10 @@ def sweep(
     study: Any = partial(hl.sweep, rings, **shared)
     if not inputs.listed(given):
         study = (rings[0] if model == "lattice" else rings[0].amplitude_equations(neighbors)).sweep
-    chosen, arguments["effort"] = chosen or default_control(rings, model, neighbors), effort
+    if not chosen:
+        name, values = default_control(rings, model, neighbors)
+        chosen = name, values if inputs.listed(given) else values[0]
+    arguments["effort"] = effort
     arguments |= inputs.step_times(t_end, t_settle, t_measure)
     arguments[chosen[0]] = ordered(chosen[1], direction, starts_low=chosen[0] == "memory")
     if bath and model == "lattice":

@@ -72,9 +72,12 @@ class _Deferred(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
 
-def deferred(shape: tuple[int, ...], dtype: Any, read: Callable[[Any], Array]) -> Any:
+def deferred(
+    shape: tuple[int, ...], dtype: Any, read: Callable[[Any], Array], *, cached: bool = False
+) -> Any:
     """Data for a Variable that calls `read`, which must be picklable, with the key to read.
 
     That has whole numbers, slices and at most one rising array, which indexes its own axis alone.
     """
-    return indexing.LazilyIndexedArray(_Deferred(shape, dtype, read))
+    data = indexing.LazilyIndexedArray(_Deferred(shape, dtype, read))
+    return indexing.MemoryCachedArray(data) if cached else data

@@ -13,8 +13,8 @@ from .._base import checks, limits
 from .._base.results import assemble, describe
 from .._base.types import Complexes, Floats
 from .._system import validation
-from .._theory.equations import within_expansion
 from .._theory.onset import RingModel
+from .._theory.validity import within_expansion
 from .field import wave_variables
 from .frozen import frozen_part, long_waves
 from .model import lattice_model

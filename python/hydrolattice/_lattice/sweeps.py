@@ -15,12 +15,17 @@ from .conversion import lattice_state
 from .setup import Start, setup
 
 
-def control(level: dict[str, Any]) -> tuple[str, Floats] | None:
+def chosen(level: dict[str, Any]) -> tuple[str, Any] | None:
     """The one of the user's nu, memory and mu that is given, if any."""
     given = [(name, x) for name, x in level.items() if x is not None]
     if len(given) > 1:
         raise ValueError("give only one of nu, memory and mu")
-    return (given[0][0], checks.values(*given[0]).ravel()) if given else None
+    return given[0] if given else None
+
+
+def control(level: dict[str, Any]) -> tuple[str, Floats] | None:
+    """The same, checked."""
+    return (found[0], checks.values(*found).ravel()) if (found := chosen(level)) else None
 
 
 def default_control(ring: RingModel, threshold: float | None) -> tuple[str, Floats]:
@@ -67,10 +72,11 @@ def many_rings(
     rings: Sequence[RingModel], name: str, values: Floats, start: Start, tol: object
 ) -> tuple[Setup, dict[str, Setup]]:
     """What they share, and each ring's own by its row. One that lacks these μ is left out."""
+    rows = np.broadcast_to(values, (len(rings), values.shape[-1]))
     own = {
-        str(row): one_ring(ring, name, values, start, tol)
-        for row, ring in enumerate(rings)
-        if name != "mu" or (ring.nu_c or 0) > (ring.alpha / values.min()) ** 2
+        str(row): one_ring(ring, name, steps, start, tol)
+        for row, (ring, steps) in enumerate(zip(rings, rows, strict=True))
+        if name != "mu" or (ring.nu_c or 0) * steps.min() ** 2 > ring.alpha**2
     }
     if not own:
         raise ValueError("none of the rings has these mu; give nu or memory")

@@ -143,3 +143,9 @@ def threshold(ring: RingModel, nu_min: object = None, tol: object = 1e-9) -> Lat
     except BranchLostError:
         return LatticeThreshold("lost")
     return found
+
+
+def lattice_mu(ring: RingModel) -> float:
+    """The threshold as the theory's is given: 0 if there is none, and NaN if it is not known."""
+    found = threshold(ring, None, 1e-7)
+    return found.mu or (0.0 if found.status == "stable" else np.nan)

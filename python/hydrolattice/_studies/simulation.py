@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self, TypedDict
+from typing import Any, NotRequired, Self, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -14,11 +14,12 @@ from .._jobs.job import Job, Output, Task, Update, Write, categories, share
 from .._runtime.native import core, instruction_set
 from .._system.base import Field, Parts, Setup, System, live, set_frame_interval
 from .._system.timeline import Timeline, plan, timeline
+from .._theory.validity import Thresholds
+from . import validity
 from .advice import USELESS_STEP_ERROR, explain, too_coarse
 
 STATUSES = (*core.FAILURES.values(), "inaccurate", "unfinished")
 _GAP_CLOSED = STATUSES.index("gap closed")  # an end that was asked for, and so no failure
-VALIDITY = True, False  # the labels of `valid`
 
 
 class SimulationRecord(TypedDict):
@@ -30,10 +31,16 @@ class SimulationRecord(TypedDict):
     save_every: float  # 0 if no frame lies between the start and the end
     keep: str
     extendable: bool
+    thresholds: NotRequired[Floats]  # the values of `Thresholds`
 
 
 def simulation(
-    setup: Setup, t_end: object, save_every: object, keep: str, out: object
+    setup: Setup,
+    t_end: object,
+    save_every: object,
+    keep: str,
+    out: object,
+    thresholds: Thresholds | None = None,
 ) -> "Simulation":
     """Check the user's times, and make the job. One that goes to a file can be extended."""
     system = System.of(setup["system"])
@@ -44,15 +51,19 @@ def simulation(
     set_frame_interval(setup, system.stepping, times.interval)
     setup["attributes"].update(keep=keep, instruction_set=instruction_set())
     record = {"study": "simulation", "setup": setup, "keep": keep, "extendable": out is not None}
-    return Simulation(record | {"t_end": times.t_end, "save_every": times.interval})  # type: ignore[arg-type]
+    if thresholds and out is not None:  # a file holds no ring to find them from
+        record["thresholds"] = thresholds.values
+    job = Simulation(record | {"t_end": times.t_end, "save_every": times.interval})  # type: ignore[arg-type]
+    job.thresholds = thresholds
+    return job
 
 
 def _parts(system: System, frames: Floats) -> dict[str, Array]:
     """The outputs that frames over (run, time) give, each with one more axis."""
     if vectors := system.stepping.tangents:
         return {"growth": frames[..., -vectors - len(system.symmetries) :]}
-    valid = system.is_valid(frames)
-    return system.split(frames) | ({} if valid is None else {"valid": 1 - valid[..., None]})
+    flags = system.validity_flags(frames)
+    return system.split(frames) | ({} if flags is None else {"valid": flags[..., None]})
 
 
 def runs_at_once(system: System) -> int:
@@ -112,6 +123,7 @@ class Simulation(Job, study="simulation"):
         self.record, self.setup, keep = record, record["setup"], record["keep"]
         self.system = System.of(self.setup["system"]).stepped(statistics=keep == "statistics")
         self.content, self.attributes = self.system.name, self.setup["attributes"]
+        self.thresholds = validity.stored_thresholds(record)
         self.runs, self.rows = self.setup["runs"], self.setup["runs"] or 1
         times = record["t_end"], record["save_every"], self.system.stepping.fixed_step
         self.timeline = self.system.stepping.timeline(
@@ -134,7 +146,7 @@ class Simulation(Job, study="simulation"):
             for name, x in self.fields.items()
         }
         if "kernel_length" in self.setup["system"] and not self.system.stepping.tangents:
-            outputs["valid"] = Output(tuple(lead), tuple(lead.values()), labels=VALIDITY)
+            outputs["valid"] = Output(tuple(lead), tuple(lead.values()))  # as its flags
         return outputs
 
     def _wrap(self, runs: Array) -> Array:
@@ -203,7 +215,7 @@ class Simulation(Job, study="simulation"):
         return job, longer
 
     def carried_over(self, result: xr.Dataset) -> xr.Dataset:
-        return result.isel(time=slice(self.timeline.regular))
+        return validity.as_flags(result.isel(time=slice(self.timeline.regular)))
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         """The frames that exist, with the runs' own counts."""
@@ -246,4 +258,11 @@ class Simulation(Job, study="simulation"):
         indexes = {"time": times[:kept], "droplet": self.system.n}
         parts = Parts(variables, indexes | coords, attrs)
         self.system.label(parts, runs, is_ensemble=bool(self.runs))
-        return assemble(*parts)
+        if "valid" not in (result := assemble(*parts)).variables:
+            return result
+        flags, mu = variables["valid"], self.setup["system"]["mu"]
+        data = validity.valid_data(
+            flags.copy(False), mu[:, None] if self.runs else mu[0], self.thresholds
+        )
+        result.variables["valid"].data = data
+        return result

@@ -143,8 +143,8 @@ class System(ABC):
     def bounds(self, runs: Array) -> dict[str, Floats]:
         """Extremes and means since the start, if the stepper keeps `statistics`."""
 
-    def is_valid(self, frames: Floats) -> Array | None:
-        """Over (run, frame), whether the expansion behind the equations holds, if there is one."""
+    def validity_flags(self, frames: Floats) -> Array | None:
+        """Over (run, frame), those of `_theory/validity.py`, if an expansion is behind the model."""
         return None
 
     @abstractmethod

@@ -13,7 +13,7 @@ from .._theory.onset import RingModel
 
 # What makes one ring differ from another.
 _RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "operator")
-CONTROLS = ("forcing", "decay_time", "nu", "memory", "mu")  # what a sweep may lie over
+CONTROLS = ("forcing", "decay_time", "nu", "memory", "mu", "step")  # what a sweep may lie over
 _LAST = ("time", "droplet", "position", "mode")
 _ORDERED = (*_LAST, "wavenumber", "index", "harmonic")
 

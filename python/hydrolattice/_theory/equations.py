@@ -5,20 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from .._base.types import Array, Attributes, Floats
+from .._base.types import Array, Attributes
 from .._runtime.native import core
 from .onset import RingModel
 
 COEFFICIENTS = core.COEFFICIENTS.names or ()
-
-
-def within_expansion(length: Floats | float, swing: Floats, offset: Floats) -> Array:
-    """For each frame, whether 2ε|A| and the change of εB from droplet to droplet are both small.
-
-    Equation (8) expands the kernel in them, which fails at the kernel's own `length`.
-    """
-    strain = np.abs(offset - np.roll(offset, 1, axis=-1))
-    return np.asarray(np.maximum(swing, strain).max(axis=-1) < length)
 
 
 @dataclass(frozen=True)

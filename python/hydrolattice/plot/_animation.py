@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from .._base import checks
 from .._base.types import FilePath
 from .._formats.locking import LockedPath, as_path
-from .._lattice import oscillation
+from .._motion.envelope import TOO_FAR, is_resolved
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
@@ -39,8 +39,8 @@ def film_format(path: FilePath) -> str:
 def _painter(run: xr.Dataset, ax: Axes) -> Callable[[int], object]:
     """Draw what stays. The function returned shows a frame."""
     if "A" not in run:
-        if "v" in run and not oscillation.is_resolved(run):
-            checks.warn(f"{oscillation.TOO_FAR}; simulate with a lower save_every")
+        if "v" in run and not is_resolved(run):
+            checks.warn(f"{TOO_FAR}; simulate with a lower save_every")
         paint, x, h = ring_painter(run, run["h"], ax), run["x"].values, run["h"].values
         return lambda k: paint(x[k], h[k])
     sizes = np.abs(run["A"].values)

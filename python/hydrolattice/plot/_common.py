@@ -74,6 +74,12 @@ def parameter(result: xr.Dataset, name: str) -> Any:
     return result.attrs[name]
 
 
+def over_time(run: xr.Dataset, time: Array, values: Array) -> xr.DataArray:
+    """Lengths at these times, labelled as the run's positions are."""
+    coords = {"time": ("time", time, run["time"].attrs), "droplet": run["droplet"].values}
+    return xr.DataArray(values, coords, ("time", "droplet"), attrs=run["x"].attrs)
+
+
 def thinned(data: xr.DataArray, most: int = _MOST_CELLS) -> xr.DataArray:
     """No more points along any axis than a picture can show, so that little of a file is read."""
     return data.isel({dim: slice(None, None, -(-size // most)) for dim, size in data.sizes.items()})

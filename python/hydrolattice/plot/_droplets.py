@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base import checks
-from .._lattice import oscillation
+from .._motion import envelope as motion
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
@@ -35,15 +35,12 @@ def envelope(
             "swing" by default.
     """
     run = common.require(run, _RUN, "x", over=("time", "droplet"))
-    slow = oscillation.slow_motion(ordered := oscillation.in_ring_order(run))
-    values, label = slow["swing"], f"{SWING}{unit(run['x'])}"
+    slow = motion.envelope(ordered := motion.in_ring_order(run)).inner()
+    sizes, label = slow.size, f"{SWING}{unit(run['x'])}"
     if checks.choice("of", of, ("swing", "speed")) == "speed":
-        values = values * abs(slow["phase"].differentiate("time"))
+        sizes = sizes * abs(np.gradient(slow.phase, slow.time, axis=0))
         label = "amplitude of the velocity" + " (mm/s)" * bool(unit(run["x"]))
-    if "swing" not in run:  # within a period of an end, the running mean lacks frames
-        turned = abs(slow["phase"] - slow["phase"][0]).median("droplet").values
-        is_inner = (turned > 2 * np.pi) & (turned < turned[-1] - 2 * np.pi)
-        values = values[is_inner] if is_inner.sum() > 8 else values
+    values = common.over_time(run, slow.time, sizes)
     ax, shown = layout.axes_or_new(ax), common.averaged(values)
     x, y = shown["droplet"].values, shown["time"].values
     common.colorbar(ax, common.mesh(ax, x, y, shown.values, vmin=0), label)

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.types import Floats
-from .._lattice import oscillation
 from .._lattice.field import circumference_of, wave_field
+from .._motion.envelope import TOO_FAR, envelope, is_resolved
 from .._system import validation
 from . import _common as common
 from . import _layout as layout
@@ -34,14 +34,14 @@ def _tracks(run: xr.Dataset) -> tuple[xr.DataArray, Floats, str]:
     """What to draw of each droplet, the half-width of its band, and a note on what that means."""
     few = {"time": slice(None, None, -(-run.sizes["time"] // 5000))}
     shown = run.isel(few)
-    if "v" not in run or shown.sizes["time"] < 2 or oscillation.is_resolved(shown):
+    if "v" not in run or shown.sizes["time"] < 2 or is_resolved(shown):
         return shown["x"], np.zeros(shown["x"].shape), ""
     try:
-        slow = oscillation.slow_motion(run if run["x"].size < 2e7 else shown)
+        slow = envelope(run if run["x"].size < 2e7 else shown)
     except ValueError:
-        return shown["x"], np.zeros(shown["x"].shape), oscillation.TOO_FAR
-    slow = slow.isel(few) if slow.sizes["time"] > 5000 else slow
-    return slow["centre"], slow["swing"].values, _BANDS
+        return shown["x"], np.zeros(shown["x"].shape), TOO_FAR
+    slow = slow.select(few["time"]) if len(slow.time) > 5000 else slow
+    return common.over_time(run, slow.time, slow.centre), slow.size, _BANDS
 
 
 def _label_ramp(ax: Axes, run: xr.Dataset) -> None:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.types import Complexes, Floats
-from .._lattice import oscillation
 from .._lattice.field import circumference_of
+from .._motion import envelope as motion
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
@@ -69,10 +69,10 @@ def tracks(run: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> Figure:
         The figure. Even droplets are blue, and odd ones red.
     """
     run = common.require(run, "tracks or a run of the lattice", "x", over=("time", "droplet"))
-    if "v" in run and not oscillation.is_resolved(run):
-        raise ValueError(f"{oscillation.TOO_FAR}; simulate with a lower save_every")
-    slow, run = oscillation.slow_motion(run), oscillation.in_ring_order(run)
-    turns = abs(slow["phase"][-1] - slow["phase"][0]).median().item() / (2 * np.pi)
+    if "v" in run and not motion.is_resolved(run):
+        raise ValueError(f"{motion.TOO_FAR}; simulate with a lower save_every")
+    slow, run = motion.envelope(run), motion.in_ring_order(run)
+    turns = float(np.median(abs(slow.phase[-1] - slow.phase[0]))) / (2 * np.pi)
     last = run.isel(
         time=slice(-max(8, int(run.sizes["time"] * _SHOWN_PERIODS / max(turns, 1))), None)
     )

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._jobs.job import Update, Write
+from ..._motion.naming import IRREGULAR, MOTIONS
 from .protocol import Stage
-from .regimes import IRREGULAR, MOTIONS
 from .task import MOST_BYTES, SweepTask
 
 _WORTHWHILE = 1e7  # the least work of a probe, in about nanoseconds, that pays for a thread

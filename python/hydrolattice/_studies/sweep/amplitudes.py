@@ -7,11 +7,12 @@ import numpy as np
 from ..._amplitude.system import AmplitudeSystem, ripple, unpack
 from ..._base import checks
 from ..._base.types import Complexes, Floats
+from ..._motion.envelope import LEAST_AMPLITUDE, gaps_between
+from ..._motion.naming import OF_EQUATIONS
 from ..._system.base import System
 from ..._system.stepping import Stepping
 from ..._system.timeline import in_steps
 from .model import Model
-from .regimes import Rules
 
 _PROBE_TOLERANCE = 1e-6
 _WORK_A_STEP = 0.6e9  # up to 200 droplets
@@ -20,7 +21,7 @@ _WORK_A_STEP = 0.6e9  # up to 200 droplets
 class AmplitudeModel(Model):
     system: AmplitudeSystem
 
-    rules, frames_a_round = Rules(), 800
+    precision, rest, frames_a_round = OF_EQUATIONS, LEAST_AMPLITUDE, 800
     bounds = ("a_min", "a_max", "a_rms", "db_min", "db_max")
 
     @property
@@ -35,7 +36,7 @@ class AmplitudeModel(Model):
         return replace(self.system, stepping=Stepping.of(vars(own) | settings))
 
     def controls(self, name: str, values: object) -> Floats:
-        return checks.mu_values(values).ravel()
+        return checks.mu_values(np.ravel(values)).reshape(np.shape(values))
 
     def frame_interval(self, wanted: float | None = None) -> float:
         if wanted is None:
@@ -45,12 +46,18 @@ class AmplitudeModel(Model):
     def oscillators(self, frames: Floats) -> Complexes:
         return unpack(frames, self.system.n)[0]
 
-    def envelope_rates(self, frames: Floats) -> tuple[Floats, Floats]:
-        a, change = self.oscillators(frames), self.oscillators(self.system.derivative(frames))
-        rates, modes = 2 * (a.conj() * change).real, np.fft.rfft(np.abs(a) ** 2)
-        slopes = np.fft.irfft(1j * np.arange(modes.shape[1]) * modes, self.system.n)
-        slide = (rates * slopes).mean(axis=1) ** 2 / ((slopes**2).mean(axis=1) + 1e-300)
-        return (whole := (rates**2).mean(axis=1)), np.maximum(whole - slide, 0)
+    def fields(self, frames: Floats) -> tuple[Floats, Floats]:
+        a, b = unpack(frames, self.system.n)
+        return a.real**2 + a.imag**2, self._gaps(b)
+
+    def field_rates(self, frames: Floats) -> tuple[Floats, Floats]:
+        a_rate, b_rate = unpack(self.system.derivative(frames), self.system.n)
+        return 2 * (self.oscillators(frames).conj() * a_rate).real, self._gaps(b_rate)
+
+    def _gaps(self, b: Floats) -> Floats:
+        """In the unit of |A|, which is half the swing. A B that A does not feel is left out."""
+        is_felt = bool(self.system.models["coefficients"]["gamma1"][0])
+        return gaps_between(b, 0) * (is_felt / 2)
 
     def perturb(self, state: Floats, noise: float = 0.0) -> None:
         a, b = unpack(state, n := self.system.n)

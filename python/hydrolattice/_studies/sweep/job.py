@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isclose
-from typing import Any, NamedTuple, Self, TypedDict
+from typing import Any, NamedTuple, NotRequired, Self, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -14,13 +14,14 @@ from ..._base import checks, limits
 from ..._base.results import describe
 from ..._base.types import Array, Attributes, Floats
 from ..._jobs.job import Job, Output, Task, Update, refitted, share, widest
+from ..._motion import naming
+from ..._motion.coherence import STATES
 from ..._runtime.native import instruction_set
 from ..._system.base import Parts, Setup, System, set_frame_interval
 from ..._system.timeline import in_steps
+from .. import validity
 from ..advice import explain, too_coarse
-from ..coherence import STATES
-from ..simulation import VALIDITY, runs_at_once
-from . import regimes
+from ..simulation import runs_at_once
 from .ahead import TaskRunningAhead
 from .amplitudes import AmplitudeModel
 from .lattice import DropletModel
@@ -36,6 +37,8 @@ _FIXED_SETTLE, _FIXED_MEASURE = 2000.0, 1000.0
 _MEASURES = (
     "speed",
     "period",
+    "solitons",
+    "soliton_width",
     "exponent",
     "exponent_error",
     "step_error",
@@ -45,8 +48,8 @@ _MEASURES = (
     "t_measured",
 )
 _NAMES = {
-    "motion": regimes.MOTIONS,
-    "shape": regimes.SHAPES,
+    "motion": naming.MOTIONS,
+    "shape": naming.SHAPES,
     "coherence": STATES,
     "status": STATUSES,
 }
@@ -60,7 +63,7 @@ class SweepRecord(TypedDict):
     setup: Setup
     rings: dict[str, Setup]  # by row, if each ring is a system of its own
     control: str
-    values: Floats
+    values: Floats  # over the steps; or over (rings, steps), if each ring has its own
     absent: list[int]  # rings that are left out
     t_settle: float
     t_measure: float
@@ -70,6 +73,7 @@ class SweepRecord(TypedDict):
     effort: float
     regimes: list[str]  # in the order of the result's codes
     without: list[str]  # outputs that it lacks
+    thresholds: NotRequired[Floats]  # the values of `Thresholds`
 
 
 def _model_of(setup: Setup) -> Model:
@@ -95,14 +99,25 @@ class Sweep(Job, study="sweep"):
         self.record, self.setup, self.values = record, record["setup"], record["values"]
         self.content, self.attributes = "sweep", self.setup["attributes"]
         self.control, self.rows = record["control"], self.setup["runs"] or 1
-        self.protocol = self._protocol(self.setup)
-        self.own = {int(row): self._protocol(each) for row, each in record["rings"].items()}
+        self.dim, self.steps = (
+            self.control if self.values.ndim == 1 else "step",
+            self.values.shape[-1],
+        )
+        self.own = {
+            int(k): self._protocol(x, self._values_of(int(k))) for k, x in record["rings"].items()
+        }
+        self.protocol = next(iter(self.own.values()), None) or self._protocol(
+            self.setup, self.values
+        )
         self.system = self.protocol.system
 
-    def _protocol(self, setup: Setup) -> Protocol:
+    def _values_of(self, rows: int | slice) -> Floats:
+        return self.values[rows] if self.values.ndim > 1 else self.values
+
+    def _protocol(self, setup: Setup, values: Floats) -> Protocol:
         model = _model_of(setup)
         settings: Any = {name: x for name, x in self.record.items() if name in _SETTINGS}
-        return Protocol(model, model.controls(self.control, self.values), **settings)
+        return Protocol(model, model.controls(self.control, np.atleast_2d(values)), **settings)
 
     @property
     def _systems(self) -> list[System]:
@@ -120,7 +135,7 @@ class Sweep(Job, study="sweep"):
         if all(
             "kernel_length" in x["system"] for x in self.record["rings"].values() or [self.setup]
         ):
-            outputs["valid"] = Output((), (), labels=VALIDITY)
+            outputs["valid"] = Output((), ())  # as its flags
         for name, x in self.system.fields(of_state=True).items():
             size = max(each.fields(of_state=True)[name].size for each in self._systems)
             outputs[name] = Output((x.dim,), (size,), x.dtype)
@@ -132,7 +147,7 @@ class Sweep(Job, study="sweep"):
 
     def outputs(self) -> dict[str, Output]:
         lead = {"ring": self.rows} if self.setup["runs"] else {}
-        lead[self.control] = len(self.values)
+        lead[self.dim] = self.steps
         return {
             name: replace(x, dims=(*lead, *x.dims), shape=(*lead.values(), *x.shape))
             for name, x in self._outputs_of_a_step.items()
@@ -169,7 +184,8 @@ class Sweep(Job, study="sweep"):
         if self.own:
             return _Narrowed(SweepTask(self.own.get(rows.start, self.protocol), *shared))
         model = replace(self.protocol.model, system=self.system.select(rows))
-        return SweepTask(replace(self.protocol, model=model), *shared)
+        controls = self.protocol.controls[rows if self.values.ndim > 1 else slice(1)]
+        return SweepTask(replace(self.protocol, model=model, controls=controls), *shared)
 
     def task_here(self, rows: slice, threads: int) -> AbstractContextManager[Task]:
         task = self.task(rows)
@@ -179,8 +195,8 @@ class Sweep(Job, study="sweep"):
     def concern(self, result: xr.Dataset) -> str | None:
         if "step_error" not in result or not self.system.stepping.fixed_step:
             return None
-        errors = np.nan_to_num(result["step_error"].values.reshape(-1, len(self.values))).max(0)
-        where = f" at {self.control} = {self.values[errors.argmax()]:.4g}"
+        errors = np.nan_to_num(result["step_error"].values)
+        where = f" at {self.control} = {np.broadcast_to(self.values, errors.shape).flat[errors.argmax()]:.4g}"
         return too_coarse(errors.max(), self.system.stepping.fixed_step or 0, where)
 
     def failure(self, state: Array) -> str | None:
@@ -197,19 +213,25 @@ class Sweep(Job, study="sweep"):
                 f"this sweep is extended by further values of {self.control}, and nothing else"
             )
         more = checks.values(self.control, changes[self.control], allow_zero=True)
-        job = type(self)(self.record | {"values": np.append(self.values, more)})
+        more = np.broadcast_to(more.ravel(), (*self.values.shape[:-1], more.size))
+        job = type(self)(self.record | {"values": np.append(self.values, more, axis=-1)})
 
         def go_on(row: int, protocol: Protocol, ring: Any) -> None:
-            if ring["index"] == len(self.values):
-                ring["progress"] = len(self.values) / len(job.values)
+            if ring["index"] == self.steps:
+                ring["progress"] = self.steps / job.steps
                 protocol.begin_step(ring)
 
         job.change_rings(state := state.copy(), go_on)
         return job, state
 
+    def carried_over(self, result: xr.Dataset) -> xr.Dataset:
+        status = result["status"].where(result["status"].isin(STATUSES), "ok")  # as before `label`
+        return validity.as_flags(result.assign(status=status))
+
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         coords: dict[str, Any] = {name: ("ring", x) for name, x in self.setup["varying"].items()}
-        coords |= {self.control: self.values, "droplet": np.arange(self._n)}
+        coords[self.control] = ("ring", self.dim)[-self.values.ndim :], self.values
+        coords["droplet"] = np.arange(self._n)
         if frames := self.protocol.window_frames:
             coords["time"] = self.protocol.save_every * np.arange(frames)
         attrs = describe(self.content, self.attributes)
@@ -218,11 +240,14 @@ class Sweep(Job, study="sweep"):
             attrs["status"] = STATUSES[state["failure"][0]]
         parts, controls = (
             Parts(dict(outputs), coords, attrs),
-            np.full((self.rows, len(self.values)), np.nan),
+            np.full((self.rows, self.steps), np.nan),
         )
         for row, protocol in (self.own or {0: self.protocol}).items():
-            controls[row] = protocol.controls
-        self.protocol.model.label(parts, self.control, controls if self.own else controls[0])
+            controls[row] = protocol.controls[0]
+        self.protocol.model.label(parts, self.dim, controls if self.own else controls[0])
+        if (flags := outputs.get("valid")) is not None:
+            data = validity.valid_data(flags, self.values, validity.stored_thresholds(self.record))
+            parts.variables["valid"] = xr.Variable(flags.dims, np.asarray(data), flags.attrs)
         return xr.Dataset(*parts)
 
 
@@ -241,7 +266,7 @@ def _protocol(model: Model, controls: Floats, times: Times) -> Protocol:
     is_fixed, dt = t_settle is not None or t_measure is not None, system.stepping.fixed_step
     settle, length = SETTLE, FIRST_ROUND * system.time_scale
     if is_fixed:
-        unit = max(model.time_scale_at(each) for each in controls)
+        unit = max(model.time_scale_at(each) for each in controls.flat)
         settle, length = unit * _FIXED_SETTLE, unit * _FIXED_MEASURE
     if t_settle is not None:
         settle = checks.non_negative("t_settle", t_settle)
@@ -281,28 +306,30 @@ def sweep(
     *,
     absent: Sequence[int] = (),
     rings: Mapping[str, Setup] | None = None,
+    thresholds: Floats | None = None,
 ) -> Sweep:
-    """Make the job."""
+    """Make the job. `values` are over the steps, or over (rings, steps)."""
     own = dict(rings or {})
     for each in (setup, *own.values()):
         set_frame_interval(each, System.of(each["system"]).stepping, np.inf)
     # The fastest ring sets the frames of all.
-    model = min(map(_model_of, own.values() or [setup]), key=lambda each: each.system.time_scale)
-    protocol, system = _protocol(model, model.controls(control, values), times), model.system
+    fastest = min(own.values() or [setup], key=lambda each: System.of(each["system"]).time_scale)
+    model = _model_of(fastest)
+    row = next((int(k) for k, x in own.items() if x is fastest), 0)
+    controls = model.controls(control, np.atleast_2d(values[row] if values.ndim > 1 else values))
+    protocol, system = _protocol(model, controls, times), model.system
     needed = 2 * (setup["runs"] or 1) * protocol.record_type().itemsize
     limits.require_memory("the rings' states", needed, "raise save_every, or use fewer rings")
     attributes: Attributes = {"save_every": protocol.save_every, "effort": protocol.effort}
     if protocol.is_fixed:
         attributes |= {"t_settle": protocol.t_settle, "t_measure": protocol.t_measure}
-    elif not model.is_paced:  # the first rounds of the first step; t_run has the true times
-        attributes["t_settle"] = SETTLE * system.time_scale
-        attributes["t_measure"] = FIRST_ROUND * system.time_scale * 2.0 ** np.arange(4)
     setup["attributes"] |= attributes | {"instruction_set": instruction_set()}
     if own:
         absent = [row for row in range(setup["runs"] or 1) if str(row) not in own]
     record: Any = {"study": "sweep", "setup": setup, "rings": own, "absent": list(absent)}
-    record |= {"control": control, "values": values.ravel()}
+    record |= {"control": control, "values": values}
+    record |= {} if thresholds is None else {"thresholds": thresholds}
     record |= {name: getattr(protocol, name) for name in _SETTINGS}
-    record["regimes"] = [*regimes.REGIMES[:-1], *model.own_regimes, regimes.REGIMES[-1]]
+    record["regimes"] = [*naming.REGIMES[:-1], *model.own_regimes, naming.REGIMES[-1]]
     record["without"] = [] if system.name == "amplitudes" else ["step_error"]
     return Sweep(record)

@@ -9,26 +9,25 @@ import xarray as xr
 
 from ..._base import checks
 from ..._base.types import Complexes, Floats
+from ..._jobs.job import flag_attributes
 from ..._lattice.system import LatticeSystem
+from ..._motion import naming
+from ..._motion.envelope import LEAST_SWING, gaps_between, swings
 from ..._system.base import Parts, System
 from ..._theory.onset import nu_from_mu
-from ..coherence import longest_stretch
 from .model import Model
-from .regimes import IRREGULAR, Rules
 
+AFTER_CROSSING = "after crossing"
 _PROBE_TOLERANCE = 1e-7
 _WORK_A_STEP = 1e9  # for 31 droplets
 _LONGEST_TIME_SCALE = 20  # periods
-# Below and above these shares of the ring's large swings, a droplet rests and swings.
-_RESTING, _SWINGING = 0.3, 0.7
 
 
 class DropletModel(Model):
     system: LatticeSystem
 
-    # The running means leave a ripple in the swing.
-    rules = Rules(flat=1e-2, rigid=2e-2, noise=3e-3, nothing=1e-4)
-    is_paced, frames_a_round = True, 16000
+    precision, rest = naming.OF_DROPLETS, LEAST_SWING
+    is_paced, frames_a_round = True, 4000
     bounds = ("a_min", "a_max", "v_min", "v_max", "drift", "gap_min", "defects", "passed")
     own_regimes = (
         "rest",
@@ -51,13 +50,13 @@ class DropletModel(Model):
         return self.system.stepped(tangents=2, slow=False, tol=tol)
 
     def controls(self, name: str, values: object) -> Floats:
-        given, nu_c = checks.values(name, values).ravel(), self.system.stepping.nu_c
+        given, nu_c = checks.values(name, np.ravel(values)), self.system.stepping.nu_c
         if name == "mu" and not nu_c:
             raise ValueError("this ring has no oscillatory onset, which mu refers to; give memory")
         nu = nu_from_mu(given, nu_c or 0, self.system.n) if name == "mu" else given
         for extreme in (nu.min(), nu.max()):
             checks.within(name, extreme, 1e-9, 1e9)
-        return 1 / nu if name == "memory" else nu
+        return np.reshape(1 / nu if name == "memory" else nu, np.shape(values))
 
     def time_scale_at(self, control: float) -> float:
         """1 / ε², within limits; or five periods, if the ring has no onset."""
@@ -75,6 +74,16 @@ class DropletModel(Model):
 
     def envelope(self, frames: Floats) -> Floats:
         return self.system.split(frames)["swing"]
+
+    def fields(self, frames: Floats) -> tuple[Floats, Floats]:
+        parts = self.system.split(frames)
+        return parts["swing"] ** 2, gaps_between(parts["centre"], self.system.model.circumference)
+
+    def swing_period(self, first: Floats, last: Floats, duration: float) -> float:
+        start, end = self.system.split(first), self.system.split(last)
+        if not swings(end["swing"], self.rest).any():
+            return np.nan
+        return float(2 * np.pi * duration / (end["phase"] - start["phase"])[end["swing"].argmax()])
 
     def stretching(self, frames: Floats, *, oscillates: bool) -> Floats:
         """Without a drive or noise, one vector lies along the path and adds nothing to the sum."""
@@ -106,24 +115,24 @@ class DropletModel(Model):
         shifts = 1e-3 * np.random.default_rng(0).standard_normal(self.system.n)
         state[: self.system.n] += shifts * self.system.model.mobility
 
-    def own_regime(self, measured: Mapping[str, float], sizes: Floats, motion: str) -> str | None:
-        period, nothing = self.system.time_scale, self.rules.nothing
+    def own_regime(
+        self, measured: Mapping[str, float], sizes: Floats, verdict: naming.Verdict
+    ) -> str | None:
+        period, least, largest = self.system.time_scale, measured["a_min"], measured["a_max"]
         if measured["gap_min"] == 0:
             return "passing each other"
-        if measured["a_max"] < nothing:
-            if abs(measured["drift"]) * period > nothing:
+        if not swings(np.array([largest]), self.rest).any():
+            if abs(measured["drift"]) * period > self.rest:
                 return "rotation"
             return "rest with defects" if measured["defects"] else "rest"
-        # It hands the motion on from droplet to droplet, about one in each half period.
-        is_localised = measured["a_min"] < 0.25 * measured["a_max"]
-        if motion != "unsettled" and is_localised and abs(measured["speed"]) * period > 0.5:
+        if naming.is_solitary_wave(least, largest, verdict.speed * period):
             return "solitary wave"
         if measured["defects"]:
             return "spacing defects"
-        if _has_two_domains(sizes):
+        if naming.has_two_domains(sizes):
             return "two domains"
-        own = self.system.model.imperfections
-        return "noisy" if own and own.noise and motion in (IRREGULAR, "unsettled") else None
+        own, is_irregular = self.system.model.imperfections, np.isnan(verdict.speed)
+        return "noisy" if own and own.noise and is_irregular else None
 
     def label(self, result: Parts, control: str, values: Floats) -> None:
         n, nu_c = (
@@ -133,6 +142,16 @@ class DropletModel(Model):
         mu = 2 * np.pi / n / np.sqrt(np.where(nu_c > values, nu_c - values, np.nan))
         for name, x in {"nu": values, "memory": 1 / values, "mu": mu}.items():
             result.coords.setdefault(name, (("ring", control)[-values.ndim :], x))
+        # Real droplets would have merged or rebounded, so nothing after that tells of a bath.
+        status, is_after = (
+            result.variables["status"],
+            result.variables["passed"].cumsum(control) > 0,
+        )
+        names = np.where(is_after.values & (status.values == "ok"), AFTER_CROSSING, status.values)
+        labels = (*status.attrs["flag_meanings"].split(), AFTER_CROSSING)
+        result.variables["status"] = xr.Variable(
+            status.dims, names, status.attrs | flag_attributes(labels)
+        )
         result.coords["mode"] = np.arange(result.variables["wave"].shape[-1])
         if values.ndim == 1:
             result.variables["signature"] = (), self.system.signature
@@ -144,11 +163,3 @@ class DropletModel(Model):
                 result.variables["epoch"] = xr.Variable(
                     control, first.values + elapsed, first.attrs
                 )
-
-
-def _has_two_domains(swing: Floats) -> bool:
-    """Whether a long stretch rests and another swings, with thin walls, in most of these frames."""
-    large, n = np.quantile(swing, 0.9, axis=1, keepdims=True), swing.shape[1]
-    masks = swing < _RESTING * large, swing > _SWINGING * large
-    widths = [np.median(longest_stretch(each)) for each in masks]
-    return bool(min(widths) >= max(n / 4, 10) and sum(widths) >= 0.75 * n)

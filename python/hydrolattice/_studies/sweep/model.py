@@ -8,16 +8,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..._base.types import Complexes, Floats
+from ..._motion.naming import Precision, Verdict
 from ..._runtime.native import core
 from ..._system.base import Parts, System
-from .regimes import Rules
 
 
 @dataclass(frozen=True)
 class Model(ABC):
     system: System
 
-    rules: ClassVar[Rules]
+    precision: ClassVar[Precision]
+    rest: ClassVar[float]  # the size of an envelope below which nothing swings
     bounds: ClassVar[tuple[str, ...]]  # what the system's method of that name gives
     frames_a_round: ClassVar[int]  # the most from which a state is named, by default
     own_regimes: ClassVar[tuple[str, ...]] = ()  # what `own_regime` may return
@@ -52,12 +53,17 @@ class Model(ABC):
         """The size of each droplet's oscillation."""
         return np.abs(self.oscillators(frames))
 
-    def envelope_rates(self, frames: Floats) -> tuple[Floats, Floats]:
-        """For each frame, the mean square of d(envelope²)/dt, and of its part that is no slide.
+    @abstractmethod
+    def fields(self, frames: Floats) -> tuple[Floats, Floats]:
+        """The square of each droplet's swing, and the gaps between their centres."""
 
-        The first is infinite if no frame can tell it.
-        """
-        return np.full(len(frames), np.inf), np.zeros(len(frames))
+    def field_rates(self, frames: Floats) -> tuple[Floats, Floats] | None:
+        """Their time derivatives, if a frame tells them."""
+        return None
+
+    def swing_period(self, first: Floats, last: Floats, duration: float) -> float:
+        """That of the state itself while its envelope stands still, from two frames."""
+        return np.nan
 
     def stretching(self, frames: Floats, *, oscillates: bool) -> Floats:
         """Of the probe's frames, the logarithm that grows at the largest exponent."""
@@ -78,7 +84,9 @@ class Model(ABC):
     def perturb(self, state: Floats, noise: float = 0.0) -> None:
         """Break the symmetries of a state, in place. The relative `noise` reaches every mode."""
 
-    def own_regime(self, measured: Mapping[str, float], sizes: Floats, motion: str) -> str | None:
+    def own_regime(
+        self, measured: Mapping[str, float], sizes: Floats, verdict: Verdict
+    ) -> str | None:
         """A name that only this model has, from the bounds and some frames of the envelope."""
         return None
 

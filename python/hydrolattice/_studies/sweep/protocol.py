@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import Floats
+from ..._motion import naming, recurrence
 from ..._system import timeline
 from ..._system.base import System
 from ..._system.timeline import Timeline, in_steps
-from . import regimes
 from .model import Model
 
 
@@ -33,7 +33,7 @@ RUN_OF |= dict.fromkeys((Stage.PROBE, Stage.SECOND_PROBE), "probe")
 SAMPLES = 64  # frames of a round that are kept whole
 PICTURE_FRAMES = 400
 PROBE_FRAMES = 50
-_ZOOM_FRAMES = 1600
+_ZOOM_FRAMES = 1200
 UNLIMITED = 2**62
 
 # Shares of the work that one step may take. That of the rounds includes all that came before.
@@ -44,7 +44,7 @@ _OVERRUN = 1.15  # of a stage's work over its plan, at which it is cut short
 # In the system's time scales: the most that a step runs, and what a given dt can always afford.
 _LONGEST, _AFFORDABLE_WITH_DT = 1.6e6, 6000.0
 # How long the tangent vector is followed, in the state's own unit of time.
-_PROBE_TIMES = {"periodic": (400.0, 1000.0), regimes.IRREGULAR: (250.0, 2000.0)}
+_PROBE_TIMES = {"periodic": (400.0, 1000.0), naming.IRREGULAR: (250.0, 2000.0)}
 _OTHER_PROBE_TIMES = (100.0, 1000.0)
 # Chaos may be a transient. It is named once it has lasted so many time scales, or Lyapunov times.
 _LASTING_TIME, _LASTING_CHAOS = 2800.0, 100.0
@@ -59,7 +59,7 @@ class Protocol:
     """
 
     model: Model
-    controls: Floats  # the system's control parameter at each step
+    controls: Floats  # the system's control parameter over (rings, steps); one row may serve all
     t_settle: float
     t_measure: float
     is_fixed: bool
@@ -76,8 +76,12 @@ class Protocol:
             return self.system
         return self.model.probe if stage >= Stage.PROBE else self.system.stepped(statistics=True)
 
+    @property
+    def steps(self) -> int:
+        return int(self.controls.shape[1])
+
     def time_scale(self, ring: Any) -> float:
-        return self.model.time_scale_at(self.controls[ring["index"]])
+        return self.model.time_scale_at(self.controls[0, ring["index"]])
 
     @property
     def _most_frames(self) -> int:
@@ -88,6 +92,7 @@ class Protocol:
 
     def record_type(self) -> np.dtype[Any]:
         n, run = self.system.n, self.system.start(np.zeros(1), 0).dtype
+        modes = recurrence.mode_count(n)
         counts = (
             "index",
             "failure",
@@ -98,7 +103,7 @@ class Protocol:
             "allowance",
             "spent",
         )
-        names = "motion", "shape", "own_regime", "oscillates", "is_final", "is_invalid"
+        names = "motion", "shape", "own_regime", "oscillates", "is_final", "validity_flags"
         return np.dtype(
             [
                 *((name, float) for name in ("progress", "interval", "t_run", "length", "cost")),
@@ -109,11 +114,17 @@ class Protocol:
                 ("copy", run),
                 ("probe", self.model.probe.start(np.zeros(1), 0).dtype),
                 ("growth", float, (PROBE_FRAMES + 1,)),
-                ("modes", np.int64, (regimes.TRACKED_MODES,)),
-                ("features", float, (self._most_frames + 1, regimes.FEATURES)),
-                ("zoomed", float, (_ZOOM_FRAMES + 1, regimes.FEATURES)),
+                ("wavenumbers", np.int64, (modes,)),
+                # Complex numbers are held as pairs, and there are modes of two fields.
+                ("round_modes", np.float32, (self._most_frames + 1, 4 * modes)),
+                ("zoom_modes", np.float32, (_ZOOM_FRAMES + 1, 4 * modes)),
+                ("sample_modes", float, (SAMPLES, 2, 4 * modes)),  # and their time derivatives
+                (
+                    "first_frame",
+                    float,
+                    self.system.present(self.system.start(np.zeros(1), 0)).shape[1:],
+                ),
                 ("samples", float, (SAMPLES, 2 * n)),
-                ("sample_rates", float, (SAMPLES,)),  # the two `envelope_rates`, by turns
                 ("picture", float, (PICTURE_FRAMES * bool(self.window_frames), n)),
             ]
         )
@@ -206,10 +217,8 @@ class Protocol:
     def _begin_round(self, ring: Any, length: float, work: float) -> None:
         self._restart(ring)
         frame = self.system.present(np.atleast_1d(ring["run"]))
-        ring["modes"], ring["is_invalid"] = (
-            regimes.strongest_modes(self.model.envelope(frame[0])),
-            0,
-        )
+        ring["wavenumbers"] = recurrence.strongest_wavenumbers(*self.model.fields(frame))
+        ring["first_frame"], ring["validity_flags"] = frame[0], 0
         if self.is_fixed:
             self._begin(ring, Stage.ROUND, self.save_every, self._most_frames, np.inf)
             return
@@ -246,9 +255,9 @@ class Protocol:
             self.model.rewind(ring["probe"])
         work = self._work(ring, stage)
         unit = max(self.time_scale(ring), ring["length"] / 1600)
-        motion = regimes.MOTIONS[ring["motion"]]
+        motion = naming.MOTIONS[ring["motion"]]
         if motion == "unsettled" and ring["exponent"] and not self.is_fixed:
-            motion = regimes.IRREGULAR
+            motion = naming.IRREGULAR
         if motion in _PROBE_TIMES and not self.is_fixed:  # which may be far faster than the scale
             unit = min(unit, ring["length"] / 400)
         times = _PROBE_TIMES.get(motion, _OTHER_PROBE_TIMES)

@@ -3,41 +3,34 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from math import sqrt
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._base.types import Array, Complexes, Floats
+from ..._motion import naming
+from ..._motion.coherence import STATES, coherence
+from ..._motion.envelope import swings
+from ..._motion.naming import IRREGULAR, MOTIONS, SHAPES, Exponent, Verdict
+from ..._motion.recurrence import modes_of
 from ..._system.base import System
 from ..advice import USELESS_STEP_ERROR
-from ..coherence import STATES, coherence
 from ..lyapunov import mean_growth_rates
-from . import regimes
 from .model import Model
 from .protocol import PICTURE_FRAMES, PROBE_FRAMES, RUN_OF, SAMPLES, Protocol, Stage
-from .regimes import IRREGULAR, MOTIONS, SHAPES, Series, Verdict
+from .views import Views
 
 STATUSES = ("ok", "overflow", "stalled", "no exponent", "inaccurate", "not reached")
-_LEAST_FRAMES = 10  # from which a state is named, or an exponent is found
 # A long probe is most of a step's work, so it ends at one of these frames if chaos is plain.
 _EARLY_FRAMES = (12, 25)
 _DEPARTS = 10.0  # the logarithm of a growth that no stable steady state passes through
 _KICK = 1e-3  # the relative noise that is put on an unstable state
-# Radians that the envelope may turn from frame to frame, and that it does turn in a zoom.
-_RESOLVED, _ZOOMED = 0.4, 0.2
 
 
 @lru_cache(maxsize=64)
 def _marks(frames: int) -> Array:
     """The frames of a round that are sampled."""
     return np.unique(np.linspace(0, frames, SAMPLES).astype(int))
-
-
-class _Estimate(NamedTuple):
-    exponent: float
-    error: float
-    duration: float
 
 
 @dataclass(frozen=True)
@@ -74,19 +67,22 @@ class Step:
             self.write(first=max(first, 0), window=modulus[max(-first, 0) :])
         if stage == Stage.WINDOW:
             return
-        series = ring["features" if stage == Stage.ROUND else "zoomed"]
-        series[place] = regimes.features(modulus, ring["modes"])
+        kept = ring["round_modes" if stage == Stage.ROUND else "zoom_modes"]
+        kept[place] = (modes := modes_of(*self.model.fields(frames), ring["wavenumbers"])).view(
+            float
+        )
         if window:
             ring["picture"][place[-PICTURE_FRAMES:] % PICTURE_FRAMES] = modulus[-PICTURE_FRAMES:]
-        if stage == Stage.ROUND:
-            ring["is_invalid"] |= (valid := system.is_valid(frames)) is not None and not valid.all()
-            marks = _marks(int(ring["frames"])) - start
-            if (inside := np.flatnonzero((marks >= 0) & (marks < len(frames)))).size:
-                ring["samples"].view(complex)[inside] = self.model.oscillators(
-                    frames[marks[inside]]
-                )
-                rates = self.model.envelope_rates(frames[marks[inside]])
-                ring["sample_rates"][inside] = np.choose(inside % 2, rates)
+        if stage == Stage.ZOOM:
+            return
+        if (flags := system.validity_flags(frames)) is not None:
+            ring["validity_flags"] |= np.bitwise_or.reduce(flags, axis=None)
+        marks = _marks(int(ring["frames"])) - start
+        if (inside := np.flatnonzero((marks >= 0) & (marks < len(frames)))).size:
+            sampled, both = frames[marks[inside]], ring["sample_modes"].view(complex)
+            ring["samples"].view(complex)[inside] = self.model.oscillators(sampled)
+            rates, both[inside, 0] = self.model.field_rates(sampled), modes[marks[inside]]
+            both[inside, 1] = modes_of(*rates, ring["wavenumbers"]) if rates else np.nan
 
     def _fills_window(self) -> bool:
         ring, protocol = self.ring, self.protocol
@@ -122,22 +118,12 @@ class Step:
     def _state(self) -> dict[str, Array]:
         return self.system.states(np.atleast_1d(self.ring["run"]))
 
-    def _series(self, features: Floats, interval: float) -> Series:
-        system = self.system
-        bounds, tolerance = system.bounds(self.ring["run"]), system.stepping.tol
-        noise = self.model.rules.noise + 30 * (1e-11 if system.stepping.fixed_step else tolerance)
-        scales = self.model.rules._replace(noise=noise), self.protocol.time_scale(self.ring)
-        extremes = float(bounds["a_min"]), float(bounds["a_max"])
-        return Series(features, self.ring["modes"], system.n, interval, *extremes, *scales)
-
     def _samples(self) -> Complexes:
         samples = self.ring["samples"].view(complex)
         return np.asarray(samples[: self.ring["sampled"]])
 
-    def _round(self) -> Series:
-        ring = self.ring
-        count = ring["run"]["cursor"]["frame"]
-        return self._series(ring["features"][:count], ring["length"] / max(count - 1, 1))
+    def _views(self) -> Views:
+        return Views(self.model, self.ring, self.protocol.time_scale(self.ring))
 
     def _after_round(self) -> None:
         ring, protocol, count = self.ring, self.protocol, int(self._cursor["frame"])
@@ -145,11 +131,13 @@ class Step:
         is_whole = count > ring["frames"]
         ring["has_window"] = is_whole and self._fills_window()
         ring["length"] = (count - 1) * ring["interval"] or self._cursor["time"]
-        series, earlier = self._round(), ring["trend"]
-        verdict = series.motion() if count > _LEAST_FRAMES else Verdict("unsettled")
-        ring["trend"] = series.trend(verdict)
+        views, earlier = self._views(), ring["trend"]
+        verdict = views.of_round()
         share = ring["length"] / (protocol.t_measure * protocol.time_scale(ring))
-        ring["is_final"] = regimes.is_final(ring["trend"], earlier, share)
+        ring["trend"], ring["is_final"] = (
+            verdict.trend,
+            naming.is_final(verdict.trend, earlier, share),
+        )
         # Whether an irregular motion has lasted depends on its exponent, so that must be known.
         is_irregular = verdict.motion == IRREGULAR
         may_be_chaos = is_irregular or (verdict.motion == "unsettled" and ring["exponent"] > 0)
@@ -159,31 +147,17 @@ class Step:
         if not (is_ripe or is_last):
             protocol.begin_next_round(ring)
             return
-        samples = self._samples()
-        found = coherence(samples, self.model.rules.nothing)
+        found = coherence(self._samples(), self.model.rest)
         g0 = np.nan if np.isnan(found.g0).all() else np.nanmean(found.g0)
         self.write(coherence=STATES.index(found.state), g0=g0, h0=found.h0)
         self._write_picture()
-        # The angular frequency of the envelope, which no spacing of the frames can alias.
-        whole, own = (ring["sample_rates"][k : max(len(samples), 2) : 2].mean() for k in (0, 1))
-        frequency = sqrt(whole / (np.var(np.abs(samples) ** 2, axis=0).mean() + 1e-300))
-        if verdict.motion == "periodic" or (
-            is_irregular and not protocol.has_lasted_as_chaos(ring)
-        ):
-            # Its travel may hide a faster and weaker breathing.
-            frequency = max(frequency, sqrt(own / (2 * series.profile.var(axis=0).sum())))
-        closer = self.model.frame_interval(_ZOOMED / (frequency + 1e-300))
-        is_resolved = frequency * ring["interval"] < _RESOLVED or closer > 0.9 * ring["interval"]
-        if is_resolved or verdict.motion in ("uniform", "steady") or count <= _LEAST_FRAMES:
-            self._name(verdict)
-        elif (
-            may_be_chaos
-            and protocol.has_lasted_as_chaos(ring)
-            and not (is_last or ring["is_final"])
-        ):
-            self._name(Verdict(verdict.motion))  # if it is no chaos, another round follows
-        else:
+        # If it turns out to be no chaos, another round follows.
+        is_chaos = may_be_chaos and protocol.has_lasted_as_chaos(ring)
+        is_chaos &= not (is_last or ring["is_final"])
+        if not is_chaos and (closer := views.closer_interval(verdict)):
             protocol.begin_zoom(ring, closer)
+        else:
+            self._name(verdict)
 
     def _write_picture(self) -> None:
         picture, count = self.ring["picture"], int(self._cursor["frame"])
@@ -192,13 +166,15 @@ class Step:
         self.write(envelope=frames, frame_interval=self.ring["interval"])
 
     def _after_zoom(self) -> None:
-        ring, count = self.ring, int(self._cursor["frame"])
-        verdict = Verdict("unsettled")
-        if count > _LEAST_FRAMES:
-            series, zoomed = self._round(), self._series(ring["zoomed"][:count], ring["interval"])
-            verdict, is_resolved = series.motion_given(zoomed)
-            if not is_resolved:
-                self._write_picture()
+        ring, views = self.ring, self._views()
+        verdict, is_followed = views.with_zoom()
+        if verdict.motion == IRREGULAR:
+            ring["trend"] = verdict.trend
+        if wider := not is_followed and views.wider_interval(verdict):
+            self.protocol.begin_zoom(ring, wider)
+            return
+        if not views.round_shows_travel(verdict, is_followed):
+            self._write_picture()
         is_ripe = ring["is_final"] or verdict.motion == IRREGULAR
         if verdict.motion == "unsettled":
             is_ripe = ring["exponent"] > 0
@@ -209,47 +185,51 @@ class Step:
 
     def _name(self, verdict: Verdict) -> None:
         """Keep what the frames have shown, and start the probe."""
-        ring, system = self.ring, self.system
+        ring, system, samples = self.ring, self.system, self._samples()
         measured = {name: float(value) for name, value in system.bounds(ring["run"]).items()}
         measured |= {"t_run": ring["t_run"], "t_measured": ring["run"]["cursor"]["time"]}
-        measured |= {"speed": verdict.speed, "period": verdict.period}
+        if verdict.motion in ("uniform", "steady"):
+            ends = ring["first_frame"], system.present(np.atleast_1d(ring["run"]))[0]
+            verdict = verdict._replace(
+                period=self.model.swing_period(*ends, measured["t_measured"])
+            )
         if (error := system.stepping.step_error(ring["run"]["cursor"])) is not None:
             measured["step_error"] = float(error)
-        self.write(valid=ring["is_invalid"], **measured, **self._state())
-        own = self.model.own_regime(measured, np.abs(self._samples()), verdict.motion)
+        shape = naming.Shape("none")
+        if verdict.motion != "uniform":
+            shape = naming.shape(samples, measured["a_min"])
+        self.write(speed=verdict.speed, period=verdict.period, **measured, **self._state())
+        self.write(valid=ring["validity_flags"], solitons=shape.solitons, soliton_width=shape.width)
+        own = self.model.own_regime(measured, np.abs(samples), verdict)
         ring["own_regime"] = self.names.index(own) if own in self.names else 0
-        ring["oscillates"] = measured["a_max"] >= self.model.rules.nothing
-        ring["motion"] = MOTIONS.index(verdict.motion)
-        ring["shape"] = SHAPES.index(
-            "none" if verdict.motion == "uniform" else self._round().shape()
-        )
+        ring["oscillates"] = swings(np.array([measured["a_max"]]), self.model.rest).any()
+        ring["motion"], ring["shape"] = MOTIONS.index(verdict.motion), SHAPES.index(shape.name)
         probe = self.model.probe
         cost = ring["cost"] * (1 + probe.stepping.tangents)
         self.protocol.begin_probe(ring, Stage.PROBE, probe, cost)
 
-    def _estimate(self, last: int) -> _Estimate:
+    def _estimate(self, last: int) -> Exponent:
         """The largest exponent by the probe's frames up to `last`, without their first fifth."""
         kept = np.arange(last // 5, last + 1)
         instants = kept * self.ring["interval"]
         (exponent,), (error,) = mean_growth_rates(instants, self.ring["growth"][kept, None])
-        return _Estimate(exponent, error, instants[-1] - instants[0])
+        return Exponent(exponent, error, instants[-1] - instants[0])
 
-    def _departure(self, last: int) -> _Estimate | None:
+    def _departure(self, last: int) -> Exponent | None:
         """The growth while the probe leaves a steady state. Later frames are of another state."""
         ring = self.ring
         growth = ring["growth"][: last + 1] - ring["growth"][0]
         if MOTIONS[ring["motion"]] != "steady" or not growth.max() > _DEPARTS:
             return None
         duration = (frame := int(np.argmax(growth > _DEPARTS))) * ring["interval"]
-        return _Estimate(growth[frame] / duration, 1 / duration, duration)
+        return Exponent(growth[frame] / duration, 1 / duration, duration)
 
-    def _plain_chaos(self) -> _Estimate | None:
+    def _plain_chaos(self) -> Exponent | None:
         """It is judged at fixed frames, so that it does not matter where a slice has ended."""
         for last in _EARLY_FRAMES if MOTIONS[self.ring["motion"]] == IRREGULAR else ():
             if last < self._cursor["frame"]:
                 early = self._estimate(last)
-                is_precise = early.exponent > 6 * early.error
-                if is_precise and regimes.is_plainly_chaotic(early.exponent / 2, early.duration):
+                if early.is_steady_rate and early._replace(value=early.value / 2).is_sure_chaos:
                     return early
         return None
 
@@ -262,21 +242,19 @@ class Step:
         elif not cursor["failure"] and protocol.may_retry(ring):
             protocol.begin_probe(ring, stage, self.model.probe, cost)
         else:
-            self._conclude(_Estimate(np.nan, np.nan, 1))
+            self._conclude(Exponent(np.nan, np.nan, 1))
 
-    def _judge(self, estimate: _Estimate, cost: float = np.nan) -> None:
+    def _judge(self, estimate: Exponent, cost: float = np.nan) -> None:
         """Conclude, or follow the tangent vector for longer at this `cost`, or the state itself."""
         ring, protocol, motion = self.ring, self.protocol, MOTIONS[self.ring["motion"]]
-        judged, may_go_on = (
-            regimes.with_exponent(motion, *estimate),
-            protocol.has_another_round(ring),
-        )
+        judged = naming.with_exponent(motion, estimate, ring["trend"])
+        may_go_on = protocol.has_another_round(ring)
         is_irregular = motion == IRREGULAR or judged == "chaotic"
-        is_irregular |= motion == "unsettled" and estimate.exponent > 3 / estimate.duration
-        ring["exponent"] = max(estimate.exponent, 1e-100) if is_irregular else 0
+        is_irregular |= motion == "unsettled" and naming.needs_longer_probe(motion, estimate)
+        ring["exponent"] = max(estimate.value, 1e-100) if is_irregular else 0
         is_young = is_irregular and not protocol.has_lasted(ring)
         may_lengthen = ring["stage"] == Stage.PROBE and not (is_young and may_go_on)
-        if may_lengthen and regimes.needs_longer_probe(motion, *estimate):
+        if may_lengthen and naming.needs_longer_probe(motion, estimate):
             protocol.begin_probe(ring, Stage.SECOND_PROBE, self.model.probe, cost)
             return
         is_open = is_young or judged in ("unstable", "unsettled")
@@ -288,19 +266,21 @@ class Step:
             ring["trend"] = np.inf
         protocol.begin_next_round(ring)
 
-    def _conclude(self, estimate: _Estimate) -> None:
+    def _conclude(self, estimate: Exponent) -> None:
         ring, system = self.ring, self.system
-        motion = regimes.with_exponent(MOTIONS[ring["motion"]], *estimate)
-        name = motion if motion in regimes.REGIMES else f"{motion} {SHAPES[ring['shape']]}"
+        motion = naming.with_exponent(MOTIONS[ring["motion"]], estimate, ring["trend"])
+        name = motion if motion in naming.REGIMES else f"{motion} {SHAPES[ring['shape']]}"
         regime = (motion != "unstable" and ring["own_regime"]) or self.names.index(name)
-        status = "no exponent" if np.isnan(estimate.exponent) else "ok"
+        status = "no exponent" if np.isnan(estimate.value) else "ok"
         if (
             system.stepping.fixed_step
             and (system.stepping.step_error(ring["run"]["cursor"]) or 0) > USELESS_STEP_ERROR
         ):
             status = "inaccurate"
         self.write(motion=MOTIONS.index(motion), shape=ring["shape"], regime=regime)
-        self.write(exponent=estimate.exponent, exponent_error=estimate.error)
+        self.write(exponent=estimate.value, exponent_error=estimate.error)
+        if motion in ("unstable", "chaotic"):  # it returns for a while, but will not go on so
+            self.write(speed=np.nan, period=np.nan)
         self.write(status=STATUSES.index(status))
         if (frames := self.protocol.window_frames) and not ring["has_window"]:
             self.write(window=np.full((frames, system.n), np.nan))
@@ -311,12 +291,12 @@ class Step:
     def presume_regular(self) -> None:
         """Go on as if the probe had just borne the name out."""
         self.ring["exponent"] = 0
-        self._conclude(_Estimate(0, 0, 1))
+        self._conclude(Exponent(0, 0, 1))
 
     def _next_step(self) -> None:
         ring = self.ring
         ring["index"] += 1
-        ring["progress"] = ring["index"] / len(self.protocol.controls)
+        ring["progress"] = ring["index"] / self.protocol.steps
         if SHAPES[ring["shape"]] == "none":
             # A perfectly uniform state would stay so, however unstable the next value makes it.
             self.model.perturb(ring["run"]["state"])

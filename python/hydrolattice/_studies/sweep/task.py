@@ -37,10 +37,14 @@ class SweepTask:
                 break
         return Update(state, writes)
 
+    def _controls(self, state: Array, rows: Array) -> Array:
+        controls = self.protocol.controls
+        return np.asarray(controls[rows % len(controls), state["index"][rows]])
+
     def step(self, state: Array, row: int, writes: list[Write]) -> Step:
         protocol, index = self.protocol, state["index"][row]
-        cell = (self.first_row + row) * len(protocol.controls) + index
-        system = protocol.system.select(np.array([row]), protocol.controls[[index]])
+        cell = (self.first_row + row) * protocol.steps + index
+        system = protocol.system.select(np.array([row]), self._controls(state, np.array([row])))
         own = replace(protocol.model, system=system)
         return Step(protocol, own, state[row], self.names, partial(self._write, writes, cell))
 
@@ -49,7 +53,7 @@ class SweepTask:
     ) -> None:
         """These rings, which have the same stage, interval and frames: the `plan`."""
         protocol, field = self.protocol, RUN_OF[plan[0]]
-        runs, controls = state[field][rows], protocol.controls[state["index"][rows]]
+        runs, controls = state[field][rows], self._controls(state, rows)
         cursor, times = runs["cursor"], protocol.timeline(*plan)
         starts, system = cursor["frame"].tolist(), protocol.system_of(plan[0])
         frames, first, _ = system.select(rows, controls).advance(runs, times, seconds, most_work=0)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array, Complexes, Floats
+from .envelope import swings
+from .solitons import longest_stretch
 
 STATES = ("coherent", "chimera", "incoherent", "at rest", "none")
 _RESTING = 0.01  # of the largest amplitude
@@ -12,7 +14,7 @@ _ROUGH, _SMOOTH = 0.9, 0.2  # |1 − exp(i × the second difference of phase)|; 
 _DOMAIN = 0.1  # of the ring
 _UNLOCKED, _RESTLESS = 0.1, 0.16  # h0, and `_restlessness`, that bound turbulence
 _MOST_CORRELATED = 1024
-_FAINT, _LOUD = 0.01, 0.3  # radians of noise: too little to matter, and too much to be noise
+_FAINT = 0.01  # radians of noise that are too little to matter
 
 
 class Coherence(NamedTuple):
@@ -28,14 +30,6 @@ def _about(values: Array, reach: int, twist: complex = 1) -> Array:
     n = values.shape[1]
     wide = values[:, np.arange(-reach, n + reach) % n]
     return np.asarray(sum(wide[:, reach + k :][:, :n] * twist**k for k in range(-reach, reach + 1)))
-
-
-def longest_stretch(flags: Array) -> Array:
-    """For each row of flags, how many droplets in a row have theirs set."""
-    twice = np.hstack([flags, flags])
-    place = np.arange(1, twice.shape[1] + 1)
-    lengths = place - np.maximum.accumulate(np.where(twice, 0, place), axis=1)
-    return np.asarray(np.minimum(lengths.max(axis=1), flags.shape[1]))
 
 
 def _h0(z: Complexes) -> float:
@@ -58,26 +52,20 @@ def _restlessness(a: Complexes) -> float:
     return float(sizes.var(axis=0).sum() / (sizes**2).mean(axis=0).sum())
 
 
-def without_noise(a: Complexes, phase: Floats) -> Complexes:
-    """With each unwrapped phase smoothed in time, if it has a little white noise."""
+def smoothed(phase: Floats, noise: float) -> Floats:
+    """Unwrapped phases over (time, droplet), without a white noise of so many radians."""
+    if noise < _FAINT:
+        return phase
     from scipy.signal import savgol_filter  # slow to import
 
-    if len(a) < 64:
-        return a
-    # The k-th differences of white noise have (2k choose k) times its variance; those of a motion
-    # that the frames follow fall with k.
-    second, fourth = (np.diff(phase, k, axis=0).var(axis=0) / x for k, x in ((2, 6), (4, 70)))
-    noise = float(np.median(fourth)) ** 0.5
-    if not (_FAINT < noise < _LOUD and abs(np.median(second) / noise**2 - 1) < 0.2):
-        return a
-    width = int(np.clip(2.25 * (noise / _FAINT) ** 2, 5, len(a) / 8)) | 1
-    return np.asarray(np.abs(a) * np.exp(1j * savgol_filter(phase, width, 2, axis=0)))
+    width = int(np.clip(2.25 * (noise / _FAINT) ** 2, 5, len(phase) / 8)) | 1
+    return np.asarray(savgol_filter(phase, width, 2, axis=0))
 
 
-def coherence(a: Complexes, nothing: float) -> Coherence:
-    """The coherence of amplitudes over (time, droplet). One below `nothing` has no phase."""
+def coherence(a: Complexes, rest: float) -> Coherence:
+    """The coherence of amplitudes over (time, droplet). One below `rest` has no phase."""
     size, n = np.abs(a), a.shape[1]
-    has_phase = size > np.maximum(nothing, _RESTING * size.max(axis=1, keepdims=True))
+    has_phase = swings(size, rest, _RESTING)
     z: Array = np.where(has_phase, a, 0) / np.where(has_phase, size, 1)
     # A uniform twist of phase, such as the carrier, is coherent.
     untwist = np.exp(-1j * np.angle((np.roll(z, -1, 1) * z.conj()).sum()))
@@ -97,7 +85,7 @@ def coherence(a: Complexes, nothing: float) -> Coherence:
     # No steep slope of phase, one jump of it, or a frozen pattern counts as an incoherent domain.
     bend = is_known * np.abs(1 - np.roll(z, 1, 1) * np.roll(z, -1, 1) * z.conj() ** 2)
     rough = np.median((_about(bend, 2)[moving] > 5 * _ROUGH).mean(axis=1))
-    smooth = np.median(longest_stretch((is_known & (bend < _SMOOTH))[moving]))
+    smooth = np.median(longest_stretch(1.0 * (is_known & (bend < _SMOOTH))[moving], 0.5))
     state = "chimera" if smooth >= max(_DOMAIN * n, 3) else "incoherent"
     if rough < _DOMAIN or h0 > 0.95:
         # Turbulence on a fine grid is smooth at each instant, and yet no two droplets stay in step.

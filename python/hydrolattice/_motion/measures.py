@@ -1,0 +1,103 @@
+"""The numbers that describe an oscillating ring, with standard errors from blocks of time."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+
+from .._base.types import Array, Complexes, Floats
+from . import naming
+from .envelope import Envelope, envelope, on_even_frames
+from .recurrence import hann
+
+_BLOCKS = 8
+_LEAST_PERIODS = 8
+_SWING_LAG = 2.8  # periods, by which the swing that the stepper keeps lags the droplets
+
+
+class Estimate(NamedTuple):
+    value: float = np.nan
+    error: float = np.nan
+
+
+def _in_blocks(values: Array) -> Array:
+    """Means under a Hann window, which lets no other line leak in."""
+    blocks = values[: len(values) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1, *values.shape[1:])
+    return np.asarray(np.tensordot(blocks, hann(blocks.shape[1]), (1, 0)))
+
+
+def _slope(time: Floats, values: Floats) -> Estimate:
+    (slope, _), covariance = np.polyfit(time - time.mean(), values, 1, cov=True)
+    # With six degrees of freedom, Student's t spreads by this much more than its scale.
+    return Estimate(float(slope), float(np.sqrt(1.5 * covariance[0, 0])))
+
+
+def _mean(values: Floats) -> Estimate:
+    return Estimate(float(values.mean()), float(1.2 * values.std(ddof=1) / np.sqrt(len(values))))
+
+
+def _turning(time: Floats, signal: Complexes) -> Estimate:
+    """The angular frequency of the strongest line."""
+    size = scipy.fft.next_fast_len(4 * len(time))
+    peak = np.argmax(np.abs(scipy.fft.fft(signal * np.hanning(len(time)), size)))
+    rough = 2 * np.pi * scipy.fft.fftfreq(size, time[1] - time[0])[peak]
+    phases = np.unwrap(np.angle(_in_blocks(signal * np.exp(-1j * rough * time))))
+    rest = _slope(_in_blocks(time), phases)
+    return Estimate(rough + rest.value, rest.error)
+
+
+def _is_aliased(run: xr.Dataset, omega: float, interval: float) -> bool:
+    """Whether a profile may go far between two frames, by how far it is ahead of the kept swing."""
+    x, v, centre, swing = (run[name].values for name in ("x", "v", "centre", "swing"))
+    now, earlier = (
+        scipy.fft.rfft(each)[:, 1:] for each in ((x - centre) ** 2 + (v / omega) ** 2, swing**2)
+    )
+    products = (now * earlier.conj()).sum(axis=0)
+    turn = np.angle(products[np.argmax(np.abs(products))])
+    return bool(abs(turn) * interval * omega / (2 * np.pi * _SWING_LAG) > np.pi / 2)
+
+
+def _speed(found: Envelope) -> Estimate:
+    """In droplets; NaN unless the envelope returns."""
+    fields = found.fields(naming.OF_A_FILM.noise)
+    if np.isnan(speed := naming.motion(fields, naming.OF_A_FILM).speed):
+        return Estimate()
+    places = fields.seen_at(speed).places()
+    return Estimate(speed, _slope(_in_blocks(found.time), _in_blocks(places)).error)
+
+
+def measures(run: xr.Dataset) -> tuple[dict[str, Estimate], naming.Shape]:
+    """Of one run over (time, droplet), with its droplets in ring order."""
+    found = envelope(run)
+    time, (size, phase, centre) = on_even_frames(found.time, found.size, found.phase, found.centre)
+    found = replace(found, time=time - time[0], size=size, phase=phase, centre=centre)
+    if (periods := found.omega * found.time[-1] / (2 * np.pi)) < _LEAST_PERIODS - 0.5:
+        raise ValueError(
+            f"the run has about {periods:.0f} periods, and at least {_LEAST_PERIODS} are needed"
+        )
+    found, n = found.inner(), run.sizes["droplet"]
+    numbers = dict.fromkeys(("wavenumber", "angular_frequency", "amplitude", "speed"), Estimate())
+    numbers["drift"] = _slope(_in_blocks(time := found.time), _in_blocks(found.centre.mean(axis=1)))
+    if np.isnan(found.omega) and not found.swings().any():
+        return numbers, naming.Shape("none")
+    weights = (found.size[1:] * found.size[:-1]) ** 2
+    omega = float(np.average(np.diff(found.phase, axis=0), weights=weights) / (time[1] - time[0]))
+    modes = scipy.fft.fft(found.swing * np.exp(-1j * omega * time)[:, None], axis=1)
+    power = _in_blocks(np.abs(modes) ** 2)
+    strongest = int(np.argmax(power.sum(axis=0)))
+    folded = np.minimum(np.arange(n), n - np.arange(n))
+    spread = np.sqrt(np.mean((folded[power.argmax(axis=1)] - folded[strongest]) ** 2))
+    rate, square = (
+        _turning(time, modes[:, strongest]),
+        _mean(_in_blocks((found.size**2).mean(axis=1))),
+    )
+    numbers["wavenumber"] = Estimate(float(folded[strongest]), float(spread))
+    numbers["angular_frequency"] = Estimate(omega + rate.value, rate.error)
+    numbers["amplitude"] = Estimate(square.value**0.5, square.error / (2 * square.value**0.5))
+    if naming.is_flat(found.size, found.noise):
+        return numbers, naming.Shape("none")
+    if "swing" not in run or "v" not in run or not _is_aliased(run, omega, time[1] - time[0]):
+        numbers["speed"] = _speed(found)
+    return numbers, naming.shape(found.swing[:: 1 + len(time) // 1000])

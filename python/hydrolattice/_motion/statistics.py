@@ -1,0 +1,143 @@
+"""Means over the frames of a run, in a memory that does not grow with its length.
+
+Frames are summed in blocks, which merge in pairs when there are too many. Errors are the
+jackknife's, over those blocks. So a run gives the same numbers, however it is cut into parts.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from .._base.types import Array, Floats
+from .envelope import Envelope
+
+_BLOCKS = 32  # at most, and at least half as many
+BINS = 64  # of the envelope, from 0 to a power of two
+LEAST_FRAMES = _BLOCKS // 2
+_HOLE = 10  # a step in time that is so many times the one before is a hole in the record
+_CLEAR = 0.2  # radians from ±π, within which a bond has not yet slipped, lest noise count
+_SEEN = 0.9  # of the slips, that every second frame must show too
+_CHAIN = 1.7  # times the usual gap, from which two filmed droplets are the ends of a chain
+
+
+class Sums(NamedTuple):
+    """Each has a first axis over frames or blocks, or is summed over those."""
+
+    time: Floats  # for which the frames stand, and by which `power` and `counts` are weighted
+    slips: Floats
+    sparse_slips: Floats  # by every second frame
+    power: Floats
+    counts: Array
+
+
+class _Slips:
+    """Counts how often each bond passes from one side of ±π to the other."""
+
+    def __init__(self, n: int) -> None:
+        self._last = np.full((1, n), np.nan)
+
+    def count(self, bonds: Floats) -> Array:
+        """For each new frame. A bond is NaN where a droplet rests."""
+        bonds = np.vstack([self._last, bonds])
+        frames = np.where(np.abs(bonds) > np.pi - _CLEAR, 0, np.arange(len(bonds))[:, None])
+        clear = np.take_along_axis(bonds, np.maximum.accumulate(frames), axis=0)
+        self._last = clear[-1:]
+        return np.asarray((np.abs(np.diff(clear, axis=0)) > np.pi).sum(axis=1))
+
+
+class Accumulator:
+    """Of one run's envelope."""
+
+    def __init__(self, n: int, *, has_carrier: bool, is_film: bool) -> None:
+        self.n, self.top, self._has_carrier, self._is_film = n, 0.0, has_carrier, is_film
+        self._blocks = Sums(*(np.zeros((_BLOCKS, *x)) for x in ((), (), (), (n,), (BINS,))))
+        self.frames, self._width, self.swings = 0, 1, False
+        self._slips, self._sparse_slips = _Slips(n), _Slips(n)
+        self._times = np.zeros(0)  # of the last two frames
+
+    def _make_room(self, frames: int) -> None:
+        while self.frames + frames > _BLOCKS * self._width:
+            for each in self._blocks:
+                each[: _BLOCKS // 2], each[_BLOCKS // 2 :] = each[::2] + each[1::2], 0
+            self._width *= 2
+
+    def widen(self, top: float) -> None:
+        """Let the bins of the envelope reach at least this power of two."""
+        counts = self._blocks.counts
+        while 0 < self.top < top:
+            counts[:, : BINS // 2], counts[:, BINS // 2 :] = counts[:, ::2] + counts[:, 1::2], 0
+            self.top *= 2
+        self.top = max(self.top, top)
+
+    def _bonds(self, part: Envelope, a: Array) -> Floats:
+        """The phase from each droplet to the next, less the carrier's. It passes ±π in a slip."""
+        swings = part.swings()
+        is_bond, self.swings = swings & np.roll(swings, -1, axis=1), self.swings or swings.any()
+        if self._is_film:
+            gaps = part.gaps.mean(axis=0)
+            is_bond &= gaps < _CHAIN * np.median(gaps)
+        bonds = np.roll(a, -1, axis=1) * a.conj()
+        if self._has_carrier:
+            bonds *= (bonds * is_bond).sum(axis=1, keepdims=True).conj()
+        return np.where(is_bond, np.angle(bonds), np.nan)
+
+    def _durations(self, time: Floats) -> Floats:
+        """For which each frame stands."""
+        times = np.append(self._times, time)
+        steps, self._times = np.diff(times), times[-2:]
+        steps = np.append([steps[0] if steps.size else 1.0] * 2, steps)
+        return np.asarray(np.minimum(steps[1:], _HOLE * steps[:-1])[-len(time) :])
+
+    def add(self, part: Envelope) -> None:
+        size, durations = part.size, self._durations(part.time)
+        bonds, sparse = self._bonds(part, a := part.swing), np.zeros(len(size))
+        self._make_room(len(a))
+        self.widen(2.0 ** np.floor(np.log2(max(size.max(), part.rest)) + 1))
+        sparse[self.frames % 2 :: 2] = self._sparse_slips.count(bonds[self.frames % 2 :: 2])
+        cells = np.arange(len(a))[:, None] * BINS + (size * (BINS / self.top)).astype(int)
+        counts = np.bincount(cells.ravel(), minlength=len(a) * BINS).reshape(-1, BINS)
+        power = np.abs(scipy.fft.fft(a, norm="forward")) ** 2
+        weighted = (durations[:, None] * x for x in (power, counts))
+        new = Sums(durations, self._slips.count(bonds), sparse, *weighted)
+        blocks, starts = np.unique((self.frames + np.arange(len(a))) // self._width, True)
+        for total, each in zip(self._blocks, new, strict=True):
+            total[blocks] += np.add.reduceat(each, starts)
+        self.frames += len(a)
+
+    @property
+    def sees_slips(self) -> bool:
+        """A slip that is undone between two frames is missed, and so half of them miss more."""
+        total = self.total
+        return bool(abs(total.slips - total.sparse_slips) <= (1 - _SEEN) * total.slips)
+
+    @property
+    def total(self) -> Sums:
+        return Sums(*(each.sum(axis=0) for each in self._blocks))
+
+    def estimate(self, function: Callable[[Sums], Any]) -> tuple[Floats, Floats]:
+        """A function of the sums, and its standard error."""
+        total, count = self.total, -(-self.frames // self._width)
+        without = (
+            Sums(*(whole - each[k] for whole, each in zip(total, self._blocks, strict=True)))
+            for k in range(count)
+        )
+        with np.errstate(invalid="ignore"):  # an infinite length has no error
+            error = np.std([function(each) for each in without], axis=0) * np.sqrt(count - 1)
+        return np.asarray(function(total)), np.asarray(error)
+
+
+def correlation(sums: Sums) -> Floats:
+    """|⟨A_{n+r} A_n*⟩| / ⟨|A|²⟩ for r = 0 .. n/2. The modulus ignores a twist of phase."""
+    products = np.abs(scipy.fft.ifft(sums.power))[: len(sums.power) // 2 + 1]
+    return np.asarray(products / products[0] if products[0] else np.nan * products)
+
+
+def correlation_length(sums: Sums) -> float:
+    """The distance at which the correlation first falls to 1/e; infinite if it never does."""
+    values = correlation(sums)
+    if not (below := np.flatnonzero(values < np.exp(-1))).size:
+        return np.inf if sums.power.any() else np.nan
+    r = int(below[0])
+    return float(np.interp(np.exp(-1), values[[r, r - 1]], [r, r - 1]))

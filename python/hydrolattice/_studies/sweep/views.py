@@ -1,0 +1,133 @@
+"""What a step's long round and its short zoom show together.
+
+A round's frames may lie too far apart to follow the motion, and a zoom may be too short to see all
+of it. The round is believed if it follows all but the travel, whose speed the zoom then gives.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._motion import naming
+from ..._motion.envelope import swings
+from ..._motion.naming import Verdict
+from ..._motion.recurrence import Fields, pace
+from .model import Model
+
+_LEAST_FRAMES, _MOST_FRAMES = 10, 8192  # from which a state is named
+_RESOLVED = 0.5  # radians that the fields may turn from frame to frame; a zoom aims at half that
+_STEPPER_NOISE = 100  # times its tolerance
+
+
+@dataclass(frozen=True)
+class Views:
+    model: Model
+    ring: Any  # its record
+    time_scale: float
+
+    def _fields(self, kept: Array, interval: float) -> Fields | None:
+        stride, system = 1 + len(kept) // _MOST_FRAMES, self.model.system
+        modes = kept[::stride].astype(float).view(complex)
+        if len(modes) <= _LEAST_FRAMES or np.isnan(modes[0, 0]):
+            return None
+        tolerance = 0 if system.stepping.fixed_step else system.stepping.tol
+        noise = (self.model.precision.noise + _STEPPER_NOISE * tolerance) * self._bounds[1]
+        return Fields.of_modes(modes, self.ring["wavenumbers"], system.n, stride * interval, noise)
+
+    @cached_property
+    def _bounds(self) -> tuple[float, float]:
+        bounds = self.model.system.bounds(self.ring["run"])
+        return float(bounds["a_min"]), float(bounds["a_max"])
+
+    @cached_property
+    def _round(self) -> Fields | None:
+        count = self.ring["run"]["cursor"]["frame"]
+        return self._fields(
+            self.ring["round_modes"][:count], self.ring["length"] / max(count - 1, 1)
+        )
+
+    @cached_property
+    def _zoom(self) -> Fields | None:
+        count = self.ring["copy"]["cursor"]["frame"]
+        return self._fields(self.ring["zoom_modes"][:count], self.ring["interval"])
+
+    @cached_property
+    def _pace(self) -> tuple[float, float, float]:
+        """What `pace` gives for the round's samples; NaN if the model's frames do not tell."""
+        ring, n = self.ring, self.model.system.n
+        modes, rates = ring["sample_modes"].view(complex)[: ring["sampled"]].swapaxes(0, 1)
+        scales = Fields.scales(modes, ring["wavenumbers"], n)
+        return pace(Fields.of_modes(modes, ring["wavenumbers"], n, 0), rates * scales)
+
+    def _verdict(self, fields: Fields | None, near: float) -> Verdict:
+        (least, largest), precision = self._bounds, self.model.precision
+        if not swings(np.array([largest]), self.model.rest).any():
+            return Verdict("uniform", 0.0, trend=0.0)
+        if fields is None:
+            return Verdict("unsettled")
+        if largest - least <= precision.flat * largest:
+            return naming.uniformity(fields, precision, largest)
+        return naming.motion(fields, precision, self.time_scale, float(np.nan_to_num(near)))
+
+    def of_round(self) -> Verdict:
+        return self._verdict(self._round, self._pace[0])
+
+    def closer_interval(self, verdict: Verdict) -> float | None:
+        """That of a zoom, if the round may have missed some of the motion."""
+        if self._round is None:
+            is_lost = np.isnan(self.ring["round_modes"][0, 0])  # as in a file of an earlier format
+            return self.ring["interval"] if is_lost else None
+        if verdict.motion in ("uniform", "steady"):
+            return None
+        fields, (speed, whole, own) = self._round, self._pace
+        breathing = fields.seen_at(np.nan_to_num(verdict.travel, nan=speed)).variation
+        fastest = np.max([whole / fields.variation, own / max(breathing, fields.noise)])
+        if fastest * fields.interval < _RESOLVED:
+            return None
+        closer = self.model.frame_interval(np.nan_to_num(_RESOLVED / 2 / fastest))
+        return closer if closer < fields.interval else None
+
+    def with_zoom(self) -> tuple[Verdict, bool]:
+        """The motion by both, and whether the round has followed all of it but its travel."""
+        fields, zoom = self._round, self._zoom
+        close = self._verdict(zoom, self._pace[0])
+        if fields is None or zoom is None:
+            return close, False
+        far = self._verdict(fields, close.travel)
+        change = zoom.seen_at(np.nan_to_num(far.travel)).change_within(fields.interval)
+        if (
+            change
+            < _RESOLVED * fields.seen_at(np.nan_to_num(far.travel)).variation + zoom.noise
+        ):
+            return far, True
+        if close.period > 0 and naming.is_typical(zoom, fields, self.model.precision):
+            is_exact = far.motion == close.motion == "travelling"  # and so the longer the better
+            return (
+                far if is_exact and np.isclose(far.speed, close.speed, 0.01, 0) else close
+            ), False
+        if far.motion == "travelling" and np.isclose(far.speed, close.travel, 0.1, 0):
+            return far, False
+        return naming.unrepeated(fields, min(close.trend, far.trend) < 1)._replace(travel=close.travel), False
+
+    def wider_interval(self, verdict: Verdict) -> float | None:
+        """That of a longer zoom, if this one has found no return and has far closer frames."""
+        if verdict.period > 0 or self._zoom is None or self._round is None:
+            return None
+        moving = self._zoom.seen_at(np.nan_to_num(verdict.travel))
+        turn = moving.change_within(0) / (moving.variation + 1e-300)
+        wanted = min(moving.interval * _RESOLVED / 2 / (turn + 1e-300), self._round.interval / 2)
+        wider, is_whole = self.model.frame_interval(wanted), len(moving.modes) > self.ring["frames"]
+        is_affordable = is_whole and self.ring["frames"] + 1 == len(self.ring["zoom_modes"])
+        return wider if is_affordable and wider > 2 * moving.interval else None
+
+    def round_shows_travel(self, verdict: Verdict, is_followed: bool) -> bool:
+        """Whether a picture of its frames would not alias the profile's travel either."""
+        fields = self._round
+        if fields is None or not is_followed:
+            return False
+        return (
+            not abs(verdict.travel) * fields.interval * 2 * np.pi / self.model.system.n > _RESOLVED
+        )

@@ -1,0 +1,55 @@
+"""Whether the droplets would move as the amplitude equations say.
+
+A small swing and strain do not suffice: on most small rings the equations put the threshold of
+modulation far from the lattice's own, and then none of their patterns can be trusted.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array, Complexes, Floats
+
+BEYOND, MODULATED = 1, 2  # flags of a frame. Files hold these numbers
+_UNIFORM = 0.1  # the largest departure of A from its mean, over that mean
+AGREEMENT = 0.08  # the two thresholds' difference, over the theory's
+
+
+def within_expansion(length: Floats | float, swing: Floats, offset: Floats) -> Array:
+    """For each frame, whether 2ε|A| and the change of εB from droplet to droplet are both small.
+
+    Equation (8) expands the kernel in them, which fails at the kernel's own `length`.
+    """
+    strain = np.abs(offset - np.roll(offset, 1, axis=-1))
+    return np.asarray(np.maximum(swing, strain).max(axis=-1) < length)
+
+
+def flags_of(length: Floats, a: Complexes, b: Floats) -> Array:
+    """For each frame. The kernel's `length` is in units of ε, as A and B are."""
+    size, mean = np.abs(a), np.abs(a.mean(axis=-1))
+    is_uniform = np.maximum(size.max(axis=-1) - mean, mean - size.min(axis=-1)) < _UNIFORM * mean
+    return np.asarray(BEYOND * ~within_expansion(length, 2 * size, b) + MODULATED * ~is_uniform)
+
+
+def is_valid(flags: Floats, mu: Floats, theory: Floats, lattice: Floats) -> Array:
+    """From the two thresholds, of which one is 0 if its uniform state is always stable."""
+    low, high = np.minimum(theory, lattice), np.maximum(theory, lattice)
+    agree = (high - low <= AGREEMENT * theory) & ((mu < low) | (mu > high))
+    return np.asarray((flags == 0) & (mu > high) | np.isin(flags, (0, MODULATED)) & agree)
+
+
+class Thresholds:
+    """Over (model, run), the theory's and the lattice's. They are found when first asked for."""
+
+    def __init__(self, find: Callable[[], Floats]) -> None:
+        self._find = find
+
+    @cached_property
+    def values(self) -> Floats:
+        return self._find()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The ring may hold a user's function, which cannot be pickled."""
+        return {"values": self.values}
