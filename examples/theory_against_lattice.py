@@ -12,7 +12,7 @@ for n in map(int, sys.argv[1:] or (40, 80)):
     ring = hl.Ring(n)
     equations, orbit, epsilon = ring.amplitude_equations(), ring.orbit(mu=MU), ring.alpha / MU
     theory, lattice = equations.threshold().mu, ring.threshold().mu
-    amplitude = epsilon * equations.rho / orbit.amplitude
+    amplitude = 2 * epsilon * equations.rho / orbit.swing
     shift = epsilon**2 * equations.frequency / (orbit.omega - ring.onset().omega)
     errors = np.array([theory / lattice, amplitude, shift]) - 1
     print(n, f"{theory:.4f} {lattice:.4f}", *(f"{error:+.2%}" for error in errors))

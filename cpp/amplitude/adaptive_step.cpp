@@ -152,7 +152,7 @@ class Lanes {
     Cursor& cursor = *lane.run.member->cursor;
     const double before = cursor.step, start = cursor.time;
     const bool accepted = lane.control.judge(attempt_.error[slot]);
-    lane.is_due = problem_.renormalises_between(start, cursor.time);
+    lane.is_due = problem_.renormalises_after(start, cursor);
     cursor.step = std::min(cursor.step, (is_rk4_ ? 0.5 : 2) / problem_.fastest_exponent);
     if (accepted) {
       cursor.phase += attempt_.rotation[slot] * h;

@@ -57,7 +57,7 @@ class ExponentialStepper {
       if (!prepared) commit(h);
       choice.after_exponential_step(step_work_, cursor.time - start);
       member_.changes_stepper = !choice.is_exponential();
-      if (problem_.renormalises_between(start, cursor.time)) renormalise_tangents();
+      if (problem_.renormalises_after(start, cursor)) renormalise_tangents();
       deadline.charge(n_ + 8 * static_cast<Index>(state_.size()));
     }
   }

@@ -45,11 +45,17 @@ struct Stepping {
   double renormalise_every, fastest_exponent;
   bool leading_only;  // only the largest exponent is sought, so modes that surely decay may go
 
+  static constexpr Index most_steps_between = 128;
+
   // Of a step, relative to the vector. An exponent gains little from less.
   double tangent_tolerance() const { return std::max(tolerance, 1e-6); }
-  bool renormalises_between(double start, double end) const {
+  // After a step from `start`. A state may become far faster than that time allows for, but its
+  // steps then shorten too.
+  bool renormalises_after(double start, const Cursor& cursor) const {
+    const bool is_late = cursor.time > start && cursor.steps % most_steps_between == 0;
     return tangents && renormalises &&
-           std::floor(start / renormalise_every) < std::floor(end / renormalise_every);
+           (is_late ||
+            std::floor(start / renormalise_every) < std::floor(cursor.time / renormalise_every));
   }
 
   template <class Visit>

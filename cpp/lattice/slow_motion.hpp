@@ -9,9 +9,9 @@
 namespace hydrolattice::HL_ISA {
 
 // The oscillation is what a Butterworth high-pass filter of order 4 leaves of x, and the swing is
-// sqrt(2) times its root mean square. Means are taken by relaxations in a row. The phase lags by two
-// periods and the swing by three. The centre, which starts from the filter's low-pass output, lags
-// by four, and has 0.01 % of the oscillation left.
+// sqrt(2) times its root mean square. Means are taken by relaxations in a row. The phase lags by
+// two periods and the swing by three. The centre, which starts from the filter's low-pass output,
+// lags by four, and has 0.01 % of the oscillation left.
 class SlowMotion final : public Watcher {
  public:
   // `means` has the stages of all running means; the last three are what it last wrote.
@@ -20,7 +20,7 @@ class SlowMotion final : public Watcher {
             {"centre", {n}},       {"swing", {n}},        {"phase", {n}}};
   }
 
-  // Means that are all 0 start afresh; others go on from an earlier run.
+  // The centre and the swing start afresh if their rows are all 0, or else go on from those.
   SlowMotion(const LatticeProblem& problem, const LatticeStepping& stepping, const Step& start,
              const double* memory)
       : n_(problem.n),
@@ -30,7 +30,7 @@ class SlowMotion final : public Watcher {
         sites_(problem.sites()),
         rows_(row_count * stride_) {
     for (int row = 0; row < row_count; ++row) std::copy_n(memory + row * n_, n_, &at(row, 0));
-    if (std::any_of(memory, memory + turns * n_, [](double y) { return y != 0; })) return;
+    if (std::any_of(memory, memory + (real - 1) * n_, [](double y) { return y != 0; })) return;
     for (Index m = 0; m < n_; ++m) {
       // As if the droplet had always swung at omega through its present velocity and acceleration.
       Complex swing(-(start.force[m] - start.v[m]) / (omega_ * omega_), -start.v[m] / omega_);
@@ -58,7 +58,7 @@ class SlowMotion final : public Watcher {
   void observe(const Step& step) override {
     using HL_ISA::store;
     const double *const x = step.x, *const v = step.v, h = step.length;
-    const double relaxation = 2 * pi / 3 / omega_, angle = carrier_ += omega_ * h;
+    const double relaxation = this->relaxation(), angle = carrier_ += omega_ * h;
     const Pack of_size = splat(h / (2 * relaxation + h)),
                of_phase = splat(h / (3 * relaxation + h));
     const Pack rate = splat(1 / relaxation);
@@ -107,18 +107,22 @@ class SlowMotion final : public Watcher {
     const auto mean = [&](int stage, Index m) {
       return Complex(at(real + stage, m), at(imaginary + stage, m));
     };
+    const auto now = [&](int first, Index m) {
+      const double last = at(first + stages - 1, m);
+      return last + later / relaxation() * (at(first + stages - 2, m) - last);
+    };
     double lag = 0;
     Complex lead = 0;
     for (Index m = 0; m < n; ++m) {
-      lag += (x[m] - at(position + stages - 1, m)) / static_cast<double>(n);
+      lag += (x[m] - now(position, m)) / static_cast<double>(n);
       lead += times(mean(2, m), std::conj(mean(3, m)));
     }
     const double common = carrier_ + omega_ * later + 4 * std::arg(lead);
     for (Index m = 0; m < n; ++m) {
       const double im = at(imaginary + 3, m);
       const double angle = std::atan2(std::abs(im), at(real + 3, m));
-      at(written, m) = out[m] = at(position + stages - 1, m) + lag + sites_[m];
-      at(written + 1, m) = out[n + m] = std::sqrt(2 * std::max(at(square + stages - 1, m), 0.0));
+      at(written, m) = out[m] = now(position, m) + lag + sites_[m];
+      at(written + 1, m) = out[n + m] = std::sqrt(2 * std::max(now(square, m), 0.0));
       at(written + 2, m) = out[2 * n + m] =
           common + 2 * pi * at(turns, m) + (im < 0 ? -angle : angle);
     }
@@ -135,6 +139,7 @@ class SlowMotion final : public Watcher {
   static constexpr int position = 1, square = 10, filter = 18, real = 25, imaginary = 30;
   static constexpr int turns = 34, fastest = 35, written = 36, row_count = 39;
 
+  double relaxation() const { return 2 * pi / 3 / omega_; }
   double& at(int row, Index m) { return rows_[row * stride_ + m]; }
 
   Index n_, stride_;

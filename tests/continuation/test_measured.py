@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
-from hydrolattice._continuation.short_run import borne_out
 from states import settled
 
 
@@ -71,33 +70,3 @@ def test_a_measured_period_is_the_least_though_the_sweep_saw_a_multiple(monkeypa
     assert 4000 / state.period == pytest.approx(np.argmax(lines), abs=0.5)
 
 
-def sloshing(speed, reach=3):
-    def envelopes(duration, count):
-        t = np.linspace(0, duration, count + 1)[:, None]
-        place = speed * t + reach * np.sin(2 * np.pi * t / 100)
-        return 2 + np.cos(2 * np.pi * (np.arange(20) - place) / 20)
-
-    return envelopes
-
-
-@pytest.mark.parametrize(
-    ("speed", "seen"), [(0, (50, 0.13)), (0, (700, 0)), (0.013, (300, 0.013)), (0.013, (50, 0.013))]
-)
-def test_a_sloshing_bump_has_its_own_period_and_speed_whatever_a_sweep_saw(speed, seen):
-    assert borne_out(sloshing(speed), "periodic", *seen) == pytest.approx((100, speed))
-
-
-def test_a_period_or_a_direction_that_a_short_run_does_not_show_is_refused():
-    assert borne_out(sloshing(0), "periodic", 37, 0) is None
-    assert borne_out(sloshing(0.1, 0), "travelling", 10, 0.1) == (10, 0.1)
-    assert borne_out(sloshing(0.1, 0), "travelling", 10, -0.1) is None
-
-
-def test_waves_of_different_speeds_have_the_period_of_their_sizes():
-    def envelopes(duration, count):
-        t, x = np.linspace(0, duration, count + 1)[:, None], 2 * np.pi * np.arange(20) / 20
-        size = 1 + 0.2 * np.sin(2 * np.pi * t / 100)
-        return 3 + size * (np.cos(x - 0.02 * np.pi * t) + 0.8 * np.cos(3 * x - 0.0463 * np.pi * t))
-
-    assert borne_out(envelopes, "periodic", 300, 0.2) == pytest.approx((100, 0.2))
-    assert borne_out(envelopes, "periodic", 300, -0.2) is None

@@ -103,6 +103,12 @@ class AmplitudeSystem(System):
         drifts = {name: statistics[name] for name in ("db_min", "db_max")}
         return {name: np.sqrt(square) for name, square in sizes.items()} | drifts
 
+    def envelope_fields(self, frames: Floats) -> tuple[Floats, Floats]:
+        """The gaps are in the unit of |A|, which is half the swing. A must feel B for that to count."""
+        a, b = unpack(frames, self.n)
+        is_felt = bool(self.models["coefficients"]["gamma1"][0])
+        return a.real**2 + a.imag**2, (np.roll(b, -1, axis=-1) - b) * (is_felt / 2)
+
     def validity_flags(self, frames: Floats) -> Array | None:
         if np.isnan(self.kernel_lengths).any():
             return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
@@ -25,7 +25,8 @@ from .._studies.branches.job import STEPS, checked_range
 from .._studies.curves import curves
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import Simulation, simulation
-from .._studies.sweep.job import Times, sweep
+from .._studies.sweep.job import Times
+from .._studies.sweep.job import sweep as sweep_job
 from .._system import validation
 from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
@@ -353,14 +354,16 @@ class AmplitudeEquations:
             Times(t_settle, t_measure, t_window, save_every, effort),
             thresholds_of([self]),
         )
-        return execute(sweep(runs, "mu", values, times, thresholds=both and both.values), **options)
+        return execute(
+            sweep_job(runs, "mu", values, times, thresholds=both and both.values), **options
+        )
 
     @takes_job_options
     def lyapunov(
         self,
         mu: ArrayLike | None = None,
         count: int | None = 6,
-        t_end: float = 2000.0,
+        t_end: float | None = None,
         *,
         t_transient: float | None = None,
         method: Method = "auto",
@@ -378,7 +381,9 @@ class AmplitudeEquations:
             mu: The control parameter μ. An array makes an ensemble, with the dimension `run`.
                 Equations with a `length` take none.
             count: How many of the largest exponents to find, or None for all; 6 by default.
-            t_end: The length of the run, in the slow time T; 2000 by default.
+            t_end: The length of the run, in the slow time T; 2000 by default. A lone run that turns
+                into chaos with an exponent over 10 then starts again from there, for 1000 Lyapunov
+                times.
             t_transient: The time at the start that is left out of the averages; a quarter of
                 `t_end` by default.
             seed: Of the first tangent vectors; 0 by default.
@@ -472,7 +477,12 @@ class AmplitudeEquations:
             uniform,
             ends,
             opened(sweep),
-            partial(self.sweep, states.down_and_up(ends, 26)),
+            lambda times: sweep_job(
+                setup(model, None, None, stepping("auto", None, None, "auto")),
+                "mu",
+                states.down_and_up(ends, 26),
+                times,
+            ),
             lambda frame: starting_states(frame, [model]),
             step,
             options,

@@ -1,4 +1,4 @@
-"""A regular step of a sweep that Newton's method cannot hold, measured by long runs instead.
+"""A regular step of a sweep that Newton's method cannot hold. It keeps what the sweep has measured.
 
 It has three frequencies, or two and a profile too sharp to interpolate between a circle's nodes.
 """
@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +15,9 @@ import xarray as xr
 from .._base.types import Complexes, Floats
 from .._continuation.dynamics import RingDynamics
 from .._continuation.exact import Exact, Kind
-from .._continuation.least_period import distance_moved
-from .._continuation.short_run import borne_out
 from .._system.timeline import in_steps
 
-_LONGER = 2  # the run that measures it, over the sweep's own
 _EXPONENTS, _LEAST_PERIODS = 4, 20  # beside the neutral ones; and of the run that finds them
-_MOST_FRAMES = 4000  # in the sweep's own time
 _MEANS_OVER = 2000  # time scales, for the frequency and the drift of the amplitude equations
 
 
@@ -65,36 +60,18 @@ def is_regular_step(frame: object) -> bool:
 def measure(
     model: Any, frame: xr.Dataset, dynamics: RingDynamics, state: Floats, control: float
 ) -> Measured | None:
-    """`model` is a Ring or its equations. None if the runs do not bear out the step's name."""
+    """`model` is a Ring or its equations. None if it turns out not to be stable."""
     length, name = float(frame["t_measured"]), dynamics.control
-    times = {"t_settle": length, "t_measure": _LONGER * length, "t_window": 0}
-    if length > _MOST_FRAMES * dynamics.system.time_scale and not dynamics.has_carrier:
-        times["save_every"] = length / _MOST_FRAMES
-    longer = model.sweep(**{name: [control]}, initial=frame, tol=1e-9, **times).isel({name: 0})
-    if _motion(longer) in ("chaotic", "unstable"):
+    motion, period, speed = _motion(frame), float(frame["period"]), float(frame["speed"])
+    if not period > 0:  # as in a file of format 3, or if the name has been changed
         return None
-    envelopes = partial(dynamics.envelopes, state, control)
-    # A longer run is more exact, but it may also see a weak further frequency.
-    for step in filter(is_regular_step, (longer, frame)):
-        motion, speed = _motion(step), float(step["speed"].fillna(0))  # a standing wave has none
-        period = 1 / abs(speed) if motion == "travelling" else float(step["period"])
-        if checked := borne_out(envelopes, motion, period, speed):
-            break
-    else:
-        return None
-    period, speed = checked
-    # The swing may miss whole laps of a running defect.
-    n, moved = dynamics.system.n, distance_moved(dynamics, state[None], control, period)
-    missed = n * np.round((moved - speed * period) / n)
-    if speed and abs(speed * period + missed - moved) < 0.5:
-        speed += float(missed) / period
     level = {} if getattr(model, "length", None) else {name: control}
     span = in_steps(min(length, _MEANS_OVER * dynamics.system.time_scale), period)
-    numbers = {"period": period, "speed": speed, "shift": 0, "twist": n}
+    numbers = {"period": period, "speed": speed, "shift": 0, "twist": dynamics.system.n}
     numbers |= dynamics.measure(state[None], control, span, round(speed * span)) | {
         "t_measured": length
     }
-    numbers |= {x: float(step[x]) for x in dynamics.measures if x in step}
+    numbers |= {x: float(frame[x]) for x in dynamics.measures if x in frame}
     numbers |= {"frequency": 2 * np.pi / period} if dynamics.has_carrier else {}
 
     # Each symmetry, and each frequency of the state, has an exponent that is 0.
@@ -102,10 +79,11 @@ def measure(
     neutral = len(dynamics.system.symmetries) + frequencies
     length = max(length, _LEAST_PERIODS * period)
     with warnings.catch_warnings(action="ignore"):  # a small ring may have fewer
-        spectrum = model.lyapunov(**level, count=neutral + _EXPONENTS, t_end=length, initial=step)
+        spectrum = model.lyapunov(**level, count=neutral + _EXPONENTS, t_end=length, initial=frame)
     spectrum = spectrum.isel(index=np.sort(np.argsort(abs(spectrum["exponents"].values))[neutral:]))
     rates = spectrum["exponents"].values
     rates = np.where(rates > 3 * spectrum["error"].values + 2 / length, rates, np.minimum(rates, 0))
-    unstable = int((rates > 0).sum())
-    common = dynamics, control, state[None], period, 0, _Exponents(rates.astype(complex)), unstable
+    if (rates > 0).any():
+        return None
+    common = dynamics, control, state[None], period, 0, _Exponents(rates.astype(complex)), 0
     return Measured(*common, motion=motion, numbers=numbers)

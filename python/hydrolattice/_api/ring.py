@@ -17,9 +17,10 @@ from .._base.docstrings import LATTICE, documented
 from .._base.results import describe
 from .._base.types import FilePath
 from .._continuation.exact import Kind
-from .._lattice import conversion
+from .._lattice import conversion, sweeps
 from .._lattice.setup import Start, setup
 from .._studies.branches.job import checked_range
+from .._studies.sweep.job import sweep as sweep_job
 from .._system.base import Setup
 from .._system.timeline import plan
 from .._theory.onset import RingModel
@@ -109,12 +110,14 @@ class Ring(RingRuns):
             As `AmplitudeEquations.diagram`, with `nu`, and with the bounds `v_min` and `v_max` of
             the droplets' top speeds.
         """
-        ends = checked_range("nu", nu_min, nu_max)
+        values = states.down_and_up(ends := checked_range("nu", nu_min, nu_max), 8)
         return states.diagram(
             self._exact_setup(ends[1], None, tol),
             ends,
             opened(sweep, of_lattice=True),
-            partial(self.sweep, nu=states.down_and_up(ends, 8)),
+            partial(
+                sweep_job, sweeps.one_ring(self._model, "nu", values, Start(), 1e-8), "nu", values
+            ),
             lambda frame: self._exact_setup(ends[1], frame, tol)["initial"],
             step,
             options,
@@ -176,8 +179,8 @@ class Ring(RingRuns):
 
         Returns:
             A and B over (model, time, droplet), with `model` "theory" or "lattice", and the
-            `difference` of |A|, lattice minus theory. Where `valid` is false, that model has left
-            the range of the expansion, and the two need not agree. `hl.plot.comparison` draws them.
+            `difference` of |A|, lattice minus theory. Where `valid` is false, that model's A and B
+            do not describe the droplets, and the two need not agree. `hl.plot.comparison` draws them.
         """
         equations, value = self.amplitude_equations(neighbors), checks.positive("mu", mu)
         model = equations_api.model_of(equations)
@@ -201,7 +204,7 @@ class Ring(RingRuns):
         both["difference"] = abs(lattice["A"]) - abs(theory["A"])
         settings = {"mu": value, "nu": run.attrs["nu"], "tol": tol, "t_end": theory.attrs["t_end"]}
         both.attrs = describe("comparison", model.attributes | settings)
-        conversion.warn_if_beyond_expansion(both["valid"].all("model"))
+        conversion.warn_if_beyond_expansion(lattice["valid"])
         return both
 
 

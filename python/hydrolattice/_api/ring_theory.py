@@ -110,6 +110,7 @@ class RingTheory:
             The equations, with this ring's coefficients.
         """
         ring = self._model.identical("the theory of the amplitude equations")
+        ring.require_known_threshold()
         return equations_api.public(EquationsModel.derive(ring, neighbors), ring)
 
     def analyse(self, neighbors: int = 1, *, exact: bool = False) -> xr.Dataset:
@@ -213,7 +214,7 @@ class RingTheory:
             tol: Harmonics are kept down to this share of the largest; 1e-9 by default.
 
         Returns:
-            `nu`, `omega`, `drift`, `amplitude`, `harmonics` and `fold` over `point`; with
+            `nu`, `omega`, `drift`, `swing`, `harmonics` and `fold` over `point`; with
             `stability`, also `growth`, its wavenumber `xi`, and `stable`. The attribute `ending`
             says why the branch stops.
         """
@@ -235,4 +236,5 @@ class RingTheory:
             >>> round(hl.Ring(40).threshold().mu, 4)
             1.2553
         """
-        return threshold(self._model.identical("threshold"), nu_min, tol)
+        self._model.identical("threshold").require_known_threshold()
+        return threshold(self._model, nu_min, tol)

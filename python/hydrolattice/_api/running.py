@@ -7,6 +7,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NoReturn, TypedDict
 
 import xarray as xr
@@ -18,7 +19,7 @@ from .._base.results import SimulationError
 from .._base.types import FilePath
 from .._formats.locking import LockedPath, as_path
 from .._jobs.job import Job
-from .._jobs.runner import Progress, Workers, run
+from .._jobs.runner import Progress, Store, Workers, run
 from .._jobs.stores import MemoryStore
 from .._runtime.native import instruction_set
 from .._studies import stream
@@ -108,15 +109,26 @@ def execute(
         if out is None:
             if checkpoint_every is not None:
                 raise ValueError("checkpoint_every needs out=, the file to keep them in")
-            memory = MemoryStore(job)
-            return run(job, job.initial_state(), memory, workers, report)
-
-        from .._jobs.disk_store import DiskStore
-
+            return _in_turn(job, MemoryStore, workers, report)
         with LockedPath(out, overwrite=overwrite) as target, _stopping_on_sigterm():
-            store, state = DiskStore(job, target, seconds, load), job.initial_state()
-            store.start(state)
-            return run(job, state, store, workers, report)
+            return _in_turn(job, partial(_on_disk, target, seconds), workers, report)
+
+
+def _on_disk(target: LockedPath, seconds: float, job: Job) -> Store:
+    from .._jobs.disk_store import DiskStore
+
+    return DiskStore(job, target, seconds, load)
+
+
+def _in_turn(
+    job: Job, store_of: Callable[[Job], Store], workers: Workers, report: Progress | None
+) -> xr.Dataset:
+    """Run a new job, and any that follows it."""
+    store, state = store_of(job), job.initial_state()
+    store.start(state)
+    result = run(job, state, store, workers, report)
+    following = job.successor(result)
+    return _in_turn(following, store_of, workers, report) if following else result
 
 
 takes_job_options = forwards_to(execute)
@@ -195,26 +207,28 @@ def resume(
         _stopping_on_sigterm(),
         reporting(progress) as report,
     ):
-        job, state, token = read_job(source)
+        job, state, voucher = read_job(source)
         if changes:
             job.extended(state, **changes)  # refuse a bad extension before any work
-        if token or changes:
+        if voucher or changes:
             job = job.with_code(kernel, operator)
             before, now = job.attributes.get("instruction_set"), instruction_set()
             if before not in (None, now):
                 checks.warn(
                     f"this job began with {before} and goes on with {now}: its last bits may differ"
                 )
-        if token:
+        if voucher:
             job.reopen(state)
-            store = DiskStore(job, target, seconds, load, token)
+            store = DiskStore(job, target, seconds, load, voucher)
             store.start(state)
             run(job, state, store, workers, report).close()
         target.discard_data()
         if message := job.failure(state):
             raise SimulationError(message, load(source))
         if not changes:
-            return load(source)
+            if following := job.successor(result := load(source)):
+                return _in_turn(following, partial(_on_disk, target, seconds), workers, report)
+            return result
         longer, state = job.extended(state, **changes)
         store = DiskStore(longer, target, seconds, load)
         with load(source, lazy=True) as earlier:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._base import checks
 from .._base.docstrings import documented
-from .._base.results import SimulationError, describe
+from .._base.results import describe
 from .._base.types import Complexes, Floats
 from .._continuation import finding, switching
 from .._continuation.dynamics import RingDynamics
@@ -19,19 +19,19 @@ from .._continuation.exact import Exact, Kind
 from .._continuation.families import Guess
 from .._continuation.returns import Return
 from .._continuation.systems import dynamics_of
-from .._formats.locking import check_writable
 from .._jobs.lookahead import Lookahead
 from .._jobs.runner import Workers
 from .._runtime.blas import single_threaded
 from .._studies import curves
 from .._studies.branches import job as branches
+from .._studies.branches.first_sweep import SHARE, first_sweep, reached_steps
+from .._studies.sweep.job import Sweep, Times
 from .._system import validation
 from .._system.base import Setup
 from .measured import Measured, is_regular_step, measure
 from .running import JobOptions, execute, reporting, takes_job_options
 
 STEP = 0.04
-_SWEEP_SHARE = 0.2  # of a diagram's progress
 _SWEEP_EFFORT = 0.15  # Newton's method needs no settled state, and chaos gives it none
 _NOT_HELD = "this state has three frequencies, or is too sharp, for Newton's method"
 
@@ -156,11 +156,11 @@ class State:
         """Follow the state both ways, through folds, until it leaves a range.
 
         Args:
-            mu_min: The lower end of the range. For a state of the lattice it is that of ν. By
-                default it is half the state's μ, or 0.98 of its ν.
-            mu_max: The upper end; by default 1.5 times that μ, or 1.02 times that ν.
-            nu_min: For the lattice, `mu_min` by its proper name.
-            nu_max: Likewise for `mu_max`.
+            mu_min: The lower end of the range, for a state of the amplitude equations; by default
+                half its μ.
+            mu_max: The upper end; by default 1.5 times its μ.
+            nu_min: The lower end for a state of the lattice; by default 0.98 of its ν.
+            nu_max: The upper end; by default 1.02 times its ν.
 
         Returns:
             Over `point`: `mu` or `nu`, `stable`, `growth`, `bifurcation`, `period`, `speed`, the
@@ -169,11 +169,13 @@ class State:
         """
         if isinstance(self._exact, Measured):
             raise ValueError(f"{_NOT_HELD}, so it has no branch; follow it with a sweep")
-        ends = mu_min, mu_max
-        if nu_min is not None or nu_max is not None:
-            if self.nu is None or ends != (None, None):
-                raise ValueError("nu_min and nu_max stand for mu_min and mu_max, on the lattice")
-            ends = nu_min, nu_max
+        ranges, name = {"mu": (mu_min, mu_max), "nu": (nu_min, nu_max)}, self._exact.plain.control
+        ends, (other, unused) = ranges.pop(name), ranges.popitem()
+        if unused != (None, None):
+            raise ValueError(
+                f"this state is followed in {name}: give {name}_min and {name}_max, "
+                f"and not {other}_min or {other}_max"
+            )
         value, reach = self._exact.control, 0.02 if self.nu else 0.5
         low, high = (
             value * (1 + way * reach) if x is None else x
@@ -269,7 +271,12 @@ def starts_of_curves(given: Any, find: Callable[..., State]) -> list[curves.Star
     points = validation.accept(given, need, "bifurcation")
     is_one = "point" not in points.dims
     points = points.expand_dims("point") if is_one else points
-    is_wanted = np.isin(points["bifurcation"], curves.FOLLOWED) & (points["kind"] == "steady")
+    if "kind" not in points:  # as in a curve, whose states are all steady
+        steady = {"kind": "steady", "period": np.nan, "shift": 0, "twist": 0}
+        points = points.assign(
+            {k: ("point", [x] * points.sizes["point"]) for k, x in steady.items()}
+        )
+    is_wanted = points["bifurcation"].isin(curves.FOLLOWED) & (points["kind"] == "steady")
     if not is_one:
         is_wanted &= (points["unstable"] == 0) & (points["ending"] == "none")
     starts = []
@@ -292,53 +299,36 @@ def diagram(
     setup: Setup,
     ends: tuple[float, float],
     sweep: object,
-    default_sweep: Callable[..., xr.Dataset],
+    default_sweep: Callable[[Times], Sweep],
     as_state: Callable[[xr.Dataset], Floats],
     step: object,
     options: JobOptions,
 ) -> xr.Dataset:
     """`setup` starts from the uniform state. `options` are those of long work."""
-    share, threads = _SWEEP_SHARE * (sweep is None), options.get("threads")
-    workers, first = (
-        Workers.choose(threads, options.get("client")),
-        branches.diagram(setup, ends, step),
-    )
-    if (out := options.get("out")) is not None:
-        check_writable(out, overwrite=options.get("overwrite", False))
+    if sweep is not None:
+        steps = reached_steps(sweep)
+        states = as_state(steps) if steps.sizes["run"] else np.zeros(0)
+        return execute(branches.diagram(setup, ends, step, steps, states), **options)
+    workers = Workers.choose(options.get("threads"), options.get("client"))
+    first, times = branches.diagram(setup, ends, step), Times(None, None, 0, None, _SWEEP_EFFORT)
+    job = first_sweep(default_sweep(times), setup, ends, first.plan.step)
     with (
         reporting(options.get("progress")) as report,
-        Lookahead(workers.count, workers.client) as lookahead,
+        Lookahead(workers.count, workers.client) as job.lookahead,
     ):
         # What the uniform state leads to needs no sweep, so it is followed meanwhile.
-        go_on = lookahead.head_start(first)
+        go_on = job.lookahead.head_start(first)
 
         def meanwhile(done: float) -> None:
-            go_on()
+            if done < SHARE:
+                go_on()
             if report:
-                report(share * done)
+                report(done)
 
         try:
-            steps: Any = sweep
-            if sweep is None:
-                go_on()
-                steps = default_sweep(
-                    t_window=0, effort=_SWEEP_EFFORT, threads=threads, progress=meanwhile
-                )
-        except SimulationError as error:
-            steps = error.result
+            return execute(job, **options | {"progress": meanwhile})
         except (KeyboardInterrupt, SystemExit) as stop:
-            vars(stop).pop("result", None)  # a part of a sweep is no diagram
+            is_sweep = "regime" in getattr(stop, "result", ())
+            if is_sweep and options.get("out") is None:  # a part of a sweep is no diagram
+                del vars(stop)["result"]
             raise
-        steps = _as_ensemble(steps)
-        states = as_state(steps) if steps.sizes["run"] else np.zeros(0)
-        job = branches.diagram(setup, ends, step, steps, states)
-        job.lookahead, rest = lookahead, report and (lambda x: report(share + (1 - share) * x))
-        return execute(job, **options | {"progress": rest})
-
-
-def _as_ensemble(sweep: object) -> xr.Dataset:
-    """The steps that the sweep of one ring has reached, over the dimension `run`."""
-    steps = validation.accept(sweep, need := "a diagram needs the sweep of one ring", "motion")
-    steps = steps if steps["motion"].ndim else steps.expand_dims("step")
-    validation.require_dims(steps["motion"], need, dim := str(steps["motion"].dims[-1]))
-    return steps.isel({dim: steps["motion"].values != "none"}).swap_dims({dim: "run"})

@@ -18,7 +18,7 @@ from .._motion.blocks import Blocks
 from .._system import validation
 
 _NEED = "statistics needs a run over time and droplet, or a stream of one"
-_OF_A_PART = ("status", "steps", "rejected_steps", "t_wave", "gap_min", "t_crossing", "step_error")
+_OF_A_PART = ("status", "steps", "rejected_steps", "t_wave", "step_error")
 _STATUSES = ("ok", "at rest", "slips are too fast for the frames", "too few frames")
 
 

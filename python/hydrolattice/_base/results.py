@@ -10,7 +10,7 @@ from .._version import __version__
 from .types import Attributes
 from .variables import UNITS, described, dimension_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class SimulationError(RuntimeError):

@@ -7,11 +7,14 @@ import numpy as np
 import xarray as xr
 
 from .._base.types import Attributes
+from .._system import validation
 from .._theory.equations import COEFFICIENTS
+from .._theory.validity import validity_note
 
 _RING: tuple[str, ...] = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "residual")
 _RING += ("operator", "inertia", "diffusivity", "selectivity")
 _MOST_ROWS = 200
+_SOLITONS = ("shape", "solitons", "soliton_width")
 _OF_THE_LATTICE = {
     "threshold": "the droplets' uniform oscillation becomes modulated below this mu",
     "stable": "the droplets' uniform oscillation stays stable, to twice the memory of the onset",
@@ -45,9 +48,9 @@ def _validity(result: xr.Dataset, things: str) -> Attributes:
         return {}
     reached = result["regime"] != "none" if "regime" in result else result["valid"] | True
     beyond, count = int((reached & ~result["valid"]).sum()), int(reached.sum())
-    note = (
-        f"{beyond} of {count} {things} are beyond the expansion behind these equations, and say "
-        "little of the droplets; for those, use `sweep --model lattice` or `lattice`"
+    note = validity_note(result.attrs) or (
+        f"the droplets would not move so in {beyond} of {count} {things}; for those, use "
+        f"`hydrolattice {'sweep --model lattice' if 'regime' in result else 'lattice'}`"
     )
     return {"valid_share": 1 - beyond / max(count, 1)} | ({"note": note} if beyond else {})
 
@@ -89,22 +92,40 @@ def _amplitudes(result: xr.Dataset) -> Attributes:
 
 
 def _sweep(result: xr.Dataset) -> Attributes:
-    summary = _pick(result, "k_c", "nu_c", "mu_c", "method", "status")
+    summary = _pick(result, "k_c", "nu_c", "mu_c", "mu_lattice", "method", "status")
     summary |= _validity(result, "steps")
     if unsettled := int((result["regime"] == "unsettled").sum()):
         summary["unsettled"] = f"{unsettled} of the steps; a larger --effort runs them for longer"
     if "ring" in result.dims:
         return summary | {"rings": result.sizes["ring"], "regimes": _counts(result["regime"])}
+    solitons = [name for name in _SOLITONS[1:] if name in result]
     if "drift" in result:
         control, sizes = (
             str(result["regime"].dims[0]),
             ("a_min", "a_max", "v_max", "drift", "gap_min"),
         )
-        motion = ("regime", "speed", "period", "exponent", "exponent_error", "coherence")
+        motion = (
+            "regime",
+            "speed",
+            "period",
+            *solitons,
+            "exponent",
+            "exponent_error",
+            "coherence",
+            "status",
+        )
         return summary | {"steps": _rows(result, control, *sizes, *motion)}
     steps = result.assign(below_mu_c=result.attrs["mu_c"] - result["mu"])
     bounds = ("a_min", "a_max", "db_min", "db_max")
-    names = ("regime", "speed", "period", "exponent", "exponent_error", *{"valid"} & set(result))
+    names = (
+        "regime",
+        "speed",
+        "period",
+        *solitons,
+        "exponent",
+        "exponent_error",
+        *{"valid"} & set(result),
+    )
     return summary | {"steps": _rows(steps, "mu", "below_mu_c", *bounds, *names)}
 
 
@@ -125,9 +146,11 @@ def _coherence(result: xr.Dataset) -> Attributes:
 
 
 def _lattice(result: xr.Dataset) -> Attributes:
-    summary = _pick(result, "nu", "t_end", "tol", "summation", "status", "steps", "gap_min")
-    if np.isfinite(result.attrs.get("t_crossing", np.nan)):
-        summary |= {"t_crossing": result.attrs["t_crossing"], "note": "droplets passed each other"}
+    summary = _pick(result, "nu", "t_end", "tol", "summation", "status", "steps")
+    if "run" not in result.dims:
+        summary |= {"gap_min": x for x in validation.fact(result, "gap_min").tolist()}
+        for time in validation.fact(result, "t_crossing").tolist():
+            summary |= {"t_crossing": time, "note": "droplets passed each other"}
     summary |= {"modes": result.sizes["mode"], "frames": result.sizes.get("time", 1)}
     v = result["v"].isel(time=-1, missing_dims="ignore")
     last = result.assign(last_v_mean=v.mean("droplet"), last_v_max=abs(v).max("droplet"))
@@ -203,7 +226,7 @@ def _statistics(result: xr.Dataset) -> Attributes:
 def _tracks(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "layout", "report", "frame_rate") | {"frames": result.sizes["time"]}
     summary |= _pick(result, "radius", "radius_error", "stray", "stray_max", "tilt", "shake")
-    for name in ("wavenumber", "angular_frequency", "amplitude", "drift", "speed"):
+    for name in ("wavenumber", "angular_frequency", "amplitude", "drift", "speed", *_SOLITONS):
         summary |= {x: result[x].item() for x in (name, f"{name}_error") if x in result}
     return {"units": "seconds and metres; speed in droplets a second"} | summary
 

@@ -4,9 +4,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
+import xarray as xr
 
-from .._amplitude.system import AmplitudeSystem, unpack
+from .._amplitude.system import AmplitudeSystem, pack, unpack
 from .._base.types import Array, Complexes, Floats, Integers
+from .._motion.naming import OF_EQUATIONS
 from .._runtime import blas
 from .._runtime.native import core, instruction_set
 from .dynamics import RingDynamics, check_in
@@ -17,7 +19,7 @@ class AmplitudeDynamics(RingDynamics):
 
     system: AmplitudeSystem
 
-    control, has_carrier = "mu", False
+    control, has_carrier, precision = "mu", False, OF_EQUATIONS
     measures = ("a_min", "a_max", "a_rms", "db_min", "db_max", "frequency", "drift")
 
     @cached_property
@@ -62,6 +64,9 @@ class AmplitudeDynamics(RingDynamics):
         if self.size < len(state) and is_felt and np.ptp(b):
             raise ValueError("B never changes in these equations, so it must start uniform")
         return self.moved(self.own(state[None]), np.array([0, -b.mean() * self.b_scale])).ravel()
+
+    def states_in(self, result: xr.Dataset) -> Floats:
+        return pack(result["A"].values, result["B"].values)
 
     @property
     def for_core(self) -> core.AmplitudeDynamics:
@@ -148,8 +153,10 @@ class AmplitudeDynamics(RingDynamics):
         offsets = self.b_scale * (b - b.mean(axis=-1, keepdims=True))
         return np.stack([np.abs(a), bonds.real, bonds.imag, offsets], axis=-2)
 
-    def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
-        return np.abs(self._split(self.frames(state, control, duration, count)[0])[0]) ** 2
+    def envelope(
+        self, nodes: Floats, control: float, duration: float, count: int
+    ) -> tuple[Floats, Floats]:
+        return self.system.envelope_fields(self.orbit(nodes, control, duration, count))
 
     def measure(
         self, nodes: Floats, control: float, period: float, shift: int, end: Floats | None = None

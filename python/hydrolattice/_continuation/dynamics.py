@@ -7,9 +7,12 @@ from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
+import xarray as xr
 
 from .._base import limits
 from .._base.types import Array, Floats, Integers
+from .._motion.naming import Precision
+from .._motion.recurrence import Fields
 from .._runtime.threads import stop_if_abandoned
 from .._system.base import live
 from .._system.timeline import Timeline, timeline
@@ -113,6 +116,7 @@ class RingDynamics(Dynamics):
     most_nodes: float = np.inf  # that an invariant circle of these states may have
 
     has_carrier: ClassVar[bool]  # the state swings within its envelope
+    precision: ClassVar[Precision]  # of that envelope
 
     @property
     @abstractmethod
@@ -124,12 +128,17 @@ class RingDynamics(Dynamics):
         """What the continuous symmetries leave alone, as (frames, parts, droplets)."""
 
     @abstractmethod
-    def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
-        """The square of each droplet's swing, at a run's start and after `count` intervals."""
+    def envelope(
+        self, nodes: Floats, control: float, duration: float, count: int
+    ) -> tuple[Floats, Floats]:
+        """The swing's square and the gaps, over (frames, droplets), of what `orbit` follows."""
 
-    def profiles(self, nodes: Floats, control: float, period: float, count: int) -> Floats:
-        """What travels with an orbit, as (frames, droplets) over its period."""
-        return self.shape(self.orbit(nodes, control, period, count))[:, 0]
+    def watched(self, nodes: Floats, control: float, duration: float, count: int) -> Fields:
+        return self.as_fields(*self.envelope(nodes, control, duration, count), duration)
+
+    def as_fields(self, square: Floats, gaps: Floats, duration: float) -> Fields:
+        noise = self.precision.noise * float(np.sqrt(square.max()))
+        return Fields.of(square, gaps, duration / (len(square) - 1), noise)
 
     @abstractmethod
     def to_waves(self, vectors: Floats) -> tuple[Array, Floats]:
@@ -159,6 +168,10 @@ class RingDynamics(Dynamics):
         """The variables of a state, by name."""
         (runs := self._stepper(0)[1].copy())["state"] = self.whole(state)
         return {name: x[0] for name, x in self.system.states(runs).items()}
+
+    @abstractmethod
+    def states_in(self, result: xr.Dataset) -> Floats:
+        """The system's states, a row each, from those variables of its own sweep."""
 
     def labels(self) -> dict[str, Any]:
         """Variables that a result with `fields` must have, to start a run."""

@@ -67,12 +67,10 @@ class Exact:
     def kind(self) -> Kind:
         if not self.period:
             return "steady"
-        travels = (
-            self.plain.has_carrier and self.measured["speed"]
-            if self.twist
-            else abs(self.shift) == 1
-        )
-        return "travelling" if travels else "periodic"
+        moved = self.shift
+        if self.twist:  # a profile of the equations has then a second frequency of its own
+            moved = self.plain.has_carrier and self.measured["speed"] * self.measured["period"]
+        return "travelling" if abs(abs(moved) - 1) < 1e-9 else "periodic"
 
     @property
     def twist(self) -> int:

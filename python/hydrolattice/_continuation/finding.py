@@ -8,18 +8,19 @@ import numpy as np
 from .._base.types import Floats
 from . import two_frequencies
 from .amplitudes import AmplitudeDynamics
+from .closures import circles
 from .dynamics import RingDynamics
 from .exact import Exact, Family, Point
-from .families import Guess
+from .families import MOST_NODES, Guess
 from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
+from .lattice import LatticeDynamics
 from .least_period import ONE_SWING, is_borne_out, miss, shorter_returns
-from .returns import Return, circles, returns
+from .returns import Return, returns
 from .shooting import Shooting
 from .steady import Steady
 
 NEAR = 0.05  # the distance to an exact state, in the weighted unknowns
 _UPON = 1e-5  # so near that an unstable state is the one that is meant
-_LOCKED = 0.02  # droplets from a whole number, within which a profile may return exactly
 _SLOW_SLIDE = 1e-4  # a pinning rate, times the time scale, that a run takes ages to show
 # A profile's difference from its mirror image. Sliding it between few droplets makes that large.
 _EVEN, _ROUGHLY_EVEN = 1e-3, 0.1
@@ -110,6 +111,9 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
     for guesses in _circle_guesses(base, state, control, near):
         best, is_from_run = None, base.has_carrier or len(guesses) == len(NODES)  # not by sliding
         for guess in (x for x in guesses if x.nodes.shape[1] <= base.most_nodes * base.size):
+            is_promising = best and best.exact.error < 10 * LARGEST_ERROR
+            if guess.nodes.shape[1] > MOST_NODES * base.size and not is_promising:
+                break
             if best:
                 better = Guess.of(best.exact).on_circle(base, guess.nodes.shape[1] // base.size)
                 guess = better if best.exact.error < _ROUGHEST_GUESS / 10 else guess
@@ -126,7 +130,9 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
                 break
             if found and not (best and best.exact.error < found.exact.error):
                 best = Found(found.exact, _distance(base, found.exact.state, state))
-            if best and best.exact.error < wanted:
+            if best and best.exact.error < (
+                wanted if circle.nodes < MOST_NODES - 1 else LARGEST_ERROR
+            ):
                 break
         if best and best.exact.error < LARGEST_ERROR:
             # A curve that winds many times can seem unstable for want of nodes.
@@ -168,13 +174,12 @@ def _candidates(
         if is_hasty and len(nearly) > 2:
             break
         shift, slides = round(each.moved), isinstance(each.moved, float)
-        is_new = not slides or (abs(shift) > 2 and abs(each.moved - shift) < _LOCKED)
-        if is_new and (not base.has_carrier or len(nearly) < 3):
+        if not slides and (not base.has_carrier or len(nearly) < 3):
             guess = Guess(control, each.time, shift, state[None])
             yield (settle if is_hasty or base.has_carrier else _orbit)(base, guess)
         if slides and not is_hasty:
             yield on_circle(base, state, control, each)
-    if base.has_carrier and nearly and not is_hasty:
+    if isinstance(base, LatticeDynamics) and nearly and not is_hasty:
         for guess in two_frequencies.slow_returns(base, state, control):
             found = settle(base, guess)
             yield found if found and found.exact.error < LARGEST_ERROR else None

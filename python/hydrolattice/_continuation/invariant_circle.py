@@ -18,7 +18,7 @@ from .._base.types import Array, Complexes, Floats
 from .dynamics import Dynamics, RingDynamics
 
 # An even number would give the series a term that cannot slide, whose multipliers are false.
-NODES = (1, 3, 5, 7, 11, 15)
+NODES = (1, 3, 5, 7, 11, 15, 21)
 # Between the nodes. A state's speed and its rates are some hundred times more accurate.
 LARGEST_ERROR = 1e-4
 _FINER = 4  # states that are measured for each node

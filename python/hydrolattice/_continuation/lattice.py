@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -9,21 +10,22 @@ import scipy.fft
 import xarray as xr
 
 from .._base.types import Array, Floats
+from .._lattice.field import gaps_between, wave_names
 from .._lattice.system import LatticeSystem
-from .._system.envelopes import path_of
+from .._motion import naming
 from .dynamics import RingDynamics
 
 _PHASES = 256
-# Periods in which running means settle, and in which an envelope's motion is then seen.
-_SETTLING, _WATCHED, _FRAMES_A_PERIOD = 16, 24, 8
-_SMOOTHING = {"centre": 0.4, "swing": 0.2}  # periods; they ripple once and twice in each
-_RIPPLE = 1e-2  # of the unit: a profile that is smaller may be what is left of the carrier
+_CRESTS = 8  # the most that the envelope of an invariant circle is taken to have
+# In periods: the time in which running means settle; and the least and the most for which an
+# envelope's motion is then watched.
+_SETTLING, _WATCHED, _FRAMES_A_PERIOD = 16, (24, 600), 3
 
 
 class LatticeDynamics(RingDynamics):
     system: LatticeSystem
 
-    control, has_carrier = "nu", True
+    control, has_carrier, precision = "nu", True, naming.OF_DROPLETS
     measures = ("v_min", "v_max", "gap_min", "frequency", "drift")
 
     @property
@@ -47,6 +49,13 @@ class LatticeDynamics(RingDynamics):
         self.system.model.renumber(state)
         return self.moved(state[None], -state[: self.system.n].mean(keepdims=True)).ravel()
 
+    def states_in(self, result: xr.Dataset) -> Floats:
+        model, states = self.system.model, np.zeros((len(result["x"]), self.size))
+        states[:, : 2 * model.n] = np.hstack([result["x"].values - model.sites, result["v"].values])
+        waves = np.stack([result[name].values for name in wave_names(model.order)], axis=1)
+        model.waves_of(states)[..., : waves.shape[-1]] = waves[..., : len(model.modes)]
+        return states
+
     def labels(self) -> dict[str, Any]:
         return {"signature": xr.Variable((), self.system.signature)}
 
@@ -65,48 +74,42 @@ class LatticeDynamics(RingDynamics):
         # What is left of the carrier lies along the path, and is even in the shift.
         return np.asarray((ahead - behind)[0] / 2)
 
-    def _slow(
-        self, name: str, state: Floats, control: float, duration: float, count: int
-    ) -> Floats:
-        """Frames of the `centre` or the `swing`, once settled, and without their ripple."""
-        from scipy.interpolate import CubicSpline  # slow to import
-        from scipy.ndimage import gaussian_filter1d
+    def envelope(
+        self, nodes: Floats, control: float, duration: float, count: int
+    ) -> tuple[Floats, Floats]:
+        """It starts once the running means have settled."""
+        watching, interval = replace(self, system=self.system.stepped(slow=True)), duration / count
+        first = ceil(_SETTLING * self.system.time_scale / interval)
+        frames = watching.frames(nodes[0], control, (first + count) * interval, first + count)[0]
+        return watching.system.envelope_fields(frames[first:])
 
-        watched = replace(self, system=self.system.stepped(slow=True))
-        interval, first = self.system.time_scale / _FRAMES_A_PERIOD, _SETTLING * _FRAMES_A_PERIOD
-        last = first + int(duration / interval) + 2 * _FRAMES_A_PERIOD
-        frames = watched.system.split(watched.frames(state, control, last * interval, last)[0])
-        smooth = gaussian_filter1d(frames[name], _SMOOTHING[name] * _FRAMES_A_PERIOD, axis=0)
-        spline = CubicSpline(interval * np.arange(-first, last - first + 1), smooth)
-        return np.asarray(spline(np.linspace(0, duration, count + 1)))
-
-    def envelopes(self, state: Floats, control: float, duration: float, count: int) -> Floats:
-        return self._slow("swing", state, control, duration, count) ** 2
-
-    def profiles(self, nodes: Floats, control: float, period: float, count: int) -> Floats:
-        """The centres, since a running defect shakes the swings in ways that hide its path."""
-        offsets = self._slow("centre", nodes[0], control, period, count) - self.system.model.sites
-        return offsets if np.ptp(offsets, axis=1).max() > _RIPPLE * self.unit else 0 * offsets
+    def motion(self, state: Floats, control: float, duration: float) -> naming.Verdict:
+        """That of the envelope, over this time."""
+        count = ceil(_FRAMES_A_PERIOD * duration / self.system.time_scale)
+        return naming.motion(self.watched(state[None], control, duration, count), self.precision)
 
     def envelope_motion(
         self, state: Floats, control: float, period: float, shift: int, twist: int, rho: float
     ) -> dict[str, float]:
         """The `speed` and `period` of the envelope of an invariant circle, from a state on it.
 
-        The circle fixes the speed only up to whole laps of the envelope. A short run tells those.
+        The circle fixes them only up to whole laps and to parts of a turn. A short run tells those.
         """
-        n, duration, moved = self.system.n, _WATCHED * self.system.time_scale, 0.0
-        modes = scipy.fft.rfft(self.envelopes(state, control, duration, 8 * _WATCHED))
-        places, lap = path_of(modes, n, 0.5)
-        if not np.isnan(places[0]):  # it keeps its shape
-            seen = np.polyfit(np.linspace(0, duration, len(places)), places, 1)[0] * period
-            harmonics = np.arange(-round(3 * n / lap), 3 * n / lap + 0.5) - round(twist / lap)
-            exact = shift + rho * (twist + lap * harmonics)
-            exact += lap * np.round((seen - exact) / lap)
-            moved = float(exact[np.argmin(np.abs(exact - seen))])
-        # It breathes where it is; or else every droplet has its turn, one period after the last.
-        own = period / abs(moved if abs(moved) > 1e-9 else rho * np.gcd(twist, n) / n)
-        speed = moved / period if abs(moved) > 1e-9 else 0.0
+        n, scale = self.system.n, self.system.time_scale
+        turn = period / abs(rho * np.gcd(twist, n) / n)  # after which it is back where it was
+        for duration in np.unique(np.clip([0, 3 * turn], *scale * np.array(_WATCHED))):
+            if (seen := self.motion(state, control, duration)).motion == "travelling":
+                break
+        # A wave with k crests moves on by a multiple of n / k droplets in a turn.
+        crests, harmonics = np.mgrid[1 : min(n // 2, _CRESTS) + 1, -2 * _CRESTS : 2 * _CRESTS + 1]
+        moved = shift + rho * (twist + n / crests * (harmonics - np.round(twist * crests / n)))
+        moved += n / crests * np.round((np.nan_to_num(seen.speed) * period - moved) / (n / crests))
+        # Of speeds that the run cannot tell apart, that of the simplest wave is taken.
+        misses = np.abs(moved - np.nan_to_num(seen.speed) * period) * crests**2
+        speed = float(moved.flat[np.argmin(misses)]) / period if abs(seen.speed) > 0 else 0.0
+        speed *= abs(speed * period) > 1e-9
+        own = turn / max(round(turn / seen.period), 1) if seen.motion == "periodic" else turn
+        own = 1 / abs(speed) if speed and seen.motion == "travelling" else own
         return {"speed": speed, "period": float(own), "frequency": float(2 * np.pi / own)}
 
     def derivative(self, state: Floats, control: float) -> Floats:
@@ -170,7 +173,7 @@ class LatticeDynamics(RingDynamics):
         x, v = self.system.split(frames).values()
         # Each droplet takes over the motion of the one `shift` before it.
         speeds = np.abs(v).max(axis=0).reshape(-1, np.gcd(shift, model.n)).max(axis=0)
-        gaps = np.diff(x, axis=1, append=x[:, :1] + model.circumference)
+        gaps = gaps_between(x, model.circumference)
         drift = (x[-1] - x[0]).mean() / period if period else v.mean()
         values = speeds.min(), speeds.max(), max(gaps.min(), 0), period and 2 * np.pi / period
         return dict(zip(self.measures, map(float, (*values, drift)), strict=True))

@@ -1,21 +1,20 @@
 """Newton's method may find several laps of an orbit, or a wrong shift. Short runs tell."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from .._base.types import Floats
-from .._system.envelopes import path_of
+from .._motion.recurrence import profile_speed
 from .dynamics import RingDynamics
 from .exact import Exact
 from .families import Guess
+from .lattice import LatticeDynamics
 from .shooting import Shooting
-from .short_run import borne_out
 
 _NEARLY = 1e-4  # a return: what decays very slowly is left in an orbit with a short period
 ONE_SWING = 2.5  # at most, in periods at onset; a longer period is that of an envelope
 _LAPS = (2, 3, 5, 7)  # of a shorter orbit, which a return may hold
+_REPEATS = 4  # periods in which a profile's speed, or its return, is seen
 
 
 def _shortened(exact: Exact, laps: int) -> Guess:
@@ -42,19 +41,19 @@ def returns_after(exact: Exact, laps: int) -> float:
     return miss(exact.plain, _shortened(exact, laps))
 
 
-def distance_moved(base: RingDynamics, nodes: Floats, control: float, period: float) -> float:
-    """How many droplets a profile passes in a period; NaN if it is flat or stands."""
-    n = base.system.n
-    modes = np.fft.rfft(base.profiles(nodes, control, period, max(8 * n, 1024)))
-    return float(path_of(modes, n, 0.02).places[-1])
+def _distance_moved(exact: Exact) -> float:
+    """How many droplets its profile passes in a period."""
+    base = exact.plain
+    once = base.envelope(exact.nodes, exact.control, exact.period, max(8 * base.system.n, 512))
+    laps = (np.vstack([np.roll(x[:-1], k * exact.shift, 1) for k in range(_REPEATS)]) for x in once)
+    fields = base.as_fields(*laps, exact.period * (_REPEATS - 1 / (len(once[0]) - 1)))
+    return profile_speed(fields) * exact.period if fields.variation > fields.noise else exact.shift
 
 
 def _parts(exact: Exact) -> Iterator[Guess]:
     """Parts of an orbit's period, each with the shift that fits its own and its profile's path."""
     base, n = exact.plain, exact.plain.system.n
-    moved = np.nan_to_num(
-        distance_moved(base, exact.nodes, exact.control, exact.period), nan=exact.shift
-    )
+    moved = _distance_moved(exact)
     divisors = {k for k in range(1, round(abs(moved)) + 1) if round(moved) % k == 0}
     # What stands may be on the far side of the ring after half a period, and a carrier's own wave
     # goes round the ring. Neither is travelling.
@@ -82,12 +81,14 @@ def shorter_returns(exact: Exact) -> Iterator[Guess]:
 
 def is_borne_out(exact: Exact) -> bool:
     """A circle of the droplets that winds several times would give its envelope a false motion."""
-    if not (exact.twist and exact.plain.has_carrier):
+    if not (exact.twist and isinstance(base := exact.plain, LatticeDynamics)):
         return True
-    motion = exact.measured["period"], exact.measured["speed"]
-    envelopes = partial(exact.plain.envelopes, exact.state[: exact.plain.size], exact.control)
-    if seen := borne_out(envelopes, exact.kind, *motion):
-        return np.allclose(seen, motion)
-    # A weak oscillation may be lost in its beats with the carrier, but then the envelope must stay.
-    path = path_of(np.fft.rfft(envelopes(4 * motion[0], 256)), exact.plain.system.n, 0.5)
-    return exact.kind == "periodic" and not abs(path.places[-1]) > 0.5
+    period, speed = exact.measured["period"], exact.measured["speed"]
+    duration = max(_REPEATS * period, 6 * _REPEATS * base.system.time_scale)
+    seen = base.motion(exact.state[: base.size], exact.control, duration)
+    if not abs(seen.speed - speed) * period < 0.5:
+        return False
+    if exact.kind == "travelling":
+        return seen.motion == "travelling" and abs(seen.period / period - 1) < 0.05
+    # A weak oscillation is lost in the ripple of the running means, and the envelope seems rigid.
+    return seen.motion != "periodic" or abs(seen.period / period - 1) < 0.05

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -58,6 +59,16 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def _take_permissions(path: Path, model: Path) -> None:
+    """A folder may be entered by those who may read that file, and is its owner's to write."""
+    status = model.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    with suppress(PermissionError):  # not every user may give a file away, nor every disk hold that
+        os.chown(path, status.st_uid if os.geteuid() == 0 else -1, status.st_gid)
+    with suppress(PermissionError):
+        path.chmod(mode | (mode & 0o444) >> 2 | 0o700 if path.is_dir() else mode)
+
+
 class LockedPath:
     """Holds a lock that the system releases when the process ends, however it ends."""
 
@@ -81,6 +92,8 @@ class LockedPath:
                     f"{self.folder} holds the data of an unfinished job; move it away, "
                     "or pass overwrite=True (--overwrite)"
                 )
+            with suppress(FileNotFoundError):  # what is unfinished is as private as the file
+                _take_permissions(self.folder, self.path)
         except BaseException:
             self._release()
             raise
@@ -133,6 +146,9 @@ class LockedPath:
         try:
             yield draft
             sync(draft)
+            with suppress(FileNotFoundError):
+                _take_permissions(self.folder, self.path)
+                _take_permissions(draft, self.path)
             draft.replace(self.path)
             sync(self.path.parent)
         finally:

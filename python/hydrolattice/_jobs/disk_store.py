@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from .._base.limits import readable
@@ -19,7 +20,7 @@ from .._base.types import Array
 from .._formats import netcdf
 from .._formats.locking import LockedPath
 from .job import Job, Write, leaves
-from .raw_outputs import RawOutputs
+from .raw_outputs import STAMP, RawOutputs, Voucher
 
 
 class DiskStore:
@@ -29,13 +30,14 @@ class DiskStore:
         target: LockedPath,
         seconds: float,
         load: Callable[[Path], xr.Dataset],
-        token: str | None = None,
+        voucher: Voucher | None = None,
     ) -> None:
-        """`load` opens the finished file. With a `token`, go on from a checkpoint."""
+        """`load` opens the finished file. With a `voucher`, go on from a checkpoint."""
         self._load = load
         self._job, self._target, self._seconds = job, target, seconds
-        self._token, self._is_new = token or secrets.token_hex(4), token is None
-        self._raw = RawOutputs(target.folder, self._token, job.outputs())
+        self._is_new, voucher = voucher is None, voucher or Voucher(secrets.token_hex(4), 0)
+        self._raw = RawOutputs(target.folder, voucher, job.outputs())
+        self._asked = time.monotonic()  # when a checkpoint was last considered
         self._due, self.place = 0.0, f"{target.name}, which can be resumed"
 
     def start(self, state: Array, earlier: xr.Dataset | None = None) -> None:
@@ -55,7 +57,7 @@ class DiskStore:
                 self._raw.remove()
                 message = f"cannot write {self._target.name}: {error.strerror or error}"
                 raise OSError(error.errno, message) from None
-        self._target.discard_data(keep=self._token)
+        self._target.discard_data(keep=self._raw.voucher.token)
 
     def _require_space(self) -> None:
         needed = 2 * sum(output.nbytes for output in self._job.outputs().values())
@@ -77,15 +79,17 @@ class DiskStore:
                 "Its last checkpoint is whole: make room, then resume it",
             ) from None
 
-    def _restart(self, state: Array, token: str | None = None) -> netcdf.Restart:
-        return netcdf.Restart(self._job.record, dict(leaves(state)), token)
+    def _restart(self, state: Array, voucher: Voucher | None = None) -> netcdf.Restart:
+        token, stamp = voucher or (None, None)
+        arrays = dict(leaves(state)) | ({} if stamp is None else {STAMP: np.array([stamp])})
+        return netcdf.Restart(self._job.record, arrays, token)
 
     def _checkpoint(self, state: Array) -> None:
         self._raw.flush()
         attrs = describe(self._job.content, self._job.attributes)
         attrs["progress"] = float(state["progress"].mean())
         with self._target.replacing() as draft:
-            netcdf.write(draft, xr.Dataset(attrs=attrs), self._restart(state, self._token))
+            netcdf.write(draft, xr.Dataset(attrs=attrs), self._restart(state, self._raw.voucher))
         self._due = time.monotonic() + self._seconds
 
     def write(self, writes: Iterable[Write]) -> None:
@@ -93,9 +97,11 @@ class DiskStore:
             self._raw.write(writes)
 
     def checkpoint_if_due(self, state: Array) -> None:
-        if time.monotonic() >= self._due:
+        """Also if it would be overdue after a slice as long as the last, as a diagram's may be."""
+        if 2 * time.monotonic() - self._asked >= self._due:
             with self._advice():
                 self._checkpoint(state)
+        self._asked = time.monotonic()
 
     def rescue(self, state: Array) -> None:
         """Keep what can be kept after an error, without raising another."""

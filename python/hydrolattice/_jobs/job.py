@@ -61,6 +61,7 @@ class Job(ABC):
 
     studies: ClassVar[dict[str, Callable[[Any], "Job"]]] = {}
     uses_blas = False
+    span = 0.0, 1.0  # its share of the progress, if it is one of several in a row
     record: Any
     content: str
     attributes: Attributes
@@ -103,6 +104,10 @@ class Job(ABC):
 
     def concern(self, result: xr.Dataset) -> str | None:
         """What the user must be warned of in the finished result."""
+        return None
+
+    def successor(self, result: xr.Dataset) -> "Job | None":
+        """The job that takes its place once it has finished, if it only prepares for one."""
         return None
 
     def with_code(self, kernel: object, operator: object) -> Self:

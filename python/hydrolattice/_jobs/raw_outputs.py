@@ -1,14 +1,15 @@
 """A running job's outputs, as raw files.
 
 HDF5 is not safe against a kill in mid-write. These are, since a checkpoint vouches only for bytes
-that were flushed before it.
+that were flushed before it. Each file starts with the number of the last checkpoint that it was
+flushed for, so a copy that is older than its checkpoint, as a backup may hold, is known.
 """
 
 import os
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,15 +25,26 @@ from .job import Job, Output, Write
 _NAN_BITS = np.uint64(0x7FF8 << 48)
 
 
+STAMP, _STAMP_BYTES = "stamp", 8  # its name in a checkpoint, and its size in a raw file
+
+
+class Voucher(NamedTuple):
+    """What a checkpoint says of its raw files."""
+
+    token: str  # with which their names begin
+    stamp: int | None  # the checkpoint's number; the files of format 3 have none
+
+
 class RawOutputs:
-    def __init__(self, folder: Path, token: str, outputs: dict[str, Output]) -> None:
-        self._folder, self._outputs = folder, outputs
-        self._paths = {name: folder / f"{token}.{name}.raw" for name in outputs}
+    def __init__(self, folder: Path, voucher: Voucher, outputs: dict[str, Output]) -> None:
+        self._folder, self._outputs, self.voucher = folder, outputs, voucher
+        self._paths = {name: folder / f"{voucher.token}.{name}.raw" for name in outputs}
+        self._start = 0 if voucher.stamp is None else _STAMP_BYTES
 
     def create(self) -> None:
         for name, path in self._paths.items():
             with path.open("wb") as file:
-                file.truncate(self._outputs[name].nbytes)
+                file.truncate(self._start + self._outputs[name].nbytes)
 
     def remove(self) -> None:
         for path in self._paths.values():
@@ -44,14 +56,20 @@ class RawOutputs:
                 raise FileNotFoundError(
                     f"{path} is missing: an unfinished job needs its .partial folder beside it"
                 )
-            if path.stat().st_size != self._outputs[name].nbytes:
+            if path.stat().st_size != self._start + self._outputs[name].nbytes:
                 raise ValueError(f"{path} is truncated")
+            with path.open("rb") as file:
+                if int.from_bytes(file.read(self._start), "little") < (self.voucher.stamp or 0):
+                    raise ValueError(
+                        f"{path} is older than its checkpoint, and lacks a part of the result. "
+                        "Back up a running job's file first, and its .partial folder after that"
+                    )
 
     def write(self, writes: Iterable[Write]) -> None:
         for name, offset, values in writes:
             numbers: Array = np.ascontiguousarray(values, self._outputs[name].dtype)
             with self._paths[name].open("r+b") as file:
-                file.seek(offset * numbers.itemsize)
+                file.seek(self._start + offset * numbers.itemsize)
                 file.write((numbers.reshape(-1).view(np.uint64) ^ _NAN_BITS).data)
 
     def copy_from(self, earlier: xr.Dataset) -> None:
@@ -70,6 +88,12 @@ class RawOutputs:
                     self.write([Write(name, offset, values)])
 
     def flush(self) -> None:
+        """For the next checkpoint."""
+        if self.voucher.stamp is not None:
+            self.voucher = self.voucher._replace(stamp=(stamp := self.voucher.stamp + 1))
+            for path in self._paths.values():
+                with path.open("r+b") as file:
+                    file.write(stamp.to_bytes(_STAMP_BYTES, "little"))
         for path in (*self._paths.values(), self._folder):
             sync(path)
 
@@ -78,7 +102,9 @@ class RawOutputs:
         sources = {name: Source(path, grows=True) for name, path in self._paths.items()}
         variables = {
             name: stores.variable(
-                name, x, deferred(x.shape, x.result_dtype, partial(_read, sources[name], x))
+                name,
+                x,
+                deferred(x.shape, x.result_dtype, partial(_read, sources[name], self._start, x)),
             )
             for name, x in self._outputs.items()
         }
@@ -92,11 +118,11 @@ def _close(sources: list[Source]) -> None:
         source.close()
 
 
-def _read(source: Source, output: Output, key: Any) -> Array:
+def _read(source: Source, start: int, output: Output, key: Any) -> Array:
     # Mapped anew for each read, so that pages do not pile up in this process.
     words = np.dtype(output.dtype).itemsize // 8
     with source.opened() as descriptor, os.fdopen(descriptor, "rb", closefd=False) as file:
-        mapped = np.memmap(file, np.uint64, "r", shape=(*output.shape, words))
+        mapped = np.memmap(file, np.uint64, "r", start, shape=(*output.shape, words))
     bits = np.bitwise_xor(
         xr.Variable([*output.dims, "word"], mapped)[key].values, _NAN_BITS, order="C"
     )

@@ -71,7 +71,7 @@ def run(
                 state[rows].view(np.uint8)[:] = update.state.view(np.uint8)  # not field by field
                 store.checkpoint_if_due(state)
                 if progress:
-                    progress(float(state["progress"].mean()))
+                    progress(float(np.interp(state["progress"].mean(), (0, 1), job.span)))
     except (KeyboardInterrupt, SystemExit) as stop:
         stop.result = store.stop(_closed(job, state, store))  # type: ignore[union-attr]
         raise

@@ -37,7 +37,7 @@ class MemoryStore:
     def checkpoint_if_due(self, state: Array) -> None:
         """Memory needs none."""
 
-    rescue = checkpoint_if_due
+    start = rescue = checkpoint_if_due
 
     def finish(self, state: Array) -> xr.Dataset:
         variables = {

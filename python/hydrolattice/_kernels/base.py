@@ -49,6 +49,10 @@ class Kernel(ABC):
         """
         return self._spectrum(checks.positive("circumference", circumference)).modes.copy()
 
+    def _variants(self) -> list[Kernel]:
+        """Other kernels that its data cannot rule out."""
+        return []
+
     def _spectrum(self, circumference: float) -> Spectrum:
         return _resolved(self, circumference)
 
@@ -74,6 +78,10 @@ def chord(x: Floats, circumference: float | Floats) -> Floats:
 # Users hold kernels, so what the package alone needs of them is kept off their public face.
 def attributes_of(kernel: Kernel) -> Attributes:
     return kernel._attributes()  # noqa: SLF001
+
+
+def variants_of(kernel: Kernel) -> list[Kernel]:
+    return kernel._variants()  # noqa: SLF001
 
 
 def spectrum_of(kernel: Kernel, circumference: float) -> Spectrum:

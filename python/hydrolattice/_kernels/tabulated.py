@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -14,8 +15,10 @@ from .._tables.states import read_profile
 from . import smoothing as smoother
 from .base import Kernel, chord
 from .spectrum import Spectrum
+from .tail import Tail, tail_of
 
 _LEAST_POINTS = 8
+_DEAD = 1e-4  # of its peak: a wave that has fallen so far needs no tail
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -24,6 +27,8 @@ class TabulatedKernel(Kernel):
 
     The theory takes four derivatives, so the samples are fitted by a sum of Gaussians. The
     attribute `residual` is the root-mean-square misfit, and `hl.plot.kernel_fit` shows the fit.
+    Beyond the table, the wave goes on as the damped cylindrical wave that its far half shows. If it
+    shows none and has not died away, a ring that is wider than the table is refused.
 
     Args:
         r: The distances of the samples from the droplet, in wavelengths.
@@ -37,6 +42,7 @@ class TabulatedKernel(Kernel):
     smoothing: float
     residual: float
     _fit: smoother.Fit = field(repr=False)
+    _tail: Tail | None = field(repr=False)
 
     def __init__(self, r: ArrayLike, values: ArrayLike, smoothing: float | None = None) -> None:
         distances = checks.values("r", r, allow_zero=True)
@@ -56,6 +62,9 @@ class TabulatedKernel(Kernel):
         distances.flags.writeable = heights.flags.writeable = False
         vars(self).update(
             r=distances, values=heights, smoothing=fit.width, residual=residual, _fit=fit
+        )
+        vars(self)["_tail"] = (
+            tail_of(distances, heights, residual) if self._last_size > _DEAD / 1e3 else None
         )
         if distances[0] > 2 * fit.width:
             raise ValueError(
@@ -86,20 +95,39 @@ class TabulatedKernel(Kernel):
         Returns:
             The smoothed F(r).
         """
-        return self._fit(checks.real_array("r", r))
+        return self._smoothed(checks.real_array("r", r))
+
+    def _smoothed(self, r: Floats) -> Floats:
+        return self._tail.joined(r, self._fit(r)) if self._tail else self._fit(r)
+
+    @property
+    def _last_size(self) -> float:
+        """Of the wave in the table's last tenth, over its peak."""
+        last = np.abs(self._fit(self.r[self.r >= 0.9 * self.r[-1]])).max()
+        return float(last / (np.abs(self.values).max() + 1e-300))
+
+    def _variants(self) -> list[Kernel]:
+        variants: list[Kernel] = []
+        for tail in self._tail.variants() if self._tail else ():
+            vars(other := copy(self))["_tail"] = tail
+            variants.append(other)
+        return variants
 
     def _attributes(self) -> Attributes:
         return {"kernel": "tabulated", "smoothing": self.smoothing, "residual": self.residual}
 
     def _values(self, x: Floats, circumference: float) -> Floats:
-        return self._fit(chord(x, circumference))
+        return self._smoothed(chord(x, circumference))
 
     def _spectrum(self, circumference: float) -> Spectrum:
-        end, diameter = self.r[-1], circumference / np.pi
-        tail = np.abs(self._fit(self.r[self.r >= 0.9 * end])).max()
-        if diameter > end and tail > max(0.02 * np.abs(self.values).max(), 3 * self.residual):
-            checks.warn(
-                f"the table ends at r = {end:g}, where the wave has not died away, and the ring is "
-                "wider than that; beyond the table the wave is taken to be zero"
+        end, least = (
+            self.r[-1],
+            max(_DEAD, 3 * self.residual / (np.abs(self.values).max() + 1e-300)),
+        )
+        if circumference / np.pi > end and not self._tail and self._last_size > least:
+            raise ValueError(
+                f"the table ends at r = {end:g}, where the wave has not died away and shows no steady "
+                f"decay to go on with, and the ring is {circumference / np.pi:.3g} wide; measure it "
+                "further out, or add the values that it is to have there"
             )
         return super()._spectrum(circumference)

@@ -12,7 +12,7 @@ from .._runtime.native import core
 from .._system.base import Field, Parts, System, new_runs
 from .._system.stepping import Stepping
 from .._theory.imperfections import OF_A_DROPLET, Imperfections
-from .field import grid_points, on_grid, wave_names, wave_variables
+from .field import gaps_between, grid_points, on_grid, wave_names, wave_variables
 from .model import LatticeModel
 from .ramp import Dissipation
 
@@ -173,6 +173,10 @@ class LatticeSystem(System):
         found["passed"] = watched["t_crossing"] >= 0 or runs["passed"]
         return found | {"defects": self.model.defects(watched["centre"])}
 
+    def envelope_fields(self, frames: Floats) -> tuple[Floats, Floats]:
+        parts = self.split(frames)
+        return parts["swing"] ** 2, gaps_between(parts["centre"], self.model.circumference)
+
     def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:
         reached = runs["cursor"]["time"].copy()
         nu = [self.ramps.of_run(k).nu(reached[k : k + 1])[0] for k in range(len(runs))]
@@ -185,8 +189,8 @@ class LatticeSystem(System):
         if is_ensemble:
             result.variables.update({name: ("run", x) for name, x in (own | crossing).items()})
         else:
-            result.variables.update({name: xr.Variable((), x[0]) for name, x in own.items()})
-            result.attrs.update({k: x.item() for k, x in (crossing | {"t_wave": reached}).items()})
+            result.variables.update({k: xr.Variable((), x[0]) for k, x in (own | crossing).items()})
+            result.attrs["t_wave"] = reached.item()
         if self.stepping.stop_gap:
             result.attrs["stop_gap"] = self.stepping.stop_gap
         if self.model.imperfections:

@@ -13,7 +13,7 @@ import scipy.fft
 import xarray as xr
 
 from .._base.types import Array, Complexes, Floats
-from .._lattice.field import circumference_of
+from .._lattice.field import circumference_of, gaps_between
 from .._lattice.system import SLOW
 from .recurrence import Fields, hann
 
@@ -73,10 +73,6 @@ class Envelope:
 def swings(size: Floats, rest: float, faint: float = 0.0) -> Array:
     """The one test for rest. The last axis is that of the droplets."""
     return np.asarray(size > np.maximum(rest, faint * size.max(axis=-1, keepdims=True)))
-
-
-def gaps_between(centre: Floats, circumference: float) -> Floats:
-    return np.diff(centre, axis=-1, append=centre[..., :1] + circumference)
 
 
 def is_resolved(run: xr.Dataset) -> bool:
@@ -218,12 +214,10 @@ def _white_noise(a: Complexes) -> float:
     if len(a := a[: 4 * _LEAST_FRAMES**2]) < _LEAST_FRAMES**2:
         return 0.0
     levels = [np.median(_periodogram(x), axis=0) for x in (a, scipy.fft.fft(a, norm="ortho"))]
-    noise = float(np.sqrt(np.quantile(levels, 0.25, axis=1).min() / np.log(2)))
-    return (
-        noise
-        if _FAINT < noise / (np.abs(a).max(axis=1).mean() + 1e-300) < 1 / _ABOVE_NOISE
-        else 0.0
-    )
+    noise, most = np.sqrt(np.quantile(levels, (0.1, 0.4), axis=1) / np.log(2))
+    share = most.min() / (np.abs(a).max(axis=1).mean() + 1e-300)
+    is_white = most.max() < 1.5 * noise.min() and _FAINT < share < 1 / _ABOVE_NOISE
+    return float(most.min()) if is_white else 0.0
 
 
 def envelope(run: xr.Dataset) -> Envelope:

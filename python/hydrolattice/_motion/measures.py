@@ -10,7 +10,7 @@ import xarray as xr
 from .._base.types import Array, Complexes, Floats
 from . import naming
 from .envelope import Envelope, envelope, on_even_frames
-from .recurrence import hann
+from .recurrence import hann, strongest_line
 
 _BLOCKS = 8
 _LEAST_PERIODS = 8
@@ -40,9 +40,7 @@ def _mean(values: Floats) -> Estimate:
 
 def _turning(time: Floats, signal: Complexes) -> Estimate:
     """The angular frequency of the strongest line."""
-    size = scipy.fft.next_fast_len(4 * len(time))
-    peak = np.argmax(np.abs(scipy.fft.fft(signal * np.hanning(len(time)), size)))
-    rough = 2 * np.pi * scipy.fft.fftfreq(size, time[1] - time[0])[peak]
+    rough = 2 * np.pi * strongest_line(signal[:, None]) / (time[1] - time[0])
     phases = np.unwrap(np.angle(_in_blocks(signal * np.exp(-1j * rough * time))))
     rest = _slope(_in_blocks(time), phases)
     return Estimate(rough + rest.value, rest.error)

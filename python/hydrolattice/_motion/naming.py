@@ -30,10 +30,10 @@ OF_DROPLETS = Precision(flat=1e-2, rigid=5e-3, returns=1e-2, noise=5e-4)  # mean
 OF_A_FILM = Precision(flat=2e-2, rigid=5e-2, returns=3e-2, noise=5e-4)  # it cannot wait to settle
 
 _ABOVE_NOISE = 4  # times the noise: the least breathing that counts
-_NEARLY = 0.2  # of the breathing: the miss by which a state with two frequencies comes back at times
 _SLOWEST = 1e-5  # droplets in a time scale: the slowest travel that is waited for
 _LASTING = 0.05  # the drift of a state that lasts, over its breathing
 _WANDERING = 0.3  # that of an irregular state, whose means converge slowly
+_TORUS = 0.2  # of `_LASTING`: that of a state with two frequencies
 _NO_TREND = 0.005  # of the drift that a name allows, below which a state has settled
 _BRIGHT = 0.25  # the median size of the envelope over its peak
 _DARK = 0.05  # its least size over its peak
@@ -51,6 +51,9 @@ class Verdict(NamedTuple):
     period: float = np.nan
     trend: float = np.inf  # how much it still drifts, as a share of what its name allows
     travel: float = np.nan  # the mean speed of its profile, whether it returns or not
+    near_period: float = (
+        np.nan
+    )  # after which an irregular state comes back roughly, as a torus does
 
 
 def motion(
@@ -66,9 +69,13 @@ def motion(
         trend = min(change, found.miss) / (_LASTING * breathing)
         is_held = moved * fields.modulation < _LASTING * breathing
         speed = 0.0 if is_held else speed
-        return Verdict("periodic", speed, found.period, trend, speed) if trend < 1 else Verdict("unsettled", travel=speed)
+        return (
+            Verdict("periodic", speed, found.period, trend, speed)
+            if trend < 1
+            else Verdict("unsettled", travel=speed)
+        )
     if not (only_passes or min(breathing, found.passage) < rigid):
-        return unrepeated(fields, found.nearest < _NEARLY * breathing)._replace(travel=speed)
+        return unrepeated(fields, found.near_period)._replace(travel=speed)
     trend = min(change, found.passage) / max(rigid, _LASTING * size)
     if moved >= 1 or time_scale == np.inf:
         return Verdict("travelling", speed, 1 / abs(speed or np.nan), trend, speed)
@@ -82,12 +89,14 @@ def _rigid(fields: Fields, precision: Precision) -> float:
     return precision.rigid * fields.modulation + _ABOVE_NOISE * fields.noise
 
 
-def unrepeated(fields: Fields, nearly_returns: bool) -> Verdict:
+def unrepeated(fields: Fields, near_period: float) -> Verdict:
     """Of a state that does not return: whether its statistics last, and as those of a torus do."""
     change, size = drift(fields)
     if change < _WANDERING * size:
         trend = change / (_LASTING * size)
-        return Verdict(IRREGULAR, trend=trend if nearly_returns else max(trend, 1))
+        return Verdict(
+            IRREGULAR, trend=trend if near_period > 0 else max(trend, 1), near_period=near_period
+        )
     return Verdict("unsettled")
 
 
@@ -187,6 +196,11 @@ class Exponent(NamedTuple):
         return abs(self.value) > max(2 * _ERRORS * self.error, 1e-3 / self.duration)
 
     @property
+    def is_erratic(self) -> bool:
+        """A periodic state stretches alike in each period, and chaos that only mimics it does not."""
+        return self.error * self.duration > _NEUTRAL / 2
+
+    @property
     def is_neutral(self) -> bool:
         margin = _ERRORS * self.error + _NEUTRAL / self.duration
         return abs(self.value) < margin and not self.is_steady_rate
@@ -196,6 +210,8 @@ def needs_longer_probe(name: str, exponent: Exponent) -> bool:
     if name in (IRREGULAR, "unsettled"):
         return (name == IRREGULAR or exponent.stretch > _NEUTRAL) and not exponent.is_sure_chaos
     grows = exponent.value > 0 and exponent.is_steady_rate
+    if name == "periodic" and exponent.is_erratic:
+        return True
     if name in ("travelling", "periodic"):
         return grows or exponent.stretch > _NEUTRAL / 8  # a part of a period may hide a slow growth
     # In a longer one a steady state that is plainly unstable would be left, and another be probed.
@@ -207,8 +223,11 @@ def with_exponent(name: str, exponent: Exponent, trend: float) -> str:
     is_small = abs(exponent.stretch) < 4 * _NEUTRAL
     if name not in (IRREGULAR, "unsettled"):
         grows = exponent.value > 0 and (exponent.is_steady_rate or not is_small)
-        return "unstable" if grows or exponent.is_positive else name
+        if grows or exponent.is_positive:
+            return "unstable"
+        return "unsettled" if name == "periodic" and exponent.is_erratic else name
     if exponent.is_sure_chaos or (name == IRREGULAR and exponent.is_positive):
         return "chaotic"
     # Means under a smooth window converge far faster on a torus than in chaos.
-    return name if exponent.is_neutral and is_small and trend < 1 else "unsettled"
+    is_torus = exponent.is_neutral and abs(exponent.stretch) < _NEUTRAL and trend < _TORUS
+    return name if is_torus else "unsettled"

@@ -19,7 +19,7 @@ MODES = 16  # of each field: the longest waves and the strongest, so any ring co
 _LONG_WAVES = 5  # which are kept however weak, since they break a symmetry first
 _STANDING = 0.8  # the power of a wave's mirror image over its own, from which the two stand
 _LEAST_PERIODS = 2.5  # in a record
-_NEAR = 0.3  # the miss of a return that is worth a look, over the size of the breathing
+_NEAR = 0.2  # the miss of a rough return, over the size of the breathing
 _DRIFTS = 10  # periods, over which a transient may add up its misses
 _ALIASED = 10  # the miss that a shift between two samples may add, over the size of the finest wave
 _SHARP = 0.08  # the most that it may add, over that of the breathing
@@ -131,11 +131,11 @@ class Recurrence(NamedTuple):
     period: float = np.nan  # the least after which it returns in that frame; NaN if it does not
     miss: float = np.inf  # the worst difference after whole periods
     passage: float = np.inf  # the worst difference after it has moved on by whole droplets
-    nearest: float = np.inf  # the least difference after it has been far away
+    near_period: float = np.nan  # the first time after which it comes back roughly
 
 
-def _profile_speed(fields: Fields, near: float) -> float:
-    """The speed at which the mean profile is strongest. Frames may alias all but its rest."""
+def profile_speed(fields: Fields, near: float = 0.0) -> float:
+    """That at which the mean profile is strongest; 0 if waves stand. If aliased, it is `near`."""
     power = (np.abs(fields.modes) ** 2).sum(axis=0) * (fields.angles > 0)
     if not power.any():
         return 0.0
@@ -172,20 +172,24 @@ class Dips(NamedTuple):
 
 
 class _Differences:
-    """The mean square difference between frames, over the lag and a small further shift."""
+    """The mean square difference between frames, over the lag and a small further shift.
 
-    def __init__(self, fields: Fields) -> None:
+    With a `shift`, the later frame is moved back by so many whole droplets, and no further.
+    """
+
+    def __init__(self, fields: Fields, shift: int | None = None) -> None:
         count, angles = len(fields.modes), fields.angles
         modes = fields.modes - fields.modes.mean(axis=0) * (angles == 0)
         spectra = scipy.fft.fft(np.ascontiguousarray(modes.T), scipy.fft.next_fast_len(2 * count))
-        power = np.array([angles**0, angles]) @ (spectra.real**2 + spectra.imag**2)
+        weights = np.exp(1j * (shift or 0) * angles) if shift else angles**0
+        power = np.array([weights, angles * (shift is None)]) @ (spectra.real**2 + spectra.imag**2)
         products = scipy.fft.ifft(power)[:, :count] / (overlap := count - np.arange(count))
         energy = np.cumsum((modes.real**2 + modes.imag**2).sum(axis=1))
         both = (energy[::-1] + energy[-1] - np.append(0, energy[:-1])) / overlap
         # Near a return it is plain + 2 slope · shift + bend · shift².
         self._rows = np.array([both - 2 * products[0].real, products[1].imag])
         self.bend = _norm(modes * angles) ** 2 + 1e-300
-        self.longest = count - 1 - int(_LAGS[-1])
+        self.longest, self._is_shifted = count - 1 - int(_LAGS[-1]), bool(shift)
 
     def _between(self, whole: Array, offsets: Floats) -> Floats:
         """`plain` and `slope` at each whole lag and its row of offsets."""
@@ -207,6 +211,7 @@ class _Differences:
         is_dip = (least[1:-1] < least[:-2]) & (least[1:-1] <= least[2:]) & has_left
         # The parabola through three lags rules most minima out.
         curvature = np.diff(least, 2)
+        is_dip[: _LAGS[-1] * self._is_shifted] = False  # it is not even in the lag then
         whole = 1 + np.flatnonzero(is_dip & (least[1:-1] - curvature / 4 < depth**2))
         offsets = np.zeros(len(whole))
         for width in 0.1 ** np.arange(5):
@@ -250,7 +255,7 @@ def _in_frame(fields: Fields, speed: float, within: float, tries: int) -> Recurr
     if found.breathing <= fields.noise or len(fields.modes) <= 2 * len(_LAGS):
         return found
     differences = _Differences(moving)
-    dips = differences.dips(_NEAR * np.sqrt(2) * found.breathing + fields.noise)
+    dips = differences.dips(2 * _NEAR * found.breathing + fields.noise)
     least = _least_return(moving, speed, dips, within)
     lag, shift, miss = least or (*(x[0] if x.size else np.nan for x in dips[:2]), np.inf)
     better = speed + shift / (lag * fields.interval)
@@ -263,17 +268,58 @@ def _in_frame(fields: Fields, speed: float, within: float, tries: int) -> Recurr
     if speed and (each := 1 / abs(speed * fields.interval)) < 0.75 * differences.longest:
         droplets = np.geomspace(1, max(differences.longest / each / 2, 1), 64).astype(int)
         found = found._replace(passage=float(differences.at(each * droplets).max()))
-    found = found._replace(nearest=float(dips.misses.min(initial=np.inf)))
+    if (rough := dips.lags[dips.misses < _NEAR * found.breathing + fields.noise]).size:
+        found = found._replace(near_period=float(rough[0]) * fields.interval)
     if not least:
         return found
     off = abs(abs(better * lag * fields.interval) - 1) * np.sqrt(differences.bend)
     passage = min(found.passage, float(np.hypot(miss, off)))
-    return found._replace(speed=float(better), period=lag * fields.interval, miss=miss, passage=passage)
+    return found._replace(
+        speed=float(better), period=lag * fields.interval, miss=miss, passage=passage
+    )
 
 
 def recurrence(fields: Fields, within: float, near: float = 0.0) -> Recurrence:
     """A return may miss by `within` of the breathing. If the frames alias the speed, it is `near`."""
-    return _in_frame(fields, _profile_speed(fields, near), within, 1)
+    return _in_frame(fields, profile_speed(fields, near), within, 1)
+
+
+class NearReturn(NamedTuple):
+    time: float
+    moved: float  # droplets
+    miss: float  # over the size of all that changes
+
+
+def near_returns(fields: Fields, shift: int | None = None) -> list[NearReturn]:
+    """Guesses at a period, the earliest first: along the profile's path, or moved on by `shift`."""
+    speed = profile_speed(fields) if shift is None else 0.0
+    size = (moving := fields.seen_at(speed)).variation
+    if size <= fields.noise:
+        return []
+    lags, shifts, misses = _Differences(moving, shift).dips(2 * _NEAR * size)
+    times = lags * fields.interval
+    moved = speed * times + shifts + (shift or 0)
+    return [NearReturn(*map(float, x)) for x in zip(times, moved, misses / size, strict=True)]
+
+
+def strongest_line(signal: Array) -> float:
+    """In cycles a frame. The window's side lobes fall so fast that other lines hardly shift it."""
+    window, frames = hann(len(signal))[:, None] ** 2, np.arange(len(signal))
+    signal = window * (signal - np.isrealobj(signal) * (window * signal).sum(axis=0) / window.sum())
+    transform = scipy.fft.rfft if np.isrealobj(signal) else scipy.fft.fft
+    peak = int(np.argmax((np.abs(transform(signal, axis=0)) ** 2).sum(axis=1)))
+    line = (
+        peak / len(frames) if np.isrealobj(signal) else float(scipy.fft.fftfreq(len(frames))[peak])
+    )
+    for width in 0.03 ** np.arange(3) / len(frames):  # the logarithm of its peak is a parabola
+        waves = np.exp(-2j * np.pi * np.outer(line + width * np.arange(-1, 2), frames))
+        low, middle, high = np.log(np.linalg.norm(waves @ signal, axis=1) + 1e-300)
+        line += np.clip(
+            width * (high - low) / (2 * abs(2 * middle - low - high) + 1e-300),
+            -0.5 / len(frames),
+            0.5 / len(frames),
+        )
+    return float(line)
 
 
 def drift(fields: Fields, other: Fields | None = None) -> tuple[float, float]:

@@ -17,7 +17,9 @@ _BLOCKS = 32  # at most, and at least half as many
 BINS = 64  # of the envelope, from 0 to a power of two
 LEAST_FRAMES = _BLOCKS // 2
 _HOLE = 10  # a step in time that is so many times the one before is a hole in the record
-_CLEAR = 0.2  # radians from ±π, within which a bond has not yet slipped, lest noise count
+# A bond has not slipped while it is within its error of ±π: so many times its noise, and radians of
+# round-off in A or of ripple in a droplet's phase.
+_ERRORS, _ROUND_OFF, _RIPPLE = 4, 1e-6, 0.03
 _SEEN = 0.9  # of the slips, that every second frame must show too
 _CHAIN = 1.7  # times the usual gap, from which two filmed droplets are the ends of a chain
 
@@ -38,10 +40,11 @@ class _Slips:
     def __init__(self, n: int) -> None:
         self._last = np.full((1, n), np.nan)
 
-    def count(self, bonds: Floats) -> Array:
+    def count(self, bonds: Floats, errors: Floats) -> Array:
         """For each new frame. A bond is NaN where a droplet rests."""
+        is_open = np.vstack([np.zeros(self._last.shape, bool), np.abs(bonds) > np.pi - errors])
         bonds = np.vstack([self._last, bonds])
-        frames = np.where(np.abs(bonds) > np.pi - _CLEAR, 0, np.arange(len(bonds))[:, None])
+        frames = np.where(is_open, 0, np.arange(len(bonds))[:, None])
         clear = np.take_along_axis(bonds, np.maximum.accumulate(frames), axis=0)
         self._last = clear[-1:]
         return np.asarray((np.abs(np.diff(clear, axis=0)) > np.pi).sum(axis=1))
@@ -95,12 +98,15 @@ class Accumulator:
         bonds, sparse = self._bonds(part, a := part.swing), np.zeros(len(size))
         self._make_room(len(a))
         self.widen(2.0 ** np.floor(np.log2(max(size.max(), part.rest)) + 1))
-        sparse[self.frames % 2 :: 2] = self._sparse_slips.count(bonds[self.frames % 2 :: 2])
+        errors = _ERRORS * part.noise / (np.minimum(size, np.roll(size, -1, axis=1)) + 1e-300)
+        errors += _RIPPLE if self._has_carrier else _ROUND_OFF
+        half = slice(self.frames % 2, None, 2)
+        sparse[half] = self._sparse_slips.count(bonds[half], errors[half])
         cells = np.arange(len(a))[:, None] * BINS + (size * (BINS / self.top)).astype(int)
         counts = np.bincount(cells.ravel(), minlength=len(a) * BINS).reshape(-1, BINS)
         power = np.abs(scipy.fft.fft(a, norm="forward")) ** 2
         weighted = (durations[:, None] * x for x in (power, counts))
-        new = Sums(durations, self._slips.count(bonds), sparse, *weighted)
+        new = Sums(durations, self._slips.count(bonds, errors), sparse, *weighted)
         blocks, starts = np.unique((self.frames + np.arange(len(a))) // self._width, True)
         for total, each in zip(self._blocks, new, strict=True):
             total[blocks] += np.add.reduceat(each, starts)

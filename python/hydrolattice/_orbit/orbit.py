@@ -78,9 +78,9 @@ class Orbit:
         return self._motion.harmonics.copy()
 
     @property
-    def amplitude(self) -> float:
-        """The first harmonic, which the amplitude equations put at ε ρ."""
-        return float(self._motion.harmonics[0].real)
+    def swing(self) -> float:
+        """√2 times the root mean square of X, which the amplitude equations put at 2 ε ρ."""
+        return float(2 * np.linalg.norm(self._motion.harmonics))
 
     def waveform(self, phase: ArrayLike) -> Floats:
         """The shape of the oscillation.
@@ -208,7 +208,7 @@ def follow(
     columns = {name: [getattr(each, name) for each in motions] for name in ("nu", "omega", "drift")}
     result = xr.Dataset({name: ("point", values) for name, values in columns.items()})
     result["frequency"] = result["omega"]  # its name in the branch of a State
-    result["amplitude"] = "point", harmonics[:, 0].real
+    result["swing"] = "point", 2 * np.linalg.norm(harmonics, axis=1)
     result["harmonics"] = ("point", "harmonic"), harmonics
     result["fold"] = "point", np.isin(np.arange(len(motions)), folds)
     result.coords["harmonic"] = np.arange(1, harmonics.shape[1] + 1)

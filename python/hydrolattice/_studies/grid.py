@@ -85,7 +85,8 @@ class Grid:
                 n, points["spacing"], points["decay"], points["amplitude"]
             )
         try:
-            return self.ring(points).sites
+            (ring := self.ring(points)).require_known_threshold()
+            return ring.sites
         except (ValueError, ArithmeticError):
             return np.full((3, 1, n // 2 + 1), np.nan)
 
@@ -98,7 +99,8 @@ class Grid:
         length = n * points["spacing"]
         try:
             if self.has_family:
-                kernels = spectrum_of(self.ring(points).kernel, length.item()).modes[None]
+                (ring := self.ring(points)).require_known_threshold()
+                kernels = spectrum_of(ring.kernel, length.item()).modes[None]
             else:
                 kernels = bessel.cosine_modes(length, points["decay"], points["amplitude"])
         except (ValueError, ArithmeticError):

@@ -1,21 +1,29 @@
 """Lyapunov exponents from the exact tangent equations (Benettin's method)."""
 
 from collections.abc import Mapping
-from typing import NoReturn
+from dataclasses import dataclass
+from typing import Any, NoReturn, NotRequired
 
 import numpy as np
 import xarray as xr
 
+from .._amplitude.system import pack
 from .._base import checks, limits
 from .._base.results import labelled
 from .._base.types import Array, Floats
-from .._jobs.job import categories
+from .._jobs.job import Task, Update, categories
+from .._motion.naming import Exponent
 from .._system.base import Field, Setup, System, set_frame_interval
 from .._system.timeline import timeline
 from . import tangents
 from .simulation import Simulation, SimulationRecord, simulation
 
 _BLOCKS = 10
+DEFAULT_END = 2000.0  # for the amplitude equations
+# In logarithms of the leading vector's growth: what no passing instability gives, what suffices for
+# an exponent, and what a run of the default length must exceed to be cut down to that.
+_SURE, _ENOUGH, _WASTED = 50, 1000, 20_000
+_WORK_A_LOOK = 5e8
 
 
 class LyapunovRecord(SimulationRecord):
@@ -24,6 +32,7 @@ class LyapunovRecord(SimulationRecord):
     count: int
     t_transient: float
     seed: int
+    may_shorten: NotRequired[bool]
 
 
 def mean_growth_rates(times: Floats, growth: Floats) -> tuple[Floats, Floats]:
@@ -48,6 +57,29 @@ def kaplan_yorke(exponents: Floats, *, complete: bool) -> float:
         return float(len(exponents)) if complete else np.nan
     last = int(np.argmax(sums < 0)) - 1
     return last + float(sums[last] / -exponents[last])
+
+
+@dataclass(frozen=True)
+class _Watching:
+    """Ends a run that has turned into chaos so fast that a far shorter one will do.
+
+    It looks after fixed amounts of work, so the end does not depend on the slices.
+    """
+
+    task: Any
+    t_end: float
+
+    def __call__(self, state: Array, seconds: float) -> Update:
+        update: Update = self.task(state, seconds, due := (state["looks"][0] + 1) * _WORK_A_LOOK)
+        own = update.state[0]
+        if own["progress"] < 1 and own["run"]["cursor"]["work"] >= due:
+            now = np.array([own["run"]["cursor"]["time"], own["run"]["growth"][2]])
+            (duration, stretch), own["looks"] = now - own["since"], own["looks"] + 1
+            if stretch * self.t_end < _WASTED * duration:
+                own["since"] = now
+            elif stretch > _SURE:
+                own["progress"], own["shorter"] = 1, _ENOUGH * duration / stretch
+        return update
 
 
 class Lyapunov(Simulation, study="lyapunov"):
@@ -75,6 +107,26 @@ class Lyapunov(Simulation, study="lyapunov"):
         state = states[min(rows.start, len(states) - 1)]
         return tangents.paced(self.system.select(rows), state)
 
+    def initial_state(self) -> Array:
+        state = super().initial_state()
+        if not self.record.get("may_shorten"):
+            return state
+        own = [("looks", np.int64), ("since", float, (2,)), ("shorter", float)]
+        watched = np.zeros(1, [*((x, state.dtype[x]) for x in state.dtype.names or ()), *own])
+        watched["run"] = state["run"]
+        return watched
+
+    def task(self, rows: slice) -> Task:
+        task = super().task(rows)
+        return _Watching(task, self.timeline.t_end) if self.record.get("may_shorten") else task
+
+    def successor(self, result: xr.Dataset) -> "Lyapunov | None":
+        if "t_shorter" not in result.attrs:
+            return None
+        setup = self.setup | {"initial": pack(result["A"].values, result["B"].values)}
+        own = dict(self.record)
+        return lyapunov(setup, self.count, result.attrs["t_shorter"], None, own["seed"])
+
     def extended(self, state: Array, **changes: object) -> NoReturn:
         raise ValueError("a Lyapunov estimate cannot be extended")
 
@@ -82,7 +134,7 @@ class Lyapunov(Simulation, study="lyapunov"):
         growth = outputs["growth"].values.reshape(self.rows, self.timeline.frames, -1)
         frames = state["run"]["cursor"]["frame"]
         estimates = [
-            self._estimate(growth[row, : frames[row]], state["run"][row])
+            self._estimate(row, growth[row, : frames[row]], state["run"][row])
             for row in range(self.rows)
         ]
         exponents, errors, symmetry, dimension = map(np.array, zip(*estimates, strict=True))
@@ -101,6 +153,8 @@ class Lyapunov(Simulation, study="lyapunov"):
         result = super().dataset(state, {}).drop_dims("time").assign(variables)
         result.attrs |= {name: self.record[name] for name in ("count", "t_transient")}
         result.attrs |= {} if "seed" in result.coords else {"seed": self.record["seed"]}
+        if self.record.get("may_shorten") and state["shorter"][0]:
+            result.attrs |= {"t_shorter": float(state["shorter"][0]), "status": "unfinished"}
         for name in ("keep", "save_every", "t_wave"):
             result.attrs.pop(name, None)
         if "epoch" in result:  # of the last state, as the wave is
@@ -109,7 +163,9 @@ class Lyapunov(Simulation, study="lyapunov"):
             result = result.drop_vars("t_reached")
         return labelled(result.assign_coords(index=np.arange(self.count)))
 
-    def _estimate(self, growth: Floats, run: Array) -> tuple[Floats, Floats, Array, float]:
+    def _estimate(
+        self, row: int, growth: Floats, run: Array
+    ) -> tuple[Floats, Floats, Array, float]:
         times, known = self.timeline.times()[: len(growth)], len(self.system.symmetries)
         first = int(np.searchsorted(times, self.record["t_transient"] * (1 - 1e-12)))
         symmetry = np.full(self.vectors, self.symmetries.index("none"))
@@ -119,16 +175,22 @@ class Lyapunov(Simulation, study="lyapunov"):
         exponents, errors = mean_growth_rates(times[first:], growth[first:])
         symmetry[:known] = np.arange(known)
         # A state that keeps changing has one more neutral direction, along its own path.
-        nearest = known + int(np.argmin(np.abs(exponents[known:])))
-        late = growth[(first + len(growth)) // 2 :, 0]
-        slack = 3 * errors + 2 / (times[-1] - times[first])
-        if (
-            tangents.is_changing(self.system, run["state"][: self.setup["initial"].shape[-1]], late)
-            and abs(exponents[nearest]) < slack[nearest]
+        nearest, duration = (
+            known + int(np.argmin(np.abs(exponents[known:]))),
+            times[-1] - times[first],
+        )
+        is_zero = np.array(
+            [Exponent(*x, duration).is_neutral for x in zip(exponents, errors, strict=True)]
+        )
+        state = run["state"][: self.setup["initial"].shape[-1]]
+        if is_zero[nearest] and tangents.is_changing(
+            self.system.select(slice(row, row + 1)), state
         ):
             symmetry[nearest] = self.symmetries.index("time")
 
-        neutral = (symmetry != self.symmetries.index("none")) & (np.abs(exponents) < slack)
+        # So is any other exponent that cannot be told from 0, such as that of a free slide.
+        neutral = is_zero & (np.abs(exponents) < np.maximum(3 * errors, 1e-3 / duration))
+        neutral |= is_zero & (symmetry != self.symmetries.index("none"))
         order = np.argsort(-exponents, kind="stable")
         idle = [self.symmetries.index(name) for name in self.idle]
         order = order[~np.isin(order, idle)][: self.count]
@@ -140,7 +202,9 @@ class Lyapunov(Simulation, study="lyapunov"):
 def lyapunov(
     setup: Setup, count: object, t_end: object, t_transient: object, seed: object
 ) -> Lyapunov:
-    """Check what the user asks for, and make the job."""
+    """Check what the user asks for, and make the job. Only the equations may lack a `t_end`."""
+    may_shorten = t_end is None and t_transient is None and setup["runs"] is None
+    t_end = DEFAULT_END if t_end is None else t_end
     setup["system"]["stepping"].pop("frame_unit", None)  # a short run needs its frames too
     base = simulation(setup, t_end, None, "frames", None)
     set_frame_interval(setup, base.system.stepping, 0)
@@ -155,7 +219,12 @@ def lyapunov(
         raise ValueError(f"t_transient = {transient:g} leaves too little of t_end = {end:g}")
     needed = 8 * base.rows * wanted * base.system.start(np.zeros(1), 0).itemsize
     limits.require_memory("the tangent vectors", needed, "lower count")
-    own = {"count": wanted, "t_transient": transient, "seed": checks.seed(seed)}
+    own = {
+        "count": wanted,
+        "t_transient": transient,
+        "seed": checks.seed(seed),
+        "may_shorten": may_shorten,
+    }
     job = Lyapunov(base.record | own | {"study": "lyapunov"})
     for row in range(job.rows):
         job.system_of(slice(row, row + 1))  # it refuses what it cannot resolve

@@ -7,6 +7,8 @@ import numpy as np
 from .._base.types import Array
 from .._jobs.job import Job
 from .._lattice.system import SLOW, LatticeSystem
+from .._motion.naming import IRREGULAR, MOTIONS, REGIMES
+from .._motion.recurrence import strongest_wavenumbers
 from .._system.base import System
 from .._system.timeline import in_steps
 from .branches.job import Branches
@@ -14,13 +16,29 @@ from .branches.ledger import LACKING
 from .simulation import Simulation
 from .sweep.job import FIRST_ROUND, SETTLE, Sweep
 from .sweep.protocol import PROBE_FRAMES, RUN_OF, UNLIMITED, Protocol, Stage
-from .sweep.regimes import IRREGULAR, MOTIONS, REGIMES
 
 Arrays = dict[str, Array]
 
 
-def convert_record(record: Any, arrays: Arrays) -> Any:
-    """Today's record. Those of the `arrays` that no longer fit are removed."""
+def convert_record(record: Any, arrays: Arrays, version: int) -> Any:
+    """Today's record. Those of the `arrays` that have another layout are changed."""
+    record = _from_format_2(record) if version < 3 else record
+    for name in [x for x in arrays if x.endswith(".means")]:
+        rows = arrays[name].reshape(-1, *arrays[name].shape[-2:])
+        arrays[name] = _phase_means(rows)
+    if record["study"] == "sweep":
+        record["without"] = [*record["without"], "solitons", "soliton_width"]
+        if "state.is_invalid" in arrays:
+            arrays["state.validity_flags"] = arrays["state.is_invalid"]
+    return record
+
+
+def _phase_means(rows: Array) -> Array:
+    """Of the lattice's running means, those of the phase go on. The others had other filters."""
+    return np.pad(rows[..., 19:29, :], [(0, 0)] * (rows.ndim - 2) + [(24, 0), (0, 0)])
+
+
+def _from_format_2(record: Any) -> Any:
     record = _from_format_1(record) if "class" in record else record
     stepping = record.get("setup", {}).get("system", {}).get("stepping", {})
     if stepping.get("method") == "dop853":
@@ -36,16 +54,35 @@ def convert_record(record: Any, arrays: Arrays) -> Any:
     record |= {"is_fixed": len(rounds) == 1, "t_measure": rounds[0], "effort": 1e6}  # no bound
     if rounds[1:]:
         record |= {"t_settle": SETTLE, "t_measure": FIRST_ROUND, "effort": 1.0}
-        del arrays["state.features"]
     own = ["rest", "rest with defects", "rotation", "spacing defects", "solitary wave"]
     record["regimes"] = [*REGIMES[:-1], *[*own, "passing each other"] * is_lattice, REGIMES[-1]]
     record["without"] = [*record["without"], "envelope", "frame_interval"]
     return record
 
 
-def convert_state(job: Job, state: Array, arrays: Arrays) -> None:
+def convert_state(job: Job, state: Array, arrays: Arrays, version: int) -> None:
     """Complete a state into which the arrays that have kept their names have been read."""
+    if version < 3:
+        _state_of_format_2(job, state, arrays)
+    if isinstance(job, Sweep):
+        job.change_rings(state, _without_frames)
 
+
+def _without_frames(row: int, protocol: Protocol, ring: Any) -> None:
+    """Format 3 kept too little of a round's frames to name a state from."""
+    if ring["progress"] == 1 or ring["stage"] not in (Stage.ROUND, Stage.ZOOM):
+        return
+    if not protocol.is_fixed:
+        protocol.begin_first_round(ring)
+        return
+    frame = protocol.system.present(np.atleast_1d(ring["run"]))
+    ring["wavenumbers"] = strongest_wavenumbers(*protocol.system.envelope_fields(frame))
+    ring["round_modes"] = ring["sample_modes"] = ring["first_frame"] = np.nan  # a zoom stands in
+    if ring["stage"] == Stage.ZOOM:
+        protocol.begin_zoom(ring, ring["interval"])
+
+
+def _state_of_format_2(job: Job, state: Array, arrays: Arrays) -> None:
     def of_row(row: int, field: str) -> Arrays:
         own = {k: x for k, x in arrays.items() if k.startswith(prefix := f"state.{field}.")}
         return {k.removeprefix(prefix): x.reshape(len(state), -1)[row] for k, x in own.items()}
@@ -104,7 +141,8 @@ def _name_quantities(system: System, run: Any, old: Arrays) -> None:
         )
         if system.stepping.slow:
             rows = old["slow"][: 64 * row].reshape(2, 32, row)[copy, :, :n]
-            watched["means"], watched["turns"], watched["top_speed"] = rows[:29], rows[29], rows[31]
+            watched["means"] = _phase_means(rows)
+            watched["turns"], watched["top_speed"] = rows[29], rows[31]
             watched["carrier_phase"] = rows[30, 0]
             for k, name in enumerate(SLOW):
                 watched[name] = old["slow"][64 * row + k * n :][:n]
@@ -125,7 +163,7 @@ def _plan_stage(probing: int, protocol: Protocol, ring: Any) -> None:
         interval = (first, 1000)[probing - 1] * protocol.time_scale(ring) / PROBE_FRAMES
         ring["interval"] = in_steps(interval, protocol.model.probe.stepping.fixed_step)
     elif ring["stage"]:
-        ring["interval"], ring["frames"] = protocol.save_every, len(ring["features"]) - 1
+        ring["interval"], ring["frames"] = protocol.save_every, len(ring["round_modes"]) - 1
     ring[RUN_OF[ring["stage"]]]["cursor"]["work"] = -UNLIMITED
 
 

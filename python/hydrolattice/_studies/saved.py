@@ -9,36 +9,37 @@ from .._base.types import Array
 from .._formats.locking import folder_of
 from .._formats.reading import open_dataset, read_restart
 from .._jobs.job import Job, leaves
-from .._jobs.raw_outputs import RawOutputs
+from .._jobs.raw_outputs import STAMP, RawOutputs, Voucher
 from . import lyapunov, migration, scan  # noqa: F401 (studies register themselves)
-from .branches import job as _  # noqa: F401
+from .branches import first_sweep as _  # noqa: F401
 
 
 def open_result(path: Path, *, verify: bool) -> xr.Dataset:
     """The result in a file or, of a checkpoint, what its job has done; lazily."""
     while (result := open_dataset(path, verify=verify)) is None:
-        job, state, token = read_job(path)
-        if token:  # or else the job has finished meanwhile
-            raw = RawOutputs(folder_of(path), token, job.outputs())
+        job, state, voucher = read_job(path)
+        if voucher:  # or else the job has finished meanwhile
+            raw = RawOutputs(folder_of(path), voucher, job.outputs())
             raw.check()
             return raw.dataset(job, state)
     return result
 
 
-def read_job(path: Path) -> tuple[Job, Array, str | None]:
-    """The job, its state and, unless the file is finished, the token of its raw files."""
+def read_job(path: Path) -> tuple[Job, Array, Voucher | None]:
+    """The job, its state and, unless the file is finished, what vouches for its raw files."""
     record, arrays, token, version = read_restart(path)
     try:
         is_old = version < FORMAT_VERSION
-        record = migration.convert_record(record, arrays) if is_old else record
+        record = migration.convert_record(record, arrays, version) if is_old else record
         job = Job.studies[record["study"]](record)
         state = job.initial_state()
         for name, leaf in leaves(state):
             if name in arrays or not is_old:  # what an earlier format did not keep starts afresh
                 leaf[...] = arrays[name].reshape(leaf.shape)
         if is_old:
-            migration.convert_state(job, state, arrays)
+            migration.convert_state(job, state, arrays, version)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         cause = f"{type(error).__name__}: {error}"
         raise ValueError(f"{path}: the checkpoint is damaged ({cause})") from None
-    return job, state, token
+    stamp = arrays.get(STAMP)
+    return job, state, token and Voucher(token, None if stamp is None else int(stamp.item()))

@@ -83,7 +83,7 @@ class _Task:
     frames: range  # those that the outputs hold
     first_row: int
 
-    def __call__(self, state: Array, seconds: float) -> Update:
+    def __call__(self, state: Array, seconds: float, most_work: float = np.inf) -> Update:
         state = state.view(np.uint8).copy().view(state.dtype)  # far quicker than field by field
         seconds *= min(max(state.nbytes / 1e7, 1), 3) if seconds < 1 else 1  # to pay for that copy
         runs, times = state["run"], self.timeline
@@ -91,7 +91,12 @@ class _Task:
         # A longer run would not take the last, shortened step, so it must start from before it.
         needs_anchor = "anchor" in (state.dtype.names or ()) and not state["anchored"].all()
         frames, first, arrived = self.system.advance(
-            runs, times, seconds, finish=not needs_anchor, until=(until := self.frames.stop)
+            runs,
+            times,
+            seconds,
+            finish=not needs_anchor,
+            most_work=most_work,
+            until=(until := self.frames.stop),
         )
         if needs_anchor and arrived:
             fresh = state["anchored"] == 0

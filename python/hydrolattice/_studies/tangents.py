@@ -5,12 +5,13 @@ import numpy as np
 from .._amplitude.system import AmplitudeSystem, unpack
 from .._base.types import Floats
 from .._lattice.system import LatticeSystem
+from .._motion.envelope import LEAST_AMPLITUDE
 from .._runtime.native import core
 from .._system.base import System
 
 # Vectors may shrink by e^8 between renormalisations, which costs under four digits.
 _LARGEST_LOG_RATIO = 8.0
-_AT_REST = 1e-6
+_AT_REST, _STEP_NOISE = 1e-6, 1e3  # a relative rate of change; and that which steps leave, over tol
 
 
 def directions(system: System) -> tuple[int, tuple[str, ...]]:
@@ -22,12 +23,18 @@ def directions(system: System) -> tuple[int, tuple[str, ...]]:
     return (2 * system.n, ("shift",)) if is_idle else (3 * system.n, ())
 
 
-def is_changing(system: System, state: Floats, lengths: Floats) -> bool:
-    """Whether a run's own path is one more neutral direction; `lengths` are the first one's."""
+def is_changing(system: System, state: Floats) -> bool:
+    """Whether one run moves otherwise than along its symmetries."""
     if isinstance(system, LatticeSystem):
         acceleration = system.model.derivative(state, 1)[system.n : 2 * system.n]
         return system.model.is_autonomous and bool(np.abs(acceleration).max() > _AT_REST)
-    return bool(np.ptp(lengths) > _AT_REST)
+    assert isinstance(system, AmplitudeSystem)
+    a, rate = unpack(state, system.n)[0], unpack(system.derivative(state[None])[0], system.n)[0]
+    change = (a.conj() * rate).real
+    noise = _AT_REST + _STEP_NOISE * system.stepping.tol
+    return bool(
+        np.abs(change).max() * system.time_scale > noise * np.abs(a).max() ** 2 + LEAST_AMPLITUDE**2
+    )
 
 
 def paced(system: System, state: Floats) -> System:

@@ -143,6 +143,10 @@ class System(ABC):
     def bounds(self, runs: Array) -> dict[str, Floats]:
         """Extremes and means since the start, if the stepper keeps `statistics`."""
 
+    @abstractmethod
+    def envelope_fields(self, frames: Floats) -> tuple[Floats, Floats]:
+        """The square of each droplet's swing, and the gaps between their centres."""
+
     def validity_flags(self, frames: Floats) -> Array | None:
         """Over (run, frame), those of `_theory/validity.py`, if an expansion is behind the model."""
         return None

@@ -28,6 +28,8 @@ def accept(result: object, need: str, *names: str) -> xr.Dataset:
         result = result.assign_coords(time=result["slow_time"].variable).drop_vars("slow_time")
     if "n" in result.coords and not result["n"].ndim and "droplet" in result.indexes:
         result = result.isel(droplet=result["droplet"].values < result["n"].item())  # of a map
+    if "regime" in result and result["regime"].dims == ("step",):  # one ring of a map
+        result = result.swap_dims(step=swept_name(result))
     for dim, size in result.sizes.items():
         if size == 0:
             raise ValueError(f"{need}, and this is empty along {dim}: it has no frame")
@@ -38,6 +40,11 @@ def accept(result: object, need: str, *names: str) -> xr.Dataset:
                 raise ValueError(f"labels of {dim} repeat, as in joined runs; select one run")
             result = result.sortby(dim)
     return result.transpose(..., *_LAST, missing_dims="ignore")
+
+
+def swept_name(result: xr.Dataset) -> str:
+    """The parameter of a map in which each ring has its own steps."""
+    return "mu" if "mu" in result and result["mu"].notnull().any() else "memory"
 
 
 def require_dims(values: xr.DataArray, need: str, *dims: str, only: bool = True) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """The equispaced ring and how it first loses its stability."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._base import checks, limits
 from .._base.types import Array, Attributes, Complexes, Floats
-from .._kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of
+from .._kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of, variants_of
 from .._kernels.spectrum import Spectrum
 from .._runtime.blas import single_threaded
 from .._runtime.native import core
@@ -29,6 +29,8 @@ _WHY_NO_EQUATIONS = {
     "sloshing": "its first instability is an oscillation of the ring as a whole",
     "unstable": "it is unstable however short the memory",
 }
+
+_THRESHOLD_DOUBT = 0.1  # of μ_c, that the tail of a measured wave may leave
 
 
 @dataclass(frozen=True)
@@ -170,6 +172,22 @@ class RingModel:
         if self.operator is None:
             return core.theory(self.n, self.sites)
         return core.general_theory(self.n, self.circumference, *self.waves)
+
+    def require_known_threshold(self) -> None:
+        """Refuse a measured wave whose unmeasured tail decides where modulation begins."""
+        if not (variants := variants_of(self.kernel)) or self.theory["kind"] != "supercritical":
+            return
+        found = []
+        for kernel in (self.kernel, *variants):
+            theory = replace(self, kernel=kernel).theory
+            state = core.UniformState(theory["coefficients"], core.Stencil(self.n, 1))
+            found.append(state.threshold()["mu"] if state.exists() else 0.0)
+        if np.ptp(found) > 2 * _THRESHOLD_DOUBT * found[0]:
+            raise ValueError(
+                "the kernel's table is too short for this ring's modulations: with the tails that it "
+                f"allows, their threshold lies anywhere from mu = {min(found):.3g} to {max(found):.3g}; "
+                "measure the wave further out"
+            )
 
     @property
     def omega(self) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.types import Array, Complexes, Floats
+from .._base.types import Array, Attributes, Complexes, Floats
 
 BEYOND, MODULATED = 1, 2  # flags of a frame. Files hold these numbers
 _UNIFORM = 0.1  # the largest departure of A from its mean, over that mean
@@ -38,6 +38,18 @@ def is_valid(flags: Floats, mu: Floats, theory: Floats, lattice: Floats) -> Arra
     low, high = np.minimum(theory, lattice), np.maximum(theory, lattice)
     agree = (high - low <= AGREEMENT * theory) & ((mu < low) | (mu > high))
     return np.asarray((flags == 0) & (mu > high) | np.isin(flags, (0, MODULATED)) & agree)
+
+
+def validity_note(attributes: Attributes) -> str | None:
+    """The plain line for the sweep of a ring that its equations do not describe."""
+    theory, lattice = attributes.get("mu_c", np.nan), attributes.get("mu_lattice")
+    if lattice is None or abs(lattice - theory) <= AGREEMENT * theory:
+        return None
+    own = f"at mu = {lattice:.3g}" if lattice > 0 else "nowhere" if lattice == 0 else "elsewhere"
+    return (
+        f"These equations do not describe this ring: its droplets become modulated {own}, and not "
+        f"at {theory:.3g}. Use `hydrolattice sweep --model lattice`, or ring.sweep()"
+    )
 
 
 class Thresholds:

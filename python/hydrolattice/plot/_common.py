@@ -16,7 +16,7 @@ from . import _style as look
 
 MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"
 SWING = "swing $X_n$"
-BEYOND = "beyond the expansion: use the lattice"
+BEYOND = "not what the droplets do: use the lattice"
 _MOST_CELLS = 2000
 _MILLIMETRES = {"m": (1e3, "mm"), "m/s": (1e3, "mm/s"), "m2": (1e6, "mm²"), "1/m": (1e-3, "1/mm")}
 
@@ -106,25 +106,40 @@ def averaged(data: xr.DataArray, of: Callable[[Any], Any] = abs) -> xr.DataArray
 
 
 def _ascending(x: Array, y: Array, values: Array) -> tuple[Array, Array, Array]:
-    """A grid with both axes sorted, and the first of each repeated value; `values` is (y, x)."""
-    (xs, columns), (ys, rows) = np.unique(x, return_index=True), np.unique(y, return_index=True)
-    return xs, ys, values[np.ix_(rows, columns)]
+    """The edges and the cells of a sorted grid, with the first of each repeated value.
+
+    `values` is (y, x), and so is `y` if each column has its own.
+    """
+    xs, columns = np.unique(x, return_index=True)
+    rows = np.unique(y if y.ndim == 1 else y[:, 0], return_index=True)[1]
+    cells = values[np.ix_(rows, columns)]
+    if y.ndim == 1:
+        return edges(xs), edges(y[rows]), cells
+    # Between two columns lies one without a width, across which their edges change.
+    ys = np.repeat(edges(y[np.ix_(rows, columns)]), 2, axis=1)
+    return (
+        np.broadcast_to(np.repeat(edges(xs), 2)[1:-1], ys.shape),
+        ys,
+        np.repeat(cells, 2, 1)[:, :-1],
+    )
 
 
 def mesh(ax: Axes, x: Array, y: Array, values: Array, **style: Any) -> Any:
     """Cells centred on x and y, in any order; `values` is (y, x)."""
     xs, ys, cells = _ascending(x, y, values)
-    if xs.dtype.kind == "i":
+    if x.dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
     style = {"cmap": look.cmap()} | style
-    return ax.pcolormesh(edges(xs), edges(ys), cells, rasterized=True, **style)
+    return ax.pcolormesh(xs, ys, cells, rasterized=True, **style)
 
 
 def edges(centres: Array) -> Array:
     if len(centres) == 1:
-        return np.asarray(centres[0] + np.array([-0.5, 0.5]) * 0.1 * (abs(centres[0]) or 1))
+        return np.concatenate(
+            [centres + x * np.where(centres, abs(centres), 1) for x in (-0.05, 0.05)]
+        )
     middle = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])
+    return np.concatenate([2 * centres[:1] - middle[:1], middle, 2 * centres[-1:] - middle[-1:]])
 
 
 def colorbar(ax: Axes, mappable: Any, label: str, **style: Any) -> Any:
@@ -149,7 +164,7 @@ def hatch(ax: Axes, x: Array, y: Array, flags: Array) -> Patch:
     """Hatch the cells (y, x) where the amplitude equations do not hold. Returns its legend."""
     xs, ys, cells = _ascending(x, y, np.ma.masked_equal(flags, 0))
     style: dict[str, Any] = {"hatch": "///", "edgecolor": "white", "linewidth": 0}
-    ax.pcolor(edges(xs), edges(ys), cells, cmap=ListedColormap(["none"]), zorder=1.5, **style)
+    ax.pcolor(xs, ys, cells, cmap=ListedColormap(["none"]), zorder=1.5, **style)
     return Patch(facecolor="0.5", label=BEYOND, **style)
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .._base.types import Floats
 from .._lattice.field import circumference_of, wave_field
-from .._motion.envelope import TOO_FAR, envelope, is_resolved
+from .._motion import envelope as motion
 from .._system import validation
 from . import _common as common
 from . import _layout as layout
@@ -34,12 +34,12 @@ def _tracks(run: xr.Dataset) -> tuple[xr.DataArray, Floats, str]:
     """What to draw of each droplet, the half-width of its band, and a note on what that means."""
     few = {"time": slice(None, None, -(-run.sizes["time"] // 5000))}
     shown = run.isel(few)
-    if "v" not in run or shown.sizes["time"] < 2 or is_resolved(shown):
+    if "v" not in run or shown.sizes["time"] < 2 or motion.is_resolved(shown):
         return shown["x"], np.zeros(shown["x"].shape), ""
     try:
-        slow = envelope(run if run["x"].size < 2e7 else shown)
+        slow = motion.envelope(run if run["x"].size < 2e7 else shown)
     except ValueError:
-        return shown["x"], np.zeros(shown["x"].shape), TOO_FAR
+        return shown["x"], np.zeros(shown["x"].shape), motion.TOO_FAR
     slow = slow.select(few["time"]) if len(slow.time) > 5000 else slow
     return common.over_time(run, slow.time, slow.centre), slow.size, _BANDS
 

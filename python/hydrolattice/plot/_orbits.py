@@ -16,7 +16,7 @@ from ._style import Style, styled
 
 @styled
 def branch(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
-    """The amplitude of the uniform oscillation against ν, from `Ring.branch`.
+    """The swing of the uniform oscillation against ν, from `Ring.branch`.
 
     Args:
         result: From `Ring.branch`. That of `State.branch` is drawn as by `diagram`.
@@ -24,11 +24,14 @@ def branch(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     if isinstance(result, xr.Dataset) and "bifurcation" in result:
         return diagram(result, ax)
     result = common.require(
-        result, "the result of Ring.branch", "amplitude", "fold", "nu", over=("point",)
+        result, "the result of Ring.branch", "fold", "harmonics", "nu", over=("point",)
     )
     ax = layout.axes_or_new(ax)
     level = common.level(result, "nu")
-    nu, amplitude = result[level].values, result["amplitude"].values
+    nu, swing = (
+        result[level].values,
+        2 * np.linalg.norm(result["harmonics"].values.reshape(result.sizes["point"], -1), axis=1),
+    )
     if "stable" in result:
         stable = result["stable"].values == 1
         # The stretch in which stability changes is drawn as unstable.
@@ -38,13 +41,13 @@ def branch(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
             (doubtful, "--", look.colour(1), "unstable"),
         ):
             if shown.any():
-                ax.plot(nu, np.where(shown, amplitude, np.nan), style, color=colour, label=label)
+                ax.plot(nu, np.where(shown, swing, np.nan), style, color=colour, label=label)
     else:
-        ax.plot(nu, amplitude, color=look.colour(0), label="orbit")
+        ax.plot(nu, swing, color=look.colour(0), label="orbit")
     folds = result["fold"].values == 1
     if folds.any():
         ax.plot(
-            nu[folds], amplitude[folds], "s", color=look.ink(), markersize=look.dot(5), label="fold"
+            nu[folds], swing[folds], "s", color=look.ink(), markersize=look.dot(5), label="fold"
         )
     ax.plot(
         common.parameter(result, f"{level}_c"),
@@ -56,7 +59,7 @@ def branch(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     )
     ax.set(
         xlabel=common.label_of(level),
-        ylabel="first harmonic $X_1$" + common.unit(result["amplitude"]),
+        ylabel=common.SWING + common.unit(result["harmonics"]),
     )
     ax.set_ylim(bottom=0)
     look.legend(ax)

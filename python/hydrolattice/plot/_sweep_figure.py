@@ -1,5 +1,6 @@
 """The figure of a whole sweep: figures 5 and 6 of arXiv:2010.12655."""
 
+import textwrap
 from collections.abc import Sequence
 from itertools import count, pairwise
 from typing import Any, Unpack
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._system import validation
+from .._theory.validity import validity_note
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
@@ -80,14 +82,14 @@ def _grid(figure: Figure, heights: list[float], columns: int) -> Any:
     margins = {
         "left": 5.5 / wide,
         "right": 1 - 4 / wide,
-        "bottom": 4 / high,
+        "bottom": 5.5 / high,
         "top": 1 - 4.5 / high,
     }
     gaps = {
         name: gap * count / max(room - gap * (count - 1), count)
         for name, gap, count, room in (
             ("wspace", 3.9, columns, wide - 9.5),
-            ("hspace", 7.0, len(heights), high - 8.5),
+            ("hspace", 7.0, len(heights), high - 10),
         )
     }
     return figure.add_gridspec(len(heights), columns, height_ratios=heights, **margins, **gaps)
@@ -186,6 +188,8 @@ def sweep(
     drift_bounds(result, right, legend=False).set_title("(b)", loc="left", y=1)
     if len(handles := left.get_legend_handles_labels()[0]) > 1:  # away from the numerals
         look.legend(right, handles)
+    if "valid" in result and (note := validity_note(result.attrs)):
+        figure.supxlabel(textwrap.fill(note, int(1.8 * wide)), fontsize="medium", y=0.003)
     for ax in (left, right) if mu is not None else ():
         _divide_between(ax, result, steps)
     _number(left, result, steps)

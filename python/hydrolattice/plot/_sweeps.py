@@ -78,6 +78,23 @@ def divide(ax: Axes, x: Floats, step: int | np.integer) -> None:
     )
 
 
+def _mark_thresholds(ax: Axes, result: xr.Dataset) -> bool:
+    """On an axis of μ_c − μ: the theory's, and the lattice's own, if it has one."""
+    theory, lattice = (np.append(validation.fact(result, x), 0)[0] for x in ("mu_c", "mu_lattice"))
+    if not lattice:
+        return False
+    marks = (theory, "theory", look.colour(0), "--"), (lattice, "lattice", look.colour(1), "-")
+    for mu, name, colour, line in marks:
+        label = rf"{name}: $\mu_c = {mu:.3g}$"
+        if abs(theory - mu) < theory:
+            ax.axvline(
+                theory - mu, color=colour, linestyle=line, linewidth=look.width(1), label=label
+            )
+        else:  # so far off that the steps would be squeezed
+            ax.plot([], [], linestyle="none", label=label)
+    return True
+
+
 def _draw_bounds(result: xr.Dataset, ax: Where, prefix: str, label: str) -> Axes:
     result, ax = of_one_ring(result, f"{prefix}_min", f"{prefix}_max"), layout.axes_or_new(ax)
     (x, symbol), control = abscissa(result), common.level(result, swept(result))
@@ -113,7 +130,8 @@ def _draw_bounds(result: xr.Dataset, ax: Where, prefix: str, label: str) -> Axes
             mew=look.width(0.6),
             label=common.BEYOND,
         )
-    if both_ways or beyond.any():
+    has_thresholds = "-" in symbol and _mark_thresholds(ax, result)
+    if both_ways or beyond.any() or has_thresholds:
         look.legend(ax)
     if not both_ways:
         names = result["regime"].values
@@ -253,10 +271,17 @@ def states(
             if name in result.coords and len(np.unique(result[name])) == result.sizes["ring"]
         )
         against = next(distinct, "ring")
-    cells = result[against].values, result[control].values, result["regime"].values
+    name = validation.swept_name(result) if control == "step" else control
+    cells = (
+        result[against].values,
+        result[name].transpose(control, ...).values,
+        result["regime"].values,
+    )
     beyond = _beyond_expansion(result)
     hatched = [common.hatch(ax, *cells[:2], beyond)] if beyond.any() else []
     common.category_mesh(ax, *cells, regime_colours(), *hatched)
+    if control == "step" and result[name].max() > 20 * result[name].min():
+        ax.set_yscale("log")
     ax.locator_params(axis="x", integer=against in ("n", "ring"))
-    ax.set(xlabel=common.label_of(against), ylabel=common.label_of(control))
+    ax.set(xlabel=common.label_of(against), ylabel=common.label_of(name))
     return ax

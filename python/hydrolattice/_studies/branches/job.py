@@ -13,6 +13,7 @@ from ..._base.types import Array
 from ..._continuation.bifurcations import NAMES
 from ..._continuation.dynamics import RingDynamics
 from ..._continuation.exact import KINDS, Exact
+from ..._continuation.families import MOST_NODES
 from ..._continuation.following import EXPLODES, LOST, SHARP
 from ..._continuation.systems import dynamics_of
 from ..._jobs.job import Output, QueuedJob, Task, Update
@@ -66,8 +67,9 @@ class Branches(QueuedJob, study="branches"):
         self.record, self.attributes = record, record["setup"]["attributes"]
         self.content = "diagram" if record["is_diagram"] else "state_branch"
         self.dynamics = dynamics_of(record["setup"]["system"])
-        if record["is_diagram"] and not self.dynamics.has_carrier:
+        if record["is_diagram"]:
             most_nodes = max(_FEW_NODES, _MOST_UNKNOWNS / self.dynamics.size)
+            most_nodes = MOST_NODES if self.dynamics.has_carrier else min(most_nodes, MOST_NODES)
             self.dynamics = replace(self.dynamics, most_nodes=most_nodes)
         bounds = record["low"], record["high"], record["step"], record["most_points"]
         self.plan = Plan(self.dynamics, Seeds(**record["seeds"]), *bounds, record["is_diagram"])

@@ -131,10 +131,14 @@ class Ledger:
             is_waiting = entry["work"] == Work.SWITCH and not entry["ticket"]
             if is_waiting and self._is_explored(entry["last"]):
                 self._take(k)
+            elif is_waiting and self._is_narrow(entry) and not self._is_walked(entry["branch"]):
+                self._end(self._take(k)["last"], BRANCH_LEFT_OUT)
         for seed in self._waiting_seeds():
             self._consider(seed)
         for entry in self._queue:
-            is_free = entry["work"] != Work.SWITCH or not self._has_rival(entry)
+            is_free = entry["work"] != Work.SWITCH or not (
+                self._has_rival(entry) or self._is_narrow(entry)
+            )
             if not entry["ticket"] and is_free and len(_in_hand(job)) < _IN_HAND:
                 job["tickets"] += 1
                 entry["ticket"] = job["tickets"]
@@ -190,9 +194,7 @@ class Ledger:
             if self._job["is_full"] or self._repeats_a_fold():
                 self._end(last, FULL if self._job["is_full"] else CLOSES)
                 return
-            if row.fork and row.fork["period"] and self._is_narrow(entry["branch"]):
-                self._end(last, BRANCH_LEFT_OUT)
-            elif row.fork:
+            if row.fork:
                 self._push(row.fork | {"last": last, "branch": entry["branch"]})
         if outcome.onwards and outcome.onwards["period"] and self._stays_unstable(last):
             self._end(last, UNSTABLE)
@@ -209,11 +211,15 @@ class Ledger:
             row = self._table["before"][row]
         return self._plan.is_diagram
 
-    def _is_narrow(self, branch: int) -> bool:
-        """Whether it is stable in next to no range, as in an endless cascade of doublings."""
+    def _is_narrow(self, fork: Any) -> bool:
+        """Whether its orbits are stable in next to no range, as in an endless cascade of doublings."""
         table = self._table
-        stable = table[(table["branch"] == branch) & (table["unstable"] == 0)]
-        return bool(np.ptp(stable["place"][:, 0]) < _NARROW)
+        stable = table[(table["branch"] == fork["branch"]) & (table["unstable"] == 0)]
+        return bool(fork["period"] and np.ptp(stable["place"][:, 0]) < _NARROW)
+
+    def _is_walked(self, branch: int) -> bool:
+        """Whether more of it is still to come."""
+        return bool(((self._queue["work"] == Work.WALK) & (self._queue["branch"] == branch)).any())
 
     def _repeats_a_fold(self) -> bool:
         earlier, last = self._table[:-1], self._table[-1]

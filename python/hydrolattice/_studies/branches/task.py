@@ -33,6 +33,7 @@ EIGENVALUES = 6
 # A diagram leaves a branch beyond so many growing directions, or this multiplier.
 _MOST_UNSTABLE, _LARGEST_MULTIPLIER = 6, 100
 _STEPS_A_PIECE = 16  # and four times as many of a steady branch
+_QUICK_UNKNOWNS = 400  # of an orbit, beyond which a piece has fewer
 _FELT_WITHIN = 0.04  # a length, within which the pinning rate must count for a slide to be followed
 
 
@@ -73,7 +74,7 @@ class Plan:
 
     def entry_type(self) -> np.dtype[Any]:
         """A point to go on from or to switch at, with `last` its row of the result; or a seed."""
-        size = self.dynamics.size * MOST_NODES
+        size = max(self.dynamics.size * MOST_NODES, self.seeds.state.shape[1])
         numbers = "control", "period", "omega", "trusted"
         counts = "work", "ticket", "seed", "is_unnamed", "shift", "twist", "segments", "size"
         fields: list[Any] = [(name, float) for name in numbers]
@@ -146,8 +147,15 @@ class BranchTask:
         if point is None:
             return Outcome([], following.LOST)
         limits, rows = following.Walk(plan.low, plan.high, plan.step), []
+        # A checkpoint waits for a piece, and the steps of many droplets take seconds each.
+        steps = _STEPS_A_PIECE * (1 if guess.period else 4)
+        steps = (
+            int(np.clip(steps * (_QUICK_UNKNOWNS / nodes.shape[1]) ** 2, 2, steps))
+            if guess.period
+            else steps
+        )
         strides = following.walk(curve, point, limits, entry["trusted"])
-        for stride in islice(strides, _STEPS_A_PIECE * (1 if guess.period else 4)):
+        for stride in islice(strides, steps):
             for each in stride.points:
                 rows.append(self._row(each))
                 if plan.is_diagram and _is_too_unstable(each.point.solution):

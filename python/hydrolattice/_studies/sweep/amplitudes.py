@@ -7,7 +7,7 @@ import numpy as np
 from ..._amplitude.system import AmplitudeSystem, ripple, unpack
 from ..._base import checks
 from ..._base.types import Complexes, Floats
-from ..._motion.envelope import LEAST_AMPLITUDE, gaps_between
+from ..._motion.envelope import LEAST_AMPLITUDE
 from ..._motion.naming import OF_EQUATIONS
 from ..._system.base import System
 from ..._system.stepping import Stepping
@@ -46,18 +46,10 @@ class AmplitudeModel(Model):
     def oscillators(self, frames: Floats) -> Complexes:
         return unpack(frames, self.system.n)[0]
 
-    def fields(self, frames: Floats) -> tuple[Floats, Floats]:
-        a, b = unpack(frames, self.system.n)
-        return a.real**2 + a.imag**2, self._gaps(b)
-
     def field_rates(self, frames: Floats) -> tuple[Floats, Floats]:
-        a_rate, b_rate = unpack(self.system.derivative(frames), self.system.n)
-        return 2 * (self.oscillators(frames).conj() * a_rate).real, self._gaps(b_rate)
-
-    def _gaps(self, b: Floats) -> Floats:
-        """In the unit of |A|, which is half the swing. A B that A does not feel is left out."""
-        is_felt = bool(self.system.models["coefficients"]["gamma1"][0])
-        return gaps_between(b, 0) * (is_felt / 2)
+        rates = self.system.derivative(frames)
+        growth = self.oscillators(frames).conj() * self.oscillators(rates)
+        return 2 * growth.real, self.system.envelope_fields(rates)[1]  # the gaps are linear
 
     def perturb(self, state: Floats, noise: float = 0.0) -> None:
         a, b = unpack(state, n := self.system.n)

@@ -12,7 +12,7 @@ from ..._base.types import Complexes, Floats
 from ..._jobs.job import flag_attributes
 from ..._lattice.system import LatticeSystem
 from ..._motion import naming
-from ..._motion.envelope import LEAST_SWING, gaps_between, swings
+from ..._motion.envelope import LEAST_SWING, swings
 from ..._system.base import Parts, System
 from ..._theory.onset import nu_from_mu
 from .model import Model
@@ -74,10 +74,6 @@ class DropletModel(Model):
 
     def envelope(self, frames: Floats) -> Floats:
         return self.system.split(frames)["swing"]
-
-    def fields(self, frames: Floats) -> tuple[Floats, Floats]:
-        parts = self.system.split(frames)
-        return parts["swing"] ** 2, gaps_between(parts["centre"], self.system.model.circumference)
 
     def swing_period(self, first: Floats, last: Floats, duration: float) -> float:
         start, end = self.system.split(first), self.system.split(last)

@@ -53,12 +53,8 @@ class Model(ABC):
         """The size of each droplet's oscillation."""
         return np.abs(self.oscillators(frames))
 
-    @abstractmethod
-    def fields(self, frames: Floats) -> tuple[Floats, Floats]:
-        """The square of each droplet's swing, and the gaps between their centres."""
-
     def field_rates(self, frames: Floats) -> tuple[Floats, Floats] | None:
-        """Their time derivatives, if a frame tells them."""
+        """The time derivatives of the system's `envelope_fields`, if a frame tells them."""
         return None
 
     def swing_period(self, first: Floats, last: Floats, duration: float) -> float:

@@ -32,7 +32,7 @@ RUN_OF |= dict.fromkeys((Stage.PROBE, Stage.SECOND_PROBE), "probe")
 
 SAMPLES = 64  # frames of a round that are kept whole
 PICTURE_FRAMES = 400
-PROBE_FRAMES = 50
+PROBE_FRAMES, _FRAMES_A_BLOCK = 50, 4  # after the first fifth, there are ten blocks
 _ZOOM_FRAMES = 1200
 UNLIMITED = 2**62
 
@@ -109,6 +109,7 @@ class Protocol:
                 *((name, float) for name in ("progress", "interval", "t_run", "length", "cost")),
                 *((name, np.int64) for name in (*counts, *names)),
                 ("trend", float),
+                ("period", float),  # of the state that is being probed; or else 0
                 ("exponent", float),  # by the last probe, if the motion was irregular; or else 0
                 ("run", run),
                 ("copy", run),
@@ -217,7 +218,7 @@ class Protocol:
     def _begin_round(self, ring: Any, length: float, work: float) -> None:
         self._restart(ring)
         frame = self.system.present(np.atleast_1d(ring["run"]))
-        ring["wavenumbers"] = recurrence.strongest_wavenumbers(*self.model.fields(frame))
+        ring["wavenumbers"] = recurrence.strongest_wavenumbers(*self.system.envelope_fields(frame))
         ring["first_frame"], ring["validity_flags"] = frame[0], 0
         if self.is_fixed:
             self._begin(ring, Stage.ROUND, self.save_every, self._most_frames, np.inf)
@@ -261,7 +262,14 @@ class Protocol:
         if motion in _PROBE_TIMES and not self.is_fixed:  # which may be far faster than the scale
             unit = min(unit, ring["length"] / 400)
         times = _PROBE_TIMES.get(motion, _OTHER_PROBE_TIMES)
-        interval = _affordable(unit * times[stage - Stage.PROBE], work, cost) / PROBE_FRAMES
+        interval = unit * times[stage - Stage.PROBE] / PROBE_FRAMES
+        if motion == "periodic" and ring["period"]:
+            # Each block of the exponent's error then spans whole periods, and all stretch alike.
+            step = ring["period"] / _FRAMES_A_BLOCK
+            interval = max(step * (1, _FRAMES_A_BLOCK)[stage - Stage.PROBE], interval)
+            interval = _affordable(interval, work / PROBE_FRAMES, cost)
+            interval = floor(interval / step + 1e-9) * step or interval
+        interval = _affordable(interval, work / PROBE_FRAMES, cost)
         self._begin(
             ring, stage, in_steps(interval, probing.stepping.fixed_step), PROBE_FRAMES, work
         )

@@ -68,9 +68,9 @@ class Step:
         if stage == Stage.WINDOW:
             return
         kept = ring["round_modes" if stage == Stage.ROUND else "zoom_modes"]
-        kept[place] = (modes := modes_of(*self.model.fields(frames), ring["wavenumbers"])).view(
-            float
-        )
+        kept[place] = (
+            modes := modes_of(*system.envelope_fields(frames), ring["wavenumbers"])
+        ).view(float)
         if window:
             ring["picture"][place[-PICTURE_FRAMES:] % PICTURE_FRAMES] = modulus[-PICTURE_FRAMES:]
         if stage == Stage.ZOOM:
@@ -123,7 +123,12 @@ class Step:
         return np.asarray(samples[: self.ring["sampled"]])
 
     def _views(self) -> Views:
-        return Views(self.model, self.ring, self.protocol.time_scale(self.ring))
+        return Views(
+            self.model,
+            self.ring,
+            self.protocol.time_scale(self.ring),
+            not self.protocol.has_another_round(self.ring),
+        )
 
     def _after_round(self) -> None:
         ring, protocol, count = self.ring, self.protocol, int(self._cursor["frame"])
@@ -204,7 +209,7 @@ class Step:
         ring["own_regime"] = self.names.index(own) if own in self.names else 0
         ring["oscillates"] = swings(np.array([measured["a_max"]]), self.model.rest).any()
         ring["motion"], ring["shape"] = MOTIONS.index(verdict.motion), SHAPES.index(shape.name)
-        probe = self.model.probe
+        ring["period"], probe = np.nan_to_num(verdict.period), self.model.probe
         cost = ring["cost"] * (1 + probe.stepping.tangents)
         self.protocol.begin_probe(ring, Stage.PROBE, probe, cost)
 
@@ -279,7 +284,7 @@ class Step:
             status = "inaccurate"
         self.write(motion=MOTIONS.index(motion), shape=ring["shape"], regime=regime)
         self.write(exponent=estimate.value, exponent_error=estimate.error)
-        if motion in ("unstable", "chaotic"):  # it returns for a while, but will not go on so
+        if motion != MOTIONS[ring["motion"]]:  # it returns for a while, but will not go on so
             self.write(speed=np.nan, period=np.nan)
         self.write(status=STATUSES.index(status))
         if (frames := self.protocol.window_frames) and not ring["has_window"]:

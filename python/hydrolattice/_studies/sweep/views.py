@@ -4,7 +4,7 @@ A round's frames may lie too far apart to follow the motion, and a zoom may be t
 of it. The round is believed if it follows all but the travel, whose speed the zoom then gives.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from .model import Model
 
 _LEAST_FRAMES, _MOST_FRAMES = 10, 8192  # from which a state is named
 _RESOLVED = 0.5  # radians that the fields may turn from frame to frame; a zoom aims at half that
+_PERIODS = 4
 _STEPPER_NOISE = 100  # times its tolerance
 
 
@@ -27,6 +28,7 @@ class Views:
     model: Model
     ring: Any  # its record
     time_scale: float
+    is_last: bool  # no further round can be afforded, so a transient may fill half of this one
 
     def _fields(self, kept: Array, interval: float) -> Fields | None:
         stride, system = 1 + len(kept) // _MOST_FRAMES, self.model.system
@@ -48,6 +50,13 @@ class Views:
         return self._fields(
             self.ring["round_modes"][:count], self.ring["length"] / max(count - 1, 1)
         )
+
+    @cached_property
+    def _late(self) -> Fields | None:
+        fields = self._round
+        if fields is None or not self.is_last or len(fields.modes) <= 2 * _LEAST_FRAMES:
+            return fields
+        return replace(fields, modes=fields.modes[len(fields.modes) // 2 :])
 
     @cached_property
     def _zoom(self) -> Fields | None:
@@ -72,8 +81,13 @@ class Views:
             return naming.uniformity(fields, precision, largest)
         return naming.motion(fields, precision, self.time_scale, float(np.nan_to_num(near)))
 
-    def of_round(self) -> Verdict:
-        return self._verdict(self._round, self._pace[0])
+    def of_round(self, near: float | None = None) -> Verdict:
+        """`near` is the speed, if the frames may alias that."""
+        near = self._pace[0] if near is None else near
+        whole = self._verdict(self._round, near)
+        if not np.isnan(whole.speed) or self._late is self._round:
+            return whole
+        return whole if np.isnan((late := self._verdict(self._late, near)).speed) else late
 
     def closer_interval(self, verdict: Verdict) -> float | None:
         """That of a zoom, if the round may have missed some of the motion."""
@@ -85,9 +99,13 @@ class Views:
         fields, (speed, whole, own) = self._round, self._pace
         breathing = fields.seen_at(np.nan_to_num(verdict.travel, nan=speed)).variation
         fastest = np.max([whole / fields.variation, own / max(breathing, fields.noise)])
-        if fastest * fields.interval < _RESOLVED:
-            return None
-        closer = self.model.frame_interval(np.nan_to_num(_RESOLVED / 2 / fastest))
+        wanted = np.inf if fastest * fields.interval < _RESOLVED else _RESOLVED / 2 / fastest
+        if (
+            verdict.near_period > 0
+        ):  # sharp turns may spoil a return, so a few periods are seen closely
+            few = _PERIODS * verdict.near_period / len(self.ring["zoom_modes"])
+            wanted = few if wanted == np.inf else np.fmax(wanted, few)
+        closer = self.model.frame_interval(np.nan_to_num(wanted)) if wanted != np.inf else np.inf
         return closer if closer < fields.interval else None
 
     def with_zoom(self) -> tuple[Verdict, bool]:
@@ -96,21 +114,21 @@ class Views:
         close = self._verdict(zoom, self._pace[0])
         if fields is None or zoom is None:
             return close, False
-        far = self._verdict(fields, close.travel)
-        change = zoom.seen_at(np.nan_to_num(far.travel)).change_within(fields.interval)
-        if (
-            change
-            < _RESOLVED * fields.seen_at(np.nan_to_num(far.travel)).variation + zoom.noise
+        far = self.of_round(close.travel)
+        moving, closer = (x.seen_at(np.nan_to_num(far.travel)) for x in (fields, zoom))
+        change = closer.change_within(fields.interval)
+        is_followed = change < _RESOLVED * moving.variation + zoom.noise
+        is_same_travel = far.motion == "travelling" and np.isclose(far.speed, close.travel, 0.01, 0)
+        if not np.isnan(far.speed) and (
+            is_followed or (is_same_travel and close.motion != "periodic")
         ):
-            return far, True
-        if close.period > 0 and naming.is_typical(zoom, fields, self.model.precision):
-            is_exact = far.motion == close.motion == "travelling"  # and so the longer the better
-            return (
-                far if is_exact and np.isclose(far.speed, close.speed, 0.01, 0) else close
-            ), False
-        if far.motion == "travelling" and np.isclose(far.speed, close.travel, 0.1, 0):
-            return far, False
-        return naming.unrepeated(fields, min(close.trend, far.trend) < 1)._replace(travel=close.travel), False
+            return far, is_followed
+        if close.period > 0 and naming.is_typical(zoom, self._late or fields, self.model.precision):
+            return close, False
+        near_period = np.fmin(close.near_period, far.near_period)
+        return far if is_followed else naming.unrepeated(fields, near_period)._replace(
+            travel=close.travel
+        ), is_followed
 
     def wider_interval(self, verdict: Verdict) -> float | None:
         """That of a longer zoom, if this one has found no return and has far closer frames."""
