@@ -6,6 +6,7 @@
 // fastest, a formula of six stages stands in for RK4.
 #include <memory>
 
+#include "amplitude/audit.hpp"
 #include "amplitude/explicit_step.hpp"
 #include "amplitude/observer.hpp"
 #include "amplitude/stepper_choice.hpp"
@@ -87,6 +88,7 @@ class Lanes {
       for (int slot = 0; slot < slots; ++slot) {
         Lane& lane = lanes_[slot];
         if (std::exchange(lane.is_due, false)) renormalise_tangents(slot);
+        if (std::exchange(lane.is_audited, false)) disturb(slot);
         if (!lane.run.member || !lane.run.member->changes_stepper) continue;
         come_to_rest(slot);  // the exponential stepper keeps no angle
         lane.run = {};
@@ -104,7 +106,8 @@ class Lanes {
     Run run;
     StepControl control;
     double sigma2_size = 0;
-    bool is_due = false;  // for renormalisation
+    bool is_due = false;      // for renormalisation
+    bool is_audited = false;  // it is to be disturbed at the end of this step
   };
 
   bool holds_frame(int slot) const {
@@ -147,6 +150,13 @@ class Lanes {
     load(slot);
   }
 
+  void disturb(int slot) {
+    Member& member = *lanes_[slot].run.member;
+    store(slot);
+    Audit(problem_, *member.cursor).disturb(member.state);
+    load(slot);
+  }
+
   bool judge(int slot, double h) {
     Lane& lane = lanes_[slot];
     Cursor& cursor = *lane.run.member->cursor;
@@ -163,7 +173,18 @@ class Lanes {
     // Beyond its limit this formula's errors grow too steeply for the control to hold the step.
     if (is_rk64_) cursor.step = std::min(cursor.step, Rk64::limit / rate);
     if (!is_rk4_) cursor.step = std::min(cursor.step, dop853_limit / lane.run.choice.linear_rate());
-    if (is_rk4_ && cursor.step * rate < rk4_pays_above * cost_ && cursor.step < 1.2 * before) {
+    Audit audit(problem_, cursor);
+    if (is_rk4_ && accepted && audit.is_due()) {
+      audit.begin();
+      lane.is_audited = cursor.next_audit > 0;
+      cursor.rk4_from = never;
+    }
+    if (audit.is_on()) {
+      cursor.step = std::min(cursor.step, Audit::step_limit / rate);
+      if (!is_rk4_ && accepted && audit.ends(attempt_.error[slot], attempt_.largest_a2[slot]))
+        cursor.rk4_from = cursor.steps;
+    } else if (is_rk4_ && cursor.step * rate < rk4_pays_above * cost_ &&
+               cursor.step < 1.2 * before) {
       cursor.rk4_from = never;
       cursor.step = std::min(3 * cursor.step, dop853_limit / lane.run.choice.linear_rate());
     } else if (!is_rk4_ && cursor.rk4_from == never && h * rate > dop853_is_at_its_limit) {

@@ -10,7 +10,8 @@ PYBIND11_MODULE(_core, module) {
   PYBIND11_NUMPY_DTYPE(Coefficients, c_g, sigma1, sigma2, gamma1, gamma2, gamma3, d1, d2);
   PYBIND11_NUMPY_DTYPE_EX(Model, c, "coefficients", mu, "mu");
   PYBIND11_NUMPY_DTYPE(Cursor, time, step, error, phase, rk4_from, frame, steps, rejected, failure,
-                       work, worst_error, credit, wait, halvings, most_halvings, log_scale);
+                       work, worst_error, credit, wait, halvings, most_halvings, log_scale,
+                       next_audit, audited, audit_error, earlier_audit_error, audit_size);
   PYBIND11_NUMPY_DTYPE(Statistics, a2_min, a2_max, db_min, db_max, a2_integral);
   PYBIND11_NUMPY_DTYPE(Clock, time, step, nu, peak, recent, renormalised, points, unchanged);
   module.attr("CLOCK") = py::dtype::of<Clock>();

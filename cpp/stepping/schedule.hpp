@@ -62,6 +62,8 @@ struct Cursor {
   Index wait;
   Index halvings, most_halvings;  // of the IF-RK4's step: now, and at any time so far
   double log_scale;               // A is also times exp(log_scale), lest it underflow
+  Index next_audit, audited;      // these five belong to Audit
+  double audit_error, earlier_audit_error, audit_size;
 
   bool is_spent(const Schedule& schedule) const {
     return static_cast<double>(work) >= schedule.most_work;

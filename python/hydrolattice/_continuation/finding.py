@@ -180,7 +180,7 @@ def _candidates(
         if slides and not is_hasty:
             yield on_circle(base, state, control, each)
     if isinstance(base, LatticeDynamics) and nearly and not is_hasty:
-        for guess in two_frequencies.slow_returns(base, state, control):
+        for guess in two_frequencies.envelope_returns(base, state, control):
             found = settle(base, guess)
             yield found if found and found.exact.error < LARGEST_ERROR else None
         yield on_circle(base, state, control, nearly[0])

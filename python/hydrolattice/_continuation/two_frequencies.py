@@ -17,7 +17,7 @@ from .slow_envelope import LEAST_SWINGS
 
 _PERIODS = (150, 600, 2400)  # of the run, which grows until it holds enough turns round the circle
 _LEAST_TURNS, _FRAMES_A_PERIOD = 6, 8
-_HARMONICS, _RETURNS = 10, 3
+_HARMONICS, _RETURNS, _ENVELOPE_FRAMES = 10, 3, 2
 _GOOD_FIT = 0.03  # what the series may leave, of the samples' spread
 
 
@@ -37,25 +37,27 @@ def _samples(base: RingDynamics, state: Floats, control: float, count: int) -> t
     return period, np.vstack([base.moved(x, k * drift) for k, x in zip(laps, path, strict=True)])
 
 
-def slow_returns(base: LatticeDynamics, state: Floats, control: float) -> list[Guess]:
-    """With the first few periods of an envelope that breathes slowly, where it is."""
-    scale = base.system.time_scale
+def envelope_returns(base: LatticeDynamics, state: Floats, control: float) -> list[Guess]:
+    """With the first few periods of an envelope that returns moved on by whole droplets."""
+    scale, n = base.system.time_scale, base.system.n
     for count in _PERIODS:
-        fields = base.watched(state[None], control, count * scale, count)
+        fields = base.watched(state[None], control, count * scale, _ENVELOPE_FRAMES * count)
         if not np.isnan((seen := naming.motion(fields, base.precision)).speed):
             break
-    if seen.motion != "periodic" or seen.period < 1.25 * LEAST_SWINGS * scale:
+    if seen.motion != "periodic" or abs((moved := seen.speed * seen.period) - round(moved)) > 0.1:
         return []
-    # One that sloshes may go round the ring, but must be back after a period.
-    if abs((seen.speed * seen.period / base.system.n + 0.5) % 1 - 0.5) * base.system.n > 0.5:
-        return []
+    laps = range(1, _RETURNS + 1)
+    # The droplets themselves may return with it, as when a defect runs.
+    locked = [Guess(control, k * seen.period, k * round(moved), state[None]) for k in laps]
+    if round(moved) % n or seen.period < 1.25 * LEAST_SWINGS * scale:
+        return locked
     # The interpolation is best where the envelope changes least.
-    bends = np.linalg.norm(np.diff(fields.modes[: int(seen.period / scale) + 2], 2, axis=0), axis=1)
+    bends = np.linalg.norm(
+        np.diff(fields.modes[::_ENVELOPE_FRAMES][: int(seen.period / scale) + 2], 2, axis=0), axis=1
+    )
     calmest = np.argmin(np.convolve(np.pad(bends, 8, "wrap"), hann(17), "valid"))
     state = base.flow(state[None], control, (calmest + 10.0) * scale)
-    return [
-        Guess(control, k * seen.period, 0, state, base.system.n) for k in range(1, _RETURNS + 1)
-    ]
+    return [*locked, *(Guess(control, k * seen.period, 0, state, n) for k in laps)]
 
 
 def guesses(base: RingDynamics, state: Floats, control: float) -> list[Guess]:

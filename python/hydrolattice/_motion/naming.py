@@ -23,11 +23,13 @@ class Precision(NamedTuple):
     rigid: float  # the breathing of a steady or travelling one, over its modulation
     returns: float  # the miss after one period, over the breathing
     noise: float  # of the fields, over the root mean square swing
+    noisy: float  # the most breathing that is put down to that noise, over the modulation
 
 
-OF_EQUATIONS = Precision(flat=1e-3, rigid=2e-3, returns=5e-3, noise=1e-6)
-OF_DROPLETS = Precision(flat=1e-2, rigid=5e-3, returns=1e-2, noise=5e-4)  # means leave a ripple
-OF_A_FILM = Precision(flat=2e-2, rigid=5e-2, returns=3e-2, noise=5e-4)  # it cannot wait to settle
+OF_EQUATIONS = Precision(flat=1e-3, rigid=2e-3, returns=5e-3, noise=1e-6, noisy=0.02)
+# The running means leave a ripple; and a film has jitter, and cannot wait for its state to settle.
+OF_DROPLETS = Precision(flat=1e-2, rigid=5e-3, returns=1e-2, noise=5e-4, noisy=0.02)
+OF_A_FILM = Precision(flat=2e-2, rigid=5e-2, returns=3e-2, noise=5e-4, noisy=0.6)
 
 _ABOVE_NOISE = 4  # times the noise: the least breathing that counts
 _SLOWEST = 1e-5  # droplets in a time scale: the slowest travel that is waited for
@@ -64,7 +66,7 @@ def motion(
     speed, moved = found.speed, abs(found.speed) * fields.duration
     rigid, breathing = _rigid(fields, precision), found.breathing
     # A profile that feels the single droplets breathes once for each that it passes.
-    only_passes = found.passage < 2 * precision.returns * breathing + 2 * fields.noise
+    only_passes = found.passage < 2 * precision.returns * breathing + min(2 * fields.noise, rigid)
     if found.period > 0 and breathing > _ABOVE_NOISE * fields.noise and not only_passes:
         trend = min(change, found.miss) / (_LASTING * breathing)
         is_held = moved * fields.modulation < _LASTING * breathing
@@ -77,7 +79,7 @@ def motion(
     if not (only_passes or min(breathing, found.passage) < rigid):
         return unrepeated(fields, found.near_period)._replace(travel=speed)
     trend = min(change, found.passage) / max(rigid, _LASTING * size)
-    if moved >= 1 or time_scale == np.inf:
+    if (moved >= 1 and trend < 1) or time_scale == np.inf:
         return Verdict("travelling", speed, 1 / abs(speed or np.nan), trend, speed)
     if fields.variation < 2 * rigid:  # it may still be sliding to its place
         creep = _NO_TREND * abs(speed) * time_scale / _SLOWEST
@@ -86,7 +88,9 @@ def motion(
 
 
 def _rigid(fields: Fields, precision: Precision) -> float:
-    return precision.rigid * fields.modulation + _ABOVE_NOISE * fields.noise
+    """The most breathing of a profile that keeps its shape. Wide defects must not hide any."""
+    noise = min(_ABOVE_NOISE * fields.noise, precision.noisy * fields.modulation)
+    return precision.rigid * min(fields.modulation, fields.swing) + noise
 
 
 def unrepeated(fields: Fields, near_period: float) -> Verdict:
@@ -176,6 +180,7 @@ class Exponent(NamedTuple):
     value: float
     error: float
     duration: float
+    is_strobed: bool = False  # each block of its error spans whole periods of the state
 
     @property
     def stretch(self) -> float:
@@ -198,7 +203,7 @@ class Exponent(NamedTuple):
     @property
     def is_erratic(self) -> bool:
         """A periodic state stretches alike in each period, and chaos that only mimics it does not."""
-        return self.error * self.duration > _NEUTRAL / 2
+        return self.is_strobed and self.error * self.duration > _NEUTRAL / 2
 
     @property
     def is_neutral(self) -> bool:
@@ -210,10 +215,10 @@ def needs_longer_probe(name: str, exponent: Exponent) -> bool:
     if name in (IRREGULAR, "unsettled"):
         return (name == IRREGULAR or exponent.stretch > _NEUTRAL) and not exponent.is_sure_chaos
     grows = exponent.value > 0 and exponent.is_steady_rate
-    if name == "periodic" and exponent.is_erratic:
-        return True
     if name in ("travelling", "periodic"):
-        return grows or exponent.stretch > _NEUTRAL / 8  # a part of a period may hide a slow growth
+        return (
+            grows or exponent.is_erratic or exponent.stretch > _NEUTRAL / 8
+        )  # a part of a period may hide a slow growth
     # In a longer one a steady state that is plainly unstable would be left, and another be probed.
     return grows != (exponent.stretch > _NEUTRAL)
 
@@ -225,7 +230,7 @@ def with_exponent(name: str, exponent: Exponent, trend: float) -> str:
         grows = exponent.value > 0 and (exponent.is_steady_rate or not is_small)
         if grows or exponent.is_positive:
             return "unstable"
-        return "unsettled" if name == "periodic" and exponent.is_erratic else name
+        return "unsettled" if exponent.is_erratic else name
     if exponent.is_sure_chaos or (name == IRREGULAR and exponent.is_positive):
         return "chaotic"
     # Means under a smooth window converge far faster on a torus than in chaos.

@@ -91,6 +91,11 @@ class Fields:
     def duration(self) -> float:
         return (len(self.modes) - 1) * self.interval
 
+    @property
+    def swing(self) -> float:
+        """Its root mean square."""
+        return 2 * float(self.modes[:, 0].real.mean())
+
     @cached_property
     def modulation(self) -> float:
         """The root mean square of the fields about their means round the ring."""

@@ -17,7 +17,18 @@ from ..._continuation import following
 from ..._continuation.bifurcations import NAMES
 from ..._continuation.exact import KINDS
 from ..._jobs.job import Write
-from .task import BRANCH_LEFT_OUT, CLOSES, ENDINGS, FULL, UNSTABLE, Outcome, Plan, Row, Work
+from .task import (
+    BRANCH_LEFT_OUT,
+    CASCADE,
+    CLOSES,
+    ENDINGS,
+    FULL,
+    UNSTABLE,
+    Outcome,
+    Plan,
+    Row,
+    Work,
+)
 
 WAITING, LACKING = -2, -1  # in place of the branch that a seed lies on
 _QUEUE, _IN_HAND = 32, 8
@@ -131,13 +142,13 @@ class Ledger:
             is_waiting = entry["work"] == Work.SWITCH and not entry["ticket"]
             if is_waiting and self._is_explored(entry["last"]):
                 self._take(k)
-            elif is_waiting and self._is_narrow(entry) and not self._is_walked(entry["branch"]):
-                self._end(self._take(k)["last"], BRANCH_LEFT_OUT)
+            elif is_waiting and self._is_cascade(entry) and not self._is_walked(entry["branch"]):
+                self._end(self._take(k)["last"], CASCADE)
         for seed in self._waiting_seeds():
             self._consider(seed)
         for entry in self._queue:
             is_free = entry["work"] != Work.SWITCH or not (
-                self._has_rival(entry) or self._is_narrow(entry)
+                self._has_rival(entry) or self._is_cascade(entry)
             )
             if not entry["ticket"] and is_free and len(_in_hand(job)) < _IN_HAND:
                 job["tickets"] += 1
@@ -211,11 +222,14 @@ class Ledger:
             row = self._table["before"][row]
         return self._plan.is_diagram
 
-    def _is_narrow(self, fork: Any) -> bool:
-        """Whether its orbits are stable in next to no range, as in an endless cascade of doublings."""
+    def _is_cascade(self, fork: Any) -> bool:
+        """Whether it doubles orbits that are themselves stable in next to no range."""
         table = self._table
         stable = table[(table["branch"] == fork["branch"]) & (table["unstable"] == 0)]
-        return bool(fork["period"] and np.ptp(stable["place"][:, 0]) < _NARROW)
+        return bool(
+            NAMES[fork["bifurcation"]] == "period-doubling"
+            and np.ptp(stable["place"][:, 0]) < _NARROW
+        )
 
     def _is_walked(self, branch: int) -> bool:
         """Whether more of it is still to come."""

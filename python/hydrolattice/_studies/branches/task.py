@@ -24,10 +24,11 @@ from ..._runtime.blas import single_threaded
 CLOSES, UNSTABLE, FULL = "closes on itself", "too unstable", "too many points"
 # At a fork, these tell the end of the branch that is born there.
 BRANCH_NOT_FOUND, BRANCH_LEFT_OUT = "its new branch is not found", "its new branch is left out"
+CASCADE = "its doublings go on"  # and may well have no end
 ENDINGS = (
     *("none", following.RANGE, following.LOST, following.SHRINKS, following.MEETS),
     *(following.LONG, following.EXPLODES, following.SHARP, CLOSES, UNSTABLE, FULL),
-    *(BRANCH_NOT_FOUND, BRANCH_LEFT_OUT),
+    *(BRANCH_NOT_FOUND, BRANCH_LEFT_OUT, CASCADE),
 )
 EIGENVALUES = 6
 # A diagram leaves a branch beyond so many growing directions, or this multiplier.

@@ -109,7 +109,7 @@ class Protocol:
                 *((name, float) for name in ("progress", "interval", "t_run", "length", "cost")),
                 *((name, np.int64) for name in (*counts, *names)),
                 ("trend", float),
-                ("period", float),  # of the state that is being probed; or else 0
+                ("period", float),  # of a periodic state that is being probed; or else 0
                 ("exponent", float),  # by the last probe, if the motion was irregular; or else 0
                 ("run", run),
                 ("copy", run),
@@ -263,7 +263,7 @@ class Protocol:
             unit = min(unit, ring["length"] / 400)
         times = _PROBE_TIMES.get(motion, _OTHER_PROBE_TIMES)
         interval = unit * times[stage - Stage.PROBE] / PROBE_FRAMES
-        if motion == "periodic" and ring["period"]:
+        if ring["period"]:
             # Each block of the exponent's error then spans whole periods, and all stretch alike.
             step = ring["period"] / _FRAMES_A_BLOCK
             interval = max(step * (1, _FRAMES_A_BLOCK)[stage - Stage.PROBE], interval)
@@ -272,6 +272,13 @@ class Protocol:
         interval = _affordable(interval, work / PROBE_FRAMES, cost)
         self._begin(
             ring, stage, in_steps(interval, probing.stepping.fixed_step), PROBE_FRAMES, work
+        )
+
+    def is_strobed(self, ring: Any, frames: int) -> bool:
+        """Whether a probe of so many frames is cut into blocks of whole periods."""
+        periods = ring["interval"] * _FRAMES_A_BLOCK / (ring["period"] or np.inf)
+        return bool(
+            frames == PROBE_FRAMES and round(periods) and abs(periods - round(periods)) < 0.01
         )
 
     def may_retry(self, ring: Any) -> bool:

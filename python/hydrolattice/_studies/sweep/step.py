@@ -209,7 +209,10 @@ class Step:
         ring["own_regime"] = self.names.index(own) if own in self.names else 0
         ring["oscillates"] = swings(np.array([measured["a_max"]]), self.model.rest).any()
         ring["motion"], ring["shape"] = MOTIONS.index(verdict.motion), SHAPES.index(shape.name)
-        ring["period"], probe = np.nan_to_num(verdict.period), self.model.probe
+        ring["period"], probe = (
+            verdict.period if verdict.motion == "periodic" else 0,
+            self.model.probe,
+        )
         cost = ring["cost"] * (1 + probe.stepping.tangents)
         self.protocol.begin_probe(ring, Stage.PROBE, probe, cost)
 
@@ -218,7 +221,9 @@ class Step:
         kept = np.arange(last // 5, last + 1)
         instants = kept * self.ring["interval"]
         (exponent,), (error,) = mean_growth_rates(instants, self.ring["growth"][kept, None])
-        return Exponent(exponent, error, instants[-1] - instants[0])
+        return Exponent(
+            exponent, error, instants[-1] - instants[0], self.protocol.is_strobed(self.ring, last)
+        )
 
     def _departure(self, last: int) -> Exponent | None:
         """The growth while the probe leaves a steady state. Later frames are of another state."""
