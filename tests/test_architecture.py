@@ -22,6 +22,7 @@ _kernels
 _theory
 _system
 _amplitude _lattice
+_motion
 _continuation _laboratory
 _orbit
 _jobs
@@ -89,7 +90,7 @@ def test_cpp_includes_point_one_way_and_only_the_bindings_know_python():
 def test_a_system_is_narrow():
     members = vars(System).items()
     methods = [k for k, x in members if k[0] != "_" and hasattr(x, "__get__")]
-    assert 10 < len(methods) < 15
+    assert 10 < len(methods) < 16
 
 
 def test_public_functions_show_their_arguments():

@@ -24,7 +24,11 @@ OTHER_STEPS = {"measuring": 1e-7, "states": 1e-7, "probing": 1e-4, "comparison":
 OTHER_STEPS["branch"] = 1e-8  # its points lie a little further along the same branch
 OTHER_STEPS |= {"adaptive": 2e-8, "stiff": 2e-8, "operator": 1e-8, "droplets": 1e-5}
 OTHER_STEPS |= {"real": 1e-8, "named": 1e-6, "diagram": 1e-6}
-RUNNING_MEANS = dict.fromkeys(("centre", "swing", "gap_min"), 1e-4)
+# What CHANGELOG.md says that 0.4 measures better, or has renamed. Tests of their own hold these.
+MENDED = {"centre", "swing", "valid", "symmetry", "kaplan_yorke", "speed", "period"}
+MENDED_IN = {"branch": {"amplitude"}, "sweep": {"dt", "t_settle", "t_measure"}}
+OF_THE_SWING = {"a_min", "a_max", "window", "envelope", "frame_interval", "g0", "h0"}
+RUNNING_MEANS = {"gap_min": 1e-4}
 RUNNING_MEANS["phase"] = 0.05  # in these short runs, that of a mean which is still nearly 0
 
 pytestmark = pytest.mark.filterwarnings("ignore:this job began with")
@@ -41,7 +45,11 @@ def assert_holds(found, earlier, tolerance=1e-9):
     """All that was in the earlier result is still there."""
     if isinstance(found, xr.DataArray):
         found = found.to_dataset(promote_attrs=True)
-    pairs = [(x, earlier.attrs[x], found.attrs[x]) for x in earlier.attrs]
+    mended = MENDED | MENDED_IN.get(earlier.attrs.get("content"), set())
+    mended |= OF_THE_SWING if earlier.attrs.get("model") == "lattice" else set()
+    assert MENDED & set(earlier.variables) <= set(found.variables)
+    earlier = earlier.drop_vars(mended, errors="ignore")
+    pairs = [(x, earlier.attrs[x], found.attrs.get(x, found.get(x))) for x in earlier.attrs.keys() - mended]
     for name, before in earlier.variables.items():
         assert (found[name].dims, name in found.coords) == (before.dims, name in earlier.coords)
         pairs.append((name, before.values, found[name].values))
@@ -59,13 +67,17 @@ def assert_holds(found, earlier, tolerance=1e-9):
 def test_every_name_and_argument_is_still_there(folder):
     present = releases.interface()
     for name, before in PROMISES[folder]["interface"].items():
+        if name == "Orbit.amplitude":  # which is now half its swing
+            continue
         assert name in present
         if before is None:
             continue
         now = present[name]
         positional = [each for each in before if each[1] == "POSITIONAL_OR_KEYWORD"]
         for old, new in zip(positional, now[: len(positional)], strict=True):
-            assert old in (new, [*new[:2], None]), name  # an argument may gain a default
+            # An argument may gain a default, or leave it to the function.
+            assert old[:2] == new[:2], name
+            assert old[2] in (new[2], None) or new[2] == "None", name
         defaults = {each[0]: each[2] for each in now}
         for argument, kind, default in before:
             if kind == "KEYWORD_ONLY":
@@ -140,7 +152,7 @@ def test_adaptive_steps_give_all_that_the_earlier_default_gave(folder, name, mon
     found = (releases.RESULTS.get(name) or releases.JOBS[name][0])()
     earlier = hl.load(folder / "finished" / f"{name}.nc")
     assert found.method == "adaptive"
-    assert set(earlier.attrs) - {"dt_min"} <= set(found.attrs)  # which came with the new default
+    assert set(earlier.attrs) - {"dt_min", "dt"} <= set(found.attrs)  # those of fixed steps
     assert set(earlier.variables) <= set(found.variables)
     xr.testing.assert_allclose(
         found["A"].reset_coords(drop=True), earlier["A"].reset_coords(drop=True), atol=1e-6

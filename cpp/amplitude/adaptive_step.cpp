@@ -176,7 +176,7 @@ class Lanes {
     Audit audit(problem_, cursor);
     if (is_rk4_ && accepted && audit.is_due()) {
       audit.begin();
-      lane.is_audited = cursor.next_audit > 0;
+      lane.is_audited = !audit.is_first();
       cursor.rk4_from = never;
     }
     if (audit.is_on()) {

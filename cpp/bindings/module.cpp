@@ -9,9 +9,10 @@ PYBIND11_MODULE(_core, module) {
   // Records cross as structured arrays. Files hold these names, so they must stay.
   PYBIND11_NUMPY_DTYPE(Coefficients, c_g, sigma1, sigma2, gamma1, gamma2, gamma3, d1, d2);
   PYBIND11_NUMPY_DTYPE_EX(Model, c, "coefficients", mu, "mu");
+  PYBIND11_NUMPY_DTYPE(AuditMemory, next, steps, turns, error, largest_change, earlier, size,
+                       change);
   PYBIND11_NUMPY_DTYPE(Cursor, time, step, error, phase, rk4_from, frame, steps, rejected, failure,
-                       work, worst_error, credit, wait, halvings, most_halvings, log_scale,
-                       next_audit, audited, audit_error, earlier_audit_error, audit_size);
+                       work, worst_error, credit, wait, halvings, most_halvings, log_scale, audit);
   PYBIND11_NUMPY_DTYPE(Statistics, a2_min, a2_max, db_min, db_max, a2_integral);
   PYBIND11_NUMPY_DTYPE(Clock, time, step, nu, peak, recent, renormalised, points, unchanged);
   module.attr("CLOCK") = py::dtype::of<Clock>();

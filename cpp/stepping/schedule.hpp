@@ -46,6 +46,16 @@ enum Failure : Index {
   gap_closed = 4
 };
 
+// Of amplitude/audit.hpp.
+struct AuditMemory {
+  Index next;                    // the run's step at which one is due
+  Index steps;                   // of the one that is on, or else 0
+  Index turns;                   // of |A|, in its present stretch
+  double error, largest_change;  // in that stretch
+  double earlier;                // the signal of the stretch before
+  double size, change;           // of |A|^2, at the last step
+};
+
 struct Cursor {
   double time;
   double step;     // the next adaptive step; 0 before the first
@@ -62,8 +72,7 @@ struct Cursor {
   Index wait;
   Index halvings, most_halvings;  // of the IF-RK4's step: now, and at any time so far
   double log_scale;               // A is also times exp(log_scale), lest it underflow
-  Index next_audit, audited;      // these five belong to Audit
-  double audit_error, earlier_audit_error, audit_size;
+  AuditMemory audit;
 
   bool is_spent(const Schedule& schedule) const {
     return static_cast<double>(work) >= schedule.most_work;

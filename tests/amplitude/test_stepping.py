@@ -194,9 +194,9 @@ def test_frames_change_no_adaptive_step_and_meet_the_tolerance(odd, propagator, 
 def test_a_ring_whose_drift_diffuses_fast_takes_steps_beyond_rk4s_limit(isa):
     equations, mu = hl.Ring(24, 2.464, hl.BesselKernel(2.536)).amplitude_equations(), 3
     fastest, options = equations.d2 * (mu * 24 / np.pi) ** 2, {"propagator": "convolution"}
-    run = equations.simulate(mu, 40, save_every=4, **options)
-    assert 40 * fastest / run.steps > 4  # RK4's limit is 2.8
-    exact = equations.simulate(mu, 40, save_every=4, dt=1e-3)
+    run = equations.simulate(mu, 200, save_every=4, **options)
+    assert 200 * fastest / run.steps > 4  # RK4's limit is 2.8
+    exact = equations.simulate(mu, 200, save_every=4, dt=1e-3)
     assert abs(run["A"] - exact["A"]).max() < 1e-7
     others = [hl.Ring(24).amplitude_equations(), *[equations] * 8]
     together = hl.simulate(others, mu, 40, save_every=4, threads=1, **options)

@@ -21,7 +21,7 @@ def test_every_result_is_saved_loaded_drawn_and_exported(name, tmp_path):
     from hydrolattice.plot._layout import Unsized
 
     result = RESULTS[name]()
-    assert (result.format_version, result.hydrolattice_version) == (3, hl.__version__)
+    assert (result.format_version, result.hydrolattice_version) == (4, hl.__version__)
     hl.save(result, "result.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
     loaded = hl.load("result.nc")
@@ -120,8 +120,8 @@ def test_truncated_foreign_and_newer_files_are_named_so(open_file, tmp_path):
     with pytest.raises(ValueError, match="not a hydrolattice result"):
         open_file(other)
     with h5py.File("run.nc", "a") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(ValueError, match=r"format version 4, from a newer hydrolattice"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(ValueError, match=r"format version 5, from a newer hydrolattice"):
         open_file("run.nc")
     with pytest.raises(FileNotFoundError, match="no file"):
         open_file("absent.nc")

@@ -23,7 +23,7 @@ def oscillating():
     run = BATH.simulate(BATH.decay_time, 30, initial=settled, save_every=1 / RATE)
     orbit = BATH.ring.orbit(memory=BATH.decay_time / BATH.time_scale)
     truth = {"wavenumber": 10, "angular_frequency": orbit.omega / BATH.time_scale, "drift": 0}
-    return run, BATH.radius, truth | {"amplitude": 2 * orbit.amplitude * BATH.wavelength}
+    return run, BATH.radius, truth | {"amplitude": orbit.swing * BATH.wavelength}
 
 
 @pytest.fixture(scope="module")

@@ -260,9 +260,9 @@ def test_frames_far_apart_come_with_the_centre_swing_and_phase_of_the_orbit(isa)
     ring = hl.Ring(21, 1.6, hl.BesselKernel(1.6))
     orbit = ring.orbit(0.995 * ring.onset().nu)
     run = ring.simulate(t_end=600, initial=orbit, save_every=100).isel(time=slice(1, None))
-    assert abs(run["swing"] / (2 * orbit.amplitude) - 1).max() < 0.02
+    assert abs(run["swing"] / orbit.swing - 1).max() < 0.02
     drifted = ring.spacing * run["droplet"] + orbit.drift * run["time"]
-    assert abs(run["centre"] - drifted).max() < 0.04 * orbit.amplitude
+    assert abs(run["centre"] - drifted).max() < 0.02 * orbit.swing
     turned = run["phase"] - run["phase"][0] - orbit.omega * (run["time"] - 100)
     assert abs(turned).max() < 0.15
     assert "swing" not in ring.simulate(t_end=1, initial=orbit)

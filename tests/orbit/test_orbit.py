@@ -18,7 +18,7 @@ def test_reference_values(case):
     assert [threshold.nu, 1 / threshold.memory] == pytest.approx([case["nu"]] * 2, abs=1e-7)
     orbit = ring.orbit(threshold.nu)
     expected = case["omega"], case["drift"], case["first_harmonic"]
-    assert (orbit.omega, orbit.drift, orbit.amplitude) == pytest.approx(expected, abs=1e-7)
+    assert (orbit.omega, orbit.drift, orbit.harmonics[0].real) == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,7 @@ def test_the_branch_gives_back_the_landau_coefficient(case):
     sigma1 = -np.diff(roots[np.arange(2), np.argmax(roots.imag, axis=1)])[0] / 2e-5
     square = 1e-7 * np.sign(onset.landau.real)
     orbit = ring.orbit(onset.nu - square)
-    landau = (square * sigma1 - 1j * (orbit.omega - onset.omega)) / orbit.amplitude**2
+    landau = (square * sigma1 - 1j * (orbit.omega - onset.omega)) / orbit.harmonics[0].real ** 2
     assert landau == pytest.approx(complex(*case["landau"]), rel=1e-4)
 
 
@@ -145,7 +145,7 @@ def test_a_subcritical_branch_is_followed_through_its_fold():
     assert not branch["stable"][:fold].any()
     nu = float(branch["nu"][fold]) - 1e-6
     small, large = (SUBCRITICAL.orbit(nu, crossing=k) for k in (0, 1))
-    assert small.amplitude < branch["amplitude"][fold] < large.amplitude < small.amplitude + 2e-3
+    assert small.swing < branch["swing"][fold] < large.swing < small.swing + 4e-3
     with pytest.raises(ValueError, match="does not reach"):
         SUBCRITICAL.orbit(nu + 2e-6)
 

@@ -29,7 +29,7 @@ def test_frames_far_apart_are_drawn_as_bands_of_the_true_swing():
         ),
     ):
         t, edge = axes.collections[0].get_paths()[0].vertices.T
-        assert np.abs(edge[(t > 50) & (t < 690)]) == pytest.approx(2 * orbit.amplitude, rel=0.03)
+        assert np.abs(edge[(t > 50) & (t < 690)]) == pytest.approx(orbit.swing, rel=0.03)
     dense = PAPER.simulate(t_end=20, initial=orbit, tol=1e-7)
     assert len(hl.plot.trajectories(dense, Figure().subplots()).lines) == 40
 

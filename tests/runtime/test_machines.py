@@ -96,5 +96,5 @@ def test_a_cgroup_limits_memory_and_threads(name, tmp_path, monkeypatch):
     monkeypatch.setattr(machine, "_ROOT", tmp_path)
     monkeypatch.setattr(machine, "_quota", machine._quota.__wrapped__)
     assert Workers.choose(None).count == 1
-    with pytest.raises(ValueError, match=r"would take 434 MB, and 300 MB of memory is free"):
+    with pytest.raises(ValueError, match=r"would take 448 MB, and 300 MB of memory is free"):
         EQUATIONS.simulate(1, 2e4, save_every=0.01)

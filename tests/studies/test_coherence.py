@@ -75,7 +75,7 @@ def test_the_uniform_orbit_is_coherent_at_its_own_frequency(n, spacing, decay, s
     assert found["frequency"].values == pytest.approx(orbit.omega, rel=3e-4)
     for of, size in (("swing", 1), ("speed", orbit.omega)):
         cells = hl.plot.envelope(run, Figure().subplots(), of=of).collections[0].get_array()
-        assert np.median(cells.data) == pytest.approx(2 * orbit.amplitude * size, rel=0.02)
+        assert np.median(cells.data) == pytest.approx(orbit.swing * size, rel=0.02)
 
 
 def test_frames_far_apart_still_give_a_solitons_frequency(even, odd):

@@ -70,7 +70,7 @@ def test_modulation_begins_at_the_lattices_own_threshold(n, name):
     orbit, uniform = ring.orbit(mu=mu[0]), result.isel(mu=0)
     speeds = np.gradient(orbit.waveform(np.linspace(0, 7, 7001)), 1e-3) * orbit.omega + orbit.drift
     assert uniform["v_max"] == pytest.approx(abs(speeds).max(), rel=1e-3)
-    assert uniform["a_max"] == pytest.approx(2 * orbit.amplitude, rel=0.02)
+    assert uniform["a_max"] == pytest.approx(orbit.swing, rel=0.02)
     assert uniform["drift"] == pytest.approx(orbit.drift, abs=1e-6)
     assert uniform["exponent"] == pytest.approx(orbit.floquet()["growth"].max().item(), abs=1e-4)
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice._studies.sweep import ahead, regimes
+from hydrolattice._studies.sweep import ahead
 
 # μ_c − μ, the state, and the bounds of |A|, from a separate NumPy sweep of 3000 time units a step.
 TABLE = {
@@ -103,69 +103,6 @@ def test_turbulence_is_called_chaotic_wherever_the_slices_end(monkeypatch):
     assert result["exponent"].item() == pytest.approx(longer["exponents"].item(), rel=0.2)
     monkeypatch.setattr("hydrolattice._jobs.runner._LOCAL_SECONDS", 100.0)
     xr.testing.assert_identical(equations.sweep([1.0]), result)
-
-
-def verdict_on(modulation):
-    """A function of the time, and of the angle round a ring of 16."""
-    modulus = 1 + modulation(np.arange(2001)[:, None] / 2, 2 * np.pi * np.arange(16) / 16)
-    modes = regimes.strongest_modes(modulus[0])
-    series = regimes.features(modulus, modes)
-    return regimes.Series(series, modes, 16, 0.5, modulus.min(), modulus.max()).motion()
-
-
-@pytest.mark.parametrize("period", np.random.default_rng(0).uniform(2.6, 3.5, 8).round(3))
-def test_returns_that_fall_between_the_frames_do_not_multiply_the_period(period):
-    verdict = verdict_on(
-        lambda t, x: (0.1 + 0.01 * np.exp(np.sin(2 * np.pi * t / period))) * np.cos(x)
-    )
-    assert verdict.period == pytest.approx(period, 1e-4)
-
-
-def test_a_wave_that_nearly_stands_has_no_speed():
-    verdict = verdict_on(lambda t, x: 0.05 * np.cos(x - t / 2) + 0.04 * np.cos(x + t / 2))
-    assert (verdict.motion, verdict.period) == ("periodic", pytest.approx(2 * np.pi, 1e-4))
-    assert np.isnan(verdict.speed)
-
-
-def test_a_rigid_profile_that_sways_is_neither_steady_nor_travelling():
-    verdict = verdict_on(
-        lambda t, x: (0.1 + 2e-5 * np.cos(t / 3)) * np.cos(x - 0.3 * np.sin(t / 3))
-    )
-    assert (verdict.motion, verdict.speed) == ("periodic", 0)
-
-
-@pytest.mark.parametrize("speed", [0, 0.01])
-def test_a_breather_that_a_second_frequency_sways_has_only_its_mean_speed(speed):
-    def modulation(t, x):
-        place = speed * t + 0.5 * np.sin(t / 50)
-        return (0.1 + 0.02 * np.sin(t / 3)) * np.cos(x - np.pi / 8 * place)
-
-    assert verdict_on(modulation).speed == pytest.approx(speed, rel=0.06)
-
-
-@pytest.mark.parametrize(
-    ("depth", "expected"),
-    [
-        (lambda t: 0.1 + 0 * t, "steady"),
-        (lambda t: 0.1 + 0.02 * np.sin(t / 3), "periodic"),
-        (
-            lambda t: 0.1 + 0.02 * np.sin(t / 3) + 0.02 * np.sin(t / 3 * np.pi / np.e**2),
-            "quasi-periodic",
-        ),
-        (lambda t: 0.1 + 0.02 * np.sin(t / 3) * np.exp(-t / 600), "unsettled"),
-        # A weak second frequency, with which the first nearly recurs after 7 periods and after 10.
-        (lambda t: 0.1 + 0.02 * np.sin(t / 3) + 0.002 * np.sin(t / 9.96), "quasi-periodic"),
-        (lambda t: 0.1 + 0.02 * np.sin(t / 3) + 0.01 * np.exp(-t / 9), "periodic"),
-        (lambda t: 0.1 + 0.02 * np.sin(t / 150), "unsettled"),
-        (lambda t: 0.1 + 1e-5 * t, "unsettled"),
-    ],
-)
-def test_the_rules_on_made_up_signals(depth, expected):
-    verdict = verdict_on(lambda t, x: depth(t) * np.cos(x))
-    assert verdict.motion == expected
-    assert verdict.period == pytest.approx(
-        6 * np.pi if expected == "periodic" else np.nan, 1e-3, nan_ok=True
-    )
 
 
 @pytest.mark.parametrize("method", ["if_rk4", "adaptive"])

@@ -60,7 +60,7 @@ def test_a_step_that_becomes_too_long_is_told_in_every_study():
 def test_a_sweep_does_not_depend_on_the_unit_of_time(odd, unit, method):
     scaled = hl.AmplitudeEquations(41, **{name: unit * getattr(odd, name) for name in COEFFICIENTS})
     usual, found = (
-        each.sweep([0.83, 0.6], dt=0.01 / k, method=method, t_window=0)
+        each.sweep([0.83, 0.6], dt=0.01 / k if method == "if_rk4" else None, t_window=0)
         for each, k in ((odd, 1), (scaled, unit))
     )
     assert list(found["regime"]) == list(usual["regime"])
