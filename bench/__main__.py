@@ -40,7 +40,7 @@ census.add_argument(
     "--count", type=int, default=40, help="rings; exact states take half, and the lattice 30 %%"
 )
 census.add_argument(
-    "--model", choices=("amplitudes", "lattice", "diagrams", "find"), help="default all"
+    "--model", choices=("amplitudes", "lattice", "diagrams", "find", "valid"), help="default all"
 )
 census.add_argument("--check", type=int, default=0, help="names to check by longer runs")
 arguments = parser.parse_args()

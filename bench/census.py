@@ -14,12 +14,14 @@ import numpy as np
 import hydrolattice as hl
 
 from . import census_states
+from .direct_runs import fault_of_step
 from .harness import table
 from .release import Version, release_python
 
 # The largest N of each model, and its share of the census's count.
 MODELS = {"amplitudes": (200, 1.0), "lattice": (48, 0.3)}
 UNIT_RELEASE = "4472104"
+REGULAR = "uniform", "steady", "travelling", "periodic"
 
 
 def rings(seed, largest):
@@ -90,6 +92,34 @@ def survey(model, seed, count, u):
     return named
 
 
+def confirm(named):
+    """The motion, period and speed of each regular step, by a direct run from it."""
+    rows = [
+        [label(ring), float(step["mu"]), step["regime"].item(), fault_of_step(owner, step)]
+        for ring, owner, step in named
+        if step["motion"].item() in REGULAR
+    ]
+    disputed = [row for row in rows if row[-1]]
+    table("Steps in dispute", ["N, spacing, decay", "μ", "name", "a direct run"], disputed)
+    table("Direct runs", ["regular steps", "confirmed"], [[len(rows), len(rows) - len(disputed)]])
+
+
+def validity(seed, count):
+    """Whether the droplets have the motion of the steps that the equations call valid."""
+    rows = []
+    for ring in islice(rings(seed, MODELS["amplitudes"][0]), count):
+        equations = ring.amplitude_equations()
+        if not abs(ring.threshold().mu / equations.threshold().mu - 1) < 0.5:  # saves a sweep
+            continue
+        theory = equations.sweep(t_window=0)
+        if (valid := np.flatnonzero(theory["valid"] & (theory["motion"] != "unsettled"))).size:
+            droplets = ring.sweep(mu=theory["mu"].values[: valid[-1] + 1], t_window=0)
+            ours, theirs = (x["motion"].values[valid] for x in (theory, droplets))
+            rows.append([label(ring), (theirs != "unsettled").sum(), (ours == theirs).sum()])
+    rows.append(["all", *(sum(row[k] for row in rows) for k in (1, 2))])
+    table("Valid steps", ["N, spacing, decay", "named in both models", "same motion"], rows)
+
+
 def check_names(named, seed, count):
     rows = []
     for k in np.random.default_rng(seed).permutation(len(named))[:count]:
@@ -104,6 +134,8 @@ def check_names(named, seed, count):
 def main(folder, seed=0, count=40, model=None, check=0):
     u = unit(folder)
     print(f"U = {u:.3f} s")
+    if model in (None, "valid"):
+        validity(seed, 4 * count)
     if model in (None, "diagrams"):
         census_states.diagrams(labelled(seed, 64, count // 2), u)
     for each in MODELS if model in (None, "find") else ():
@@ -113,5 +145,6 @@ def main(folder, seed=0, count=40, model=None, check=0):
         )
     for each in (x for x in MODELS if model in (None, x)):
         named = survey(each, seed, max(1, round(count * MODELS[each][1])), u)
+        confirm(named)
         if check:
             check_names(named, seed, check)

@@ -1,4 +1,4 @@
-"""Exact states on the census of rings: default diagrams, and `find` against short runs."""
+"""Exact states on the census of rings: default diagrams, and `find` against direct runs."""
 
 import time
 import warnings
@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
+from .direct_runs import fault_of_state
 from .harness import table
-from .short_runs import fault
 
 FAILURES = (
     "does not converge",
@@ -37,7 +37,7 @@ def diagrams(rings, u):
 
 
 def _difference(state, step):
-    """From what the sweep has measured, by over 5 %. That takes a mirror image for a return."""
+    """From what the sweep has measured, by over 5 %."""
     motion, speed = step["motion"].item(), float(step["speed"])
     if motion == "steady":
         return state.kind if state.speed or (state.mu and state.period) else None
@@ -46,7 +46,7 @@ def _difference(state, step):
     if abs(state.speed - speed) * state.period > (0.05 if motion == "travelling" else 0.5):
         return f"speed {state.speed:.5g} for {speed:.5g}"
     ratio = state.period / float(step["period"])
-    is_off = motion == "periodic" and abs(ratio - max(round(ratio), 1)) > 0.05
+    is_off = motion == "periodic" and abs(ratio - 1) > 0.05
     return f"period {state.period:.5g} for {float(step['period']):.5g}" if is_off else None
 
 
@@ -62,7 +62,7 @@ def finding(rings, model):
             try:
                 with warnings.catch_warnings(record=True, action="always") as warned:
                     state = owner.find(step)
-                remarks = fault(owner, state), _difference(state, step)
+                remarks = fault_of_state(owner, state), _difference(state, step)
                 counts.update(measured=any("long runs" in str(x.message) for x in warned))
                 counts.update(wrong=bool(remarks[0]), other=bool(remarks[1]))
             except ValueError:

@@ -56,7 +56,11 @@ def fault(owner, start, level, motion, period, speed):
         size = np.sqrt(_fields(owner, start, level, period, 100)[0])
         scale = np.ptp(size) if motion == "steady" else size.max()
         change = np.ptp(size, axis=0 if motion == "steady" else None).max()
-        return f"changes by {change / scale:.2g}" if change > DRIFT * scale + 1e-4 * ("nu" in level) else None
+        return (
+            f"changes by {change / scale:.2g}"
+            if change > DRIFT * scale + 1e-4 * ("nu" in level)
+            else None
+        )
     fields, distance = _fields(owner, start, level, 2 * period, 2 * FRAMES), speed * period
     modes = _comoving(fields[0], distance)
     changing = _comoving(fields[0], 0) if motion == "travelling" else modes

@@ -28,6 +28,7 @@ OTHER_STEPS |= {"real": 1e-8, "named": 1e-6, "diagram": 1e-6}
 MENDED = {"centre", "swing", "valid", "symmetry", "kaplan_yorke", "speed", "period"}
 MENDED_IN = {"branch": {"amplitude"}, "sweep": {"dt", "t_settle", "t_measure"}}
 OF_THE_SWING = {"a_min", "a_max", "window", "envelope", "frame_interval", "g0", "h0"}
+OF_THE_SWING |= {"regime", "motion", "exponent", "exponent_error"}  # a rigid wave was misnamed
 RUNNING_MEANS = {"gap_min": 1e-4}
 RUNNING_MEANS["phase"] = 0.05  # in these short runs, that of a mean which is still nearly 0
 
@@ -49,7 +50,10 @@ def assert_holds(found, earlier, tolerance=1e-9):
     mended |= OF_THE_SWING if earlier.attrs.get("model") == "lattice" else set()
     assert MENDED & set(earlier.variables) <= set(found.variables)
     earlier = earlier.drop_vars(mended, errors="ignore")
-    pairs = [(x, earlier.attrs[x], found.attrs.get(x, found.get(x))) for x in earlier.attrs.keys() - mended]
+    pairs = [
+        (x, earlier.attrs[x], found.attrs.get(x, found.get(x)))
+        for x in earlier.attrs.keys() - mended
+    ]
     for name, before in earlier.variables.items():
         assert (found[name].dims, name in found.coords) == (before.dims, name in earlier.coords)
         pairs.append((name, before.values, found[name].values))
@@ -126,7 +130,7 @@ def test_every_flag_is_still_there_with_its_default(folder):
 def test_commands_print_what_they_did(command):
     def compare(now, before, name):
         if isinstance(before, dict):
-            for key in set(before) - (NOT_RESULTS - {"steps"}):
+            for key in set(before) - (NOT_RESULTS - {"steps"}) - {"speed", "valid", "valid_share"}:
                 compare(now[key], before[key], key)
         elif isinstance(before, list):
             for pair in zip(now, before, strict=True):

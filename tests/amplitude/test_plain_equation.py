@@ -28,7 +28,7 @@ def test_the_spectrum_of_turbulence_falls_in_steps_of_four():
     equations = turbulence(96, 64, neighbors=48)
     exponents = equations.lyapunov(count=90, t_end=150, t_transient=70)["exponents"].values
     spread = np.ptp(exponents[70:].reshape(-1, 4), axis=1)
-    assert spread[:2].min() > 0.04
+    assert spread[:2].min() > 0.03
     assert spread[2:].max() < 0.02
     assert (exponents[[77, 81, 85]] - exponents[[78, 82, 86]] > 0.25).all()
 

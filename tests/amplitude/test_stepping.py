@@ -199,7 +199,7 @@ def test_a_ring_whose_drift_diffuses_fast_takes_steps_beyond_rk4s_limit(isa):
     exact = equations.simulate(mu, 200, save_every=4, dt=1e-3)
     assert abs(run["A"] - exact["A"]).max() < 1e-7
     others = [hl.Ring(24).amplitude_equations(), *[equations] * 8]
-    together = hl.simulate(others, mu, 40, save_every=4, threads=1, **options)
+    together = hl.simulate(others, mu, 200, save_every=4, threads=1, **options)
     assert np.array_equal(together["A"][-1], run["A"])
     start = {"initial": equations.rho, "t_end": 60, "count": 3, "t_transient": 30}
     ours, fixed = (equations.lyapunov(mu, **start, **x)["exponents"] for x in ({}, {"dt": 1e-3}))

@@ -141,7 +141,7 @@ def test_other_mistakes_name_their_cause(even, call, message):
             "grid points is more than the limit",
         ),
         (lambda e: hl.Ring(8, 1e9).simulate(1, 1), "wave modes is more than the limit"),
-        (lambda e: e.simulate(np.ones(1000), 1e5, save_every=0.01), r"would take 9\.61 TB.*out="),
+        (lambda e: e.simulate(np.ones(1000), 1e5, save_every=0.01), r"would take 9\.68 TB.*out="),
         (
             lambda e: e.simulate(np.ones(1000), 1e6, save_every=0.1, out="big.nc"),
             r"need 19\.4 TB.*disk",
@@ -269,7 +269,7 @@ def test_ctrl_c_stops_at_the_next_slice_and_keeps_what_is_done(even, job):
     assert (np.asarray(result.attrs.get("status", result.get("status"))) == "unfinished").all()
     if result.content in ("amplitudes", "lattice") and "run" not in result.dims:
         assert result["time"][-1] > 0
-        assert all(np.isfinite(values).all() for values in result.data_vars.values())
+        assert all(np.isfinite(x).all() for x in result.data_vars.values() if "time" in x.dims)
 
 
 @pytest.mark.emulated

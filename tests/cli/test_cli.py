@@ -71,7 +71,7 @@ def test_sweeps(run):
     assert list(saved["t_run"]) == [30] * 3
     assert [step["exponent_error"] for step in steps] == list(saved["exponent_error"])
     summary = run("sweep --n 38:42:3 --t-end 30 --effort 2 --json")
-    assert (summary["rings"], 0 < summary["valid_share"] < 1) == (3, True)
+    assert (summary["rings"], summary["valid_share"]) == (3, 0)
     assert "--model lattice" in summary["note"]
     assert "regimes" in run("sweep --n 9 --spacing 1.6,2.1 --decay 1.2 --mu 0.9 --t-end 30")
 

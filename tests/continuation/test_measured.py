@@ -68,5 +68,3 @@ def test_a_measured_period_is_the_least_though_the_sweep_saw_a_multiple(monkeypa
     swing = ring.simulate(t_end=4200, initial=step, save_every=1)["swing"].values[-4000:]
     lines = abs(np.fft.rfft(swing - swing.mean(axis=0), axis=0)).sum(axis=1)
     assert 4000 / state.period == pytest.approx(np.argmax(lines), abs=0.5)
-
-

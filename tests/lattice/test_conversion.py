@@ -66,7 +66,10 @@ def test_amplitudes_of_ramps_and_ensembles():
 
 
 def test_a_comparison_says_where_the_expansion_ends(even):
-    assert PAPER.compare(1.0, 5, tol=1e-6, save_every=1)["valid"].all()
+    assert PAPER.compare(1.4, 5, tol=1e-6, save_every=1)["valid"].all()
+    # Between the two thresholds the equations are uniform, and the droplets will not stay so.
+    between = PAPER.compare(1.0, 5, tol=1e-6, save_every=1)["valid"]
+    assert list(between.all("time")) == [False, True] == list(between.any("time"))
     soliton = even.simulate(0.6, 500, method="adaptive", tol=1e-6, keep="last")
     with pytest.warns(UserWarning, match="beyond the amplitude equations"):
         assert not PAPER.compare(0.6, 1, initial=soliton, tol=1e-6)["valid"].any()

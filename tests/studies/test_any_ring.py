@@ -86,8 +86,9 @@ def test_regular_names_do_not_change_with_the_tolerance():
 
 
 def test_a_stable_travelling_wave_has_no_positive_exponent():
-    result = ring(11, 2.63, 2.1).amplitude_equations().sweep().isel(mu=slice(2, None))
-    assert (result["motion"] == "travelling").all()
+    result = ring(11, 2.63, 2.1).amplitude_equations().sweep()
+    result = result.isel(mu=result["motion"].values == "travelling")
+    assert result.sizes["mu"] > 10
     # Twice the most that round-off has given. A vector that is still turning may well shrink.
     assert -0.12 < result["exponent"].min() <= result["exponent"].max() < 0.008
 
@@ -150,8 +151,8 @@ def test_the_if_rk4_shortens_its_step_where_it_would_overflow():
     spike = equations.simulate(1.074, 200, keep="last")
     with pytest.raises(hl.SimulationError, match="overflowed"):
         equations.simulate(1.074, 5, initial=spike, dt=0.01)
-    run = equations.simulate(1.074, 0.5, initial=spike, method="if_rk4")
-    exact = equations.simulate(1.074, 0.5, initial=spike, tol=1e-12)
+    run = equations.simulate(1.074, 0.2, initial=spike, method="if_rk4")  # before chaos parts them
+    exact = equations.simulate(1.074, 0.2, initial=spike, tol=1e-12)
     assert run.dt_min < run.dt == 0.01
     assert abs(abs(run["A"]) - abs(exact["A"])).max() < 0.02
 
@@ -166,7 +167,7 @@ def test_a_state_that_decays_to_nothing_has_exponents():
 @pytest.mark.parametrize(("a", "b"), [(0.5, 0), (0.65, 0), (0.1, 0.5), (0.1, 0.65)])
 def test_valid_is_the_rule_of_the_lattices_amplitudes(a, b):
     paper, state = hl.Ring(40), (a, b * (-1.0) ** np.arange(40))
-    run = paper.amplitude_equations().simulate(1, 1e-6, initial=state)
+    run = paper.amplitude_equations().simulate(2, 1e-6, initial=state)
     assert run.kernel_length == pytest.approx(0.1797, abs=5e-3)
     assert run["valid"][0] == (2 * max(a, b) * paper.alpha < run.kernel_length) == (max(a, b) < 0.6)
     assert "valid" not in hl.AmplitudeEquations(4, sigma1=1, sigma2=1).simulate(1, 1)

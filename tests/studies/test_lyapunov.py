@@ -94,7 +94,7 @@ def test_both_methods_find_the_same_growth_in_a_soliton(even):
 def test_an_adaptive_sweep_of_a_large_ring_has_its_exponent(n):
     equations = hl.Ring(n).amplitude_equations()
     result = equations.sweep(
-        [1.6], method="adaptive", dt=0.125, t_settle=0, t_measure=10, initial=equations.rho
+        [1.6], method="adaptive", t_settle=0, t_measure=10, initial=equations.rho
     )
     assert result["status"] == "ok"
     slowest = equations.eigenvalues(1.6).values[1:].real.max()

@@ -71,8 +71,9 @@ def test_a_gaussian_field_has_its_spectrum_rayleighs_law_and_honest_errors():
     power = np.exp(-((2 * np.pi * k / 64 * 4) ** 2) / 4)  # of the correlation exp(−(r / 4)²)
     power /= power.sum()
     modes = np.random.default_rng(0).standard_normal((4000, 128)).view(complex)
-    with pytest.warns(UserWarning, match="too far apart"):
-        found = hl.statistics(run_of(np.fft.ifft(modes * np.sqrt(power / 2), norm="forward")))
+    found = hl.statistics(run_of(np.fft.ifft(modes * np.sqrt(power / 2), norm="forward")))
+    assert np.isnan(found["slip_rate"])
+    assert "too far apart" in found.status
     scores = (found["spectrum"] - np.fft.fftshift(power)) / found["spectrum_error"]
     assert scores[16:48].std() == pytest.approx(1, abs=0.4)
     size = found["envelope"]
@@ -84,7 +85,7 @@ def test_slips_are_counted_where_the_winding_changes():
     """Two plane waves take turns at being the larger, and each turn is one slip."""
     time, turn = np.arange(4001)[:, None] / 100, np.exp(2j * np.pi * (np.arange(20) + 0.4) / 20)
     a = (1 + (1 + 0.5 * np.cos(np.pi * time)) * turn) * np.exp(50j * time)
-    assert float(hl.statistics(run_of(a, 0.01))["slip_rate"]) == pytest.approx(1 / 20)
+    assert float(hl.statistics(run_of(a, 0.01))["slip_rate"]) == pytest.approx(1 / 20, rel=1 / 4000)
 
 
 def test_a_stream_has_the_statistics_of_its_run():

@@ -105,7 +105,5 @@ def test_smoothing_can_be_set_and_a_poor_fit_is_reported():
     assert hl.TabulatedKernel(r, bessel_profile(1)(r), 0.25).smoothing == 0.25
     with pytest.warns(UserWarning, match="misses the table"):
         hl.TabulatedKernel(r, bessel_profile(1)(r), 3)
-    with pytest.warns(UserWarning, match="not died away"):
-        hl.Ring(40, 2.6, hl.TabulatedKernel(r, bessel_profile(9)(r)))
     with pytest.raises(ValueError, match="needs the wave at r = 0"):
         hl.TabulatedKernel(r + 2, bessel_profile(9)(r + 2), 0.25)

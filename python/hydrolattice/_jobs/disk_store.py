@@ -35,7 +35,7 @@ class DiskStore:
         """`load` opens the finished file. With a `voucher`, go on from a checkpoint."""
         self._load = load
         self._job, self._target, self._seconds = job, target, seconds
-        self._is_new, voucher = voucher is None, voucher or Voucher(secrets.token_hex(4), 0)
+        self._is_new, voucher = voucher is None, voucher or Voucher(secrets.token_hex(4), -1)
         self._raw = RawOutputs(target.folder, voucher, job.outputs())
         self._asked = time.monotonic()  # when a checkpoint was last considered
         self._due, self.place = 0.0, f"{target.name}, which can be resumed"

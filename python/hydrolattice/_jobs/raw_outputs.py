@@ -91,7 +91,8 @@ class RawOutputs:
         """For the next checkpoint."""
         if self.voucher.stamp is not None:
             self.voucher = self.voucher._replace(stamp=(stamp := self.voucher.stamp + 1))
-            for path in self._paths.values():
+            # Before the first checkpoint, number 0, the files stay empty, so they hold no work.
+            for path in self._paths.values() if stamp else ():
                 with path.open("r+b") as file:
                     file.write(stamp.to_bytes(_STAMP_BYTES, "little"))
         for path in (*self._paths.values(), self._folder):

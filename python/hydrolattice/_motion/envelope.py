@@ -47,6 +47,11 @@ class Envelope:
         return np.asarray(self.size * np.exp(1j * self.phase))
 
     @property
+    def smoothing(self) -> float:
+        """The standard deviation in time of the window over the positions, if there was one."""
+        return _WIDTH * 2 * np.pi / self.omega
+
+    @property
     def gaps(self) -> Floats:
         return gaps_between(self.centre, self.circumference)
 

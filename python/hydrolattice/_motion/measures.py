@@ -13,6 +13,8 @@ from .envelope import Envelope, envelope, on_even_frames
 from .recurrence import hann, strongest_line
 
 _BLOCKS = 8
+_STUDENT = 1.25  # by which Student's t spreads more than its scale, with so few blocks
+_HANN = np.sqrt(1 / 12 - 1 / (2 * np.pi**2))  # the standard deviation of that window, of length 1
 _LEAST_PERIODS = 8
 _SWING_LAG = 2.8  # periods, by which the swing that the stepper keeps lags the droplets
 
@@ -28,21 +30,25 @@ def _in_blocks(values: Array) -> Array:
     return np.asarray(np.tensordot(blocks, hann(blocks.shape[1]), (1, 0)))
 
 
-def _slope(time: Floats, values: Floats) -> Estimate:
-    (slope, _), covariance = np.polyfit(time - time.mean(), values, 1, cov=True)
-    # With six degrees of freedom, Student's t spreads by this much more than its scale.
-    return Estimate(float(slope), float(np.sqrt(1.5 * covariance[0, 0])))
+def _fit(found: Envelope, blocks: Floats, degree: int) -> Estimate:
+    """The mean or the slope. Blocks of a few periods share their noise, for it was smoothed."""
+    time = _in_blocks(found.time)
+    terms = np.vander(time - time.mean(), degree + 1)
+    spread = np.nan_to_num(found.smoothing) ** 2 + (_HANN * (time[1] - time[0])) ** 2
+    shared = np.exp(-(np.subtract.outer(time, time) ** 2) / (4 * spread))
+    weights = np.linalg.pinv(terms)
+    left = np.eye(_BLOCKS) - terms @ weights
+    variance = np.sum((left @ (blocks - blocks.mean())) ** 2) / np.trace(left @ shared)
+    error = _STUDENT * np.sqrt(variance * weights[0] @ shared @ weights[0])
+    return Estimate(float(weights[0] @ blocks), float(error))
 
 
-def _mean(values: Floats) -> Estimate:
-    return Estimate(float(values.mean()), float(1.2 * values.std(ddof=1) / np.sqrt(len(values))))
-
-
-def _turning(time: Floats, signal: Complexes) -> Estimate:
+def _turning(found: Envelope, signal: Complexes) -> Estimate:
     """The angular frequency of the strongest line."""
-    rough = 2 * np.pi * strongest_line(signal[:, None]) / (time[1] - time[0])
-    phases = np.unwrap(np.angle(_in_blocks(signal * np.exp(-1j * rough * time))))
-    rest = _slope(_in_blocks(time), phases)
+    rough = 2 * np.pi * strongest_line(signal[:, None]) / (found.time[1] - found.time[0])
+    rest = _fit(
+        found, np.unwrap(np.angle(_in_blocks(signal * np.exp(-1j * rough * found.time)))), 1
+    )
     return Estimate(rough + rest.value, rest.error)
 
 
@@ -63,7 +69,7 @@ def _speed(found: Envelope) -> Estimate:
     if np.isnan(speed := naming.motion(fields, naming.OF_A_FILM).speed):
         return Estimate()
     places = fields.seen_at(speed).places()
-    return Estimate(speed, _slope(_in_blocks(found.time), _in_blocks(places)).error)
+    return Estimate(speed, _fit(found, _in_blocks(places), 1).error)
 
 
 def measures(run: xr.Dataset) -> tuple[dict[str, Estimate], naming.Shape]:
@@ -77,7 +83,7 @@ def measures(run: xr.Dataset) -> tuple[dict[str, Estimate], naming.Shape]:
         )
     found, n = found.inner(), run.sizes["droplet"]
     numbers = dict.fromkeys(("wavenumber", "angular_frequency", "amplitude", "speed"), Estimate())
-    numbers["drift"] = _slope(_in_blocks(time := found.time), _in_blocks(found.centre.mean(axis=1)))
+    time, numbers["drift"] = found.time, _fit(found, _in_blocks(found.centre.mean(axis=1)), 1)
     if np.isnan(found.omega) and not found.swings().any():
         return numbers, naming.Shape("none")
     weights = (found.size[1:] * found.size[:-1]) ** 2
@@ -87,10 +93,8 @@ def measures(run: xr.Dataset) -> tuple[dict[str, Estimate], naming.Shape]:
     strongest = int(np.argmax(power.sum(axis=0)))
     folded = np.minimum(np.arange(n), n - np.arange(n))
     spread = np.sqrt(np.mean((folded[power.argmax(axis=1)] - folded[strongest]) ** 2))
-    rate, square = (
-        _turning(time, modes[:, strongest]),
-        _mean(_in_blocks((found.size**2).mean(axis=1))),
-    )
+    rate = _turning(found, modes[:, strongest])
+    square = _fit(found, _in_blocks((found.size**2).mean(axis=1)), 0)
     numbers["wavenumber"] = Estimate(float(folded[strongest]), float(spread))
     numbers["angular_frequency"] = Estimate(omega + rate.value, rate.error)
     numbers["amplitude"] = Estimate(square.value**0.5, square.error / (2 * square.value**0.5))

@@ -134,6 +134,12 @@ def is_final(trend: float, earlier: float, share: float) -> bool:
     return bool(trend < _NO_TREND * min(share, 1) or trend < 0.9 * earlier < 1)
 
 
+def if_watched_enough(verdict: Verdict, share: float) -> Verdict:
+    """Any state stands still in a round that is short enough, so its drift counts for a whole one."""
+    is_hasty = verdict.motion in ("uniform", "steady") and verdict.trend > share and share < 1
+    return Verdict("unsettled", travel=verdict.travel) if is_hasty else verdict
+
+
 class Shape(NamedTuple):
     name: str
     solitons: float = 0.0

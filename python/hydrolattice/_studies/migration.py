@@ -24,8 +24,7 @@ def convert_record(record: Any, arrays: Arrays, version: int) -> Any:
     """Today's record. Those of the `arrays` that have another layout are changed."""
     record = _from_format_2(record) if version < 3 else record
     for name in [x for x in arrays if x.endswith(".means")]:
-        rows = arrays[name].reshape(-1, *arrays[name].shape[-2:])
-        arrays[name] = _phase_means(rows)
+        arrays[name] = _phase_means(arrays[name].reshape(len(arrays[name]), 29, -1))
     if record["study"] == "sweep":
         record["without"] = [*record["without"], "solitons", "soliton_width"]
         if "state.is_invalid" in arrays:
@@ -78,6 +77,8 @@ def _without_frames(row: int, protocol: Protocol, ring: Any) -> None:
     frame = protocol.system.present(np.atleast_1d(ring["run"]))
     ring["wavenumbers"] = strongest_wavenumbers(*protocol.system.envelope_fields(frame))
     ring["round_modes"] = ring["sample_modes"] = ring["first_frame"] = np.nan  # a zoom stands in
+    samples = ring["samples"].view(complex)
+    samples[~samples.any(axis=1)] = protocol.model.oscillators(frame)  # format 1 kept none
     if ring["stage"] == Stage.ZOOM:
         protocol.begin_zoom(ring, ring["interval"])
 

@@ -219,8 +219,8 @@ def comparison(result: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> 
         ax.set_title(title)
         valid = result["valid"].sel(model=model) if "valid" in result else xr.DataArray(True)
         if not valid.all():
-            ax.axhline(float(valid["time"][~valid.astype(bool)][0]), color="white", linestyle="--")
-            ax.set_title(f"{title}\ndashed: it leaves the expansion", fontsize="medium")
+            ax.axhline(float(valid["time"][valid.argmin("time").min()]), color="w", linestyle="--")
+            ax.set_title(f"{title}\nnot valid from the dashed line", fontsize="medium")
     common.colorbar(axes[1], cells, MODULUS)
     gap = _without_ripple(common.averaged(result["difference"], lambda each: each))
     largest = float(abs(gap).max()) or 1

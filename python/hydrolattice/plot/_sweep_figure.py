@@ -74,7 +74,7 @@ def _profile(state: xr.Dataset) -> xr.DataArray:
     return abs(state["A" if "A" in state else "swing"])
 
 
-def _grid(figure: Figure, heights: list[float], columns: int) -> Any:
+def _grid(figure: Figure, heights: list[float], columns: int, footnotes: int) -> Any:
     """Margins are fixed, unless the figure has a layout: solving one takes as long as drawing."""
     if figure.figure.get_layout_engine():
         return figure.add_gridspec(len(heights), columns, height_ratios=heights)
@@ -82,14 +82,14 @@ def _grid(figure: Figure, heights: list[float], columns: int) -> Any:
     margins = {
         "left": 5.5 / wide,
         "right": 1 - 4 / wide,
-        "bottom": 5.5 / high,
+        "bottom": (5.5 + 1.2 * footnotes) / high,
         "top": 1 - 4.5 / high,
     }
     gaps = {
         name: gap * count / max(room - gap * (count - 1), count)
         for name, gap, count, room in (
             ("wspace", 3.9, columns, wide - 9.5),
-            ("hspace", 7.0, len(heights), high - 10),
+            ("hspace", 7.0, len(heights), high - 10 - 1.2 * footnotes),
         )
     }
     return figure.add_gridspec(len(heights), columns, height_ratios=heights, **margins, **gaps)
@@ -178,7 +178,8 @@ def sweep(
         steps = []
     columns, band = min(len(steps), most) or 1, [0.45, 1][: 1 + has_window]
     upper = [1.15] * (1 + (wide < _UPPER))
-    grid = _grid(figure, upper + band * -(-len(steps) // columns), columns)
+    note = textwrap.wrap(("valid" in result and validity_note(result.attrs)) or "", int(1.7 * wide))
+    grid = _grid(figure, upper + band * -(-len(steps) // columns), columns, len(note))
     gap = {} if figure.figure.get_layout_engine() else {"wspace": 14 / wide}
     places = [grid[0, :], grid[1, :]] if upper[1:] else grid[0, :].subgridspec(1, 2, **gap)
     left, right = (figure.add_subplot(places[k]) for k in (0, 1))
@@ -188,8 +189,8 @@ def sweep(
     drift_bounds(result, right, legend=False).set_title("(b)", loc="left", y=1)
     if len(handles := left.get_legend_handles_labels()[0]) > 1:  # away from the numerals
         look.legend(right, handles)
-    if "valid" in result and (note := validity_note(result.attrs)):
-        figure.supxlabel(textwrap.fill(note, int(1.8 * wide)), fontsize="medium", y=0.003)
+    if note:
+        figure.supxlabel("\n".join(note), fontsize="medium")
     for ax in (left, right) if mu is not None else ():
         _divide_between(ax, result, steps)
     _number(left, result, steps)

@@ -196,6 +196,11 @@ class Protocol:
     def _work_left(self, ring: Any) -> float:
         return float(_ALL_ROUNDS * self._budget(ring) - ring["spent"])
 
+    def share_of_usual(self, ring: Any) -> float:
+        """The length of the last round, over that of a first round that work does not limit."""
+        usual = self.t_measure * self.time_scale(ring)
+        return 1.0 if self.is_fixed else float(ring["length"] / usual)
+
     def has_another_round(self, ring: Any) -> bool:
         """Whether the step can afford one that is about as long as the last."""
         longest = _LONGEST * self.effort * self.time_scale(ring)

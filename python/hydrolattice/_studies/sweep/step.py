@@ -138,10 +138,9 @@ class Step:
         ring["length"] = (count - 1) * ring["interval"] or self._cursor["time"]
         views, earlier = self._views(), ring["trend"]
         verdict = views.of_round()
-        share = ring["length"] / (protocol.t_measure * protocol.time_scale(ring))
         ring["trend"], ring["is_final"] = (
             verdict.trend,
-            naming.is_final(verdict.trend, earlier, share),
+            naming.is_final(verdict.trend, earlier, protocol.share_of_usual(ring)),
         )
         # Whether an irregular motion has lasted depends on its exponent, so that must be known.
         is_irregular = verdict.motion == IRREGULAR
@@ -193,6 +192,7 @@ class Step:
         ring, system, samples = self.ring, self.system, self._samples()
         measured = {name: float(value) for name, value in system.bounds(ring["run"]).items()}
         measured |= {"t_run": ring["t_run"], "t_measured": ring["run"]["cursor"]["time"]}
+        verdict = naming.if_watched_enough(verdict, self.protocol.share_of_usual(ring))
         if verdict.motion in ("uniform", "steady"):
             ends = ring["first_frame"], system.present(np.atleast_1d(ring["run"]))[0]
             verdict = verdict._replace(
