@@ -107,9 +107,9 @@ def confirm(named):
 def validity(seed, count):
     """Whether the droplets have the motion of the steps that the equations call valid."""
     rows = []
-    for ring in islice(rings(seed, MODELS["amplitudes"][0]), count):
+    for ring in islice(rings(seed, 72), count):  # larger lattices take minutes near threshold
         equations = ring.amplitude_equations()
-        if not abs(ring.threshold().mu / equations.threshold().mu - 1) < 0.5:  # saves a sweep
+        if not abs(ring.threshold().mu / equations.threshold().mu - 1) < 0.2:  # saves a sweep
             continue
         theory = equations.sweep(t_window=0)
         if (valid := np.flatnonzero(theory["valid"] & (theory["motion"] != "unsettled"))).size:

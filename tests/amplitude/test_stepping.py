@@ -214,3 +214,23 @@ def test_frames_meet_the_tolerance_where_stability_limits_the_step(tol):
         for x in ({"tol": tol, "propagator": "convolution"}, {"dt": 2e-4})
     )
     assert abs(run["B"] - exact["B"]).max() < 10 * tol
+
+
+@pytest.mark.parametrize(
+    ("n", "spacing", "decay", "mu", "t_end"),
+    [(22, 2.498, 3.149, 0.5686, 1500), (9, 3.49, 3.773, None, 6000)],
+)
+def test_default_steps_leave_an_unstable_state_when_short_ones_do(n, spacing, decay, mu, t_end):
+    """Each is unstable to an oscillation, which RK4 damps at the edge of its stability."""
+    equations = hl.Ring(n, spacing, hl.BesselKernel(decay)).amplitude_equations()
+    a, b = np.full(n, equations.rho), np.zeros(n)
+    if mu:
+        held = equations.simulate(mu, 350, dt=0.002, keep="last")  # between two bursts
+        a, b = (equations.find(held, kind="steady").state()[x].values for x in "AB")
+    mu, a = mu or 0.8 * equations.threshold().mu, a * (1 + 1e-11 * np.cos(np.arange(n) ** 2))
+
+    def departure(**options):
+        run = equations.simulate(mu, t_end, initial=(a, b), **options)
+        return float(run["time"][abs(abs(run["A"]) - abs(a)).max("droplet") > 1e-3][0])
+
+    assert departure() == pytest.approx(departure(dt=0.004), rel=0.1)

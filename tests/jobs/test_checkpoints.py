@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -208,3 +209,40 @@ def test_members_that_fail_before_or_after_an_extension_stay_as_if_unbroken(meth
 
     blow_up(1.2, out="run.nc")
     xr.testing.assert_identical(hl.resume("run.nc", t_end=3), blow_up(3))
+
+
+def test_a_checkpoint_refuses_outputs_that_are_older_than_itself():
+    folders = []
+
+    def back_up(share):
+        if len(folders) == 3:
+            return
+        folders.append(shutil.copytree("run.nc.partial", f"at{len(folders)}/run.nc.partial"))
+        shutil.copy("run.nc", Path(folders[-1]).parent)
+
+    whole = RING.simulate(1.5, 300, save_every=5, out="run.nc", checkpoint_every=0, progress=back_up)
+    shutil.copy("at1/run.nc", "at0")
+    with pytest.raises(ValueError, match="older than its checkpoint"):
+        hl.resume("at0/run.nc")
+    shutil.copytree(folders[2], folders[1], dirs_exist_ok=True)  # newer ones do no harm
+    xr.testing.assert_identical(hl.resume("at1/run.nc"), whole)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_file_keeps_its_permissions(mode):
+    def private(share):
+        assert Path("run.nc.partial").stat().st_mode & 0o044 == mode & 0o044
+
+    RING.simulate(1.5, 10, out="run.nc")
+    Path("run.nc").chmod(mode)
+    hl.resume("run.nc", t_end=20, progress=private)
+    assert Path("run.nc").stat().st_mode & 0o777 == mode
+
+
+def test_a_diagram_that_stops_in_its_first_sweep_resumes():
+    def interrupt(share):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        EQUATIONS.diagram(0.9, 1.1, out="diagram.nc", progress=interrupt)
+    xr.testing.assert_equal(hl.resume("diagram.nc"), EQUATIONS.diagram(0.9, 1.1))

@@ -197,3 +197,35 @@ def test_a_large_ring_splits_into_two_domains():
     step = large.sweep(mu=[1.0], initial=run, t_settle=0, t_measure=3000, effort=0.1, tol=1e-7)
     assert (step["regime"], step["coherence"]) == ("two domains", "coherent")
     assert (step["swing"] > step["swing"].max() / 2).sum() == pytest.approx(39, abs=4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_direct_run_returns_after_the_period_and_has_moved_by_the_speed(seed):
+    equations = random_equations(seed)
+    sweep = equations.sweep(t_window=0, effort=0.3)
+    returns = np.isin(sweep["motion"], ("periodic", "travelling"))
+    assert np.array_equal(np.isfinite(sweep["period"]), returns)
+    for step in (sweep.isel(mu=k) for k in np.flatnonzero(returns)):
+        mu, period, speed = (float(step[x]) for x in ("mu", "period", "speed"))
+        run = equations.simulate(mu, period, initial=step, save_every=period / 60, tol=1e-10)
+        modes = np.fft.rfft(abs(run["A"].values) ** 2)
+        moved = np.exp(2j * np.pi * speed * period * np.fft.rfftfreq(equations.n))
+        away = np.linalg.norm(modes - modes[0], axis=1)
+        assert np.linalg.norm(modes[-1] * moved - modes[0]) < 0.05 * away.max(), mu
+        assert speed or away[30] > 3 * away[-1], mu  # nor has it returned in half of that
+
+
+def test_the_default_range_is_a_share_of_each_rings_own_threshold():
+    rings = [ring(8, 3.85, 3.4), ring(16, 3.76, 3.5), ring(40, 2.6, 2.6)]
+    result = hl.sweep(rings, t_settle=0, t_measure=1, save_every=0.1, t_window=0)
+    shares = result["mu"] / result["mu_c"]
+    assert result["mu_c"].max() > 100 * result["mu_c"].min()
+    assert shares.max("step").values == pytest.approx(0.98, abs=0.01)
+    assert shares.min("step").values == pytest.approx(0.42, abs=0.03)
+    assert "mu" in hl.plot.states(result).get_ylabel()
+
+
+def test_a_sweep_reports_only_the_times_and_steps_that_it_used(even):
+    assert not {"dt", "t_settle", "t_measure"} & set(even.sweep([1.5]).attrs)
+    fixed = even.sweep([1.5], dt=0.02, t_settle=3, t_measure=5)
+    assert (fixed.dt, fixed.t_settle, fixed.t_measure) == (0.02, 3, 5)

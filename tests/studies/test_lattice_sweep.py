@@ -174,3 +174,10 @@ def test_the_commands_for_exponents_and_coherence(model, capsys):
     assert np.abs(found["exponents"][:2]).max() < 2e-3 < -found["exponents"][2]
     run = printed(f"{'lattice' if model == 'lattice' else 'simulate'} {ring} --no-figure")["data"]
     assert printed(f"coherence {run}")["state"] == "coherent"
+
+
+def test_a_crossing_is_told_in_its_step_and_in_those_that_follow():
+    ring = hl.Ring(10, 0.8, hl.BesselKernel(1.7))
+    thrown = ring.simulate(2.5, 1e-3, velocities=3.5 * np.eye(10)[4], keep="last")
+    sweep = ring.sweep(nu=[2.5, 2.45], initial=thrown, t_settle=100, t_measure=100)
+    assert list(sweep["status"]) == ["after crossing"] * 2

@@ -99,3 +99,9 @@ def test_an_adaptive_sweep_of_a_large_ring_has_its_exponent(n):
     assert result["status"] == "ok"
     slowest = equations.eigenvalues(1.6).values[1:].real.max()
     assert result["exponent"] == pytest.approx(slowest, abs=2e-3)
+
+
+def test_a_slow_decay_is_not_taken_for_the_exponent_of_time(even, soliton):
+    found, exact = even.lyapunov(0.65), even.lyapunov(0.65, initial=soliton)
+    assert "time" not in found["symmetry"]
+    assert abs(found["kaplan_yorke"] - exact["kaplan_yorke"]) < 0.1

@@ -107,3 +107,20 @@ def test_smoothing_can_be_set_and_a_poor_fit_is_reported():
         hl.TabulatedKernel(r, bessel_profile(1)(r), 3)
     with pytest.raises(ValueError, match="needs the wave at r = 0"):
         hl.TabulatedKernel(r + 2, bessel_profile(9)(r + 2), 0.25)
+
+
+def test_a_short_table_gives_the_threshold_of_the_whole_wave_or_is_refused():
+    random, errors = np.random.default_rng(0), []
+    for _ in range(12):
+        decay = random.uniform(2.4, 2.8)
+        r = np.linspace(0, end := random.uniform(0.5, 5) * decay, int(20 * end))
+        whole = hl.Ring(40, 2.6, hl.BesselKernel(decay)).amplitude_equations().threshold().mu
+        try:
+            ring = hl.Ring(40, 2.6, hl.TabulatedKernel(r, bessel_profile(decay)(r)))
+            errors.append(ring.amplitude_equations().threshold().mu / whole - 1)
+        except ValueError as error:
+            refusal = str(error)
+    assert "table" in refusal
+    assert len(errors) > 6
+    assert np.abs(errors).max() < 0.1  # the doubt from which a table is refused
+    assert np.median(np.abs(errors)) < 0.02

@@ -15,6 +15,7 @@ from .._base.types import Array, Attributes, Complexes, Floats
 BEYOND, MODULATED = 1, 2  # flags of a frame. Files hold these numbers
 _UNIFORM = 0.1  # the largest departure of A from its mean, over that mean
 AGREEMENT = 0.08  # the two thresholds' difference, over the theory's
+_NEAR = 0.75  # of the threshold. Below it solitons are narrow, and stick to the droplets otherwise
 
 
 def within_expansion(length: Floats | float, swing: Floats, offset: Floats) -> Array:
@@ -36,7 +37,7 @@ def flags_of(length: Floats, a: Complexes, b: Floats) -> Array:
 def is_valid(flags: Floats, mu: Floats, theory: Floats, lattice: Floats) -> Array:
     """From the two thresholds, of which one is 0 if its uniform state is always stable."""
     low, high = np.minimum(theory, lattice), np.maximum(theory, lattice)
-    agree = (high - low <= AGREEMENT * theory) & ((mu < low) | (mu > high))
+    agree = (high - low <= AGREEMENT * theory) & ((mu < low) & (mu > _NEAR * low) | (mu > high))
     return np.asarray((flags == 0) & (mu > high) | np.isin(flags, (0, MODULATED)) & agree)
 
 

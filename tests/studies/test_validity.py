@@ -1,0 +1,32 @@
+"""`valid` says whether the droplets would move as the equations do."""
+
+import numpy as np
+import pytest
+
+import hydrolattice as hl
+from hydrolattice._theory import validity
+
+BRIEF = {"t_settle": 20, "t_measure": 20, "t_window": 0}
+
+
+def test_nothing_below_the_lattices_threshold_is_valid_if_the_theory_misses_it(even):
+    sweep = even.sweep([1.4, 1.2, 0.9, 0.8], **BRIEF)
+    assert sweep.mu_lattice == pytest.approx(hl.Ring(40).threshold().mu)
+    assert list(sweep["valid"]) == [True, False, False, False]
+    assert "--model lattice" in validity.validity_note(sweep.attrs)
+
+
+def test_a_large_ring_is_valid_near_its_threshold():
+    equations = hl.Ring(160).amplitude_equations()
+    sweep = equations.sweep(equations.threshold().mu * np.array([1.2, 0.98]), **BRIEF)
+    assert sweep["valid"].all()
+    assert validity.validity_note(sweep.attrs) is None
+
+
+def test_a_run_does_not_wait_for_the_lattices_threshold(monkeypatch):
+    asked, find = [], validity.Thresholds.values.func
+    monkeypatch.setattr(validity.Thresholds.values, "func", lambda x: asked.append(x) or find(x))
+    run = hl.Ring(22).amplitude_equations().simulate(3, 10)
+    assert not asked
+    assert run["valid"].values.all()
+    assert len(asked) == 1
