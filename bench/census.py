@@ -21,6 +21,7 @@ from .release import Version, release_python
 # The largest N of each model, and its share of the census's count.
 MODELS = {"amplitudes": (200, 1.0), "lattice": (48, 0.3)}
 UNIT_RELEASE = "4472104"
+UNNAMED = ["unsettled", "unstable"]
 REGULAR = "uniform", "steady", "travelling", "periodic"
 
 
@@ -112,10 +113,10 @@ def validity(seed, count):
         if not abs(ring.threshold().mu / equations.threshold().mu - 1) < 0.2:  # saves a sweep
             continue
         theory = equations.sweep(t_window=0)
-        if (valid := np.flatnonzero(theory["valid"] & (theory["motion"] != "unsettled"))).size:
+        if (valid := np.flatnonzero(theory["valid"] & ~theory["motion"].isin(UNNAMED))).size:
             droplets = ring.sweep(mu=theory["mu"].values[: valid[-1] + 1], t_window=0)
             ours, theirs = (x["motion"].values[valid] for x in (theory, droplets))
-            rows.append([label(ring), (theirs != "unsettled").sum(), (ours == theirs).sum()])
+            rows.append([label(ring), (~np.isin(theirs, UNNAMED)).sum(), (ours == theirs).sum()])
     rows.append(["all", *(sum(row[k] for row in rows) for k in (1, 2))])
     table("Valid steps", ["N, spacing, decay", "named in both models", "same motion"], rows)
 

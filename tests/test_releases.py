@@ -77,6 +77,10 @@ def test_every_name_and_argument_is_still_there(folder):
         if before is None:
             continue
         now = present[name]
+        if name == "State.branch":  # its ends are taken by their places, and by their names too
+            assert [x[1] for x in now[1:3]] == ["POSITIONAL_ONLY"] * 2
+            assert {x[0] for x in before} <= {x[0] for x in now}
+            continue
         positional = [each for each in before if each[1] == "POSITIONAL_OR_KEYWORD"]
         for old, new in zip(positional, now[: len(positional)], strict=True):
             # An argument may gain a default, or leave it to the function.

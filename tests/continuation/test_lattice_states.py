@@ -84,12 +84,13 @@ def test_a_travelling_branch_ends_where_its_nodes_are_too_few(monkeypatch):
     ("n", "spacing", "decay", "mu"),
     [(13, 2.721, 3.688, 5.15), (21, 1.502, 2.915, 2.26), (11, 1.677, 2.532, 5.69)],
 )
+@pytest.mark.filterwarnings("ignore:.*measured by long runs")
 def test_a_travelling_modulation_has_the_speed_of_its_run(n, spacing, decay, mu):
     ring = hl.Ring(n, spacing, hl.BesselKernel(decay))
     step = ring.sweep(t_window=0).sel(mu=mu, method="nearest")
     wave = ring.find(step)
-    assert (wave.kind, wave.stable) == ("travelling", True)
-    assert wave.speed == pytest.approx(float(step["speed"]), rel=2e-4)
+    assert (wave.kind, wave.stable) == (step["motion"], True)
+    assert (wave.speed, wave.period) == pytest.approx((step.speed.item(), step.period.item()), 2e-4)
 
 
 def test_an_envelope_that_breathes_where_it_is_returns_after_its_period():
@@ -166,7 +167,8 @@ def test_a_beat_of_two_oscillations_has_its_least_period_though_they_nearly_lock
 
 def test_a_wave_that_stands_has_its_least_period_though_swings_sample_it_sparsely():
     ring = hl.Ring(8, 4.547, hl.BesselKernel(3.353))
-    state = ring.find(ring.sweep(mu=[59.5476], t_window=0))
+    step = ring.sweep(mu=[59.5476], t_window=0)  # its two waves take this long to become equal
+    state = ring.find(ring.simulate(t_end=8e5, initial=step, keep="last"))
     swing = ring.simulate(t_end=4200, initial=state, save_every=2)["swing"].values[-2000:]
     lines = abs(np.fft.rfft(swing - swing.mean(axis=0), axis=0)).sum(axis=1)
     assert 4000 / state.period == pytest.approx(np.argmax(lines), abs=0.5)

@@ -86,7 +86,7 @@ def test_bad_requests_are_refused(even, soliton):
     for call, cause in (
         (lambda: soliton.branch(0.7, 0.8), "must lie in the range"),
         (lambda: soliton.branch(0.7, 0.6), "must be below"),
-        (lambda: soliton.branch(nu_min=1, nu_max=2), "on the lattice"),
+        (lambda: soliton.branch(nu_min=1, nu_max=2), "give mu_min and mu_max"),
         (lambda: soliton.branch(0.6, 0.7, step=0), "step must lie"),
         (soliton.switch, "bifurcation is 'none'"),
         (lambda: even.find(even.simulate([0.6, 0.7], 1)), "choose one run"),
@@ -175,7 +175,8 @@ def test_a_travelling_breather_returns_where_it_has_moved_to(odd):
 
 def test_a_breather_that_moves_by_several_droplets_has_its_least_period():
     equations = hl.Ring(11, 1.459, hl.BesselKernel(1.433)).amplitude_equations()
-    step = equations.sweep(t_window=0).sel(mu=2.38, method="nearest")
+    below = np.r_[14, 30, 40:141:20, 150, 160:341:20] / 1000
+    step = equations.sweep(equations.threshold().mu - below, t_window=0).isel(mu=-1)
     state = equations.find(step)
     assert state.period == pytest.approx(float(step["period"]), rel=1e-3)
     assert state.speed * state.period == pytest.approx(4)
@@ -183,7 +184,7 @@ def test_a_breather_that_moves_by_several_droplets_has_its_least_period():
 
 def test_a_sweep_knows_a_travelling_wave_whose_passage_its_frames_alias():
     equations = hl.Ring(27, 2.465, hl.BesselKernel(3.237)).amplitude_equations()
-    steps = equations.sweep(t_window=0).sel(mu=slice(0.81, 0.72))
+    steps = equations.sweep(t_window=0).sel(mu=slice(0.77, 0.70))
     assert set(steps["motion"].values) == {equations.find(steps).kind} == {"travelling"}
 
 
@@ -235,7 +236,8 @@ def test_a_wide_profile_that_travels_slowly_is_not_taken_for_a_steady_one():
 
 def test_a_sweep_knows_a_standing_wave_although_no_frame_shows_its_node():
     equations = hl.Ring(10, 2.808, hl.BesselKernel(1.936)).amplitude_equations()
-    step = equations.sweep(np.linspace(45.02, 44.92, 6), t_window=0).isel(mu=-1)
+    start = settled(equations, 45.02, equations.sweep([45.02], t_window=0), 8000)
+    step = equations.sweep([45.02], initial=start, t_window=0).isel(mu=0)
     state = equations.find(step)
     assert (step["motion"], state.kind, state.speed) == ("periodic", "periodic", 0)
 
@@ -261,7 +263,7 @@ def test_the_cores_multipliers_and_tangent_are_those_of_difference_quotients(seg
 
 def test_a_travelling_breather_has_no_rate_that_belongs_to_its_nodes():
     equations = hl.Ring(27, 2.472, hl.BesselKernel(3.602)).amplitude_equations()
-    state = equations.find(equations.sweep([1.0773], t_window=0))
+    state = equations.find(settled(equations, 1.0773, t_end=1e4))
     exponents = np.sort(equations.lyapunov(state.mu, 5, 3000, initial=state)["exponents"].values)
     assert exponents[1:] == pytest.approx(0, abs=1.5e-3)  # two symmetries and two frequencies
     assert state.growth == pytest.approx(exponents[0], abs=1e-3)

@@ -220,7 +220,9 @@ def test_a_checkpoint_refuses_outputs_that_are_older_than_itself():
         folders.append(shutil.copytree("run.nc.partial", f"at{len(folders)}/run.nc.partial"))
         shutil.copy("run.nc", Path(folders[-1]).parent)
 
-    whole = RING.simulate(1.5, 300, save_every=5, out="run.nc", checkpoint_every=0, progress=back_up)
+    whole = RING.simulate(
+        1.5, 300, save_every=5, out="run.nc", checkpoint_every=0, progress=back_up
+    )
     shutil.copy("at1/run.nc", "at0")
     with pytest.raises(ValueError, match="older than its checkpoint"):
         hl.resume("at0/run.nc")

@@ -23,6 +23,16 @@ def test_a_large_ring_is_valid_near_its_threshold():
     assert validity.validity_note(sweep.attrs) is None
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_phase_that_winds_or_an_amplitude_that_nears_zero_is_not_valid(seed):
+    random, x = np.random.default_rng(seed), 2 * np.pi * np.arange(64) / 64
+    phase = random.uniform(0, 7) + random.uniform(0, 4) * np.sin(x + random.uniform(0, 7))
+    size = 1 + 0.5 * np.cos(x)
+    a = np.array([size, size * np.exp(1j * x), size * np.exp(-2j * x), size - 0.45])
+    flags = validity.flags_of(10, a * np.exp(1j * phase), np.zeros(a.shape))
+    assert list(flags & validity.BEYOND) == [0, 1, 1, 1]
+
+
 def test_a_run_does_not_wait_for_the_lattices_threshold(monkeypatch):
     asked, find = [], validity.Thresholds.values.func
     monkeypatch.setattr(validity.Thresholds.values, "func", lambda x: asked.append(x) or find(x))

@@ -15,10 +15,8 @@ import xarray as xr
 from .._base.types import Complexes, Floats
 from .._continuation.dynamics import RingDynamics
 from .._continuation.exact import Exact, Kind
-from .._system.timeline import in_steps
 
 _EXPONENTS, _LEAST_PERIODS = 4, 20  # beside the neutral ones; and of the run that finds them
-_MEANS_OVER = 2000  # time scales, for the frequency and the drift of the amplitude equations
 
 
 class _Exponents(NamedTuple):
@@ -66,9 +64,8 @@ def measure(
     if not period > 0:  # as in a file of format 3, or if the name has been changed
         return None
     level = {} if getattr(model, "length", None) else {name: control}
-    span = in_steps(min(length, _MEANS_OVER * dynamics.system.time_scale), period)
     numbers = {"period": period, "speed": speed, "shift": 0, "twist": dynamics.system.n}
-    numbers |= dynamics.measure(state[None], control, span, round(speed * span)) | {
+    numbers |= dynamics.measure(state[None], control, period, round(speed * period)) | {
         "t_measured": length
     }
     numbers |= {x: float(frame[x]) for x in dynamics.measures if x in frame}

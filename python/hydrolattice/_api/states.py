@@ -17,6 +17,7 @@ from .._continuation import finding, switching
 from .._continuation.dynamics import RingDynamics
 from .._continuation.exact import Exact, Kind
 from .._continuation.families import Guess
+from .._continuation.invariant_circle import LARGEST_ERROR
 from .._continuation.returns import Return
 from .._continuation.systems import dynamics_of
 from .._jobs.lookahead import Lookahead
@@ -145,9 +146,12 @@ class State:
     @takes_job_options
     def branch(
         self,
+        low: float | None = None,
+        high: float | None = None,
+        /,
+        *,
         mu_min: float | None = None,
         mu_max: float | None = None,
-        *,
         nu_min: float | None = None,
         nu_max: float | None = None,
         step: float = STEP,
@@ -156,11 +160,13 @@ class State:
         """Follow the state both ways, through folds, until it leaves a range.
 
         Args:
-            mu_min: The lower end of the range, for a state of the amplitude equations; by default
-                half its μ.
-            mu_max: The upper end; by default 1.5 times its μ.
-            nu_min: The lower end for a state of the lattice; by default 0.98 of its ν.
-            nu_max: The upper end; by default 1.02 times its ν.
+            low: The lower end of the range: of μ for the amplitude equations, and of ν for the
+                lattice. By default it is half the state's μ, or 0.98 of its ν.
+            high: The upper end; by default 1.5 times its μ, or 1.02 times its ν.
+            mu_min: `low` by name, for a state of the amplitude equations.
+            mu_max: `high` by name, for such a state.
+            nu_min: `low` by name, for a state of the lattice.
+            nu_max: `high` by name, for such a state.
 
         Returns:
             Over `point`: `mu` or `nu`, `stable`, `growth`, `bifurcation`, `period`, `speed`, the
@@ -177,9 +183,11 @@ class State:
                 f"and not {other}_min or {other}_max"
             )
         value, reach = self._exact.control, 0.02 if self.nu else 0.5
+        given = [[x for x in pair if x is not None] for pair in zip((low, high), ends, strict=True)]
+        if max(map(len, given)) > 1:
+            raise TypeError("an end of the range is given twice: by its place and by its name")
         low, high = (
-            value * (1 + way * reach) if x is None else x
-            for way, x in zip((-1, 1), ends, strict=True)
+            x[0] if x else value * (1 + way * reach) for way, x in zip((-1, 1), given, strict=True)
         )
         job = branches.branch(self._setup, self._exact, self.bifurcation == "fold", low, high, step)
         return execute(job, **options)
@@ -214,7 +222,10 @@ def _again(
             count = guess.segments_for(dynamics, growth) if period else 1
             return finding.settle(dynamics, guess.segmented(dynamics, count))
         near = Return(period, period * float(point["speed"]))
-        return None if dynamics.has_carrier else finding.on_circle(dynamics, state, control, near)
+        if dynamics.has_carrier:
+            return None
+        # The last point of a branch may lie just beyond the error at which that ends.
+        return finding.on_circle(dynamics, state, control, near, 10 * LARGEST_ERROR)
     except FloatingPointError:
         return None
 

@@ -105,7 +105,9 @@ def _circle_guesses(
         yield two_frequencies.guesses(base, state, control)
 
 
-def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -> Found | None:
+def on_circle(
+    base: RingDynamics, state: Floats, control: float, near: Return, allowed: float = LARGEST_ERROR
+) -> Found | None:
     """The state with two frequencies that a run is near, on as few nodes as will do."""
     wanted, unstable = min(2e6 * base.system.stepping.tol, LARGEST_ERROR / 5), None
     for guesses in _circle_guesses(base, state, control, near):
@@ -134,7 +136,7 @@ def on_circle(base: RingDynamics, state: Floats, control: float, near: Return) -
                 wanted if circle.nodes < MOST_NODES - 1 else LARGEST_ERROR
             ):
                 break
-        if best and best.exact.error < LARGEST_ERROR:
+        if best and best.exact.error < allowed:
             # A curve that winds many times can seem unstable for want of nodes.
             if not (best.exact.unstable and base.has_carrier):
                 return best

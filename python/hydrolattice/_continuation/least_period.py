@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._motion.recurrence import profile_speed
+from .._motion import naming
+from .._motion.recurrence import Fields, profile_speed
 from .dynamics import RingDynamics
 from .exact import Exact
 from .families import Guess
@@ -41,12 +42,17 @@ def returns_after(exact: Exact, laps: int) -> float:
     return miss(exact.plain, _shortened(exact, laps))
 
 
-def _distance_moved(exact: Exact) -> float:
-    """How many droplets its profile passes in a period."""
+def _laps(exact: Exact) -> Fields:
+    """The envelope of an orbit, over several periods."""
     base = exact.plain
     once = base.envelope(exact.nodes, exact.control, exact.period, max(8 * base.system.n, 512))
     laps = (np.vstack([np.roll(x[:-1], k * exact.shift, 1) for k in range(_REPEATS)]) for x in once)
-    fields = base.as_fields(*laps, exact.period * (_REPEATS - 1 / (len(once[0]) - 1)))
+    return base.as_fields(*laps, exact.period * (_REPEATS - 1 / (len(once[0]) - 1)))
+
+
+def _distance_moved(exact: Exact) -> float:
+    """How many droplets its profile passes in a period."""
+    fields = _laps(exact)
     return profile_speed(fields) * exact.period if fields.variation > fields.noise else exact.shift
 
 
@@ -80,7 +86,14 @@ def shorter_returns(exact: Exact) -> Iterator[Guess]:
 
 
 def is_borne_out(exact: Exact) -> bool:
-    """A circle of the droplets that winds several times would give its envelope a false motion."""
+    """Whether its envelope has the period and the speed that a sweep would measure.
+
+    A travelling breather may lock to the droplets after several breaths, and a circle of the
+    droplets may wind several times.
+    """
+    if abs(exact.shift) > 1 and not exact.twist and not exact.plain.has_carrier:
+        seen = naming.motion(_laps(exact), exact.plain.precision)
+        return not (seen.motion == "periodic" and seen.period < 0.75 * exact.period)
     if not (exact.twist and isinstance(base := exact.plain, LatticeDynamics)):
         return True
     period, speed = exact.measured["period"], exact.measured["speed"]

@@ -67,7 +67,9 @@ def motion(
     rigid, breathing = _rigid(fields, precision), found.breathing
     # A profile that feels the single droplets breathes once for each that it passes.
     only_passes = found.passage < 2 * precision.returns * breathing + min(2 * fields.noise, rigid)
-    if found.period > 0 and breathing > _ABOVE_NOISE * fields.noise and not only_passes:
+    # A close return shows that the noise is less than was feared.
+    is_clear = breathing > min(_ABOVE_NOISE * fields.noise, max(rigid, _ABOVE_NOISE * found.miss))
+    if found.period > 0 and is_clear and not only_passes:
         trend = min(change, found.miss) / (_LASTING * breathing)
         is_held = moved * fields.modulation < _LASTING * breathing
         speed = 0.0 if is_held else speed

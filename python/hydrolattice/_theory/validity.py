@@ -15,7 +15,7 @@ from .._base.types import Array, Attributes, Complexes, Floats
 BEYOND, MODULATED = 1, 2  # flags of a frame. Files hold these numbers
 _UNIFORM = 0.1  # the largest departure of A from its mean, over that mean
 AGREEMENT = 0.08  # the two thresholds' difference, over the theory's
-_NEAR = 0.75  # of the threshold. Below it solitons are narrow, and stick to the droplets otherwise
+_DEEP = 0.15  # the least |A| over the largest, from which the phase may slip
 
 
 def within_expansion(length: Floats | float, swing: Floats, offset: Floats) -> Array:
@@ -30,14 +30,20 @@ def within_expansion(length: Floats | float, swing: Floats, offset: Floats) -> A
 def flags_of(length: Floats, a: Complexes, b: Floats) -> Array:
     """For each frame. The kernel's `length` is in units of ε, as A and B are."""
     size, mean = np.abs(a), np.abs(a.mean(axis=-1))
-    is_uniform = np.maximum(size.max(axis=-1) - mean, mean - size.min(axis=-1)) < _UNIFORM * mean
-    return np.asarray(BEYOND * ~within_expansion(length, 2 * size, b) + MODULATED * ~is_uniform)
+    least, largest = size.min(axis=-1), size.max(axis=-1)
+    is_uniform = np.maximum(largest - mean, mean - least) < _UNIFORM * mean
+    # A slip changes the wavenumber, and so leaves the one about which the equations are expanded.
+    is_below = (a.imag < 0).view(np.int8)
+    winding = ((np.roll(is_below, -1, axis=-1) - is_below) * (a.real < 0)).sum(axis=-1)
+    has_slipped = (winding != 0) | (least < _DEEP * largest)
+    is_within = within_expansion(length, 2 * size, b) & ~has_slipped
+    return np.asarray(BEYOND * ~is_within + MODULATED * ~is_uniform)
 
 
 def is_valid(flags: Floats, mu: Floats, theory: Floats, lattice: Floats) -> Array:
     """From the two thresholds, of which one is 0 if its uniform state is always stable."""
     low, high = np.minimum(theory, lattice), np.maximum(theory, lattice)
-    agree = (high - low <= AGREEMENT * theory) & ((mu < low) & (mu > _NEAR * low) | (mu > high))
+    agree = (high - low <= AGREEMENT * theory) & ((mu < low) | (mu > high))
     return np.asarray((flags == 0) & (mu > high) | np.isin(flags, (0, MODULATED)) & agree)
 
 
