@@ -104,7 +104,7 @@ class AmplitudeSystem(System):
         return {name: np.sqrt(square) for name, square in sizes.items()} | drifts
 
     def envelope_fields(self, frames: Floats) -> tuple[Floats, Floats]:
-        """The gaps are in the unit of |A|, which is half the swing. A must feel B for that to count."""
+        """The gaps are in the unit of |A|, which is half the swing. They count if A feels B."""
         a, b = unpack(frames, self.n)
         is_felt = bool(self.models["coefficients"]["gamma1"][0])
         return a.real**2 + a.imag**2, (np.roll(b, -1, axis=-1) - b) * (is_felt / 2)

@@ -119,8 +119,8 @@ def sweep(
             )
         given = _listed("the rings", rings, Ring)
         level = {"mu": mu, "nu": nu, "memory": memory}
-        chosen = lattice.chosen(level) or default_control(given, model)
-        control = chosen[0], _steps(*chosen, len(given))
+        name, asked = lattice.chosen(level) or default_control(given, model)
+        control = name, _steps(name, asked, len(given))
         listed = list(map(rings_api.model_of, given))
         start = Start(initial=opened(initial, of_lattice=True))
         shared, own = lattice.many_rings(listed, *control, start, 1e-8 if tol is None else tol)
@@ -154,7 +154,13 @@ def sweep(
     absent = [row for row, each in enumerate(models) if each is None]
     both = thresholds_of(sets)
     job = study.sweep(
-        shared, "mu", values, times, absent=absent, rings=own, thresholds=both and both.values
+        shared,
+        "mu",
+        values,
+        times,
+        absent=absent,
+        rings=own,
+        thresholds=both.values if both else None,
     )
     return execute(job, **options)
 
@@ -168,9 +174,8 @@ def default_control(rings: Sequence[Any], model: str, neighbors: int = 1) -> tup
     for row, each in enumerate(rings):
         try:
             if model == "lattice":
-                ranges[row] = lattice.default_control(
-                    rings_api.model_of(each), each._nominal_threshold
-                )  # noqa: SLF001
+                threshold = each._nominal_threshold  # noqa: SLF001
+                ranges[row] = lattice.default_control(rings_api.model_of(each), threshold)
             else:
                 equations = each.amplitude_equations(neighbors) if isinstance(each, Ring) else each
                 ranges[row] = "mu", default_mu(model_of(equations))

@@ -354,9 +354,8 @@ class AmplitudeEquations:
             Times(t_settle, t_measure, t_window, save_every, effort),
             thresholds_of([self]),
         )
-        return execute(
-            sweep_job(runs, "mu", values, times, thresholds=both and both.values), **options
-        )
+        job = sweep_job(runs, "mu", values, times, thresholds=both.values if both else None)
+        return execute(job, **options)
 
     @takes_job_options
     def lyapunov(

@@ -180,7 +180,8 @@ class Ring(RingRuns):
         Returns:
             A and B over (model, time, droplet), with `model` "theory" or "lattice", and the
             `difference` of |A|, lattice minus theory. Where `valid` is false, that model's A and B
-            do not describe the droplets, and the two need not agree. `hl.plot.comparison` draws them.
+            do not describe the droplets, and the two need not agree. `hl.plot.comparison` draws
+            them.
         """
         equations, value = self.amplitude_equations(neighbors), checks.positive("mu", mu)
         model = equations_api.model_of(equations)

@@ -75,8 +75,8 @@ def statistics(run: xr.Dataset | Iterable[xr.Dataset], t_transient: float = 0.0)
         Each of these, and its error as `spectrum_error` and so on: the mean `spectrum` |Â|² over
         `wavenumber`; the `distribution` of the `envelope` |A|, as a density; the `correlation` over
         `distance`, and the `correlation_length` at which it falls to 1/e, both in droplets; and
-        `slip_rate`, the phase slips for each droplet and unit of time. That is NaN, and the `status`
-        says so, if the frames are too far apart to count them.
+        `slip_rate`, the phase slips for each droplet and unit of time. That is NaN, and the
+        `status` says so, if the frames are too far apart to count them.
 
     Examples:
         >>> eqs = hl.AmplitudeEquations(64, sigma1=1, sigma2=1 + 3j, d1=1 - 2j, length=64)

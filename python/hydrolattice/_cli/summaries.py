@@ -148,7 +148,8 @@ def _coherence(result: xr.Dataset) -> Attributes:
 def _lattice(result: xr.Dataset) -> Attributes:
     summary = _pick(result, "nu", "t_end", "tol", "summation", "status", "steps")
     if "run" not in result.dims:
-        summary |= {"gap_min": x for x in validation.fact(result, "gap_min").tolist()}
+        for gap in validation.fact(result, "gap_min").tolist():
+            summary["gap_min"] = gap
         for time in validation.fact(result, "t_crossing").tolist():
             summary |= {"t_crossing": time, "note": "droplets passed each other"}
     summary |= {"modes": result.sizes["mode"], "frames": result.sizes.get("time", 1)}

@@ -134,9 +134,9 @@ class RingDynamics(Dynamics):
         """The swing's square and the gaps, over (frames, droplets), of what `orbit` follows."""
 
     def watched(self, nodes: Floats, control: float, duration: float, count: int) -> Fields:
-        return self.as_fields(*self.envelope(nodes, control, duration, count), duration)
+        return self.as_fields(duration, *self.envelope(nodes, control, duration, count))
 
-    def as_fields(self, square: Floats, gaps: Floats, duration: float) -> Fields:
+    def as_fields(self, duration: float, square: Floats, gaps: Floats) -> Fields:
         noise = self.precision.noise * float(np.sqrt(square.max()))
         return Fields.of(square, gaps, duration / (len(square) - 1), noise)
 

@@ -67,7 +67,7 @@ class Exact:
     def kind(self) -> Kind:
         if not self.period:
             return "steady"
-        moved = self.shift
+        moved: float = self.shift
         if self.twist:  # a profile of the equations has then a second frequency of its own
             moved = self.plain.has_carrier and self.measured["speed"] * self.measured["period"]
         return "travelling" if abs(abs(moved) - 1) < 1e-9 else "periodic"

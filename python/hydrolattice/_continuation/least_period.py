@@ -47,7 +47,7 @@ def _laps(exact: Exact) -> Fields:
     base = exact.plain
     once = base.envelope(exact.nodes, exact.control, exact.period, max(8 * base.system.n, 512))
     laps = (np.vstack([np.roll(x[:-1], k * exact.shift, 1) for k in range(_REPEATS)]) for x in once)
-    return base.as_fields(*laps, exact.period * (_REPEATS - 1 / (len(once[0]) - 1)))
+    return base.as_fields(exact.period * (_REPEATS - 1 / (len(once[0]) - 1)), *laps)
 
 
 def _distance_moved(exact: Exact) -> float:

@@ -41,7 +41,7 @@ def _fields(dynamics: RingDynamics, frames: Floats, interval: float) -> Fields:
     """The envelope; or, with a carrier, the droplets themselves, which must return as well."""
     if not dynamics.has_carrier:
         return dynamics.as_fields(
-            *dynamics.system.envelope_fields(frames), interval * (len(frames) - 1)
+            interval * (len(frames) - 1), *dynamics.system.envelope_fields(frames)
         )
     modes = scipy.fft.rfft(dynamics.shape(frames), norm="forward")
     angles = np.resize(2 * np.pi * scipy.fft.rfftfreq(dynamics.system.n), modes[0].size)

@@ -80,4 +80,4 @@ def deferred(
     That has whole numbers, slices and at most one rising array, which indexes its own axis alone.
     """
     data = indexing.LazilyIndexedArray(_Deferred(shape, dtype, read))
-    return indexing.MemoryCachedArray(data) if cached else data
+    return indexing.MemoryCachedArray(data) if cached else data  # type: ignore[no-untyped-call]

@@ -126,8 +126,8 @@ class TabulatedKernel(Kernel):
         )
         if circumference / np.pi > end and not self._tail and self._last_size > least:
             raise ValueError(
-                f"the table ends at r = {end:g}, where the wave has not died away and shows no steady "
-                f"decay to go on with, and the ring is {circumference / np.pi:.3g} wide; measure it "
-                "further out, or add the values that it is to have there"
+                f"the table ends at r = {end:g}, where the wave has not died away and shows no "
+                f"steady decay to go on with, and the ring is {circumference / np.pi:.3g} wide; "
+                "measure it further out, or add the values that it is to have there"
             )
         return super()._spectrum(circumference)

@@ -1,7 +1,7 @@
 """The wave beyond the end of its table, as the damped cylindrical wave that its far half shows.
 
-The theory weights far droplets by their distance squared. So a tail of 1 % that is cut off moves the
-threshold of modulation by a quarter.
+The theory weights far droplets by their distance squared. So a tail of 1 % that is cut off moves
+the threshold of modulation by a quarter.
 """
 
 from dataclasses import dataclass

@@ -79,7 +79,7 @@ def coherence(a: Complexes, rest: float) -> Coherence:
         # The floor keeps a smooth state from being measured against its own round-off.
         is_even = is_known & (curvature < 0.01 * max(curvature.max(), 1))
         g0 = is_even.sum(axis=1) / is_known.sum(axis=1)
-    h0, moving = _h0(z), has_phase.any(axis=1)
+    h0, moving = _h0(z), np.asarray(has_phase.any(axis=1))
     if not moving[-1]:
         return Coherence(has_phase, order, g0, h0, "at rest")
     # No steep slope of phase, one jump of it, or a frozen pattern counts as an incoherent domain.

@@ -6,7 +6,7 @@ distant frames: see cpp/lattice/slow_motion.hpp.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -120,7 +120,7 @@ def on_even_frames(time: Floats, *values: Array) -> tuple[Floats, list[Array]]:
 def _periodogram(values: Array) -> Floats:
     """For each column, scaled so that white noise has its variance at every frequency."""
     window = hann(len(values)) / np.linalg.norm(hann(len(values)))
-    transform = scipy.fft.fft if np.iscomplexobj(values) else scipy.fft.rfft
+    transform: Any = scipy.fft.fft if np.iscomplexobj(values) else scipy.fft.rfft
     return np.asarray(np.abs(transform(values * window[:, None], axis=0)) ** 2)
 
 
@@ -181,7 +181,7 @@ def _demodulated(x: Floats, turn: float, found: Carrier) -> tuple[Floats, Comple
     ripple = (ripple - 2j * gram[:, 2, 3])[:, None]  # what a cut window leaves of a sine's square
     square = (2 * means((x - line - centre) ** 2, terms[:1])[0] - (ripple * swing**2).real) / whole
     square -= 2 * (found.noise * (1 - 2 * window.max() + window @ window) + found.foreign)
-    noise = 2 * np.sqrt(found.noise * window @ window)
+    noise = 2 * float(np.sqrt(found.noise * window @ window))
     # Where the swing is hardly larger than the noise, the fitted sine is the better known.
     sine = np.abs(swing) ** 2 - noise**2
     size = np.sqrt(np.maximum(np.where(sine > (_ABOVE_NOISE * noise) ** 2, square, sine), 0))

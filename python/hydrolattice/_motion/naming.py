@@ -137,7 +137,7 @@ def is_final(trend: float, earlier: float, share: float) -> bool:
 
 
 def if_watched_enough(verdict: Verdict, share: float) -> Verdict:
-    """Any state stands still in a round that is short enough, so its drift counts for a whole one."""
+    """Any state stands still in a short enough round, so its drift is scaled to a whole one."""
     is_hasty = verdict.motion in ("uniform", "steady") and verdict.trend > share and share < 1
     return Verdict("unsettled", travel=verdict.travel) if is_hasty else verdict
 
@@ -210,7 +210,7 @@ class Exponent(NamedTuple):
 
     @property
     def is_erratic(self) -> bool:
-        """A periodic state stretches alike in each period, and chaos that only mimics it does not."""
+        """A periodic state stretches alike in each period, and chaos that mimics it does not."""
         return self.is_strobed and self.error * self.duration > _NEUTRAL / 2
 
     @property
@@ -235,7 +235,9 @@ def with_exponent(name: str, exponent: Exponent, trend: float) -> str:
     """Settle the motion by its largest exponent."""
     is_small = abs(exponent.stretch) < 4 * _NEUTRAL
     if name not in (IRREGULAR, "unsettled"):
-        grows = exponent.value > 0 and (exponent.is_steady_rate or not is_small)
+        # A state that moves has a neutral direction, along which a vector may stretch a little.
+        least = _NEUTRAL / 2 * (name in ("travelling", "periodic"))
+        grows = exponent.stretch > least and (exponent.is_steady_rate or not is_small)
         if grows or exponent.is_positive:
             return "unstable"
         return "unsettled" if exponent.is_erratic else name

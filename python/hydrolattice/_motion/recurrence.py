@@ -285,7 +285,7 @@ def _in_frame(fields: Fields, speed: float, within: float, tries: int) -> Recurr
 
 
 def recurrence(fields: Fields, within: float, near: float = 0.0) -> Recurrence:
-    """A return may miss by `within` of the breathing. If the frames alias the speed, it is `near`."""
+    """A return may miss by `within` of the breathing. An aliased speed is taken to be `near`."""
     return _in_frame(fields, profile_speed(fields, near), within, 1)
 
 

@@ -48,4 +48,4 @@ def least_beside(a: Complexes) -> Floats:
     step = ahead * np.exp(-1j * np.angle(np.vdot(a, ahead))) - a
     share = np.clip(-(a * step.conj()).real / (np.abs(step) ** 2 + 1e-300), 0, 1)
     least = np.abs(a + share * step)
-    return np.minimum(least, np.roll(least, 1, axis=1))
+    return np.asarray(np.minimum(least, np.roll(least, 1, axis=1)))

@@ -77,7 +77,8 @@ class Accumulator:
     def _bonds(self, part: Envelope, a: Array) -> Floats:
         """The phase from each droplet to the next, less the carrier's. It passes ±π in a slip."""
         swings = part.swings()
-        is_bond, self.swings = swings & np.roll(swings, -1, axis=1), self.swings or swings.any()
+        is_bond = swings & np.roll(swings, -1, axis=1)
+        self.swings |= bool(swings.any())
         if self._is_film:
             gaps = part.gaps.mean(axis=0)
             is_bond &= gaps < _CHAIN * np.median(gaps)

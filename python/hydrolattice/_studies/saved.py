@@ -42,4 +42,8 @@ def read_job(path: Path) -> tuple[Job, Array, Voucher | None]:
         cause = f"{type(error).__name__}: {error}"
         raise ValueError(f"{path}: the checkpoint is damaged ({cause})") from None
     stamp = arrays.get(STAMP)
-    return job, state, token and Voucher(token, None if stamp is None else int(stamp.item()))
+    return (
+        job,
+        state,
+        Voucher(token, None if stamp is None else int(stamp.item())) if token else None,
+    )

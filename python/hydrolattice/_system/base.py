@@ -148,7 +148,7 @@ class System(ABC):
         """The square of each droplet's swing, and the gaps between their centres."""
 
     def validity_flags(self, frames: Floats) -> Array | None:
-        """Over (run, frame), those of `_theory/validity.py`, if an expansion is behind the model."""
+        """Over (run, frame), those of `_theory/validity.py`, if the model is an expansion."""
         return None
 
     @abstractmethod

@@ -184,9 +184,9 @@ class RingModel:
             found.append(state.threshold()["mu"] if state.exists() else 0.0)
         if np.ptp(found) > 2 * _THRESHOLD_DOUBT * found[0]:
             raise ValueError(
-                "the kernel's table is too short for this ring's modulations: with the tails that it "
-                f"allows, their threshold lies anywhere from mu = {min(found):.3g} to {max(found):.3g}; "
-                "measure the wave further out"
+                "the kernel's table is too short for this ring's modulations: with the tails that "
+                f"it allows, their threshold lies anywhere from mu = {min(found):.3g} to "
+                f"{max(found):.3g}; measure the wave further out"
             )
 
     @property

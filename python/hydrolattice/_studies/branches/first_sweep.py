@@ -40,7 +40,7 @@ class FirstSweep(Sweep, study="sweep of a diagram"):
 
 def first_sweep(sweep: Sweep, setup: Setup, ends: tuple[float, float], step: float) -> FirstSweep:
     own = {"setup": setup, "low": ends[0], "high": ends[1], "step": step}
-    return FirstSweep(sweep.record | {"study": "sweep of a diagram", "diagram": own})  # type: ignore[arg-type]
+    return FirstSweep(sweep.record | {"study": "sweep of a diagram", "diagram": own})
 
 
 def reached_steps(sweep: object) -> xr.Dataset:

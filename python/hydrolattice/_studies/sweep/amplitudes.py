@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._amplitude.system import AmplitudeSystem, ripple, unpack
 from ..._base import checks
@@ -35,7 +36,7 @@ class AmplitudeModel(Model):
         settings |= {"tol": max(own.tol, _PROBE_TOLERANCE), "renormalise_every": 4 * own.time_scale}
         return replace(self.system, stepping=Stepping.of(vars(own) | settings))
 
-    def controls(self, name: str, values: object) -> Floats:
+    def controls(self, name: str, values: ArrayLike) -> Floats:
         return checks.mu_values(np.ravel(values)).reshape(np.shape(values))
 
     def frame_interval(self, wanted: float | None = None) -> float:

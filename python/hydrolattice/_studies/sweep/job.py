@@ -196,7 +196,8 @@ class Sweep(Job, study="sweep"):
         if "step_error" not in result or not self.system.stepping.fixed_step:
             return None
         errors = np.nan_to_num(result["step_error"].values)
-        where = f" at {self.control} = {np.broadcast_to(self.values, errors.shape).flat[errors.argmax()]:.4g}"
+        worst = np.broadcast_to(self.values, errors.shape).flat[errors.argmax()]
+        where = f" at {self.control} = {worst:.4g}"
         return too_coarse(errors.max(), self.system.stepping.fixed_step or 0, where)
 
     def failure(self, state: Array) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.types import Complexes, Floats
@@ -49,7 +50,7 @@ class DropletModel(Model):
         tol = max(self.system.stepping.tol, _PROBE_TOLERANCE)
         return self.system.stepped(tangents=2, slow=False, tol=tol)
 
-    def controls(self, name: str, values: object) -> Floats:
+    def controls(self, name: str, values: ArrayLike) -> Floats:
         given, nu_c = checks.values(name, np.ravel(values)), self.system.stepping.nu_c
         if name == "mu" and not nu_c:
             raise ValueError("this ring has no oscillatory onset, which mu refers to; give memory")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._base.types import Complexes, Floats
 from ..._motion.naming import Precision, Verdict
@@ -35,7 +36,7 @@ class Model(ABC):
         """The system with the tangent vectors that give its largest exponent."""
 
     @abstractmethod
-    def controls(self, name: str, values: object) -> Floats:
+    def controls(self, name: str, values: ArrayLike) -> Floats:
         """Checked values of the parameter that `System.select` takes, from the user's."""
 
     def time_scale_at(self, control: float) -> float:
