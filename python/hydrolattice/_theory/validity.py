@@ -14,7 +14,7 @@ from .._base.types import Array, Attributes, Complexes, Floats
 
 BEYOND, MODULATED = 1, 2  # flags of a frame. Files hold these numbers
 _UNIFORM = 0.1  # the largest departure of A from its mean, over that mean
-AGREEMENT = 0.08  # the two thresholds' difference, over the theory's
+AGREEMENT = 0.06  # the two thresholds' difference, over the theory's
 _DEEP = 0.15  # the least |A| over the largest, from which the phase may slip
 
 
