@@ -28,6 +28,7 @@ def states(seed, count):
     for k, ring in enumerate([*named, *islice(rings(seed, 200), count - len(named))]):
         sweep = (equations := ring.amplitude_equations()).sweep(t_window=0, effort=0.5)
         steps = np.flatnonzero(~np.isin(sweep["motion"], ("unsettled", "unstable", "none")))
+        steps = steps if steps.size else np.arange(sweep.sizes["mu"])  # too fast a ring to settle
         yield (
             label(ring),
             equations,

@@ -86,7 +86,7 @@ def _mark_thresholds(ax: Axes, result: xr.Dataset) -> bool:
     marks = (theory, "theory", look.colour(0), "--"), (lattice, "lattice", look.colour(1), "-")
     for mu, name, colour, line in marks:
         label = rf"{name}: $\mu_c = {mu:.3g}$"
-        if abs(theory - mu) < theory:
+        if abs(theory - mu) <= np.ptp(ax.dataLim.intervalx):
             ax.axvline(
                 theory - mu, color=colour, linestyle=line, linewidth=look.width(1), label=label
             )
