@@ -71,7 +71,7 @@ class Audit {
   // Over the tolerance: the disturbance, and an error that begins to limit the steps.
   static constexpr double disturbance = 1e-3, visible = 0.01;
   static constexpr double growing = 1.05;  // from one stretch to the next
-  static constexpr double quiet = 1e-4;   // a relative change of |A|^2 in a step
+  static constexpr double quiet = 1e-4;    // a relative change of |A|^2 in a step
 
   const AmplitudeProblem& problem_;
   Index steps_;
