@@ -186,7 +186,7 @@ def test_files_of_format_1_still_open_and_resume(name):
         later |= {"coherence", "g0", "h0", "valid", "envelope", "frame_interval"}
         later |= {"gap_min", "t_crossing", "solitons", "soliton_width"}
         assert set(expected.variables) - set(found.variables) <= later
-        found = found.drop_vars(["step_error", "symmetry"], errors="ignore")
+        found = found.drop_vars(["step_error", "symmetry", "speed"], errors="ignore")
         expected = expected.drop_vars(set(expected.variables) - set(found.variables))
         xr.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-7)
 

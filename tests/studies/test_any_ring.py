@@ -166,7 +166,7 @@ def test_a_state_that_decays_to_nothing_has_exponents():
 
 @pytest.mark.parametrize(("a", "b"), [(0.5, 0), (0.65, 0), (0.1, 0.5), (0.1, 0.65)])
 def test_valid_is_the_rule_of_the_lattices_amplitudes(a, b):
-    paper, state = hl.Ring(40), (a, b * (-1.0) ** np.arange(40))
+    paper, state = hl.Ring(40), (2 * a, 2 * b * (-1.0) ** np.arange(40))  # ε is α / 2
     run = paper.amplitude_equations().simulate(2, 1e-6, initial=state)
     assert run.kernel_length == pytest.approx(0.1797, abs=5e-3)
     assert run["valid"][0] == (2 * max(a, b) * paper.alpha < run.kernel_length) == (max(a, b) < 0.6)

@@ -73,7 +73,7 @@ def test_a_gaussian_field_has_its_spectrum_rayleighs_law_and_honest_errors():
     modes = np.random.default_rng(0).standard_normal((4000, 128)).view(complex)
     found = hl.statistics(run_of(np.fft.ifft(modes * np.sqrt(power / 2), norm="forward")))
     assert np.isnan(found["slip_rate"])
-    assert "too far apart" in found.status
+    assert "too fast for the frames" in found["status"].item()
     scores = (found["spectrum"] - np.fft.fftshift(power)) / found["spectrum_error"]
     assert scores[16:48].std() == pytest.approx(1, abs=0.4)
     size = found["envelope"]

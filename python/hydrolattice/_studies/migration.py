@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
-from .._jobs.job import Job
+from .._jobs.job import Job, leaves
 from .._lattice.system import SLOW, LatticeSystem
 from .._motion.naming import IRREGULAR, MOTIONS, REGIMES
 from .._motion.recurrence import strongest_wavenumbers
@@ -24,7 +24,7 @@ def convert_record(record: Any, arrays: Arrays, version: int) -> Any:
     """Today's record. Those of the `arrays` that have another layout are changed."""
     record = _from_format_2(record) if version < 3 else record
     for name in [x for x in arrays if x.endswith(".means")]:
-        arrays[name] = _phase_means(arrays[name].reshape(len(arrays[name]), 29, -1))
+        arrays[f"old.{name}"] = arrays.pop(name)
     if record["study"] == "sweep":
         record["without"] = [*record["without"], "solitons", "soliton_width"]
         if "state.is_invalid" in arrays:
@@ -61,6 +61,9 @@ def _from_format_2(record: Any) -> Any:
 
 def convert_state(job: Job, state: Array, arrays: Arrays, version: int) -> None:
     """Complete a state into which the arrays that have kept their names have been read."""
+    for name, leaf in leaves(state):
+        if (means := arrays.get(f"old.{name}")) is not None:
+            leaf[...] = _phase_means(means.reshape(*leaf.shape[:-2], 29, leaf.shape[-1]))
     if version < 3:
         _state_of_format_2(job, state, arrays)
     if isinstance(job, Sweep):

@@ -219,7 +219,7 @@ def comparison(result: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> 
         ax.set_title(title)
         valid = result["valid"].sel(model=model) if "valid" in result else xr.DataArray(True)
         if not valid.all():
-            ax.axhline(float(valid["time"][valid.argmin("time").min()]), color="w", linestyle="--")
+            ax.axhline(float(valid["time"].where(valid == 0).min()), color="w", linestyle="--")
             ax.set_title(f"{title}\nnot valid from the dashed line", fontsize="medium")
     common.colorbar(axes[1], cells, MODULUS)
     gap = _without_ripple(common.averaged(result["difference"], lambda each: each))
