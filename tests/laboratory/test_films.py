@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import hydrolattice as hl
 from films import DISTURBANCES, LAYOUTS, PIXEL, film, misreadings
-from hydrolattice._tables import long
+from hydrolattice._tables import text
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEEDS = [[0, k] for k in range(40)]
@@ -59,11 +59,11 @@ def test_frames_that_come_twice_are_left_out():
 
 def test_a_poor_clock_yields_to_the_frame_rate():
     table = clean(rate=25)
-    with pytest.warns(UserWarning, match="as milliseconds"):
-        tracks = read(table.assign(time=40 * table.frame).drop(columns="frame"), 25)
-    assert tracks.frame_rate == pytest.approx(25)
+    jitter = np.random.default_rng(0).uniform(0, 3, 1 + table.frame.max())[table.frame]
     with pytest.warns(UserWarning, match="times are uneven"):
-        assert read(table.assign(time=(table.frame / 25) ** 1.02), 25).frame_rate == 25
+        assert read(table.assign(time=(table.frame + jitter) / 25), 25).frame_rate == 25
+    with pytest.raises(ValueError, match=r"times give 2.* frames a second"):
+        read(table.assign(time=(table.frame / 25) ** 1.02), 25)
 
 
 def test_the_bouncing_is_not_taken_for_the_oscillation():
@@ -79,12 +79,10 @@ def test_workbooks_and_matlabs_files_are_read_or_refused_with_the_cause():
     for name in ("tracks.xlsx", "columns.mat"):
         xr.testing.assert_allclose(read(name)["x"], read(table)["x"])
     scipy.io.savemat("two.mat", {"tr": table.values, "pos": table.values})
-    for name in ("text.mat", "text.xlsx"):
-        table.to_csv(name)
+    table.to_csv("text.mat")
     for name, cause in (
         ("two.mat", "tr, pos"),
         ("text.mat", "no MATLAB"),
-        ("text.xlsx", "no Excel"),
     ):
         with pytest.raises(ValueError, match=cause):
             read(name)
@@ -121,7 +119,7 @@ def test_commas_that_might_separate_thousands_are_settled_by_an_option():
 
 
 def test_a_file_of_many_blocks_is_read_as_its_table_and_a_bad_cell_is_placed(monkeypatch):
-    monkeypatch.setattr(long, "_BLOCK", 1 << 14)
+    monkeypatch.setattr(text, "_BLOCK", 1 << 14)
     table = clean()
     named = table.assign(particle=np.where(table.particle == 7, "seven", table.particle))
     named.to_csv("long.csv", index=False, encoding="utf-16", lineterminator="\r\n")

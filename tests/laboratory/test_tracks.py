@@ -132,7 +132,7 @@ def test_what_cannot_be_decided_names_the_option_that_settles_it(short):
     refused("pixel_size=", pixel_size=None)
     refused("20 droplets are seen throughout, but n = 21", n=21)
     refused("no ring: they stray", table.assign(y=table.y * 0.3))
-    refused("no ring: they leave", table[table.y < 500])
+    refused("of the circle empty.*n=10", table[table.y < 500])
     refused(
         "line 7: 'lost' in column 3",
         table.astype({"x": object}).mask(
@@ -148,10 +148,13 @@ def test_what_cannot_be_decided_names_the_option_that_settles_it(short):
     assert hl.read_tracks("tracks.csv", **BOTH, frames=(130, 299))["time"].size <= 170
     refused("its columns are a, b, c, d.*columns=", table.set_axis(list("abcd"), axis=1))
     assert hl.read_tracks("tracks.csv", **BOTH, columns={"x": "c", "y": 4, "frame": 1}).n == 20
-    with pytest.warns(UserWarning, match="may not have been tracked"):
-        read(table[table.id != 9])
-    with pytest.warns(UserWarning, match="give 30 frames a second"):
+    refused("may not have been tracked.*n=19", table[table.id != 9])
+    refused("further droplet.*up to frame 39", table[(table.id != 9) | (table.frame < 40)])
+    with pytest.raises(ValueError, match=r"give 30 frames a second.*'time': None"):
         read(table, "detector", frame_rate=60)
+    assert read(table, "detector", frame_rate=60, columns={"time": None}).frame_rate == 60
+    with pytest.raises(ValueError, match="unit 'micron', but pixel_size"):
+        read(table, "trackmate", pixel_size=PIXEL)
 
 
 def test_tracks_are_a_run_like_any_other(oscillating):

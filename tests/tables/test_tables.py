@@ -1,8 +1,10 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
+from scipy.special import j0
 
 import hydrolattice as hl
 
@@ -52,7 +54,7 @@ def european(text):
         "2026 runs\n" + CLEAN,
         "My start\n" + BODY,
         "# " + CLEAN,
-        '"Re(A)","Im(A)","B [mm]"\n'
+        '"Re(A)","Im(A)","B [-]"\n'
         + "\n".join('"' + x.replace(",", '","') + '"' for x in BODY.split()),
         "A,B\n1+2i,0.5\n-0.5-1.25i,0\n0.03i,-2.25\n4,1e-3\n",
         " (1+2j) (0.5+0j)\n (-5e-1-1.25j) (0+0j)\n (0+3e-2j) (-2.25+0j)\n (4+0j) (1e-3+0j)\n",
@@ -74,18 +76,23 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(content):
         ("1,2\n3,4\n5,6\n8,7\n", "line 1: these 2 columns can be read in two ways"),
         ("0,1.5,2\n1,1.5,2\n2,1,2\n3,1,2\n", "line 1: these 3 columns can be read in two ways"),
         ("A;B\n1,234;1\n2;2\n3;3\n4;4\n", "line 2: the comma in '1,234' may be a decimal comma"),
-        ("A;B\n1,5;1\n2.5;2\n3;3\n4;4\n", "line 2: '1,5' has a comma, but '2.5' on line 3"),
-        ("A,B\n1,5,2,5\n1,5,2,5\n1,5,2,5\n1,5,2,5\n", "line 2: expected 2 numbers, found 4"),
-        (CLEAN.replace("-1.25", "oops"), "line 3: column 2 is empty, not a number"),
+        ("A;B\n1,5;1\n2.5;2\n3;3\n4;4\n", "'1,5' on line 2 and '2.5' on line 3"),
+        (
+            "A,B\n1,5,2,5\n1,5,2,5\n1,5,2,5\n1,5,2,5\n",
+            "line 2: the rows have 4 columns and the header 2",
+        ),
+        (CLEAN.replace("-1.25", "oops"), "line 3: 'oops' in column 2 is not a number"),
         (CLEAN.replace("-1.25", ""), "line 3: column 2 is empty"),
-        (CLEAN.replace("-1.25", "NaN"), "line 3: column 2 .* not finite"),
-        (CLEAN.replace("-2.25", "2+1i"), "line 4: column 3 must be real"),
-        (CLEAN.replace("\n1,2", "\nl,2"), "line 2: 'l' is not a number"),
-        (CLEAN.replace("\n0,", "\n#DIV/0!,"), "line 4: expected 3 numbers, found '#DIV/0!"),
-        (CLEAN + "total,1,2\n", "line 6: expected 3 numbers"),
+        (CLEAN.replace("-1.25", "NaN"), "line 3: column 2 is empty"),
+        (CLEAN.replace("-2.25", "2+1i"), "line 4: .* in column 3 is not real"),
+        (CLEAN.replace("\n1,2", "\nl,2"), "line 2: 'l' in column 1 is not a number"),
+        (CLEAN.replace("\n0,", "\n#DIV/0!,"), "line 4: '#DIV/0!' in column 1"),
+        (CLEAN + "total,1,2\n", "line 6: 'total' in column 1"),
         (CLEAN.replace("Im A", "phase"), "both its real and its imaginary part"),
         (CLEAN.replace(",B", ",drfit"), "'drfit' is not one that is expected"),
         ("n,A\n0,1\n1,1\n1,1\n3,1\n", "line 4: the droplets' numbers"),
+        (CLEAN.replace(",B", ",B (mm)"), "unit 'mm' of B"),
+        (CLEAN.replace(",B", ",B\n-,-,furlongs"), "unit 'furlongs' of B"),
         (CLEAN + "1,1,1\n", "each of the 4 droplets"),
         ("", "no rows of numbers"),
         (b"PK\x03\x04", "spreadsheet"),
@@ -115,7 +122,7 @@ def test_binary_files_that_cannot_be_used():
     with pytest.raises(ValueError, match="Python objects"):
         start_from(None, "objects.npy")
     scipy.io.savemat("other.mat", {"p": A, "q": B})
-    with pytest.raises(ValueError, match="none of the variables"):
+    with pytest.raises(ValueError, match="but it has p, q"):
         start_from(None, "other.mat")
     with pytest.raises(ValueError, match="truncated or damaged"):
         start_from(Path("other.mat").read_bytes()[:150], "cut.mat")
@@ -145,13 +152,63 @@ def test_a_kernels_table_in_any_form_gives_the_same_kernel():
     expected = hl.TabulatedKernel(r, f)
     rows = [f"{x},{y}" for x, y in zip(r, f, strict=True)]
     Path("plain.csv").write_text("\n".join(rows))
-    Path("excel.csv").write_text(
-        european("Bath 3\nR [mm],F(r)\n" + "\n".join(rows[::-1])), "utf-16"
-    )
+    Path("excel.csv").write_text(european("Bath 3\nR [λ],F(r)\n" + "\n".join(rows[::-1])), "utf-16")
     Path("swapped.txt").write_text(
-        "height r\nmm mm\n" + "\n".join(f"{y} {x}" for x, y in zip(r, f, strict=True))
+        "height r\n- wavelengths\n" + "\n".join(f"{y} {x}" for x, y in zip(r, f, strict=True))
     )
     np.save("table.npy", [r, f])
     scipy.io.savemat("table.mat", {"F": f, "r": r})
     for name in ("plain.csv", "excel.csv", "swapped.txt", "table.npy", "table.mat"):
         assert np.array_equal(hl.TabulatedKernel.read(name).profile(r), expected.profile(r)), name
+
+
+BATH = hl.Experiment.read(Path(__file__).parents[2] / "examples" / "experiment.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_start_with_units_suits_an_experiment_alone(encoding):
+    x, v = 2 * np.pi * BATH.radius / 20 * np.arange(20), np.linspace(0, 1e-3, 20)
+    rows = "".join(f"{1e6 * a},{1e3 * b}\n" for a, b in zip(x, v, strict=True))
+    Path("start.csv").write_text(f"x [µm],v (mm/s)\n{rows}", encoding)
+    first = BATH.simulate(t_end=0.01, initial="start.csv").isel(time=0)
+    assert (first["x"].values, first["v"].values) == (pytest.approx(x), pytest.approx(v))
+    with pytest.raises(ValueError, match="SI units"):
+        BATH.ring.simulate(1.5, 1, initial="start.csv")
+    for header, cause in (("x (mm),v", "only one of x and v"), ("x (px),v (px/s)", "unit 'px'")):
+        Path("start.csv").write_text(f"{header}\n{rows}")
+        with pytest.raises(ValueError, match=cause):
+            BATH.simulate(t_end=0.01, initial="start.csv")
+
+
+def test_an_experiment_takes_a_measured_kernel_in_the_units_of_its_header():
+    r = np.linspace(0, 0.05, 400)
+    wave = (
+        BATH.wave_amplitude * j0(2 * np.pi * r / BATH.wavelength) / np.cosh(r / BATH.decay_length)
+    )
+    np.savetxt(
+        "wave.csv", np.c_[1e3 * r, 1e6 * wave], header="r (mm) height (µm)", encoding="utf-8"
+    )
+    measured = replace(BATH, decay_length=None, wave_amplitude=None, kernel="wave.csv")
+    scaled = replace(BATH, decay_length=None, kernel=(r, 7 * wave))
+    for bath in (measured, scaled, replace(measured, forcing=None, decay_time=0.1)):
+        assert bath.critical_forcing == pytest.approx(BATH.critical_forcing, rel=1e-5)
+    assert measured.simulate(t_end=0.1)["x"].units == "m"
+    with pytest.raises(ValueError, match=r"unit of length.*Experiment"):
+        hl.TabulatedKernel.read("wave.csv")
+    with pytest.raises(ValueError, match="or else a measured kernel"):
+        replace(BATH, kernel="wave.csv")
+
+
+def test_droplets_are_relative_and_so_have_no_unit():
+    Path("drops.csv").write_text("mass (mg)\n0.26\n0.27\n")
+    with pytest.raises(ValueError, match="unit 'mg' of mass"):
+        hl.Droplets.read("drops.csv")
+
+
+@pytest.mark.parametrize(
+    "text", ["n = " + "[\n" * 9000, "a." * 9000 + "a = 1", "#\n" * 10**5], ids=len
+)
+def test_settings_that_nest_or_sprawl_are_refused(text):
+    Path("deep.toml").write_text(text)
+    with pytest.raises(ValueError, match=r"deep\.toml (nests|is too long)"):
+        hl.Experiment.read("deep.toml")

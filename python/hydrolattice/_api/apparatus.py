@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -14,10 +15,13 @@ from .._base import checks
 from .._base.results import of_state
 from .._base.types import FilePath, Floats
 from .._formats.locking import as_path
+from .._kernels.base import Kernel
 from .._kernels.bessel import BesselKernel
+from .._kernels.tabulated import TabulatedKernel
 from .._laboratory import units
 from .._system import validation
 from .._tables.settings import read_numbers
+from .._tables.states import read_profile
 from .droplets import Droplets, Forces, tilted
 from .plausible import warn_if_unlikely
 from .ring import Ring, model_of
@@ -25,8 +29,26 @@ from .ring import Ring, model_of
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
 _UNITS |= {"scatter": "", "tilt": "rad", "force_noise": "N*s**0.5"}
+_NO_QUANTITIES = ("n", "scatter_seed", "droplets", "kernel")
 _MAY_VANISH = ("forcing", "scatter", "tilt", "force_noise")
 _NOT_CONVERTED = ("scan", "curve", "comparison")  # of many rings, or of both models
+
+
+def _in_metres(kernel: Any) -> tuple[tuple[float, ...], ...]:
+    """The distances and the heights of a measured wave, in a form that can be compared."""
+    if isinstance(kernel, str | os.PathLike):
+        *columns, scales = read_profile(as_path("kernel", kernel))
+        kernel = [x * (scale or 1) for x, scale in zip(columns, scales, strict=True)]
+    if not isinstance(kernel, tuple | list | np.ndarray) or len(kernel) != 2:
+        raise TypeError("kernel must be the name of a table, or its distances and its heights")
+    r, heights = (checks.real_array("kernel", checks.in_units("kernel", x, "m")) for x in kernel)
+    if r.ndim != 1 or r.shape != heights.shape or not r.size:
+        raise ValueError("the kernel needs one height for each distance")
+    if r.max() > 1:
+        raise ValueError(
+            f"the kernel reaches {r.max():g} m; give metres, or name the unit, as in r (mm)"
+        )
+    return tuple(r.tolist()), tuple(heights.tolist())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +59,9 @@ class Apparatus:
     wavelength: float
     radius: float
     bounce_period: float
-    decay_length: float
-    wave_amplitude: float
+    decay_length: float | None = None
+    wave_amplitude: float | None = None
+    kernel: FilePath | tuple[ArrayLike, ArrayLike] | None = None
     gravity: float = 9.81
     decay_time: float | None = None
     damping_time: float | None = None
@@ -50,7 +73,7 @@ class Apparatus:
     force_noise: float | None = None
 
     def __post_init__(self) -> None:
-        for field in (x for x in fields(self) if x.name not in ("n", "scatter_seed", "droplets")):
+        for field in (x for x in fields(self) if x.name not in _NO_QUANTITIES):
             if (
                 value := getattr(self, name := field.name)
             ) is not None or field.default is not None:
@@ -69,6 +92,12 @@ class Apparatus:
             raise ValueError("give scatter or droplets, not both")
         if not isinstance(self.droplets, Droplets | None):
             vars(self)["droplets"] = Droplets.read(self.droplets)
+        if (self.kernel is None) == (self.decay_length is None) or not (
+            self.wave_amplitude or self.kernel is not None
+        ):
+            raise ValueError("give decay_length and wave_amplitude, or else a measured kernel")
+        if self.kernel is not None:
+            vars(self)["kernel"] = _in_metres(self.kernel)
         checks.within("tilt, in radians,", self.tilt or 0, 0, 0.1)
         self.ring  # noqa: B018 (refuse here, not at first use)
 
@@ -78,13 +107,15 @@ class Apparatus:
 
         Args:
             path: A TOML file with a line `name = number` for each argument of this class.
-                `droplets = "name.csv"` names a table beside it.
+                `droplets = "name.csv"` and `kernel = "name.csv"` name tables beside it.
 
         Returns:
             The experiment.
         """
         known = {x.name: x.default is MISSING for x in fields(cls)}
-        values: Any = read_numbers(source := as_path("path", path), known, paths={"droplets"})
+        values: Any = read_numbers(
+            source := as_path("path", path), known, paths={"droplets", "kernel"}
+        )
         try:
             return cls(**values)
         except ValueError as error:
@@ -116,11 +147,23 @@ class Apparatus:
         """h₀ = wavelength² / (gravity t₀²), in metres."""
         return (self.wavelength / self.time_scale) ** 2 / self.gravity
 
+    def _kernel(self) -> Kernel:
+        def strength(height: Any) -> Any:
+            return height * self.time_scale / (self.height_scale * self.bounce_period)
+
+        if self.decay_length:
+            return BesselKernel(self.decay_length / self.wavelength, strength(self.wave_amplitude))
+        r, heights = np.array(self.kernel)
+        measured = TabulatedKernel(r / self.wavelength, strength(heights))
+        if self.wave_amplitude is None:
+            return measured
+        factor = strength(self.wave_amplitude) / float(measured.profile(0))
+        return TabulatedKernel(measured.r, factor * measured.values, measured.smoothing)
+
     @cached_property
     def ring(self) -> Ring:
         """The dimensionless ring."""
-        strength = self.wave_amplitude * self.time_scale / (self.height_scale * self.bounce_period)
-        kernel = BesselKernel(self.decay_length / self.wavelength, strength)
+        kernel = self._kernel()
         spacing = 2 * np.pi * self.radius / (self.n * self.wavelength)
         droplets: Any = self.droplets
         if self.scatter:
@@ -183,4 +226,5 @@ class Apparatus:
             raise ValueError("to_si needs amplitudes that were run by the equations of this ring")
         validation.of_ring(run, model_of(self.ring), "convert it with its own Experiment")
         own = {x.name: getattr(self, x.name) for x in fields(self) if x.default is not None}
+        own |= {x: size for x in ("decay_length", "wave_amplitude") if (size := getattr(self, x))}
         return units.to_si(run, self._scales).assign_attrs(own)

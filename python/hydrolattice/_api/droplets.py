@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._base import checks, limits
 from .._base.types import Complexes, FilePath, Floats
 from .._formats.locking import as_path
-from .._tables.short import read_table
+from .._tables.states import read_droplets
 from .._theory.imperfections import OF_A_DROPLET, Imperfections
 
 _LARGEST_RATIO = 1e3  # of a droplet's mass, drag or source to the nominal one's, either way
@@ -92,24 +92,13 @@ class Droplets:
         Returns:
             The droplets.
         """
-        table = read_table(as_path("path", path))
-        unknown = set(table.names or ()) - {*OF_A_DROPLET, "droplet", ""}
-        columns = {name: table.column(name) for name in OF_A_DROPLET}
-        if all(column is None for column in columns.values()):
-            raise ValueError(f"{table.path} needs the columns mass, drag or source, and names none")
-        if unknown:
-            checks.warn(f"{table.path}: the column {min(unknown)!r} is not used")
-        order = np.arange(len(table.values))
-        if (column := table.column("droplet")) is not None:
-            order = np.argsort(numbers := table.real(column))
-            if (np.diff(numbers[order]) != 1).any():
-                raise ValueError(f"{table.path}: the droplets' numbers have a gap or a repeat")
+        columns, others = read_droplets(source := as_path("path", path), tuple(OF_A_DROPLET))
+        if others:
+            checks.warn(f"{source}: the column {min(others)!r} is not used")
         try:
-            return cls(**{k: table.real(x)[order] for k, x in columns.items() if x is not None})
+            return cls(**columns)
         except ValueError as error:
-            raise ValueError(
-                f"{table.path}: {str(error).removeprefix(f'{table.path}, ')}"
-            ) from None
+            raise ValueError(f"{source}: {str(error).removeprefix(f'{source}, ')}") from None
 
 
 @dataclass(frozen=True, eq=False)

@@ -92,6 +92,9 @@ class Experiment(Apparatus):
         bounce_period: The time between impacts, in s: 0.025 on a bath at 80 Hz.
         decay_length: How far the wave of one droplet reaches, in m.
         wave_amplitude: The height of the wave that one bounce raises, in m.
+        kernel: The measured wave of one bounce, in place of `decay_length`: a table of the
+            distance and the height, in the units of its header or else in m; or those two arrays.
+            If `wave_amplitude` is given too, the wave is scaled to that height.
         gravity: In m/s²; 9.81 by default.
         decay_time: Of the waves, in s, if the experiment has one value of it.
         damping_time: T_d, the decay time on a bath at rest, in s.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -16,8 +17,9 @@ from .._formats.locking import as_path
 from .._jobs.job import categories
 from .._laboratory import radii
 from .._laboratory.blocks import mapped
-from .._laboratory.circle import NO_RING, some_places, straighten
+from .._laboratory.circle import some_places, straighten
 from .._laboratory.clock import Clock, clock, is_doubled, restarted
+from .._laboratory.count import require_all
 from .._laboratory.gaps import whole_tracks
 from .._laboratory.linking import link
 from .._motion.envelope import in_ring_order
@@ -25,8 +27,8 @@ from .._motion.measures import measures
 from .._motion.naming import SHAPES
 from .._runtime.blas import single_threaded
 from .._system import validation
-from .._tables.sightings import Sightings, read_sightings
-from .._tables.track_layouts import METRES
+from .._tables.names import METRES, PIXELS, PLAIN, RADIANS
+from .._tables.sightings import Sightings, read_sightings, require_few
 
 AngleUnit = Literal["radians", "degrees"]
 _LEAST_FRAMES = 24
@@ -45,33 +47,64 @@ def _optional(name: str, value: object, unit: str) -> float | None:
     return None if value is None else checks.positive(name, checks.in_units(name, value, unit))
 
 
-def _angles(seen: Sightings, unit: str | None) -> Floats:
-    largest = float(np.abs(angles := seen.columns["place"]).max())
-    unit = unit or {"deg": "degrees", "rad": "radians"}.get(seen.unit[:3])
-    if unit is None and (seen.unit or largest > 361):
+def _radius(seen: Sightings, given: float | None) -> float:
+    """For a file that has no picture of the ring."""
+    if seen.notes and seen.notes.get("units") != "SI":
+        raise ValueError("the file is the export of a dimensionless result; tracks are in SI units")
+    if not (radius := given or float(seen.notes.get("radius", 0))):
         raise ValueError(
-            f"the columns are read as an angle a droplet, but are in {seen.unit!r} or reach "
-            f"{largest:g}; give angle_unit=, or name x and y with columns="
+            f"the file has {seen.layout.name} alone; give the ring's radius=, in metres"
         )
-    is_degrees = unit == "degrees" or (unit is None and largest > 2 * np.pi + 0.1)
-    return np.radians(angles) if is_degrees else angles
+    return radius
+
+
+def _angles(seen: Sightings, unit: str | None, radius: float) -> Floats:
+    places, is_arc = seen.columns["place"], "arc" in seen.layout.needs
+    if seen.unit not in (*PLAIN, *(METRES if is_arc else RADIANS)):
+        raise ValueError(
+            f"the columns are read as {seen.layout.name}, but have the unit {seen.unit!r}; if they "
+            "are x and y, name them with columns="
+        )
+    if is_arc:
+        return places * METRES.get(seen.unit, 1) / radius + float(seen.notes.get("origin", 0))
+    if unit and RADIANS.get(seen.unit, RADIANS[unit]) != RADIANS[unit]:
+        raise ValueError(f"the file's angles are in {seen.unit}, but angle_unit = {unit!r}")
+    # However far a ring turns, its droplets start within a turn or two of each other.
+    span = np.ptp(places[seen.columns["frame"] <= seen.columns["frame"].min() + 2])
+    if not (size := RADIANS.get(unit or seen.unit)) and span > 720:
+        raise ValueError(
+            f"the columns are read as an angle a droplet, but span {span:g}; give angle_unit=, or "
+            "name x and y with columns="
+        )
+    return places * (size or RADIANS["deg" if span > 4 * np.pi else "rad"])
 
 
 def _metres(
     seen: Sightings, pixel_size: float | None, radius: float | None, fitted: float
 ) -> float:
     """The metres in one unit of the file's x and y."""
-    own = METRES.get(seen.unit)
-    if not (scale := pixel_size or (radius and radius / fitted) or own):
+    own, scale = METRES.get(seen.unit), pixel_size or (radius and radius / fitted)
+    if (
+        pixel_size
+        and seen.unit not in (*PLAIN, *PIXELS)
+        and not abs((own or 0) / pixel_size - 1) < 0.01
+    ):
+        raise ValueError(
+            f"the file's positions have the unit {seen.unit!r}, but pixel_size = {pixel_size:g} m; "
+            + ("leave that out or, if the file's unit is wrong, " if own else "")
+            + "give the ring's radius= instead"
+        )
+    if not (scale or own):
         raise ValueError(
             f"the file does not say how long its unit {seen.unit or 'of x and y'} is; give "
             "pixel_size=, in metres (1 if they are metres), or the ring's radius="
         )
-    if own and abs(scale / own - 1) > 0.05:
+    if own and scale and abs(scale / own - 1) > 0.05:
         checks.warn(
-            f"the file's positions are in {seen.unit}, but its unit is taken as {scale:.4g} m"
+            f"by its unit {seen.unit} the file's ring has a radius of {own * fitted:.4g} m, but "
+            "radius= is used"
         )
-    return scale
+    return scale or own or 0.0
 
 
 def _chosen(counts: Integers, times: Clock, frames: Any) -> Array:
@@ -86,39 +119,6 @@ def _chosen(counts: Integers, times: Clock, frames: Any) -> Array:
     return np.asarray(chosen)
 
 
-def _require_ring(angles: Floats, n: int | None) -> None:
-    count = angles.shape[1]
-    if n is not None and n != count:
-        raise ValueError(f"{count} droplets are seen throughout, but n = {n}")
-    gaps = np.diff(means := angles.mean(axis=0), append=means[0] + 2 * np.pi)
-    if gaps.max() > max(np.pi / 2, 2.5 * np.pi / count) and (n is None or gaps.max() > np.pi):
-        raise ValueError(
-            f"{NO_RING}: they leave {np.degrees(gaps.max()):.0f}° of the circle empty. All of it "
-            "must be in view; if it is, give n="
-        )
-    longest = max(0.6 * np.median(gaps), 4 * np.median(np.abs(np.diff(angles[:10_000], axis=0))))
-    leaps = [
-        (k, j)
-        for j, x in enumerate(angles.T)
-        for k in np.flatnonzero(abs(np.diff(x)) > longest)[:1]
-    ]
-    if leaps:
-        checks.warn(
-            f"droplet {min(leaps)[1]} leaps by most of a spacing after {min(leaps)[0]} frames, "
-            "so it may have been taken for its neighbour; choose other frames with frames="
-        )
-    if n is None and gaps.max() > 1.7 * np.median(gaps):
-        checks.warn(
-            f"the gap after droplet {gaps.argmax()} is {gaps.max() / np.median(gaps):.1f} times "
-            f"the usual one, so a droplet may not have been tracked; if all are, give n={count}"
-        )
-    elif n is None and gaps.min() < 0.65 * np.median(gaps):
-        checks.warn(
-            f"the gap after droplet {gaps.argmin()} is {gaps.min() / np.median(gaps):.1f} times "
-            f"the usual one, so dust may have been counted among the {count} droplets; give n="
-        )
-
-
 @single_threaded()
 def read_tracks(
     path: FilePath | pd.DataFrame,
@@ -127,7 +127,7 @@ def read_tracks(
     *,
     radius: float | None = None,
     n: int | None = None,
-    columns: Mapping[str, str | int] | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
     frames: tuple[int, int] | None = None,
     max_gap: int = 10,
     y_up: bool | None = None,
@@ -140,15 +140,17 @@ def read_tracks(
     numbered anticlockwise, tracks that were lost and found are joined, and short gaps are filled.
 
     Args:
-        path: A text table, a .mat or .xlsx file, or a DataFrame: from trackpy,
+        path: A text table, a .mat, .npy or .xlsx file, or a DataFrame: from trackpy,
             TrackMate, ImageJ's Manual Tracking, Mosaic, track.m, Tracker, DeepLabCut or SLEAP; or
-            with columns x1, y1, x2, ...; or with an angle for each droplet.
+            with columns x1, y1, x2, ...; with an angle for each droplet; or an export of tracks.
         frame_rate: In hertz. It is needed unless the file has times.
         pixel_size: The metres in one unit of x and y. It is needed unless the file names its unit.
         radius: The ring's, in metres, in place of `pixel_size`. A file of angles needs it.
-        n: The number of droplets, which helps to tell them from dust; by default they are counted.
+        n: The number of droplets. By default they are counted, and a count that is in doubt is
+            refused, as is that of an open chain.
         columns: For a file with one row a sighting and unknown names: the name or the number, from
-            1, of the columns "x", "y", "frame" or "time", and "id" if there is one.
+            1, of the columns "x", "y", "frame" or "time", and "id" if there is one. In any file,
+            `{"time": None}` leaves a wrong column of times unread.
         frames: The first and the last frame to keep, as the file numbers them; by default all.
         max_gap: The most frames in a row for which a droplet may be missing; 10 by default.
         y_up: Whether y points up. By default it points down, as in an image, but for Tracker.
@@ -187,34 +189,41 @@ def read_tracks(
         del own["id"]
     facts["unlabelled"] = seen.select(~np.isnan(own["id"])) if "id" in own else 0
     if has_lengths := np.iscomplexobj(own["place"]):
-        if not (y_up or (y_up is None and seen.layout == "Tracker")):
+        if not (seen.layout.y_up if y_up is None else y_up):
             np.conjugate(own["place"], out=own["place"])
         ring, is_near = straighten(own["place"])
         far, facts["off_ring"] = own["place"][~is_near], seen.select(is_near)
-    elif size is None:
-        raise ValueError("the file has angles and no lengths; give the ring's radius=, in metres")
     else:
-        own["place"] = np.exp(1j * _angles(seen, unit))
+        own["place"] = np.exp(1j * _angles(seen, unit, size := _radius(seen, size)))
     times = restarted(times, own["frame"])
-    if (last := own["frame"].max()) > 100 * len(seen) + longest:
+    if (last := own["frame"].max()) > 100 * len(seen) or last > (1 + longest) * np.count_nonzero(
+        np.bincount(own["frame"])
+    ):
         raise ValueError(
             f"the frames run from {times.first} to {times.number(last)}, most of them empty; "
             "give frames="
         )
+    require_few(own["frame"])
     facts["doubled"] = seen.select(~is_doubled(own["frame"], own["place"].real))
     times = restarted(times, own["frame"])
-    places, left_out, facts["joined"], facts["impostors"] = link(seen, n)
+    places, left_out, facts["joined"], facts["impostors"], brief = link(seen, n)
     if has_lengths:
         shake, (specks, lengths) = radii.steady(places), radii.without_specks(places)
         left_out = np.append(left_out, specks)
     table = mapped(np.angle, places)
     del places
     table, filled, first = whole_tracks(table, times, longest)
-    _require_ring(table, n)
+    opening = require_all(table, n, [(angle, times.number(k)) for angle, k in brief])
     facts |= {"spurious": len(left_out), "filled": int(np.count_nonzero(filled))}
 
-    attrs: Attributes = {"n": table.shape[1], "units": "SI", "radius": size, "layout": seen.layout}
+    attrs: Attributes = {
+        "n": table.shape[1],
+        "units": "SI",
+        "radius": size,
+        "layout": seen.layout.name,
+    }
     done = [f"read {total} sightings", *(_DONE[k].format(x) for k, x in facts.items() if x)]
+    done += [f"it is an open chain, {np.degrees(opening):.0f}° short of the circle"] * bool(opening)
     if has_lengths:
         scale = _metres(seen, pixel, size, lengths["radius"])
         attrs |= {name: scale * float(x) for name, x in (lengths | {"shake": shake}).items()}
@@ -228,7 +237,11 @@ def read_tracks(
         )
     # Arc length is counted from where it puts the droplets nearest to n · spacing at the start.
     origin = float(np.mean(table[0] - 2 * np.pi / attrs["n"] * np.arange(attrs["n"])))
-    name = "a DataFrame" if isinstance(source, pd.DataFrame) else source.name
+    name = (
+        "a DataFrame"
+        if isinstance(source, pd.DataFrame)
+        else os.fsencode(source.name).decode(errors="replace")
+    )
     attrs |= {"origin": origin, "frame_rate": 1 / times.interval, "source": name}
     attrs |= facts | {"first_frame": times.number(first), "report": "; ".join(done)}
     over = "time", "droplet"

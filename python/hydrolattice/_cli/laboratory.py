@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from .._base.types import Attributes
 
 
-def _columns(text: str) -> dict[str, str | int]:
+def _columns(text: str) -> dict[str, str | int | None]:
     try:
         pairs = [[x.strip() for x in each.split("=")] for each in text.split(",")]
-        return {role: int(name) if name.isdigit() else name for role, name in pairs}
+        return {role: int(name) if name.isdigit() else name or None for role, name in pairs}
     except ValueError:
         raise ValueError(
             f"--columns reads x=NAME,y=NAME,frame=NAME,id=NAME, not {text!r}"

@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import is_dataclass
+from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -40,10 +41,18 @@ def _say(message: object) -> None:
     print("hydrolattice:", " ".join(str(message).split()), file=sys.stderr)
 
 
-def _in_flags(message: object, flags: Iterable[str]) -> str:
-    """Advice for a command names its flags, not the arguments of Python."""
+def _in_flags(message: object, flags: Iterable[str], paths: Iterable[Path]) -> str:
+    """Advice for a command names its flags, not the arguments of Python. The user's text stays."""
     text = re.sub(r"^.Errno [0-9A-Za-z]+. |overwrite=True \((--overwrite)\)", r"\1", str(message))
-    text = text.replace("initial=(A, B)", "initial=")
+    text = text.replace("initial=(A, B)", "initial=").replace(
+        "columns={'time': None}", "--columns time="
+    )
+    kept = [re.escape(str(path)) for path in paths if re.search(r"[.=]\w", str(path))]
+    parts = re.split("(" + "|".join([*kept, r"(?<= )'[^']*'"]) + ")", text)
+    return "".join(x if k % 2 else _flagged(x, flags) for k, x in enumerate(parts))
+
+
+def _flagged(text: str, flags: Iterable[str]) -> str:
     for name in flags:
         flag = "--" + name.replace("_", "-")
         text = re.sub(rf"\b{name}='([\w.,]+)'", rf"{flag} \1", text)
@@ -63,8 +72,11 @@ def _register(command: Callable[..., None]) -> None:
 
     @functools.wraps(command, ("__name__", "__doc__"))
     def guarded(**arguments: Any) -> None:
+        paths = [x for x in arguments.values() if isinstance(x, Path)]
         arguments |= {name: groups[name](*map(arguments.pop, members[name])) for name in groups}
-        warnings.showwarning = lambda text, *_, **__: _say(f"warning: {_in_flags(text, names)}")
+        warnings.showwarning = lambda text, *_, **__: _say(
+            f"warning: {_in_flags(text, names, paths)}"
+        )
         try:
             command(**arguments)
         except (KeyboardInterrupt, SystemExit) as stop:
@@ -73,7 +85,7 @@ def _register(command: Callable[..., None]) -> None:
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except _BAD_INPUT as error:
-            _say(f"error: {_in_flags(error, names) or 'out of memory'}")
+            _say(f"error: {_in_flags(error, names, paths) or 'out of memory'}")
             raise SystemExit(1) from None
 
     flags = [x.replace(kind=x.KEYWORD_ONLY) for x in flags]

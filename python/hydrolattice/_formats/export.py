@@ -35,15 +35,23 @@ def _is_numeric(value: object) -> bool:
         return False
 
 
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet takes a cell that starts with such a sign for a formula, however it splits."""
+    return (
+        re.sub(r"(^|[,;\t\r\n])(?=[ \"]*[=+@-])", r"\1'", cell) if isinstance(cell, str) else cell
+    )
+
+
 def _write_csv(result: xr.Dataset, path: Path) -> None:
     names = _table_variables(result)
     lead = result[names[0]]
     result = result[names].assign_coords({dim: result[dim] for dim in lead.dims})
     columns = [*lead.dims, *(name for name in lead.coords if name not in lead.dims), *names]
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         for label, value in split_attributes(result.attrs).items():
             text = " ".join(map(str, np.ravel(value).tolist())) if _is_numeric(value) else value
-            file.write(f"# {' '.join(f'{label} = {text}'.splitlines())}\n")
+            line = " ".join(f"{label} = {text}".splitlines()).replace('"', "'")
+            file.write(f"# {_as_text(line)}\n")
         rows = csv.writer(file, lineterminator="\n")
         for count, key in enumerate(blocks(lead.shape, 8 * len(columns))):
             part = result.isel(dict(zip(lead.dims, key, strict=True)))
@@ -54,7 +62,9 @@ def _write_csv(result: xr.Dataset, path: Path) -> None:
                 values = own.transpose(*lead.dims, missing_dims="ignore").values.reshape(spread)
                 values = np.broadcast_to(values, part[names[0]].shape)
                 values = values.astype(str) if values.dtype.kind in "mM" else values
-                table |= real_parts(str(name), values.ravel())
+                if values.dtype.kind in "OU":
+                    values = np.frompyfunc(_as_text, 1, 1)(values)
+                table |= real_parts(_as_text(str(name)), values.ravel())
             if count == 0:
                 rows.writerow(table)
             rows.writerows(zip(*(values.tolist() for values in table.values()), strict=True))

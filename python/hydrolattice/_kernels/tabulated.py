@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.types import Attributes, FilePath, Floats
+from .._formats.locking import as_path
 from .._tables.states import read_profile
 from . import smoothing as smoother
 from .base import Kernel, chord
@@ -78,13 +79,21 @@ class TabulatedKernel(Kernel):
         """Read a measured wave from a file.
 
         Args:
-            path: A text table with the columns r and F(r), or a .npy or .mat file.
+            path: A table with the columns r and F(r), in the model's units. For one in SI units,
+                see `Experiment`.
             smoothing: As for the class; by default it is fitted.
 
         Returns:
             The kernel.
         """
-        return cls(*read_profile(path), smoothing)
+        r, values, scales = read_profile(source := as_path("the kernel's table", path))
+        if any(scales):
+            raise ValueError(
+                f"{source} gives {'r' if scales[0] else 'F'} in a unit of length, but a ring's "
+                "kernel is dimensionless, with r in wavelengths; give the file to an Experiment "
+                "as its kernel"
+            )
+        return cls(r, values, smoothing)
 
     def profile(self, r: ArrayLike) -> Floats:
         """Evaluate the fit.

@@ -83,7 +83,9 @@ def straighten(z: Complexes) -> tuple[Ellipse, Array]:
     largest = 2 * np.quantile(np.abs(judges - judges.mean()), 0.7)
     ring = min(
         trials,
-        key=lambda x: np.minimum(np.abs(x.offsets(judges)), 0.04).mean() + (x.radius > largest),
+        key=lambda x: np.minimum(
+            np.abs(x.offsets(judges)) * max(x.radius / largest, 1), 0.04
+        ).mean(),
     )
     for _ in range(4):
         ring = _ellipse(kept := some[_between(ring.offsets(some), *_bounds(some, ring))])

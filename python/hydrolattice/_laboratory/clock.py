@@ -7,9 +7,13 @@ import pandas as pd
 
 from .._base import checks
 from .._base.types import Array, Floats, Integers
+from .._tables.names import COUNTS, SECONDS
 from .._tables.sightings import Sightings
-from .._tables.track_layouts import SECONDS
 from .blocks import mapped
+
+_AGREE = 0.01  # within which two frame rates are the same
+_UNNAMED = (1, 1e-3, 1e-6, 1e-9)  # the seconds in a unit that a file does not name
+_LONGEST, _MOST_SKIPPED = 2, 10  # seconds from frame to frame; and frames from row to row
 
 
 class Clock(NamedTuple):
@@ -44,39 +48,38 @@ def _counted(frames: Floats) -> tuple[Integers, int, int]:
     return counts, *_from_zero(counts)
 
 
-def _interval(frames: Integers, times: Floats) -> float | None:
-    """That of the even clock that fits best, if every time lies within its own frame."""
-    offsets = frames - frames.mean()
-    slope = float(offsets @ times / (offsets @ offsets + 1e-300))
-    offsets *= slope
-    offsets -= times
-    return (
-        slope
-        if np.abs(np.array([offsets.min(), offsets.max()]) + times.mean()).max() < 0.45 * slope
-        else None
-    )
+class _Fit(NamedTuple):
+    interval: float  # of the even clock that fits best
+    is_even: bool = True  # every time lies within its own frame, but for its rounding
+    doubt: float = 0  # the share by which that rounding may have changed the interval
 
 
-def _from_times(times: Floats) -> tuple[Integers, float]:
+def _fit(frames: Integers, times: Floats) -> _Fit:
+    """Of each frame once."""
+    offsets, times = frames - frames.mean(), times - times.mean()
+    slope, steps = float(offsets @ times / (offsets @ offsets + 1e-300)), np.diff(np.unique(times))
+    rounding = steps.min() if 0 < len(steps) < 0.98 * len(times) - 1 else 0
+    is_even = np.abs(slope * offsets - times).max() < 0.45 * slope + 0.6 * rounding
+    return _Fit(slope, bool(is_even), rounding / (np.ptp(times) or 1))
+
+
+def _from_times(times: Floats) -> tuple[Integers, _Fit]:
+    """The frame of each time, with room for frames that are missing."""
     which, distinct = pd.factorize(times, sort=True)
-    steps = np.diff(distinct)
-    usual = 1.0
-    if steps.size:
-        median = np.median(steps)
-        usual = steps[np.abs(steps - median) <= 0.5 * median].mean()
-    frames = np.append(0, np.cumsum(np.round(steps / usual))).astype(np.int64)
-    if not np.diff(frames).all() or not (found := _interval(frames, distinct)):
-        raise ValueError(
-            "the times are too uneven, or too coarsely rounded, to be those of a camera's frames; "
-            "give the file a column of frames, and pass frame_rate="
-        )
-    return frames[which], found
+    steps = np.diff(distinct) if len(distinct) > 1 else np.ones(1)
+    median = np.quantile(steps, 0.5, method="lower")
+    usual = steps[np.abs(steps - median) <= 0.5 * median].mean()
+    frames = np.append(0, np.cumsum(np.round(steps / usual))).astype(np.int64)[: len(distinct)]
+    found = _fit(frames, distinct)
+    return frames[which], found._replace(is_even=found.is_even and bool(np.diff(frames).all()))
 
 
-def _are_milliseconds(times: Floats, frame_rate: float | None) -> bool:
-    steps = np.diff(np.unique(times))
-    step = np.median(steps) if steps.size else 0
-    return bool(frame_rate and step > 1 and abs(step - 1000 / frame_rate) < 1)
+def _unit(found: _Fit, rate: float | None) -> float | None:
+    """That of times without one, if any fits the `rate` of frames."""
+    fitting = (
+        x for x in _UNNAMED if rate and abs(x * found.interval * rate - 1) < _AGREE + found.doubt
+    )
+    return next(fitting, None)
 
 
 def is_doubled(frames: Integers, x: Floats) -> Array:
@@ -99,48 +102,54 @@ def restarted(times: Clock, frames: Integers) -> Clock:
     return Clock(times.interval * stride, times.number(start), times.stride * stride)
 
 
+def _are_counts(times: Floats, frames: Floats | None, unit: str, rate: float | None) -> bool:
+    """A program that was not told the frame rate counts frames, and may call them seconds."""
+    if unit in COUNTS or SECONDS.get(unit, 1) != 1 or (np.rint(times) != times).any():
+        return unit in COUNTS
+    if frames is not None:
+        return bool(np.ptp(times - frames) == 0 or np.ptp(times) == 0)
+    found = _from_times(times)[1]
+    return found.interval <= _MOST_SKIPPED and bool(unit or not _unit(found, rate))
+
+
 def clock(seen: Sightings, frame_rate: float | None) -> tuple[Integers, Clock]:
     """The frame of each sighting. The file's own columns of frames and times are taken away."""
-    frames, times = (seen.columns.pop(x, None) for x in ("frame", "time"))
-    if times is not None and seen.time_unit not in ("", "frame", "frames", *SECONDS):
-        raise ValueError(f"the unit of time {seen.time_unit!r} is unknown; use s or ms")
-    # A program that was not told the frame rate counts frames, and may call them seconds.
-    if (
-        times is not None
-        and (np.rint(times) == times).all()
-        and SECONDS.get(seen.time_unit, 1) == 1
-    ):
-        if frames is None and not seen.time_unit and _are_milliseconds(times, frame_rate):
-            checks.warn("the times are whole numbers that fit frame_rate as milliseconds")
-            times = times / 1000
-        else:
-            frames, times = times if frames is None else frames, None
-    if times is None and frames is not None:
+    (frames, times), unit = (seen.columns.pop(x, None) for x in ("frame", "time")), seen.time_unit
+    if unit not in ("", *COUNTS, *SECONDS):
+        raise ValueError(f"the unit of time {unit!r} is unknown; use s or ms")
+    if times is not None and _are_counts(times, frames, unit, frame_rate):
+        frames, times = times if frames is None else frames, None
+    counts, first, stride = (np.zeros(0, int), 0, 1) if frames is None else _counted(frames)
+    if times is None:
         if frame_rate is None:
             raise ValueError("the file counts frames and has no times; give frame_rate=, in hertz")
-        counts, first, stride = _counted(frames)
         return counts, Clock(stride / frame_rate, first, stride)
-    assert times is not None
-    times *= SECONDS.get(seen.time_unit, 1)
-    if frames is not None:
-        counts, first, stride = _counted(frames)
-    if frames is None or not (interval := _interval(counts, times)):
-        try:
-            (counts, interval), first, stride = _from_times(times), 0, 1
-        except ValueError:
-            if frames is None or frame_rate is None:
-                raise
-            checks.warn("the file's times are uneven, so its frames and frame_rate are used")
-            interval = stride / frame_rate
-    if frame_rate is None:
-        if not seen.time_unit and interval > 2:
-            raise ValueError(
-                f"the frames are {interval:g} apart, which cannot be seconds; give frame_rate="
-            )
-        return counts, Clock(interval, first, stride)
-    if abs(interval * frame_rate / stride - 1) > 0.01:
-        checks.warn(
-            f"the file's times give {stride / interval:.4g} frames a second, but frame_rate = "
-            f"{frame_rate:g} is used"
+    if frames is None:
+        counts, found = _from_times(times)
+    else:
+        which, distinct = pd.factorize(counts)
+        (each := np.empty(len(distinct)))[which] = times
+        # A counter that misses dropped frames yields to times that show them.
+        found, (own, timed) = _fit(distinct, each), _from_times(each)
+        if not found.is_even and timed.is_even and len(np.unique(own)) == len(distinct):
+            counts, found, first, stride = own[which], timed, 0, 1
+    if (frames is None or frame_rate is None) and (not found.is_even or found.doubt > _AGREE):
+        raise ValueError(
+            "the times are too uneven, or too coarsely rounded, to be those of a camera's frames; "
+            "give the file a column of frames, and pass frame_rate="
         )
-    return counts, Clock(stride / frame_rate, first, stride)
+    rate = frame_rate and frame_rate / stride
+    interval = found.interval * (SECONDS.get(unit) or _unit(found, rate) or 1)
+    if not rate and not (0 < interval <= _LONGEST or unit):
+        raise ValueError(
+            f"the frames are {interval:g} apart, which cannot be seconds; give frame_rate="
+        )
+    if rate and not abs(interval * rate - 1) < _AGREE + found.doubt:
+        raise ValueError(
+            f"the file's times give {stride / (interval or np.nan):.4g} frames a second, but "
+            f"frame_rate = {frame_rate:g}; leave that out or, if the times are wrong, give "
+            "columns={'time': None}"
+        )
+    if not found.is_even:
+        checks.warn("the file's times are uneven, so its frames and frame_rate are used")
+    return counts, Clock(1 / rate if rate else interval, first, stride)

@@ -20,6 +20,8 @@ _JUMP = 0.45  # of the spacing: a longer move is to another droplet
 _SPURIOUS = 0.2  # of the frames: what is seen less often is no droplet
 _REMEMBERED = 20  # times its own length, for which a lost track may be taken up again
 _LEAST_PIECE, _MOST_PIECES = 5, 300  # sightings of a track that is mended; and such tracks
+_LASTING = 10  # sightings in a row, from which something may be a droplet that was then lost
+_OPEN = 2  # spacings: the least opening of a chain
 _ACROSS = 0.025  # of the radius: a longer move across the ring is to something else
 
 
@@ -28,6 +30,8 @@ class Linked(NamedTuple):
     left_out: Complexes
     joined: int  # pieces that go on from one with another label
     impostors: int  # lasting tracks of dust or reflections
+    # Of each track that is too short to count: its least angle from a droplet, and its last frame.
+    brief: list[tuple[float, int]]
 
 
 def wrapped(angle: Array) -> Floats:
@@ -153,7 +157,15 @@ def _mended(
             seen = np.flatnonzero(~np.isnan(track))
             nearest = seen[np.searchsorted(seen, when).clip(max=len(seen) - 1)]
             k = np.argmin(np.abs(nearest - when))
-            if abs(wrapped(track[nearest[k]] - angles[own[k]])) < reach:
+            # A droplet may swing far while it is hidden, but about the same place.
+            means = np.exp(1j * track[seen]).mean() * np.exp(-1j * angles[own]).mean()
+            if (
+                min(
+                    abs(wrapped(track[nearest[k]] - angles[own[k]])),
+                    abs(np.angle(means)) + (abs(means) < 0.9),
+                )
+                < reach
+            ):
                 owners[slot], track[when] = other, angles[own]
                 break
         else:
@@ -163,12 +175,33 @@ def _mended(
     return owners
 
 
+def _spacing(angles: Floats, frames: Integers, counts: Integers, n: int | None) -> float:
+    """That of a whole ring; or, if a usual frame shows a chain, the one within that."""
+    usual = np.quantile(counts[counts > 0], 0.5, method="lower")
+    seen = np.sort(angles[frames == np.argmax(counts == usual)])
+    gaps = np.diff(seen, append=seen[0] + 2 * np.pi)
+    opening = gaps.max() - np.median(gaps) if gaps.max() > _OPEN * 2 * np.pi / (n or usual) else 0
+    return float((2 * np.pi - opening) / (n or usual))
+
+
+def _brief(
+    places: Complexes, z: Complexes, frames: Integers, first: Integers, lengths: Integers
+) -> list[tuple[float, int]]:
+    """Of the longest pieces that are no droplet's."""
+    found = []
+    for k in np.argsort(-lengths)[: min(_MOST_PIECES, np.count_nonzero(lengths >= _LASTING))]:
+        rows = np.linspace(first[k], first[k] + lengths[k] - 1, _LASTING).astype(int)
+        apart = np.nan_to_num(np.abs(np.angle(places[:, frames[rows]] / z[rows])), nan=np.pi)
+        found.append((float(apart.min()), int(frames[rows[-1]])))
+    return found
+
+
 def link(seen: Sightings, n: int | None) -> Linked:
     """Of places about the ring's centre, whose columns it uses up. `n` is known or None."""
     labels = _sort(seen)
     frames, z = seen.columns.pop("frame"), seen.columns.pop("place")
     counts, angles = np.bincount(frames), mapped(np.angle, z)
-    reach = _JUMP * 2 * np.pi / (n or np.median(counts[counts > 0]))
+    reach = _JUMP * _spacing(angles, frames, counts, n)
     first, is_repeat = _pieces(frames, angles, labels, reach)
     lengths = np.diff(first, append=len(frames))
     starts, ends = (
@@ -188,9 +221,17 @@ def link(seen: Sightings, n: int | None) -> Linked:
     table[tracks, frames] = z
     is_false = impostors(table[:-1], n) if len(table) > 4 else np.zeros(len(table) - 1, bool)
     left_out = z[np.append(is_false, True)[tracks]]
+    is_short = ~is_droplet[slots]
+    brief = (
+        _brief(table[:-1], z, frames, first[is_short], lengths[is_short])
+        if is_droplet.any()
+        else []
+    )
     del z, frames
     is_droplet[is_droplet] = ~is_false
     if (count := int(is_droplet.sum())) < 3:
         raise ValueError(f"{NO_RING}: {count} droplets are seen throughout, and a ring needs three")
     places = table[:-1][~is_false] if is_false.any() else table[:-1]
-    return Linked(places, left_out, int(is_droplet[slots].sum()) - count, int(is_false.sum()))
+    return Linked(
+        places, left_out, int(is_droplet[slots].sum()) - count, int(is_false.sum()), brief
+    )

@@ -1,21 +1,32 @@
 """Files of named numbers, in TOML."""
 
 import difflib
-import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from .text import decode
+from .table import start_of
+from .text import PLAIN_SIGNS, opened
+
+_MOST_CHARACTERS, _LONGEST_LINE = (
+    10**5,
+    1000,
+)  # the parser's cost grows as the square of a key's dots
 
 
 def read_numbers(
     path: Path, names: Mapping[str, bool], paths: Collection[str] = ()
 ) -> dict[str, float | Path]:
     """`names` says of each whether it is required. Those in `paths` name a file, from this one."""
-    text = re.sub(r"\r\n?", "\n", decode(path, 10**6, "is it the right file?"))
+    start_of(path)
+    with opened(path) as file:
+        text = file.read(_MOST_CHARACTERS + 1).translate(PLAIN_SIGNS)
+    if len(text) >= _MOST_CHARACTERS or any(len(x) > _LONGEST_LINE for x in text.split("\n")):
+        raise ValueError(f"{path} is too long, or has too long a line, for a file of settings")
     try:
         values = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(f"{path} nests its values; write a plain number for each name") from None
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f"{path} is not TOML ({error}); write lines such as mass = 2.6e-7, with a decimal "

@@ -1,7 +1,6 @@
 """A tracking program's table, as columns with a row for each time that something was seen."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._base import limits
-from .._base.types import Array, Floats
-from .containers import as_text, blocks_of
-from .long import Columns, LongTable, open_long_table
-from .track_layouts import Layout, layout_of
+from .._base.types import Array, Attributes, Floats
+from .layouts import Group, Layout, layout_of
+from .table import Table, of_result, open_table
 
 _LIKELY = 0.6  # DeepLabCut's own default, below which a point is a guess
 _BYTES_A_SIGHTING = 80  # at the peak of the whole reading
@@ -21,11 +19,12 @@ _BYTES_A_SIGHTING = 80  # at the peak of the whole reading
 
 @dataclass
 class Sightings:
-    layout: str
+    layout: Layout
     unit: str  # of a place, or ""
     time_unit: str
-    # "place", which is x + iy or else a real angle; and any of "id", "frame" and "time".
+    # "place", which is x + iy or else an angle or an arc; and any of "id", "frame" and "time".
     columns: dict[str, Array]
+    notes: Attributes  # the parameters of an export
 
     def __len__(self) -> int:
         return len(self.columns["place"])
@@ -38,41 +37,51 @@ class Sightings:
         return before - len(self)
 
 
-def _numbered(labels: Array, known: dict[str, float]) -> Floats:
+def _numbered(labels: pd.Series, known: dict[str, float]) -> Floats:
     """A text that is a number stands for that, and any other for one of its own."""
-    codes, names = pd.factorize(labels)
-    names = [str(x).strip() for x in names]
+    if labels.dtype.kind in "iuf":
+        return np.asarray(labels.to_numpy(float, na_value=np.nan))
+    codes, distinct = pd.factorize(labels.mask(labels.isin([""])))
+    names = [str(x).strip() for x in distinct]
     numbers = pd.to_numeric(names, errors="coerce").astype(float)
     for k in np.flatnonzero(np.isnan(numbers)):
         numbers[k] = known.setdefault(names[k], -0.5 - len(known))
     return np.asarray(np.append(numbers, np.nan)[codes])
 
 
-def _rows(
-    table: LongTable, layout: Layout, blocks: Iterator[Columns]
-) -> Iterator[dict[str, Array]]:
-    done, known = 0, dict[str, float]()
-    for block in blocks:
-        for number, group in enumerate(layout.groups):
-            part: dict[str, Array] = {role: block[k] for role, k in group.items()}
-            x, y = part.pop("x"), part.pop("y", None)
-            part["place"] = x if y is None else np.column_stack([x, y]).view(complex)[:, 0]
-            if len(layout.groups) > 1:
-                part["id"] = np.full(len(x), float(number))
-            elif "id" in part and part["id"].dtype != float:
-                part["id"] = _numbered(part["id"], known)
+def _rows(table: Table, groups: list[Group], has_dates: bool) -> Iterator[dict[str, Array]]:
+    roles, known = {k: role for group in groups for role, k in group.items()}, dict[str, float]()
+    readers: dict[str, Any] = {"id": lambda x: _numbered(x, known)}
+    readers |= {"time": table.seconds} if has_dates else {}
+    for cells in table.parts(sorted(roles)):
+        values = {k: readers.get(role, table.numbers)(cells[k]) for k, role in roles.items()}
+        for number, group in enumerate(groups):
+            part = {role: values[k] for role, k in group.items()}
+            place = [part.pop(role) for role in ("x", "y", "arc", "angle") if role in part]
+            part["place"] = np.column_stack(place).view(complex)[:, 0] if place[1:] else place[0]
+            if len(groups) > 1:
+                part["id"] = np.full(len(cells), float(number))
+            if not part.keys() & {"frame", "time"}:
+                part["frame"] = (cells.index - table.rows.index[0]).to_numpy(float)
             seen = ~np.isnan(part["place"]) & (part.pop("likelihood", 1) >= _LIKELY)
-            for role in {"frame", "time"} & set(part):
-                if (bad := np.flatnonzero(seen & np.isnan(part[role]))).size:
-                    raise table.error(done + int(bad[0]), f"it has a position but no {role}")
+            for role in part.keys() & {"frame", "time"}:
+                for line in cells.index[seen & np.isnan(part[role])][:1]:
+                    raise table.error(f"it has a position but no {role}", line)
             yield part if seen.all() else {role: each[seen] for role, each in part.items()}
-        done += len(x)
 
 
-def _joined(parts: Iterator[dict[str, Array]], expected: int) -> dict[str, Array]:
+def require_few(frames: Array, what: str = "sightings in one frame") -> None:
+    remedy = "if the columns of frames and labels are swapped, give columns="
+    limits.require_at_most(what, np.bincount(frames).max(initial=0), limits.IN_A_FRAME, remedy)
+
+
+def _joined(table: Table, parts: Iterator[dict[str, Array]], expected: int) -> dict[str, Array]:
     """Memory that is never written costs nothing, so `expected` may well be too many rows."""
     columns, count = dict[str, Array](), 0
     for part in parts:
+        if not count:
+            clock = pd.factorize(part["frame" if "frame" in part else "time"])[0]
+            require_few(clock, f"sightings in one frame of {table.path}")
         end = count + len(part["place"])
         for role, values in part.items():
             if len(column := columns.setdefault(role, values[:0])) < end:
@@ -80,35 +89,29 @@ def _joined(parts: Iterator[dict[str, Array]], expected: int) -> dict[str, Array
                 columns[role][:count] = column[:count]
             columns[role][count:end] = values
         count = end
-    return {role: column[:count] for role, column in columns.items()} if count else {}
+    if not count:
+        raise table.error("it holds no positions")
+    return {role: column[:count] for role, column in columns.items()}
 
 
 def read_sightings(
     source: Path | pd.DataFrame, columns: Mapping[str, Any] | None, decimal: str | None
 ) -> Sightings:
-    path, (text, whole) = (
-        source if isinstance(source, Path) else Path("the DataFrame"),
-        as_text(source),
+    if not isinstance(table := open_table(source), Table):
+        table = of_result(Path(str(source)), table, "x")
+    layout, groups, units = layout_of(table, columns)
+    places = [
+        k for group in groups for role, k in group.items() if role in ("x", "y", "arc", "angle")
+    ]
+    if len(lengths := {units.get(k, "") for k in places}) > 1:
+        raise table.error(f"its positions are in different units, {sorted(lengths)}")
+    clocks = sorted({group["time"] for group in groups if "time" in group})
+    has_dates = any(
+        table.rows[k][:200].astype(str).str.contains(r"\d[:/-]\d|days").any() for k in clocks
     )
-    table = open_long_table(path, text, decimal)
-    layout, width = layout_of(table, columns)
-    first, groups, units = layout.groups[0], layout.groups, layout.units or [""] * width
-    if len(lengths := {units[g[role]] for g in groups for role in "xy" if role in g}) > 1:
-        raise ValueError(f"{path}: its positions are in different units, {sorted(lengths)}")
-    used = sorted({k for group in groups for k in group.values()})
-    if whole is None:
-        line = np.median([len(table.separator.join(row)) + 1 for row in table.sample])
-        rows = (path.stat().st_size if text is None else len(text)) / line
-        blocks = table.blocks(width, used, first.get("id"))
-    else:
-        rows, blocks = len(whole), blocks_of(whole, used, first.get("id"))
-    limits.require_memory(
-        f"reading {path}", _BYTES_A_SIGHTING * rows * len(groups), "split it in time"
-    )
-    with closing(blocks):
-        found = _joined(_rows(table, layout, blocks), int(1.3 * rows * len(groups)))
-    if not found:
-        raise ValueError(f"{path} holds no positions")
-    return Sightings(
-        layout.name, lengths.pop(), units[first["time"]] if "time" in first else "", found
-    )
+    table = table.with_decimal(sorted({*places, *clocks}), decimal, may_warn=True)
+    count = table.length * len(groups)
+    limits.require_memory(f"reading {table.path}", _BYTES_A_SIGHTING * count, "split it in time")
+    found = _joined(table, _rows(table, groups, has_dates), int(1.3 * count))
+    time_unit = "s" if has_dates or table.notes else units.get(clocks[0], "") if clocks else ""
+    return Sightings(layout, lengths.pop(), time_unit, found, table.notes)

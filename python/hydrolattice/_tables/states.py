@@ -1,227 +1,183 @@
-"""Users' files: starting states and measured kernels, from text tables, .npy or .mat."""
+"""Short tables: starting states, measured kernels and droplets."""
 
-import re
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from .._base.types import Array, Attributes, Complexes, Floats
-from .._formats.locking import as_path
-from .containers import load_matlab
-from .short import Table, read_table
+from .._base import limits
+from .._base.types import Array, Attributes, Floats
+from .names import METRES, PLAIN, SPEEDS, split
+from .table import Table, open_table, start_of
 
-_INDEX = ("droplet", "n", "index", "site", "drop", "i", "")
-_TIME = ("time", "t")
-_A = ("a", "an", "amplitude")
-_A_REAL = ("rea", "areal", "are", "reala", "ar", "re", "real")
-_A_IMAG = ("ima", "aimag", "aim", "imaga", "ai", "im", "imag")
-_B = ("b", "bn", "drift", "mean")
-_X = ("x", "xn", "position", "positions")
-_V = ("v", "vn", "velocity", "velocities", "speed")
-_R = ("r", "radius", "distance", "x")
-_F = ("f", "fr", "h", "hr", "height", "profile", "wave", "kernel", "amplitude", "y")
+# For each quantity, the names that its column may have.
+_ORDER = {"droplet": "droplet n index site drop i", "time": "time t"}
+_OF_A_RUN = _ORDER | {"run": "run ring model", "mu": "mu", "nu": "nu"}
+_AMPLITUDES = {"A": "a an amplitude", "B": "b bn drift mean"}
+_AMPLITUDES |= {"Re A": "rea areal are reala ar re real", "Im A": "ima aimag aim imaga ai im imag"}
+_LATTICE = {"x": "x xn position positions", "v": "v vn velocity velocities speed"}
+_WAVE = {"r": "r radius distance x", "F": "f h height profile wave kernel amplitude y z eta"}
 
 
-def _start_of(path: Path) -> bytes:
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no file {path}")
-    with path.open("rb") as file:
-        return file.read(128)
+class _Columns:
+    """Those of a table, by the quantities that its header names, or else by their places."""
 
+    def __init__(self, table: Table, known: Mapping[str, str]) -> None:
+        limits.require_at_most(f"rows, about, in {table.path}", table.length, limits.SHORT_ROWS)
+        self.table, self.width = table, table.width
+        roles = {name: role for role, names in known.items() for name in names.split()}
+        scores = [
+            (sum(split(x).name in roles for x in row), sum(map(bool, row)) >= self.width)
+            for row in table.heading
+        ]
+        best = max(scores, default=(0, False))
+        self.names = table.names(scores.index(best)) if any(best) else []
+        self.places = dict[str, int]()
+        for k, (name, _) in enumerate(self.names):
+            if name in roles and self.places.setdefault(roles[name], k) != k:
+                raise table.error(
+                    f"columns {self.places[roles[name]] + 1} and {k + 1} both give {roles[name]}"
+                )
 
-def _from_array(path: Path, array: Array, names: tuple[str, ...] | None = None) -> Table:
-    if array.dtype.names:
-        names = tuple(name.lower().replace("_", "") for name in array.dtype.names)
-        array = np.column_stack([array[name] for name in array.dtype.names])
-    if array.dtype.kind not in "iufc" or array.ndim not in (1, 2) or not array.size:
-        raise ValueError(f"{path} must hold a table of numbers, not {array.dtype} {array.shape}")
-    values = np.array(array, dtype=complex).reshape(len(array), -1)
-    if names is None and len(values) <= 3 < values.shape[1]:  # saved as rows: np.array([A, B])
-        values = values.T
-    return Table(path, names, values, tuple(range(1, len(values) + 1)), "row")
+    def __contains__(self, role: str) -> bool:
+        return role in self.places
 
+    def others(self) -> list[str]:
+        return [
+            x.name for k, x in enumerate(self.names) if x.name and k not in self.places.values()
+        ]
 
-def _read_matlab(path: Path) -> Mapping[str, Array]:
-    return {
-        name.lower().replace("_", ""): value
-        for name, value in load_matlab(path).items()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.size
-    }
-
-
-def _from_matlab(path: Path, wanted: tuple[str, ...]) -> Table:
-    variables = _read_matlab(path)
-    named = {name: value for name, value in variables.items() if name in wanted}
-    if not named or (len(variables) == 1 and min(next(iter(variables.values())).shape) > 1):
-        if len(variables) != 1:
-            raise ValueError(f"{path} has none of the variables expected, only {sorted(variables)}")
-        return _from_array(path, next(iter(variables.values())))
-    for name, value in named.items():
-        if value.ndim == 2 and len(value) == np.size(variables.get("time", ())):  # the last frame
-            named[name] = value[-1]
-        elif value.size != max(value.shape):
-            raise ValueError(f"{path}: {name} must be a vector, not of shape {value.shape}")
-    if len({value.size for value in named.values()}) > 1:
-        raise ValueError(f"{path}: {' and '.join(named)} differ in length")
-    return _from_array(path, np.column_stack([x.ravel() for x in named.values()]), tuple(named))
-
-
-def _read(path: Path, wanted: tuple[str, ...]) -> Table:
-    """Read a text table, .npy or .mat, told apart by content and not by name."""
-    start = _start_of(path)
-    if start.startswith(b"\x93NUMPY"):
-        try:
-            array = np.load(path, mmap_mode="r", allow_pickle=False)
-        except (ValueError, EOFError, SyntaxError) as error:
-            raise ValueError(f"{path} is damaged, or holds Python objects ({error})") from None
-        return _from_array(path, array)
-    return _from_matlab(path, wanted) if _is_matlab(path) else read_table(path)
-
-
-def _is_matlab(path: Path) -> bool:
-    start = _start_of(path)
-    is_marked = start.startswith(b"MATLAB") and start[126:] in (b"IM", b"MI")
-    return is_marked or (path.suffix.lower() == ".mat" and not start.startswith(b"\x93NUMPY"))
-
-
-def _exported_result(path: Path) -> xr.Dataset | None:
-    """What `export` wrote to a MATLAB file, with its wave and its units."""
-    content = load_matlab(path)
-    structs = [content.get(name) for name in ("dimensions", "parameters")]
-    if not all(isinstance(x, np.ndarray) and x.dtype.names and x.size == 1 for x in structs):
-        return None
-    listed, given = (dict(zip(x.dtype.names, x.item(), strict=True)) for x in structs)  # type: ignore[union-attr]
-    dims = {name: "".join(x).split() for name, x in listed.items()}
-    dims |= {dim: [dim] for each in list(dims.values()) for dim in each}
-    try:
-        variables = {
-            name: (dims[name], x.reshape({0: (), 1: -1}.get(len(dims[name]), x.shape)))
-            for name, x in content.items()
-            if name in dims and x.dtype.kind in "iufc"
+    def read(self, *roles: str) -> pd.DataFrame:
+        """By line, those of them that it has. Only A may be complex."""
+        places = {role: self.places[role] for role in roles if role in self}
+        table = self.table.with_decimal(used := sorted(places.values()), None, may_warn=False)
+        cells = pd.concat(table.parts(used))
+        values = {
+            x: table.numbers(cells[k], complex if x == "A" else float) for x, k in places.items()
         }
-        result = xr.Dataset(variables, attrs={k: x.item() for k, x in given.items() if x.size == 1})
-    except ValueError as error:
-        raise ValueError(f"{path}: its variables do not fit its dimensions ({error})") from None
-    return result.set_coords([name for name in ("nu", "mu") if name in result])
-
-
-def _exported_attributes(table: Table) -> Attributes:
-    """What the comments of an export say of a table, or else the units in its header."""
-    found = (re.match(r'\s*"?# (\w+) = ([^,;\t"]+)', line) for line in table.heading)
-    notes: Attributes = {each[1]: each[2].strip() for each in found if each}
-    if "hydrolattice_version" in notes:
-        attrs: Attributes = {name: notes[name] for name in ("content", "units") if name in notes}
-        if (column := table.column("nu")) is not None:
-            return attrs | {"nu": table.real(column)[0]}
-        with suppress(KeyError, ValueError):
-            attrs["nu"] = float(notes["nu"])
-        return attrs
-    lengths = r"(?:[\[(/,;\t]|^) ?([cmuµμn]?m)(?:/s)? ?(?:[\]),;\t]|$)"
-    units = set(re.findall(lengths, "\n".join(table.heading[-2:]), re.MULTILINE))
-    if units - {"m"}:
-        raise ValueError(
-            f"{table.path} gives lengths in {(units - {'m'}).pop()}; convert them to wavelengths, "
-            "or to metres for an Experiment"
-        )
-    return {"units": "SI"} if units else {}
-
-
-def _one_frame(table: Table) -> Table:
-    """The rows of the last time, in the order of the droplets."""
-    if table.column("run", "ring", "model") is not None:
-        raise ValueError(f"{table.path} holds several runs; keep the rows of one")
-    rows = np.arange(len(table.values))
-    if table.column("time") is None and (column := table.column("mu")) is not None:
-        rows = rows[table.real(column) == table.real(column)[-1]]
-    elif (column := table.column(*_TIME)) is not None:
-        rows = rows[table.real(column) == table.real(column).max()]
-    index = next((k for name in _INDEX if (k := table.column(name)) is not None), None)
-    if index is not None:
-        rows = rows[np.argsort(table.real(index)[rows], kind="stable")]
-        if (bad := np.flatnonzero(np.diff(table.real(index)[rows]) != 1)).size:
+        found = pd.DataFrame(values, cells.index).dropna(how="all")
+        for row, column in np.argwhere(found.isna())[:1]:
             raise table.error(
-                rows[bad[0] + 1], "the droplets' numbers must run without gap or repeat"
+                f"column {places[found.columns[column]] + 1} is empty", found.index[row]
             )
-    lines = tuple(np.array(table.lines)[rows].tolist())
-    return replace(table, values=table.values[rows], lines=lines)
+        return found
+
+    def scale(self, role: str, sizes: Mapping[str, float] = {}) -> float | None:
+        """To SI, or None if the column is dimensionless."""
+        unit = self.names[self.places[role]].unit if self.names and role in self else ""
+        if unit not in (*PLAIN, *sizes):
+            remedy = "use m, mm or µm" if sizes else f"{role} is dimensionless"
+            raise self.table.error(f"the unit {unit!r} of {role} cannot be converted; {remedy}")
+        return sizes.get(unit)
+
+    def by_place(self, choices: Mapping[int, tuple[str, ...]], header: str) -> None:
+        """Without names, if nothing else could be meant."""
+        self.places = {"A": 0}
+        first = self.read("A")["A"].to_numpy()
+        counts_rows = len(first) > 2 and first[0] in (0, 1) and (np.diff(first) == 1).all()
+        roles = choices.get(self.width, ())
+        if (
+            not roles
+            or (roles[1:] and counts_rows)
+            or (roles == ("A", "B") and not first.imag.any())
+        ):
+            cause = f"these {self.width} columns can be read in two ways; name them: {header}"
+            raise self.table.error(cause, self.table.rows.index[0])
+        self.places = {role: k for k, role in enumerate(roles)}
 
 
-def _require_known(table: Table, *known: str) -> None:
-    """A misspelt column would silently count as zero."""
-    for name in table.names or ():
-        if name not in (*known, *_INDEX, *_TIME):
-            raise ValueError(f"{table.path}: the column {name!r} is not one that is expected")
+def _open(path: Path, known: Mapping[str, str]) -> _Columns:
+    if not isinstance(table := open_table(path, " ".join(known.values()).split()), Table):
+        raise ValueError(f"{path} is the export of a result, and has no such table")
+    return _Columns(table, known)
 
 
-def _counts_rows(table: Table) -> bool:
-    first = table.values[:, 0]
-    return len(first) > 2 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
-
-
-def _amplitudes(table: Table) -> dict[str, Complexes | Floats]:
-    a, real, imag, b = (table.column(*names) for names in (_A, _A_REAL, _A_IMAG, _B))
-    width = table.values.shape[1]
-    if a is None and real is None:
-        header = "A, B or Re A, Im A, B"
-        if width > 3 or (table.names and (imag, b) != (None, None)):
-            raise ValueError(f"{table.path}: no column gives A; name the columns {header}")
-        is_complex = bool(table.values[:, 0].imag.any()) or (table.unit == "row" and width == 1)
-        if (width > 1 and _counts_rows(table)) or (width == 2 and not is_complex):
-            raise table.error(
-                0, f"these {width} columns can be read in two ways; name them: {header}"
-            )
-        a, real, imag, b = (
-            (None, 0, 1, 2) if width == 3 else (0, None, None, 1 if width == 2 else None)
-        )
-    elif (a is None) == (real is None or imag is None):
-        raise ValueError(f"{table.path}: give either A, or both its real and its imaginary part")
-    elif b is None:
-        _require_known(table, *_A, *_A_REAL, *_A_IMAG)
-    if real is not None and imag is not None:
-        amplitude = table.real(real) + 1j * table.real(imag)
-    else:
-        amplitude = table.numbers(a or 0)
-    return {"A": amplitude, "B": np.zeros(len(amplitude)) if b is None else table.real(b)}
-
-
-def _droplets(table: Table) -> dict[str, Complexes | Floats]:
-    x, v, width = table.column(*_X), table.column(*_V), table.values.shape[1]
-    if x is None:
-        if width > 2 or v is not None or (width == 2 and _counts_rows(table)):
-            raise table.error(0, f"these {width} columns can be read in two ways; name them: x, v")
-        x, v = 0, 1 if width == 2 else None
-    elif v is None:
-        _require_known(table, *_X)
-    return {"x": table.real(x), "v": np.zeros(len(table.values)) if v is None else table.real(v)}
+def _in_order(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    if "droplet" in rows:
+        rows = rows.sort_values("droplet", kind="stable")
+        for line in rows.index[1:][np.diff(rows["droplet"]) != 1][:1]:
+            raise table.error("the droplets' numbers must run without gap or repeat", line)
+    return rows
 
 
 def is_result(path: Path) -> bool:
-    return _start_of(path).startswith(b"\x89HDF") or path.suffix.lower() == ".nc"
+    return start_of(path).startswith(b"\x89HDF") or path.suffix.lower() == ".nc"
 
 
 def read_state(path: Path, *, of_lattice: bool) -> xr.Dataset:
-    wanted = (*_X, *_V) if of_lattice else (*_A, *_A_REAL, *_A_IMAG, *_B)
-    if _is_matlab(path) and (result := _exported_result(path)) is not None:
-        return result
-    table = _one_frame(_read(path, wanted))
-    columns = (_droplets if of_lattice else _amplitudes)(table)
-    attrs = _exported_attributes(table) if of_lattice else {}
-    return xr.Dataset({name: ("droplet", values) for name, values in columns.items()}, attrs=attrs)
+    """The rows of the last time, in the order of the droplets."""
+    known = _LATTICE if of_lattice else _AMPLITUDES
+    if not isinstance(table := open_table(path, " ".join(known.values()).split()), Table):
+        return table
+    columns, (first, second, *parts) = _Columns(table, known | _OF_A_RUN), known
+    if "run" in columns:
+        raise table.error("it holds several runs; keep the rows of one")
+    if not columns.places.keys() & known:
+        if columns.places:
+            raise table.error(f"no column gives {first}; name the columns {first}, {second}")
+        choices = {1: (first,), 2: (first, second), 3: (*parts, second) if parts else ()}
+        columns.by_place(choices, "x, v" if of_lattice else "A, B or Re A, Im A, B")
+    elif [x for x in (first, *parts) if x in columns] not in ([first], parts or [first]):
+        raise table.error(
+            "give x" if of_lattice else "give either A, or both its real and its imaginary part"
+        )
+    elif (
+        second not in columns and not table.notes and (others := set(columns.others()) - {"filled"})
+    ):
+        raise table.error(f"the column {min(others)!r} is not one that is expected")  # B misspelt?
+    rows = columns.read(*known, *_OF_A_RUN)
+    if "time" in rows or "mu" in rows:
+        rows = rows[
+            rows["time"] == rows["time"].max()
+            if "time" in rows
+            else rows["mu"] == rows["mu"].iloc[-1]
+        ]
+    rows, attrs = _in_order(table, rows), _lattice_notes(table, rows) if of_lattice else {}
+    sizes = {"x": METRES, "v": SPEEDS}
+    scales = {role: columns.scale(role, sizes.get(role, {})) for role in known if role in rows}
+    if any(scales.values()):
+        if None in scales.values() and set(scales.values()) != {1, None}:
+            raise table.error("only one of x and v has a unit; give both theirs")
+        attrs["units"] = "SI"
+    values: dict[str, Array] = {x: rows[x].to_numpy() * (scale or 1) for x, scale in scales.items()}
+    if parts and first not in values:
+        values[first] = values["Re A"] + 1j * values["Im A"]
+    state = {first: values[first], second: values.get(second, np.zeros(len(rows)))}
+    return xr.Dataset({name: ("droplet", x) for name, x in state.items()}, attrs=attrs)
 
 
-def read_profile(path: object) -> tuple[Floats, Floats]:
-    """The columns r and F(r)."""
-    table = _read(as_path("the kernel's table", path), (*_R, *_F))
-    r, f, width = table.column(*_R), table.column(*_F), table.values.shape[1]
-    if r is None or f is None:
-        if width != 2:
-            raise table.error(0, f"expected the two columns r and F, or those names; found {width}")
-        r, f = (1, 0) if r == 1 or f == 0 else (0, 1)
-    distances = table.real(r)
-    if (bad := np.flatnonzero(distances < 0)).size:
-        raise table.error(bad[0], f"r = {distances[bad[0]]:g} is negative; r is a distance")
-    return distances, table.real(f)
+def _lattice_notes(table: Table, rows: pd.DataFrame) -> Attributes:
+    attrs = {name: table.notes[name] for name in ("content", "units") if name in table.notes}
+    nu = (
+        rows["nu"].iloc[-1]
+        if "nu" in rows
+        else pd.to_numeric(table.notes.get("nu"), errors="coerce")
+    )
+    return attrs | ({"nu": float(nu)} if table.notes and np.isfinite(nu) else {})
+
+
+def read_profile(path: Path) -> tuple[Floats, Floats, list[float | None]]:
+    """The columns r and F(r), and the metres in the unit of each that has one."""
+    columns = _open(path, _WAVE)
+    if len(columns.places) < 2:
+        if columns.width != 2:
+            raise columns.table.error(
+                f"expected the two columns r and F, or those names; found {columns.width}"
+            )
+        is_swapped = columns.places in ({"r": 1}, {"F": 0})
+        columns.places = {"r": int(is_swapped), "F": int(not is_swapped)}
+    rows = columns.read("r", "F")
+    for line, r in rows["r"][rows["r"] < 0][:1].items():
+        raise columns.table.error(f"r = {r:g} is negative; r is a distance", line)
+    return rows["r"].to_numpy(), rows["F"].to_numpy(), [columns.scale(x, METRES) for x in _WAVE]
+
+
+def read_droplets(path: Path, names: tuple[str, ...]) -> tuple[dict[str, Floats], list[str]]:
+    """Those of the columns `names` that it has, in the droplets' order; and the names of others."""
+    columns = _open(path, {x: x for x in names} | {"droplet": _ORDER["droplet"]})
+    if not (found := [x for x in names if x in columns and not columns.scale(x)]):
+        raise columns.table.error(f"it needs one of the columns {', '.join(names)}, and names none")
+    rows = _in_order(columns.table, columns.read(*found, "droplet"))
+    return {x: rows[x].to_numpy() for x in found}, columns.others()

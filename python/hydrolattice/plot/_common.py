@@ -21,12 +21,17 @@ _MOST_CELLS = 2000
 _MILLIMETRES = {"m": (1e3, "mm"), "m/s": (1e3, "mm/s"), "m2": (1e6, "mm²"), "1/m": (1e-3, "1/mm")}
 
 
+def as_text(text: object) -> str:
+    """A user's own, in which Matplotlib must see no formula."""
+    return str(text).encode(errors="replace").decode().replace("$", r"\$")
+
+
 def label_of(name: object) -> str:
-    return (name in VARIABLES and VARIABLES[str(name)].label) or str(name).replace("_", " ")
+    return (name in VARIABLES and VARIABLES[str(name)].label) or as_text(name).replace("_", " ")
 
 
 def unit(values: xr.DataArray) -> str:
-    return "" if values.attrs.get("units", "1") == "1" else f" ({values.attrs['units']})"
+    return "" if values.attrs.get("units", "1") == "1" else f" ({as_text(values.attrs['units'])})"
 
 
 def size_label(values: xr.DataArray) -> str:

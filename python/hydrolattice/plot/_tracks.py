@@ -14,7 +14,7 @@ from .._motion import envelope as motion
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
-from ._common import unit
+from ._common import as_text, unit
 from ._droplets import envelope
 from ._layout import Where
 from ._style import Style, styled
@@ -89,5 +89,5 @@ def tracks(run: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> Figure:
     envelope(run, third)
     if report := run.attrs.get("report"):
         letters = int(1.8 * layout.inches(figure)[0] / look.em())
-        figure.supxlabel(textwrap.fill(report, letters), fontsize="medium")
+        figure.supxlabel(as_text(textwrap.fill(report, letters)), fontsize="medium")
     return figure
