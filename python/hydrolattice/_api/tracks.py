@@ -196,14 +196,14 @@ def read_tracks(
     else:
         own["place"] = np.exp(1j * _angles(seen, unit, size := _radius(seen, size)))
     times = restarted(times, own["frame"])
-    if (last := own["frame"].max()) > 100 * len(seen) or last > (1 + longest) * np.count_nonzero(
-        np.bincount(own["frame"])
-    ):
+    last = own["frame"].max()
+    counts = np.bincount(own["frame"]) if last < 100 * len(seen) else np.ones(1)
+    if last > (1 + longest) * np.count_nonzero(counts):
         raise ValueError(
             f"the frames run from {times.first} to {times.number(last)}, most of them empty; "
             "give frames="
         )
-    require_few(own["frame"])
+    require_few(counts)
     facts["doubled"] = seen.select(~is_doubled(own["frame"], own["place"].real))
     times = restarted(times, own["frame"])
     places, left_out, facts["joined"], facts["impostors"], brief = link(seen, n)

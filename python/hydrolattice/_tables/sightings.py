@@ -70,9 +70,9 @@ def _rows(table: Table, groups: list[Group], has_dates: bool) -> Iterator[dict[s
             yield part if seen.all() else {role: each[seen] for role, each in part.items()}
 
 
-def require_few(frames: Array, what: str = "sightings in one frame") -> None:
+def require_few(counts: Array, what: str = "sightings in one frame") -> None:
     remedy = "if the columns of frames and labels are swapped, give columns="
-    limits.require_at_most(what, np.bincount(frames).max(initial=0), limits.IN_A_FRAME, remedy)
+    limits.require_at_most(what, counts.max(initial=0), limits.IN_A_FRAME, remedy)
 
 
 def _joined(table: Table, parts: Iterator[dict[str, Array]], expected: int) -> dict[str, Array]:
@@ -81,7 +81,7 @@ def _joined(table: Table, parts: Iterator[dict[str, Array]], expected: int) -> d
     for part in parts:
         if not count:
             clock = pd.factorize(part["frame" if "frame" in part else "time"])[0]
-            require_few(clock, f"sightings in one frame of {table.path}")
+            require_few(np.bincount(clock), f"sightings in one frame of {table.path}")
         end = count + len(part["place"])
         for role, values in part.items():
             if len(column := columns.setdefault(role, values[:0])) < end:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -32,7 +33,7 @@ class Table:
     length: float = 0  # roughly, in rows
     decimal: str = "."
 
-    @property
+    @cached_property
     def width(self) -> int:
         """Up to the last column that starts with a number."""
         return 1 + int(np.flatnonzero(_kinds(self.rows[:_SAMPLE])[0].any(axis=0)).max(initial=0))

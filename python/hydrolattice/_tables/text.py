@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 from charset_normalizer import from_bytes
 
@@ -49,7 +50,7 @@ class Text:
     def cells(self, text: str, first: int, width: int, **options: Any) -> pd.DataFrame:
         """Of lines from number `first` on, by line and by column."""
         header = self.separator.join(map(str, range(width)))
-        options |= {"sep": self.separator.replace(" ", r"\s+"), "skipinitialspace": True}
+        options |= {"sep": self.separator.replace(" ", r"\s+"), "skipinitialspace": '"' in text}
         options |= {"index_col": False, "skip_blank_lines": False, "low_memory": False}
         try:
             cells = pd.read_csv(io.BytesIO(f"{header}\n{text}".encode()), **options)
@@ -71,7 +72,9 @@ class Text:
                 pending.append(
                     pool.submit(self.cells, _plain(text), first, max(columns) + 1, **options)
                 )
-                first += text.count("\n")
+                first += np.count_nonzero(
+                    np.frombuffer(text.encode(), np.uint8) == 10
+                )  # of newlines
                 if len(pending) > 2 * count:
                     yield pending.popleft().result()
             yield from (each.result() for each in pending)
