@@ -27,6 +27,9 @@ REMARKS = [
     "n/a",
     "é | ü",
     "1e999",
+    "% done, or #3",
+    "1;2;3;4;5;6;7;8",
+    "a long remark, with many more words than the table has columns",
 ]
 
 
@@ -84,7 +87,7 @@ def written(seed):
         )
     options = with_a_clock(table, random) | {"pixel_size": PIXEL if size == 1 else None}
     for name in ("remarks", "colour")[: random.integers(3)]:
-        table[name] = random.choice(REMARKS, len(table))
+        table[name] = random.choice(REMARKS, len(table) if random.random() < 0.5 else None)
     table = table.iloc[:, random.permutation(table.shape[1])]
     if (container := random.integers(6)) == 0:
         return table, options
@@ -112,6 +115,16 @@ def written(seed):
 def test_a_film_gives_the_same_tracks_in_any_form(seed, tracks):
     source, options = written(seed)
     xr.testing.assert_allclose(hl.read_tracks(source, **options), tracks, rtol=1e-6, atol=1e-9)
+
+
+def test_labels_and_marks_for_missing_positions_may_be_any_text():
+    table = film().astype(object)[["particle", "frame", "x", "y"]]
+    labels = ["#1", "NA", "None", "% a", "//", "nan", "1.0", "é", "a,b"]
+    table["particle"] = table["particle"].map(dict(enumerate(labels)))
+    table.loc[200, ["x", "y"]] = "not found"
+    table.to_csv("film.csv", index=False)
+    found = hl.read_tracks("film.csv", RATE, PIXEL)
+    xr.testing.assert_allclose(found, hl.read_tracks(film().drop(index=200), RATE, PIXEL))
 
 
 @pytest.mark.parametrize("suffix", ["csv", "mat"])

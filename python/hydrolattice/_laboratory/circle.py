@@ -76,6 +76,8 @@ def straighten(z: Complexes) -> tuple[Ellipse, Array]:
     """
     random = np.random.default_rng(0)
     some = z if len(z) <= _MOST_POINTS else random.choice(z, _MOST_POINTS)
+    if len(z) < _LEAST_PLACES or np.abs(some).max() > 1e50:
+        raise ValueError(f"{NO_RING}: they have too few positions, or some that are far too large")
     # A fit is pulled by what is far away, so it starts from the best ring through a few points.
     judges, fives = random.choice(some, _JUDGES), random.choice(some, (_TRIALS, 5))
     trials = [_circle(x[:3]) for x in fives[:100]] + [_ellipse(x) for x in fives]

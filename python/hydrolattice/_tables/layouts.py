@@ -85,8 +85,10 @@ def _first_parts(table: Table, groups: list[Group]) -> list[Group]:
 
 def _nameless(table: Table) -> tuple[Layout, list[Group]] | None:
     width, rows = table.width, table.rows[:200]
-    table = table.with_decimal(range(width), None, may_warn=True)
-    values = np.nan_to_num([table.numbers(rows[k]) for k in range(width)])
+    table = table.with_decimal(
+        ends := sorted({0, max(width - 2, 0), width - 1}), None, may_warn=True
+    )
+    values = np.nan_to_num([table.numbers(rows[k]) for k in ends])
     if width >= 4 and (values[-2:] % 1 == 0).all():
         # With further columns, it cannot be told which are the frame and the label.
         return (

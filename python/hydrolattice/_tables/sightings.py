@@ -11,9 +11,11 @@ import pandas as pd
 from .._base import limits
 from .._base.types import Array, Attributes, Floats
 from .layouts import Group, Layout, layout_of
+from .names import SECONDS
 from .table import Table, of_result, open_table
 
 _LIKELY = 0.6  # DeepLabCut's own default, below which a point is a guess
+_PLACE = "x", "y", "arc", "angle"
 _BYTES_A_SIGHTING = 80  # at the peak of the whole reading
 
 
@@ -41,23 +43,34 @@ def _numbered(labels: pd.Series, known: dict[str, float]) -> Floats:
     """A text that is a number stands for that, and any other for one of its own."""
     if labels.dtype.kind in "iuf":
         return np.asarray(labels.to_numpy(float, na_value=np.nan))
-    codes, distinct = pd.factorize(labels.mask(labels.isin([""])))
+    codes, distinct = pd.factorize(labels)
     names = [str(x).strip() for x in distinct]
     numbers = pd.to_numeric(names, errors="coerce").astype(float)
     for k in np.flatnonzero(np.isnan(numbers)):
-        numbers[k] = known.setdefault(names[k], -0.5 - len(known))
+        numbers[k] = known.setdefault(names[k], -0.5 - len(known)) if names[k] else np.nan
     return np.asarray(np.append(numbers, np.nan)[codes])
+
+
+def _blank_words(cells: pd.DataFrame, groups: list[Group]) -> None:
+    """A word in all the cells of a position, such as "lost", marks it as missing."""
+    for group in groups:
+        own = [k for role, k in group.items() if role in _PLACE]
+        if all(cells[k].dtype.kind not in "iuf" for k in own):
+            has_digits = [cells[k].astype(str).str.contains(r"\d", na=False) for k in own]
+            for k in own if groups[1:] else group.values():
+                cells[k] = cells[k].where(np.any(has_digits, axis=0))
 
 
 def _rows(table: Table, groups: list[Group], has_dates: bool) -> Iterator[dict[str, Array]]:
     roles, known = {k: role for group in groups for role, k in group.items()}, dict[str, float]()
     readers: dict[str, Any] = {"id": lambda x: _numbered(x, known)}
     readers |= {"time": table.seconds} if has_dates else {}
-    for cells in table.parts(sorted(roles)):
+    for cells in table.parts(sorted(roles), groups[0].get("id")):
+        _blank_words(cells, groups)
         values = {k: readers.get(role, table.numbers)(cells[k]) for k, role in roles.items()}
         for number, group in enumerate(groups):
             part = {role: values[k] for role, k in group.items()}
-            place = [part.pop(role) for role in ("x", "y", "arc", "angle") if role in part]
+            place = [part.pop(role) for role in _PLACE if role in part]
             part["place"] = np.column_stack(place).view(complex)[:, 0] if place[1:] else place[0]
             if len(groups) > 1:
                 part["id"] = np.full(len(cells), float(number))
@@ -100,11 +113,17 @@ def read_sightings(
     if not isinstance(table := open_table(source), Table):
         table = of_result(Path(str(source)), table, "x")
     layout, groups, units = layout_of(table, columns)
-    places = [
-        k for group in groups for role, k in group.items() if role in ("x", "y", "arc", "angle")
-    ]
+    places = [k for group in groups for role, k in group.items() if role in _PLACE]
     if len(lengths := {units.get(k, "") for k in places}) > 1:
         raise table.error(f"its positions are in different units, {sorted(lengths)}")
+    for group in groups:
+        if "frame" in group and units.get(group["frame"]) in SECONDS:
+            group.setdefault("time", group.pop("frame"))
+        elif (
+            group.keys() >= {"frame", "time"}
+            and table.rows[group["time"]].replace("", None).isna().all()
+        ):
+            del group["time"]
     clocks = sorted({group["time"] for group in groups if "time" in group})
     has_dates = any(
         table.rows[k][:200].astype(str).str.contains(r"\d[:/-]\d|days").any() for k in clocks

@@ -15,12 +15,11 @@ from .._base import checks, limits
 from .._base.types import Array, Attributes, Floats
 from . import containers
 from .names import Name, split, unit_in
-from .text import Text, head_of
+from .text import MISSING, Text, head_of
 
 _SAMPLE, _BLOCK = 200, 1 << 16  # rows
-_NUMBER = re.compile(r"['(]?[+-]?[.,]?\d[\d.,' ]*([ed]?[+-]? ?[\d.,]*)*[ij]?\)?", re.IGNORECASE)
+_NUMBER = re.compile(r"['(]?[+-]?[.,]?\d[-+\d.,' edij]*\)?", re.IGNORECASE)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{}' ]\d{{3}})+"
-_MISSING = ["", "-", "--", "?", "na", "n/a", "#n/a", "#nv", "nan", "none", "null", "<na>"]
 
 
 @dataclass(frozen=True)
@@ -82,10 +81,10 @@ class Table:
             )
         return replace(self, decimal=given or next(iter(shown), "," if doubtful else "."))
 
-    def parts(self, columns: Sequence[int]) -> Iterator[pd.DataFrame]:
-        """The cells of these columns alone, some rows at a time."""
+    def parts(self, columns: Sequence[int], labels: int | None = None) -> Iterator[pd.DataFrame]:
+        """The cells of these columns alone, some rows at a time. `labels` may be any text."""
         if self.text:
-            return self.text.parts(self.rows.index[0], columns, self.decimal)
+            return self.text.parts(self.rows.index[0], columns, labels, self.decimal)
         firsts = range(0, len(self.rows), _BLOCK)
         return (self.rows[k : k + _BLOCK][list(columns)].infer_objects() for k in firsts)
 
@@ -93,11 +92,15 @@ class Table:
         """Empty cells are NaN."""
         if cells.dtype.kind not in "iufc":
             cells = cells.mask(cells.isin(["", None]))
-            known = {x: self._number(x) for x in cells.dropna().unique()}
+            is_plain = self.decimal == "." and pd.api.types.is_string_dtype(cells.dropna())
+            read = pd.to_numeric(cells if is_plain else cells[:0], errors="coerce").reindex(
+                cells.index
+            )
+            known = {x: self._number(x) for x in cells[read.isna()].dropna().unique()}
             self._require(
                 cells, cells.isin([k for k, x in known.items() if x is None]), "not a number"
             )
-            cells = cells.map(known).astype(complex)
+            cells = cells.map(known).astype(complex).where(read.isna(), read.astype(complex))
         values = cells.to_numpy(complex if cells.dtype.kind == "c" else kind, na_value=np.nan)
         self._require(cells, np.isinf(values), "not finite")
         if np.iscomplexobj(values) and kind is float:
@@ -132,7 +135,7 @@ class Table:
         """Of a cell that pandas has not read: complex, in Fortran's form, or with thousands."""
         if not isinstance(cell, str):
             return complex(cell) if isinstance(cell, int | float | complex | np.number) else None
-        if (text := cell.lower().strip(" '")) in _MISSING:
+        if (text := cell.lower().strip(" '")) in map(str.lower, MISSING):
             return np.nan
         other = ",."[self.decimal == ","]
         if re.fullmatch(_GROUPED.format(other) + rf"(\{self.decimal}\d*)?", text):
@@ -149,9 +152,10 @@ class Table:
 
 def _kinds(cells: pd.DataFrame) -> tuple[Array, Array]:
     """Which are numbers, and which words."""
-    text = cells.map(lambda x: str(x).strip()[:60]).where(cells.notna(), "")
-    is_number = text.map(lambda x: bool(_NUMBER.fullmatch(x))).to_numpy(bool)
-    return is_number, ~is_number & (text != "").to_numpy(bool)
+    values = cells.to_numpy(object)
+    text = [str(x).strip()[:60] for x in np.where(pd.isna(values), "", values).flat]
+    is_number = np.array([bool(_NUMBER.fullmatch(x)) for x in text], bool).reshape(cells.shape)
+    return is_number, ~is_number & np.array(list(map(bool, text)), bool).reshape(cells.shape)
 
 
 def _of_cells(path: Path, cells: pd.DataFrame) -> Table:
@@ -165,7 +169,7 @@ def _of_cells(path: Path, cells: pd.DataFrame) -> Table:
         first = 1 + int(np.flatnonzero(is_header)[-1])
     else:
         first = int(np.argmax((numbers > words) | (np.arange(len(words)) == first)))
-    above = cells[:first].fillna("").map(lambda x: str(x).strip()).to_numpy().tolist()
+    above = [[str(x).strip() for x in row] for row in cells[:first].to_numpy().tolist()]
     return Table(path, [row for row in above if any(row)], cells[first:], length=len(cells))
 
 
@@ -177,8 +181,9 @@ def _of_text(path: Path) -> Table:
         if text.separator == " ":  # where a unit in brackets, or the "n°" of a name, stands apart
             joined = re.sub(r"(?<=[^\s\d)\]]) +(?=[\[(]|n\W?\s)", "", joined)
         width = max(x.count(text.separator) for x in lines.values()) + 1
-        found = text.cells(joined, min(lines), width, dtype=object, keep_default_na=False)
-        return found[found.index.isin(lines)].fillna("")
+        found = text.cells(joined, min(lines), width, dtype=object)
+        values = found.to_numpy(object, na_value="")[is_kept := found.index.isin(lines)]
+        return pd.DataFrame(values, found.index[is_kept], dtype=object)
 
     table = _of_cells(path, cells(lines) if lines else pd.DataFrame())
     above = {k: x for k, x in comments.items() if k < table.rows.index[0] and x.strip()}
