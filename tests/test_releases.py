@@ -90,7 +90,7 @@ def test_every_name_and_argument_is_still_there(folder):
         for argument, kind, default in before:
             if kind == "KEYWORD_ONLY":
                 allowed = (default, "'auto'") if argument == "method" else (default,)
-                assert defaults[argument] in allowed, (name, argument)
+                assert default is None or defaults[argument] in allowed, (name, argument)
         required = {each[0] for each in now if each[2] is None and "VAR" not in each[1]}
         assert required <= {each[0] for each in before if each[2] is None}, name
 

@@ -136,7 +136,10 @@ def test_a_csv_export_says_that_it_has_no_wave_and_keeps_its_units(run):
 
 def test_a_plain_table_in_other_units_is_noticed(tmp_path):
     rows = "\n".join(str(1.6 * 4.75e-3 * k) for k in range(9))
-    for header, message in [("x [m]", "in SI units"), ("x (mm)", "lengths in mm")]:
+    for header, message in [
+        ("x [m]", "in SI units"),
+        ("x (mm)", "table is in SI units.*Experiment"),
+    ]:
         (tmp_path / "x.csv").write_text(f"{header}\n{rows}")
         with pytest.raises(ValueError, match=message):
             RING.simulate(1.4, 1, initial="x.csv")

@@ -63,7 +63,7 @@ def _write_csv(result: xr.Dataset, path: Path) -> None:
                 values = np.broadcast_to(values, part[names[0]].shape)
                 values = values.astype(str) if values.dtype.kind in "mM" else values
                 if values.dtype.kind in "OU":
-                    values = np.frompyfunc(_as_text, 1, 1)(values)
+                    values = np.frompyfunc(_as_text, 1, 1)(values.ravel())
                 table |= real_parts(_as_text(str(name)), values.ravel())
             if count == 0:
                 rows.writerow(table)

@@ -81,7 +81,7 @@ def of_ring(result: xr.Dataset, ring: RingModel, remedy: str) -> None:
 
 def dimensionless(result: xr.Dataset, remedy: str) -> None:
     if is_in_si(result):
-        raise ValueError(f"the result is in SI units; {remedy}")
+        raise ValueError(f"the result or table is in SI units; {remedy}")
 
 
 def is_in_si(result: xr.Dataset) -> bool:
