@@ -98,7 +98,7 @@ class Droplets:
         try:
             return cls(**columns)
         except ValueError as error:
-            raise ValueError(f"{source}: {str(error).removeprefix(f'{source}, ')}") from None
+            raise ValueError(f"{source}: {error}") from None
 
 
 @dataclass(frozen=True, eq=False)

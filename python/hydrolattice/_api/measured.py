@@ -15,6 +15,7 @@ import xarray as xr
 from .._base.types import Complexes, Floats
 from .._continuation.dynamics import RingDynamics
 from .._continuation.exact import Exact, Kind
+from .._motion.naming import Exponent
 
 _EXPONENTS, _LEAST_PERIODS = 4, 20  # beside the neutral ones; and of the run that finds them
 
@@ -78,9 +79,9 @@ def measure(
     with warnings.catch_warnings(action="ignore"):  # a small ring may have fewer
         spectrum = model.lyapunov(**level, count=neutral + _EXPONENTS, t_end=length, initial=frame)
     spectrum = spectrum.isel(index=np.sort(np.argsort(abs(spectrum["exponents"].values))[neutral:]))
-    rates = spectrum["exponents"].values
-    rates = np.where(rates > 3 * spectrum["error"].values + 2 / length, rates, np.minimum(rates, 0))
-    if (rates > 0).any():
+    rates, errors = spectrum["exponents"].values, spectrum["error"].values
+    if any(Exponent(x, e, length).is_positive for x, e in zip(rates, errors, strict=True)):
         return None
+    rates = np.minimum(rates, 0)
     common = dynamics, control, state[None], period, 0, _Exponents(rates.astype(complex)), 0
     return Measured(*common, motion=motion, numbers=numbers)

@@ -129,10 +129,11 @@ def clock(seen: Sightings, frame_rate: float | None) -> tuple[Integers, Clock]:
     else:
         which, distinct = pd.factorize(counts)
         (each := np.empty(len(distinct)))[which] = times
-        # A counter that misses dropped frames yields to times that show them.
-        found, (own, timed) = _fit(distinct, each), _from_times(each)
-        if not found.is_even and timed.is_even and len(np.unique(own)) == len(distinct):
-            counts, found, first, stride = own[which], timed, 0, 1
+        if not (found := _fit(distinct, each)).is_even:
+            # A counter that misses dropped frames yields to times that show them.
+            own, timed = _from_times(each)
+            if timed.is_even and len(np.unique(own)) == len(distinct):
+                counts, found, first, stride = own[which], timed, 0, 1
     if (frames is None or frame_rate is None) and (not found.is_even or found.doubt > _AGREE):
         raise ValueError(
             "the times are too uneven, or too coarsely rounded, to be those of a camera's frames; "

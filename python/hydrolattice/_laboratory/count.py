@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base.types import Floats
+from .._lattice.field import gaps_between
 
 # In usual gaps: one too narrow for two droplets, one with room for another, and a chain's opening.
 _NARROW, _WIDE, _OPEN = 0.65, 1.7, 2.5
@@ -16,7 +17,7 @@ def require_all(angles: Floats, n: int | None, brief: list[tuple[float, int]]) -
     """
     if n is not None and n != (count := angles.shape[1]):
         raise ValueError(f"{count} droplets are seen throughout, but n = {n}")
-    gaps = np.diff(means := angles.mean(axis=0), append=means[0] + 2 * np.pi)
+    gaps = gaps_between(angles.mean(axis=0), 2 * np.pi)
     usual = np.quantile(gaps, 0.5, method="lower")
     longest = max(0.6 * usual, 4 * np.median(np.abs(np.diff(angles[:10_000], axis=0))))
     for droplet, track in enumerate(angles.T):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Array, Complexes, Floats, Integers
+from .._lattice.field import gaps_between
 from .._tables.sightings import Sightings
 from .blocks import blocks, mapped
 from .circle import NO_RING
@@ -159,13 +160,8 @@ def _mended(
             k = np.argmin(np.abs(nearest - when))
             # A droplet may swing far while it is hidden, but about the same place.
             means = np.exp(1j * track[seen]).mean() * np.exp(-1j * angles[own]).mean()
-            if (
-                min(
-                    abs(wrapped(track[nearest[k]] - angles[own[k]])),
-                    abs(np.angle(means)) + (abs(means) < 0.9),
-                )
-                < reach
-            ):
+            has_same_place = abs(means) >= 0.9 and abs(np.angle(means)) < reach
+            if has_same_place or abs(wrapped(track[nearest[k]] - angles[own[k]])) < reach:
                 owners[slot], track[when] = other, angles[own]
                 break
         else:
@@ -178,8 +174,7 @@ def _mended(
 def _spacing(angles: Floats, frames: Integers, counts: Integers, n: int | None) -> float:
     """That of a whole ring; or, if a usual frame shows a chain, the one within that."""
     usual = np.quantile(counts[counts > 0], 0.5, method="lower")
-    seen = np.sort(angles[frames == np.argmax(counts == usual)])
-    gaps = np.diff(seen, append=seen[0] + 2 * np.pi)
+    gaps = gaps_between(np.sort(angles[frames == np.argmax(counts == usual)]), 2 * np.pi)
     opening = gaps.max() - np.median(gaps) if gaps.max() > _OPEN * 2 * np.pi / (n or usual) else 0
     return float((2 * np.pi - opening) / (n or usual))
 
