@@ -20,7 +20,7 @@ LAYOUTS = ("trackpy", "DataFrame", "trackmate", "manual", "mosaic", "mat", "time
 
 
 class Film(NamedTuple):
-    table: pd.DataFrame  # frame, id, x and y of each sighting, in pixels
+    table: pd.DataFrame  # frame, id, x and y of each detection, in pixels
     rate: float
     truth: dict
     disturbances: set

@@ -9,7 +9,7 @@ import pytest
 
 import hydrolattice as hl
 import releases
-from hydrolattice._system.base import System
+from hydrolattice._models.system import System
 
 ROOT = Path(__file__).parents[1]
 # A layer may use itself and those on the lines above it.

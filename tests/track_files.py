@@ -16,7 +16,7 @@ class File(NamedTuple):
 
 
 def filmed(x, radius, seed=0, noise=0.3, missing=0.02):
-    """One row a sighting, in pixels with y down. Labels are shuffled, with gaps between them."""
+    """One row a detection, in pixels with y down. Labels are shuffled, with gaps between them."""
     rng, (frames, n) = np.random.default_rng(seed), x.shape
     z = radius / PIXEL * np.exp(1j * (x / radius + 0.4))
     z = z + noise * (rng.standard_normal(z.shape) + 1j * rng.standard_normal(z.shape))

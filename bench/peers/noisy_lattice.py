@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 import hydrolattice as hl
-from hydrolattice._lattice.model import lattice_model
+from hydrolattice._models.lattice.equations import lattice_equations
 
 WIDTH = hl.Forces().noise_time / np.sqrt(np.pi)
 REACH = 6  # knots to each side, beyond which the weights are under 1e-8
@@ -63,7 +63,7 @@ def _run(start, normals, kernel, q, nu, step, count):
 
 def solver(x, nu, noise, t_end):
     """A function from the step to the last positions."""
-    model = lattice_model(hl.Ring(len(x))._model, 1e-8, "direct")
+    model = lattice_equations(hl.Ring(len(x))._model, 1e-8, "direct")
     wave = model.modes * np.exp(-1j * np.outer(model.wavenumbers, x)).sum(axis=1) / nu
     start = np.concatenate([x, 0 * x, wave.real, wave.imag])
     normals = noise * np.random.default_rng(0).standard_normal((int(t_end / WIDTH) + 20, len(x)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrolattice._kernels.bessel import site_derivatives
+from hydrolattice._theory.kernels.bessel import site_derivatives
 
 # Coarse enough to step over narrow windows, which favours the peer.
 MU_GRID = np.geomspace(0.02, 30, 16)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
-from hydrolattice._continuation import following, steady
+from hydrolattice._continuation import following
+from hydrolattice._models.amplitudes import steady
 from oracles import DATA
 from states import at, settled
 

@@ -22,7 +22,7 @@ def no_branch(*arguments):
 
 @pytest.mark.parametrize(
     ("name", "value", "ending"),
-    [("ledger._QUEUE", 2, "left out"), ("task.switch", no_branch, "not found")],
+    [("agenda._QUEUE", 2, "left out"), ("task.switch", no_branch, "not found")],
 )
 def test_a_diagram_tells_of_a_branch_that_it_lacks(even, monkeypatch, name, value, ending):
     monkeypatch.setattr(f"hydrolattice._studies.branches.{name}", value)
@@ -94,7 +94,7 @@ def test_the_papers_breather_is_stable_although_its_slide_stirs_at_the_very_end(
 def test_a_diagram_leaves_orbits_that_stay_unstable(monkeypatch):
     plain = hl.AmplitudeEquations(8, sigma1=1, sigma2=1 + 3j, d1=1 - 2j)
     options = {"sweep": plain.sweep([1.05], initial=settled(plain, 1.05), t_window=0), "step": 0.01}
-    monkeypatch.setattr("hydrolattice._studies.branches.ledger._LONGEST_UNSTABLE", 3)
+    monkeypatch.setattr("hydrolattice._studies.branches.agenda._LONGEST_UNSTABLE", 3)
     monkeypatch.setattr("hydrolattice._studies.branches.task._STEPS_A_PIECE", 2)
     diagram = plain.diagram(1.0, 1.05, **options)
     ends = diagram.isel(

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
-from hydrolattice._continuation.systems import dynamics_of
-from hydrolattice._lattice.setup import Start, setup
+from hydrolattice._models.lattice.setup import Start, setup
+from hydrolattice._models.registry import dynamics_of
 
 
 @pytest.mark.parametrize("operator", [None, hl.WaveOperator.inertial(0.1, 0.01)])

@@ -7,9 +7,10 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import hydrolattice as hl
-from hydrolattice._continuation import finding, steady
+from hydrolattice._continuation import finding
 from hydrolattice._continuation.families import Guess
 from hydrolattice._continuation.invariant_circle import NODES
+from hydrolattice._models.amplitudes import steady
 from hydrolattice._runtime import blas
 from hydrolattice._runtime.native import core
 from oracles import DATA, Dense

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import hydrolattice as hl
 from films import DISTURBANCES, LAYOUTS, PIXEL, film, misreadings
-from hydrolattice._tables import text
+from hydrolattice._io.tables import text
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEEDS = [[0, k] for k in range(40)]

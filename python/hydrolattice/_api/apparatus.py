@@ -11,20 +11,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._base import checks
+from .._base import checks, validation
 from .._base.results import of_state
 from .._base.types import FilePath, Floats
-from .._formats.locking import as_path
-from .._kernels.base import Kernel
-from .._kernels.bessel import BesselKernel
-from .._kernels.tabulated import TabulatedKernel
+from .._io.locking import as_path
+from .._io.tables.settings import read_numbers
+from .._io.tables.states import read_profile
 from .._laboratory import units
-from .._system import validation
-from .._tables.settings import read_numbers
-from .._tables.states import read_profile
+from .._theory.kernels.base import Kernel
+from .._theory.kernels.bessel import BesselKernel
+from .._theory.kernels.tabulated import TabulatedKernel
 from .droplets import Droplets, Forces, tilted
-from .plausible import warn_if_unlikely
 from .ring import Ring, model_of
+from .unit_checks import warn_if_unlikely
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}

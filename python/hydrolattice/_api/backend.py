@@ -14,7 +14,7 @@ class Backend(BackendEntrypoint):
     def open_dataset(
         self, filename_or_obj: Any, *, drop_variables: Any = None, verify: bool = True
     ) -> xr.Dataset:
-        from .._formats.locking import as_path
+        from .._io.locking import as_path
         from .._studies.saved import open_result
 
         result = open_result(as_path("path", filename_or_obj), verify=verify)

@@ -5,15 +5,14 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from .._amplitude.system import AmplitudeSystem, pack
-from .._base import checks
+from .._analysis import coherence as study
+from .._analysis.envelope import envelope, in_ring_order
+from .._base import checks, validation
 from .._base.results import describe, labelled
 from .._base.types import Floats
 from .._jobs.job import categories
-from .._motion import coherence as study
-from .._motion.envelope import envelope, in_ring_order
+from .._models.amplitudes.system import AmplitudeSystem, pack
 from .._runtime.blas import single_threaded
-from .._system import validation
 from .._theory.equations import COEFFICIENTS
 
 _NEED = "coherence needs a run over time and droplet"

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from .._base import checks, limits
 from .._base.types import Complexes, FilePath, Floats
-from .._formats.locking import as_path
-from .._tables.states import read_droplets
+from .._io.locking import as_path
+from .._io.tables.states import read_droplets
 from .._theory.imperfections import OF_A_DROPLET, Imperfections
 
 _LARGEST_RATIO = 1e3  # of a droplet's mass, drag or source to the nominal one's, either way

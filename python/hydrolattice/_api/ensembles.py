@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._amplitude.setup import default_mu, many_rings, setup
-from .._amplitude.steppers import Method, Propagator, stepping
 from .._base import checks
 from .._base.docstrings import AMPLITUDES, documented
 from .._base.types import Floats
-from .._lattice import sweeps as lattice
-from .._lattice.setup import Start
+from .._models.amplitudes.setup import default_mu, many_rings, setup
+from .._models.amplitudes.steppers import Method, Propagator, stepping
+from .._models.lattice import sweep_setup as lattice
+from .._models.lattice.setup import Start
 from .._studies.simulation import simulation
 from .._studies.sweep import job as study
 from . import ring as rings_api

@@ -11,26 +11,25 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._amplitude.setup import default_mu, setup, starting_states
-from .._amplitude.steppers import Method, Propagator, stepping
-from .._base import checks, limits
+from .._base import checks, limits, validation
 from .._base.docstrings import AMPLITUDES, documented, forwards_to
 from .._base.results import describe
 from .._base.types import Attributes, FilePath, Floats
 from .._continuation.exact import Kind
-from .._orbit.threshold import lattice_mu
+from .._models.amplitudes.curves import curves
+from .._models.amplitudes.setup import default_mu, setup, starting_states
+from .._models.amplitudes.steppers import Method, Propagator, stepping
+from .._models.system import Setup
 from .._runtime.blas import single_threaded
 from .._runtime.native import core
 from .._studies.branches.job import STEPS, checked_range
-from .._studies.curves import curves
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import Simulation, simulation
 from .._studies.sweep.job import Times
 from .._studies.sweep.job import sweep as sweep_job
-from .._system import validation
-from .._system.base import Setup
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
 from .._theory.onset import RingModel, spectra
+from .._theory.orbit.threshold import lattice_mu
 from .._theory.validity import Thresholds
 from . import states
 from .files import opened

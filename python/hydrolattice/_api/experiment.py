@@ -11,22 +11,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._base import checks
+from .._analysis.envelope import smooth_velocity
+from .._base import checks, validation
 from .._base.docstrings import LATTICE, documented
 from .._base.results import SimulationError
 from .._base.types import FilePath, Floats
 from .._base.variables import UNITS, dimension_of
 from .._laboratory import units
-from .._lattice.field import circumference_of
-from .._lattice.model import Summation
-from .._lattice.ramp import Ramp
-from .._motion.envelope import smooth_velocity
-from .._system import validation
+from .._models.lattice.equations import Summation
+from .._models.lattice.field import circumference_of
+from .._models.lattice.ramp import Ramp
 from .apparatus import Apparatus
 from .files import opened
-from .plausible import warn_if_unlikely
 from .ring_runs import Keep
 from .running import JobOptions, takes_job_options
+from .unit_checks import warn_if_unlikely
 
 Direction = Literal["up", "down", "both"]
 _RAMP_CORNERS = 32  # the decay time is not linear in the forcing

@@ -10,8 +10,8 @@ import xarray as xr
 
 from .._base.results import FORMAT_VERSION, as_dataset, describe, of_state
 from .._base.types import FilePath
-from .._formats.locking import LockedPath, as_path
-from .._tables.states import is_result, read_state
+from .._io.locking import LockedPath, as_path
+from .._io.tables.states import is_result, read_state
 from .backend import Backend
 
 _EAGER_BYTES = 1 << 25
@@ -34,7 +34,7 @@ def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool =
         >>> hl.load("onset.nc").attrs["k_c"]
         20
     """
-    from .._formats import netcdf
+    from .._io import netcdf
 
     dataset = as_dataset(result).copy(deep=False)
     dataset.attrs = describe("other", dataset.attrs) | {"format_version": FORMAT_VERSION}

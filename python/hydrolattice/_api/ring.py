@@ -10,19 +10,20 @@ from typing import Any, Unpack
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._amplitude.setup import starting_states
-from .._amplitude.system import unpack
 from .._base import checks, limits
 from .._base.docstrings import LATTICE, documented
 from .._base.results import describe
 from .._base.types import FilePath
 from .._continuation.exact import Kind
-from .._lattice import conversion, sweeps
-from .._lattice.setup import Start, setup
+from .._models.amplitudes.setup import starting_states
+from .._models.amplitudes.system import unpack
+from .._models.lattice import conversion
+from .._models.lattice import sweep_setup as sweeps
+from .._models.lattice.setup import Start, setup
+from .._models.system import Setup
+from .._models.timeline import plan
 from .._studies.branches.job import checked_range
 from .._studies.sweep.job import sweep as sweep_job
-from .._system.base import Setup
-from .._system.timeline import plan
 from .._theory.onset import RingModel
 from . import equations as equations_api
 from . import states

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.docstrings import LATTICE, documented, forwards_to
 from .._base.types import FilePath
-from .._lattice import sweeps
-from .._lattice.model import Summation
-from .._lattice.ramp import Ramp
-from .._lattice.setup import Start, setup, stop_at_gap
-from .._orbit.orbit import Orbit
+from .._models.lattice import sweep_setup as sweeps
+from .._models.lattice.equations import Summation
+from .._models.lattice.ramp import Ramp
+from .._models.lattice.setup import Start, setup, stop_at_gap
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import Simulation, simulation
 from .._studies.sweep.job import Times, sweep
 from .files import opened
+from .orbits import Orbit
 from .ring_theory import RingTheory
 from .running import JobOptions, arguments_of, execute, streamed, takes_job_options
 from .states import State

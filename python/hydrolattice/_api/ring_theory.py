@@ -13,19 +13,19 @@ from numpy.typing import ArrayLike
 from .._base import checks, limits
 from .._base.docstrings import LATTICE, documented
 from .._base.results import describe, labelled
-from .._kernels.base import Kernel
-from .._kernels.bessel import BesselKernel
-from .._lattice.ramp import constant_nu
-from .._lattice.uneven_onset import uneven_onset
-from .._orbit.orbit import STEP, Orbit, follow, orbit
-from .._orbit.threshold import LatticeThreshold, threshold
+from .._models.lattice.ramp import constant_nu
+from .._models.lattice.uneven_onset import uneven_onset
 from .._theory.equations import EquationsModel
+from .._theory.kernels.base import Kernel
+from .._theory.kernels.bessel import BesselKernel
 from .._theory.onset import Onset, RingModel, spectra
 from .._theory.operator import WaveOperator
+from .._theory.orbit.threshold import LatticeThreshold, threshold
 from . import equations as equations_api
 from .droplets import Droplets, Forces, imperfections
 from .equations import AmplitudeEquations
-from .plausible import warn_if_in_metres
+from .orbits import STEP, Orbit, follow, orbit
+from .unit_checks import warn_if_in_metres
 
 
 @documented(LATTICE)

@@ -17,7 +17,7 @@ from .._base import checks
 from .._base.docstrings import documented, forwards_to
 from .._base.results import SimulationError
 from .._base.types import FilePath
-from .._formats.locking import LockedPath, as_path
+from .._io.locking import LockedPath, as_path
 from .._jobs.job import Job
 from .._jobs.runner import Progress, Store, Workers, run
 from .._jobs.stores import MemoryStore

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from .._base import checks
+from .._base import checks, validation
 from .._base.docstrings import documented
 from .._base.results import describe
 from .._base.types import Complexes, Floats
@@ -19,17 +19,16 @@ from .._continuation.exact import Exact, Kind
 from .._continuation.families import Guess
 from .._continuation.invariant_circle import LARGEST_ERROR
 from .._continuation.returns import Return
-from .._continuation.systems import dynamics_of
 from .._jobs.lookahead import Lookahead
 from .._jobs.runner import Workers
+from .._models.amplitudes import curves
+from .._models.registry import dynamics_of
+from .._models.system import Setup
 from .._runtime.blas import single_threaded
-from .._studies import curves
 from .._studies.branches import job as branches
 from .._studies.branches.first_sweep import SHARE, first_sweep, reached_steps
+from .._studies.measured_state import Measured, is_regular_step, measure
 from .._studies.sweep.job import Sweep, Times
-from .._system import validation
-from .._system.base import Setup
-from .measured import Measured, is_regular_step, measure
 from .running import JobOptions, execute, reporting, takes_job_options
 
 STEP = 0.04

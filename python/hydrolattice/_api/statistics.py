@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base import checks
+from .._analysis import statistics as study
+from .._base import checks, validation
 from .._base.results import describe, labelled
 from .._base.types import Attributes
 from .._jobs.job import categories
-from .._lattice.system import SLOW
-from .._motion import statistics as study
-from .._motion.blocks import Blocks
-from .._system import validation
+from .._models.lattice.system import SLOW
+from .._studies.blocks import Blocks
 
 _NEED = "statistics needs a run over time and droplet, or a stream of one"
 _OF_A_PART = ("status", "steps", "rejected_steps", "t_wave", "step_error")

@@ -10,10 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base import checks, limits
+from .._analysis.envelope import in_ring_order
+from .._analysis.measures import measures
+from .._analysis.naming import SHAPES
+from .._base import checks, limits, validation
 from .._base.results import describe, labelled
 from .._base.types import Array, Attributes, FilePath, Floats, Integers
-from .._formats.locking import as_path
+from .._io.locking import as_path
+from .._io.tables.detections import Detections, read_detections, require_few
+from .._io.tables.names import METRES, PIXELS, PLAIN, RADIANS
 from .._jobs.job import categories
 from .._laboratory import radii
 from .._laboratory.blocks import mapped
@@ -22,18 +27,12 @@ from .._laboratory.clock import Clock, clock, is_doubled, restarted
 from .._laboratory.count import require_all
 from .._laboratory.gaps import whole_tracks
 from .._laboratory.linking import link
-from .._motion.envelope import in_ring_order
-from .._motion.measures import measures
-from .._motion.naming import SHAPES
 from .._runtime.blas import single_threaded
-from .._system import validation
-from .._tables.names import METRES, PIXELS, PLAIN, RADIANS
-from .._tables.sightings import Sightings, read_sightings, require_few
 
 AngleUnit = Literal["radians", "degrees"]
 _LEAST_FRAMES = 24
 _DONE = {
-    "unlabelled": "left out {} sightings that belong to no track",
+    "unlabelled": "left out {} detections that belong to no track",
     "off_ring": "left out {} far from the circle",
     "doubled": "left out {} in frames that are copies",
     "spurious": "left out {} that are repeats, specks or reflections",
@@ -47,7 +46,7 @@ def _optional(name: str, value: object, unit: str) -> float | None:
     return None if value is None else checks.positive(name, checks.in_units(name, value, unit))
 
 
-def _radius(seen: Sightings, given: float | None) -> float:
+def _radius(seen: Detections, given: float | None) -> float:
     """For a file that has no picture of the ring."""
     if seen.notes and seen.notes.get("units") != "SI":
         raise ValueError("the file is the export of a dimensionless result; tracks are in SI units")
@@ -58,7 +57,7 @@ def _radius(seen: Sightings, given: float | None) -> float:
     return radius
 
 
-def _angles(seen: Sightings, unit: str | None, radius: float) -> Floats:
+def _angles(seen: Detections, unit: str | None, radius: float) -> Floats:
     places, is_arc = seen.columns["place"], "arc" in seen.layout.needs
     if seen.unit not in (*PLAIN, *(METRES if is_arc else RADIANS)):
         raise ValueError(
@@ -80,7 +79,7 @@ def _angles(seen: Sightings, unit: str | None, radius: float) -> Floats:
 
 
 def _metres(
-    seen: Sightings, pixel_size: float | None, radius: float | None, fitted: float
+    seen: Detections, pixel_size: float | None, radius: float | None, fitted: float
 ) -> float:
     """The metres in one unit of the file's x and y."""
     own, scale = METRES.get(seen.unit), pixel_size or (radius and radius / fitted)
@@ -148,7 +147,7 @@ def read_tracks(
         radius: The ring's, in metres, in place of `pixel_size`. A file of angles needs it.
         n: The number of droplets. By default they are counted, and a count that is in doubt is
             refused, as is that of an open chain.
-        columns: For a file with one row a sighting and unknown names: the name or the number, from
+        columns: For a file with one row a detection and unknown names: the name or the number, from
             1, of the columns "x", "y", "frame" or "time", and "id" if there is one. In any file,
             `{"time": None}` leaves a wrong column of times unread.
         frames: The first and the last frame to keep, as the file numbers them; by default all.
@@ -178,7 +177,7 @@ def read_tracks(
         raise ValueError("give pixel_size or radius, not both")
     n = None if n is None else checks.integer("n", n, 1, limits.DROPLETS)
     source = path if isinstance(path, pd.DataFrame) else as_path("path", path)
-    seen = read_sightings(
+    seen = read_detections(
         source, columns, decimal and checks.choice("decimal", decimal, (".", ","))
     )
     facts, total, own = dict.fromkeys(_DONE, 0), len(seen), seen.columns
@@ -222,7 +221,7 @@ def read_tracks(
         "radius": size,
         "layout": seen.layout.name,
     }
-    done = [f"read {total} sightings", *(_DONE[k].format(x) for k, x in facts.items() if x)]
+    done = [f"read {total} detections", *(_DONE[k].format(x) for k, x in facts.items() if x)]
     done += [f"it is an open chain, {np.degrees(opening):.0f}° short of the circle"] * bool(opening)
     if has_lengths:
         scale = _metres(seen, pixel, size, lengths["radius"])

@@ -9,7 +9,7 @@ STEPS = 2**53
 MEMBERS = 10**6
 GRID_POINTS = 10**9
 WAVE_MODES = 2**23
-# Of a user's table: the rows of tracks and of any other, and the sightings in a frame.
+# Of a user's table: the rows of tracks and of any other, and the detections in a frame.
 ROWS, SHORT_ROWS, COLUMNS, IN_A_FRAME = 2 * 10**8, 10**7, 16384, 2000
 WORKBOOK_BYTES = 4 * 10**8
 

@@ -56,7 +56,7 @@ def sweep(
     """Lower mu step by step, and name the state at each step. Several n or spacings: a map."""
     from .._api.ensembles import default_control
     from .._api.experiment import ordered
-    from .._lattice.sweeps import control
+    from .._models.lattice.sweep_setup import control
     from . import inputs, outputs, si
 
     destination, bath = (
@@ -190,7 +190,7 @@ def coherence(
     ] = None,
 ) -> None:
     """Measure the coherence of a saved run, and tell a chimera from other states."""
-    from .._system import validation
+    from .._base import validation
     from . import outputs
 
     destination = outputs.Destination("coherence", output)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import hydrolattice as hl
 
 from .._base import machine
-from .._formats.locking import LockedPath, check_writable
+from .._io.locking import LockedPath, check_writable
 from . import options
 
 if TYPE_CHECKING:

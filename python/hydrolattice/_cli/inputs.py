@@ -15,8 +15,8 @@ from .._api.droplets import tilted
 from .._api.ring import model_of
 from .._base import checks, limits
 from .._base.types import Floats
-from .._kernels.base import Kernel
-from .._lattice.ramp import constant_nu
+from .._models.lattice.ramp import constant_nu
+from .._theory.kernels.base import Kernel
 from .._theory.operator import NAMED
 from . import options as o
 

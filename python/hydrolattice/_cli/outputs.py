@@ -16,7 +16,7 @@ import hydrolattice as hl
 
 from .._base.results import SimulationError
 from .._base.types import Attributes
-from .._formats.locking import check_writable, is_taken
+from .._io.locking import check_writable, is_taken
 from . import inputs
 from . import options as o
 from .drawing import FIGURE_FORMATS, Drawing, Helper, check_figure, write_figure

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from .._base import validation
 from .._base.types import Attributes
-from .._system import validation
 from .._theory.equations import COEFFICIENTS
 from .._theory.validity import validity_note
 

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from .._analysis.naming import Precision
+from .._analysis.recurrence import Fields
 from .._base import limits
 from .._base.types import Array, Floats, Integers
-from .._motion.naming import Precision
-from .._motion.recurrence import Fields
+from .._models.system import live
+from .._models.timeline import Timeline, timeline
 from .._runtime.threads import stop_if_abandoned
-from .._system.base import live
-from .._system.timeline import Timeline, timeline
 
 _SECONDS = 0.1  # Ctrl-C is heard between calls of the core
 _TANGENT_TOLERANCE = 100  # times the state's, for a run that is only after the tangent vectors

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Floats
-from .amplitudes import AmplitudeDynamics
+from .._models.amplitudes.dynamics import AmplitudeDynamics
+from .._models.amplitudes.steady import Steady
+from .._models.lattice.slow_envelope import LEAST_SWINGS, SlowEnvelope
 from .arclength import padded
 from .dynamics import Dynamics, RingDynamics
 from .exact import Exact, Family, Point, plain
 from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
 from .shooting import Shooting
-from .slow_envelope import LEAST_SWINGS, SlowEnvelope
-from .steady import Steady
 
 MOST_NODES = 16  # in time and round a circle together
 _GROWTH_A_SEGMENT = 50  # the factor beyond which Newton's method needs very good guesses

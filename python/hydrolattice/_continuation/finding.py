@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Floats
-from . import two_frequencies
-from .amplitudes import AmplitudeDynamics
-from .closures import circles
+from .._models.amplitudes.dynamics import AmplitudeDynamics
+from .._models.amplitudes.steady import Steady
+from .._models.lattice import two_frequencies
+from .._models.lattice.dynamics import LatticeDynamics
+from .closed_curves import circles
 from .dynamics import RingDynamics
 from .exact import Exact, Family, Point
 from .families import MOST_NODES, Guess
 from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
-from .lattice import LatticeDynamics
 from .least_period import ONE_SWING, is_borne_out, miss, shorter_returns
 from .returns import Return, returns
 from .shooting import Shooting
-from .steady import Steady
 
 NEAR = 0.05  # the distance to an exact state, in the weighted unknowns
 _UPON = 1e-5  # so near that an unstable state is the one that is meant

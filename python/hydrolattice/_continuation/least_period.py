@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._motion import naming
-from .._motion.recurrence import Fields, profile_speed
+from .._analysis import naming
+from .._analysis.recurrence import Fields, profile_speed
+from .._models.lattice.dynamics import LatticeDynamics
 from .dynamics import RingDynamics
 from .exact import Exact
 from .families import Guess
-from .lattice import LatticeDynamics
 from .shooting import Shooting
 
 _NEARLY = 1e-4  # a return: what decays very slowly is left in an orbit with a short period

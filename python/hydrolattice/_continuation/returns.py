@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from .._analysis.recurrence import Fields, near_returns, profile_speed
 from .._base.types import Floats
-from .._motion.recurrence import Fields, near_returns, profile_speed
 from .dynamics import RingDynamics
 
 _SHIFTS = (0, 1, -1, 2, -2)

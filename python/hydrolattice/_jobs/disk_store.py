@@ -17,8 +17,8 @@ import xarray as xr
 from .._base.limits import readable
 from .._base.results import describe
 from .._base.types import Array
-from .._formats import netcdf
-from .._formats.locking import LockedPath
+from .._io import netcdf
+from .._io.locking import LockedPath
 from .job import Job, Write, leaves
 from .raw_outputs import STAMP, RawOutputs, Voucher
 

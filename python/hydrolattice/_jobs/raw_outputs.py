@@ -15,9 +15,9 @@ import numpy as np
 import xarray as xr
 
 from .._base.types import Array
-from .._formats.lazy import Source, deferred
-from .._formats.locking import sync
-from .._formats.netcdf import blocks
+from .._io.lazy import Source, deferred
+from .._io.locking import sync
+from .._io.netcdf import blocks
 from . import stores
 from .job import Job, Output, Write
 

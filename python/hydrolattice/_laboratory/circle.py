@@ -59,7 +59,7 @@ def _ellipse(z: Array) -> Ellipse:
 
 
 def _bounds(z: Array, ring: Ellipse) -> tuple[float, float]:
-    """The offsets from a ring between which a sighting is near it."""
+    """The offsets from a ring between which a detection is near it."""
     middle = float(np.median(offsets := ring.offsets(z)))
     reach = max(9 * float(np.quantile(np.abs(offsets - middle), 0.4)), 0.05)
     return middle - reach, middle + reach
@@ -72,7 +72,7 @@ def _between(values: Floats, low: float, high: float) -> Array:
 def straighten(z: Complexes) -> tuple[Ellipse, Array]:
     """Turn places into those that an upright camera would see, about the centre, in place.
 
-    Returns the ring, and which sightings are near it. Dust, which lies far from it, is left out.
+    Returns the ring, and which detections are near it. Dust, which lies far from it, is left out.
     """
     random = np.random.default_rng(0)
     some = z if len(z) <= _MOST_POINTS else random.choice(z, _MOST_POINTS)

@@ -1,4 +1,4 @@
-"""The frame of each sighting, and the time between frames."""
+"""The frame of each detection, and the time between frames."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._base import checks
 from .._base.types import Array, Floats, Integers
-from .._tables.names import COUNTS, SECONDS
-from .._tables.sightings import Sightings
+from .._io.tables.detections import Detections
+from .._io.tables.names import COUNTS, SECONDS
 from .blocks import mapped
 
 _AGREE = 0.01  # within which two frame rates are the same
@@ -83,7 +83,7 @@ def _unit(found: _Fit, rate: float | None) -> float | None:
 
 
 def is_doubled(frames: Integers, x: Floats) -> Array:
-    """For each sighting, whether its frame is a mere copy of the one before."""
+    """For each detection, whether its frame is a mere copy of the one before."""
 
     def are_equal(sums: Array) -> Array:
         return np.append(False, np.isclose(sums[1:], sums[:-1], 1e-13, 1e-11))
@@ -112,8 +112,8 @@ def _are_counts(times: Floats, frames: Floats | None, unit: str, rate: float | N
     return found.interval <= _MOST_SKIPPED and bool(unit or not _unit(found, rate))
 
 
-def clock(seen: Sightings, frame_rate: float | None) -> tuple[Integers, Clock]:
-    """The frame of each sighting. The file's own columns of frames and times are taken away."""
+def clock(seen: Detections, frame_rate: float | None) -> tuple[Integers, Clock]:
+    """The frame of each detection. The file's own columns of frames and times are taken away."""
     (frames, times), unit = (seen.columns.pop(x, None) for x in ("frame", "time")), seen.time_unit
     if unit not in ("", *COUNTS, *SECONDS):
         raise ValueError(f"the unit of time {unit!r} is unknown; use s or ms")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.types import Floats
-from .._lattice.field import gaps_between
+from .._models.lattice.field import gaps_between
 
 # In usual gaps: one too narrow for two droplets, one with room for another, and a chain's opening.
 _NARROW, _WIDE, _OPEN = 0.65, 1.7, 2.5

@@ -6,7 +6,7 @@ from .._base.types import Array, Floats
 from .blocks import BLOCK, for_each
 from .clock import Clock
 
-_KNOTS = 8  # sightings on each side of a gap; a spline hardly feels those beyond
+_KNOTS = 8  # detections on each side of a gap; a spline hardly feels those beyond
 
 
 def _require_short_gaps(angles: Floats, clock: Clock, max_gap: int) -> None:

@@ -1,4 +1,4 @@
-"""From sightings to one track for each droplet.
+"""From detections to one track for each droplet.
 
 A label is trusted while its droplet moves little from frame to frame. The pieces between are joined
 by where they lie on the ring.
@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Array, Complexes, Floats, Integers
-from .._lattice.field import gaps_between
-from .._tables.sightings import Sightings
+from .._io.tables.detections import Detections
+from .._models.lattice.field import gaps_between
 from .blocks import blocks, mapped
 from .circle import NO_RING
-from .impostors import impostors
+from .spurious import impostors
 
 _JUMP = 0.45  # of the spacing: a longer move is to another droplet
 _SPURIOUS = 0.2  # of the frames: what is seen less often is no droplet
 _REMEMBERED = 20  # times its own length, for which a lost track may be taken up again
-_LEAST_PIECE, _MOST_PIECES = 5, 300  # sightings of a track that is mended; and such tracks
-_LASTING = 10  # sightings in a row, from which something may be a droplet that was then lost
+_LEAST_PIECE, _MOST_PIECES = 5, 300  # detections of a track that is mended; and such tracks
+_LASTING = 10  # detections in a row, from which something may be a droplet that was then lost
 _OPEN = 2  # spacings: the least opening of a chain
 _ACROSS = 0.025  # of the radius: a longer move across the ring is to something else
 
@@ -43,7 +43,7 @@ def wrapped(angle: Array) -> Floats:
     return turns
 
 
-def _sort(seen: Sightings) -> Array:
+def _sort(seen: Detections) -> Array:
     """By label and frame. Returns the labels, numbered from 0."""
     count, frames = len(seen), seen.columns["frame"]
     if "id" not in seen.columns:
@@ -69,7 +69,7 @@ def _sort(seen: Sightings) -> Array:
 def _moves(
     frames: Integers, angles: Floats, labels: Array
 ) -> Iterator[tuple[slice, Array, Array, Array]]:
-    """In blocks, from each sighting to the next: if the label stays, the frames, and the angle."""
+    """In blocks, from each detection to the next: if the label stays, the frames, and the angle."""
     for rows in blocks(len(frames), 1):
         both = slice(rows.start - 1, rows.stop)
         yield (
@@ -83,12 +83,12 @@ def _moves(
 def _pieces(
     frames: Integers, angles: Floats, labels: Array, reach: float
 ) -> tuple[Integers, Array]:
-    """Where each piece of track starts, and which sightings are repeats.
+    """Where each piece of track starts, and which detections are repeats.
 
     The turning of the whole ring is taken out of the angles, in place.
     """
     sums, is_repeat = np.zeros((3, frames.max() + 1)), np.zeros(len(frames), bool)
-    is_shared = np.zeros(labels[-1] + 1, bool)  # by two sightings of a frame, so it says nothing
+    is_shared = np.zeros(labels[-1] + 1, bool)  # by two detections of a frame, so it says nothing
     for rows, is_same, skips, steps in _moves(frames, angles, labels):
         is_repeat[rows] = is_same & (skips == 0) & (steps == 0)
         is_shared[labels[rows][is_same & (skips == 0) & (steps != 0)]] = True
@@ -191,7 +191,7 @@ def _brief(
     return found
 
 
-def link(seen: Sightings, n: int | None) -> Linked:
+def link(seen: Detections, n: int | None) -> Linked:
     """Of places about the ring's centre, whose columns it uses up. `n` is known or None."""
     labels = _sort(seen)
     frames, z = seen.columns.pop("frame"), seen.columns.pop("place")

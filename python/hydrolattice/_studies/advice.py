@@ -1,7 +1,7 @@
 """What studies tell the user when a stepper has failed, or was too coarse."""
 
+from .._models.stepping import Stepping
 from .._runtime.native import core
-from .._system.stepping import Stepping
 
 _WORST_STEP_ERROR = 1e-4  # above it there is a warning
 USELESS_STEP_ERROR = 1e-2  # above it the status is "inaccurate"

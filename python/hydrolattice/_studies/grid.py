@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array, Floats
-from .._kernels import bessel
-from .._kernels.base import Kernel, spectrum_of
-from .._orbit import threshold as lattice
 from .._runtime.native import core
 from .._theory import onset
 from .._theory import operator as operators
 from .._theory.equations import COEFFICIENTS
+from .._theory.kernels import bessel
+from .._theory.kernels.base import Kernel, spectrum_of
 from .._theory.onset import RingModel
+from .._theory.orbit import threshold as lattice
 
 KINDS = (*onset.KINDS, "none")
 STATUSES = (

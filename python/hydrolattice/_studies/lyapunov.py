@@ -7,14 +7,14 @@ from typing import Any, NoReturn, NotRequired
 import numpy as np
 import xarray as xr
 
-from .._amplitude.system import pack
+from .._analysis.naming import Exponent
 from .._base import checks, limits
 from .._base.results import labelled
 from .._base.types import Array, Floats
 from .._jobs.job import Task, Update, categories
-from .._motion.naming import Exponent
-from .._system.base import Field, Setup, System, set_frame_interval
-from .._system.timeline import timeline
+from .._models.amplitudes.system import pack
+from .._models.system import Field, Setup, System, set_frame_interval
+from .._models.timeline import timeline
 from . import tangents
 from .simulation import Simulation, SimulationRecord, simulation
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.naming import IRREGULAR, MOTIONS, REGIMES
+from .._analysis.recurrence import strongest_wavenumbers
 from .._base.types import Array
 from .._jobs.job import Job, leaves
-from .._lattice.system import SLOW, LatticeSystem
-from .._motion.naming import IRREGULAR, MOTIONS, REGIMES
-from .._motion.recurrence import strongest_wavenumbers
-from .._system.base import System
-from .._system.timeline import in_steps
+from .._models.lattice.system import SLOW, LatticeSystem
+from .._models.system import System
+from .._models.timeline import in_steps
+from .branches.agenda import LACKING
 from .branches.job import Branches
-from .branches.ledger import LACKING
 from .simulation import Simulation
 from .sweep.job import FIRST_ROUND, SETTLE, Sweep
 from .sweep.protocol import PROBE_FRAMES, RUN_OF, UNLIMITED, Protocol, Stage
@@ -117,7 +117,7 @@ def _queue_stack(job: Branches, state: Array, stack: Arrays, seeds: int, depth: 
         columns = queue[name] if queue[name].ndim > 1 else queue[name][:, None]
         columns[:, : values.shape[1]] = values[:depth]
     queue["work"], queue["segments"] = queue["bifurcation"] > 0, 1
-    job.ledger(state).hand_out()
+    job.agenda(state).hand_out()
 
 
 def _name_quantities(system: System, run: Any, old: Arrays) -> None:

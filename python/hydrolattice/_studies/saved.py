@@ -6,8 +6,8 @@ import xarray as xr
 
 from .._base.results import FORMAT_VERSION
 from .._base.types import Array
-from .._formats.locking import folder_of
-from .._formats.reading import open_dataset, read_restart
+from .._io.locking import folder_of
+from .._io.reading import open_dataset, read_restart
 from .._jobs.job import Job, leaves
 from .._jobs.raw_outputs import STAMP, RawOutputs, Voucher
 from . import lyapunov, migration, scan  # noqa: F401 (studies register themselves)

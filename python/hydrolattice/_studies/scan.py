@@ -15,12 +15,12 @@ from .._base import checks, limits
 from .._base.results import describe
 from .._base.types import Array, Attributes, Floats
 from .._jobs.job import Job, Output, Task, Update, Write
-from .._kernels import bessel
-from .._kernels.base import Kernel, attributes_of
-from .._orbit import threshold as lattice
 from .._runtime.native import core
 from .._theory import operator as operators
 from .._theory.equations import COEFFICIENTS
+from .._theory.kernels import bessel
+from .._theory.kernels.base import Kernel, attributes_of
+from .._theory.orbit import threshold as lattice
 from .grid import LATTICE_NUMBERS, NUMBERS, Grid
 
 Family = Callable[..., Kernel] | Kernel

@@ -11,11 +11,11 @@ from .._base import checks
 from .._base.results import assemble, describe
 from .._base.types import Array, Floats
 from .._jobs.job import Job, Output, Task, Update, Write, categories, share
+from .._models.amplitudes import validity
+from .._models.system import Field, Parts, Setup, System, live, set_frame_interval
+from .._models.timeline import Timeline, plan, timeline
 from .._runtime.native import core, instruction_set
-from .._system.base import Field, Parts, Setup, System, live, set_frame_interval
-from .._system.timeline import Timeline, plan, timeline
 from .._theory.validity import Thresholds
-from . import validity
 from .advice import USELESS_STEP_ERROR, explain, too_coarse
 
 STATUSES = (*core.FAILURES.values(), "inaccurate", "unfinished")

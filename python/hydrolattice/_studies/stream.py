@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._jobs.runner import Progress, Workers, run
 from .._jobs.stores import MemoryStore
-from .._system.base import live
+from .._models.system import live
 from .simulation import Simulation
 
 

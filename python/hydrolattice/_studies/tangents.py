@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._amplitude.system import AmplitudeSystem, unpack
+from .._analysis.envelope import LEAST_AMPLITUDE
 from .._base.types import Floats
-from .._lattice.system import LatticeSystem
-from .._motion.envelope import LEAST_AMPLITUDE
+from .._models.amplitudes.system import AmplitudeSystem, unpack
+from .._models.lattice.system import LatticeSystem
+from .._models.system import System
 from .._runtime.native import core
-from .._system.base import System
 
 # Vectors may shrink by e^8 between renormalisations, which costs under four digits.
 _LARGEST_LOG_RATIO = 8.0

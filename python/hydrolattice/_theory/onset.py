@@ -10,12 +10,12 @@ import xarray as xr
 
 from .._base import checks, limits
 from .._base.types import Array, Attributes, Complexes, Floats
-from .._kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of, variants_of
-from .._kernels.spectrum import Spectrum
 from .._runtime.blas import single_threaded
 from .._runtime.native import core
 from . import operator as operators
 from .imperfections import Imperfections
+from .kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of, variants_of
+from .kernels.spectrum import Spectrum
 from .operator import WaveOperator
 
 KINDS = ("supercritical", "subcritical", "geometric", "rotation", "stable")

@@ -13,10 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from .._analysis.envelope import TOO_FAR, is_resolved
 from .._base import checks
 from .._base.types import FilePath
-from .._formats.locking import LockedPath, as_path
-from .._motion.envelope import TOO_FAR, is_resolved
+from .._io.locking import LockedPath, as_path
 from . import _common as common
 from . import _layout as layout
 from . import _style as look

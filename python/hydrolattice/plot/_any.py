@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.results import as_dataset
-from .._lattice.field import circumference_of
+from .._models.lattice.field import circumference_of
 from . import (
     _amplitudes,
     _diagrams,

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from .._base import validation
 from .._base.types import Array
 from .._base.variables import VARIABLES
-from .._system import validation
 from . import _style as look
 
 MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"

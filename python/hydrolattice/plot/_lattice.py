@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._analysis import envelope as motion
+from .._base import validation
 from .._base.types import Floats
-from .._lattice.field import circumference_of, wave_field
-from .._motion import envelope as motion
-from .._system import validation
+from .._models.lattice.field import circumference_of, wave_field
 from . import _common as common
 from . import _layout as layout
 from . import _style as look

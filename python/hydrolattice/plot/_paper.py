@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._amplitude.steppers import Method
 from .._api.equations import AmplitudeEquations
 from .._api.ring import Ring
 from .._api.scans import scan
 from .._base.docstrings import forwards_to
-from .._kernels.bessel import BesselKernel
+from .._models.amplitudes.steppers import Method
+from .._theory.kernels.bessel import BesselKernel
 from . import _common as common
 from . import _layout as layout
 from . import _maps, _sweep_figure, _theory

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._system import validation
+from .._base import validation
 from .._theory.validity import validity_note
 from . import _common as common
 from . import _layout as layout

@@ -11,11 +11,10 @@ from matplotlib.colors import to_rgb
 
 from .._api.equations import AmplitudeEquations
 from .._api.tracks import measure
-from .._base import checks
+from .._base import checks, validation
 from .._base.results import SimulationError
 from .._base.types import Array, Floats
 from .._laboratory.units import levels
-from .._system import validation
 from .._theory.equations import COEFFICIENTS
 from . import _common as common
 from . import _layout as layout

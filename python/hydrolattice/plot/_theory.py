@@ -11,9 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._api.equations import AmplitudeEquations
 from .._api.ring import Ring
-from .._base import checks
-from .._kernels.tabulated import TabulatedKernel
-from .._system import validation
+from .._base import checks, validation
+from .._theory.kernels.tabulated import TabulatedKernel
 from . import _common as common
 from . import _layout as layout
 from . import _style as look

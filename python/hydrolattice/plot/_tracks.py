@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._analysis import envelope as motion
 from .._base.types import Complexes, Floats
-from .._lattice.field import circumference_of
-from .._motion import envelope as motion
+from .._models.lattice.field import circumference_of
 from . import _common as common
 from . import _layout as layout
 from . import _style as look

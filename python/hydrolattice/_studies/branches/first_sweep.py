@@ -5,10 +5,10 @@ from typing import Any, NoReturn
 
 import xarray as xr
 
+from ..._base import validation
 from ..._base.types import Array
-from ..._continuation.systems import dynamics_of
-from ..._system import validation
-from ..._system.base import Setup
+from ..._models.registry import dynamics_of
+from ..._models.system import Setup
 from ..sweep.job import Sweep
 from .job import Branches, diagram
 

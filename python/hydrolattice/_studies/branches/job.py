@@ -15,11 +15,11 @@ from ..._continuation.dynamics import RingDynamics
 from ..._continuation.exact import KINDS, Exact
 from ..._continuation.families import MOST_NODES
 from ..._continuation.following import EXPLODES, LOST, SHARP
-from ..._continuation.systems import dynamics_of
 from ..._jobs.job import Output, QueuedJob, Task, Update
+from ..._models.registry import dynamics_of
+from ..._models.system import Setup
 from ..._runtime.native import instruction_set
-from ..._system.base import Setup
-from .ledger import LACKING, WAITING, Ledger, record_type
+from .agenda import LACKING, WAITING, Agenda, record_type
 from .task import (
     BRANCH_LEFT_OUT,
     BRANCH_NOT_FOUND,
@@ -88,26 +88,26 @@ class Branches(QueuedJob, study="branches"):
     def initial_state(self) -> Array:
         state = np.zeros(1, record_type(self.plan))
         state["lies_on"] = WAITING
-        self.ledger(state).hand_out()
+        self.agenda(state).hand_out()
         return state
 
-    def ledger(self, state: Array) -> Ledger:
-        return Ledger(self.plan, state[0], self.record["sweep"])
+    def agenda(self, state: Array) -> Agenda:
+        return Agenda(self.plan, state[0], self.record["sweep"])
 
     def task(self, rows: slice) -> Task:
         return BranchTask(self.plan)
 
     def pieces(self, state: Array) -> list[Array]:
-        return self.ledger(state).pieces()
+        return self.agenda(state).pieces()
 
     def prospects(self, state: Array, outcome_of: Callable[[Array], Any]) -> Iterator[Array]:
-        return self.ledger(state).prospects(outcome_of)
+        return self.agenda(state).prospects(outcome_of)
 
     def entered(self, state: Array, outcome: Any) -> Update:
-        ledger = self.ledger(state := state.view(np.uint8).copy().view(state.dtype))
-        ledger.enter(outcome)
-        ledger.hand_out()
-        return Update(state, [x for x in ledger.writes() if x.output not in self.record["without"]])
+        agenda = self.agenda(state := state.view(np.uint8).copy().view(state.dtype))
+        agenda.enter(outcome)
+        agenda.hand_out()
+        return Update(state, [x for x in agenda.writes() if x.output not in self.record["without"]])
 
     def concern(self, result: xr.Dataset) -> str | None:
         if not result.sizes["point"]:

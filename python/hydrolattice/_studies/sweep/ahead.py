@@ -9,9 +9,9 @@ from threading import Event, Thread
 
 import numpy as np
 
+from ..._analysis.naming import IRREGULAR, MOTIONS
 from ..._base.types import Array
 from ..._jobs.job import Update, Write
-from ..._motion.naming import IRREGULAR, MOTIONS
 from .protocol import Stage
 from .task import MOST_BYTES, SweepTask
 

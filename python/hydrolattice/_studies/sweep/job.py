@@ -10,22 +10,22 @@ from typing import Any, NamedTuple, NotRequired, Self, TypedDict
 import numpy as np
 import xarray as xr
 
+from ..._analysis import naming
+from ..._analysis.coherence import STATES
 from ..._base import checks, limits
 from ..._base.results import describe
 from ..._base.types import Array, Attributes, Floats
 from ..._jobs.job import Job, Output, Task, Update, refitted, share, widest
-from ..._motion import naming
-from ..._motion.coherence import STATES
+from ..._models.amplitudes import validity
+from ..._models.amplitudes.sweeping import AmplitudeSweeping
+from ..._models.lattice.sweeping import LatticeSweeping
+from ..._models.sweeping import Sweeping
+from ..._models.system import Parts, Setup, System, set_frame_interval
+from ..._models.timeline import in_steps
 from ..._runtime.native import instruction_set
-from ..._system.base import Parts, Setup, System, set_frame_interval
-from ..._system.timeline import in_steps
-from .. import validity
 from ..advice import explain, too_coarse
 from ..simulation import runs_at_once
 from .ahead import TaskRunningAhead
-from .amplitudes import AmplitudeModel
-from .lattice import DropletModel
-from .model import Model
 from .protocol import PICTURE_FRAMES, Protocol, Stage
 from .step import STATUSES
 from .task import SweepTask
@@ -76,8 +76,8 @@ class SweepRecord(TypedDict):
     thresholds: NotRequired[Floats]  # the values of `Thresholds`
 
 
-def _model_of(setup: Setup) -> Model:
-    kinds = {"amplitudes": AmplitudeModel, "lattice": DropletModel}
+def _model_of(setup: Setup) -> Sweeping:
+    kinds = {"amplitudes": AmplitudeSweeping, "lattice": LatticeSweeping}
     return kinds[setup["system"]["kind"]](System.of(setup["system"]))
 
 
@@ -262,7 +262,7 @@ class Times(NamedTuple):
     effort: object
 
 
-def _protocol(model: Model, controls: Floats, times: Times) -> Protocol:
+def _protocol(model: Sweeping, controls: Floats, times: Times) -> Protocol:
     (t_settle, t_measure, t_window, save_every, effort), system = times, model.system
     is_fixed, dt = t_settle is not None or t_measure is not None, system.stepping.fixed_step
     settle, length = SETTLE, FIRST_ROUND * system.time_scale

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._analysis import naming, recurrence
 from ..._base.types import Floats
-from ..._motion import naming, recurrence
-from ..._system import timeline
-from ..._system.base import System
-from ..._system.timeline import Timeline, in_steps
-from .model import Model
+from ..._models import timeline
+from ..._models.sweeping import Sweeping
+from ..._models.system import System
+from ..._models.timeline import Timeline, in_steps
 
 
 class Stage(IntEnum):
@@ -58,7 +58,7 @@ class Protocol:
     there is one round, and its times are the user's; otherwise they are in time scales.
     """
 
-    model: Model
+    model: Sweeping
     controls: Floats  # the system's control parameter over (rings, steps); one row may serve all
     t_settle: float
     t_measure: float

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..._analysis import naming
+from ..._analysis.coherence import STATES, coherence
+from ..._analysis.envelope import swings
+from ..._analysis.naming import IRREGULAR, MOTIONS, SHAPES, Exponent, Verdict
+from ..._analysis.recurrence import modes_of
 from ..._base.types import Array, Complexes, Floats
-from ..._motion import naming
-from ..._motion.coherence import STATES, coherence
-from ..._motion.envelope import swings
-from ..._motion.naming import IRREGULAR, MOTIONS, SHAPES, Exponent, Verdict
-from ..._motion.recurrence import modes_of
-from ..._system.base import System
+from ..._models.sweeping import Sweeping
+from ..._models.system import System
 from ..advice import USELESS_STEP_ERROR
 from ..lyapunov import mean_growth_rates
-from .model import Model
 from .protocol import PICTURE_FRAMES, PROBE_FRAMES, RUN_OF, SAMPLES, Protocol, Stage
 from .views import Views
 
@@ -38,7 +38,7 @@ class Step:
     """A ring at its present value of the control parameter."""
 
     protocol: Protocol
-    model: Model  # of this ring alone, at that value
+    model: Sweeping  # of this ring alone, at that value
     ring: Any  # its record, which the methods change in place
     names: tuple[str, ...]  # of the regimes, in the order of the result's codes
     write: Callable[..., None]  # takes outputs by name, and the `first` frame of a part of one

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._jobs.job import Output, Update, Write
-from ..._system.base import live
+from ..._models.system import live
 from .protocol import RUN_OF, Protocol
 from .step import Step
 

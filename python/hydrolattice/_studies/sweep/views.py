@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._analysis import naming
+from ..._analysis.envelope import swings
+from ..._analysis.naming import Verdict
+from ..._analysis.recurrence import Fields, pace
 from ..._base.types import Array
-from ..._motion import naming
-from ..._motion.envelope import swings
-from ..._motion.naming import Verdict
-from ..._motion.recurrence import Fields, pace
-from .model import Model
+from ..._models.sweeping import Sweeping
 
 _LEAST_FRAMES, _MOST_FRAMES = 10, 8192  # from which a state is named
 _RESOLVED = 0.5  # radians that the fields may turn from frame to frame; a zoom aims at half that
@@ -25,7 +25,7 @@ _STEPPER_NOISE = 100  # times its tolerance
 
 @dataclass(frozen=True)
 class Views:
-    model: Model
+    model: Sweeping
     ring: Any  # its record
     time_scale: float
     is_last: bool  # no further round can be afforded, so a transient may fill half of this one

@@ -1,0 +1,132 @@
+"""The one way in for results and arrays that users hand back, sliced, reordered or joined.
+
+They are transposed and sorted into the usual order; what does not fit is refused. A join
+keeps the attributes of its first part alone, so variables are trusted before attributes.
+"""
+
+import numpy as np
+import xarray as xr
+
+from .._theory.onset import RingModel
+from . import checks
+from .types import Array
+
+# What makes one ring differ from another.
+_RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "operator")
+CONTROLS = ("forcing", "decay_time", "nu", "memory", "mu", "step")  # what a sweep may lie over
+_LAST = ("time", "droplet", "position", "mode")
+_ORDERED = (*_LAST, "wavenumber", "index", "harmonic")
+
+
+def accept(result: object, need: str, *names: str) -> xr.Dataset:
+    """A result with these variables, its dimensions and their labels in the usual order."""
+    if not isinstance(result, xr.Dataset):
+        raise ValueError(f"{need}, not {type(result).__name__}")
+    if missing := [name for name in names if name not in result.data_vars]:
+        raise ValueError(f"{need}, and this has no {' and no '.join(missing)}")
+    if "slow_time" in result.coords and result["slow_time"].dims in ((), ("time",)):
+        result = result.assign_coords(time=result["slow_time"].variable).drop_vars("slow_time")
+    if "n" in result.coords and not result["n"].ndim and "droplet" in result.indexes:
+        result = result.isel(droplet=result["droplet"].values < result["n"].item())  # of a map
+    if "regime" in result and result["regime"].dims == ("step",):  # one ring of a map
+        result = result.swap_dims(step=swept_name(result))
+    for dim, size in result.sizes.items():
+        if size == 0:
+            raise ValueError(f"{need}, and this is empty along {dim}: it has no frame")
+        if dim in _ORDERED and dim in result.indexes:
+            if result.indexes[dim].is_monotonic_increasing:
+                continue
+            if not result.indexes[dim].is_unique:
+                raise ValueError(f"labels of {dim} repeat, as in joined runs; select one run")
+            result = result.sortby(dim)
+    return result.transpose(..., *_LAST, missing_dims="ignore")
+
+
+def swept_name(result: xr.Dataset) -> str:
+    """The parameter of a map in which each ring has its own steps."""
+    return "mu" if "mu" in result and result["mu"].notnull().any() else "memory"
+
+
+def require_dims(values: xr.DataArray, need: str, *dims: str, only: bool = True) -> xr.DataArray:
+    """The values with these dimensions last, in this order. Others are refused if `only`."""
+    if missing := [dim for dim in dims if dim not in values.dims]:
+        raise ValueError(f"{need}, and its {values.name} has no dimension {missing[0]}")
+    if only and (extra := [dim for dim in values.dims if dim not in dims]):
+        raise ValueError(f"{need}; choose one {extra[0]} with result.isel({extra[0]}=0)")
+    return values.transpose(..., *dims)
+
+
+def fact(result: xr.Dataset, name: str) -> Array:
+    """The distinct values of a variable or else an attribute, without those that a mask blanks."""
+    values = np.ravel(result[name] if name in result else result.attrs.get(name, np.nan))
+    return np.unique(values[~np.isnan(values)])
+
+
+def of_ring(result: xr.Dataset, ring: RingModel, remedy: str) -> None:
+    own, signatures = ring.attributes, fact(result, "signature")
+    # Another function may give the same kernel, which only the signature shows.
+    same = signatures.size and np.allclose(signatures, ring.signature, 1e-6, 0)
+    for name in _RING[:2] if same else _RING:
+        if name not in own or name not in result.attrs:
+            continue
+        ours, theirs = own[name], result.attrs[name]
+        if not (theirs == ours if name == "kernel" else np.isclose(theirs, ours, 1e-9, 0)):
+            raise ValueError(
+                f"the result is of another ring: it has {name} = {theirs}, "
+                f"and this ring {ours}; {remedy}"
+            )
+    if signatures.size and not same:
+        raise ValueError(f"the result, or a part of it, is of a ring with another wave; {remedy}")
+
+
+def dimensionless(result: xr.Dataset, remedy: str) -> None:
+    if is_in_si(result):
+        raise ValueError(f"the result or table is in SI units; {remedy}")
+
+
+def is_in_si(result: xr.Dataset) -> bool:
+    in_metres = "x" in result and result["x"].attrs.get("units") == "m"
+    return in_metres or result.attrs.get("units") == "SI"
+
+
+def last_frame(result: xr.Dataset, name: str) -> xr.Dataset:
+    """The end of a run or of a sweep, by the dimensions of one variable."""
+    frame = result.isel({dim: -1 for dim in (*CONTROLS, "time") if dim in result[name].dims})
+    if frame[name].isnull().any():
+        raise ValueError(
+            f"the last frame of {name} has gaps: it is masked, or its run failed or is unfinished; "
+            "select a whole frame"
+        )
+    return frame
+
+
+def every_droplet(values: xr.DataArray, n: int) -> None:
+    if (count := values.sizes.get("droplet", 1)) != n or "droplet" not in values.dims:
+        raise ValueError(
+            f"{values.name} must have one value for each of the {n} droplets, but it has {count}"
+        )
+    if (gaps := np.flatnonzero(np.diff(labels := values["droplet"].values) != 1)).size:
+        raise ValueError(
+            f"the droplets of {values.name} must be numbered without gap or repeat, but "
+            f"{labels[gaps[0] + 1]} follows {labels[gaps[0]]}; number them anew with assign_coords"
+        )
+
+
+def per_droplet(name: str, value: object, n: int, dtype: type = float) -> Array:
+    """A clean copy of shape (n,), or (runs, n) for an ensemble. One number stands for all n."""
+    if isinstance(value, xr.DataArray):
+        if (unit := value.attrs.get("units")) in ("m", "m/s"):
+            raise ValueError(f"{name} is in {unit}; start from it with Experiment.simulate")
+        if "droplet" in value.coords:
+            need = f"{name} needs a value a droplet"
+            value = accept(value.to_dataset(name=name), need)[name]
+            every_droplet(value, n)
+        elif "droplet" in value.dims:
+            value = value.transpose(..., "droplet")
+    array = (checks.complex_array if dtype is complex else checks.real_array)(name, value)
+    if array.ndim > 2 or (array.ndim and array.shape[-1] != n):
+        raise ValueError(
+            f"{name} must have one value for each of the {n} droplets, with shape ({n},) "
+            f"or (runs, {n}), not {array.shape}"
+        )
+    return array if array.ndim else np.full(n, array)

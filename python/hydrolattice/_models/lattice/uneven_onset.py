@@ -1,0 +1,164 @@
+"""The state of rest of a ring with unequal droplets, a potential or pins; and its onset.
+
+Wavenumbers no longer separate there, so both take dense matrices.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._base import checks, limits
+from ..._base.types import Complexes, Floats, Integers
+from ..._runtime.blas import single_threaded
+from ..._theory.imperfections import Imperfections
+from ..._theory.onset import Onset, RingModel
+from .equations import LatticeEquations, lattice_equations
+
+_MOST_UNKNOWNS = 4000
+_NEUTRAL = 1e-6  # a rate of turning the whole ring that counts as 0
+_STRIDE, _FARTHEST = 1.08, 1e3  # factors on ν: from one trial to the next, and in all
+_MOST_STEPS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class _Rest:
+    """Droplets held at these displacements, with the wave that they raise at this ν."""
+
+    model: LatticeEquations
+    own: Imperfections
+    nu: float
+    x: Floats
+
+    @cached_property
+    def _waves(self) -> Complexes:
+        """exp(i q_j x_n), as (droplets, modes)."""
+        return np.asarray(np.exp(1j * np.outer(self.x + self.model.sites, self.model.wavenumbers)))
+
+    @cached_property
+    def _kernel(self) -> Floats:
+        return np.asarray(self.model.modes * self.model.response(0, self.nu).real)
+
+    def _derivative(self, order: int) -> Floats:
+        """Of h + U, at each droplet."""
+        height = self._kernel * (self.own.source[0] @ self._waves.conj()) + self.own.potential
+        return np.asarray((self._waves @ (height * (1j * self.model.wavenumbers) ** order)).real)
+
+    @cached_property
+    def free(self) -> Integers:
+        return np.flatnonzero(self.own.mobility)
+
+    @property
+    def forces(self) -> Floats:
+        return -self._derivative(1)[self.free]
+
+    @cached_property
+    def _coupling(self) -> Floats:
+        """The change of each force when another droplet has moved, and its wave has followed."""
+        waves, weights = self._waves[self.free], self._kernel * self.model.wavenumbers**2
+        return np.asarray(
+            -((waves * weights) @ waves.conj().T).real * self.own.source[0, self.free]
+        )
+
+    @property
+    def stiffness(self) -> Floats:
+        return np.diag(self._derivative(2)[self.free]) - self._coupling
+
+    def _wave_system(self) -> tuple[Floats, Floats, Floats]:
+        """B, A and C in ẇ = B x + A w, where the force of a perturbation of the wave is C w."""
+        model, eye = self.model, np.eye(len(self.free))
+        if model.table is None:  # all modes decay alike, so the forces themselves will do as w
+            return self.nu * self._coupling, -self.nu * eye, eye
+        driven, terms = model.is_driven, model.terms(self.nu)
+        slopes = (1j * model.wavenumbers * self._waves[self.free])[:, driven]
+        parts, terms = np.hstack([slopes.real, slopes.imag]), np.tile(terms[:, driven], 2)
+        size = parts.shape[1]
+        into = (parts * np.tile(model.modes[driven], 2) / terms[-1]).T * self.own.source[
+            0, self.free
+        ]
+        within = np.eye(size * model.order, k=size)
+        within[-size:] = np.hstack([np.diag(-each / terms[-1]) for each in terms[:-1]])
+        rest = size * (model.order - 1)
+        return np.pad(into, ((rest, 0), (0, 0))), within, np.pad(-parts, ((0, 0), (0, rest)))
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        (into, within, out), eye = self._wave_system(), np.eye(len(self.free))
+        drag = (self.own.drag[0] / self.own.mass[0])[self.free]
+        rows = [[0 * eye, eye, 0 * out], [-self._derivative(2)[self.free] * eye, -drag * eye, out]]
+        return np.asarray(np.block([*rows, [into, 0 * into, within]]), float)
+
+    @cached_property
+    def rate(self) -> complex:
+        """The leading eigenvalue, but for that of turning the ring."""
+        rates = np.linalg.eigvals(self._matrix)
+        if abs(rates[slowest := np.argmin(np.abs(rates))]) < _NEUTRAL:
+            rates = np.delete(rates, slowest)
+        leading = rates[np.argmax(rates.real)]
+        return complex(leading.real, abs(leading.imag))
+
+    @property
+    def mode(self) -> Complexes:
+        """Each droplet's share of that eigenvector; the largest is 1."""
+        rates, vectors = np.linalg.eig(self._matrix)
+        mode = np.zeros(self.model.n, complex)
+        mode[self.free] = vectors[: len(self.free), np.argmin(np.abs(rates - self.rate))]
+        return np.asarray(mode / mode[np.argmax(np.abs(mode))])
+
+    def relaxed(self) -> "_Rest":
+        """Follow the forces by implicit steps, which grow until they are Newton's."""
+        rest, model, bumps = self, self.model, np.abs(self.own.potential)
+        finest = bumps @ model.wavenumbers / (bumps.sum() + 1e-300)  # a wavenumber of the potential
+        for _ in range(_MOST_STEPS):
+            stiffness, forces = rest.stiffness, rest.forces
+            scale, (rates, vectors) = np.abs(stiffness).max() + 1e-300, np.linalg.eig(stiffness)
+            softest = max(-rates.real.min(), 0)
+            if np.abs(forces).max() < 1e-12 * scale and softest < 1e-9 * scale:
+                return rest
+            shift = 2 * softest + np.abs(forces).max() / model.circumference + 1e-10 * scale
+            change = np.linalg.solve(stiffness + shift * np.eye(len(forces)), forces)
+            if np.abs(forces).max() < 1e-12 * scale:  # it balances on a hill
+                change = model.length * vectors[:, np.argmin(rates.real)].real
+            # Only a potential or a pin minds the turning of the whole ring.
+            reach = np.ptp(np.append(change, [0] * (len(change) < model.n))) / model.length
+            reach += np.abs(change).max() * finest
+            x = rest.x.copy()
+            x[self.free] += change * min(1, 0.3 / (reach + 1e-300))
+            rest = _Rest(model, self.own, self.nu, x)
+        raise ValueError(f"these droplets come to no rest at nu = {self.nu:g}")
+
+
+@single_threaded()
+def uneven_onset(ring: RingModel) -> Onset:
+    """ν moves away from the onset of identical droplets, until the stability of rest changes."""
+    from scipy.optimize import brentq  # slow to import
+
+    model, nominal = lattice_equations(ring, 1e-11, "direct"), ring.onset()
+    own = model.imperfections
+    assert own
+    if own.draws:
+        raise ValueError("onset needs one draw of the droplets, not an ensemble of them")
+    if left_out := [kind for kind in own.kinds if kind in ("a drive", "noise")]:
+        checks.warn(f"the onset is that of the ring at rest, without {' and '.join(left_out)}")
+    if nominal.kind in ("geometric", "unstable") or not own.mobility.any():
+        return Onset(nominal.kind if own.mobility.any() else "stable")
+    size = 2 * ring.n + (2 * len(model.modes) * model.order if ring.operator else ring.n)
+    limits.require_at_most("unknowns of an uneven ring's onset", size, _MOST_UNKNOWNS)
+    tried = [_Rest(model, own, first := nominal.nu or 1.0, np.zeros(ring.n)).relaxed()]
+
+    def growth(nu: float) -> float:
+        tried.append(_Rest(model, own, nu, tried[-1].x).relaxed())
+        return tried[-1].rate.real
+
+    grows, nu = tried[0].rate.real > 0, first
+    stride = _STRIDE if grows else 1 / _STRIDE
+    while (growth(nu * stride) > 0) == grows:
+        if not 1 / _FARTHEST < (nu := nu * stride) / first < _FARTHEST:
+            return Onset("unstable" if grows else "stable")
+    growth(nu := brentq(growth, nu, nu * stride, xtol=1e-12 * nu))
+    rest = tried[-1]
+    mode, omega = rest.mode, rest.rate.imag * (rest.rate.imag > _NEUTRAL)
+    strongest = int(np.argmax(np.abs(np.fft.fft(mode))))
+    wavenumber = min(strongest, ring.n - strongest)
+    kind = "oscillatory" if omega else "buckling" if wavenumber else "rotation"
+    return Onset(kind, wavenumber, nu, omega, None, rest.x + model.sites, mode)

@@ -1,0 +1,255 @@
+"""What `save` accepts comes back equal, and a lazy result never returns another file's numbers."""
+
+import contextlib
+import copy
+import datetime
+import errno
+import multiprocessing
+import os
+import pickle
+import shutil
+import subprocess
+import tracemalloc
+from pathlib import Path
+
+import h5py
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import xarray as xr
+
+import hydrolattice as hl
+from releases import EQUATIONS, JOBS, RING, stop
+
+NAMES = ["dB/dt", "λ", "two words", " x", "", "A_real", "A_imag", "restart", "checksums", "1st"]
+NAMES += ["_FillValue", "coordinates", "scale_factor", "dtype", "checkpoint", "NAME", "units"]
+NAMES += ["flag_values", "flag_meanings", "é" * 300, "a\nb", "a\0b", "dB_dt", ".", 7, ("a", 1)]
+VALUES = [None, True, np.True_, np.str_("a"), "", "a\0b", "\udc80", "días since 2000", b"\0x"]
+VALUES += [Path("a/b"), {"a": {1: (2, None)}}, [], [1], [1.0, 2.5], ["a", "b"], (1, "a"), {1, 2}]
+VALUES += [2**70, -1, np.nan, np.inf, 1j, np.float32(0.1), np.uint8(3), np.complex64(1j)]
+VALUES += [np.eye(2), np.ones(1), np.ones(0), np.arange(3), np.array(2.0), np.array(["a", "bc"])]
+VALUES += [np.array([1j, 2]), np.array([True, False]), np.datetime64("2026-01-02")]
+VALUES += [datetime.datetime(2026, 1, 2, 3), datetime.date(2026, 1, 2), datetime.timedelta(1, 2)]
+TYPES = ["?", "i1", "u8", "i8", "f2", "f4", "f8", ">f8", "c8", "c16", "M8[ns]", "M8[s]", "m8[us]"]
+TYPES += ["U4", "S4", "O"]
+
+
+def assert_comes_back(result):
+    hl.save(result, "result.nc", overwrite=True)
+    for lazy in (True, False):
+        with hl.load("result.nc", lazy=lazy) as loaded:
+            xr.testing.assert_identical(loaded, result)
+            for name, variable in result.variables.items():
+                assert loaded[name].dtype == variable.dtype or variable.dtype.kind == "U", name
+            for name, value in result.attrs.items():
+                assert isinstance(value, type(loaded.attrs[name])) or type(value) is np.int64, name
+    with netCDF4.Dataset("result.nc") as file:
+        assert len(file.variables) >= len(result.data_vars)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_whatever_is_added_comes_back(seed):
+    rng = np.random.default_rng(seed)
+
+    def pick(options):
+        return options[rng.integers(len(options))]
+
+    def attributes():
+        return {pick([*NAMES, "note", "size"]): pick(VALUES) for _ in range(rng.integers(5))}
+
+    result = EQUATIONS.simulate([1, 2], 0.02)
+    for _ in range(5):
+        sizes = {pick(NAMES[:-1]): rng.integers(3)} | dict(result.sizes)
+        dims = [dim for dim in sizes if rng.random() < 0.4]
+        values = rng.integers(0, 99, [sizes[dim] for dim in dims]).astype(pick(TYPES))
+        target = result.coords if rng.random() < 0.3 else result
+        name = pick(NAMES)
+        with contextlib.suppress(ValueError):  # some names and dimensions do not go together
+            target[name] = xr.Variable(dims, values, attributes())
+    assert_comes_back(result.assign_attrs(attributes()))
+
+
+def test_every_kind_of_attribute_comes_back():
+    run = EQUATIONS.simulate(1, 0.02).assign_attrs({f"a{k}": x for k, x in enumerate(VALUES)})
+    assert_comes_back(run.assign_attrs(dict.fromkeys(NAMES, 2.0)))
+
+
+REWORKED = {
+    "names": lambda r: xr.concat([r, r], pd.Index(["up", "down"], name="case")),
+    "dates": lambda r: xr.concat([r, r], pd.date_range("2026-01-01", periods=2, name="day")),
+    "stacked": lambda r: r.stack(point=("decay", "spacing")),
+    "stacked point": lambda r: r.stack(point=("decay", "spacing")).isel(point=1),
+    "masked": lambda r: r.where(r["nu_c"] > 1.5),
+    "renamed flags": lambda r: r.assign(kind=r["kind"].copy(data=np.char.upper(r["kind"]))),
+    "no index": lambda r: r.drop_indexes("decay"),
+    "own index": lambda r: r.assign_coords(k=("decay", [5, 3])).set_xindex("k"),
+    "empty": lambda r: r.isel(decay=[]),
+    "chunked": lambda r: r.chunk(spacing=1),
+    "complex index": lambda r: r.assign_coords(decay=[1j, 2]),
+}
+
+
+@pytest.mark.parametrize("name", REWORKED)
+def test_a_reworked_result_comes_back_and_is_exported(name):
+    result = REWORKED[name](hl.scan(9, [1.6, 1.8, 2.1], [1, 2]))
+    assert_comes_back(result)
+    for path in ("result.mat", "result.csv"):
+        hl.export(result, path)
+    assert scipy.io.loadmat("result.mat")["nu_c"].size == result["nu_c"].size
+
+
+def test_what_cannot_be_kept_is_refused_by_name():
+    run = EQUATIONS.simulate(1, 0.04)
+    for bad, name in [
+        (run.assign_attrs(model=RING), "attribute 'model'"),
+        (run.assign(c=run["B"].assign_attrs(f=len)), "attribute 'f' of 'c'"),
+        (run.assign(c=run["B"].astype(np.longdouble)), "variable 'c'"),
+        (run["B"].groupby_bins("time", 2).mean(), "variable 'time_bins'"),
+    ]:
+        with pytest.raises(TypeError, match=f"cannot save the {name}"):
+            hl.save(bad, "result.nc")
+    assert not list(Path().iterdir())
+
+
+def test_matlab_gets_doubles_and_names_that_it_can_read():
+    run = EQUATIONS.simulate(1, 0.02).assign({"λ": 1, "dB/dt": 2, "dB_dt": 3, "parameters": 4})
+    hl.export(run.assign_attrs({"Δ": {"a b": 1}, "where": Path("x"), "none": None}), "run.mat")
+    file = scipy.io.loadmat("run.mat", simplify_cells=True)
+    assert [file[x] for x in ("lambda", "dB_dt_2", "dB_dt", "parameters_2")] == [1, 2, 3, 4]
+    assert (type(file["parameters"]["n"]), file["droplet"].dtype) == (float, float)
+    assert (file["parameters"]["delta"], file["parameters"]["where"]) == ({"a_b": 1}, "x")
+
+
+def lazily(path):
+    return hl.load(path, lazy=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("finished", [True, False])
+def test_a_lazy_result_is_pickled_copied_and_chunked(finished, tmp_path):
+    job, slices = JOBS["states"]
+    job(out="run.nc") if finished else stop(job, slices, "run.nc")
+    expected, lazy = hl.load("run.nc", lazy=False), lazily("run.nc")
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        returned = pool.apply_async(lazily, ("run.nc",)).get(60)
+    copies = [returned, pickle.loads(pickle.dumps(lazy)), copy.deepcopy(lazy), lazy.chunk()]
+    os.chdir("/")
+    with (tmp_path / "other").open("wb+") as other:
+        other.write(bytes(10**5))
+        for each in (*copies, lazy):
+            xr.testing.assert_identical(each.compute(), expected)
+
+
+def test_a_lazy_result_never_reads_the_file_that_replaced_its_own():
+    first = EQUATIONS.simulate(1, 1, out="run.nc")
+    still_open, closed = lazily("run.nc"), lazily("run.nc")
+    pickled = pickle.dumps(closed)
+    closed.close()
+    assert np.array_equal(closed["B"], first["B"])
+    EQUATIONS.simulate(2, 1, out="run.nc", overwrite=True)
+    assert np.array_equal(still_open["A"], first["A"])
+    for stale in (closed, pickle.loads(pickled)):
+        with pytest.raises(ValueError, match="changed or replaced"):
+            stale["A"].load()
+    Path("run.nc").unlink()
+    with pytest.raises(FileNotFoundError, match="has been removed"):
+        closed["A"].load()
+
+
+def flip(path, name, share):
+    with h5py.File(path) as file:
+        place = file[name].id.get_offset() + int(share * (file[name].nbytes - 1))
+    data = bytearray(Path(path).read_bytes())
+    data[place] ^= 1
+    Path("damaged.nc").write_bytes(data)
+
+
+def test_one_wrong_bit_in_any_number_is_found():
+    JOBS["states"][0](out="run.nc")
+    with h5py.File("run.nc") as file:
+        names = [*file, *(f"restart/{x}" for x in file["restart"])]
+        names = [x for x in names if getattr(file[x].id, "get_offset", int)() and file[x].size]
+        names = [x for x in names if not file[x].dtype.hasobject]
+    assert len(names) > 60
+    for name in names:
+        flip("run.nc", name, 0.5)
+        with pytest.raises(ValueError, match=r"damaged.*checksum"):
+            hl.resume("damaged.nc")
+
+
+@pytest.mark.parametrize("block", [64, 1000])
+def test_a_lazy_read_checks_every_block_that_it_touches(block, monkeypatch):
+    monkeypatch.setattr("hydrolattice._io.checksums.BLOCK_BYTES", block)
+    rng, run = np.random.default_rng(0), EQUATIONS.simulate([1, 2, 3], 60, save_every=0.01)
+    hl.save(run[["B"]], "run.nc")  # whose checksums take over 64 kB
+    for _ in range(15):
+        flip("run.nc", "B", share := rng.random())
+        place = np.unravel_index(int(share * (run["B"].nbytes - 1)) // 8, run["B"].shape)
+        steps = rng.integers(1, [3, 30, 3])
+        key = tuple(slice(x % k, None, k) for x, k in zip(place, steps, strict=True))
+        damaged = lazily("damaged.nc")["B"]
+        assert np.array_equal(damaged[place[0] - 1, 9:-9], run["B"][place[0] - 1, 9:-9])
+        for each in (key, place):
+            with pytest.raises(ValueError, match="checksum"):
+                damaged[each].load()
+
+
+@pytest.mark.skipif(not shutil.which("nccopy"), reason="nccopy is not installed")
+def test_a_copy_by_another_program_opens(monkeypatch):
+    monkeypatch.delenv("LD_PRELOAD", raising=False)  # with a sanitizer, nccopy hangs as it exits
+    result = hl.scan(9, [1.6, 1.8, 2.1], [1, 2])
+    hl.save(result, "scan.nc")
+    subprocess.run(["nccopy", "-d", "1", "scan.nc", "packed.nc"], check=True, timeout=60)
+    xr.testing.assert_identical(hl.load("packed.nc"), result)
+    with xr.open_dataset("scan.nc", engine="h5netcdf") as plain:
+        plain.isel(decay=[1]).to_netcdf("part.nc", engine="h5netcdf")
+    xr.testing.assert_identical(hl.load("part.nc"), result.isel(decay=[1]))
+
+
+def test_xarray_opens_results_and_checkpoints():
+    job, slices = JOBS["states"]
+    job(out="run.nc"), stop(job, slices, "stopped.nc")
+    for path in ("run.nc", "stopped.nc"):
+        opened = xr.open_dataset(path, engine="hydrolattice", chunks={}, drop_variables="B")
+        xr.testing.assert_identical(opened.compute(), hl.load(path).drop_vars("B"))
+
+
+def test_a_lazy_result_behaves_as_one_in_memory():
+    run = EQUATIONS.simulate([1, 2, 3], 300, save_every=0.01, out="run.nc")
+    lazy, key = lazily("run.nc"), {"run": 1, "time": [0, -1], "droplet": [5, 2, 2]}
+    tracemalloc.start()
+    part = lazy.isel(key).load()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    xr.testing.assert_identical(part, run.isel(key))
+    assert peak < run["A"].nbytes / 5
+    lazy["B"].values[0] = 7
+    lazy["A"][1] = 8
+    assert (lazy["B"][0, 0, 0], lazy["A"][1, 0, 0]) == (7, 8)
+
+
+def test_a_file_that_another_program_has_cut_or_edited_opens():
+    run = EQUATIONS.simulate(1, 10, out="run.nc")
+    with netCDF4.Dataset("run.nc") as old, netCDF4.Dataset("cut.nc", "w") as new:  # as ncks does
+        new.setncatts(old.__dict__)
+        new.createGroup("checksums").setncatts(old["checksums"].__dict__)
+        new.createDimension("time", 5), new.createDimension("droplet", 9)
+        new.createVariable("B", "f8", ("time", "droplet"))[:] = old["B"][:5]
+    assert np.array_equal(hl.load("cut.nc")["B"], run["B"][:5])
+    with h5py.File("run.nc", "r+") as file:
+        file["B"][0] = 7
+    with pytest.raises(ValueError, match="verify=False"):
+        hl.load("run.nc")
+    assert hl.load("run.nc", verify=False)["B"][0, 0] == 7
+
+
+def test_an_error_of_the_system_is_not_called_damage(monkeypatch):
+    def fail(*arguments):
+        raise OSError(errno.ESTALE, "Stale file handle")
+
+    EQUATIONS.simulate(1, 1, out="run.nc")
+    monkeypatch.setattr(os, "preadv", fail)
+    with pytest.raises(OSError, match="Stale"):
+        hl.load("run.nc")
