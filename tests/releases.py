@@ -1,23 +1,24 @@
-"""What a release promises, and the fixtures that hold later code to it.
+"""The fixtures of each release: its results, its checkpoints, and the examples of its manual.
 
-With that release installed, `python tests/releases.py FOLDER` writes them. They are never written
-again afterwards.
+At a release with a new format, `python tests/releases.py` writes their archive, once and for all.
 """
 
 import contextlib
-import inspect
 import json
-import pickle
-import sys
+import shutil
+import tarfile
+import tempfile
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
-import typer.main
 
 import hydrolattice as hl
+from hydrolattice._base.results import FORMAT_VERSION
 from hydrolattice._cli.main import app
 
+ROOT = Path(__file__).resolve().parents[1]
 RING = hl.Ring(9, 1.6, hl.BesselKernel(1.2))
 OTHER = hl.Ring(9, 2.1, RING.kernel)
 EQUATIONS = RING.amplitude_equations()
@@ -126,36 +127,6 @@ COMMANDS = (
 )
 
 
-def objects():
-    return [RING, EQUATIONS, EXPERIMENT, hl.Ramp([0, 1], [2, 3]), RING.onset(), RING.threshold()]
-
-
-def arguments(function):
-    """The name, kind and default of each."""
-    return [
-        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
-        for each in inspect.signature(function).parameters.values()
-    ]
-
-
-def interface():
-    """Every public name, with its arguments if it is called."""
-    public = {name: getattr(hl, name) for name in hl.__all__}
-    public |= {f"plot.{name}": getattr(hl.plot, name) for name in hl.plot.__all__}
-    for name, cls in list(public.items()):
-        if isinstance(cls, type) and not issubclass(cls, Exception):
-            members = (x for x in dir(cls) if not x.startswith("_") or x == "__call__")
-            public |= {f"{name}.{x}": getattr(cls, x) for x in members}
-    return {name: arguments(x) if callable(x) else None for name, x in public.items()}
-
-
-def flags():
-    return {
-        name: {flag: str(each.default) for each in command.params for flag in each.opts}
-        for name, command in typer.main.get_command(app).commands.items()
-    }
-
-
 def printed(command):
     with mock.patch("builtins.print") as output:
         app([*command.split(), "--json", "--no-figure", "--overwrite"], standalone_mode=False)
@@ -187,17 +158,36 @@ def write(folder):
         job(out=folder / "finished" / f"{name}.nc")
     for name, result in RESULTS.items():
         hl.save(result(), folder / "finished" / f"{name}.nc")
-    (folder / "objects.pickle").write_bytes(pickle.dumps(objects()))
-    promises = {"interface": interface(), "flags": flags()}
-    promises["printed"] = {command: printed(command) for command in COMMANDS}
-    sections = (
-        f'"{title}": {{\n'
-        + ",\n".join(f"{json.dumps(name)}: {json.dumps(x)}" for name, x in entries.items())
-        + "\n}"
-        for title, entries in promises.items()
-    )
-    (folder / "promises.json").write_text("{" + ",\n".join(sections) + "}\n")
+    (folder / "printed.json").write_text(json.dumps({x: printed(x) for x in COMMANDS}, indent=1))
+    shutil.copytree(ROOT / "examples", folder / "manual" / "examples")
+    (folder / "manual" / "docs").mkdir()
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        shutil.copy(page, folder / "manual" / page.relative_to(ROOT))
+
+
+def archive(version):
+    return ROOT / "tests" / "data" / f"format-{version}.tar.xz"
+
+
+@cache
+def members(version):
+    with tarfile.open(archive(version)) as file:
+        return {str(Path(x.name)): file.extractfile(x).read() for x in file if x.isfile()}
+
+
+def unpacked(version, start=""):
+    """A folder with those of a format's fixtures whose names start so."""
+    folder = Path(f"format-{version}")
+    for name, content in members(version).items():
+        if name.startswith(start):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+    return folder
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1]))
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        write(Path("fixtures"))
+        with tarfile.open(archive(FORMAT_VERSION), "x:xz") as packed:
+            anonymous = {"uid": 0, "gid": 0, "uname": "", "gname": "", "mtime": 0}
+            packed.add("fixtures", ".", filter=lambda x: x.replace(**anonymous))

@@ -8,24 +8,20 @@ from pathlib import Path
 import pytest
 
 import hydrolattice as hl
-import releases
-from hydrolattice._models.system import System
+from hydrolattice._models.registry import MODELS
+from small_results import RESULTS
 
 ROOT = Path(__file__).parents[1]
 # A layer may use itself and those on the lines above it.
 PYTHON = """
 _version _core _base
 _runtime
-_formats
-_tables
-_kernels
+_io
+_analysis
+_continuation
 _theory
-_system
-_amplitude _lattice
-_motion
-_continuation _laboratory
-_orbit
-_jobs
+_models
+_laboratory _jobs
 _studies
 _api
 plot
@@ -69,8 +65,16 @@ def test_python_imports_point_one_way():
                 wrong += [(path.name, name)] * private
             elif rest:
                 seen += 1
-                are_systems = {own, rest[0]} == {"_amplitude", "_lattice"}
-                wrong += [(path.name, name)] * (rank[rest[0]] > rank[own] or are_systems)
+                wrong += [(path.name, name)] * (rank[rest[0]] > rank[own])
+                # The models do not know each other, and only old files tell a study which it has.
+                is_of_a_model = (
+                    rest[0] == "_models" and rest[1] in MODELS and rest[1] not in path.parts
+                )
+                is_blind = own in ("_models", "_jobs", "_studies") and path.stem not in (
+                    "registry",
+                    "migration",
+                )
+                wrong += [(path.name, name)] * (is_of_a_model and is_blind)
     assert seen > 300
     assert wrong == []
 
@@ -87,23 +91,6 @@ def test_cpp_includes_point_one_way_and_only_the_bindings_know_python():
     assert wrong == []
 
 
-def test_a_system_is_narrow():
-    members = vars(System).items()
-    methods = [k for k, x in members if k[0] != "_" and hasattr(x, "__get__")]
-    assert 10 < len(methods) < 16
-
-
-def test_public_functions_show_their_arguments():
-    hiding = [
-        name
-        for name, arguments in releases.interface().items()
-        if any("VAR" in kind for _, kind, _ in arguments or ())
-    ]
-    assert hiding == []
-    for function in (hl.Ring.simulate, hl.TabulatedKernel, hl.sweep, hl.BesselKernel.__call__):
-        assert "numpy._typing" not in str(inspect.signature(function))
-
-
 @pytest.mark.parametrize(
     ("call", "name"),
     [
@@ -115,3 +102,24 @@ def test_public_functions_show_their_arguments():
 def test_a_typo_names_the_public_function(call, name):
     with pytest.raises(TypeError, match="^" + re.escape(name)):
         call()
+
+
+def studies():
+    for owner in (hl, hl.Ring, hl.AmplitudeEquations, hl.Experiment, hl.State):
+        names = "simulate stream sweep lyapunov diagram branch curve compare scan"
+        yield from (getattr(owner, x) for x in names.split() if hasattr(owner, x))
+
+
+def test_all_studies_show_their_arguments_and_take_the_same_job_options():
+    assert len(found := list(studies())) == 21
+    for study in found:
+        shown = inspect.signature(study).parameters
+        assert {"out", "overwrite", "checkpoint_every", "threads", "client", "progress"} <= {*shown}
+        assert not any(x.kind in (x.VAR_KEYWORD, x.VAR_POSITIONAL) for x in shown.values())
+        assert "numpy._typing" not in str(inspect.signature(study))
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_says_which_model_and_study_made_it(name):
+    assert (attrs := RESULTS[name]().attrs)["model"] in MODELS
+    assert attrs["content"] != "other"

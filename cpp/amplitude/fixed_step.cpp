@@ -1,7 +1,8 @@
 // Drives the IF-RK4 over a schedule: groups runs into lanes, writes frames, retires failed runs.
 //
 // If the problem `shortens`, the steps come in blocks, of which the last is checked. A run whose
-// block is not accurate takes it again with each step of dt cut into twice as many parts.
+// block is not accurate takes it again, with each step of dt cut into as many parts as the
+// StepControl asks for.
 #include <map>
 #include <optional>
 #include <tuple>
@@ -10,6 +11,7 @@
 #include "amplitude/if_rk4.hpp"
 #include "amplitude/tangents.hpp"
 #include "amplitude/work.hpp"
+#include "stepping/step_control.hpp"
 
 namespace hydrolattice::HL_ISA {
 namespace {
@@ -22,9 +24,7 @@ constexpr Index steps_between_checks = 256;
 
 // Where steps shorten: the steps in a block, and the most droplet-steps, since it cannot pause.
 constexpr Index block_steps = 64, block_size = 1 << 22;
-// The error that the parts of one step of dt may make together. A halving divides it by 16, and is
-// undone with a margin of 4.
-constexpr double largest_error = 1e-4, error_to_lengthen = largest_error / 64;
+constexpr double largest_error = 1e-4;  // that the parts of one step of dt may make together
 constexpr Index most_halvings = 18;
 
 // Runs that are at the same step, with the same number of halvings.
@@ -165,9 +165,14 @@ class Group {
     release(slot);
   }
 
+  Index further_halvings(double error_of_a_part) const {
+    return StepControl::halvings(std::ldexp(error_of_a_part, static_cast<int>(halvings_)) /
+                                 largest_error);
+  }
+
   void lengthen(const Pack& error) {
     for_each_member([&](int slot, Member&) {
-      if (std::ldexp(error[slot], static_cast<int>(halvings_)) > error_to_lengthen) return;
+      if (further_halvings(error[slot]) >= 0) return;
       store(slot);
       change_step(slot, halvings_ - 1);
     });
@@ -201,9 +206,8 @@ class Group {
       take_unchecked(std::min(left, block_steps) - 1);
       error = max(error, take_checked());
       for_each_member([&](int slot, Member&) {
-        const double of_whole_step = std::ldexp(error[slot], static_cast<int>(halvings_));
-        if (problem_.shortens && !(of_whole_step <= largest_error))
-          change_step(slot, halvings_ + 1);
+        const Index more = problem_.shortens ? further_halvings(error[slot]) : 0;
+        if (more > 0) change_step(slot, halvings_ + more);
       });
     }
     keep(error);

@@ -1,4 +1,5 @@
 #include "amplitude/linear.hpp"
+#include "amplitude/validity.hpp"
 #include "bindings/bindings.hpp"
 
 namespace hydrolattice::bindings {
@@ -47,6 +48,19 @@ py::array_t<double> amplitude_rates(const Stencil& stencil, const Input<Model>& 
   return rates;
 }
 
+// Over (run, frame), with a length for each run.
+py::array_t<Index> flags_of_frames(const Input<double>& frames, Index n,
+                                   const Input<double>& lengths) {
+  require(frames.ndim() == 3 && frames.shape(2) >= 3 * n && lengths.size() == frames.shape(0),
+          "the frames do not fit");
+  py::array_t<Index> flags({frames.shape(0), frames.shape(1)});
+  const ReleasedGil released;
+  for (py::ssize_t run = 0; run < frames.shape(0); ++run)
+    for (py::ssize_t k = 0; k < frames.shape(1); ++k)
+      flags.mutable_at(run, k) = validity_flags(frames.data(run, k), n, lengths.data()[run]);
+  return flags;
+}
+
 // The real parts of the 3 n eigenvalues of the linear terms.
 py::array_t<double> linear_growth(const Stencil& stencil, const Input<Model>& model) {
   const Symbols symbols(stencil);
@@ -66,6 +80,7 @@ void register_amplitude(py::module_& module) {
              "stepping"_a, "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
   module.def("amplitude_rates", &amplitude_rates, "stencil"_a, "model"_a, "states"_a);
   module.def("uses_fftw", &next_step_uses_fftw, "stencil"_a, "model"_a, "stepping"_a, "cursor"_a);
+  module.def("validity_flags", &flags_of_frames, "frames"_a, "n"_a, "lengths"_a);
   module.def("linear_growth", &linear_growth, "stencil"_a, "model"_a);
 }
 

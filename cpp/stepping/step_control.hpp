@@ -52,12 +52,8 @@ class StepControl {
   // Takes the error of that step over the tolerance. Returns whether the step stands.
   bool judge(double error) {
     Cursor& cursor = *cursor_;
-    // Soederlind's PI rule, (e_last / e^3)^(1 / 4 order). It holds the step still at the edge of
-    // stability, where the elementary rule has one step in five rejected.
-    const double bounded = std::max(error, least_error), excess = octaves(bounded) - octaves(aim);
-    const double before = error <= 1 ? octaves(cursor.error) - octaves(aim) : -excess;
-    const double x =
-        std::clamp((before - 3 * excess) * (high_order_ ? 1. / 32 : 1. / 16), -2.4, 2.);
+    const double bounded = std::max(error, least_error);
+    const double x = growth(bounded, error <= 1 ? cursor.error : 0, high_order_);
     const double root = 1 + x * (0.3466 + x * (0.06 + x * 0.007));  // nearly 2^(x/2)
     const double factor = error < infinity ? root * root : 0.2;
     if (!(error <= 1)) {
@@ -77,7 +73,24 @@ class StepControl {
     return true;
   }
 
+  // The same for a stepper whose steps can only be halved and doubled: by how many halvings to go
+  // on. If they are more than none, the step does not stand.
+  static Index halvings(double error) {
+    if (!(error < infinity)) return 1;
+    const double x = growth(std::max(error, least_error), 0, false);
+    return error <= 1 ? -(x >= 1) : static_cast<Index>(std::ceil(-x));
+  }
+
  private:
+  // Of the step, in octaves, by Soederlind's PI rule, (e_last / e^3)^(1 / 4 order). It holds the
+  // step still at the edge of stability, where the elementary rule has one step in five rejected.
+  // Without a last error, it is that rule.
+  static double growth(double error, double last, bool high_order) {
+    const double excess = octaves(error) - octaves(aim);
+    const double before = last > 0 ? octaves(last) - octaves(aim) : -excess;
+    return std::clamp((before - 3 * excess) * (high_order ? 1. / 32 : 1. / 16), -2.4, 2.);
+  }
+
   // log2 to within 0.09, plus a constant. The next step waits for this, and roots would be slow.
   static double octaves(double positive) {
     std::int64_t bits;

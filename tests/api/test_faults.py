@@ -9,15 +9,16 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import hydrolattice as hl
+from hydrolattice._runtime.native import core
 from oracles import random_state
 
 RING = hl.Ring(8, 1.6, hl.BesselKernel(1.2))
@@ -230,16 +231,26 @@ def test_denormals_are_flushed_and_the_callers_mode_comes_back(method, isa):
 
 
 def test_the_gil_is_released(even, monkeypatch):
-    """One slice is one call into the core. Another thread must get to run in the middle of it."""
-    monkeypatch.setattr("hydrolattice._jobs.runner._LOCAL_SECONDS", 1e3)
-    ticks = []
-    with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(even.simulate, 0.65, 3000, keep="last")
-        while not future.done():
-            ticks.append(time.monotonic())
-            time.sleep(0.001)
-    ticks.append(time.monotonic())
-    assert np.diff(ticks).max() < 0.7 * np.ptp(ticks)
+    """Threads are never made to take turns here, so the other one counts only while it is free."""
+    counts, seen, done, advance = [], [], threading.Event(), core.advance_amplitudes
+
+    def count():
+        while not done.wait(1e-4):
+            counts.append(1)
+
+    def watched(**arguments):
+        before, result = len(counts), advance(**arguments)
+        seen.append(len(counts) > before)
+        return result
+
+    monkeypatch.setattr(core, "advance_amplitudes", watched)
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e3)
+    (other := threading.Thread(target=count)).start()
+    try:
+        assert any(even.simulate(0.65, 3000, keep="last") and any(seen) for _ in range(100))
+    finally:
+        done.set(), other.join(), sys.setswitchinterval(interval)
 
 
 @pytest.mark.parametrize(

@@ -178,13 +178,6 @@ def test_diagram_prints_its_bifurcations(run):
     assert "one of the diagram's" in run("curve --diagram diagram.nc --decays 2:3 --point 99", 1)
 
 
-def test_a_second_process_draws_the_same_figure(run):
-    line = ["simulate", "--n", "12", "--t-end", "5"]
-    subprocess.run([sys.executable, "-m", "hydrolattice", *line, "--out", "own.nc"], check=True)
-    run(" ".join(line))
-    assert Path("own.png").read_bytes() == Path("simulate.png").read_bytes()
-
-
 def test_a_direction_keeps_a_value_that_is_given_twice(run):
     run("sweep --n 12 --mu 2,3,2 --direction down --t-end 30 --no-figure")
     assert hl.load("sweep.nc")["mu"].values.tolist() == [3, 2, 2]
@@ -206,3 +199,21 @@ def test_real_droplets_and_statistics(run):
     assert run("lattice --n 8 --drive 0=9 --stop-gap 1 --json")["status"] == "gap closed"
     assert "needs identical droplets" in run("sweep --scatter 0.02", 1)
     assert "does not exist" in run("lattice --pinned 40", 1)
+
+
+@pytest.mark.parametrize("name", ["radius=23mm_n=12.csv", "a  b max_gap=1 [n=2].v1.txt", "max_gap"])
+def test_an_error_names_a_file_as_it_was_typed(name, capsys):
+    Path(f"{name}.png").touch()
+    for line, said in (
+        (["tracks", name], name),
+        (["tracks", "absent.csv", "--out", f"{name}.nc"], f"{name}.png exists"),
+    ):
+        with pytest.raises(SystemExit):
+            main(line)
+        assert f" {said}" in capsys.readouterr().err
+
+
+def test_a_flag_of_the_other_model_is_refused(run):
+    assert "--dt does not belong to --model lattice" in run("sweep --model lattice --dt 1", 1)
+    assert "--nu does not belong to --model amplitudes" in run("lyapunov --nu 1", 1)
+    assert "more than the limit" in run("sweep --spacing 2:3:10000000", 1)

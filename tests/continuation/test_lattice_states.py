@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
-from hydrolattice._models.lattice.setup import Start, setup
+from hydrolattice._models.lattice.options import LatticeOptions
+from hydrolattice._models.lattice.setup import setup
 from hydrolattice._models.registry import dynamics_of
 
 
@@ -12,7 +13,9 @@ from hydrolattice._models.registry import dynamics_of
 @pytest.mark.parametrize("summation", ["direct", "fft"])
 def test_the_tangent_flow_is_the_derivative_of_the_flow(operator, summation, isa):
     ring = hl.Ring(7, 1.6, operator=operator)
-    runs = setup(ring._model, {"nu": 1.0}, Start(noise=0.05), 1e-12, summation)
+    runs = setup(
+        ring._model, {"nu": 1.0}, LatticeOptions(noise=0.05, tol=1e-12, summation=summation)
+    )
     dynamics, state = dynamics_of(runs["system"]), runs["initial"][0]
     vector = np.random.default_rng(0).standard_normal(len(state)) / len(state) ** 0.5
     ends = [dynamics.flow(np.array([state + x * vector]), 1.0, 3.3)[0] for x in (1e-6, -1e-6)]

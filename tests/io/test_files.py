@@ -1,3 +1,4 @@
+import io
 import multiprocessing
 import re
 import shutil
@@ -11,8 +12,8 @@ import scipy.io
 import xarray as xr
 
 import hydrolattice as hl
-from oracles import DATA
 from referee import marks
+from releases import unpacked
 from small_results import EQUATIONS, RESULTS, RING
 
 
@@ -52,9 +53,9 @@ def test_other_readers_see_real_and_imaginary_parts():
     with netCDF4.Dataset("run.nc") as file:
         assert np.array_equal(file["A_real"][:] + 1j * file["A_imag"][:], result["A"])
         assert complex(file.sigma2_real, file.sigma2_imag) == EQUATIONS.sigma2
-        state = file["restart"]["state.run.state"]
-        assert state.dimensions == ("size_27",)
-        assert np.array_equal(state[18:], result["B"][-1])
+        assert file["B"].filters()["fletcher32"]
+        state = np.load(io.BytesIO(file["restart"]["job"][:].data))["state.run.state"]
+        assert np.array_equal(state[0, 18:], result["B"][-1])
 
 
 @pytest.mark.skipif(not shutil.which("ncdump"), reason="ncdump is not installed")
@@ -67,7 +68,7 @@ def test_ncdump_reads_a_result():
 
 def test_a_large_result_opens_lazily(monkeypatch):
     monkeypatch.setattr("hydrolattice._api.files._EAGER_BYTES", 1000)
-    monkeypatch.setattr("hydrolattice._io.netcdf._BLOCK_BYTES", 500)
+    monkeypatch.setattr("hydrolattice._io.parts._BLOCK_BYTES", 500)
     expected = EQUATIONS.simulate([1, 2], 1)
     with EQUATIONS.simulate([1, 2], 1, out="run.nc") as result:
         assert not result["A"].variable._in_memory
@@ -152,11 +153,19 @@ def test_a_zeroed_heap_of_strings_is_named_and_does_not_hang(tmp_path):
 
 
 def test_a_checkpoint_can_name_only_our_classes():
-    EQUATIONS.simulate(1, 1, out="run.nc")
-    with h5py.File("run.nc", "a") as file:
+    old = unpacked(3, "finished/if_rk4") / "finished/if_rk4.nc"
+    with h5py.File(old, "a") as file:
         file["restart"].attrs["job"] = '{"class": "os.system", "items": {"command": "true"}}'
         del file["restart"].attrs["checksum"]
     with pytest.raises(ValueError, match="checkpoint is damaged"):
+        hl.resume(old)
+    EQUATIONS.simulate(1, 1, out="run.nc")
+    np.savez(pickled := io.BytesIO(), job=np.array([print]))
+    with h5py.File("run.nc", "a") as file:
+        file["restart/job"][:] = np.frombuffer(
+            pickled.getvalue().rjust(file["restart/job"].size), "u1"
+        )
+    with pytest.raises(ValueError, match="damaged"):
         hl.resume("run.nc")
 
 
@@ -190,7 +199,7 @@ def test_files_of_format_1_still_open_and_resume(name):
         expected = expected.drop_vars(set(expected.variables) - set(found.variables))
         xr.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-7)
 
-    shutil.copytree(DATA / "format-1", "files")
+    unpacked(1).rename("files")
     assert_same(hl.load(f"files/{name}.nc"), FIXTURES[name]())
     if name in ("amplitudes", "adaptive", "lattice"):
         assert_same(hl.resume(f"files/{name}.nc", t_end=3), FIXTURES[name](3))

@@ -16,12 +16,13 @@ import h5py
 import netCDF4
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import scipy.io
 import xarray as xr
 
 import hydrolattice as hl
-from releases import EQUATIONS, JOBS, RING, stop
+from releases import EQUATIONS, JOBS, RING, stop, unpacked
 
 NAMES = ["dB/dt", "λ", "two words", " x", "", "A_real", "A_imag", "restart", "checksums", "1st"]
 NAMES += ["_FillValue", "coordinates", "scale_factor", "dtype", "checkpoint", "NAME", "units"]
@@ -148,6 +149,7 @@ def test_a_lazy_result_never_reads_the_file_that_replaced_its_own():
     pickled = pickle.dumps(closed)
     closed.close()
     assert np.array_equal(closed["B"], first["B"])
+    closed.close()
     EQUATIONS.simulate(2, 1, out="run.nc", overwrite=True)
     assert np.array_equal(still_open["A"], first["A"])
     for stale in (closed, pickle.loads(pickled)):
@@ -160,40 +162,62 @@ def test_a_lazy_result_never_reads_the_file_that_replaced_its_own():
 
 def flip(path, name, share):
     with h5py.File(path) as file:
-        place = file[name].id.get_offset() + int(share * (file[name].nbytes - 1))
+        stored, place = file[name], int(share * (file[name].nbytes - 1))
+        if stored.chunks:
+            corner = np.unravel_index(place // stored.dtype.itemsize, stored.shape)
+            chunk = stored.id.get_chunk_info_by_coord(
+                tuple(np.array(corner) // stored.chunks * stored.chunks)
+            )
+            place = chunk.byte_offset + int(share * chunk.size)
+        else:
+            place += stored.id.get_offset()
     data = bytearray(Path(path).read_bytes())
     data[place] ^= 1
     Path("damaged.nc").write_bytes(data)
 
 
-def test_one_wrong_bit_in_any_number_is_found():
+@pytest.mark.parametrize("version", [2, 3, 4])
+def test_one_wrong_bit_in_any_number_is_found(version):
+    path = "run.nc" if version == 4 else unpacked(version, "finished/states") / "finished/states.nc"
     JOBS["states"][0](out="run.nc")
-    with h5py.File("run.nc") as file:
+    with h5py.File(path) as file:
         names = [*file, *(f"restart/{x}" for x in file["restart"])]
-        names = [x for x in names if getattr(file[x].id, "get_offset", int)() and file[x].size]
+        names = [x for x in names if getattr(file[x].id, "get_storage_size", int)()]
         names = [x for x in names if not file[x].dtype.hasobject]
-    assert len(names) > 60
-    for name in names:
-        flip("run.nc", name, 0.5)
+    assert len(names) > 40
+    for name in names[:: 1 if version == 4 else 4]:
+        flip(path, name, 0.5)
         with pytest.raises(ValueError, match=r"damaged.*checksum"):
             hl.resume("damaged.nc")
 
 
-@pytest.mark.parametrize("block", [64, 1000])
-def test_a_lazy_read_checks_every_block_that_it_touches(block, monkeypatch):
-    monkeypatch.setattr("hydrolattice._io.checksums.BLOCK_BYTES", block)
-    rng, run = np.random.default_rng(0), EQUATIONS.simulate([1, 2, 3], 60, save_every=0.01)
-    hl.save(run[["B"]], "run.nc")  # whose checksums take over 64 kB
-    for _ in range(15):
+@pytest.mark.parametrize("value", [np.pi, [np.pi, np.e], "a text", ["one text", "another"]])
+@pytest.mark.parametrize("damage", ["a bit", "zeros"])
+def test_damage_to_single_numbers_and_to_texts_is_found(value, damage):
+    values = np.array(value)
+    hl.save(xr.Dataset({"x": (("k",) * values.ndim, values)}), "run.nc")
+    data = bytearray(Path("run.nc").read_bytes())
+    place = data.index(
+        (first := values.flat[0]).encode() if values.dtype.kind == "U" else first.tobytes()
+    )
+    data[place] ^= 1
+    if damage == "zeros":
+        data[place - 7 : place + values.nbytes + 8] = bytes(values.nbytes + 15)
+    Path("run.nc").write_bytes(data)
+    with pytest.raises(ValueError, match="damaged"):
+        hl.load("run.nc")
+
+
+def test_a_lazy_read_checks_what_it_touches_and_no_more():
+    rng, run = np.random.default_rng(0), EQUATIONS.simulate([1, 2, 3], 600, save_every=0.01)
+    hl.save(run[["B"]], "run.nc")
+    for _ in range(5):
         flip("run.nc", "B", share := rng.random())
         place = np.unravel_index(int(share * (run["B"].nbytes - 1)) // 8, run["B"].shape)
-        steps = rng.integers(1, [3, 30, 3])
-        key = tuple(slice(x % k, None, k) for x, k in zip(place, steps, strict=True))
-        damaged = lazily("damaged.nc")["B"]
-        assert np.array_equal(damaged[place[0] - 1, 9:-9], run["B"][place[0] - 1, 9:-9])
-        for each in (key, place):
+        with lazily("damaged.nc") as damaged:
+            assert np.array_equal(damaged["B"][place[0] - 1], run["B"][place[0] - 1])
             with pytest.raises(ValueError, match="checksum"):
-                damaged[each].load()
+                damaged["B"][place].load()
 
 
 @pytest.mark.skipif(not shutil.which("nccopy"), reason="nccopy is not installed")
@@ -231,18 +255,64 @@ def test_a_lazy_result_behaves_as_one_in_memory():
 
 
 def test_a_file_that_another_program_has_cut_or_edited_opens():
-    run = EQUATIONS.simulate(1, 10, out="run.nc")
-    with netCDF4.Dataset("run.nc") as old, netCDF4.Dataset("cut.nc", "w") as new:  # as ncks does
+    run = hl.load(path := unpacked(3, "finished/if_rk4") / "finished/if_rk4.nc")
+    with netCDF4.Dataset(path) as old, netCDF4.Dataset("cut.nc", "w") as new:  # as ncks does
         new.setncatts(old.__dict__)
         new.createGroup("checksums").setncatts(old["checksums"].__dict__)
         new.createDimension("time", 5), new.createDimension("droplet", 9)
         new.createVariable("B", "f8", ("time", "droplet"))[:] = old["B"][:5]
     assert np.array_equal(hl.load("cut.nc")["B"], run["B"][:5])
-    with h5py.File("run.nc", "r+") as file:
-        file["B"][0] = 7
+    hl.save(run, "run.nc")
+    for each in (path, "run.nc"):
+        with h5py.File(each, "r+") as file:
+            file["B"][0] = 7
     with pytest.raises(ValueError, match="verify=False"):
-        hl.load("run.nc")
-    assert hl.load("run.nc", verify=False)["B"][0, 0] == 7
+        hl.load(path)
+    assert hl.load(path, verify=False)["B"][0, 0] == hl.load("run.nc")["B"][0, 0] == 7
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"decode_cf": False},
+        {"group": "restart"},
+        {"decode_times": False, "decode_coords": False},
+        {"decode_times": True, "mask_and_scale": False},
+    ],
+)
+def test_the_engine_decodes_as_xarrays_own(options):
+    EQUATIONS.simulate(1, 1, out="job.nc")
+    days = "day", [1.0, 2.0], {"units": "days since 2020-10-23"}
+    dates = "day", np.array(["2020-10-23", "2021-01-01"], "M8[ns]")
+    hl.save(xr.Dataset({"days": days, "dates": dates}, {"label": ("day", [3, 4])}), "dates.nc")
+    path = "job.nc" if "group" in options else "dates.nc"
+    ours, theirs = (
+        xr.load_dataset(path, engine=x, **options) for x in ("hydrolattice", "h5netcdf")
+    )
+    xr.testing.assert_equal(ours, theirs)
+
+
+def test_the_engine_takes_an_open_file_and_its_bytes():
+    run = EQUATIONS.simulate(1, 1, out="run.nc")
+    with Path("run.nc").open("rb") as file:
+        for source in (file, Path("run.nc").read_bytes()):
+            xr.testing.assert_identical(xr.load_dataset(source, engine="hydrolattice"), run)
+        assert not file.closed
+
+
+@pytest.mark.parametrize("finished", [True, False])
+def test_only_so_many_files_are_open_at_once(finished):
+    job, slices = JOBS["if_rk4"]
+    job(out="run.nc") if finished else stop(job, slices, "run.nc")
+    expected, process = hl.load("run.nc"), psutil.Process()
+    before = process.num_fds()
+    with xr.set_options(file_cache_maxsize=5):
+        results = [lazily("run.nc") for _ in range(20)]
+        assert all(each["B"].equals(expected["B"]) for each in results)
+        assert process.num_fds() <= before + 5
+        for each in results:
+            each.close()
+    assert process.num_fds() <= before
 
 
 def test_an_error_of_the_system_is_not_called_damage(monkeypatch):

@@ -86,6 +86,11 @@ CGROUPS = {
         "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us": "100000",
     },
 }
+for mount in ("cpuacct,cpu", "cpu"):
+    CGROUPS[f"version 1, mounted as {mount}"] = {
+        path.replace("cpu,cpuacct", mount): x
+        for path, x in CGROUPS["version 1, in a container"].items()
+    }
 
 
 @pytest.mark.parametrize("name", CGROUPS)
@@ -96,5 +101,5 @@ def test_a_cgroup_limits_memory_and_threads(name, tmp_path, monkeypatch):
     monkeypatch.setattr(machine, "_ROOT", tmp_path)
     monkeypatch.setattr(machine, "_quota", machine._quota.__wrapped__)
     assert Workers.choose(None).count == 1
-    with pytest.raises(ValueError, match=r"would take 448 MB, and 300 MB of memory is free"):
+    with pytest.raises(ValueError, match=r"would take 448.0 MB, and 300.0 MB of memory is free"):
         EQUATIONS.simulate(1, 2e4, save_every=0.01)

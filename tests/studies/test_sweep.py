@@ -1,11 +1,8 @@
-from functools import partial
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import hydrolattice as hl
-from hydrolattice._studies.sweep import ahead
 
 # μ_c − μ, the state, and the bounds of |A|, from a separate NumPy sweep of 3000 time units a step.
 TABLE = {
@@ -51,8 +48,11 @@ def test_a_soliton_well_past_its_hopf_point_is_chaotic(even, method):
     last = even.sweep([0.65, 0.45, 0.3], method=method).isel(mu=-1)
     assert last["regime"] == "chaotic bright"
     # Five standard deviations of each, over changes by round-off.
-    assert last["exponent"] == pytest.approx(0.13, abs=0.125)
     assert even.lyapunov(0.3, 1, 2e4, initial=last)["exponents"] == pytest.approx(0.12, abs=0.014)
+    starts = last["A"].values * (1 + 1e-3 * np.arange(16)[:, None]), last["B"].values
+    steps = hl.sweep([even] * 16, 0.3, initial=starts, method=method)
+    assert steps["exponent"].mean() == pytest.approx(0.125, abs=0.03)
+    assert 0.5 < steps["exponent"].std() / steps["exponent_error"].mean() < 2
 
 
 def test_each_step_starts_from_the_last_and_bounds_come_from_every_step(odd):
@@ -123,25 +123,3 @@ def test_an_overflow_keeps_the_earlier_steps(even):
     with pytest.raises(hl.SimulationError, match=r"overflowed at mu = 0.6, time") as caught:
         even.sweep([1.0, 0.6, 0.5], dt=0.125, t_settle=400, t_measure=50)
     assert list(caught.value.result["status"]) == ["ok", "overflow", "not reached"]
-
-
-@pytest.mark.parametrize("model", ["amplitudes", "lattice"])
-def test_a_step_that_runs_ahead_on_a_second_core_changes_no_bit(model, monkeypatch):
-    """The amplitudes start on an unstable state, so that one guess is wrong."""
-    verdicts, follows = [], ahead._Copy.follows
-    monkeypatch.setattr(ahead, "_WORTHWHILE", 0)
-    monkeypatch.setattr(
-        ahead._Copy, "follows", lambda *x: verdicts.append(follows(*x)) or verdicts[-1]
-    )
-    if model == "lattice":
-        sweep = partial(hl.Ring(12).sweep, nu=[1.7, 1.5, 1.49], noise=0, effort=0.3)
-    else:
-        sweep = partial(
-            hl.Ring(40).amplitude_equations().sweep,
-            [0.8, 0.77, 0.65],
-            initial=hl.Ring(40).amplitude_equations().rho,
-        )
-    alone = sweep(threads=1)
-    assert not verdicts
-    xr.testing.assert_identical(sweep(threads=2), alone)
-    assert set(verdicts) == {True, model == "lattice"}

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
+from hydrolattice._models.amplitudes.state import pack
+from hydrolattice._runtime.native import core
 from hydrolattice._theory import validity
 
 BRIEF = {"t_settle": 20, "t_measure": 20, "t_window": 0}
@@ -29,7 +31,7 @@ def test_a_phase_that_winds_or_an_amplitude_that_nears_zero_is_not_valid(seed):
     phase = random.uniform(0, 7) + random.uniform(0, 4) * np.sin(x + random.uniform(0, 7))
     size = 1 + 0.5 * np.cos(x)
     a = np.array([size, size * np.exp(1j * x), size * np.exp(-2j * x), size - 0.45])
-    flags = validity.flags_of(10, a * np.exp(1j * phase), np.zeros(a.shape))
+    flags = flags_of(10, a * np.exp(1j * phase), np.zeros(a.shape))
     assert list(flags & validity.BEYOND) == [0, 1, 1, 1]
 
 
@@ -40,3 +42,25 @@ def test_a_run_does_not_wait_for_the_lattices_threshold(monkeypatch):
     assert not asked
     assert run["valid"].values.all()
     assert len(asked) == 1
+
+
+def flags_of(length, a, b):
+    return core.validity_flags(pack(a, b).reshape(1, -1, 3 * a.shape[-1]), a.shape[-1], [length])[0]
+
+
+def test_the_flags_of_random_frames_are_those_of_the_plain_formulas():
+    rng = np.random.default_rng(0)
+    waves = np.exp(2j * np.pi * np.arange(24) / 24)
+    a = 1 + rng.lognormal(-2, 1.5, (2000, 1)) * waves * np.exp(7j * rng.random((2000, 1)))
+    a, b = (
+        a * np.exp(7j * rng.random((2000, 1))),
+        rng.lognormal(0, 1, (2000, 1)) * rng.random(a.shape),
+    )
+    size, mean = abs(a), abs(a.mean(axis=1, keepdims=True))
+    turns = np.angle(np.roll(a, 1, 1) / a).sum(axis=1).round(6)
+    is_within = validity.within_expansion(5, 2 * size, b) & (turns == 0)
+    is_within &= size.min(axis=1) > 0.15 * size.max(axis=1)
+    is_modulated = (abs(size - mean) > 0.1 * mean).any(axis=1)
+    expected = validity.BEYOND * ~is_within + validity.MODULATED * is_modulated
+    assert np.bincount(expected).min() > 20
+    assert np.array_equal(flags_of(5, a, b), expected)

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hydrolattice as hl
-from hydrolattice._api.orbits import hill_of, rough_margin
+from hydrolattice._theory.orbit.stability import hill_of, rough_margin
 from oracles import REFERENCE, DenseLattice, case_name, ring_of, set_distance
 
 SUBCRITICAL = hl.Ring(20, 1.8, hl.BesselKernel(1.6))

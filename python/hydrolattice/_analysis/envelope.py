@@ -10,11 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
-import xarray as xr
 
 from .._base.types import Array, Complexes, Floats
-from .._models.lattice.field import circumference_of, gaps_between
-from .._models.lattice.system import SLOW
 from .recurrence import Fields, hann
 
 TOO_FAR = "the frames are too far apart to follow the oscillation"
@@ -25,7 +22,7 @@ _SIGNIFICANT = 12  # the power of a line, averaged over the droplets, over that 
 _WIDTH = 0.8  # periods, of a Gaussian window; it lets through 3e-6 of the oscillation
 REACH = 6 * _WIDTH  # periods, beyond which that window is negligible
 _FAINT = 2e-3  # noise on A below this share of its peak is taken for a part of the motion
-_LEAST_FRAMES = 8
+LEAST_FRAMES = 8
 _BOUNCE = 4  # a line that is so many times faster, and weaker, than another is the bouncing
 
 
@@ -80,27 +77,6 @@ def swings(size: Floats, rest: float, faint: float = 0.0) -> Array:
     return np.asarray(size > np.maximum(rest, faint * size.max(axis=-1, keepdims=True)))
 
 
-def is_resolved(run: xr.Dataset) -> bool:
-    """Whether the frames follow the motion: then their differences give the velocities."""
-    x, v, steps = run["x"].values, run["v"].values, np.diff(run["time"].values)[:, None]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mismatch = np.diff(x, axis=0) / steps - (v[1:] + v[:-1]) / 2
-    # Droplets at rest have only the stepper's noise.
-    return bool(
-        np.nanmean(mismatch**2)
-        <= 0.2**2 * np.nanmean(v**2) + (1e-8 * np.nanmax(abs(x)) / steps.max(initial=1e-300)) ** 2
-    )
-
-
-def in_ring_order(run: xr.Dataset) -> xr.Dataset:
-    """With the droplets numbered as they lie at the end, if they have passed each other."""
-    last, length = run["x"].values[-1], circumference_of(run)
-    order = np.argsort((last - last[0]) % length, kind="stable")
-    if (np.diff(order) > 0).all():
-        return run
-    return run.isel(droplet=order).assign_coords(droplet=run["droplet"].values)
-
-
 def is_even(time: Floats) -> bool:
     return bool(np.ptp(steps := np.diff(time)) <= 1e-6 * steps.mean())
 
@@ -141,9 +117,9 @@ def carrier(time: Floats, x: Floats, *, is_film: bool = False) -> Carrier:
     clear = np.where(power > _SIGNIFICANT * noise + 1e-20 * power.max(), power, 0)
     # By velocity, for a slow shift of the centres may be larger than the oscillation.
     peak = int(np.argmax(clear * omegas**2))
-    slower = clear[_LEAST_FRAMES : peak // _BOUNCE]
+    slower = clear[LEAST_FRAMES : peak // _BOUNCE]
     if is_film and slower.max(initial=0) > _BOUNCE * power[peak]:
-        peak = _LEAST_FRAMES + int(np.argmax(slower))
+        peak = LEAST_FRAMES + int(np.argmax(slower))
     line = slice(peak - 1, peak + 2)
     omega = float(np.average(omegas[line], weights=power[line])) if peak > 1 else np.nan
     foreign = (
@@ -201,7 +177,7 @@ def of_positions(
     time: Floats, x: Floats, circumference: float, rest: float, *, is_film: bool = False
 ) -> Envelope:
     """From frames that follow the oscillation. Uneven ones are interpolated to even ones."""
-    if len(time) < _LEAST_FRAMES:
+    if len(time) < LEAST_FRAMES:
         raise ValueError("the oscillation needs at least eight frames")
     longest, (time, (x,)) = np.diff(time).max(), on_even_frames(time, x)
     if np.isnan(omega := (found := carrier(time, x, is_film=is_film)).omega):
@@ -216,7 +192,7 @@ def of_positions(
 
 def _white_noise(a: Complexes) -> float:
     """Its root mean square, by the first frames. It is in every droplet and every wavenumber."""
-    if len(a := a[: 4 * _LEAST_FRAMES**2]) < _LEAST_FRAMES**2:
+    if len(a := a[: 4 * LEAST_FRAMES**2]) < LEAST_FRAMES**2:
         return 0.0
     levels = [np.median(_periodogram(x), axis=0) for x in (a, scipy.fft.fft(a, norm="ortho"))]
     noise, most = np.sqrt(np.quantile(levels, (0.1, 0.4), axis=1) / np.log(2))
@@ -225,37 +201,12 @@ def _white_noise(a: Complexes) -> float:
     return float(most.min()) if is_white else 0.0
 
 
-def envelope(run: xr.Dataset) -> Envelope:
-    """Of one run over (time, droplet): of either model, or tracks, or any complex A."""
-    time = run["time"].values
-    if "A" in run:
-        a = run["A"].values.astype(complex)
-        b = run["B"].values / 2 if "B" in run else np.zeros(a.shape)  # the swing is 2 ε A
-        noise = _white_noise(a)
-        rest = max(LEAST_AMPLITUDE, _ABOVE_NOISE * noise)
-        return Envelope(time, np.abs(a), np.angle(a), b, 0.0, rest, noise)
-    length = circumference_of(run) if run.attrs.keys() & {"spacing", "radius"} else np.nan
-    is_film = "frame_rate" in run.attrs
-    # A film does not know its wavelength, but that is about a spacing.
-    rest = LEAST_SWING * (
-        length / run.sizes["droplet"] if is_film else run.attrs.get("length_scale", 1)
-    )
-    if all(name in run for name in SLOW):
-        centre, size, phase = (run[name].values for name in SLOW)
-        return Envelope(time, size, phase, centre, length, rest)
-    if "v" in run and len(time) >= _LEAST_FRAMES and not is_resolved(run):
-        raise ValueError(f"{TOO_FAR}; use every frame of the run")
-    return of_positions(time, run["x"].values, length, rest, is_film=is_film)
+def gaps_between(positions: Floats, circumference: float) -> Floats:
+    """From each droplet to the next, along the last axis."""
+    return np.diff(positions, axis=-1, append=positions[..., :1] + circumference)
 
 
-def smooth_velocity(x: xr.DataArray) -> xr.DataArray:
-    """Of noisy positions over (time, droplet): the slope of a quartic through half a period."""
-    import scipy.signal
-
-    time = x["time"].values
-    if len(time) < _LEAST_FRAMES or not is_even(time):
-        raise ValueError("velocities need at least eight evenly spaced frames")
-    omega, step = carrier(time, x.values, is_film=True).omega, time[1] - time[0]
-    width = int(np.clip(np.nan_to_num(np.pi / (omega * step)), 5, len(time) - 1)) | 1
-    slopes = scipy.signal.savgol_filter(x.values, width, 4, deriv=1, delta=step, axis=0)
-    return xr.DataArray(slopes, x.coords, x.dims)
+def of_amplitudes(time: Floats, a: Complexes, b: Floats) -> Envelope:
+    noise = _white_noise(a)
+    rest = max(LEAST_AMPLITUDE, _ABOVE_NOISE * noise)
+    return Envelope(time, np.abs(a), np.angle(a), b / 2, 0.0, rest, noise)  # the swing is 2 ε A

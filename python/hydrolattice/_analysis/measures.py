@@ -1,15 +1,15 @@
 """The numbers that describe an oscillating ring, with standard errors from blocks of time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-import xarray as xr
 
 from .._base.types import Array, Complexes, Floats
 from . import naming
-from .envelope import Envelope, envelope, on_even_frames
+from .envelope import Envelope, on_even_frames
 from .recurrence import hann, strongest_line
 
 _BLOCKS = 8
@@ -52,9 +52,9 @@ def _turning(found: Envelope, signal: Complexes) -> Estimate:
     return Estimate(rough + rest.value, rest.error)
 
 
-def _is_aliased(run: xr.Dataset, omega: float, interval: float) -> bool:
+def _is_aliased(kept: Sequence[Floats], omega: float, interval: float) -> bool:
     """Whether a profile may go far between two frames, by how far it is ahead of the kept swing."""
-    x, v, centre, swing = (run[name].values for name in ("x", "v", "centre", "swing"))
+    x, v, centre, swing = kept
     now, earlier = (
         scipy.fft.rfft(each)[:, 1:] for each in ((x - centre) ** 2 + (v / omega) ** 2, swing**2)
     )
@@ -72,16 +72,17 @@ def _speed(found: Envelope) -> Estimate:
     return Estimate(speed, _fit(found, _in_blocks(places), 1).error)
 
 
-def measures(run: xr.Dataset) -> tuple[dict[str, Estimate], naming.Shape]:
-    """Of one run over (time, droplet), with its droplets in ring order."""
-    found = envelope(run)
+def measures(
+    found: Envelope, kept: Sequence[Floats] = ()
+) -> tuple[dict[str, Estimate], naming.Shape]:
+    """Of droplets in ring order. If a stepper has kept the envelope, `kept` has x, v, centre and swing."""
     time, (size, phase, centre) = on_even_frames(found.time, found.size, found.phase, found.centre)
     found = replace(found, time=time - time[0], size=size, phase=phase, centre=centre)
     if (periods := found.omega * found.time[-1] / (2 * np.pi)) < _LEAST_PERIODS - 0.5:
         raise ValueError(
             f"the run has about {periods:.0f} periods, and at least {_LEAST_PERIODS} are needed"
         )
-    found, n = found.inner(), run.sizes["droplet"]
+    found, n = found.inner(), found.size.shape[1]
     numbers = dict.fromkeys(("wavenumber", "angular_frequency", "amplitude", "speed"), Estimate())
     time, numbers["drift"] = found.time, _fit(found, _in_blocks(found.centre.mean(axis=1)), 1)
     if np.isnan(found.omega) and not found.swings().any():
@@ -100,6 +101,6 @@ def measures(run: xr.Dataset) -> tuple[dict[str, Estimate], naming.Shape]:
     numbers["amplitude"] = Estimate(square.value**0.5, square.error / (2 * square.value**0.5))
     if naming.is_flat(found.size, found.noise):
         return numbers, naming.Shape("none")
-    if "swing" not in run or "v" not in run or not _is_aliased(run, omega, time[1] - time[0]):
+    if not kept or not _is_aliased(kept, omega, time[1] - time[0]):
         numbers["speed"] = _speed(found)
     return numbers, naming.shape(found.swing[:: 1 + len(time) // 1000])

@@ -7,12 +7,13 @@ compared, so a mirror image is no return.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.fft
 
+from .._base.caching import cached_property
 from .._base.types import Array, Complexes, Floats, Integers
 
 MODES = 16  # of each field: the longest waves and the strongest, so any ring costs the same

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from dataclasses import MISSING, dataclass, fields
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks, validation
+from .._base.caching import cached_property
 from .._base.results import of_state
 from .._base.types import FilePath, Floats
 from .._io.locking import as_path
@@ -21,8 +21,9 @@ from .._laboratory import units
 from .._theory.kernels.base import Kernel
 from .._theory.kernels.bessel import BesselKernel
 from .._theory.kernels.tabulated import TabulatedKernel
+from .._theory.ring import require_of_ring
 from .droplets import Droplets, Forces, tilted
-from .ring import Ring, model_of
+from .ring import Ring, ring_model
 from .unit_checks import warn_if_unlikely
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
@@ -200,10 +201,6 @@ class Apparatus:
         """The frequency of the oscillation at onset, in hertz."""
         return None if self.angular_frequency is None else self.angular_frequency / (2 * np.pi)
 
-    @property
-    def _scales(self) -> units.Scales:
-        return units.Scales(self.wavelength, self.time_scale, self.height_scale, self.damping_time)
-
     def to_si(self, run: xr.Dataset) -> xr.Dataset:
         """Convert a result to SI units.
 
@@ -223,7 +220,11 @@ class Apparatus:
             raise ValueError("to_si needs the result of one ring and one model")
         if "A" in run and not ("sigma1" in run.attrs and "nu_c" in run.attrs):
             raise ValueError("to_si needs amplitudes that were run by the equations of this ring")
-        validation.of_ring(run, model_of(self.ring), "convert it with its own Experiment")
+        require_of_ring(run, ring_model(self.ring), "convert it with its own Experiment")
         own = {x.name: getattr(self, x.name) for x in fields(self) if x.default is not None}
         own |= {x: size for x in ("decay_length", "wave_amplitude") if (size := getattr(self, x))}
-        return units.to_si(run, self._scales).assign_attrs(own)
+        return units.to_si(run, scales_of(self)).assign_attrs(own)
+
+
+def scales_of(bath: Apparatus) -> units.Scales:
+    return units.Scales(bath.wavelength, bath.time_scale, bath.height_scale, bath.damping_time)

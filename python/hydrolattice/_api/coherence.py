@@ -6,53 +6,22 @@ import numpy as np
 import xarray as xr
 
 from .._analysis import coherence as study
-from .._analysis.envelope import envelope, in_ring_order
 from .._base import checks, validation
 from .._base.results import describe, labelled
-from .._base.types import Floats
 from .._jobs.job import categories
-from .._models.amplitudes.system import AmplitudeSystem, pack
+from .._models.model import Model
+from .._models.registry import model_of
 from .._runtime.blas import single_threaded
-from .._theory.equations import COEFFICIENTS
 
 _NEED = "coherence needs a run over time and droplet"
 
 
-def _turning(run: xr.Dataset) -> Floats | None:
-    """d(phase)/dT at each frame, if the run says which equations it solves."""
-    given = run.attrs | {name: x.item() for name, x in run.coords.items() if not x.ndim}
-    if "B" not in run or not {"mu", "neighbors", *COEFFICIENTS} <= given.keys():
-        return None
-    record = {
-        "n": run.sizes["droplet"],
-        "neighbors": given["neighbors"],
-        "stepping": {"method": "adaptive"},
-    }
-    system = AmplitudeSystem.of(record | {"coefficients": given, "mu": [given["mu"]]})  # type: ignore[arg-type]
-    a = run["A"].values.astype(complex)
-    rates = system.split(system.derivative(pack(a, run["B"].values)))["A"]
-    return np.asarray((rates * a.conj()).imag / (np.abs(a) ** 2 + 1e-300))
-
-
-def _phases(run: xr.Dataset) -> tuple[Floats, Floats]:
-    """Of a run of amplitudes: A's unwrapped phase, and how far each step of that is in doubt."""
-    a, turning = run["A"].values.astype(complex), _turning(run)
-    steps = np.diff(run["time"].values)[:, None]
-    expected = 0 if turning is None else steps * (turning[1:] + turning[:-1]) / 2
-    departure = np.angle(a[1:] * a[:-1].conj() * np.exp(-1j * expected))
-    phase = np.angle(a[0]) + np.vstack([np.zeros(a.shape[1]), np.cumsum(expected + departure, 0)])
-    return phase, np.abs(departure)
-
-
-def _of_one_run(run: xr.Dataset) -> xr.Dataset:
-    if run["A" if "A" in run else "x"].isnull().any():
+def _of_one_run(model: Model, run: xr.Dataset) -> xr.Dataset:
+    if run[model.field].isnull().any():
         raise ValueError(f"{_NEED}, and this has gaps; select frames that are whole")
-    seen = envelope(run if "A" in run else in_ring_order(run))
-    phase, doubt, smooth, time = seen.phase, np.zeros(seen.phase[1:].shape), seen.phase, seen.time
-    if "A" in run:  # the envelope of positions has been smoothed already
-        phase, doubt = _phases(run)
-        smooth = study.smoothed(phase, seen.noise / (np.sqrt(np.mean(seen.size**2)) + 1e-300))
-    found = study.coherence(seen.size * np.exp(1j * smooth), seen.rest)
+    seen, phase, doubt = model.phases(run)
+    time = seen.time
+    found = study.coherence(seen.swing, seen.rest)
     both = found.has_phase[1:] & found.has_phase[:-1]
     at_rest = found.has_phase.mean(axis=0) < 0.5
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -87,7 +56,7 @@ def coherence(run: xr.Dataset) -> xr.Dataset:
         that are locked; and the `state`: "coherent", "chimera" or "incoherent". A droplet `at_rest`
         has no phase, and counts for nothing. If all are, the state is "at rest".
     """
-    name = "A" if isinstance(run, xr.Dataset) and "A" in run else "x"
+    name = (model := model_of(run)).field
     run = validation.accept(run, _NEED, name)
     others = validation.require_dims(run[name], _NEED, "time", "droplet", only=False).dims[:-2]
     if run.sizes["time"] < 2 or (np.diff(run["droplet"]) != 1).any():
@@ -95,7 +64,7 @@ def coherence(run: xr.Dataset) -> xr.Dataset:
 
     def over(part: xr.Dataset, dims: tuple[object, ...]) -> xr.Dataset:
         if not dims:
-            return _of_one_run(part)
+            return _of_one_run(model, part)
         rows = [over(part.isel({dims[0]: k}), dims[1:]) for k in range(part.sizes[dims[0]])]
         return xr.concat(rows, dims[0], data_vars="all", join="exact")
 

@@ -2,45 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Literal, TypeAlias, Unpack
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks, limits, validation
-from .._base.docstrings import AMPLITUDES, documented, forwards_to
+from .._base.caching import cached_property
+from .._base.docstrings import documented
+from .._base.options import method_taking, part
 from .._base.results import describe
-from .._base.types import Attributes, FilePath, Floats
+from .._base.types import Attributes, Floats
 from .._continuation.exact import Kind
 from .._models.amplitudes.curves import curves
-from .._models.amplitudes.setup import default_mu, setup, starting_states
-from .._models.amplitudes.steppers import Method, Propagator, stepping
-from .._models.system import Setup
-from .._runtime.blas import single_threaded
+from .._models.amplitudes.model import AMPLITUDES
+from .._models.amplitudes.options import AmplitudeOptions, CurveOptions, Initial
+from .._models.amplitudes.setup import (
+    at_own_mu,
+    default_mu,
+    setup,
+    starting_states,
+    sweep_attributes,
+    with_validity,
+)
 from .._runtime.native import core
-from .._studies.branches.job import STEPS, checked_range
+from .._studies.branches.job import STEPS, checked_range, require_followable
 from .._studies.lyapunov import lyapunov
 from .._studies.simulation import Simulation, simulation
-from .._studies.sweep.job import Times
 from .._studies.sweep.job import sweep as sweep_job
 from .._theory.equations import COEFFICIENTS, EquationsModel, Threshold
-from .._theory.onset import RingModel, spectra
-from .._theory.orbit.threshold import lattice_mu
-from .._theory.validity import Thresholds
-from . import states
-from .files import opened
-from .running import JobOptions, arguments_of, execute, streamed, takes_job_options
+from .._theory.onset import spectra
+from .._theory.ring import RingModel
+from . import arguments, states
+from .files import opened, with_results
+from .running import execute, execute_whole, streamed
 from .states import State
 
-Initial: TypeAlias = tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | State | FilePath | None
-Keep = Literal["frames", "last", "statistics"]
 
-
-@documented(AMPLITUDES)
+@documented()
 @dataclass(frozen=True)
 class AmplitudeEquations:
     """The discrete complex Ginzburg-Landau equation and its mean equation, on a ring of sites.
@@ -85,7 +87,6 @@ class AmplitudeEquations:
     neighbors: int = field(default=1, kw_only=True)
     length: float | None = field(default=None, kw_only=True)
     # The ring they were derived from. Not an argument, so a copy with other coefficients drops it.
-    _origin: Attributes = field(default_factory=dict, init=False, repr=False, compare=False)
     _ring: RingModel | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -111,23 +112,7 @@ class AmplitudeEquations:
     @cached_property
     def _model(self) -> EquationsModel:
         values = np.array([tuple(getattr(self, name) for name in COEFFICIENTS)], core.COEFFICIENTS)
-        return EquationsModel(self.n, self.neighbors, values, self._origin)
-
-    @cached_property
-    def _thresholds(self) -> tuple[float, float]:
-        """Their own, and that of their ring's lattice."""
-        is_known = self._model.unchecked_state().exists() and self.threshold().status != "unstable"
-        return self._model.mu_c if is_known else np.nan, lattice_mu(
-            self._ring
-        ) if self._ring else np.nan
-
-    def _setup(self, mu: ArrayLike | None, initial: Initial, settings: Attributes) -> Setup:
-        if (mu is None) == (self.length is None):
-            raise ValueError("give mu, unless the equations have a length, which sets it")
-        mu = 2 * np.pi / self.length if self.length else mu
-        runs = setup(self._model, mu, opened(initial), settings)
-        runs["attributes"] |= {"length": self.length} if self.length else {}
-        return runs
+        return EquationsModel(self.n, self.neighbors, values, self._ring, self.length)
 
     @property
     def rho(self) -> float:
@@ -235,26 +220,9 @@ class AmplitudeEquations:
         """Re(σ₂ conj D₁). Without c_g and the γ, instability needs it to be negative."""
         return self._model.unchecked_state().benjamin_feir_newell()
 
-    @takes_job_options
-    def simulate(
-        self,
-        mu: ArrayLike | None = None,
-        t_end: float | None = None,
-        *,
-        dt: float | None = None,
-        initial: Initial = None,
-        save_every: float | None = None,
-        method: Method = "auto",
-        tol: float | None = None,
-        propagator: Propagator = "auto",
-        keep: Keep = "frames",
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.EquationsSimulate)
+    def simulate(self, given: arguments.EquationsSimulate) -> xr.Dataset:
         """Integrate the equations from T = 0 to `t_end`.
-
-        Args:
-            mu: The control parameter. An array makes an ensemble, with the dimension `run`.
-                Equations with a `length` take none.
 
         Returns:
             A(time, droplet) and B(time, droplet). The last frame is at `t_end` exactly. For a
@@ -269,69 +237,24 @@ class AmplitudeEquations:
             >>> round(float(abs(run["A"][-1]).max()), 2)  # a bright soliton
             0.99
         """
-        return execute(self._simulation(locals() | options), **options)
+        return execute(ensemble(self._model, given), given)
 
-    def _simulation(self, given: dict[str, Any]) -> Simulation:
-        """`given` has the arguments of `simulate`."""
-        settings = stepping(*(given[name] for name in ("method", "dt", "tol", "propagator")))
-        runs = self._setup(given["mu"], given["initial"], settings)
-        keep = checks.choice("keep", given["keep"], Keep)
-        return simulation(
-            runs, given["t_end"], given["save_every"], keep, given.get("out"), thresholds_of([self])
-        )
-
-    @forwards_to(simulate)
-    def stream(
-        self,
-        mu: ArrayLike | None = None,
-        t_end: float | None = None,
-        *,
-        every: float = 1000.0,
-        **arguments: Any,
-    ) -> Iterator[xr.Dataset]:
+    @method_taking(arguments.EquationsStream)
+    def stream(self, given: arguments.EquationsStream) -> Iterator[xr.Dataset]:
         """Yield the frames of `simulate` a part at a time, with its bits and in constant memory.
 
-        It takes the same arguments, but writes no file. Leave the loop to stop the run.
-
-        Args:
-            mu: The control parameter, or an array of it for an ensemble.
-            every: The time that a part spans; 1000 by default.
-
-        Returns:
-            An iterator over results. Each ends at a multiple of `every`, or at the last frame
-            before that.
+        It takes the same arguments, but writes no file.
 
         Examples:
             >>> parts = hl.Ring(40).amplitude_equations().stream(0.65, 250, every=100)
             >>> [float(part["time"][-1]) for part in parts]
             [100.0, 200.0, 250.0]
         """
-        given = arguments_of(self.simulate, mu, t_end, **arguments)
-        return streamed(self._simulation(given), every, given)
+        return streamed(ensemble(self._model, given), given.every, given)
 
-    @takes_job_options
-    def sweep(
-        self,
-        mu: ArrayLike | None = None,
-        *,
-        initial: Initial = None,
-        t_settle: float | None = None,
-        t_measure: float | None = None,
-        effort: float = 1.0,
-        t_window: float = 400.0,
-        save_every: float | None = None,
-        method: Method = "auto",
-        dt: float | None = None,
-        tol: float | None = None,
-        propagator: Propagator = "auto",
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.EquationsSweep)
+    def sweep(self, given: arguments.EquationsSweep) -> xr.Dataset:
         """Step through values of μ, each from the last state, and name the state at each.
-
-        Args:
-            initial: The start of the first step, as for `AmplitudeEquations.simulate`; by default
-                the paper's.
-            save_every: The slow time between the frames of the window; 0.5 by default.
 
         Returns:
             Over `mu`: the `regime`, made of a `motion` and a `shape`; the bounds `a_min`, `a_max`,
@@ -346,49 +269,16 @@ class AmplitudeEquations:
             >>> eqs.sweep([0.82, 0.65])["regime"].values.tolist()
             ['steady modulated', 'steady bright']
         """
-        model, settings = self._model, stepping(method, dt, tol, propagator)
-        values = default_mu(model) if mu is None else checks.mu_values(mu).ravel()
-        runs = setup(model, None, opened(initial), settings, [sweep_attributes(self)])
-        times, both = (
-            Times(t_settle, t_measure, t_window, save_every, effort),
-            thresholds_of([self]),
-        )
-        job = sweep_job(runs, "mu", values, times, thresholds=both.values if both else None)
-        return execute(job, **options)
+        model = self._model
+        values = default_mu(model) if given.mu is None else checks.mu_values(given.mu).ravel()
+        runs = setup(model, None, with_results(given, AMPLITUDES), [sweep_attributes(model)])
+        return execute(sweep_job(with_validity(runs, [model]), "mu", values, given), given)
 
-    @takes_job_options
-    def lyapunov(
-        self,
-        mu: ArrayLike | None = None,
-        count: int | None = 6,
-        t_end: float | None = None,
-        *,
-        t_transient: float | None = None,
-        method: Method = "auto",
-        dt: float | None = None,
-        tol: float | None = None,
-        initial: Initial = None,
-        seed: int = 0,
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.EquationsLyapunov)
+    def lyapunov(self, given: arguments.EquationsLyapunov) -> xr.Dataset:
         """The largest Lyapunov exponents, in slow time.
 
         There are 3n, or the 2n of A alone if B never changes (gamma2 = gamma3 = d2 = 0).
-
-        Args:
-            mu: The control parameter μ. An array makes an ensemble, with the dimension `run`.
-                Equations with a `length` take none.
-            count: How many of the largest exponents to find, or None for all; 6 by default.
-            t_end: The length of the run, in the slow time T; 2000 by default. A lone run that turns
-                into chaos with an exponent over 10 then starts again from there, for 1000 Lyapunov
-                times.
-            t_transient: The time at the start that is left out of the averages; a quarter of
-                `t_end` by default.
-            seed: Of the first tangent vectors; 0 by default.
-
-        Returns:
-            exponents(index), their `error`, the `symmetry` behind each neutral one, the dimension
-            `kaplan_yorke`, and the last state.
 
         Examples:
             >>> eqs = hl.Ring(40).amplitude_equations()
@@ -396,9 +286,8 @@ class AmplitudeEquations:
             >>> sorted(found["symmetry"].values.tolist())
             ['none', 'phase', 'shift']
         """
-        runs = self._setup(mu, initial, stepping(method, dt, tol, "auto"))
-        job = lyapunov(runs, count, t_end, t_transient, seed)
-        return execute(job, **options)
+        runs = at_own_mu(self._model, given.mu, with_results(given, AMPLITUDES))
+        return execute(lyapunov(runs, given), given)
 
     def find(
         self, run: Initial, mu: float | None = None, *, kind: Kind | None = None, tol: float = 1e-11
@@ -424,85 +313,43 @@ class AmplitudeEquations:
             >>> breather.kind, round(breather.period, 4), breather.stable
             ('periodic', 72.9591, True)
         """
-        frame = states.one_state(opened(run), "A")
+        frame = states.one_state(opened(run, AMPLITUDES), AMPLITUDES)
         if mu is None and not self.length and isinstance(frame, xr.Dataset):
             mu = next(iter(validation.fact(frame, "mu").tolist()), None)
-        runs = self._setup(mu, frame, stepping("adaptive", None, tol, "auto"))
+        runs = at_own_mu(self._model, mu, AmplitudeOptions(initial=frame, tol=tol))
         runs["attributes"].pop("length", None)  # which changes along a branch
         return states.find(self, runs, frame, kind)
 
-    @takes_job_options
-    def diagram(
-        self,
-        mu_min: float | None = None,
-        mu_max: float | None = None,
-        *,
-        sweep: xr.Dataset | FilePath | None = None,
-        step: float = states.STEP,
-        tol: float = 1e-10,
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.EquationsDiagram)
+    def diagram(self, given: arguments.EquationsDiagram) -> xr.Dataset:
         """The branches that can be reached from the uniform state and from the states of a sweep.
 
         Wherever a stable state loses its stability, the branch that is born there is followed too.
-
-        Args:
-            mu_min: The lower end of the range; by default that of the paper's sweep.
-            mu_max: Its upper end; by default just above μ_c.
-            sweep: A sweep of these equations, or its file. By default μ is swept down and up again.
-            tol: The error of a step in time; 1e-10 by default.
-
-        Returns:
-            What `State.branch` returns, for all branches: `branch` numbers them, and `ending` says
-            why each stops. The sweep's own points are `sweep_mu`, `sweep_a_max` and so on.
         """
-        model = self._model
-        if mu_min is None or mu_max is None:
+        model, low, high = self._model, given.mu_min, given.mu_max
+        require_followable(3 * self.n)
+        if low is None or high is None:
             if not model.mu_c > 0:
                 raise ValueError("give mu_min and mu_max: there is no threshold to start from")
-            mu_min = default_mu(model).min() if mu_min is None else mu_min
-            mu_max = 1.03 * model.mu_c if mu_max is None else mu_max
-        ends, settings = (
-            checked_range("mu", mu_min, mu_max),
-            stepping("adaptive", None, tol, "auto"),
-        )
-        has_uniform = model.unchecked_state().exists()
-        if not has_uniform and sweep is None:
+            low = default_mu(model).min() if low is None else low
+            high = 1.03 * model.mu_c if high is None else high
+        ends, has_uniform = checked_range("mu", low, high), model.unchecked_state().exists()
+        if not has_uniform and given.sweep is None:
             raise ValueError("give a sweep to start from: there is no uniform oscillation")
-        uniform = setup(model, ends[1], self.rho if has_uniform else 0, settings)
+        start = AmplitudeOptions(initial=self.rho if has_uniform else 0, tol=given.tol)
+        uniform = setup(model, ends[1], start)
         uniform["attributes"]["mu_c"] = model.mu_c
         return states.diagram(
             uniform,
             ends,
-            opened(sweep),
-            lambda times: sweep_job(
-                setup(model, None, None, stepping("auto", None, None, "auto")),
-                "mu",
-                states.down_and_up(ends, 26),
-                times,
-            ),
+            lambda: (setup(model, None, AmplitudeOptions()), "mu", states.down_and_up(ends, 26)),
             lambda frame: starting_states(frame, [model]),
-            step,
-            options,
+            with_results(given, AMPLITUDES),
         )
 
-    @single_threaded()
-    def curve(
-        self,
-        point: xr.Dataset | State | FilePath,
-        *,
-        spacing: tuple[float, float] | None = None,
-        decay: tuple[float, float] | None = None,
-        step: float = 0.02,
-    ) -> xr.Dataset:
+    @method_taking(arguments.EquationsCurve)
+    def curve(self, given: arguments.EquationsCurve) -> xr.Dataset:
         """Follow a fold, Hopf point or pitchfork of a steady state as the ring changes.
-
-        Args:
-            point: Such a point of a branch. Of a whole branch or diagram, each one at which a
-                steady state loses its stability is followed.
-            spacing: The range of the droplets' distance, which must hold the ring's own.
-            decay: Or that of the Bessel kernel's decay length.
-            step: How finely it is followed: crossing that range takes at least 0.5 / step steps.
 
         Returns:
             Over `point`: `mu`, `spacing` or `decay`, and the state. `turns` marks where that
@@ -517,32 +364,28 @@ class AmplitudeEquations:
         """
         if self._ring is None:
             raise ValueError("a curve needs the equations of a ring, from Ring.amplitude_equations")
-        starts = states.starts_of_curves(
-            point if isinstance(point, State) else opened(point), self.find
+        point = given.point if isinstance(given.point, State) else opened(given.point, AMPLITUDES)
+        starts = states.starts_of_curves(point, self.find)
+        step = checks.within("step", given.step, *STEPS)
+        return execute_whole(
+            partial(curves, self._ring, starts, part(given, CurveOptions), step), given
         )
-        attributes = self._ring.attributes | {"neighbors": self.neighbors}
-        length, ranges = checks.within("step", step, *STEPS), {"spacing": spacing, "decay": decay}
-        return curves(self._ring, starts, ranges, length, attributes)
 
 
-def public(model: EquationsModel, ring: RingModel | None = None) -> AmplitudeEquations:
+def derived_from(ring: RingModel, neighbors: int) -> AmplitudeEquations:
+    model = EquationsModel.derive(ring, neighbors)
     equations = AmplitudeEquations(model.n, neighbors=model.neighbors, **model.by_name)
-    vars(equations).update(_origin=model.origin, _ring=ring)
+    vars(equations)["_ring"] = ring
     return equations
 
 
-def model_of(equations: AmplitudeEquations) -> EquationsModel:
+def equations_model(equations: AmplitudeEquations) -> EquationsModel:
     return equations._model  # noqa: SLF001
 
 
-def thresholds_of(sets: Sequence[AmplitudeEquations | None]) -> Thresholds | None:
-    """None unless all that are given are the equations of rings."""
-    if not all(each._ring for each in sets if each):  # noqa: SLF001
-        return None
-    return Thresholds(lambda: np.array([x._thresholds if x else (np.nan,) * 2 for x in sets]).T)  # noqa: SLF001
-
-
-def sweep_attributes(equations: AmplitudeEquations) -> Attributes:
-    model, both = model_of(equations), thresholds_of([equations])
-    lattice = {"mu_lattice": float(both.values[1, 0])} if both else {}
-    return model.attributes | {"mu_c": model.mu_c} | lattice
+def ensemble(
+    equations: EquationsModel | list[EquationsModel], given: arguments.EquationsSimulate
+) -> Simulation:
+    runs = at_own_mu(equations, given.mu, with_results(given, AMPLITUDES))
+    runs = with_validity(runs, equations if isinstance(equations, list) else [equations])
+    return simulation(runs, given, is_extendable=given.out is not None)

@@ -3,44 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from .._analysis.envelope import smooth_velocity
 from .._base import checks, validation
-from .._base.docstrings import LATTICE, documented
+from .._base.options import declared, method_taking
 from .._base.results import SimulationError
-from .._base.types import FilePath, Floats
-from .._base.variables import UNITS, dimension_of
+from .._base.types import Floats
+from .._base.variables import UNITS
 from .._laboratory import units
-from .._models.lattice.equations import Summation
+from .._laboratory.options import Direction, ForcingOptions
 from .._models.lattice.field import circumference_of
+from .._models.lattice.model import LATTICE
 from .._models.lattice.ramp import Ramp
-from .apparatus import Apparatus
+from .._models.lattice.runs import smooth_velocity
+from . import arguments
+from .apparatus import Apparatus, scales_of
 from .files import opened
-from .ring_runs import Keep
-from .running import JobOptions, takes_job_options
 from .unit_checks import warn_if_unlikely
 
-Direction = Literal["up", "down", "both"]
 _RAMP_CORNERS = 32  # the decay time is not linear in the forcing
-_DIMENSIONS = {"positions": "length", "velocities": "speed", "t_window": "time"}
 _AROUND_ONSET = np.linspace(0.98, 1.12, 15)  # the default sweep, in critical decay times
-_IN_SI = """
-decay_time: Of the waves, in seconds.
-forcing: γ/γ_F, in place of `decay_time`.
-positions: Where the droplets start, in metres along the ring; by default equispaced.
-velocities: In metres a second; zero by default.
-noise: The size of a random shift of each droplet, in metres. By default it is 0.001 wavelengths if
-    nothing else is given to start from, and otherwise 0.
-initial: An earlier result or a file, to start from.
-tol: The error of a step, which stays dimensionless; 1e-8 by default.
-"""
 
 
 def ordered(values: Floats, direction: str | None, *, starts_low: bool = True) -> Floats:
@@ -74,7 +61,31 @@ def decay_times(bath: Apparatus, decay_time: Any, forcing: Any) -> Any:
     return seconds
 
 
-@documented(LATTICE + _IN_SI.lstrip())
+def dimensionless(
+    bath: Apparatus, given: Mapping[str, Any], options: type, epsilon: float | None = None
+) -> dict[str, Any]:
+    """Options in SI units, as the lattice takes them; or with an ε, as the amplitude equations do."""
+    found, scales = dict(given), scales_of(bath)
+    for name, value in given.items():
+        if value is None or not (dimension := declared(options)[name].dimension):
+            continue
+        if dimension != "result":
+            value = checks.in_units(name, value, UNITS[dimension])
+            if not (isinstance(value, xr.DataArray) and value.ndim):  # whose labels matter
+                is_array = "ArrayLike" in declared(options)[name].annotation
+                value = (
+                    checks.real_array(name, value) if is_array else checks.non_negative(name, value)
+                )
+            found[name] = value / scales.factor(dimension, epsilon)
+        elif not epsilon and isinstance(start := opened(value, LATTICE), xr.Dataset):
+            # A table without attributes is in the units of this call.
+            is_si = validation.is_in_si(start) or not (
+                "content" in start.attrs or "signature" in start
+            )
+            found[name] = units.from_si(start, scales) if is_si else start
+    return found
+
+
 @dataclass(frozen=True, kw_only=True)
 class Experiment(Apparatus):
     """A ring of droplets in SI units. `ring` is its dimensionless form.
@@ -115,43 +126,17 @@ class Experiment(Apparatus):
             raise ValueError("only simulate takes a Ramp; give values of decay_time or forcing")
         return Ramp(np.divide(seconds.times, t0), np.divide(seconds.values, t0))
 
-    def _dimensionless(self, name: str, value: Any) -> Any:
-        if name in ("initial", "sweep"):
-            start = opened(value, of_lattice=True)
-            if not isinstance(start, xr.Dataset):
-                return start
-            # A table without attributes is in the units of this call.
-            is_si = validation.is_in_si(start) or not (
-                "content" in start.attrs or "signature" in start
-            )
-            return units.from_si(start, self._scales) if is_si else start
-        if value is None or not (dimension := _DIMENSIONS.get(name) or dimension_of(name)):
-            return value
-        value = checks.in_units(name, value, UNITS[dimension])
-        if not (isinstance(value, xr.DataArray) and value.ndim):  # whose labels matter
-            check: Any = (
-                checks.real_array if name in ("positions", "velocities") else checks.non_negative
-            )
-            value = check(name, value)
-        return value / self._scales.factor(dimension)
-
     def _study(self, study: Callable[..., xr.Dataset], given: Any, **level: Any) -> xr.Dataset:
-        """`given` has the arguments of one of the methods below."""
-        names = [
-            x
-            for x in given
-            if x not in ("self", "options", "decay_time", "forcing", "direction", "wave")
-        ]
-        if level.get("memory", 0) is None and given["initial"] is None:
+        """The ring's `study`, at this `level` in place of the given forcing."""
+        if level.get("memory", 0) is None and given.initial is None:
             raise ValueError("give decay_time or forcing, here or to the Experiment")
+        own = {
+            k: x
+            for k, x in vars(given).items()
+            if k not in (*declared(ForcingOptions), "direction")
+        }
         try:
-            return self.to_si(
-                study(
-                    **level,
-                    **{x: self._dimensionless(x, given[x]) for x in names},
-                    **given["options"],
-                )
-            )
+            return self.to_si(study(**level, **dimensionless(self, own, type(given))))
         except BaseException as stop:
             if (done := getattr(stop, "result", None)) is not None:
                 vars(stop)["result"] = self.to_si(done)
@@ -160,82 +145,29 @@ class Experiment(Apparatus):
                 stop.args = (re.sub(r"(at |, )time ([\d.e+-]*\d)", seconds, str(stop)),)
             raise
 
-    @takes_job_options
-    def simulate(
-        self,
-        decay_time: ArrayLike | Ramp | None = None,
-        t_end: float = 100.0,
-        *,
-        forcing: ArrayLike | Ramp | None = None,
-        save_every: float | None = None,
-        positions: ArrayLike | None = None,
-        velocities: ArrayLike | None = None,
-        noise: float | None = None,
-        initial: xr.Dataset | FilePath | None = None,
-        seed: ArrayLike = 0,
-        tol: float = 1e-10,
-        wave: bool = False,
-        keep: Keep = "frames",
-        summation: Summation = "auto",
-        stop_gap: float | None = None,
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.ExperimentSimulate)
+    def simulate(self, given: arguments.ExperimentSimulate) -> xr.Dataset:
         """`Ring.simulate` in seconds and metres.
 
-        A file written with `out=` stays dimensionless, and `to_si` converts it.
-
-        Args:
-            decay_time: Of the waves, in seconds: a number, an array for an ensemble, or a `Ramp`.
-                By default it is the experiment's own.
-            t_end: The length of the run, in seconds; 100 by default.
-            save_every: The seconds between frames; by default a thousand are kept.
-            tol: The error of a step, which stays dimensionless; 1e-10 by default.
-            stop_gap: End the run when two droplets come this close, in metres. By default they may
-                pass through each other.
+        The decay time or the forcing may be an array, for an ensemble, or a `Ramp`. A file written
+        with `out=` stays dimensionless, and `to_si` converts it.
 
         Returns:
             x(time, droplet) in metres, v in metres a second, and the rest of what `Ring.simulate`
             returns.
         """
-        given = dict(locals())
-        memory = self._memory(decay_time, forcing, may_ramp=True)
-        return self._study(self.ring.simulate, given, memory=memory, wave=wave)
+        memory = self._memory(given.decay_time, given.forcing, may_ramp=True)
+        return self._study(self.ring.simulate, given, memory=memory)
 
-    @takes_job_options
-    def sweep(
-        self,
-        *,
-        decay_time: ArrayLike | None = None,
-        forcing: ArrayLike | None = None,
-        direction: Direction | None = "both",
-        initial: xr.Dataset | FilePath | None = None,
-        noise: float | None = None,
-        seed: int = 0,
-        t_settle: float | None = None,
-        t_measure: float | None = None,
-        effort: float = 1.0,
-        t_window: float | None = None,
-        save_every: float | None = None,
-        tol: float = 1e-8,
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.ExperimentSweep)
+    def sweep(self, given: arguments.ExperimentSweep) -> xr.Dataset:
         """`Ring.sweep` in seconds and metres: raise the forcing step by step, and lower it again.
-
-        Args:
-            decay_time: The values, in seconds. By default there are 15, from 2 % below the onset to
-                12 % above it.
-            direction: "up", "down", or None for the order given; "both" by default.
-            t_settle: The seconds for which each step runs before it is measured. By default a step
-                runs until its name is final.
-            t_measure: The seconds for which it is then measured.
-            t_window: The seconds at the end of each step that are kept; 400 frames by default.
-            save_every: The seconds between frames; 1.25 periods by default.
 
         Returns:
             What `Ring.sweep` returns, over `decay_time` if that was given or the `damping_time` is
             not known, and otherwise over `forcing`.
         """
-        given = dict(locals())
+        decay_time, forcing, direction = given.decay_time, given.forcing, given.direction
         over = "forcing" if decay_time is None and self.damping_time else "decay_time"
         if decay_time is None and forcing is None:
             if (onset := self.critical_decay_time) is None:
@@ -250,59 +182,24 @@ class Experiment(Apparatus):
         values = [float(f"{x:.13g}") for x in result[over].values.round(14)]
         return result.assign_coords({over: result[over].copy(data=values)}).swap_dims(memory=over)
 
-    @takes_job_options
-    def lyapunov(
-        self,
-        decay_time: ArrayLike | None = None,
-        count: int | None = 6,
-        t_end: float = 3000.0,
-        *,
-        forcing: ArrayLike | None = None,
-        initial: xr.Dataset | FilePath | None = None,
-        noise: float | None = None,
-        seed: ArrayLike = 0,
-        t_transient: float | None = None,
-        tol: float = 1e-8,
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.ExperimentLyapunov)
+    def lyapunov(self, given: arguments.ExperimentLyapunov) -> xr.Dataset:
         """`Ring.lyapunov` in seconds and metres.
-
-        Args:
-            decay_time: Of the waves, in seconds; by default the experiment's own.
-            count: How many of the largest exponents to find, or None for all; 6 by default.
-            t_end: The length of the run, in seconds; 3000 by default.
-            t_transient: The seconds at the start that are left out; a quarter by default.
 
         Returns:
             The `exponents` in 1/s, and the rest of what `Ring.lyapunov` returns.
         """
-        given = dict(locals())
-        return self._study(self.ring.lyapunov, given, memory=self._memory(decay_time, forcing))
+        memory = self._memory(given.decay_time, given.forcing)
+        return self._study(self.ring.lyapunov, given, memory=memory)
 
-    @takes_job_options
-    def diagram(
-        self,
-        *,
-        decay_time: tuple[float, float] | None = None,
-        forcing: tuple[float, float] | None = None,
-        sweep: xr.Dataset | FilePath | None = None,
-        step: float = 0.04,
-        tol: float = 1e-10,
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.ExperimentDiagram)
+    def diagram(self, given: arguments.ExperimentDiagram) -> xr.Dataset:
         """`Ring.diagram` in seconds and metres.
-
-        Args:
-            decay_time: The two ends of the range, in seconds.
-            forcing: Or those of γ/γ_F.
-            sweep: A sweep of this experiment, or its file. By default one is run.
-            tol: The error of a step, which stays dimensionless; 1e-10 by default.
 
         Returns:
             What `Ring.diagram` returns, with the `decay_time` and the `forcing` of each point.
         """
-        given = dict(locals())
-        if np.shape(memory := self._memory(decay_time, forcing)) != (2,):
+        if np.shape(memory := self._memory(given.decay_time, given.forcing)) != (2,):
             raise ValueError("a diagram needs the two ends of its range, as forcing or decay_time")
         return self._study(self.ring.diagram, given, nu_min=1 / max(memory), nu_max=1 / min(memory))
 
@@ -327,7 +224,7 @@ class Experiment(Apparatus):
                 raise ValueError("the tracks are of another ring: their n or their radius differs")
             run = run.assign(x=run["x"].copy(data=stretch * run["x"].values))
             run["v"] = smooth_velocity(validation.require_dims(run["x"], need, "time", "droplet"))
-        scaled = units.from_si(run, self._scales)
+        scaled = units.from_si(run, scales_of(self))
         if is_tracked or decay_time is not None:
             seconds = checks.in_units("decay_time", decay_time, "s") or self.decay_time
             if seconds is None:

@@ -8,10 +8,12 @@ from typing import Any
 
 import xarray as xr
 
+from .._base.options import Options, declared
 from .._base.results import FORMAT_VERSION, as_dataset, describe, of_state
 from .._base.types import FilePath
 from .._io.locking import LockedPath, as_path
 from .._io.tables.states import is_result, read_state
+from .._models.model import Model
 from .backend import Backend
 
 _EAGER_BYTES = 1 << 25
@@ -34,14 +36,19 @@ def save(result: xr.Dataset | xr.DataArray, path: FilePath, *, overwrite: bool =
         >>> hl.load("onset.nc").attrs["k_c"]
         20
     """
-    from .._io import netcdf
-
-    dataset = as_dataset(result).copy(deep=False)
-    dataset.attrs = describe("other", dataset.attrs) | {"format_version": FORMAT_VERSION}
+    dataset = as_dataset(result)
     with LockedPath(path, overwrite=overwrite) as target:
-        with target.replacing() as draft:
-            netcdf.write(draft, dataset)
-        target.discard_data()
+        write_result(dataset, target)
+
+
+def write_result(result: xr.Dataset, target: LockedPath) -> None:
+    from .._io import netcdf  # HDF5 is slow to import
+
+    dataset = result.copy(deep=False)
+    dataset.attrs = describe("other", dataset.attrs) | {"format_version": FORMAT_VERSION}
+    with target.replacing() as draft:
+        netcdf.write(draft, dataset)
+    target.discard_data()
 
 
 def load(path: FilePath, *, lazy: bool | None = None, verify: bool = True) -> xr.Dataset:
@@ -53,8 +60,8 @@ def load(path: FilePath, *, lazy: bool | None = None, verify: bool = True) -> xr
     Args:
         path: A file written by `save` or with `out=`.
         lazy: Read the numbers only where they are used. By default that is done above 32 MB.
-        verify: Refuse numbers that fail their checksum. Turn it off for a file that another
-            program has edited in place.
+        verify: Refuse numbers that fail their checksum. Turn it off for a file of an
+            earlier release that another program has edited in place.
 
     Returns:
         The result.
@@ -70,9 +77,17 @@ def load(path: FilePath, *, lazy: bool | None = None, verify: bool = True) -> xr
         return result.load()
 
 
-def opened(initial: object, *, of_lattice: bool = False) -> Any:
-    """Read a starting state, if `initial` names a file or is an exact state."""
+def opened(initial: object, model: Model) -> Any:
+    """Read an earlier result of this model, if `initial` names a file or is an exact state."""
     if not isinstance(initial, str | os.PathLike):
         return of_state(initial)
     path = as_path("initial", initial)
-    return load(path, lazy=True) if is_result(path) else read_state(path, of_lattice=of_lattice)
+    return load(path, lazy=True) if is_result(path) else read_state(path, model.columns)
+
+
+def with_results(given: Options, model: Model) -> Options:
+    """These options with every earlier result among them opened."""
+    for name, each in declared(type(given)).items():
+        if each.dimension == "result":
+            setattr(given, name, opened(getattr(given, name), model))
+    return given

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,41 +11,18 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.results import describe, labelled
-from .._base.types import Complexes, Floats, Integers
+from .._base.types import Complexes, Floats
 from .._continuation.arclength import BranchLostError
+from .._continuation.walk import Event
 from .._models.lattice.conversion import periodic_state
 from .._runtime.blas import single_threaded
 from .._theory.equations import EquationsModel
-from .._theory.onset import RingModel
 from .._theory.orbit.balance import Balance, Motion
-from .._theory.orbit.branch import Branch, Point
-from .._theory.orbit.floquet import NOISE, Hill, neutral
-
-STEP = 0.04
-
-
-def branch_of(ring: RingModel, tol: object) -> Branch:
-    return Branch(Balance(ring), checks.within("tol", tol, 1e-14, 1e-3))
-
-
-def hill_of(branch: Branch, motion: Motion, depth: float = 0.08, *, rough: bool = False) -> Hill:
-    return Hill(branch.balance, motion, depth, rough=rough)
-
-
-def rough_margin(branch: Branch, motion: Motion) -> float:
-    """Ten times the error of a rough growth rate, at least."""
-    return float(1e-5 + 1e-2 * (np.abs(motion.harmonics).max() / branch.balance.length) ** 2)
-
-
-def growth_rates(branch: Branch, motion: Motion, modes: Integers | None = None) -> Floats:
-    """Of some wavenumbers, or all: rough if clearly negative, and otherwise to round-off."""
-    xis = np.arange(branch.balance.ring.n // 2 + 1) if modes is None else modes
-    rough = hill_of(branch, motion, rough=True)
-    rates = np.array([rough.growth(int(xi)) for xi in xis])
-    if (doubtful := rates > -rough_margin(branch, motion)).any():
-        fine = hill_of(branch, motion)
-        rates[doubtful] = [fine.growth(int(xi)) for xi in xis[doubtful]]
-    return rates
+from .._theory.orbit.branch import STEP, Branch, checked_tolerance
+from .._theory.orbit.floquet import NOISE, neutral
+from .._theory.orbit.stability import growth_rates, hill_of
+from .._theory.ring import RingModel
+from .arguments import RingBranch
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +58,7 @@ class Orbit:
     @property
     def swing(self) -> float:
         """√2 times the root mean square of X, which the amplitude equations put at 2 ε ρ."""
-        return float(2 * np.linalg.norm(self._motion.harmonics))
+        return self._motion.swing
 
     def waveform(self, phase: ArrayLike) -> Floats:
         """The shape of the oscillation.
@@ -147,10 +125,13 @@ class Orbit:
 
 @single_threaded()
 def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
-    branch, wanted = branch_of(ring, tol), checks.integer("crossing", crossing, 0, 100)
+    branch, wanted = (
+        Branch(Balance(ring), checked_tolerance(tol)),
+        checks.integer("crossing", crossing, 0, 100),
+    )
     hopf, seen = branch.balance.hopf, 0
     try:
-        for step in branch.from_onset(lambda _: 2 * STEP):
+        for step, *_ in branch.from_onset(lambda _: 2 * STEP):
             for point in branch.crossings(step, nu):
                 if seen == wanted:
                     motion = point.solution
@@ -166,55 +147,47 @@ def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
 
 
 def _points(
-    branch: Branch, low: float, high: float, step_length: float
-) -> tuple[list[Point], list[int], str]:
-    """The points within the range, which of them are folds, and why the branch ends."""
-    points: list[Point] = []
-    folds: list[int] = []
+    branch: Branch, low: float, high: float, step: float
+) -> tuple[list[Event[Motion]], str]:
+    """Those within the range, and why the branch ends."""
+    points: list[Event[Motion]] = []
     try:
-        for step in branch.from_onset(
-            lambda point: min(step_length, (0.1 * step_length + point.unknowns[3]))
-        ):
-            fold = branch.split_at_fold(step)
-            if fold and low <= fold.end.solution.nu <= high:
-                folds.append(len(points))
-                points.append(fold.end)
-            for end in (low, high):
-                if last := next(branch.crossings(step, end), None):
-                    return [*points, last], folds, "reached the end of the range"
-            points.append(step.end)
+        for stride in branch.from_onset(lambda x: min(step, 0.1 * step + x.unknowns[3]), low, high):
+            points += [*stride.events, Event(stride.step.end)]
     except BranchLostError as error:
         if not points:
             raise
-        return points, folds, str(error)
-    raise AssertionError("the steps end only by an error")
+        return points, str(error)
+    return points, "reached the end of the range"
 
 
 @single_threaded()
-def follow(
-    ring: RingModel, nu_min: object, nu_max: object, step: object, stability: bool, tol: object
-) -> xr.Dataset:
-    branch = branch_of(ring, tol)
+def follow(ring: RingModel, given: RingBranch, report: Callable[[float], object]) -> xr.Dataset:
+    nu_min, nu_max, step, tol = given.nu_min, given.nu_max, given.step, given.tol
+    branch = Branch(Balance(ring), checked_tolerance(tol))
     hopf = branch.balance.hopf
     low = 0.9 * hopf.nu if nu_min is None else checks.positive("nu_min", nu_min)
     high = 3 * hopf.nu if nu_max is None else checks.positive("nu_max", nu_max)
     if not low < hopf.nu < high:
         raise ValueError(f"the branch starts at nu = {hopf.nu:.6g}, which must lie in the range")
-    points, folds, ending = _points(branch, low, high, checks.within("step", step, 1e-4, 1))
-    motions = [point.solution for point in points]
+    points, ending = _points(branch, low, high, checks.within("step", step, 1e-4, 1))
+    motions = [each.point.solution for each in points]
     harmonics = np.zeros((len(motions), max(len(each.harmonics) for each in motions)), complex)
     for row, motion in zip(harmonics, motions, strict=True):
         row[: len(motion.harmonics)] = motion.harmonics
     columns = {name: [getattr(each, name) for each in motions] for name in ("nu", "omega", "drift")}
     result = xr.Dataset({name: ("point", values) for name, values in columns.items()})
     result["frequency"] = result["omega"]  # its name in the branch of a State
-    result["swing"] = "point", 2 * np.linalg.norm(harmonics, axis=1)
+    result["swing"] = "point", [each.swing for each in motions]
     result["harmonics"] = ("point", "harmonic"), harmonics
-    result["fold"] = "point", np.isin(np.arange(len(motions)), folds)
+    result["fold"] = "point", [each.name == "fold" for each in points]
     result.coords["harmonic"] = np.arange(1, harmonics.shape[1] + 1)
-    if stability:
-        modes = [int(np.argmax(growth_rates(branch, motion))) for motion in motions]
-        rates = [hill_of(branch, x).growth(xi) for x, xi in zip(motions, modes, strict=True)]
+    if given.stability:
+        modes, rates = list[int](), []
+        for motion in motions:
+            report(len(modes) / len(motions))
+            modes.append(int(np.argmax(growth_rates(branch, motion))))
+            rates.append(hill_of(branch, motion).growth(modes[-1]))
         result["growth"], result["xi"] = ("point", rates), ("point", modes)
         result["stable"] = result["growth"] <= NOISE
     attrs = {"k_c": hopf.wavenumber, "nu_c": hopf.nu, "omega_c": hopf.omega, "tol": branch.tol}

@@ -1,43 +1,44 @@
-"""The ring as users meet it, with its exact states and its comparison with the theory."""
+"""The ring as users meet it, with the studies of its droplets."""
 
 from __future__ import annotations
 
 import inspect
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._base import checks, limits
-from .._base.docstrings import LATTICE, documented
-from .._base.results import describe
-from .._base.types import FilePath
+from .._base import checks
+from .._base.docstrings import documented
+from .._base.options import method_taking
 from .._continuation.exact import Kind
-from .._models.amplitudes.setup import starting_states
-from .._models.amplitudes.system import unpack
-from .._models.lattice import conversion
-from .._models.lattice import sweep_setup as sweeps
-from .._models.lattice.setup import Start, setup
+from .._models.amplitudes.model import AMPLITUDES
+from .._models.lattice import conversion, sweep_setup
+from .._models.lattice.model import LATTICE
+from .._models.lattice.options import Earlier, LatticeOptions
+from .._models.lattice.ramp import Ramp
+from .._models.lattice.setup import run_setup, setup
 from .._models.system import Setup
-from .._models.timeline import plan
-from .._studies.branches.job import checked_range
+from .._studies.branches.job import checked_range, require_followable
+from .._studies.lyapunov import lyapunov
+from .._studies.simulation import Simulation, simulation
 from .._studies.sweep.job import sweep as sweep_job
-from .._theory.onset import RingModel
-from . import equations as equations_api
-from . import states
-from .equations import Initial
-from .files import opened
-from .ring_runs import Earlier, RingRuns
+from .._theory.ring import RingModel
+from . import arguments, states
+from .comparison import comparison
+from .files import opened, with_results
+from .orbits import follow
 from .ring_theory import RingTheory
-from .running import JobOptions, takes_job_options
+from .running import execute, execute_whole, streamed
 from .states import State
 
 
-@documented(LATTICE)
+@documented()
 @dataclass(frozen=True, repr=False)
-class Ring(RingRuns):
+class Ring(RingTheory):
     """Droplets on a circle, coupled by their own waves. The defaults are the paper's case.
 
     Lengths are in wavelengths, and the lattice's unit of time is mass over drag.
@@ -55,6 +56,76 @@ class Ring(RingRuns):
         >>> ring.onset().kind
         'supercritical'
     """
+
+    @method_taking(arguments.RingSimulate)
+    def simulate(self, given: arguments.RingSimulate) -> xr.Dataset:
+        """Integrate the droplets themselves.
+
+        An array of ν or of seeds, or positions or `droplets` of shape (runs, n), make an ensemble.
+        The dissipation or the memory may be a `Ramp`.
+
+        Returns:
+            x(time, droplet), not wrapped; v; and the last `wave`. If the frames are too far apart
+            to follow the oscillation, there are also `centre`, `swing` and `phase`, with x ≈ centre
+            + swing cos(phase). `gap_min` is the least distance between droplets, and `t_crossing`
+            when two first passed each other, or NaN.
+
+        Examples:
+            >>> run = hl.Ring(40).simulate(nu=1.55, t_end=500)
+            >>> dict(run["x"].sizes)
+            {'time': 1001, 'droplet': 40}
+        """
+        return execute(self._simulation(given), given)
+
+    def _simulation(self, given: arguments.RingSimulate) -> Simulation:
+        runs = run_setup(self._model, given.level, with_results(given, LATTICE))
+        return simulation(runs, given, is_extendable=given.out is not None)
+
+    @method_taking(arguments.RingStream)
+    def stream(self, given: arguments.RingStream) -> Iterator[xr.Dataset]:
+        """Yield the frames of `simulate` a part at a time, with its bits and in constant memory.
+
+        It takes the same arguments, but writes no file.
+
+        Examples:
+            >>> parts = hl.Ring(40).stream(1.55, 250, every=100, save_every=0.5)
+            >>> [float(part["time"][-1]) for part in parts]
+            [100.0, 200.0, 250.0]
+        """
+        return streamed(self._simulation(given), given.every, given)
+
+    @method_taking(arguments.RingSweep)
+    def sweep(self, given: arguments.RingSweep) -> xr.Dataset:
+        """Step the droplets through values of μ, ν or M, and name the state at each.
+
+        Each step starts from the last state. By default μ falls from just above the lattice's
+        threshold; across a subcritical onset, the memory falls. With no start given, the first step
+        has the paper's, a uniform oscillation with a ripple, if the ring has one there.
+
+        Returns:
+            What `AmplitudeEquations.sweep` returns, with `a_min` and `a_max` the bounds of the
+            swing; also `v_min` and `v_max`, those of the droplets' top speeds, and `drift`,
+            `gap_min` and `defects`.
+
+        Examples:
+            >>> hl.Ring(20).sweep(mu=[2.0])["regime"].item()
+            'uniform'
+        """
+        control = sweep_setup.control(given.level) or sweep_setup.default_control(self._model)
+        runs = sweep_setup.one_ring(self._model, *control, with_results(given, LATTICE))
+        return execute(sweep_job(runs, *control, given), given)
+
+    @method_taking(arguments.RingLyapunov)
+    def lyapunov(self, given: arguments.RingLyapunov) -> xr.Dataset:
+        """The largest Lyapunov exponents of the droplets, in the lattice's time.
+
+        The wave's own modes put many exponents near −ν.
+        """
+        if any(isinstance(each, Ramp) for each in given.level.values()):
+            raise ValueError("Lyapunov exponents need a constant nu, not a Ramp")
+        checks.positive("t_end", given.t_end)
+        runs = setup(self._model, given.level, with_results(given, LATTICE))
+        return execute(lyapunov(runs, given), given)
 
     def find(
         self,
@@ -78,51 +149,59 @@ class Ring(RingRuns):
         Raises:
             ValueError: The run is near no such state.
         """
-        frame = states.one_state(opened(run, of_lattice=True), "x")
+        frame = states.one_state(opened(run, LATTICE), LATTICE)
         return states.find(self, self._exact_setup(nu, frame, tol), frame, kind)
 
     def _exact_setup(self, nu: float | None, initial: Any, tol: float) -> Setup:
-        ring = self._model.identical("finding exact states")
-        runs = setup(ring, {"nu": nu}, Start(initial=initial, noise=0), tol)
+        ring = self._model.require("finding exact states", "shift", "rotation", "time")
+        runs = setup(ring, {"nu": nu}, LatticeOptions(initial=initial, noise=0, tol=tol))
         for name in ("noise", "seed"):
             del runs["attributes"][name]
         return runs
 
-    @takes_job_options
-    def diagram(
-        self,
-        nu_min: float,
-        nu_max: float,
-        *,
-        sweep: xr.Dataset | FilePath | None = None,
-        step: float = states.STEP,
-        tol: float = 1e-10,
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
-        """The branches of the droplets that can be reached from rest and from a sweep's states.
-
-        Args:
-            nu_min: The lower end of the range of ν.
-            nu_max: Its upper end.
-            sweep: A sweep of this ring, or its file. By default ν is swept down and up again.
-            tol: The absolute error of a step in time; 1e-10 by default.
-
-        Returns:
-            As `AmplitudeEquations.diagram`, with `nu`, and with the bounds `v_min` and `v_max` of
-            the droplets' top speeds.
-        """
-        values = states.down_and_up(ends := checked_range("nu", nu_min, nu_max), 8)
+    @method_taking(arguments.RingDiagram)
+    def diagram(self, given: arguments.RingDiagram) -> xr.Dataset:
+        """The branches of the droplets that can be reached from rest and from a sweep's states."""
+        ends, tol = checked_range("nu", given.nu_min, given.nu_max), given.tol
+        require_followable(2 * self.n)
+        control = "nu", states.down_and_up(ends, 8)
         return states.diagram(
             self._exact_setup(ends[1], None, tol),
             ends,
-            opened(sweep, of_lattice=True),
-            partial(
-                sweep_job, sweeps.one_ring(self._model, "nu", values, Start(), 1e-8), "nu", values
-            ),
+            lambda: (sweep_setup.one_ring(self._model, *control, LatticeOptions()), *control),
             lambda frame: self._exact_setup(ends[1], frame, tol)["initial"],
-            step,
-            options,
+            with_results(given, LATTICE),
         )
+
+    @method_taking(arguments.RingCompare)
+    def compare(self, given: arguments.RingCompare) -> xr.Dataset:
+        """Run the amplitude equations and the lattice from one start.
+
+        Returns:
+            A and B over (model, time, droplet), with `model` "theory" or "lattice", and the
+            `difference` of |A|, lattice minus theory. Where `valid` is false, that model's A and B
+            do not describe the droplets, and the two need not agree. `hl.plot.comparison` draws
+            them.
+        """
+        start = replace(
+            given, initial=opened(given.initial, AMPLITUDES), client=None, progress=None
+        )
+        return execute_whole(partial(comparison, self, start), given)
+
+    @method_taking(arguments.RingBranch)
+    def branch(self, given: arguments.RingBranch) -> xr.Dataset:
+        """Follow the uniform oscillation from onset, through folds, until ν leaves a range.
+
+        Returns:
+            `nu`, `omega`, `drift`, `swing`, `harmonics` and `fold` over `point`; with
+            `stability`, also `growth`, its wavenumber `xi`, and `stable`. The attribute `ending`
+            says why the branch stops.
+        """
+        ring, asked = (
+            self._model.require("branch", "nominal"),
+            replace(given, client=None, progress=None),
+        )
+        return execute_whole(partial(follow, ring, asked), given)
 
     def lattice_state(self, A: ArrayLike, B: ArrayLike, mu: float) -> xr.Dataset:
         """Convert amplitudes to droplets.
@@ -135,7 +214,7 @@ class Ring(RingRuns):
         Returns:
             The positions, velocities and wave that they stand for, to start `simulate`.
         """
-        return conversion.lattice_state(self._model.identical("lattice_state"), A, B, mu)
+        return conversion.lattice_state(self._model.require("lattice_state", "nominal"), A, B, mu)
 
     def amplitudes(self, run: xr.Dataset, *, check_ring: bool = True) -> xr.Dataset:
         """Convert the droplets' motion to A and B, over the slow time T = ∫ ε² dt.
@@ -152,69 +231,18 @@ class Ring(RingRuns):
             A, B and `valid`, which is false, with a warning, in frames that the expansion does not
             describe.
         """
-        result = conversion.amplitudes(self._model.identical("amplitudes"), run, check_ring)
+        result = conversion.amplitudes(
+            self._model.require("amplitudes", "nominal"), run, check_ring
+        )
         conversion.warn_if_beyond_expansion(result["valid"])
         return result
 
-    def compare(
-        self,
-        mu: float,
-        t_end: float = 30.0,
-        *,
-        initial: Initial = None,
-        save_every: float | None = None,
-        neighbors: int = 1,
-        tol: float = 1e-9,
-        progress: bool = False,
-    ) -> xr.Dataset:
-        """Run the amplitude equations and the lattice from one start.
-
-        Args:
-            mu: The control parameter μ.
-            t_end: The length of the run, in the slow time T; 30 by default.
-            initial: The amplitudes to start from, as for `AmplitudeEquations.simulate`; by default
-                the paper's.
-            save_every: The slow time between frames; by default about a thousand are kept.
-            tol: The error of a step, in either model; 1e-9 by default.
-            progress: Show a bar.
-
-        Returns:
-            A and B over (model, time, droplet), with `model` "theory" or "lattice", and the
-            `difference` of |A|, lattice minus theory. Where `valid` is false, that model's A and B
-            do not describe the droplets, and the two need not agree. `hl.plot.comparison` draws
-            them.
-        """
-        equations, value = self.amplitude_equations(neighbors), checks.positive("mu", mu)
-        model = equations_api.model_of(equations)
-        a, b = unpack(starting_states(opened(initial), [model]), self.n)
-        frames = plan(t_end, save_every).frames
-        limits.require_memory("the comparison", 200 * frames * self.n, "raise save_every")
-        start, slowness = self.lattice_state(a, b, value), (value / self.alpha) ** 2
-        theory = equations.simulate(
-            value, t_end, initial=(a, b), save_every=save_every, method="adaptive", tol=tol
-        )
-        run = self.simulate(
-            t_end=t_end * slowness,
-            initial=start,
-            save_every=theory.attrs["save_every"] * slowness,
-            tol=tol,
-            progress=progress,
-        )
-        lattice = conversion.amplitudes(self._model, run).drop_vars("lattice_time")
-        lattice = lattice.assign_coords(time=theory["time"])
-        both = xr.concat([theory, lattice], "model").assign_coords(model=["theory", "lattice"])
-        both["difference"] = abs(lattice["A"]) - abs(theory["A"])
-        settings = {"mu": value, "nu": run.attrs["nu"], "tol": tol, "t_end": theory.attrs["t_end"]}
-        both.attrs = describe("comparison", model.attributes | settings)
-        conversion.warn_if_beyond_expansion(lattice["valid"])
-        return both
-
 
 # A wrong argument then names the class that users know.
-for _method in (*vars(RingTheory).values(), *vars(RingRuns).values()):
+for _method in vars(RingTheory).values():
     if inspect.isfunction(_method):
         _method.__qualname__ = f"Ring.{_method.__name__}"
 
 
-def model_of(ring: Ring) -> RingModel:
+def ring_model(ring: Ring) -> RingModel:
     return ring._model  # noqa: SLF001

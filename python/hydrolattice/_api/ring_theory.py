@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -11,24 +10,27 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks, limits
-from .._base.docstrings import LATTICE, documented
+from .._base.caching import cached_property
+from .._base.docstrings import documented
+from .._base.options import texts
 from .._base.results import describe, labelled
+from .._models.amplitudes.options import StencilOptions
+from .._models.lattice.options import NuOptions
 from .._models.lattice.ramp import constant_nu
 from .._models.lattice.uneven_onset import uneven_onset
-from .._theory.equations import EquationsModel
 from .._theory.kernels.base import Kernel
 from .._theory.kernels.bessel import BesselKernel
-from .._theory.onset import Onset, RingModel, spectra
+from .._theory.onset import Onset, spectra
 from .._theory.operator import WaveOperator
 from .._theory.orbit.threshold import LatticeThreshold, threshold
-from . import equations as equations_api
+from .._theory.ring import RingModel
 from .droplets import Droplets, Forces, imperfections
-from .equations import AmplitudeEquations
-from .orbits import STEP, Orbit, follow, orbit
+from .equations import AmplitudeEquations, derived_from, equations_model
+from .orbits import Orbit, orbit
 from .unit_checks import warn_if_in_metres
 
 
-@documented(LATTICE)
+@documented(texts(NuOptions), texts(StencilOptions))
 @dataclass(frozen=True, repr=False)
 class RingTheory:
     n: int = 40
@@ -52,11 +54,6 @@ class RingTheory:
     def _model(self) -> RingModel:
         own = imperfections(self.n, self.n * self.spacing, self.droplets, self.forces)
         return RingModel(self.n, self.spacing, self.kernel, self.operator, own)
-
-    @property
-    def _nominal_threshold(self) -> float | None:
-        """The lattice's μ_c, if its droplets were identical and undisturbed."""
-        return threshold(replace(self._model, imperfections=None), None, 1e-9).mu
 
     def __repr__(self) -> str:
         given = {x.name: getattr(self, x.name) for x in fields(self)}
@@ -98,7 +95,9 @@ class RingTheory:
             There are three. Another operator, of order r in time, has many more, and the leading
             r + 2 are given.
         """
-        attrs = describe("ring_eigenvalues", self._model.identical("eigenvalues").attributes)
+        attrs = describe(
+            "ring_eigenvalues", self._model.require("eigenvalues", "nominal").attributes
+        )
         return spectra("memory", checks.values("memory", memory), self.n, self._model.roots, attrs)
 
     def amplitude_equations(self, neighbors: int = 1) -> AmplitudeEquations:
@@ -109,9 +108,9 @@ class RingTheory:
         Returns:
             The equations, with this ring's coefficients.
         """
-        ring = self._model.identical("the theory of the amplitude equations")
+        ring = self._model.require("the theory of the amplitude equations", "nominal")
         ring.require_known_threshold()
-        return equations_api.public(EquationsModel.derive(ring, neighbors), ring)
+        return derived_from(ring, neighbors)
 
     def analyse(self, neighbors: int = 1, *, exact: bool = False) -> xr.Dataset:
         """Find the onset, the amplitude equations and their threshold at once.
@@ -133,12 +132,12 @@ class RingTheory:
             variables = {name: ("droplet", x) for name, x in shown.items() if x is not None}
             attrs = describe("uneven_onset", {k: x for k, x in attrs.items() if x is not None})
             return labelled(xr.Dataset(variables, {"droplet": np.arange(self.n)}, attrs))
-        self._model.identical("the exact threshold")
+        self._model.require("the exact threshold", "nominal")
         roots = self.eigenvalues((onset.memory or 1) * np.linspace(0.5, 1.5, count))
         result = xr.Dataset({"eigenvalues": roots.drop_attrs()})
         if onset.kind == "supercritical":
             equations = self.amplitude_equations(neighbors)
-            attrs |= (model := equations_api.model_of(equations)).attributes
+            attrs |= (model := equations_model(equations)).attributes | {"model": "lattice"}
             if model.unchecked_state().exists():
                 found = equations.threshold()
                 attrs |= {"rho": equations.rho, "mu_c": found.mu}
@@ -193,32 +192,7 @@ class RingTheory:
             The orbit.
         """
         level = constant_nu(self._model, nu=nu, memory=memory, mu=mu)
-        return orbit(self._model.identical("orbit"), level, crossing, tol)
-
-    def branch(
-        self,
-        nu_min: float | None = None,
-        nu_max: float | None = None,
-        *,
-        step: float = STEP,
-        stability: bool = True,
-        tol: float = 1e-9,
-    ) -> xr.Dataset:
-        """Follow the uniform oscillation from onset, through folds, until ν leaves a range.
-
-        Args:
-            nu_min: The lower end of the range; 0.9 ν_c by default.
-            nu_max: Its upper end; 3 ν_c by default.
-            step: The longest step along the branch, in relative units; 0.04 by default.
-            stability: Find the stability of each point, which takes most of the time.
-            tol: Harmonics are kept down to this share of the largest; 1e-9 by default.
-
-        Returns:
-            `nu`, `omega`, `drift`, `swing`, `harmonics` and `fold` over `point`; with
-            `stability`, also `growth`, its wavenumber `xi`, and `stable`. The attribute `ending`
-            says why the branch stops.
-        """
-        return follow(self._model.identical("branch"), nu_min, nu_max, step, stability, tol)
+        return orbit(self._model.require("orbit", "nominal"), level, crossing, tol)
 
     def threshold(self, nu_min: float | None = None, *, tol: float = 1e-9) -> LatticeThreshold:
         """Find where the droplets' uniform oscillation first loses its stability as ν falls.
@@ -236,5 +210,5 @@ class RingTheory:
             >>> round(hl.Ring(40).threshold().mu, 4)
             1.2553
         """
-        self._model.identical("threshold").require_known_threshold()
+        self._model.require("threshold", "nominal").require_known_threshold()
         return threshold(self._model, nu_min, tol)

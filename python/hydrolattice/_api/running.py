@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-import inspect
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import Any, NoReturn, TypedDict
+from typing import NoReturn
 
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._base.docstrings import documented, forwards_to
+from .._base.options import function_taking
 from .._base.results import SimulationError
-from .._base.types import FilePath
 from .._io.locking import LockedPath, as_path
+from .._jobs import cluster
 from .._jobs.job import Job
+from .._jobs.options import JobOptions, WorkOptions
 from .._jobs.runner import Progress, Store, Workers, run
 from .._jobs.stores import MemoryStore
 from .._runtime.native import instruction_set
 from .._studies import stream
 from .._studies.simulation import Simulation
-from .files import load
+from .arguments import Resume
+from .files import load, write_result
 
 
 def _notebook_bar() -> Progress:
@@ -78,40 +78,50 @@ def _stopping_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _seconds(checkpoint_every: object) -> float:
-    seconds = 60 if checkpoint_every is None else checkpoint_every
-    return checks.non_negative("checkpoint_every", seconds)
+def _checked(given: WorkOptions) -> tuple[Workers, float]:
+    """Who does the work, and the seconds between checkpoints."""
+    if (seconds := given.checkpoint_every) is not None and getattr(given, "out", "") is None:
+        raise ValueError("checkpoint_every needs out=, the file to keep them in")
+    seconds = checks.non_negative("checkpoint_every", 60 if seconds is None else seconds)
+    return Workers.choose(given.threads, given.client), seconds
 
 
-class JobOptions(TypedDict, total=False):
-    """The keywords of `execute`, which every long call takes."""
-
-    out: FilePath | None
-    overwrite: bool
-    checkpoint_every: float | None
-    threads: int | None
-    client: Any
-    progress: bool | Progress | None
-
-
-def execute(
-    job: Job,
-    *,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    checkpoint_every: float | None = None,
-    threads: int | None = None,
-    client: Any = None,
-    progress: bool | Progress | None = None,
-) -> xr.Dataset:
-    workers, seconds = Workers.choose(threads, client), _seconds(checkpoint_every)
-    with reporting(progress) as report:
-        if out is None:
-            if checkpoint_every is not None:
-                raise ValueError("checkpoint_every needs out=, the file to keep them in")
+def execute(job: Job, given: JobOptions) -> xr.Dataset:
+    workers, seconds = _checked(given)
+    with reporting(given.progress) as report:
+        if given.out is None:
             return _in_turn(job, MemoryStore, workers, report)
-        with LockedPath(out, overwrite=overwrite) as target, _stopping_on_sigterm():
+        with LockedPath(given.out, overwrite=given.overwrite) as target, _stopping_on_sigterm():
             return _in_turn(job, partial(_on_disk, target, seconds), workers, report)
+
+
+def execute_whole(work: Callable[[Progress], xr.Dataset], given: JobOptions) -> xr.Dataset:
+    """Brief work that is not cut into slices. It uses one worker, and its file appears at the end."""
+    client, path = _checked(given)[0].client, given.out
+    locked = nullcontext() if path is None else LockedPath(path, overwrite=given.overwrite)
+    with reporting(given.progress) as shown, locked as target, cluster.watching(client):
+        report = shown or float
+        if client is None:
+            result = work(report)
+        else:
+            result = client.submit(cluster.as_on_the_client(work), float, pure=False).result()
+        if target:
+            write_result(result, target)
+        report(1.0)
+    return result
+
+
+def streamed(job: Simulation, every: object, given: JobOptions) -> Iterator[xr.Dataset]:
+    """The options are checked now, and not at the first part."""
+    if job.record["keep"] != "frames" or given.out or given.checkpoint_every is not None:
+        raise ValueError("a stream yields frames and writes no file; for that, use simulate")
+    length, workers = checks.positive("every", every), _checked(given)[0]
+
+    def parts() -> Iterator[xr.Dataset]:
+        with reporting(given.progress) as report:
+            yield from stream.parts(job, length, workers, report)
+
+    return parts()
 
 
 def _on_disk(target: LockedPath, seconds: float, job: Job) -> Store:
@@ -131,59 +141,11 @@ def _in_turn(
     return _in_turn(following, store_of, workers, report) if following else result
 
 
-takes_job_options = forwards_to(execute)
-
-
-def arguments_of(method: Callable[..., Any], *given: Any, **keywords: Any) -> dict[str, Any]:
-    """All that a call would get, with the defaults."""
-    bound = inspect.signature(method).bind(*given, **keywords)
-    bound.apply_defaults()
-    return bound.arguments
-
-
-def streamed(job: Simulation, every: object, options: Mapping[str, Any]) -> Iterator[xr.Dataset]:
-    """`options` has all of `JobOptions`. They are checked now, and not at the first part."""
-    if job.record["keep"] != "frames" or options["out"] or options["checkpoint_every"] is not None:
-        raise ValueError("a stream yields frames and writes no file; for that, use simulate")
-    length, workers = (
-        checks.positive("every", every),
-        Workers.choose(options["threads"], options["client"]),
-    )
-
-    def parts() -> Iterator[xr.Dataset]:
-        with reporting(options["progress"]) as report:
-            yield from stream.parts(job, length, workers, report)
-
-    return parts()
-
-
-@documented()
-def resume(
-    path: FilePath,
-    *,
-    t_end: float | None = None,
-    mu: ArrayLike | None = None,
-    nu: ArrayLike | None = None,
-    memory: ArrayLike | None = None,
-    kernel: Callable[..., Any] | None = None,
-    operator: Any = None,
-    checkpoint_every: float | None = None,
-    threads: int | None = None,
-    client: Any = None,
-    progress: bool | Progress | None = None,
-) -> xr.Dataset:
+@function_taking(Resume)
+def resume(given: Resume) -> xr.Dataset:
     """Finish a job that was started with `out=`, or extend it.
 
     On the same machine the result has the bits of an unbroken run.
-
-    Args:
-        path: The job's file.
-        t_end: A later end, to extend a simulation.
-        mu: Further values, to extend a sweep over μ.
-        nu: Likewise for a sweep over ν.
-        memory: Likewise for a sweep over the memory.
-        kernel: The family of kernels of a scan over your own function, since files hold no code.
-        operator: Likewise, its operator or family of them.
 
     Returns:
         The whole result.
@@ -196,30 +158,30 @@ def resume(
     from .._jobs.disk_store import DiskStore
     from .._studies.saved import read_job
 
-    workers, seconds = Workers.choose(threads, client), _seconds(checkpoint_every)
-    source = as_path("path", path)
-    given = {"t_end": t_end, "mu": mu, "nu": nu, "memory": memory}
-    changes = {name: x for name, x in given.items() if x is not None}
+    (workers, seconds), source = _checked(given), as_path("path", given.path)
+    changes = {
+        k: x for k in ("t_end", "mu", "nu", "memory") if (x := getattr(given, k)) is not None
+    }
     if not source.is_file():
         raise FileNotFoundError(f"there is no file {source}")
     with (
         LockedPath(source, overwrite=True) as target,
         _stopping_on_sigterm(),
-        reporting(progress) as report,
+        reporting(given.progress) as report,
     ):
-        job, state, voucher = read_job(source)
+        job, state, stamp = read_job(source)
         if changes:
             job.extended(state, **changes)  # refuse a bad extension before any work
-        if voucher or changes:
-            job = job.with_code(kernel, operator)
+        if stamp or changes:
+            job = job.with_code(given.kernel, given.operator)
             before, now = job.attributes.get("instruction_set"), instruction_set()
             if before not in (None, now):
                 checks.warn(
                     f"this job began with {before} and goes on with {now}: its last bits may differ"
                 )
-        if voucher:
+        if stamp:
             job.reopen(state)
-            store = DiskStore(job, target, seconds, load, voucher)
+            store = DiskStore(job, target, seconds, load, stamp)
             store.start(state)
             run(job, state, store, workers, report).close()
         target.discard_data()

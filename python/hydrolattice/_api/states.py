@@ -3,40 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._base import checks, validation
-from .._base.docstrings import documented
+from .._base.options import method_taking
 from .._base.results import describe
 from .._base.types import Complexes, Floats
 from .._continuation import finding, switching
-from .._continuation.dynamics import RingDynamics
 from .._continuation.exact import Exact, Kind
 from .._continuation.families import Guess
-from .._continuation.invariant_circle import LARGEST_ERROR
-from .._continuation.returns import Return
 from .._jobs.lookahead import Lookahead
 from .._jobs.runner import Workers
 from .._models.amplitudes import curves
+from .._models.dynamics import SteppedDynamics
+from .._models.model import Model
 from .._models.registry import dynamics_of
 from .._models.system import Setup
 from .._runtime.blas import single_threaded
 from .._studies.branches import job as branches
 from .._studies.branches.first_sweep import SHARE, first_sweep, reached_steps
 from .._studies.measured_state import Measured, is_regular_step, measure
-from .._studies.sweep.job import Sweep, Times
-from .running import JobOptions, execute, reporting, takes_job_options
+from .._studies.options import SweepOptions
+from .._studies.sweep.job import sweep as sweep_job
+from . import arguments
+from .running import execute, reporting
 
-STEP = 0.04
 _SWEEP_EFFORT = 0.15  # Newton's method needs no settled state, and chaos gives it none
 _NOT_HELD = "this state has three frequencies, or is too sharp, for Newton's method"
 
 
-@documented()
 @dataclass(frozen=True, eq=False)
 class State:
     """An exact steady, travelling or periodic state, from `AmplitudeEquations.find` or `Ring.find`.
@@ -108,7 +107,7 @@ class State:
             A and B, or the positions, velocities and wave, at one instant; and its measures and
             eigenvalues, which are one NaN if it has none.
         """
-        exact, dynamics = self._exact, self._exact.plain
+        exact, dynamics = self._exact, dynamics_of(self._setup["system"])
         dims = {name: x.dim for name, x in dynamics.system.fields(of_state=True).items()}
         fields = exact.fields
         result = xr.Dataset(
@@ -142,30 +141,9 @@ class State:
         point = switching.switch(exact, self.bifurcation, rate, exact.control)[1]
         return _public(point.solution, self._setup)
 
-    @takes_job_options
-    def branch(
-        self,
-        low: float | None = None,
-        high: float | None = None,
-        /,
-        *,
-        mu_min: float | None = None,
-        mu_max: float | None = None,
-        nu_min: float | None = None,
-        nu_max: float | None = None,
-        step: float = STEP,
-        **options: Unpack[JobOptions],
-    ) -> xr.Dataset:
+    @method_taking(arguments.StateBranch)
+    def branch(self, given: arguments.StateBranch) -> xr.Dataset:
         """Follow the state both ways, through folds, until it leaves a range.
-
-        Args:
-            low: The lower end of the range: of μ for the amplitude equations, and of ν for the
-                lattice. By default it is half the state's μ, or 0.98 of its ν.
-            high: The upper end; by default 1.5 times its μ, or 1.02 times its ν.
-            mu_min: `low` by name, for a state of the amplitude equations.
-            mu_max: `high` by name, for such a state.
-            nu_min: `low` by name, for a state of the lattice.
-            nu_max: `high` by name, for such a state.
 
         Returns:
             Over `point`: `mu` or `nu`, `stable`, `growth`, `bifurcation`, `period`, `speed`, the
@@ -174,22 +152,25 @@ class State:
         """
         if isinstance(self._exact, Measured):
             raise ValueError(f"{_NOT_HELD}, so it has no branch; follow it with a sweep")
-        ranges, name = {"mu": (mu_min, mu_max), "nu": (nu_min, nu_max)}, self._exact.plain.control
-        ends, (other, unused) = ranges.pop(name), ranges.popitem()
+        dynamics, value = dynamics_of(self._setup["system"]), self._exact.control
+        ranges = {"mu": (given.mu_min, given.mu_max), "nu": (given.nu_min, given.nu_max)}
+        named, (other, unused) = ranges.pop(name := dynamics.control), ranges.popitem()
         if unused != (None, None):
             raise ValueError(
                 f"this state is followed in {name}: give {name}_min and {name}_max, "
                 f"and not {other}_min or {other}_max"
             )
-        value, reach = self._exact.control, 0.02 if self.nu else 0.5
-        given = [[x for x in pair if x is not None] for pair in zip((low, high), ends, strict=True)]
-        if max(map(len, given)) > 1:
-            raise TypeError("an end of the range is given twice: by its place and by its name")
-        low, high = (
-            x[0] if x else value * (1 + way * reach) for way, x in zip((-1, 1), given, strict=True)
+        ends = []
+        for way, *both in zip((-1, 1), (given.low, given.high), named, strict=True):
+            if None not in both:
+                raise TypeError("an end of the range is given twice: by its place and by its name")
+            ends.append(
+                next((x for x in both if x is not None), value * (1 + way * dynamics.usual_reach))
+            )
+        is_fold = self.bifurcation == "fold"
+        return execute(
+            branches.branch(self._setup, self._exact, is_fold, ends[0], ends[1], given.step), given
         )
-        job = branches.branch(self._setup, self._exact, self.bifurcation == "fold", low, high, step)
-        return execute(job, **options)
 
 
 def _public(exact: Exact, setup: Setup, bifurcation: str = "none", omega: float = 0.0) -> State:
@@ -199,18 +180,18 @@ def _public(exact: Exact, setup: Setup, bifurcation: str = "none", omega: float 
     return State(exact.kind, *numbers, exact.measured["drift"], *stability, exact, setup, omega)
 
 
-def one_state(run: Any, name: str) -> Any:
+def one_state(run: Any, model: Model) -> Any:
     """The last frame of a result, which must be that of one run."""
     if not isinstance(run, xr.Dataset):
         return run
-    need = "find needs one state"
+    need, name = "find needs one state", model.field
     frame = validation.last_frame(validation.accept(run, need, name), name)
     validation.require_dims(frame[name], need, "droplet")
     return frame
 
 
 def _again(
-    dynamics: RingDynamics, state: Floats, control: float, point: xr.Dataset
+    dynamics: SteppedDynamics, state: Floats, control: float, point: xr.Dataset
 ) -> finding.Found | None:
     """The exact state near a point of a branch, or near a saved state."""
     period, state = float(np.nan_to_num(point["period"])), dynamics.own(state)
@@ -220,11 +201,7 @@ def _again(
             growth = float(point["growth"] if "growth" in point else point.attrs.get("growth", 0))
             count = guess.segments_for(dynamics, growth) if period else 1
             return finding.settle(dynamics, guess.segmented(dynamics, count))
-        near = Return(period, period * float(point["speed"]))
-        if dynamics.has_carrier:
-            return None
-        # The last point of a branch may lie just beyond the error at which that ends.
-        return finding.on_circle(dynamics, state, control, near, 10 * LARGEST_ERROR)
+        return dynamics.circle_again(state, control, period, float(point["speed"]))
     except FloatingPointError:
         return None
 
@@ -308,22 +285,23 @@ def down_and_up(ends: tuple[float, float], count: int) -> Floats:
 def diagram(
     setup: Setup,
     ends: tuple[float, float],
-    sweep: object,
-    default_sweep: Callable[[Times], Sweep],
+    default_sweep: Callable[[], tuple[Setup, str, Floats]],
     as_state: Callable[[xr.Dataset], Floats],
-    step: object,
-    options: JobOptions,
+    given: arguments.EquationsDiagram | arguments.RingDiagram,
 ) -> xr.Dataset:
-    """`setup` starts from the uniform state. `options` are those of long work."""
-    if sweep is not None:
-        steps = reached_steps(sweep)
+    """`setup` starts from the uniform state. `default_sweep` gives a setup, a control and its values."""
+    if given.sweep is not None:
+        steps = reached_steps(given.sweep)
         states = as_state(steps) if steps.sizes["run"] else np.zeros(0)
-        return execute(branches.diagram(setup, ends, step, steps, states), **options)
-    workers = Workers.choose(options.get("threads"), options.get("client"))
-    first, times = branches.diagram(setup, ends, step), Times(None, None, 0, None, _SWEEP_EFFORT)
-    job = first_sweep(default_sweep(times), setup, ends, first.plan.step)
+        return execute(branches.diagram(setup, ends, given.step, steps, states), given)
+    workers, first = (
+        Workers.choose(given.threads, given.client),
+        branches.diagram(setup, ends, given.step),
+    )
+    sweep = sweep_job(*default_sweep(), SweepOptions(t_window=0, effort=_SWEEP_EFFORT))
+    job = first_sweep(sweep, setup, ends, first.plan.step)
     with (
-        reporting(options.get("progress")) as report,
+        reporting(given.progress) as report,
         Lookahead(workers.count, workers.client) as job.lookahead,
     ):
         # What the uniform state leads to needs no sweep, so it is followed meanwhile.
@@ -336,9 +314,9 @@ def diagram(
                 report(done)
 
         try:
-            return execute(job, **options | {"progress": meanwhile})
+            return execute(job, replace(given, progress=meanwhile))
         except (KeyboardInterrupt, SystemExit) as stop:
             is_sweep = "regime" in getattr(stop, "result", ())
-            if is_sweep and options.get("out") is None:  # a part of a sweep is no diagram
+            if is_sweep and given.out is None:  # a part of a sweep is no diagram
                 del vars(stop)["result"]
             raise

@@ -13,7 +13,7 @@ from .._base import checks, validation
 from .._base.results import describe, labelled
 from .._base.types import Attributes
 from .._jobs.job import categories
-from .._models.lattice.system import SLOW
+from .._models.registry import model_of
 from .._studies.blocks import Blocks
 
 _NEED = "statistics needs a run over time and droplet, or a stream of one"
@@ -26,7 +26,7 @@ def _parts(given: object) -> Iterator[xr.Dataset]:
     is_stream = isinstance(given, Iterable) and not isinstance(given, xr.Dataset | str | np.ndarray)
     shape, end = None, -np.inf
     for each in given if is_stream else [given]:  # type: ignore[attr-defined]
-        name = "A" if isinstance(each, xr.Dataset) and "A" in each else "x"
+        name = (model := model_of(each)).field
         part = validation.accept(each, _NEED, name)
         dims = ("run",) * ("run" in part[name].dims)
         validation.require_dims(part[name], _NEED, *dims, "time", "droplet")
@@ -34,7 +34,7 @@ def _parts(given: object) -> Iterator[xr.Dataset]:
         if shape not in (None, part[name].shape[::-2]) or part["time"][0] <= end:
             raise ValueError(f"{_NEED}, and these parts do not follow one another")
         shape, end = part[name].shape[::-2], part["time"].values[-1]
-        yield part[[k for k in (name, "v", *SLOW) if k in part]]
+        yield part[[k for k in (name, *model.beside_field) if k in part]]
 
 
 def _of_one_run(sums: study.Accumulator, top: float) -> dict[str, Any]:
@@ -88,10 +88,11 @@ def statistics(run: xr.Dataset | Iterable[xr.Dataset], t_transient: float = 0.0)
     blocks: list[Blocks] = []
     for part in _parts(run):
         if not each:
-            kind = {"has_carrier": "A" not in part, "is_film": "frame_rate" in part.attrs}
+            model = model_of(part)
+            kind = {"has_carrier": model.has_carrier, "is_film": "frame_rate" in part.attrs}
             n, count = part.sizes["droplet"], part.sizes.get("run", 1)
             each = [study.Accumulator(n, **kind) for _ in range(count)]
-            blocks = [Blocks(sums.add, start) for sums in each]
+            blocks = [Blocks(model, sums.add, start) for sums in each]
             attrs = {
                 k: x for k, x in part.attrs.items() if k not in (*describe("", {}), *_OF_A_PART)
             }

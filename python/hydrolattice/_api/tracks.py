@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._analysis.envelope import in_ring_order
 from .._analysis.measures import measures
 from .._analysis.naming import SHAPES
 from .._base import checks, limits, validation
@@ -27,6 +26,7 @@ from .._laboratory.clock import Clock, clock, is_doubled, restarted
 from .._laboratory.count import require_all
 from .._laboratory.gaps import whole_tracks
 from .._laboratory.linking import link
+from .._models.lattice.runs import envelope, in_ring_order
 from .._runtime.blas import single_threaded
 
 AngleUnit = Literal["radians", "degrees"]
@@ -36,7 +36,7 @@ _DONE = {
     "off_ring": "left out {} far from the circle",
     "doubled": "left out {} in frames that are copies",
     "spurious": "left out {} that are repeats, specks or reflections",
-    "impostors": "took {} lasting tracks for dust or reflections",
+    "false_tracks": "took {} lasting tracks for dust or reflections",
     "joined": "joined {} broken tracks",
     "filled": "filled {} missing positions",
 }
@@ -205,7 +205,7 @@ def read_tracks(
     require_few(counts)
     facts["doubled"] = seen.select(~is_doubled(own["frame"], own["place"].real))
     times = restarted(times, own["frame"])
-    places, left_out, facts["joined"], facts["impostors"], brief = link(seen, n)
+    places, left_out, facts["joined"], facts["false_tracks"], brief = link(seen, n)
     if has_lengths:
         shake, (specks, lengths) = radii.steady(places), radii.without_specks(places)
         left_out = np.append(left_out, specks)
@@ -217,6 +217,7 @@ def read_tracks(
 
     attrs: Attributes = {
         "n": table.shape[1],
+        "model": "lattice",
         "units": "SI",
         "radius": size,
         "layout": seen.layout.name,
@@ -281,7 +282,9 @@ def measure(run: xr.Dataset) -> xr.Dataset:
     validation.every_droplet(x, run.attrs.get("n", x.sizes["droplet"]))
     if run.sizes["time"] <= _LEAST_FRAMES or x.isnull().any():
         raise ValueError(f"{need}, with over {_LEAST_FRAMES} frames and no gaps")
-    (numbers, shape), variables = measures(in_ring_order(run)), dict[str, Any]()
+    run, names = in_ring_order(run), ("x", "v", "centre", "swing")
+    kept = [run[name].values for name in names] if set(names) <= set(run) else []
+    (numbers, shape), variables = measures(envelope(run), kept), dict[str, Any]()
     for name, found in numbers.items():
         units = {"units": "rad/s"} if validation.is_in_si(run) and "frequency" in name else {}
         variables |= {name: ((), found.value, units), f"{name}_error": ((), found.error, units)}

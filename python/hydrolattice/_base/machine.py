@@ -20,11 +20,16 @@ def _words(path: Path) -> list[str]:
 
 def _cgroups(controller: str) -> Iterator[Path]:
     """Ours and all above it, in either version of the interface: any of them may set a limit."""
+    top = _ROOT / "sys/fs/cgroup"
     for line in _words(_ROOT / "proc/self/cgroup"):
         names, _, place = line.partition(":")[2].partition(":")
         if place and (not names or controller in names.split(",")):
             own = Path(place.lstrip("/"))
-            yield from (_ROOT / "sys/fs/cgroup" / names / each for each in (own, *own.parents))
+            # A mount of version 1 is named after its controllers, in any order.
+            mounts = (
+                [x for x in top.glob("*") if controller in x.name.split(",")] if names else [top]
+            )
+            yield from (mount / each for mount in mounts[:1] for each in (own, *own.parents))
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:

@@ -1,7 +1,7 @@
 """What every result carries."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,12 @@ class SimulationError(RuntimeError):
     def __init__(self, message: str, result: xr.Dataset | None = None) -> None:
         super().__init__(message)
         self.result = result
+
+
+class HasState(Protocol):
+    """An exact state or an orbit."""
+
+    def state(self) -> xr.Dataset: ...
 
 
 def describe(content: str, parameters: Attributes) -> Attributes:

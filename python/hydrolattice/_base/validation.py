@@ -7,12 +7,9 @@ keeps the attributes of its first part alone, so variables are trusted before at
 import numpy as np
 import xarray as xr
 
-from .._theory.onset import RingModel
 from . import checks
 from .types import Array
 
-# What makes one ring differ from another.
-_RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "operator")
 CONTROLS = ("forcing", "decay_time", "nu", "memory", "mu", "step")  # what a sweep may lie over
 _LAST = ("time", "droplet", "position", "mode")
 _ORDERED = (*_LAST, "wavenumber", "index", "harmonic")
@@ -60,23 +57,6 @@ def fact(result: xr.Dataset, name: str) -> Array:
     """The distinct values of a variable or else an attribute, without those that a mask blanks."""
     values = np.ravel(result[name] if name in result else result.attrs.get(name, np.nan))
     return np.unique(values[~np.isnan(values)])
-
-
-def of_ring(result: xr.Dataset, ring: RingModel, remedy: str) -> None:
-    own, signatures = ring.attributes, fact(result, "signature")
-    # Another function may give the same kernel, which only the signature shows.
-    same = signatures.size and np.allclose(signatures, ring.signature, 1e-6, 0)
-    for name in _RING[:2] if same else _RING:
-        if name not in own or name not in result.attrs:
-            continue
-        ours, theirs = own[name], result.attrs[name]
-        if not (theirs == ours if name == "kernel" else np.isclose(theirs, ours, 1e-9, 0)):
-            raise ValueError(
-                f"the result is of another ring: it has {name} = {theirs}, "
-                f"and this ring {ours}; {remedy}"
-            )
-    if signatures.size and not same:
-        raise ValueError(f"the result, or a part of it, is of a ring with another wave; {remedy}")
 
 
 def dimensionless(result: xr.Dataset, remedy: str) -> None:

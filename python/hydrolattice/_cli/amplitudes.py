@@ -7,60 +7,52 @@ from typer import Option
 
 import hydrolattice as hl
 
+from .._api import arguments as a
 from . import options as o
+from .flags import Given
+from .ring_flags import Ring
 
 
 def onset(
-    ring: o.Ring,
+    ring: Ring,
     laboratory: o.Laboratory,
     output: o.Output,
-    neighbors: o.Neighbors = 1,
-    exact: o.Exact = False,
+    stencils: o.Stencils,
+    exact: Annotated[bool, Option("--exact", help="Add the full lattice's threshold.")] = False,
 ) -> None:
     """Find the onset of oscillation, the amplitude equations and their threshold."""
-    from . import inputs, outputs, si
+    from . import outputs, rings, si
 
-    destination, bath = outputs.Destination("onset", output), inputs.experiment(laboratory, ring)
-    result = destination.save(inputs.ring(ring, bath).analyse(neighbors, exact=exact))
+    destination, bath = outputs.Destination("onset", output), rings.experiment(laboratory, ring)
+    result = destination.save(rings.ring(ring, bath).analyse(**stencils, exact=exact))
     more: Any = {"si": si.onset(bath, result), "shown": bath.to_si(result)} if bath else {}
     destination.report(result, **more)
 
 
 def simulate(
-    ring: o.Ring,
+    given: Annotated[Given, o.study(any=a.EquationsSimulate)],
+    ring: Ring,
     laboratory: o.Bath,
-    stepping: o.Stepping,
+    stencils: o.Stencils,
     output: o.Output,
     work: o.Work,
-    mu: Annotated[
-        str | None, Option(help=f"{o.VALUES} Several make an ensemble.", show_default="0.65")
-    ] = None,
-    t_end: Annotated[
-        float | None,
-        Option(help="Length of the run; of an experiment, in seconds.", show_default="T = 1200"),
-    ] = None,
-    keep: Annotated[str, Option(help="frames, last or statistics.")] = "frames",
     animation: o.Animation = None,
-    neighbors: o.Neighbors = 1,
 ) -> None:
-    """Integrate the amplitude equations."""
-    from . import inputs, outputs, si
+    """Integrate the amplitude equations, by default at mu = 0.65 and to T = 1200.
 
-    destination, bath = (
-        outputs.Destination("simulate", output, work),
-        inputs.experiment(laboratory, ring),
-    )
-    equations = inputs.ring(ring, bath).amplitude_equations(neighbors)
-    level = inputs.values("--mu", "0.65" if mu is None else mu)
-    if (seconds := si.decay_time(bath, laboratory, mu=mu)) is not None and bath:
-        level = si.control(bath, seconds, "amplitudes")[1]
-    arguments = {"mu": level, "t_end": 1200.0, "keep": keep, **vars(stepping)}
-    times = {"t_end": t_end, "save_every": stepping.save_every, "dt": stepping.dt}
-    arguments |= si.in_model_time(bath, level, **times)
+    With --experiment, times are in seconds.
+    """
+    from . import outputs, rings, si
+
+    destination, bath = outputs.Destination("simulate", output), rings.experiment(laboratory, ring)
+    equations, mu = rings.ring(ring, bath).amplitude_equations(**stencils), given.get("mu", 0.65)
+    if (seconds := si.decay_time(bath, laboratory, given)) is not None and bath:
+        mu = si.control(bath, seconds, "amplitudes")[1]
+    given = {"t_end": 1200.0, **si.in_model_units(bath, mu, given, a.EquationsSimulate), "mu": mu}
     outputs.check_film(animation, output)
-    if animation and (level.ndim or keep != "frames"):
+    if animation and (bool(getattr(mu, "shape", ())) or given.get("keep", "frames") != "frames"):
         raise ValueError("--animation shows the frames of one run")
-    result = destination.run(equations.simulate, work, **arguments)
+    result = destination.run(equations.simulate, work, **given)
     result = bath.to_si(result) if bath else result
     more: Any = {"animation": animation} if animation else {}
     if animation:
@@ -69,9 +61,12 @@ def simulate(
 
 
 def curve(
-    given: o.Ring,
+    given: Annotated[Given, o.study(any=a.EquationsCurve)],
+    ring: Ring,
     laboratory: o.Laboratory,
+    stencils: o.Stencils,
     output: o.Output,
+    work: o.Work,
     spacings: Annotated[str | None, Option(help="The range of the spacing, as low:high.")] = None,
     decays: Annotated[str | None, Option(help="Or that of the decay length.")] = None,
     diagram: Annotated[
@@ -81,27 +76,26 @@ def curve(
         int | None, Option(help="Its point to follow.", show_default="all that end a stable state")
     ] = None,
     over: Annotated[Path | None, Option(help="A saved map of states to draw on.")] = None,
-    step: Annotated[float, Option(help="Crossing the range takes 0.5/step steps or more.")] = 0.02,
-    neighbors: o.Neighbors = 1,
 ) -> None:
     """Follow the bifurcations of steady states as the spacing or the decay changes."""
-    from . import inputs, outputs
+    from . import outputs, rings, values
+    from .work import job_options
 
     destination = outputs.Destination("curve", output)
     if (spacings is None) == (decays is None):
         raise ValueError("give one of --spacings and --decays, as low:high")
     name, text = ("spacing", spacings) if spacings else ("decay", decays)
-    ends: Any = {name: inputs.interval(f"--{name}s", text)}
-    equations = inputs.ring(given, inputs.experiment(laboratory, given)).amplitude_equations(
-        neighbors
-    )
+    given[name] = values.interval(f"--{name}s", text)
+    equations = rings.ring(ring, rings.experiment(laboratory, ring)).amplitude_equations(**stencils)
     states: Any = hl.load(over) if over else None
-    points = hl.load(diagram) if diagram else equations.diagram()
+    with job_options(work) as options:
+        options.pop("checkpoint_every", None)  # the diagram has no file
+        points = hl.load(diagram) if diagram else equations.diagram(**options)
     if point is not None:
         if not 0 <= point < (count := points.sizes.get("point", 0)):
             raise ValueError(f"--point must be one of the diagram's {count} points, from 0")
         points = points.isel(point=point)
-    result = destination.save(equations.curve(points, step=step, **ends))
+    result = destination.run(equations.curve, work, point=points, **given)
 
     def draw(figure: Any) -> None:
         hl.plot.curve(result, hl.plot.states(states, figure, against=name))

@@ -1,90 +1,95 @@
-"""The commands that serve both models."""
+"""The commands `sweep`, `lyapunov` and `diagram`, which serve both models."""
 
+from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 import hydrolattice as hl
 
+from .._api import arguments as a
 from . import options as o
-from .files import Saved
+from .flags import Given, only
+from .ring_flags import Ring
+
+_SWEEPS = {"amplitudes": a.EquationsSweep, "lattice": a.RingSweep}
+_SPECTRA = {"amplitudes": a.EquationsLyapunov, "lattice": a.RingLyapunov}
+_DIAGRAMS = {"amplitudes": a.EquationsDiagram, "lattice": a.RingDiagram}
 
 
-def _own_settings(
-    model: str, stepping: o.Stepping, level: o.Level, neighbors: int
-) -> dict[str, Any]:
-    """The options that this model takes. One that belongs to the other is refused."""
+def _declaring(model: str, classes: Mapping[str, type], given: Given, stencils: Given) -> type:
+    """The options of this model's study. A flag of the other model is refused."""
     from .._base import checks
 
-    if checks.choice("--model", model, ("amplitudes", "lattice")) == "amplitudes":
-        if level.nu is not None or level.memory is not None:
-            raise ValueError("--nu and --memory need --model lattice")
-        return dict(vars(stepping))
-    is_plain = (stepping.dt, stepping.propagator, neighbors) == (None, "auto", 1)
-    if not is_plain or stepping.method not in ("auto", "if_rk4"):
-        raise ValueError(
-            "--method, --dt, --propagator and --neighbors belong to --model amplitudes"
-        )
-    settings = {"initial": stepping.initial, "save_every": stepping.save_every, "tol": stepping.tol}
-    return {name: x for name, x in settings.items() if x is not None}
+    own = classes[checks.choice("--model", model, classes)]
+    only(given | (stencils if model == "lattice" else {}), own, of=f"--model {model}")
+    return own
+
+
+def _owner(model: str, ring: "hl.Ring", stencils: Given) -> Any:
+    return ring if model == "lattice" else ring.amplitude_equations(**stencils)
+
+
+def _step_times(t_end: float | None, given: Given) -> Given:
+    from .._base import checks
+
+    if t_end is None:
+        return {}
+    if given.keys() & {"t_settle", "t_measure"}:
+        raise ValueError("give --t-end, or --t-settle and --t-measure, not both")
+    third = checks.positive("--t-end", t_end) / 3
+    return {"t_measure": (measured := float(int(third)) or third), "t_settle": t_end - measured}
 
 
 def sweep(
-    given: o.Ring,
+    given: Annotated[Given, o.study(**_SWEEPS)],
+    ring: Ring,
     laboratory: o.Bath,
-    level: o.Level,
-    stepping: o.Stepping,
+    stencils: o.Stencils,
     output: o.Output,
     work: o.Work,
-    model: o.Model = "amplitudes",
+    model: o.ModelName = "amplitudes",
     direction: Annotated[
         str | None,
         Option(help="down, up, or both to show hysteresis.", show_default="the order given"),
     ] = None,
-    t_settle: Annotated[
-        float | None, Option(help="Time to settle at each step.", show_default="until named")
-    ] = None,
-    t_measure: Annotated[float | None, Option(help="Time to measure after that.")] = None,
     t_end: Annotated[
-        float | None, Option(help="Or the whole time at each step; its last third is measured.")
+        float | None, Option(help="The whole time at each step; its last third is measured.")
     ] = None,
-    effort: Annotated[float, Option(help="Multiplies the work that a step may take.")] = 1.0,
-    neighbors: o.Neighbors = 1,
 ) -> None:
-    """Lower mu step by step, and name the state at each step. Several n or spacings: a map."""
+    """Lower mu step by step, and name the state at each step. Several n or spacings: a map.
+
+    With --experiment, the lattice's times are in seconds.
+    """
     from .._api.ensembles import default_control
     from .._api.experiment import ordered
     from .._models.lattice.sweep_setup import control
-    from . import inputs, outputs, si
+    from . import outputs, rings, si
 
-    destination, bath = (
-        outputs.Destination("sweep", output, work),
-        inputs.experiment(laboratory, given),
-    )
-    rings = [bath.ring] if bath else inputs.rings(given)
-    arguments = _own_settings(model, stepping, level, neighbors)
-    chosen = control({k: x and inputs.values(f"--{k}", x) for k, x in vars(level).items()})
+    destination, bath = outputs.Destination("sweep", output), rings.experiment(laboratory, ring)
+    own = _declaring(model, _SWEEPS, given, stencils)
+    listed, is_map = [bath.ring] if bath else rings.rings(ring), rings.listed(ring)
     if laboratory.decay_time or laboratory.forcing:
-        seconds = si.decay_time(bath, laboratory, **vars(level))
+        seconds = si.decay_time(bath, laboratory, given)
         assert bath
-        name, values = si.control(bath, seconds, model, direction)
-        chosen, direction = (name, values.ravel()), None
-    shared: dict[str, Any] = {"model": model, "neighbors": neighbors}
-    study: Any = partial(hl.sweep, rings, **shared)
-    if not inputs.listed(given):
-        study = (rings[0] if model == "lattice" else rings[0].amplitude_equations(neighbors)).sweep
-    if not chosen:
-        name, values = default_control(rings, model, neighbors)
-        chosen = name, values if inputs.listed(given) else values[0]
-    arguments["effort"] = effort
-    arguments |= inputs.step_times(t_end, t_settle, t_measure)
-    arguments[chosen[0]] = ordered(chosen[1], direction, starts_low=chosen[0] == "memory")
-    if bath and model == "lattice":
-        times = {x: arguments.get(x) for x in ("t_settle", "t_measure", "save_every")}
-        arguments |= si.in_model_time(bath, None, **times)
-    result = destination.run(study, work, **arguments)
+        name, steps = si.control(bath, seconds, model, direction)
+        given[name], direction = steps, None
+    shared: Given = stencils | {"model": model}
+    study: Any = partial(hl.sweep, listed, **shared)
+    if is_map:
+        only(given, a.ManySweep, of="a map")
+    else:
+        study = _owner(model, listed[0], stencils).sweep
+    if chosen := control({name: given.get(name) for name in ("mu", "nu", "memory")}):
+        name, steps = chosen
+    else:
+        name, steps = default_control(listed, model, **stencils)
+        steps = steps if is_map else steps[0]
+    given |= _step_times(t_end, given)
+    given = si.in_model_units(bath if model == "lattice" else None, None, given, own)
+    given[name] = ordered(steps, direction, starts_low=name == "memory")
+    result = destination.run(study, work, **given)
     if bath:
         destination.report(result, shown=(shown := bath.to_si(result)), steps=si.steps(shown))
     else:
@@ -92,78 +97,58 @@ def sweep(
 
 
 def lyapunov(
-    given: o.Ring,
+    given: Annotated[Given, o.study(**_SPECTRA)],
+    ring: Ring,
     laboratory: o.Bath,
-    level: o.Level,
-    stepping: o.Stepping,
+    stencils: o.Stencils,
     output: o.Output,
     work: o.Work,
-    model: o.Model = "amplitudes",
-    count: Annotated[int, Option(help="How many exponents; 0 for all.")] = 6,
-    t_end: Annotated[
-        float | None, Option(help="Length of the run.", show_default="2000; 20000 for the lattice")
-    ] = None,
-    t_transient: Annotated[
-        float | None, Option(help="Time that is left out at the start.", show_default="a quarter")
-    ] = None,
-    seed: Annotated[int, Option(help="Seed of the tangent vectors and of the noise.")] = 0,
-    neighbors: o.Neighbors = 1,
+    model: o.ModelName = "amplitudes",
 ) -> None:
-    """Find the largest Lyapunov exponents, by default at mu = 0.65."""
-    from . import inputs, outputs, si
+    """Find the largest Lyapunov exponents, by default at mu = 0.65.
 
-    destination, bath = (
-        outputs.Destination("lyapunov", output, work),
-        inputs.experiment(laboratory, given),
+    --count 0 finds all. With --experiment, times are in seconds.
+    """
+    from . import outputs, rings, si
+
+    destination, bath = outputs.Destination("lyapunov", output), rings.experiment(laboratory, ring)
+    own = _declaring(model, _SPECTRA, given, stencils)
+    if (seconds := si.decay_time(bath, laboratory, given)) is not None and bath:
+        given |= dict([si.control(bath, seconds, model)])
+    if not given.keys() & {"mu", "nu", "memory", *["initial"] * (model == "lattice")}:
+        given["mu"] = 0.65
+    given |= {"count": None} if given.get("count") == 0 else {}
+    given = si.in_model_units(bath, None if model == "lattice" else given["mu"], given, own)
+    result = destination.run(
+        _owner(model, rings.ring(ring, bath), stencils).lyapunov, work, **given
     )
-    ring = inputs.ring(given, bath)
-    arguments = _own_settings(model, stepping, level, neighbors)
-    if arguments.pop("save_every", None) or arguments.pop("propagator", "auto") != "auto":
-        raise ValueError("lyapunov takes no --save-every or --propagator")
-    levels: dict[str, Any] = {
-        k: inputs.values(f"--{k}", x) for k, x in vars(level).items() if x is not None
-    }
-    if (seconds := si.decay_time(bath, laboratory, **vars(level))) is not None and bath:
-        levels = dict([si.control(bath, seconds, model)])
-    has_own = model == "lattice" and stepping.initial
-    arguments |= levels or ({} if has_own else {"mu": 0.65})
-    arguments |= {"count": count or None, "seed": seed}
-    slow = None if model == "lattice" else arguments["mu"]
-    arguments |= si.in_model_time(bath, slow, t_end=t_end, t_transient=t_transient, dt=stepping.dt)
-    study = ring.lyapunov if model == "lattice" else ring.amplitude_equations(neighbors).lyapunov
-    result = destination.run(study, work, **arguments)
     destination.report(bath.to_si(result) if bath else result)
 
 
 def diagram(
-    given: o.Ring,
+    given: Annotated[Given, o.study(**_DIAGRAMS)],
+    ring: Ring,
     laboratory: o.Bath,
+    stencils: o.Stencils,
     output: o.Output,
     work: o.Work,
-    model: o.Model = "amplitudes",
+    model: o.ModelName = "amplitudes",
     mu: Annotated[
         str | None, Option(help="The range, as low:high.", show_default="the paper's sweep")
     ] = None,
     nu: Annotated[str | None, Option(help="Or, for the lattice, that of the dissipation.")] = None,
-    sweep: Annotated[
-        Path | None, Option(help="A saved sweep to start from.", show_default="down and up")
-    ] = None,
-    step: Annotated[float, Option(help="Crossing the range takes 0.5/step steps or more.")] = 0.04,
-    tol: o.Tolerance = 1e-10,
-    neighbors: o.Neighbors = 1,
 ) -> None:
     """Follow the exact states, the unstable ones too, and find their bifurcations."""
     from .._api.experiment import decay_times
-    from . import inputs, outputs, si
+    from . import outputs, rings, si, values
 
-    destination, bath = (
-        outputs.Destination("diagram", output, work),
-        inputs.experiment(laboratory, given),
-    )
-    ring = inputs.ring(given, bath)
-    _own_settings(model, o.Stepping(), o.Level(nu=nu), neighbors)
+    destination, bath = outputs.Destination("diagram", output), rings.experiment(laboratory, ring)
+    _declaring(model, _DIAGRAMS, given, stencils)
+    if nu and model != "lattice":
+        raise ValueError("--nu needs --model lattice")
+    owner = _owner(model, rings.ring(ring, bath), stencils)
     texts = {"mu": mu, "nu": nu, "decay-time": laboratory.decay_time, "forcing": laboratory.forcing}
-    ranges: Any = {name: inputs.interval(f"--{name}", x) for name, x in texts.items() if x}
+    ranges: Any = {name: values.interval(f"--{name}", x) for name, x in texts.items() if x}
     if len(ranges) > 1:
         raise ValueError("give only one of --{} and --{}".format(*ranges))
     ends: Any = ranges.get("mu") or ranges.get("nu", [])
@@ -171,43 +156,10 @@ def diagram(
         if bath is None:
             raise ValueError(f"--{next(iter(ranges))} needs --experiment")
         seconds = decay_times(bath, ranges.get("decay-time"), ranges.get("forcing"))
-        name, values = si.control(bath, seconds, model)
-        ends = sorted(values if name == "mu" else 1 / values)
+        name, levels = si.control(bath, seconds, model)
+        ends = sorted(levels if name == "mu" else 1 / levels)
     if model == "lattice" and not ends:
         raise ValueError("a diagram of the lattice needs its range, as --nu, --mu or --forcing")
-    ends = map(ring.nu, ends) if model == "lattice" and mu else ends
-    owner = ring if model == "lattice" else ring.amplitude_equations(neighbors)
-    study = partial(owner.diagram, *ends, sweep=sweep, step=step, tol=tol or 0)
-    result = destination.run(study, work)
+    ends = map(owner.nu, ends) if model == "lattice" and mu else ends
+    result = destination.run(partial(owner.diagram, *ends), work, **given)
     destination.report(bath.to_si(result) if bath else result)
-
-
-def coherence(
-    file: Saved,
-    output: o.Output,
-    t_transient: Annotated[
-        float | None, Option(help="Time that is left out at the start.", show_default="half")
-    ] = None,
-) -> None:
-    """Measure the coherence of a saved run, and tell a chimera from other states."""
-    from .._base import validation
-    from . import outputs
-
-    destination = outputs.Destination("coherence", output)
-    run = validation.accept(hl.load(file), "coherence needs a run")
-    if "time" in run.dims:
-        start = float(run["time"][-1]) / 2 if t_transient is None else t_transient
-        run = run.sel(time=slice(start, None))
-    destination.report(destination.save(hl.coherence(run)))
-
-
-def statistics(
-    file: Saved,
-    output: o.Output,
-    t_transient: Annotated[float, Option(help="Time that is left out at the start.")] = 0.0,
-) -> None:
-    """Find a saved run's mean spectrum, distribution, correlation length and rate of slips."""
-    from . import outputs
-
-    destination = outputs.Destination("statistics", output)
-    destination.report(destination.save(hl.statistics(hl.load(file), t_transient)))

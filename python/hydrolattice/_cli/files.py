@@ -9,7 +9,9 @@ from typer import Argument, Option
 
 import hydrolattice as hl
 
+from .._api import arguments as a
 from . import options as o
+from .flags import Given
 
 Saved = Annotated[Path, Argument(help="A file written by hydrolattice.", metavar="FILE")]
 
@@ -23,24 +25,18 @@ def _loaded(file: Path, laboratory: o.Laboratory) -> Any:
 
 
 def resume(
-    file: Saved,
-    level: o.Level,
-    report: o.Report,
-    work: o.Work,
-    t_end: Annotated[float | None, Option(help="Extend a simulation to this time.")] = None,
+    file: Saved, given: Annotated[Given, o.study(any=a.Resume)], report: o.Report, work: o.Work
 ) -> None:
     """Finish a stopped job, or extend a finished one: a run by --t-end, a sweep by more steps."""
-    from . import inputs, outputs
+    from . import outputs
+    from .work import job_options
 
     overwrite = report.overwrite
     drawing = (
         None if report.no_figure else outputs.figure_for(file, report.figure, overwrite=overwrite)
     )
-    more: dict[str, Any] = {
-        k: inputs.values(f"--{k}", x) for k, x in vars(level).items() if x is not None
-    }
-    with inputs.work(work) as options, outputs.resumable(file):
-        result = hl.resume(file, t_end=t_end, **(options | more))
+    with job_options(work) as options, outputs.resumable(file):
+        result = hl.resume(file, **given, **options)
     outputs.report(result, report.json, file, drawing, overwrite)
 
 
@@ -53,7 +49,7 @@ def plot(
     ] = None,
     out: Annotated[
         Path | None,
-        Option("--out", "--figure", help="PNG, PDF or SVG.", show_default="a PNG beside FILE"),
+        Option(help="PNG, PDF or SVG.", show_default="a PNG beside FILE"),
     ] = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,

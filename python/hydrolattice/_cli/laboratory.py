@@ -45,13 +45,13 @@ def tracks(
     ] = None,
 ) -> None:
     """Read tracked droplets, and measure their oscillation."""
-    from . import inputs, outputs, si
+    from . import outputs, si, values
 
     destination = outputs.Destination("tracks", output)
     bath = hl.Experiment.read(experiment) if experiment else None
     options: Any = {"radius": radius, "n": n, "max_gap": max_gap, "y_up": y_up}
     options |= {"columns": columns and _columns(columns), "angle_unit": angle_unit}
-    options |= {"frames": inputs.interval("--frames", frames) or None, "decimal": decimal}
+    options |= {"frames": values.interval("--frames", frames) or None, "decimal": decimal}
     result = hl.read_tracks(file, frame_rate, pixel_size, **options)
     result = result.assign(hl.measure(result).data_vars)
     more: Attributes = {"beside_the_model": si.beside(bath, result)} if bath else {}

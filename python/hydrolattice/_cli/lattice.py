@@ -1,88 +1,77 @@
 """The command `lattice`."""
 
-import sys
 from typing import Annotated
 
 from typer import Option
 
 import hydrolattice as hl
 
+from .._api import arguments as a
 from . import options as o
+from .flags import Given, only
+from .ring_flags import Ring
 
-_LEVEL = "A number, a list for an ensemble, or a ramp such as 0=1.6,500=1.5 (time=value)."
+_LEVELS = "nu", "memory", "mu"
+
+
+def _near_onset(ring: "hl.Ring") -> float:
+    from .._api.ring import ring_model
+
+    if (onset := ring_model(ring).onset()).nu is None:
+        raise ValueError(f"give --nu or --memory: this ring is {onset.kind}, and has no onset")
+    return 0.98 * onset.nu
+
+
+def _compared(ring: "hl.Ring", level: Given, given: Given) -> Given:
+    """The options of `Ring.compare`, whose times are slow ones."""
+    from .._api.ring import ring_model
+    from .._base import checks
+    from .._models.lattice.ramp import constant_nu
+
+    nu = constant_nu(ring_model(ring), **level)
+    mu = float(level["mu"]) if "mu" in level else ring.mu(nu)
+    for name in only(given, a.RingCompare, of="--compare").keys() & {"t_end", "save_every"}:
+        given[name] = (ring.alpha / mu) ** 2 * checks.positive(name, given[name])
+    return {"tol": a.RingSimulate.tol, **given, "mu": mu}
 
 
 def lattice(
-    given: o.Ring,
+    given: Annotated[Given, o.study(any=a.RingSimulate)],
+    flags: Ring,
     laboratory: o.Bath,
-    run: o.Run,
     output: o.Output,
     work: o.Work,
-    nu: Annotated[
-        str | None, Option(help=f"Dissipation. {_LEVEL}", show_default="2 % past onset")
-    ] = None,
-    memory: Annotated[str | None, Option(help="Or the memory, 1/nu, likewise.")] = None,
-    mu: Annotated[str | None, Option(help=f"Or mu. {o.VALUES}")] = None,
-    t_end: Annotated[
-        float,
-        Option(help="Length of the run, in the lattice's time; of an experiment, in seconds."),
-    ] = 1000.0,
-    noise: Annotated[
-        float | None, Option(help="Random shift of each droplet at the start.")
-    ] = None,
-    seed: Annotated[int, Option(help="Seed of that shift, and of --force-noise.")] = 0,
-    stop_gap: Annotated[
-        float | None, Option(help="End the run when two droplets come this close.")
-    ] = None,
-    wave: Annotated[bool, Option("--wave", help="Keep h(time, position) too.")] = False,
     compare: Annotated[
         bool, Option("--compare", help="Run the amplitude equations too, and plot both.")
     ] = False,
     animation: o.Animation = None,
-    tol: o.Tolerance = 1e-10,
 ) -> None:
-    """Integrate the droplets themselves."""
-    from .._base import checks
-    from . import inputs, outputs, si
+    """Integrate the droplets themselves, by default 2 % past the onset.
 
-    destination = outputs.Destination("lattice", output, work)
+    With --experiment, times are in seconds and lengths in metres.
+    """
+    from . import outputs, rings, si
+
+    destination, bath = outputs.Destination("lattice", output), rings.experiment(laboratory, flags)
     outputs.check_film(animation, output)
-    bath = inputs.experiment(laboratory, given)
-    ring = inputs.ring(given, bath)
-    seconds = si.decay_time(bath, laboratory, nu=nu, memory=memory, mu=mu)
-    level = inputs.dissipation(ring, nu=nu, memory=memory, mu=mu) if seconds is None else {}
-    if bath:
-        if compare or nu or memory or mu:
-            raise ValueError(
-                "--experiment takes --decay-time or --forcing, "
-                "and no --nu, --memory, --mu or --compare"
-            )
-        level = {"decay_time": bath.time_scale / level["nu"] if seconds is None else seconds}
-    tolerance = checks.positive("--tol", tol)
-    if compare:
-        if wave or any(
-            x is not None
-            for x in (animation, noise, stop_gap, work.scheduler, work.checkpoint_every)
-        ):
-            raise ValueError(
-                "--compare takes no --wave, --animation, --noise, --stop-gap, --scheduler "
-                "or --checkpoint-every"
-            )
-        value = inputs.constant_mu(ring, level)
-        slow = (ring.alpha / value) ** 2
-        every = run.save_every and slow * checks.positive("--save-every", run.save_every)
-        length, bar = slow * checks.positive("--t-end", t_end), sys.stderr.isatty()
-        result = ring.compare(
-            value, length, initial=run.initial, save_every=every, tol=tolerance, progress=bar
+    ring, seconds = rings.ring(flags, bath), si.decay_time(bath, laboratory, given)
+    level = {name: given.pop(name) for name in _LEVELS if name in given}
+    if len(level) > 1:
+        raise ValueError("give only one of --nu, --memory and --mu")
+    if bath and (compare or level):
+        raise ValueError(
+            "--experiment takes --decay-time or --forcing, and no --nu, --memory, --mu or --compare"
         )
-        destination.report(destination.save(result))
+    if bath:
+        level = {"decay_time": bath.time_scale / _near_onset(ring) if seconds is None else seconds}
+    level, given = level or {"nu": _near_onset(ring)}, {"t_end": a.RingSimulate.t_end} | given
+    if animation and (compare or any(getattr(x, "ndim", 0) for x in level.values())):
+        raise ValueError("--animation shows one run, not an ensemble or a comparison")
+    if compare:
+        destination.report(destination.run(ring.compare, work, **_compared(ring, level, given)))
         return
-    if animation and any(getattr(x, "ndim", 0) for x in level.values()):
-        raise ValueError("--animation shows one run, not an ensemble")
-    arguments = {"t_end": t_end, "noise": noise, "seed": seed, "tol": tolerance} | vars(run) | level
-    result = destination.run(
-        (bath or ring).simulate, work, wave=wave or bool(animation), stop_gap=stop_gap, **arguments
-    )
+    given |= level | ({"wave": True} if animation else {})
+    result = destination.run((bath or ring).simulate, work, **given)
     if animation:
         hl.plot.animation(result, animation, overwrite=output.overwrite)
     destination.report(result, animation=animation)

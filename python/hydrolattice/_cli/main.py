@@ -4,19 +4,22 @@ import atexit
 import functools
 import gc
 import inspect
+import io
 import os
 import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import is_dataclass
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from .._version import __version__
-from . import amplitudes, both_models, files, laboratory, lattice, options, studies
+from . import amplitudes, analysis, both_models, files, laboratory, lattice, studies
+from .flags import Flags
 
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
@@ -38,17 +41,20 @@ def _overview(
 
 
 def _say(message: object) -> None:
-    print("hydrolattice:", " ".join(str(message).split()), file=sys.stderr)
+    print("hydrolattice:", re.sub(r"\s*\n\s*", " ", str(message).strip()), file=sys.stderr)
 
 
-def _in_flags(message: object, flags: Iterable[str], paths: Iterable[Path]) -> str:
+def _in_flags(message: object, flags: Iterable[str], paths: list[Path]) -> str:
     """Advice for a command names its flags, not the arguments of Python. The user's text stays."""
     text = re.sub(r"^.Errno [0-9A-Za-z]+. |overwrite=True \((--overwrite)\)", r"\1", str(message))
     text = text.replace("initial=(A, B)", "initial=").replace(
         "columns={'time': None}", "--columns time="
     )
-    kept = [re.escape(str(path)) for path in paths if re.search(r"[.=]\w", str(path))]
-    parts = re.split("(" + "|".join([*kept, r"(?<= )'[^']*'"]) + ")", text)
+    # A name that is made from a given one, as a figure's is, shares its stem.
+    given = [re.escape(str(x)) + r"(?![\w=])" for x in paths]
+    given += [re.escape(str(x).removesuffix(x.suffix)) + r"(?=[-.]\w)" for x in paths]
+    kept = [r"(?<![\w-])" + x for x in given] + [r"(?<= )'[^']*'", r"\S*(?:/\w|\.[A-Za-z])\S*"]
+    parts = re.split(f"({'|'.join(kept)})", text)
     return "".join(x if k % 2 else _flagged(x, flags) for k, x in enumerate(parts))
 
 
@@ -61,24 +67,34 @@ def _flagged(text: str, flags: Iterable[str]) -> str:
     return text
 
 
-def _register(command: Callable[..., None]) -> None:
-    own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {k: x.annotation for k, x in own.items() if is_dataclass(x.annotation)}
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flags = [x for name, x in own.items() if name not in groups]
-    flags += [x for each in members.values() for x in each.values()]
+def _spread(function: Callable[..., Any]) -> tuple[list[inspect.Parameter], Callable[[Any], Any]]:
+    """The flags of a command or of a group; and a function that calls it with their values."""
+    flags: list[inspect.Parameter] = []
+    builders: dict[str, Callable[[Any], Any]] = {}
+    for name, each in inspect.signature(function).parameters.items():
+        if is_dataclass(kind := each.annotation):
+            own, builders[name] = _spread(each.annotation)
+        elif isinstance(study := getattr(kind, "__metadata__", [None])[0], Flags):
+            own, builders[name] = study.parameters(), study.parsed
+        else:
+            own, builders[name] = [each.replace(kind=each.KEYWORD_ONLY)], itemgetter(name)
+        flags += own
+    return flags, lambda typed: function(**{name: x(typed) for name, x in builders.items()})
 
+
+def _register(command: Callable[..., None]) -> None:
+    flags, call = _spread(command)
     names = [x.name for x in flags]
 
     @functools.wraps(command, ("__name__", "__doc__"))
     def guarded(**arguments: Any) -> None:
         paths = [x for x in arguments.values() if isinstance(x, Path)]
-        arguments |= {name: groups[name](*map(arguments.pop, members[name])) for name in groups}
+        paths += [Path(x.partition("=")[2]) for x in arguments.get("film") or ()]
         warnings.showwarning = lambda text, *_, **__: _say(
             f"warning: {_in_flags(text, names, paths)}"
         )
         try:
-            command(**arguments)
+            call(arguments)
         except (KeyboardInterrupt, SystemExit) as stop:
             _say(" ".join(getattr(stop, "__notes__", ["stopped"])))
             raise SystemExit(getattr(stop, "code", 130)) from None
@@ -88,29 +104,23 @@ def _register(command: Callable[..., None]) -> None:
             _say(f"error: {_in_flags(error, names, paths) or 'out of memory'}")
             raise SystemExit(1) from None
 
-    flags = [x.replace(kind=x.KEYWORD_ONLY) for x in flags]
     vars(guarded)["__signature__"] = inspect.Signature(flags)
     guarded.__annotations__ = {x.name: x.annotation for x in flags}
     app.command()(guarded)
 
 
 _COMMANDS: list[Callable[..., None]] = [amplitudes.onset, amplitudes.simulate, lattice.lattice]
-_COMMANDS += [both_models.sweep, both_models.lyapunov, both_models.diagram, both_models.coherence]
-_COMMANDS += [
-    both_models.statistics,
-    amplitudes.curve,
-    laboratory.tracks,
-    studies.scan,
-    studies.figures,
-]
-_COMMANDS += [files.plot, files.resume, files.export]
+_COMMANDS += [both_models.sweep, both_models.lyapunov, both_models.diagram, analysis.coherence]
+_COMMANDS += [analysis.statistics, amplitudes.curve, laboratory.tracks, studies.scan]
+_COMMANDS += [studies.figures, files.plot, files.resume, files.export]
 for _command in _COMMANDS:
     _register(_command)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     if arguments is None:  # the process is ours, and most of its objects are the libraries' own
-        options.owns_process = True
+        if isinstance(sys.stdout, io.TextIOWrapper):  # the help has Greek letters
+            sys.stdout.reconfigure(errors="backslashreplace")
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     with warnings.catch_warnings():

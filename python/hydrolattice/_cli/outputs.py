@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -17,10 +18,10 @@ import hydrolattice as hl
 from .._base.results import SimulationError
 from .._base.types import Attributes
 from .._io.locking import check_writable, is_taken
-from . import inputs
 from . import options as o
-from .drawing import FIGURE_FORMATS, Drawing, Helper, check_figure, write_figure
+from .drawing import FIGURE_FORMATS, Drawing, check_figure, write_figure
 from .summaries import summarise
+from .work import job_options
 
 
 def free_name(stem: Path, *suffixes: str) -> Path:
@@ -46,7 +47,7 @@ def check_film(path: Path | None, given: o.Output) -> None:
 class Destination:
     """The data file and the figure, both checked before any work."""
 
-    def __init__(self, command: str, given: o.Output, work: o.Work | None = None) -> None:
+    def __init__(self, command: str, given: o.Output) -> None:
         out, figure, overwrite = given.out, given.figure, given.overwrite
         if figure and given.no_figure:
             raise ValueError("give --figure or --no-figure, not both")
@@ -60,11 +61,10 @@ class Destination:
         self.data, self.given = check_writable(out, overwrite=overwrite), given
         drawn = figure or self.data.with_suffix(".png")
         self.figure = None if given.no_figure else check_figure(drawn, overwrite=overwrite)
-        self._helper = Helper.if_possible() if self.figure and work and work.threads != 1 else None
 
     def run(self, study: Callable[..., xr.Dataset], work: o.Work, **arguments: Any) -> xr.Dataset:
         """Stream a job here."""
-        with inputs.work(work) as options, resumable(self.data):
+        with job_options(work) as options, resumable(self.data):
             return study(out=self.data, overwrite=self.given.overwrite, **options, **arguments)
 
     def save(self, result: xr.Dataset) -> xr.Dataset:
@@ -80,29 +80,23 @@ class Destination:
         **more: Any,
     ) -> None:
         """The figure may be of another form of the result, which is `shown`."""
-        figure, overwrite, shown = (
-            self.figure,
-            self.given.overwrite,
-            result if shown is None else shown,
-        )
-        if figure and not (self._helper and self._helper.has_drawn(shown, figure, overwrite)):
-            write_figure(draw or partial(hl.plot.result, shown), figure, overwrite=overwrite)
-        show(summarise(result) | more | {"data": self.data, "figure": figure}, self.given.json)
+        draw = draw or partial(hl.plot.result, result if shown is None else shown)
+        report(result, self.given.json, self.data, self.figure, self.given.overwrite, draw, **more)
 
 
 @contextmanager
 def resumable(path: Path) -> Iterator[None]:
     """Say where the work is, if the job stops after it began."""
+    advice = f"go on with `hydrolattice resume {shlex.quote(str(path))}`"
     try:
         yield
     except (KeyboardInterrupt, SystemExit) as stop:
         if hasattr(stop, "result"):
-            stop.add_note(f"stopped; go on with `hydrolattice resume {path}`")
+            stop.add_note(f"stopped; {advice}")
         raise
     except ConnectionError as error:
         if not hasattr(error, "result"):
             raise
-        advice = f"go on with `hydrolattice resume {path}`"
         raise ConnectionError(f"{str(error).partition(';')[0]}; {advice}") from None
     except SimulationError as error:
         raise SimulationError(f"{error}. What was done is in {path}") from None
@@ -115,10 +109,11 @@ def report(
     figure: Path | None,
     overwrite: bool,
     draw: Drawing | None = None,
+    **more: Any,
 ) -> None:
     if figure:
         write_figure(draw or partial(hl.plot.result, result), figure, overwrite=overwrite)
-    show(summarise(result) | {"data": data, "figure": figure}, as_json)
+    show(summarise(result) | more | {"data": data, "figure": figure}, as_json)
 
 
 def show(summary: Attributes, as_json: bool) -> None:

@@ -7,25 +7,28 @@ import xarray as xr
 
 import hydrolattice as hl
 
-from .._api.experiment import decay_times, ordered
+from .._api.experiment import decay_times, dimensionless, ordered
 from .._base import checks
+from .._base.options import declared
 from .._base.types import Attributes
 from .._laboratory.units import levels
-from . import inputs
+from .._models.lattice.options import NuOptions
 from . import options as o
+from . import values
+from .flags import Given
 
 
-def decay_time(bath: "hl.Experiment | None", given: o.Bath, **others: object) -> Any:
-    """In seconds, from the flags or else from the file. None if `others` set the level instead."""
+def decay_time(bath: "hl.Experiment | None", given: o.Bath, study: Given) -> Any:
+    """In seconds, from the flags or else from the file. None if the `study` has a level."""
     own = {k: x for k, x in {"decay-time": given.decay_time, "forcing": given.forcing}.items() if x}
     if own and bath is None:
         raise ValueError(f"--{next(iter(own))} needs --experiment")
-    if len(flags := [*own, *(name for name, x in others.items() if x is not None)]) > 1 and own:
+    if len(flags := [*own, *(name for name in declared(NuOptions) if name in study)]) > 1 and own:
         raise ValueError(f"give only one of --{flags[0]} and --{flags[1]}")
     if bath is None or (flags and not own):
         return None
     texts = {"--decay-time": given.decay_time, "--forcing": given.forcing}
-    return decay_times(bath, *(inputs.level(k, x) if x else None for k, x in texts.items()))
+    return decay_times(bath, *(values.level(k, x) if x else None for k, x in texts.items()))
 
 
 def control(
@@ -45,18 +48,18 @@ def control(
     return "mu", np.vectorize(bath.ring.mu)(bath.time_scale / seconds)
 
 
-def in_model_time(bath: "hl.Experiment | None", mu: Any, **seconds: Any) -> dict[str, Any]:
-    """The times that are given. With a `mu` they become slow times."""
-    given = {name: x for name, x in seconds.items() if x is not None}
-    if bath is None or not given:
+def in_model_units(bath: "hl.Experiment | None", mu: Any, given: Given, options: type) -> Given:
+    """With a `mu`, times become slow times."""
+    timed = [name for name in given if declared(options)[name].dimension == "time"]
+    if bath is None or (mu is not None and not timed):
         return given
     if np.size(mu) > 1:
         raise ValueError(
             "the slow time of the amplitude equations differs with the forcing, so "
-            f"{next(iter(given))}= in seconds needs one value of that"
+            f"{timed[0]}= in seconds needs one value of that"
         )
-    slowness = 1 if mu is None else (bath.ring.alpha / checks.positive("mu", np.ravel(mu)[0])) ** 2
-    return {name: x * slowness / bath.time_scale for name, x in given.items()}
+    epsilon = None if mu is None else bath.ring.alpha / checks.positive("mu", np.ravel(mu)[0])
+    return dimensionless(bath, given, options, epsilon)
 
 
 def _level(bath: "hl.Experiment", nu: float | None, prefix: str = "") -> Attributes:

@@ -9,33 +9,34 @@ from typer import Option
 
 import hydrolattice as hl
 
+from .._api import arguments as a
+from .._base.options import declared
+from .._jobs.options import JobOptions
 from . import options as o
-
-Values = Annotated[str, o.ring(help=o.VALUES)]
+from .flags import Given
+from .ring_flags import Table
 
 
 def scan(
-    table: o.Table,
+    given: Annotated[Given, o.study("spacing", any=a.ScanArguments)],
+    table: Table,
     output: o.Output,
     work: o.Work,
-    n: Values = "40",
-    spacing: Values = "1:4:256",
-    decay: Annotated[str | None, o.ring(help=o.VALUES, show_default="0.5:4:256")] = None,
-    amplitude: Annotated[str | None, o.ring(help=o.VALUES)] = None,
-    neighbors: o.Neighbors = 1,
-    exact: o.Exact = False,
 ) -> None:
-    """Map the onset and the threshold over spacing, decay, amplitude or n."""
-    from . import inputs, outputs
+    """Map the onset and the threshold over spacing, decay, amplitude or n.
 
-    destination = outputs.Destination("scan", output, work)
-    decay = "0.5:4:256" if table.kernel is None and decay is None else decay
-    texts = {"n": n, "spacing": spacing, "decay": decay, "amplitude": amplitude}
-    axes = {name: inputs.values(f"--{name}", x) for name, x in texts.items() if x is not None}
-    arguments = {"kernel": inputs.table(table), "neighbors": neighbors, "exact": exact, **axes}
-    operator, parameters = inputs.operator(table)
-    scanned = destination.run(hl.scan, work, operator=operator, parameters=parameters, **arguments)
-    destination.report(scanned)
+    The default grid is --spacing 1:4:256 --decay 0.5:4:256.
+    """
+    from . import outputs, rings, values
+
+    destination = outputs.Destination("scan", output)
+    grid = {"spacing": "1:4:256"} | ({} if table.kernel else {"decay": "0.5:4:256"})
+    given = {name: values.numbers(name, x) for name, x in grid.items()} | given
+    given["kernel"], (given["operator"], given["parameters"]) = (
+        rings.table(table),
+        rings.operator(table),
+    )
+    destination.report(destination.run(hl.scan, work, **given))
 
 
 def figures(
@@ -46,7 +47,7 @@ def figures(
     ] = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
-    threads: o.Threads = None,
+    threads: Annotated[int | None, o.work(help=declared(JobOptions)["threads"].text)] = None,
 ) -> None:
     """Compute and draw the figures of the paper."""
     from .._base import checks

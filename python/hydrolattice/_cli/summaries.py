@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._base import validation
 from .._base.types import Attributes
+from .._models.registry import model_of
 from .._theory.equations import COEFFICIENTS
 from .._theory.validity import validity_note
 
@@ -98,35 +99,11 @@ def _sweep(result: xr.Dataset) -> Attributes:
         summary["unsettled"] = f"{unsettled} of the steps; a larger --effort runs them for longer"
     if "ring" in result.dims:
         return summary | {"rings": result.sizes["ring"], "regimes": _counts(result["regime"])}
-    solitons = [name for name in _SOLITONS[1:] if name in result]
-    if "drift" in result:
-        control, sizes = (
-            str(result["regime"].dims[0]),
-            ("a_min", "a_max", "v_max", "drift", "gap_min"),
-        )
-        motion = (
-            "regime",
-            "speed",
-            "period",
-            *solitons,
-            "exponent",
-            "exponent_error",
-            "coherence",
-            "status",
-        )
-        return summary | {"steps": _rows(result, control, *sizes, *motion)}
-    steps = result.assign(below_mu_c=result.attrs["mu_c"] - result["mu"])
-    bounds = ("a_min", "a_max", "db_min", "db_max")
-    names = (
-        "regime",
-        "speed",
-        "period",
-        *solitons,
-        "exponent",
-        "exponent_error",
-        *{"valid"} & set(result),
-    )
-    return summary | {"steps": _rows(steps, "mu", "below_mu_c", *bounds, *names)}
+    steps = result.assign(below_mu_c=result.attrs.get("mu_c", np.nan) - result["mu"])
+    first, last = model_of(result).shown.columns
+    motion = "regime", "speed", "period", *_SOLITONS[1:], "exponent", "exponent_error"
+    columns = str(result["regime"].dims[0]), *first, *motion, *last
+    return summary | {"steps": _rows(steps, *(x for x in columns if x in steps))}
 
 
 def _lyapunov(result: xr.Dataset) -> Attributes:
@@ -190,7 +167,7 @@ def _scan(result: xr.Dataset) -> Attributes:
 
 
 def _branches(result: xr.Dataset) -> Attributes:
-    names = ("mu", "a_max") if "mu" in result else ("nu", "v_max")
+    names = (model := model_of(result)).control, model.shown.measures[0]
     marked = (result["bifurcation"].values != "none") | (result["ending"].values != "none")
     levels = [x for x in ("forcing", "decay_time") if x in result][:1]
     columns = (

@@ -1,4 +1,4 @@
-"""Follow a curve of solutions through its folds, by Keller's pseudo-arclength steps."""
+"""A curve of solutions, and Keller's pseudo-arclength step along it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -10,7 +10,6 @@ import numpy as np
 from .._base.types import Floats
 
 T = TypeVar("T")
-TURN = 0.32
 
 
 class BranchLostError(ValueError):
@@ -51,7 +50,9 @@ def padded(vector: Floats, size: int) -> Floats:
 class Curve(ABC, Generic[T]):
     """The solutions of equations that have one unknown to spare."""
 
+    span: float  # the parameter over the first unknown
     shortest_step = 1e-7
+    fold_tolerance = 1e-10  # of a fold's place, as a share of the step
 
     @abstractmethod
     def correct(self, guess: Floats, normal: Floats, near: Point[T] | None) -> Point[T] | None:
@@ -59,6 +60,10 @@ class Curve(ABC, Generic[T]):
 
     @abstractmethod
     def parameter(self, point: Point[T]) -> float: ...
+
+    @abstractmethod
+    def exactly_at(self, point: Point[T], value: float) -> Point[T]:
+        """A point that has been found at this value of the parameter, without the round-off."""
 
     @abstractmethod
     def place(self, point: Point[T]) -> str:
@@ -93,26 +98,6 @@ class Curve(ABC, Generic[T]):
             guess += share**2 * (bend + (share - 1) * cubic)
         return guess, normal, near
 
-    def steps(
-        self,
-        point: Point[T],
-        length: Callable[[Point[T]], float],
-        trusted: float = np.inf,
-        turn: float = TURN,
-    ) -> Iterator[Step[T]]:
-        """Steps as long as asked, or shorter if the tangent would turn by more than `turn`."""
-        before: list[Point[T]] = []
-        while True:
-            size = min(length(point), trusted)
-            end = self.advance(point, size, *before)
-            if end is None or end.tangent[: len(point.tangent)] @ point.tangent < np.cos(turn):
-                if size < self.shortest_step:
-                    raise BranchLostError(f"the branch is lost at {self.place(point)}")
-                trusted = size / 2
-                continue
-            yield Step(point, size, end)
-            before, point, trusted = [point], end, 1.5 * trusted
-
     def locate(
         self, step: Step[T], function: Callable[[Point[T]], float], tol: float = 1e-10
     ) -> Step[T]:
@@ -142,12 +127,9 @@ class Curve(ABC, Generic[T]):
                 raise
         return Step(step.start, length, points[length])
 
-    def up_to_fold(self, step: Step[T], tol: float = 1e-10) -> Step[T]:
+    def up_to_fold(self, step: Step[T], tol: float = 0) -> Step[T]:
         """The part of a step that turns, up to the turning point of the parameter."""
-        return self.locate(step, lambda x: float(x.tangent[0]), tol)
-
-    def split_at_fold(self, step: Step[T]) -> Step[T] | None:
-        return self.up_to_fold(step) if step.has_fold else None
+        return self.locate(step, lambda x: float(x.tangent[0]), tol or self.fold_tolerance)
 
     def crossings(self, step: Step[T], value: float) -> Iterator[Point[T]]:
         """The points of a step at a value, in order; there are two if it turns just beyond."""
@@ -155,7 +137,7 @@ class Curve(ABC, Generic[T]):
         def excess(point: Point[T]) -> float:
             return self.parameter(point) - value
 
-        first = self.split_at_fold(step)
+        first = self.up_to_fold(step) if step.has_fold else None
         for part in [first, step.after(first.end)] if first else [step]:
             if excess(part.start) * excess(part.end) < 0 or excess(part.end) == 0:
                 yield self.locate(part, excess).end

@@ -1,9 +1,8 @@
 """Where states change their stability along a branch."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from .arclength import BranchLostError
 from .arclength import Step as AnyStep
 from .exact import Exact, Family, Point, Step
 from .least_period import returns_after
+from .walk import Event
 
 NAMES = ("none", "fold", "hopf", "pitchfork", "period-doubling", "torus")
 FIRST_STEP = 0.005  # along a branch, from the bifurcation at which it is born
@@ -21,11 +21,10 @@ _FELT_WITHIN = 2.0
 _WEAK = 1e3  # a pinning rate over its resolution
 
 
-class Bifurcation(NamedTuple):
-    point: Point
-    name: str = "none"
+@dataclass(frozen=True)
+class Bifurcation(Event[Exact]):
     rate: complex = 0j  # that crosses
-    is_end: bool = False  # this branch is the one that is born here
+    is_end: bool = False  # the branch ends here, as the one that is born here does
     pinning_slope: float = 0.0  # along the branch, if it is the slide's rate that crosses
 
 

@@ -1,6 +1,6 @@
 """The closed curves of states on which a run with two frequencies may lie."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.fft
@@ -11,10 +11,8 @@ from .families import Guess
 from .invariant_circle import NODES
 from .returns import Return
 
-# A narrow profile is followed from one droplet to the next, if it moves by less than this in a
-# period, and takes no more than so many sampling times over that.
-_SLOW, _SLOWEST = 0.2, 4000
-_FRAMES_A_LAP, _LAPS = 32, (100, 1000, 4000)
+LAPS = 100  # that are run at a time
+_FRAMES_A_LAP = 32
 _TRIES = 3
 
 
@@ -34,15 +32,14 @@ def _mismatches(spectra: Array, first: Array, n: int) -> Floats:
 
 
 def _closures(
-    base: RingDynamics, state: Floats, control: float, near: Return
+    base: RingDynamics, state: Floats, control: float, near: Return, lengths: Sequence[int]
 ) -> Iterator[tuple[int, float, int]]:
     """The laps, the time and the twist after which a run that nearly returns does so better."""
     n, parts, done, end = base.system.n, list[Floats](), 0, state
     first = scipy.fft.rfft(base.shape(base.frames(state, control, near.time, 1)[0]))[0]
-    needed = 0 if base.has_carrier else 1.3 / abs(near.moved - round(near.moved))
-    for most in [int(np.ceil(needed / _LAPS[0])) * _LAPS[0]] if needed else _LAPS:
-        for _ in range(done, most, _LAPS[0]):
-            frames, end = base.frames(end, control, _LAPS[0] * near.time, _LAPS[0] * _FRAMES_A_LAP)
+    for most in lengths:
+        for _ in range(done, most, LAPS):
+            frames, end = base.frames(end, control, LAPS * near.time, LAPS * _FRAMES_A_LAP)
             parts.append(_mismatches(scipy.fft.rfft(base.shape(frames[:-1])), first, n))
         done, squares = most, np.concatenate(parts)
         places, moved, depths = _dips(squares)
@@ -66,18 +63,16 @@ def _closures(
 
 
 def circles(
-    base: RingDynamics, state: Floats, control: float, near: Return
+    base: RingDynamics, state: Floats, control: float, near: Return, lengths: Sequence[int]
 ) -> Iterator[list[Guess]]:
-    """For each way in which a run may close a curve, guesses with ever more nodes on that."""
+    """For each way in which a run may close a curve, guesses with ever more nodes on that.
+
+    The run has the first of these `lengths`, in laps, that shows one.
+    """
     from scipy.interpolate import CubicSpline  # slow to import
 
     shift = round(near.moved)
-    if not base.has_carrier:
-        yield [Guess(control, near.time, shift, state[None]).on_circle(base, k) for k in NODES[:4]]
-        moved = abs(near.moved - shift)
-        if not max(near.time / (_SLOWEST * base.sampling), 1 / _LAPS[1]) < moved < _SLOW:
-            return
-    for laps, time, twist in _closures(base, state, control, near):
+    for laps, time, twist in _closures(base, state, control, near, lengths):
         path = [state]
         for _ in range(laps):
             end = base.shifted(base.flow(path[-1][None], control, time / laps), -shift)

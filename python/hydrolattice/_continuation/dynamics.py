@@ -3,22 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, ClassVar
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import xarray as xr
 
 from .._analysis.naming import Precision
 from .._analysis.recurrence import Fields
-from .._base import limits
 from .._base.types import Array, Floats, Integers
-from .._models.system import live
-from .._models.timeline import Timeline, timeline
-from .._runtime.threads import stop_if_abandoned
 
-_SECONDS = 0.1  # Ctrl-C is heard between calls of the core
-_TANGENT_TOLERANCE = 100  # times the state's, for a run that is only after the tangent vectors
+if TYPE_CHECKING:
+    from .exact import Exact, Family
+    from .finding import Found
+    from .invariant_circle import InvariantCircle
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +28,7 @@ class Dynamics(ABC):
     measures: ClassVar[tuple[str, ...]]  # what `measure` gives; the first three tell states apart
     least_residual: ClassVar[float] = 0  # that is worth reaching, if not the stepper's own error
     least_multiplier: ClassVar[float] = 1e-7  # that stands out from the errors
+    may_remesh: ClassVar[bool] = True  # a branch may change its nodes in time, and round a circle
 
     @property
     @abstractmethod
@@ -111,7 +109,7 @@ class Dynamics(ABC):
 
 @dataclass(frozen=True, eq=False)
 class RingDynamics(Dynamics):
-    """The dynamics of one state of a ring, which the core steps."""
+    """The dynamics of one state of a ring, and its model's ways of searching for exact states."""
 
     most_nodes: float = np.inf  # that an invariant circle of these states may have
 
@@ -122,6 +120,25 @@ class RingDynamics(Dynamics):
     @abstractmethod
     def sampling(self) -> float:
         """A time in which `shape` usually changes little."""
+
+    @property
+    def longest_swing(self) -> float:
+        """The period of a carrier, at most. A longer one is that of the envelope."""
+        return 0.0
+
+    @abstractmethod
+    def frames(
+        self, state: Floats, control: float, duration: float, count: int
+    ) -> tuple[Floats, Floats]:
+        """A run's frames at time 0 and after each of `count` equal intervals; and its end."""
+
+    @abstractmethod
+    def frames_of(self, states: Floats) -> Floats:
+        """A frame of each of these states."""
+
+    @abstractmethod
+    def fields(self, state: Floats) -> dict[str, Array]:
+        """The variables of a state, by name."""
 
     @abstractmethod
     def shape(self, frames: Floats) -> Floats:
@@ -152,6 +169,32 @@ class RingDynamics(Dynamics):
     def prepared(self, state: Floats) -> Floats:
         """A state of the system as a first guess."""
 
+    @abstractmethod
+    def steady_states(self, span: float) -> "Family":
+        """The equations that those satisfy."""
+
+    @abstractmethod
+    def circle(self, nodes: int, twist: int, period: float) -> "InvariantCircle":
+        """The dynamics of a closed curve of states, which is mapped to itself after this period."""
+
+    @abstractmethod
+    def candidates(
+        self, state: Floats, control: float, *, is_hasty: bool
+    ) -> Iterator["Found | None"]:
+        """The moving states that a run may be near, the likeliest first."""
+
+    @abstractmethod
+    def is_borne_out(self, exact: "Exact") -> bool:
+        """Whether its envelope has the period and the speed that a sweep would measure."""
+
+    def centred(self, state: Floats, within: float, further: float = 0.0) -> Floats:
+        """A profile slid onto the nearest droplet or midpoint, and on by `further` droplets.
+
+        It is made even if it is so `within` that share of its size. A model that cannot slide a
+        state gives it back.
+        """
+        return state
+
     def own(self, vectors: Floats) -> Floats:
         """The system's vectors as they are held here."""
         return vectors
@@ -164,62 +207,6 @@ class RingDynamics(Dynamics):
         ahead, behind = (self.aligned(self.shifted(state[None], k), state)[0] for k in (1, -1))
         return np.asarray((ahead - behind) / 2)
 
-    def fields(self, state: Floats) -> dict[str, Array]:
-        """The variables of a state, by name."""
-        (runs := self._stepper(0)[1].copy())["state"] = self.whole(state)
-        return {name: x[0] for name, x in self.system.states(runs).items()}
-
-    @abstractmethod
-    def states_in(self, result: xr.Dataset) -> Floats:
-        """The system's states, a row each, from those variables of its own sweep."""
-
-    def labels(self) -> dict[str, Any]:
-        """Variables that a result with `fields` must have, to start a run."""
-        return {}
-
-    def with_tangents(self, count: int) -> Any:
-        """The system, set to carry so many tangent vectors."""
-        tol = self.system.stepping.tol
-        tol = max(tol, min(_TANGENT_TOLERANCE * tol, 1e-8)) if count else tol
-        return self.system.stepped(tangents=count, renormalises=False, tol=tol)
-
-    @cached_property
-    def _steppers(self) -> dict[int, Any]:
-        return {}
-
-    def _stepper(self, tangents: int) -> Any:
-        """A system and a blank run. They take longer to set up than a short period does to run."""
-        if tangents not in self._steppers:
-            system = self.with_tangents(tangents)
-            self._steppers[tangents] = system, system.start(np.zeros(1), 1, None)
-        return self._steppers[tangents]
-
-    def _run(self, vectors: Floats, control: float, times: Timeline) -> Iterator[Any]:
-        system, blank = self._stepper(len(vectors) - 1)
-        system, runs = (
-            system.select(slice(1), np.array([control])),
-            blank.view(np.uint8).copy().view(blank.dtype),
-        )
-        runs["state"][0], times = self.whole(vectors).ravel(), system.stepping.timeline(times)
-        while live(runs, times)[0]:
-            check_in(vectors.nbytes)
-            frames, first, _ = system.advance(runs, times, _SECONDS)
-            if runs["cursor"]["failure"][0]:
-                raise FloatingPointError("the stepper has failed")
-            yield frames[0, : runs["cursor"]["frame"][0] - first], runs["state"][0]
-
-    def flow(self, vectors: Floats, control: float, duration: float) -> Floats:
-        *_, (_, last) = self._run(vectors, control, timeline(duration, 0, None, keeps_start=False))
-        return self.own(last.reshape(len(vectors), -1))
-
-    def frames(
-        self, state: Floats, control: float, duration: float, count: int
-    ) -> tuple[Floats, Floats]:
-        """A run's frames at time 0 and after each of `count` equal intervals; and its end."""
-        times = timeline(duration, duration / count, None, keeps_start=True)
-        batches = list(self._run(state[None], control, times))
-        return np.concatenate([frames for frames, _ in batches]), self.own(batches[-1][1])
-
     def orbit(self, nodes: Floats, control: float, period: float, count: int) -> Floats:
         """At least `count` frames over a period. One run alone might leave an unstable orbit."""
         parts, end = list[Floats](), nodes[0]
@@ -228,12 +215,6 @@ class RingDynamics(Dynamics):
             frames, end = self.frames(start, control, period / len(nodes), share)
             parts.append(frames[bool(parts) :])
         return np.concatenate(parts)
-
-
-def check_in(size: int) -> None:
-    """Before a slice of a run of vectors with so many bytes. Python also hears Ctrl-C here."""
-    stop_if_abandoned()
-    limits.require_memory("the tangent vectors", 200 * size, "use a smaller ring")
 
 
 @lru_cache(maxsize=256)

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from copy import copy
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from .._base.caching import cached_property
 from .._base.types import Array, Complexes, Floats, Integers
 from . import arclength
 from .dynamics import Dynamics, RingDynamics, outside
@@ -68,14 +68,19 @@ class Exact:
         if not self.period:
             return "steady"
         moved: float = self.shift
-        if self.twist:  # a profile of the equations has then a second frequency of its own
-            moved = self.plain.has_carrier and self.measured["speed"] * self.measured["period"]
+        if self.twist:  # a profile that slides has then a second frequency of its own
+            moved = self.beats and self.measured["speed"] * self.measured["period"]
         return "travelling" if abs(abs(moved) - 1) < 1e-9 else "periodic"
 
     @property
     def twist(self) -> int:
         """The droplets by which an `InvariantCircle` closes; 0 for a single state."""
         return self.dynamics.twist if isinstance(self.dynamics, InvariantCircle) else 0
+
+    @property
+    def beats(self) -> bool:
+        """Whether it is a circle whose second frequency is not that of a sliding profile."""
+        return isinstance(self.dynamics, InvariantCircle) and not self.dynamics.slides
 
     @property
     def plain(self) -> RingDynamics:
@@ -243,6 +248,9 @@ class Family(arclength.Curve[Exact]):
     def parameter(self, point: Point) -> float:
         return point.solution.control
 
+    def exactly_at(self, point: Point, value: float) -> Point:
+        return replace(point, solution=point.solution.but(control=value))
+
     def place(self, point: Point) -> str:
         return f"{plain(self.dynamics).control} = {point.solution.control:.6g}"
 
@@ -258,6 +266,10 @@ class Family(arclength.Curve[Exact]):
             )
             signs[2:][: nodes.size] = np.tile(mirror[1], len(nodes))
         return EvenPart(order, signs, bool(mirror))
+
+    def relaxed(self, control: float, state: Floats) -> Floats:
+        """A rough guess made better, where there is a quick way to do that."""
+        return state
 
     def settle(self, guess: Floats) -> Point | None:
         """The state near a rough guess, at the same value of the parameter."""

@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Floats
-from .._models.amplitudes.dynamics import AmplitudeDynamics
-from .._models.amplitudes.steady import Steady
-from .._models.lattice.slow_envelope import LEAST_SWINGS, SlowEnvelope
 from .arclength import padded
 from .dynamics import Dynamics, RingDynamics
 from .exact import Exact, Family, Point, plain
@@ -46,17 +43,15 @@ class Guess(NamedTuple):
 
     def dynamics(self, base: RingDynamics) -> Dynamics:
         count = self.nodes.shape[1] // base.size
-        is_slow = base.has_carrier and self.period > LEAST_SWINGS * base.system.time_scale
-        kind = SlowEnvelope if is_slow and count == 1 else InvariantCircle
-        return kind(base.system, base, count, self.twist) if self.twist else base
+        return base.circle(count, self.twist, self.period) if self.twist else base
 
     def equations(self, base: RingDynamics, span: float) -> tuple[Family, Floats]:
         """The family of states like this one, and its unknowns there."""
-        curve: Family = Shooting(
-            self.dynamics(base), span, len(self.nodes), self.shift, not self.period
+        curve = (
+            base.steady_states(span)
+            if not self.period
+            else Shooting(self.dynamics(base), span, len(self.nodes), self.shift)
         )
-        if not self.period and isinstance(base, AmplitudeDynamics):
-            curve = Steady(base, span)
         duration = self.period or isinstance(curve, Shooting) * 8 * base.sampling
         return curve, curve.pack(self.control, duration, self.nodes)
 
@@ -123,7 +118,7 @@ def _segments(exact: Exact, progress: Progress) -> int:
 def remeshed(curve: Family, point: Point, progress: Progress) -> tuple[Family, Point] | None:
     """The same point on other nodes, if it needs them and they are to be had."""
     exact, base = point.solution, plain(curve.dynamics)
-    if isinstance(exact.dynamics, SlowEnvelope):
+    if not exact.dynamics.may_remesh:
         return None
     guess = old = Guess.of(exact)
     count, normal = len(exact.nodes), point.tangent[: 2 + base.size]
@@ -140,7 +135,7 @@ def remeshed(curve: Family, point: Point, progress: Progress) -> tuple[Family, P
         if exact.error > LARGEST_ERROR / 2 and more:
             guess = guess.on_circle(base, more)
         moved = exact.measured["speed"] * exact.period
-        if not base.has_carrier and abs(moved - exact.shift) > _FARTHEST_ADVANCE:
+        if circle.slides and abs(moved - exact.shift) > _FARTHEST_ADVANCE:
             # Whole droplets go into the shift, and each node gives up what it has slid by itself.
             advances = circle.advances(exact.nodes, exact.control, exact.period, exact.shift)
             nodes = np.array(

@@ -1,22 +1,16 @@
 """From the end of a run to the exact state that it is near."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Floats
-from .._models.amplitudes.dynamics import AmplitudeDynamics
-from .._models.amplitudes.steady import Steady
-from .._models.lattice import two_frequencies
-from .._models.lattice.dynamics import LatticeDynamics
-from .closed_curves import circles
 from .dynamics import RingDynamics
 from .exact import Exact, Family, Point
 from .families import MOST_NODES, Guess
-from .invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
-from .least_period import ONE_SWING, is_borne_out, miss, shorter_returns
-from .returns import Return, returns
+from .invariant_circle import LARGEST_ERROR, InvariantCircle
+from .least_period import miss, shorter_returns
 from .shooting import Shooting
 
 NEAR = 0.05  # the distance to an exact state, in the weighted unknowns
@@ -25,7 +19,7 @@ _SLOW_SLIDE = 1e-4  # a pinning rate, times the time scale, that a run takes age
 # A profile's difference from its mirror image. Sliding it between few droplets makes that large.
 _EVEN, _ROUGHLY_EVEN = 1e-3, 0.1
 _SEGMENTS = 5  # of an orbit on which one shot fails
-_FRAMES = 16384, 512  # of the run in which a return is sought; and of a hasty one
+SLID_GUESSES = 4  # for a circle that is made by sliding one state; one from a run has more
 _ROUGHEST_GUESS = 3e-3  # the error between a circle's nodes, beyond which they are far too few
 
 
@@ -44,8 +38,7 @@ class Found(NamedTuple):
 
 def _distance(base: RingDynamics, first: Floats, second: Floats) -> float:
     """Between two states. Where a profile lies does not count, since it slides so slowly."""
-    runs = base.system.start(base.whole(np.array([first[: base.size], second[: base.size]])), 2)
-    shapes = base.shape(base.system.present(runs))
+    shapes = base.shape(base.frames_of(np.array([first[: base.size], second[: base.size]])))
     sizes = np.abs(np.fft.fft(shapes)) / base.system.n
     scale = max(base.unit, float(np.linalg.norm(sizes[0])))  # a spike is far above the unit
     return float(np.linalg.norm(sizes[0] - sizes[1]) / scale)
@@ -54,11 +47,10 @@ def _distance(base: RingDynamics, first: Floats, second: Floats) -> float:
 def _centred(curve: Family, guess: Guess, point: Point | None) -> Point | None:
     """A wide profile slides for ages, but along a branch it lies where the droplets hold it."""
     base, start = curve.dynamics, Guess.of(point.solution) if point else guess
-    if not isinstance(base, AmplitudeDynamics) or guess.shift or len(guess.nodes) > 1:
+    if not isinstance(base, RingDynamics) or guess.shift or len(guess.nodes) > 1:
         return None
-    state = start.nodes[0]
-    if not point and isinstance(curve, Steady):  # sliding it between few droplets distorts it
-        state = curve.relaxed(guess.control, base.centred(state, 0))
+    # Sliding it between few droplets distorts it.
+    state = start.nodes[0] if point else curve.relaxed(guess.control, start.nodes[0])
     centred = base.centred(state, _EVEN if point else _ROUGHLY_EVEN)
     if np.allclose(centred, start.nodes[0], 0, 1e-9):
         return None
@@ -86,7 +78,7 @@ def settle(base: RingDynamics, guess: Guess) -> Found | None:
     return Found(exact, distance)
 
 
-def _orbit(base: RingDynamics, guess: Guess) -> Found | None:
+def settle_orbit(base: RingDynamics, guess: Guess) -> Found | None:
     """Even a stable orbit may be so sensitive for a while that it needs several segments."""
     found = settle(base, guess)
     if found or miss(base, guess) > NEAR / 10:
@@ -94,24 +86,16 @@ def _orbit(base: RingDynamics, guess: Guess) -> Found | None:
     return settle(base, guess.segmented(base, _SEGMENTS))
 
 
-def _circle_guesses(
-    base: RingDynamics, state: Floats, control: float, near: Return
-) -> Iterator[list[Guess]]:
-    """A curve that closes after a few droplets needs the fewest nodes, but is not always seen."""
-    # Seen once in several swings, an envelope that breathes would show a false period.
-    if not base.has_carrier or near.moved or near.time < ONE_SWING * base.system.time_scale:
-        yield from circles(base, state, control, near)
-    if base.has_carrier:
-        yield two_frequencies.guesses(base, state, control)
-
-
 def on_circle(
-    base: RingDynamics, state: Floats, control: float, near: Return, allowed: float = LARGEST_ERROR
+    base: RingDynamics, state: Floats, curves: Iterable[list[Guess]], allowed: float = LARGEST_ERROR
 ) -> Found | None:
-    """The state with two frequencies that a run is near, on as few nodes as will do."""
+    """The state with two frequencies that a run is near, on as few nodes as will do.
+
+    Each of the `curves` on which the run may lie comes as guesses with ever more nodes.
+    """
     wanted, unstable = min(2e6 * base.system.stepping.tol, LARGEST_ERROR / 5), None
-    for guesses in _circle_guesses(base, state, control, near):
-        best, is_from_run = None, base.has_carrier or len(guesses) == len(NODES)  # not by sliding
+    for guesses in curves:
+        best, is_from_run = None, len(guesses) > SLID_GUESSES
         for guess in (x for x in guesses if x.nodes.shape[1] <= base.most_nodes * base.size):
             is_promising = best and best.exact.error < 10 * LARGEST_ERROR
             if guess.nodes.shape[1] > MOST_NODES * base.size and not is_promising:
@@ -122,7 +106,7 @@ def on_circle(
             circle = guess.dynamics(base)
             assert isinstance(circle, InvariantCircle)
             try:
-                error = is_from_run and circle.error(guess.nodes, control, *guess[1:3])
+                error = is_from_run and circle.error(guess.nodes, *guess[:3])
                 if error > _ROUGHEST_GUESS:
                     continue
                 found = settle(base, guess)
@@ -138,7 +122,7 @@ def on_circle(
                 break
         if best and best.exact.error < allowed:
             # A curve that winds many times can seem unstable for want of nodes.
-            if not (best.exact.unstable and base.has_carrier):
+            if not (best.exact.unstable and best.exact.beats):
                 return best
             unstable = best
     return unstable
@@ -154,8 +138,9 @@ def _as_the_run_goes(base: RingDynamics, state: Floats, found: Found) -> Found:
         )
         return Found(exact, max(found.distance, _distance(base, *ends)))
     is_loose = exact.pinning > exact.noise and exact.unstable == 1 and found.distance > _UPON
-    if is_loose and isinstance(base, AmplitudeDynamics) and len(guess.nodes) == 1:
-        held = settle(base, guess._replace(nodes=base.centred(exact.state, 0, 0.5)[None]))
+    slid = base.centred(exact.state, 0, 0.5) if is_loose and not exact.twist else exact.state
+    if len(guess.nodes) == 1 and not np.array_equal(slid, exact.state):
+        held = settle(base, guess._replace(nodes=slid[None]))
         if (
             held
             and not held.exact.unstable
@@ -166,26 +151,12 @@ def _as_the_run_goes(base: RingDynamics, state: Floats, found: Found) -> Found:
 
 
 def _candidates(
-    base: RingDynamics, state: Floats, control: float, kind: str | None, is_hasty: bool
+    base: RingDynamics, state: Floats, control: float, kind: str | None, *, is_hasty: bool
 ) -> Iterator[Found | None]:
     if kind in (None, "steady"):
         yield settle(base, Guess(control, 0.0, 0, state[None]))
-    nearly = []
-    for each in () if kind == "steady" else returns(base, state, control, _FRAMES[is_hasty]):
-        nearly.append(each)
-        if is_hasty and len(nearly) > 2:
-            break
-        shift, slides = round(each.moved), isinstance(each.moved, float)
-        if not slides and (not base.has_carrier or len(nearly) < 3):
-            guess = Guess(control, each.time, shift, state[None])
-            yield (settle if is_hasty or base.has_carrier else _orbit)(base, guess)
-        if slides and not is_hasty:
-            yield on_circle(base, state, control, each)
-    if isinstance(base, LatticeDynamics) and nearly and not is_hasty:
-        for guess in two_frequencies.envelope_returns(base, state, control):
-            found = settle(base, guess)
-            yield found if found and found.exact.error < LARGEST_ERROR else None
-        yield on_circle(base, state, control, nearly[0])
+    if kind != "steady":
+        yield from base.candidates(state, control, is_hasty=is_hasty)
 
 
 def find(
@@ -202,9 +173,9 @@ def find(
     """
     state, unstable = base.prepared(state), []
     try:
-        for found in _candidates(base, state, control, kind, is_hasty):
+        for found in _candidates(base, state, control, kind, is_hasty=is_hasty):
             is_near = found and found.distance < NEAR and kind in (None, found.exact.kind)
-            if found and is_near and is_borne_out(found.exact):
+            if found and is_near and base.is_borne_out(found.exact):
                 found = _as_the_run_goes(base, state, found) if found.exact.unstable else found
                 if found.is_reached:
                     return found

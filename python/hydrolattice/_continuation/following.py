@@ -1,4 +1,4 @@
-"""Walk along a branch: its points, its bifurcations, and why it ends."""
+"""Follow a branch of exact states: its points, its bifurcations, and why it ends."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,45 +8,29 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Floats
-from .arclength import TURN, BranchLostError
+from .arclength import BranchLostError
 from .bifurcations import FIRST_STEP, Bifurcation, within
 from .exact import PERIOD_WEIGHT, Exact, Family, Point, Step
 from .families import Progress, remeshed
 from .invariant_circle import LARGEST_ERROR
 from .least_period import returns_after
+from .walk import LOST, RANGE, TURN, Walk
 
-RANGE, LOST = "leaves the range", "does not converge"
 SHRINKS, MEETS = "shrinks to a steady state", "meets the branch it is born from"
 LONG, EXPLODES, SHARP = "period diverges", "multipliers too large", "too sharp for its nodes"
 
 _LARGEST_MULTIPLIER = 1e4  # of one segment, when no more segments are to be had
-# A period diverges if it grows by this factor while the parameter changes by less than this share
-# of the span, as before a homoclinic orbit; or when it is over so many of the sampling times.
+# A period diverges, as before a homoclinic orbit, if it grows by the factor _LENGTHENING while the
+# parameter changes by under _STANDING of its span; or if it is over _LONGEST_PERIOD sampling times.
 _LENGTHENING, _STANDING, _LONGEST_PERIOD = 1.05, 7e-5, 8192
 # The length down to which a step is shortened to follow the rates; and the same for orbits.
 _FINEST, _FINEST_OF_ORBITS = 0.01, 0.002
-_LEAPS = (6e-3, 1.5e-3, 3e-4)  # over a point at which ever shorter steps have got stuck; last first
-# An orbit's node swerves in tiny loops that no diagram shows. So a short step may turn by this
-# length over its own, in radians, up to the second number.
+# Where ever shorter steps get stuck, it jumps ahead by these lengths, the shortest first.
+_LEAPS = (6e-3, 1.5e-3, 3e-4)
+# An orbit's node makes tiny loops that no diagram shows, so a short step may turn further: by
+# _SWERVE over its length, in radians, and by _SHARPEST_TURN at most.
 _SWERVE, _SHARPEST_TURN = 0.004, 1.0
-_STEEP = 0.3  # the parameter's share of a tangent, above which no fold is near
 _FOLLOWED_RATES = 3  # beside those that grow
-
-
-class Walk(NamedTuple):
-    """Where a walk may go."""
-
-    low: float
-    high: float
-    step: float
-
-
-class Stride(NamedTuple):
-    """What one step adds to a branch."""
-
-    points: list[Bifurcation]  # an ordinary point has the name "none"
-    ending: str | None
-    trusted: float = np.inf  # the length of the next step, at most
 
 
 def _swing(exact: Exact) -> float:
@@ -60,9 +44,7 @@ def _swing(exact: Exact) -> float:
 
 def _shrunk(exact: Exact) -> str:
     """The ending of an oscillation that vanishes. Of two frequencies, one may be left."""
-    return (
-        MEETS if exact.twist and (exact.plain.has_carrier or exact.measured["speed"]) else SHRINKS
-    )
+    return MEETS if exact.twist and (exact.beats or exact.measured["speed"]) else SHRINKS
 
 
 def _ending(passed: list[Exact], span: float) -> str | None:
@@ -89,37 +71,6 @@ def _why_stuck(point: Point) -> str:
     """Shooting is singular where a doubled orbit closes in on the one that it is born from."""
     is_undoubled = point.solution.period and returns_after(point.solution, 2) < FIRST_STEP
     return LONG if _is_diverging(point) else MEETS if is_undoubled else LOST
-
-
-def _edge(curve: Family, step: Step, value: float) -> Step:
-    """The part of a step up to an end of the range."""
-    (start, end), last = (step.start.unknowns, step.end.unknowns), None
-    if not step.has_fold:
-        guess = start + (value / curve.span - start[0]) / (end[0] - start[0]) * (end - start)
-        last = curve.correct(guess, np.sign(end[0] - start[0]) * np.eye(1, len(end))[0], step.end)
-    if last is None or not 0 < replace(step, end=last).after(step.start).length <= step.length:
-        last = next(curve.crossings(step, value), None)
-    if last is None:
-        raise BranchLostError
-    last = replace(last, solution=last.solution.but(control=value))
-    return replace(step, end=last).after(step.start)
-
-
-def _advance(
-    curve: Family, point: Point, length: float, before: list[Point], limits: Walk
-) -> tuple[float, Point | None]:
-    """A step and its end. One that would clearly leave the range is aimed at its edge instead."""
-    slope = point.tangent[0]
-    edge = limits.high if slope > 0 else limits.low
-    gap = edge / curve.span - point.unknowns[0]
-    if abs(slope) > _STEEP and 1e-6 < gap / slope < 0.9 * length:
-        guess, _, near = curve.predict(point, gap / slope, *before)
-        guess[0], normal = edge / curve.span, np.sign(slope) * np.eye(1, len(guess))[0]
-        if end := curve.correct(guess, normal, near):
-            end = replace(end, solution=end.solution.but(control=edge))
-            if 0 < (reach := Step(point, length, end).after(point).length) <= length:
-                return reach, end
-    return length, curve.advance(point, length, *before)
 
 
 def _indicators(point: Point, count: int) -> Floats:
@@ -165,81 +116,95 @@ def _progress(length: float, *, has_failed: bool) -> Progress:
     return Progress.HARD if length >= _FINEST / 16 else Progress.STUCK
 
 
-def _stride(curve: Family, step: Step, limits: Walk) -> tuple[list[Bifurcation], str | None]:
-    def beyond(point: Point) -> float | None:
-        value = point.solution.control
-        return limits.low if value < limits.low else limits.high if value > limits.high else None
+class Stretch(NamedTuple):
+    """What one step adds to a branch."""
 
-    before, after = step.start.solution, step.end.solution
-    if _swing(after) < min(_swing(before), 8 * FIRST_STEP) and after.is_marginal:
-        last = replace(step.end, solution=after.but(known_unstable=before.unstable))
-        return [Bifurcation(last)], _shrunk(after)
-    found = within(curve, step)
-    if outside := [x for each in found if (x := beyond(each.point))]:  # it turns just beyond
-        found = within(curve, step := _edge(curve, step, outside[0]))
-    if ends := [k for k, each in enumerate(found) if each.is_end]:
-        return found[: ends[0] + 1], MEETS
-    is_last = step.end.solution.control in (limits.low, limits.high)
-    return [*found, Bifurcation(step.end)], RANGE if is_last else None
+    points: list[Bifurcation]  # an ordinary point has the name "none"
+    ending: str | None
+    trusted: float = np.inf  # the length of the next step, at most
 
 
-def walk(curve: Family, point: Point, limits: Walk, trusted: float) -> Iterator[Stride]:
-    """Steps as long as the limits allow, but shorter where the branch bends or its rates do.
+class BranchWalk(Walk[Exact]):
+    """Its steps also follow the rates. Where they get stuck it changes its nodes, and then leaps."""
 
-    The last stride has an ending.
-    """
-    if trusted == np.inf:  # no step has been taken from here, and a run may end at any phase
-        curve, point = remeshed(curve, point, Progress.HARD) or (curve, point)
-    least_turn, tried = np.clip(3 * limits.step, TURN, 0.8), Progress.SLOW
-    passed, before = [point.solution], list[Point]()
-    room = _room(passed, np.inf)
-    if min(limits.step, trusted) > 4 * _FINEST and (behind := curve.advance(point, -_FINEST / 4)):
-        before = [behind]
-    heading, leaps, leap = point.tangent, list(_LEAPS), 0.0
-    finest = _FINEST_OF_ORBITS if point.solution.period else _FINEST
-    while True:
-        if length := leap:
-            point, before, leap = replace(point, tangent=heading), [], 0.0
-            end = curve.correct(point.unknowns + length * heading, heading, None)
-        else:
-            length, end = _advance(curve, point, min(limits.step, trusted, room), before, limits)
-        if end is None and _progress(length, has_failed=True) > tried:
-            tried = Progress(tried + 1)
-            if other := remeshed(curve, point, tried):
-                (curve, point), before, heading = other, [], other[1].tangent
-                continue
-        turn = max(least_turn, min(_SWERVE / length, _SHARPEST_TURN) * bool(point.solution.period))
-        is_bent = end is not None and _cosine(point, end) < np.cos(turn)
+    curve: Family
+
+    def __init__(
+        self, curve: Family, point: Point, low: float, high: float, step: float, trusted: float
+    ) -> None:
+        super().__init__(curve, point, lambda _: min(step, self._room), low, high, trusted)
+        if trusted == np.inf:  # no step has been taken from here, and a run may end at any phase
+            self._remesh(Progress.HARD)
+        self._passed = [self.point.solution]
+        self._room, self._least_turn = _room(self._passed, np.inf), np.clip(3 * step, TURN, 0.8)
+        self._heading, self._leaps, self._leap = self.point.tangent, list(_LEAPS), 0.0
+        self._tried = Progress.SLOW
+        if min(step, trusted) > 4 * _FINEST:
+            behind = self.curve.advance(self.point, -_FINEST / 4)
+            self.before = [behind] if behind else []
+
+    def stretches(self) -> Iterator[Stretch]:
+        """The last has an ending."""
         try:
-            if end is None or is_bent:
-                raise BranchLostError
-            step = Step(point, length, end)
-            if not limits.low <= end.solution.control <= limits.high:
-                step = _edge(curve, step, float(np.clip(end.solution.control, *limits[:2])))
-            if before and step.length > finest and _may_hide_zeros(before[0], step):
-                raise BranchLostError
-            found, ending = _stride(curve, step, limits)
-        except BranchLostError:
-            trusted = min(trusted, length / 2)
-            # A sharp bend is worth shorter steps than an orbit that is not found.
-            is_cheap = is_bent or not point.solution.period
-            if trusted < curve.shortest_step * (0.3 if is_cheap else 3) or len(leaps) < len(_LEAPS):
-                if _is_diverging(point) or not leaps:
-                    yield Stride([], _why_stuck(point))
+            for step, events, is_last in self:
+                found, ending = [*events, Bifurcation(step.end)], RANGE if is_last else None
+                if ends := [k for k, each in enumerate(events) if each.is_end]:
+                    found = found[: ends[0] + 1]
+                    ending = _shrunk(step.end.solution) if found[-1].name == "none" else MEETS
+                if self.length >= _LEAPS[-1]:
+                    self._heading, self._leaps = self.point.tangent, list(_LEAPS)
+                if not ending and self._remesh(_progress(self.length, has_failed=False)):
+                    found[-1], self.trusted = (
+                        Bifurcation(self.point),
+                        min(self.trusted, self.length),
+                    )
+                self._passed.append(self.point.solution)
+                self._room, self._tried = _room(self._passed, self.length), Progress.SLOW
+                ending = ending or _ending(self._passed, self.curve.span)
+                yield Stretch(found, ending, min(self.trusted, 1.5 * self.length))
+                if ending:
                     return
-                leap = leaps.pop()
-            continue
-        before, point, trusted = [point], step.end, 1.5 * max(trusted, length / 2)
-        if length >= _LEAPS[-1]:
-            heading, leaps = point.tangent, list(_LEAPS)
-        if not ending and (other := remeshed(curve, point, _progress(length, has_failed=False))):
-            (curve, point), before, trusted = other, [], min(trusted, length)
-            found[-1], heading = Bifurcation(point), point.tangent
-        passed, tried = [*passed, point.solution], Progress.SLOW
-        ending, room = ending or _ending(passed, curve.span), _room(passed, length)
-        yield Stride(found, ending, min(trusted, 1.5 * length))
-        if ending:
-            return
+        except BranchLostError:
+            yield Stretch([], _why_stuck(self.point))
+
+    def attempt(self, length: float) -> tuple[float, Point | None]:
+        if not self._leap:
+            return super().attempt(length)
+        length, self._leap, heading = self._leap, 0.0, self._heading
+        self.point, self.before = replace(self.point, tangent=heading), []
+        return length, self.curve.correct(self.point.unknowns + length * heading, heading, None)
+
+    def is_bent(self, end: Point) -> bool:
+        swerve = min(_SWERVE / self.length, _SHARPEST_TURN) * bool(self.point.solution.period)
+        return bool(_cosine(self.point, end) < np.cos(max(self._least_turn, swerve)))
+
+    def events(self, step: Step) -> list[Bifurcation]:
+        before, after = step.start.solution, step.end.solution
+        is_long = step.length > (_FINEST_OF_ORBITS if before.period else _FINEST)
+        if self.before and is_long and _may_hide_zeros(self.before[0], step):
+            raise BranchLostError
+        if _swing(after) < min(_swing(before), 8 * FIRST_STEP) and after.is_marginal:
+            last = replace(step.end, solution=after.but(known_unstable=before.unstable))
+            return [Bifurcation(last, is_end=True)]
+        return within(self.curve, step)
+
+    def shorten(self, *, has_failed: bool, is_bent: bool) -> None:
+        if has_failed and _progress(self.length, has_failed=True) > self._tried:
+            self._tried = Progress(self._tried + 1)
+            if self._remesh(self._tried):
+                return
+        self.trusted = min(self.trusted, self.length / 2)
+        # A sharp bend is worth shorter steps than an orbit that is not found.
+        share = 0.3 if is_bent or not self.point.solution.period else 3
+        if self.trusted < share * self.curve.shortest_step or len(self._leaps) < len(_LEAPS):
+            if _is_diverging(self.point) or not self._leaps:
+                raise BranchLostError
+            self._leap = self._leaps.pop()
+
+    def _remesh(self, progress: Progress) -> bool:
+        if other := remeshed(self.curve, self.point, progress):
+            (self.curve, self.point), self.before, self._heading = other, [], other[1].tangent
+        return bool(other)
 
 
 def beside(curve: Family, point: Point, low: float, high: float) -> Point:

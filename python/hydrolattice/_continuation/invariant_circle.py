@@ -7,13 +7,14 @@ more symmetry, φ → φ + ρ, and in which it is periodic. For a wide profile o
 φ simply slides it along the ring, by Fourier interpolation between the droplets.
 """
 
+from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.fft
 
+from .._base.caching import cached_property
 from .._base.types import Array, Complexes, Floats
 from .dynamics import Dynamics, RingDynamics
 
@@ -32,6 +33,7 @@ class InvariantCircle(Dynamics):
     nodes: int
     twist: int
 
+    slides: ClassVar[bool]  # φ is the place of a profile, and not the phase of a beat
     least_residual, least_multiplier = LARGEST_ERROR / 300, LARGEST_ERROR
 
     @cached_property
@@ -94,7 +96,7 @@ class InvariantCircle(Dynamics):
     def angles(self, state: Floats, onto: Floats) -> Floats:
         size, directions = self.base.size, self.generators(onto)
         angles = np.append(self.base.angles(state[:size], onto[:size]), 0)
-        if self.base.has_carrier and self.twist == self.system.n:  # it may have gone far round
+        if not self.slides and self.twist == self.system.n:  # it may have gone far round
             trials = np.arange(-4, 4) / 8
             misses = [self.moved(state[None], np.append(angles[:-1], x)) - onto for x in trials]
             angles[-1] = trials[np.argmin(np.linalg.norm(misses, axis=2))]
@@ -182,8 +184,16 @@ class InvariantCircle(Dynamics):
         overall = {name: float(np.mean([x[name] for x in each])) for name in each[0]}
         overall |= {k: min(x[k] for x in each) for k in overall if k.endswith("_min")}
         overall |= {k: max(x[k] for x in each) for k in overall if k.endswith("_max")}
-        if not base.has_carrier:
-            return overall | {"speed": float(shift + advances[-1] * self.twist) / period}
-        turn = shift, self.twist, float(advances[-1])
-        overall |= base.envelope_motion(nodes[0, : base.size], control, period, *turn)
-        return overall | ({"v_min": overall["v_max"]} if overall["speed"] else {})
+        return overall | self.motion(overall, nodes[0], control, period, shift, float(advances[-1]))
+
+    @abstractmethod
+    def motion(
+        self,
+        measured: dict[str, float],
+        state: Floats,
+        control: float,
+        period: float,
+        shift: int,
+        rho: float,
+    ) -> dict[str, float]:
+        """The `speed`, and what else of its measures follows from the rotation number ρ."""

@@ -1,21 +1,19 @@
 """Newton's method may find several laps of an orbit, or a wrong shift. Short runs tell."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
-from .._analysis import naming
 from .._analysis.recurrence import Fields, profile_speed
-from .._models.lattice.dynamics import LatticeDynamics
 from .dynamics import RingDynamics
 from .exact import Exact
 from .families import Guess
 from .shooting import Shooting
 
 _NEARLY = 1e-4  # a return: what decays very slowly is left in an orbit with a short period
-ONE_SWING = 2.5  # at most, in periods at onset; a longer period is that of an envelope
 _LAPS = (2, 3, 5, 7)  # of a shorter orbit, which a return may hold
-_REPEATS = 4  # periods in which a profile's speed, or its return, is seen
+REPEATS = 4  # periods in which a profile's speed, or its return, is seen
 
 
 def _shortened(exact: Exact, laps: int) -> Guess:
@@ -37,22 +35,23 @@ def miss(base: RingDynamics, guess: Guess) -> float:
 
 def returns_after(exact: Exact, laps: int) -> float:
     """How far a state is from returning so many times within its period."""
-    if exact.plain.has_carrier if exact.twist else exact.shift % laps:
+    if exact.beats if exact.twist else exact.shift % laps:
         return np.inf
     return miss(exact.plain, _shortened(exact, laps))
 
 
-def _laps(exact: Exact) -> Fields:
+@lru_cache(maxsize=1)
+def over_laps(exact: Exact) -> Fields:
     """The envelope of an orbit, over several periods."""
     base = exact.plain
     once = base.envelope(exact.nodes, exact.control, exact.period, max(8 * base.system.n, 512))
-    laps = (np.vstack([np.roll(x[:-1], k * exact.shift, 1) for k in range(_REPEATS)]) for x in once)
-    return base.as_fields(exact.period * (_REPEATS - 1 / (len(once[0]) - 1)), *laps)
+    laps = (np.vstack([np.roll(x[:-1], k * exact.shift, 1) for k in range(REPEATS)]) for x in once)
+    return base.as_fields(exact.period * (REPEATS - 1 / (len(once[0]) - 1)), *laps)
 
 
 def _distance_moved(exact: Exact) -> float:
     """How many droplets its profile passes in a period."""
-    fields = _laps(exact)
+    fields = over_laps(exact)
     return profile_speed(fields) * exact.period if fields.variation > fields.noise else exact.shift
 
 
@@ -63,7 +62,7 @@ def _parts(exact: Exact) -> Iterator[Guess]:
     divisors = {k for k in range(1, round(abs(moved)) + 1) if round(moved) % k == 0}
     # What stands may be on the far side of the ring after half a period, and a carrier's own wave
     # goes round the ring. Neither is travelling.
-    is_long = exact.period > ONE_SWING * base.has_carrier * base.system.time_scale
+    is_long = exact.period > base.longest_swing
     for laps in sorted(divisors | set(_LAPS if divisors and is_long else ()), reverse=True):
         shifts = round(moved / laps) + np.arange(-(n // 2), n // 2 + 1)
         shifts = shifts[(laps * shifts - exact.shift) % n == 0]
@@ -78,30 +77,8 @@ def shorter_returns(exact: Exact) -> Iterator[Guess]:
     base, slack = exact.plain, _NEARLY + 10 * exact.error
     if not exact.twist:
         yield from (part for part in _parts(exact) if miss(base, part) < slack)
-    if exact.twist and not base.has_carrier:  # a circle that moves by whole droplets is one orbit
+    if exact.twist and not exact.beats:  # a circle that moves by whole droplets is one orbit
         shift = round(distance := exact.measured["speed"] * exact.period)
         if shift and abs(distance - shift) < _NEARLY:
             yield Guess(exact.control, exact.period, shift, exact.nodes[:1, : base.size])
     yield from (_shortened(exact, k) for k in _LAPS if returns_after(exact, k) < slack)
-
-
-def is_borne_out(exact: Exact) -> bool:
-    """Whether its envelope has the period and the speed that a sweep would measure.
-
-    A travelling breather may lock to the droplets after several breaths, and a circle of the
-    droplets may wind several times.
-    """
-    if abs(exact.shift) > 1 and not exact.twist and not exact.plain.has_carrier:
-        seen = naming.motion(_laps(exact), exact.plain.precision)
-        return not (seen.motion == "periodic" and seen.period < 0.75 * exact.period)
-    if not (exact.twist and isinstance(base := exact.plain, LatticeDynamics)):
-        return True
-    period, speed = exact.measured["period"], exact.measured["speed"]
-    duration = max(_REPEATS * period, 6 * _REPEATS * base.system.time_scale)
-    seen = base.motion(exact.state[: base.size], exact.control, duration)
-    if not abs(seen.speed - speed) * period < 0.5:
-        return False
-    if exact.kind == "travelling":
-        return seen.motion == "travelling" and abs(seen.period / period - 1) < 0.05
-    # A weak oscillation is lost in the ripple of the running means, and the envelope seems rigid.
-    return seen.motion != "periodic" or abs(seen.period / period - 1) < 0.05

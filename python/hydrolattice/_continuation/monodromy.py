@@ -1,10 +1,10 @@
 """The linearised flow round an orbit, as the core finds it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._base.caching import cached_property
 from .._base.types import Complexes, Floats
 from .dynamics import Dynamics, outside
 from .exact import Linearisation, by_growth

@@ -1,27 +1,32 @@
 """The guesses at a period and a shift from which Newton's method starts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
-from .._analysis.recurrence import Fields, near_returns, profile_speed
+from .._analysis.recurrence import Fields
 from .._base.types import Floats
 from .dynamics import RingDynamics
 
-_SHIFTS = (0, 1, -1, 2, -2)
-_CLOSE = 0.05  # the miss of a return that is tried at once
-_LOCKED = 0.1  # droplets from a whole number, within which a profile may return exactly
+CLOSE = 0.05  # the miss of a return that is tried at once
 _RESOLVED = 0.3  # radians that the state may turn from frame to frame
 _FRAMES = 256  # of the first run
+_MOST_FRAMES = 16384, 512  # of the last; and of a hasty one
 _LONGEST = 2e6  # in the system's sampling times
+# A rough return is tried only after so many of its periods, in which a close one may follow.
+PATIENCE = 4.5
 _TRIES = 3  # of each class of returns
 
 
 class Return(NamedTuple):
     time: float
     moved: float  # droplets; an int unless the profile is to slide between them
+    is_rough: bool = False  # it misses by more than CLOSE
+
+    @property
+    def slides(self) -> bool:
+        return isinstance(self.moved, float)
 
 
 def _unaliased(dynamics: RingDynamics, state: Floats, control: float) -> float:
@@ -37,25 +42,24 @@ def _unaliased(dynamics: RingDynamics, state: Floats, control: float) -> float:
     return dynamics.sampling
 
 
-def _fields(dynamics: RingDynamics, frames: Floats, interval: float) -> Fields:
-    """The envelope; or, with a carrier, the droplets themselves, which must return as well."""
-    if not dynamics.has_carrier:
-        return dynamics.as_fields(
-            interval * (len(frames) - 1), *dynamics.system.envelope_fields(frames)
-        )
-    modes = scipy.fft.rfft(dynamics.shape(frames), norm="forward")
-    angles = np.resize(2 * np.pi * scipy.fft.rfftfreq(dynamics.system.n), modes[0].size)
-    return Fields(modes.reshape(len(modes), -1), angles, interval, 1e-9 * dynamics.unit)
-
-
-def _runs(dynamics: RingDynamics, state: Floats, control: float, most: int) -> Iterator[Fields]:
-    """An ever longer run, whose frames follow its pace."""
+def longer_runs(
+    dynamics: RingDynamics,
+    state: Floats,
+    control: float,
+    fields_of: Callable[[Floats, float], Fields],
+    *,
+    is_hasty: bool,
+) -> Iterator[Fields]:
+    """An ever longer run, whose frames follow its pace. `fields_of` takes those and their interval."""
     interval, frames = _unaliased(dynamics, state, control), np.zeros(0)
-    while len(frames) < most and len(frames) * interval < _LONGEST * dynamics.sampling:
+    while (
+        len(frames) < _MOST_FRAMES[is_hasty]
+        and len(frames) * interval < _LONGEST * dynamics.sampling
+    ):
         count = max(_FRAMES, len(frames) - 1)
         new, end = dynamics.frames(state, control, count * interval, count)
         joined = np.concatenate([frames, new[1:]]) if frames.size else new
-        fields = _fields(dynamics, joined, interval)
+        fields = fields_of(joined, interval)
         late = fields.modes[len(joined) // 8 :]  # a fast transient says nothing of the pace
         if np.abs(late - late[-1]).max() < max(1e-4 * fields.variation, fields.noise):
             return
@@ -69,47 +73,17 @@ def _runs(dynamics: RingDynamics, state: Floats, control: float, most: int) -> I
         state, frames, interval = end, joined[::stride], interval * stride
 
 
-def _ranked(dynamics: RingDynamics, fields: Fields) -> list[tuple[tuple[bool, bool], Return]]:
-    """Returns, each after whether it is rough and whether it slides between the droplets."""
-    n = dynamics.system.n
-    if dynamics.has_carrier:
-        shifts = [k for k in _SHIFTS if 2 * abs(k) <= n and 2 * k != -n]
-        found = [(k, x) for k in shifts for x in near_returns(fields, k)]
-        # A uniform oscillation also returns shifted, after a part of its period. It is still
-        # periodic. And a wave that has moved by two droplets has moved by one before.
-        found.sort(key=lambda x: x[1].time * 3 ** abs(x[0]))
-        return [((x.miss > _CLOSE, False), Return(x.time, k)) for k, x in found]
-    ranked, speed = [], profile_speed(fields)
-    if abs(speed) * fields.duration > 1:
-        is_rough = fields.seen_at(speed).variation > _CLOSE * fields.variation
-        ranked.append(((is_rough, False), Return(1 / abs(speed), int(np.sign(speed)))))
-    for time, moved, miss in near_returns(fields):
-        if abs(moved - round(moved)) < _LOCKED:
-            ranked.append(((miss > _CLOSE, False), Return(time, round(moved))))
-        ranked += [((miss > _CLOSE, True), Return(time, moved))] * (n > 4)
-    return ranked
-
-
-def returns(
-    dynamics: RingDynamics, state: Floats, control: float, most_frames: int
-) -> Iterator[Return]:
-    """The likeliest first. The run is made longer only while more are asked for."""
-    tried = dict[tuple[bool, bool], list[Return]]()
-    for fields in _runs(dynamics, state, control, most_frames):
-        ranked = _ranked(dynamics, fields)
-        # A rough return waits until a close one has had the time to follow.
-        waited = fields.duration / min((x.time for _, x in ranked), default=np.inf)
-        for rank, each in sorted(ranked, key=lambda x: x[0]):
-            known = [x for own in tried.values() for x in own if type(x.moved) is type(each.moved)]
+def distinct(batches: Iterable[list[Return]]) -> Iterator[Return]:
+    """Those not met before, and only a few of each class: the close ones first, and sliding last."""
+    tried = list[Return]()
+    for batch in batches:
+        for each in sorted(batch, key=lambda x: (x.is_rough, x.slides)):
+            alike = [x for x in tried if x.slides == each.slides]
             is_new = all(
-                abs(x.time / each.time - 1) > 0.02 or abs(x.moved - each.moved) > 0.5 for x in known
+                abs(x.time / each.time - 1) > 0.02 or abs(x.moved - each.moved) > 0.5 for x in alike
             )
-            laps = 4.5 if rank[0] else 3.2 if dynamics.has_carrier and each.moved else 1.2
-            is_ripe = (waited if dynamics.has_carrier else fields.duration / each.time) > laps
-            if is_new and is_ripe and len(tried.setdefault(rank, [])) < _TRIES:
-                tried[rank].append(each)
+            if is_new and sum(x.is_rough == each.is_rough for x in alike) < _TRIES:
+                tried.append(each)
                 yield each
-        if dynamics.has_carrier and waited > 4.5:
-            return
-        if sum(map(len, tried.values())) >= 3 * _TRIES:
+        if len(tried) >= 3 * _TRIES:
             return

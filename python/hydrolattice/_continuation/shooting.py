@@ -1,10 +1,10 @@
 """States that return after a time, up to the symmetries. The core's inner loops find them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._base.caching import cached_property
 from .._base.types import Floats
 from .._runtime import blas
 from .._runtime.native import core

@@ -18,11 +18,11 @@ from .._base.types import Array, Attributes
 from . import tagged
 
 _NOTES = "hydrolattice_notes"
-_NAME = re.compile(r"(?!.*_(real|imag)$)[A-Za-zΑ-Ωα-ω][A-Za-zΑ-Ωα-ω0-9_.+-]{0,120}")
+_NAME = re.compile(r"(?!.*_(real|imag)$|string\d+$)[A-Za-zΑ-Ωα-ω][A-Za-zΑ-Ωα-ω0-9_.+-]{0,120}")
 # NetCDF, its conventions, or this package give these a meaning.
 _RESERVED = {"CLASS", "NAME", "DIMENSION_LIST", "DIMENSION_LABELS", "REFERENCE_LIST", _NOTES}
 _RESERVED |= {"coordinates", "dtype", "scale_factor", "add_offset", "missing_value", "endian"}
-_RESERVED |= {"flag_values", "checkpoint", "checksums", "restart", "pynio_coordinates"}
+_RESERVED |= {"flag_values", "checkpoint", "checksums", "restart", "pynio_coordinates", "bounds"}
 _PLAIN_TYPES = ("?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8", "c16")
 _UNITS = {"D": "days", "h": "hours", "m": "minutes", "s": "seconds"}
 _UNITS |= {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
@@ -183,10 +183,10 @@ def encode(dataset: xr.Dataset) -> xr.Dataset:
     attrs, notes["attributes"] = _attributes(dataset.attrs, "")
     if any(notes.values()):
         attrs[_NOTES] = json.dumps({name: x for name, x in notes.items() if x})
-    return _assembled(variables, {names.get(name, name) for name in dataset.coords}, attrs)
+    return assembled(variables, {names.get(name, name) for name in dataset.coords}, attrs)
 
 
-def _assembled(variables: Mapping[Any, Any], coords: set[Any], attrs: Any) -> xr.Dataset:
+def assembled(variables: Mapping[Any, Any], coords: set[Any], attrs: Any) -> xr.Dataset:
     labels = xr.Coordinates({k: x for k, x in variables.items() if k in coords}, indexes={})
     result = xr.Dataset({k: x for k, x in variables.items() if k not in coords}, labels, attrs)
     # Newer versions of xarray make a coordinate of every variable that is named like a dimension.
@@ -194,13 +194,18 @@ def _assembled(variables: Mapping[Any, Any], coords: set[Any], attrs: Any) -> xr
     return result.drop_indexes(promoted, errors="ignore").reset_coords(promoted)
 
 
-def decode(stored: Mapping[str, xr.Variable], coords: set[str], attrs: Attributes) -> xr.Dataset:
+def decode(
+    stored: Mapping[str, xr.Variable], coords: set[str], attrs: Attributes, as_numbers: str = ""
+) -> xr.Dataset:
+    """Variables whose types are of the kinds `as_numbers` stay as the file has them."""
     notes, variables = json.loads(attrs.pop(_NOTES, "{}")), {}
     dims, names = (
         {k: tagged.decode(x) for k, x in notes.get(part, {}).items()} for part in ("dims", "names")
     )
     for name, variable in stored.items():
         note = notes.get("variables", {}).get(name, {})
+        if variable.dtype == "S1" or np.dtype(note.get("dtype", float)).kind in as_numbers:
+            note = {}
         own = _restored_attributes(variable.attrs, note.get("attributes", []))
         if "dtype" in note or "pandas" in note:
             variable = xr.Variable(variable.dims, _restored_values(variable.values, note))
@@ -208,8 +213,9 @@ def decode(stored: Mapping[str, xr.Variable], coords: set[str], attrs: Attribute
         variable.dims = tuple(dims.get(dim, dim) for dim in variable.dims)
         variables[names.get(name, name)] = variable
     labels = {names.get(name, name) for name in coords}
-    result = _assembled(variables, labels, _restored_attributes(attrs, notes.get("attributes", [])))
+    result = assembled(variables, labels, _restored_attributes(attrs, notes.get("attributes", [])))
     usual = [[name] for name, x in variables.items() if x.dims == (name,) and name in labels]
     for first, *levels in tagged.decode(notes["indexes"][0]) if "indexes" in notes else usual:
-        result = result.set_xindex(levels or [first])
+        if {first, *levels} <= {*result.coords, *result.dims}:
+            result = result.set_xindex(levels or [first])
     return result

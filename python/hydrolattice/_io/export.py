@@ -14,7 +14,7 @@ from .._base import limits
 from .._base.results import as_dataset
 from .._base.types import Array, FilePath
 from .locking import LockedPath, as_path
-from .netcdf import blocks, real_parts, split_attributes
+from .parts import blocks, real_parts, split_attributes
 
 _MATLAB_BYTES = 2**31
 _OF_THE_WAVE = ("t_reached", "nu_reached", "signature")

@@ -1,66 +1,56 @@
 """Arrays that are read only where they are used, by xarray's documented interface for backends."""
 
 import os
-import threading
-import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from xarray.backends import BackendArray
+from xarray.backends import BackendArray, CachingFileManager
 from xarray.core import indexing
 
 from .._base.types import Array
 
 
-class Source:
-    """The file behind lazy arrays. While it is open it outlasts its name.
+class ReplacedError(ValueError):
+    """The path no longer leads to the file that was opened."""
 
-    Once closed or pickled it is found by its path, and must then still be the same file.
+
+def _identity(status: os.stat_result, grows: bool) -> tuple[int, int]:
+    return status.st_size, 0 if grows else status.st_mtime_ns
+
+
+def _reopen(
+    path: Path, identity: tuple[int, int], grows: bool, wrap: Callable[[Any], Any] | None, mode: str
+) -> Any:
+    advice = "since this lazy result was opened; load it again, or with lazy=False"
+    try:
+        file = path.open(mode, buffering=0)
+    except FileNotFoundError:
+        raise FileNotFoundError(f"{path} has been removed {advice}") from None
+    try:
+        if _identity(os.fstat(file.fileno()), grows) != identity:
+            raise ReplacedError(f"{path} has been changed or replaced {advice}")
+        return wrap(file) if wrap else file
+    except BaseException:
+        file.close()
+        raise
+
+
+def managed(path: Path, wrap: Callable[[Any], Any] | None = None, *, grows: bool = False) -> Any:
+    """The manager of an open binary file, or of what `wrap` makes of that. It outlasts its name.
+
+    xarray keeps only so many files open. One that it has closed, or pickled, is found again by its
+    path, and must then still be the same file.
     """
-
-    def __init__(self, path: Path, *, grows: bool = False) -> None:
-        self.path, self._grows, self._lock = path.resolve(), grows, threading.Lock()
-        self._descriptor = os.open(path, os.O_RDONLY)
-        self._closer: Any = weakref.finalize(self, os.close, self._descriptor)
-        self._identity = self._identify(self._descriptor)
-
-    def _identify(self, descriptor: int) -> tuple[int, int]:
-        status = os.fstat(descriptor)
-        return status.st_size, 0 if self._grows else status.st_mtime_ns
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"path": self.path, "_grows": self._grows, "_identity": self._identity}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock(), _closer=None)
-
-    def __deepcopy__(self, memo: object) -> "Source":
-        return self
-
-    def close(self) -> None:
-        with self._lock:
-            closer, self._closer = self._closer, None
-        if closer:
-            closer()
-
-    @contextmanager
-    def opened(self) -> Iterator[int]:
-        """A descriptor of the caller's own. Its offset is shared, so read it by position."""
-        advice = "since this lazy result was opened; load it again, or with lazy=False"
-        try:
-            with self._lock:
-                own = os.dup(self._descriptor) if self._closer else os.open(self.path, os.O_RDONLY)
-        except FileNotFoundError:
-            raise FileNotFoundError(f"{self.path} has been removed {advice}") from None
-        try:
-            if self._identify(own) != self._identity:
-                raise ValueError(f"{self.path} has been changed or replaced {advice}")
-            yield own
-        finally:
-            os.close(own)
+    while True:
+        manager = CachingFileManager(
+            _reopen, path.resolve(), _identity(path.stat(), grows), grows, wrap, mode="rb"
+        )
+        with suppress(ReplacedError):  # as a running job may do at any moment
+            manager.acquire()
+            return manager
 
 
 class _Deferred(BackendArray):

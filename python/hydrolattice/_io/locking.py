@@ -1,13 +1,14 @@
 """The sole right to write a path, and replacing its file all at once."""
 
 import errno
-import fcntl
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
+
+import filelock
 
 from .._base import checks
 from .._base.types import FilePath
@@ -77,14 +78,21 @@ class LockedPath:
         self.name = check_writable(path, overwrite=True)
         self.path = self.name.resolve()
         self.folder = folder_of(self.path)
+        # A lock that is only a file would name this host, and outlive a job that is killed.
+        self._lock = filelock.FileLock(
+            self.folder / _LOCK, blocking=False, thread_local=False, fallback_to_soft=False
+        )
 
     def __enter__(self) -> Self:
         try:
-            self._descriptor = self._lock()
-        except BlockingIOError:
+            self.folder.mkdir(exist_ok=True)
+            self._lock.acquire()
+        except filelock.Timeout:
             raise BlockingIOError(f"another job is writing {self.name}") from None
-        except OSError as error:
-            raise OSError(error.errno, f"cannot write {self.name}: {error.strerror}") from None
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in (errno.ENOLCK, *_UNSUPPORTED):
+                raise OSError(error.errno, f"cannot write {self.name}: {error.strerror}") from None
+            checks.warn(f"this file system has no locks: start no other job on {self.name}")
         try:
             check_writable(self.name, overwrite=self._overwrite)
             if not self._overwrite and any(file.stat().st_blocks for file in self._data()):
@@ -102,31 +110,11 @@ class LockedPath:
     def __exit__(self, *error: object) -> None:
         self._release()
 
-    def _lock(self) -> int:
-        lock = self.folder / _LOCK
-        while True:
-            self.folder.mkdir(exist_ok=True)
-            try:
-                descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-            except FileNotFoundError:  # the last holder has just tidied up
-                continue
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno not in (errno.ENOLCK, *_UNSUPPORTED):
-                    os.close(descriptor)
-                    raise
-                checks.warn(f"this file system has no locks: start no other job on {self.name}")
-            with suppress(FileNotFoundError):
-                if os.path.samestat(os.fstat(descriptor), lock.stat()):
-                    return descriptor
-            os.close(descriptor)
-
     def _release(self) -> None:
         with suppress(OSError):
             (self.folder / _DRAFT).unlink(missing_ok=True)
             (self.folder / _LOCK).unlink()
-        os.close(self._descriptor)  # first, since NFS keeps an open file under another name
+        self._lock.release()  # first, since NFS keeps an open file under another name
         with suppress(OSError):  # the folder stays while it holds data
             self.folder.rmdir()
 

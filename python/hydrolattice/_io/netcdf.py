@@ -1,10 +1,10 @@
 """Write results as NetCDF-4. docs/files.md describes the format."""
 
 import io
-import itertools
-import json
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,25 +12,26 @@ import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
-from .._base.results import FORMAT_VERSION
 from .._base.types import Array, Attributes
 from .._runtime.threads import ThreadPool
-from . import checksums, encoding, records
+from . import encoding, records
+from .parts import block_shape, blocks, flag_labels, split_attributes
 
 # The attribute that marks a checkpoint, and names its raw files.
 TOKEN = "checkpoint"
-RESTART_GROUP, CHECKSUM_GROUP = "restart", "checksums"
-_BLOCK_BYTES = 1 << 22
+RESTART_GROUP = "restart"
+# From HDF5 1.10 on, the index of a variable's chunks has checksums too.
+_VERSIONS = "v110", "v110"
 
 
 class Restart(NamedTuple):
     """Plain data that is kept beside a result, in a group of its own."""
 
     record: Attributes
-    arrays: dict[str, Array]  # read back flat
+    arrays: dict[str, Array]
     token: str | None = None  # of a checkpoint's raw files
-    version: int = FORMAT_VERSION
 
 
 class _ForgivingFile(io.FileIO):
@@ -56,115 +57,114 @@ class _ForgivingFile(io.FileIO):
             return size or 0
 
 
-def blocks(shape: tuple[int, ...], itemsize: int) -> Iterator[tuple[slice, ...]]:
-    """Cut an array into contiguous pieces of a few megabytes, in order."""
-    steps, room = [], _BLOCK_BYTES // max(itemsize, 1)
-    for size in reversed(shape):
-        steps.append(max(1, min(size, room)))
-        room = room // size if 0 < size <= room else 0
-    steps.reverse()
-    starts = (range(0, size, step) for size, step in zip(shape, steps, strict=True))
-    for corner in itertools.product(*starts):
-        yield tuple(slice(start, start + step) for start, step in zip(corner, steps, strict=True))
+class _Store(H5NetCDFStore):
+    """Gives every number one of HDF5's checksums."""
+
+    def prepare_variable(self, name: str, variable: xr.Variable, *rest: Any, **more: Any) -> Any:
+        if not variable.ndim:  # it has no chunk, so it lies in its header, which is checked too
+            (layout := h5py.h5p.create(h5py.h5p.DATASET_CREATE)).set_layout(h5py.h5d.COMPACT)
+            self.ds.create_variable(name, (), variable.dtype, dcpl=layout)
+        elif variable.size:
+            chunks = block_shape(
+                variable.shape, variable.encoding.get("itemsize", variable.dtype.itemsize)
+            )
+            variable.encoding = {"fletcher32": True, "chunksizes": chunks}
+            # A lone chunk that has been zeroed would pass that, but zlib's header gives it away.
+            if chunks == variable.shape:
+                variable.encoding |= {"compression": "gzip", "compression_opts": 0}
+        return super().prepare_variable(name, variable, *rest, **more)  # type: ignore[no-untyped-call]
 
 
-def real_parts(name: str, value: Any) -> Attributes:
-    """NetCDF has no complex numbers."""
-    if isinstance(value, complex) or getattr(value, "dtype", np.dtype(int)).kind == "c":
-        return {f"{name}_real": value.real, f"{name}_imag": value.imag}
-    return {name: value}
+def _codes(labels: Array, values: Array) -> Array:
+    order = np.argsort(labels)
+    return np.asarray(order[np.searchsorted(labels, values, sorter=order)], np.int8)
 
 
-def split_attributes(attrs: Mapping[Any, Any]) -> Attributes:
-    return {part: x for name in attrs for part, x in real_parts(name, attrs[name]).items()}
-
-
-def flag_labels(attrs: Mapping[Any, Any]) -> Array:
-    return np.array([word.replace("_", " ") for word in attrs["flag_meanings"].split()])
-
-
-def _write_variable(group: Any, name: str, variable: xr.Variable, sums: Any) -> Iterator[None]:
-    """Yields after each block."""
+def _parts(
+    name: str, variable: xr.Variable
+) -> tuple[dict[str, Callable[[Array], Array]], Attributes]:
+    """How the variables that the file has in its place follow from it; and their attributes."""
     attrs, kind = split_attributes(variable.attrs), variable.dtype.kind
-    parts: dict[str, tuple[Any, Any]] = {name: (variable.dtype, np.asarray)}
     if kind == "c":
-        parts = {f"{name}_real": (float, np.real), f"{name}_imag": (float, np.imag)}
-    elif kind == "b":
-        parts, attrs["dtype"] = {name: (np.int8, np.int8)}, "bool"  # as xarray marks it
-    elif kind == "U" and "flag_meanings" in attrs:
+        return {f"{name}_real": np.real, f"{name}_imag": np.imag}, attrs
+    if kind == "b":
+        return {name: partial(np.asarray, dtype=np.int8)}, attrs | {
+            "dtype": "bool"
+        }  # xarray's mark
+    if kind == "U" and "flag_meanings" in attrs:
         labels = flag_labels(attrs)
-        order = np.argsort(labels)
         attrs["flag_values"] = np.arange(len(labels), dtype=np.int8)
-
-        def encode(values: Array) -> Array:
-            return np.asarray(order[np.searchsorted(labels, values, sorter=order)], np.int8)
-
-        parts = {name: (np.int8, encode)}
-    elif kind == "U":
-        parts = {name: (h5py.string_dtype(), lambda values: values.astype(object))}
-    targets = {part: group.create_variable(part, variable.dims, parts[part][0]) for part in parts}
-    for target in targets.values():
-        target.attrs.update(attrs)
-    running = {part: checksums.Running() for part in parts}
-    for key in blocks(variable.shape, variable.dtype.itemsize):
-        values = variable[key].values
-        for part, target in targets.items():
-            target[key or ...] = stored = np.asarray(parts[part][1](values))
-            running[part].add(stored)
-        yield
-    sums.attrs.update({f"of_{k}": np.array(x.sums, np.uint32) for k, x in running.items()})
+        return {name: partial(_codes, labels)}, attrs
+    return {name: np.asarray}, attrs
 
 
-def _write_group(group: Any, dataset: xr.Dataset) -> Iterator[None]:
-    group.attrs.update(split_attributes(dataset.attrs))
-    sums = group.create_group(CHECKSUM_GROUP)
-    loose = {str(name): x for name, x in dataset.coords.items() if x.dims != (name,)}
-    if extra := [part for name, x in loose.items() for part in real_parts(name, x)]:
-        group.attrs["coordinates"] = " ".join(extra)
-    group.dimensions = dict(dataset.sizes)
-    for name, variable in dataset.variables.items():
-        yield from _write_variable(group, str(name), variable, sums)
+class _Writer:
+    """xarray would read each variable whole. So it gets blanks, which are filled block by block."""
 
+    def __init__(self, check: Callable[[], None]) -> None:
+        self._check, self._blanks = check, dict[str, Any]()
 
-def _write_restart(group: h5py.Group, arrays: dict[str, Array]) -> Iterator[None]:
-    """Through h5py: h5netcdf spends milliseconds on each of these many small variables."""
-    parts = {part: x for name in arrays for part, x in real_parts(name, arrays[name]).items()}
-    for part, values in parts.items():
-        variable = group.create_dataset(part, data=values.ravel())
-        variable.dims[0].attach_scale(group[_flat_dimension(values)])
-        yield
-    total = checksums.of_arrays(group.attrs["job"], (parts[name] for name in sorted(parts)))
-    group.attrs["checksum"] = np.uint32(total)
+    def add(self, source: Array, target: Any) -> None:
+        """As xarray calls it for each variable."""
+        self._check()
+        if target.variable_name in self._blanks:
+            self._blanks[target.variable_name] = target.get_array()
+        elif source.size:
+            target[...] = source
 
-
-def _flat_dimension(array: Array) -> str:
-    return f"size_{array.size}"
+    def write(self, dataset: xr.Dataset, store: _Store) -> None:
+        variables, coords, large = dict[str, xr.Variable](), set[str](), []
+        for name, source in dataset.variables.items():
+            parts, attrs = _parts(str(name), source)
+            size, is_text = (
+                source.dtype.itemsize,
+                source.dtype.kind == "U" and "flag_values" not in attrs,
+            )
+            is_large = (
+                block_shape(source.shape, size) != source.shape
+                and bool(source.size)
+                and not is_text
+            )
+            values = source[(0,) * source.ndim if is_large else ...].values
+            for part, convert in parts.items():
+                kept = {"dtype": "S1"} if is_text else {"_FillValue": None, "itemsize": size}
+                data = np.broadcast_to(convert(values), source.shape)
+                variables[part] = xr.Variable(source.dims, data, attrs, kept)
+            coords |= set(parts) if name in dataset.coords else set()
+            if is_large:
+                large.append((source, parts))
+                self._blanks |= parts
+        stored = encoding.assembled(variables, coords, split_attributes(dataset.attrs))
+        stored.dump_to_store(store, writer=self)
+        for source, parts in large:
+            for key in blocks(source.shape, source.dtype.itemsize):
+                self._check()
+                values = source[key].values
+                for part, convert in parts.items():
+                    self._blanks[part][key] = convert(values)
 
 
 def write(path: Path, dataset: xr.Dataset, restart: Restart | None = None) -> None:
-    """Write block by block, so that a dataset larger than memory passes through."""
-    dataset = encoding.encode(dataset)
-    if restart and restart.token:
-        dataset.attrs[TOKEN] = restart.token
-    cancelled, arrays = threading.Event(), dict(restart.arrays if restart else {})
+    """A dataset that is larger than memory passes through."""
+    groups: dict[str | None, xr.Dataset] = {None: encoding.encode(dataset)}
+    if restart:
+        groups[None].attrs |= {TOKEN: restart.token} if restart.token else {}
+        archive = records.packed(restart.record, restart.arrays)
+        groups[RESTART_GROUP] = xr.Dataset({"job": ("byte", archive)})
+    cancelled = threading.Event()
 
     def work() -> None:
         with _ForgivingFile(path, "w+") as raw:
 
-            def completes(steps: Iterator[None]) -> bool:
-                return not any(raw.error or cancelled.is_set() for _ in steps)
+            def check() -> None:
+                if raw.error or cancelled.is_set():
+                    raise raw.error or CancelledError
 
-            with h5netcdf.File(raw, "w") as file:
-                whole = completes(_write_group(file, dataset))
-                if restart and whole:
-                    group = file.create_group(RESTART_GROUP)
-                    group.attrs["job"] = json.dumps(records.encode(restart.record, "job", arrays))
-                    group.dimensions = {_flat_dimension(x): x.size for x in arrays.values()}
-            if restart and whole and not raw.error:
-                with h5py.File(raw, "r+") as file:
-                    completes(_write_restart(file[RESTART_GROUP], arrays))
-            if raw.error:
-                raise raw.error
+            with h5netcdf.File(raw, "w", libver=_VERSIONS) as file:
+                for group, each in groups.items():
+                    # h5py has its own lock, which unlike xarray's is free after a fork.
+                    _Writer(check).write(each, _Store(file, group, "w", lock=False))
+            check()
 
     # Ctrl-C reaches the main thread only; in the middle of HDF5 it would leave the library broken.
     with ThreadPool(1) as pool:

@@ -1,132 +1,165 @@
 """Read what netcdf.py writes, and say what is wrong with any other file."""
 
 import errno
-import json
-import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import h5netcdf
-import h5py
 import numpy as np
 import xarray as xr
+from xarray.backends import DummyFileManager, H5NetCDFStore
 
 from .._base.results import FORMAT_VERSION
 from .._base.types import Array, Attributes
-from . import checksums, encoding, records
+from . import encoding, records
 from .heaps import CheckedFile
-from .lazy import Source, deferred
-from .netcdf import CHECKSUM_GROUP, RESTART_GROUP, TOKEN, Restart, flag_labels
+from .lazy import ReplacedError, deferred, managed
+from .locking import as_path
+from .netcdf import RESTART_GROUP, TOKEN, Restart
+from .parts import flag_labels
 
-_IF_EDITED = "if another program has edited them, load the file with verify=False"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DAMAGE = OSError, LookupError, RuntimeError, ValueError, TypeError, AttributeError, BadZipFile
+
+
+class _ForeignError(ValueError):
+    pass
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(name: object) -> Iterator[None]:
+    """HDF5 and its wrappers tell of damage in many ways."""
     try:
         yield
-    except (OSError, LookupError, RuntimeError, ValueError, TypeError, AttributeError) as error:
+    except (_ForeignError, ReplacedError, FileNotFoundError):
+        raise
+    except _DAMAGE as error:
         # An address that damage has made up is invalid; any other number is the system's fault.
         if getattr(error, "errno", None) not in (None, errno.EINVAL, errno.EOVERFLOW):
             raise
-        raise ValueError(f"{path} is truncated or damaged ({error})") from None
+        cause = "its numbers fail their checksum" if "filter" in str(error) else error
+        raise ValueError(f"{name} is truncated or damaged ({cause})") from None
 
 
-def _source(path: Path) -> Source:
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no file {path}")
-    return Source(path)
+class _File(h5netcdf.File):  # type: ignore[misc]
+    def __init__(self, name: object, file: Any) -> None:
+        self._closed = True  # h5netcdf closes a file when that is collected, opened or not
+        self.checked, self._owned = CheckedFile(file), isinstance(name, Path) and file
+        if not _SIGNATURE.startswith(self.checked.at(0, len(_SIGNATURE))):
+            raise _ForeignError(f"{name} is not a hydrolattice result: it is no NetCDF-4 file")
+        super().__init__(self.checked, "r", decode_vlen_strings=True)
+
+    def close(self) -> None:
+        super().close()
+        if self._owned:
+            self._owned.close()
 
 
-@contextmanager
-def _opened(path: Path, source: Source) -> Iterator[h5py.File]:
-    with source.opened() as descriptor, ExitStack() as stack:
-        if not _SIGNATURE.startswith(os.pread(descriptor, len(_SIGNATURE), 0)):
-            raise ValueError(f"{path} is not a hydrolattice result: it is no NetCDF-4 file")
-        with _reading(path):
-            file = stack.enter_context(h5py.File(CheckedFile(descriptor)))
-            is_ours = "format_version" in file.attrs and "hydrolattice_version" in file.attrs
-            version = int(np.ravel(file.attrs["format_version"])[0]) if is_ours else 0
-        if not is_ours:
-            raise ValueError(f"{path} is not a hydrolattice result: it has no format version")
-        if version > FORMAT_VERSION:
+class ResultFile:
+    """From a path, or from a binary file object."""
+
+    def __init__(self, source: Any) -> None:
+        is_object = hasattr(source, "readinto")
+        self.name = name = "this file" if is_object else as_path("path", source)
+        if isinstance(name, Path) and not name.is_file():
+            raise FileNotFoundError(f"there is no file {name}")
+        with reading(name):
+            opener = partial(_File, name)
+            self.manager = (
+                managed(name, opener)
+                if isinstance(name, Path)
+                else DummyFileManager(opener(source))
+            )
+            self.attrs = _joined_attributes((file := self.manager.acquire()).attrs)
+            self.has_job = RESTART_GROUP in file.groups
+            self.version = int(np.ravel(self.attrs.get("format_version", 0))[0])
+        if not self.version or "hydrolattice_version" not in self.attrs:
+            self.close()
+            raise ValueError(f"{name} is not a hydrolattice result: it has no format version")
+        if self.version > FORMAT_VERSION:
+            self.close()
             raise ValueError(
-                f"{path} has format version {version}, from a newer hydrolattice; "
+                f"{name} has format version {self.version}, from a newer hydrolattice; "
                 f"this one reads up to version {FORMAT_VERSION}. Upgrade hydrolattice"
             )
-        with _reading(path):
-            yield file
+
+    def close(self) -> None:
+        self.manager.close()
+
+    @property
+    def token(self) -> str | None:
+        """That of its raw files, if it is a checkpoint."""
+        token = self.attrs.get(TOKEN) if self.has_job else None
+        if token is not None and not re.fullmatch("[0-9a-f]+", str(token)):
+            raise ValueError(f"{self.name} is damaged: its token is {token!r}")
+        return token
+
+    def stored(
+        self, group: str | None = None, checks: Mapping[str, Callable[[Any], None]] = {}
+    ) -> xr.Dataset:
+        """The variables as the file has them, lazily. A check gets each key that is read."""
+        with reading(self.name):
+            # h5py has its own lock, which unlike xarray's is free after a fork.
+            variables, attrs = H5NetCDFStore(self.manager, group, "r", lock=False).load()  # type: ignore[no-untyped-call]
+        own = {}
+        for name, x in variables.items():
+            data = deferred(x.shape, x.dtype, partial(_read, self.name, x, checks.get(name)))
+            own[name] = xr.Variable(x.dims, data if x.size else np.zeros(x.shape, x.dtype), x.attrs)
+        labels = {name for name, x in own.items() if x.dims[:1] == (name,)}
+        return encoding.assembled(own, labels, dict(attrs))
+
+    def restart(self) -> Restart:
+        archive = self.stored(RESTART_GROUP)["job"].values
+        with reading(self.name):
+            return Restart(*records.unpacked(archive), self.token)
 
 
-@dataclass(frozen=True, eq=False)
-class _Numbers:
-    source: Source
-    name: str
-    verifier: checksums.Verifier | None
-
-    def __call__(self, key: Any) -> Array:
-        with self.source.opened() as descriptor, _reading(self.source.path):
-            if self.verifier and not self.verifier.passes(descriptor, key):
-                raise ValueError(f"the numbers of {self.name} fail their checksum; {_IF_EDITED}")
-            with h5py.File(CheckedFile(descriptor)) as file:
-                return np.asarray(file[self.name][key])
+def _read(
+    name: object, stored: xr.Variable, check: Callable[[Any], None] | None, key: Any
+) -> Array:
+    with reading(name):
+        if check:
+            check(key)
+        return stored[key].values
 
 
-def _data(source: Source, file: h5py.File, name: str, checked: Mapping[str, Array]) -> Any:
-    name = next(x for x in (f"_nc4_non_coord_{name}", name) if x in file)  # as NetCDF renames
-    stored = file[name]
-    sums = checked.get(f"of_{name}")
-    if not stored.size:
-        return np.zeros(stored.shape, str if stored.dtype.hasobject else stored.dtype)
-    if stored.dtype.hasobject:
-        strings, found = np.asarray(stored.asstr()[...], object), checksums.Running()
-        found.add(strings)
-        if sums is not None and found.sums != np.ravel(sums).tolist():
-            raise ValueError(f"the strings of {name} fail their checksum; {_IF_EDITED}")
-        return strings.astype(str)
-    offset, verifier = stored.id.get_offset(), None
-    if sums is not None and offset is not None:
-        verifier = checksums.Verifier(np.ravel(sums), offset, stored.shape, stored.dtype.itemsize)
-    return deferred(stored.shape, stored.dtype, _Numbers(source, name, verifier))
-
-
-def _complex_names(names: Mapping[Any, Any]) -> list[str]:
+def complex_names(names: Mapping[Any, Any]) -> list[str]:
     stems = [name.removesuffix("_real") for name in names if name.endswith("_real")]
     return [stem for stem in stems if f"{stem}_imag" in names]
 
 
-def _complex(real: Array, imag: Array) -> Array:
+def joined(real: Array, imag: Array) -> Array:
     values = real.astype(complex)
     values.imag = imag  # a product with 1j would turn an infinity into NaN
     return values
 
 
 def _joined_attributes(attrs: Mapping[Any, Any]) -> Attributes:
-    joined = {name: x.item() if isinstance(x, np.generic) else x for name, x in attrs.items()}
-    for name in _complex_names(joined):
-        joined[name] = complex(joined.pop(f"{name}_real"), joined.pop(f"{name}_imag"))
-    return joined
+    found = {name: x.item() if isinstance(x, np.generic) else x for name, x in attrs.items()}
+    for name in complex_names(found):
+        found[name] = complex(found.pop(f"{name}_real"), found.pop(f"{name}_imag"))
+    return found
 
 
 def _read_complex(real: xr.Variable, imag: xr.Variable, key: Any) -> Array:
-    return _complex(real[key].values, imag[key].values)
+    return joined(real[key].values, imag[key].values)
 
 
 def _read_flags(labels: Array, codes: xr.Variable, key: Any) -> Array:
     return np.asarray(labels[codes[key].values], labels.dtype)
 
 
-def _decoded(stored: xr.Dataset) -> xr.Dataset:
-    """Join complex parts and name flags, lazily."""
+def decoded(stored: xr.Dataset, **decoders: Any) -> xr.Dataset:
+    """The result that was saved, lazily. Of xarray's `decoders`, those for times are off by default."""
+    stored = xr.decode_cf(stored, **{"decode_times": False, "decode_timedelta": False, **decoders})
     variables = {str(name): x.to_base_variable() for name, x in stored.variables.items()}
     coords = {str(name) for name in stored.coords}
-    for name in _complex_names(variables):
+    for name in complex_names(variables):
         real, imag = variables.pop(f"{name}_real"), variables.pop(f"{name}_imag")
         data = deferred(real.shape, complex, partial(_read_complex, real, imag))
         variables[name] = xr.Variable(real.dims, data, real.attrs)
@@ -137,48 +170,8 @@ def _decoded(stored: xr.Dataset) -> xr.Dataset:
             labels = flag_labels(variable.attrs)
             data = deferred(variable.shape, labels.dtype, partial(_read_flags, labels, variable))
             variables[name] = xr.Variable(variable.dims, data, variable.attrs)
-    return encoding.decode(variables, coords, _joined_attributes(stored.attrs))
-
-
-def open_dataset(path: Path, *, verify: bool) -> xr.Dataset | None:
-    """The result in a file, lazily; None if the file is a checkpoint."""
-    source = _source(path)
-    with _opened(path, source) as file:
-        if TOKEN in file.attrs and RESTART_GROUP in file:
-            return None
-        # A tool that writes a new file, as ncks does, copies checksums that no longer apply.
-        is_as_written = "h5netcdf" in str(file.attrs.get("_NCProperties", "h5netcdf"))
-        sums = (
-            file[CHECKSUM_GROUP].attrs
-            if verify and is_as_written and CHECKSUM_GROUP in file
-            else {}
-        )
-        with source.opened() as descriptor, h5netcdf.File(CheckedFile(descriptor), "r") as root:
-            variables = {
-                name: xr.Variable(x.dimensions, _data(source, file, name, sums), dict(x.attrs))
-                for name, x in root.variables.items()
-            }
-            stored = xr.Dataset(variables, attrs=dict(root.attrs))
-        options = dict.fromkeys(("decode_times", "decode_timedelta", "concat_characters"), False)
-        result = _decoded(xr.decode_cf(stored, **options))  # type: ignore[arg-type]
-    result.set_close(source.close)
-    return result
-
-
-def read_restart(path: Path) -> Restart:
-    """A job's record and state, read in one opening, since a running job may replace the file."""
-    with _opened(path, _source(path)) as file:
-        if RESTART_GROUP in file:
-            group, token = file[RESTART_GROUP], file.attrs.get(TOKEN)
-            arrays = {name: x[...] for name, x in group.items() if not x.is_scale}
-            total = checksums.of_arrays(group.attrs["job"], (arrays[x] for x in sorted(arrays)))
-            if group.attrs.get("checksum", total) != total:
-                raise ValueError("the state of its job fails its checksum")
-            for name in _complex_names(arrays):
-                arrays[name] = _complex(arrays.pop(f"{name}_real"), arrays.pop(f"{name}_imag"))
-            token = token.decode() if isinstance(token, bytes) else token
-            if token is not None and not re.fullmatch("[0-9a-f]+", token):
-                raise ValueError(f"its token is {token!r}")
-            record = records.decode(json.loads(group.attrs["job"]), arrays)
-            return Restart(record, arrays, token, int(np.ravel(file.attrs["format_version"])[0]))
-    raise ValueError(f"{path} cannot be resumed: it was not written by a job with out=")
+        elif variable.dtype == object:
+            variables[name] = variable.copy(data=variable.values.astype(str))
+    kinds = (("M", "decode_times"), ("m", "decode_timedelta"))
+    as_numbers = "".join(kind for kind, name in kinds if decoders.get(name) is False)
+    return encoding.decode(variables, coords, _joined_attributes(stored.attrs), as_numbers)

@@ -1,31 +1,43 @@
-"""Nested plain data as JSON, with its arrays apart. Reading builds no object but these."""
+"""A job's nested plain data and its arrays as NumPy's archive. Reading builds no object but these."""
 
+import io
+import json
 from typing import Any
 
 import numpy as np
 
-from .._base.types import Array
+from .._base.types import Array, Attributes
 
 
-def encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
+def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
     if isinstance(value, dict):
-        return {"items": {key: encode(x, f"{name}.{key}", arrays) for key, x in value.items()}}
-    if isinstance(value, np.ndarray):
-        if value.dtype.kind == "U":
-            return {"strings": value.tolist()}
-        arrays[name] = value
-        return {"array": name, "shape": value.shape}
-    if isinstance(value, complex):
-        return {"complex": [value.real, value.imag]}
-    return value.item() if isinstance(value, np.generic) else value
+        return {"items": {key: _encode(x, f"{name}.{key}", arrays) for key, x in value.items()}}
+    if isinstance(value, np.generic):
+        value = value.item()
+    if hasattr(value, "__array__"):
+        arrays[name] = np.asarray(value)
+        return {"array": name, "shape": arrays[name].shape}
+    return {"complex": [value.real, value.imag]} if isinstance(value, complex) else value
 
 
 def decode(value: Any, arrays: dict[str, Array]) -> Any:
     if not isinstance(value, dict):
         return value
     if "items" in value:
-        items = {key: decode(x, arrays) for key, x in value["items"].items()}
-        return items | {"class": value["class"]} if "class" in value else items  # in format 1
+        return {key: decode(x, arrays) for key, x in value["items"].items()}
     if "array" in value:
         return arrays[value["array"]].reshape(value["shape"])
-    return np.array(value["strings"]) if "strings" in value else complex(*value["complex"])
+    return complex(*value["complex"])
+
+
+def packed(record: Attributes, arrays: dict[str, Array]) -> Array:
+    """As bytes."""
+    members: dict[str, Any] = dict(arrays)
+    members["job"] = np.bytes_(json.dumps(_encode(record, "job", members)))
+    np.savez(buffer := io.BytesIO(), **members)
+    return np.frombuffer(buffer.getbuffer(), np.uint8)
+
+
+def unpacked(archive: Array) -> tuple[Attributes, dict[str, Array]]:
+    arrays = dict(np.load(io.BytesIO(archive.data), allow_pickle=False))
+    return decode(json.loads(arrays.pop("job").item()), arrays), arrays

@@ -3,22 +3,22 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 
-from .._base.types import Array
 from .._runtime.native import instruction_set
 from .._version import __version__
-from .job import Task, Update
+
+T = TypeVar("T")
 
 
-def as_on_the_client(task: Task) -> Callable[[Array, float], Update]:
+def as_on_the_client(task: Callable[..., T]) -> Callable[..., T]:
     """The task with the client's instruction set, on a worker with the client's version."""
     payload, version, isa = cloudpickle.dumps(task), __version__, instruction_set()
 
     # A local function travels as its own code, so it runs beside any version of this package.
-    def run(state: Array, seconds: float) -> Any:
+    def run(*arguments: Any) -> Any:
         import pickle
         from importlib import import_module
 
@@ -32,7 +32,7 @@ def as_on_the_client(task: Task) -> Callable[[Array, float], Update]:
             )
         before = native.CLIENT_ISA.set(isa)
         try:
-            return pickle.loads(payload)(state, seconds)
+            return pickle.loads(payload)(*arguments)
         finally:
             native.CLIENT_ISA.reset(before)
 

@@ -13,14 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from humanize import naturalsize
 
-from .._base.limits import readable
 from .._base.results import describe
 from .._base.types import Array
 from .._io import netcdf
 from .._io.locking import LockedPath
 from .job import Job, Write, leaves
-from .raw_outputs import STAMP, RawOutputs, Voucher
+from .raw_outputs import NUMBER, RawOutputs, Stamp
 
 
 class DiskStore:
@@ -30,13 +30,13 @@ class DiskStore:
         target: LockedPath,
         seconds: float,
         load: Callable[[Path], xr.Dataset],
-        voucher: Voucher | None = None,
+        stamp: Stamp | None = None,
     ) -> None:
-        """`load` opens the finished file. With a `voucher`, go on from a checkpoint."""
+        """`load` opens the finished file. With a `stamp`, go on from a checkpoint."""
         self._load = load
         self._job, self._target, self._seconds = job, target, seconds
-        self._is_new, voucher = voucher is None, voucher or Voucher(secrets.token_hex(4), -1)
-        self._raw = RawOutputs(target.folder, voucher, job.outputs())
+        self._is_new, stamp = stamp is None, stamp or Stamp(secrets.token_hex(4), -1)
+        self._raw = RawOutputs(target.folder, stamp, job.outputs())
         self._asked = time.monotonic()  # when a checkpoint was last considered
         self._due, self.place = 0.0, f"{target.name}, which can be resumed"
 
@@ -57,15 +57,15 @@ class DiskStore:
                 self._raw.remove()
                 message = f"cannot write {self._target.name}: {error.strerror or error}"
                 raise OSError(error.errno, message) from None
-        self._target.discard_data(keep=self._raw.voucher.token)
+        self._target.discard_data(keep=self._raw.stamp.token)
 
     def _require_space(self) -> None:
         needed = 2 * sum(output.nbytes for output in self._job.outputs().values())
         free = shutil.disk_usage(self._target.folder).free
         if needed > free:
             raise ValueError(
-                f"{self._target.name} would need {readable(needed)} while it is written (twice its "
-                f"final size), and {readable(free)} of disk is free"
+                f"{self._target.name} would need {naturalsize(needed)} while it is written (twice its "
+                f"final size), and {naturalsize(free)} of disk is free"
             )
 
     @contextmanager
@@ -79,9 +79,9 @@ class DiskStore:
                 "Its last checkpoint is whole: make room, then resume it",
             ) from None
 
-    def _restart(self, state: Array, voucher: Voucher | None = None) -> netcdf.Restart:
-        token, stamp = voucher or (None, None)
-        arrays = dict(leaves(state)) | ({} if stamp is None else {STAMP: np.array([stamp])})
+    def _restart(self, state: Array, stamp: Stamp | None = None) -> netcdf.Restart:
+        token, number = stamp or (None, None)
+        arrays = dict(leaves(state)) | ({} if number is None else {NUMBER: np.array([number])})
         return netcdf.Restart(self._job.record, arrays, token)
 
     def _checkpoint(self, state: Array) -> None:
@@ -89,7 +89,7 @@ class DiskStore:
         attrs = describe(self._job.content, self._job.attributes)
         attrs["progress"] = float(state["progress"].mean())
         with self._target.replacing() as draft:
-            netcdf.write(draft, xr.Dataset(attrs=attrs), self._restart(state, self._raw.voucher))
+            netcdf.write(draft, xr.Dataset(attrs=attrs), self._restart(state, self._raw.stamp))
         self._due = time.monotonic() + self._seconds
 
     def write(self, writes: Iterable[Write]) -> None:

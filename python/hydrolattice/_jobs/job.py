@@ -8,7 +8,6 @@ copy of the state is a whole checkpoint.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any, ClassVar, NamedTuple, Self
@@ -82,10 +81,6 @@ class Job(ABC):
     @abstractmethod
     def task(self, rows: slice) -> Task:
         """A small picklable function of the rows' state and the seconds it may take."""
-
-    def task_here(self, rows: slice, threads: int) -> AbstractContextManager[Task]:
-        """The same for slices that follow one another in this process, with all its threads."""
-        return nullcontext(self.task(rows))
 
     @abstractmethod
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:

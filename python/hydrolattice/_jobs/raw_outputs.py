@@ -1,11 +1,10 @@
 """A running job's outputs, as raw files.
 
-HDF5 is not safe against a kill in mid-write. These are, since a checkpoint vouches only for bytes
+HDF5 is not safe against a kill in mid-write. These are, since a checkpoint counts only on bytes
 that were flushed before it. Each file starts with the number of the last checkpoint that it was
 flushed for, so a copy that is older than its checkpoint, as a backup may hold, is known.
 """
 
-import os
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -15,9 +14,9 @@ import numpy as np
 import xarray as xr
 
 from .._base.types import Array
-from .._io.lazy import Source, deferred
+from .._io.lazy import deferred, managed
 from .._io.locking import sync
-from .._io.netcdf import blocks
+from .._io.parts import blocks
 from . import stores
 from .job import Job, Output, Write
 
@@ -25,21 +24,21 @@ from .job import Job, Output, Write
 _NAN_BITS = np.uint64(0x7FF8 << 48)
 
 
-STAMP, _STAMP_BYTES = "stamp", 8  # its name in a checkpoint, and its size in a raw file
+NUMBER, _STAMP_BYTES = "number", 8  # its name in a checkpoint, and its size in a raw file
 
 
-class Voucher(NamedTuple):
+class Stamp(NamedTuple):
     """What a checkpoint says of its raw files."""
 
     token: str  # with which their names begin
-    stamp: int | None  # the checkpoint's number; the files of format 3 have none
+    number: int | None  # the checkpoint's number; the files of format 3 have none
 
 
 class RawOutputs:
-    def __init__(self, folder: Path, voucher: Voucher, outputs: dict[str, Output]) -> None:
-        self._folder, self._outputs, self.voucher = folder, outputs, voucher
-        self._paths = {name: folder / f"{voucher.token}.{name}.raw" for name in outputs}
-        self._start = 0 if voucher.stamp is None else _STAMP_BYTES
+    def __init__(self, folder: Path, stamp: Stamp, outputs: dict[str, Output]) -> None:
+        self._folder, self._outputs, self.stamp = folder, outputs, stamp
+        self._paths = {name: folder / f"{stamp.token}.{name}.raw" for name in outputs}
+        self._start = 0 if stamp.number is None else _STAMP_BYTES
 
     def create(self) -> None:
         for name, path in self._paths.items():
@@ -59,7 +58,7 @@ class RawOutputs:
             if path.stat().st_size != self._start + self._outputs[name].nbytes:
                 raise ValueError(f"{path} is truncated")
             with path.open("rb") as file:
-                if int.from_bytes(file.read(self._start), "little") < (self.voucher.stamp or 0):
+                if int.from_bytes(file.read(self._start), "little") < (self.stamp.number or 0):
                     raise ValueError(
                         f"{path} is older than its checkpoint, and lacks a part of the result. "
                         "Back up a running job's file first, and its .partial folder after that"
@@ -89,18 +88,18 @@ class RawOutputs:
 
     def flush(self) -> None:
         """For the next checkpoint."""
-        if self.voucher.stamp is not None:
-            self.voucher = self.voucher._replace(stamp=(stamp := self.voucher.stamp + 1))
+        if self.stamp.number is not None:
+            self.stamp = self.stamp._replace(number=(number := self.stamp.number + 1))
             # Before the first checkpoint, number 0, the files stay empty, so they hold no work.
-            for path in self._paths.values() if stamp else ():
+            for path in self._paths.values() if number else ():
                 with path.open("r+b") as file:
-                    file.write(stamp.to_bytes(_STAMP_BYTES, "little"))
+                    file.write(number.to_bytes(_STAMP_BYTES, "little"))
         for path in (*self._paths.values(), self._folder):
             sync(path)
 
     def dataset(self, job: Job, state: Array) -> xr.Dataset:
         """Lazy. It outlasts the files' removal, which the job's end may bring at any time."""
-        sources = {name: Source(path, grows=True) for name, path in self._paths.items()}
+        sources = {name: managed(path, grows=True) for name, path in self._paths.items()}
         variables = {
             name: stores.variable(
                 name,
@@ -114,15 +113,15 @@ class RawOutputs:
         return result
 
 
-def _close(sources: list[Source]) -> None:
+def _close(sources: list[Any]) -> None:
     for source in sources:
         source.close()
 
 
-def _read(source: Source, start: int, output: Output, key: Any) -> Array:
+def _read(source: Any, start: int, output: Output, key: Any) -> Array:
     # Mapped anew for each read, so that pages do not pile up in this process.
     words = np.dtype(output.dtype).itemsize // 8
-    with source.opened() as descriptor, os.fdopen(descriptor, "rb", closefd=False) as file:
+    with source.acquire_context() as file:
         mapped = np.memmap(file, np.uint64, "r", start, shape=(*output.shape, words))
     bits = np.bitwise_xor(
         xr.Variable([*output.dims, "word"], mapped)[key].values, _NAN_BITS, order="C"

@@ -108,9 +108,9 @@ def _updates(
 
     if workers.client is None and (workers.count == 1 or size >= count):
         for rows in groups:
-            with job.task_here(rows, workers.count) as task:
-                while unfinished(rows):
-                    yield rows, task(state[rows], _LOCAL_SECONDS)
+            task = job.task(rows)
+            while unfinished(rows):
+                yield rows, task(state[rows], _LOCAL_SECONDS)
         return
 
     remote = workers.client is not None

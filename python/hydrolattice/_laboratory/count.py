@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._analysis.envelope import gaps_between
 from .._base.types import Floats
-from .._models.lattice.field import gaps_between
 
 # In usual gaps: one too narrow for two droplets, one with room for another, and a chain's opening.
 _NARROW, _WIDE, _OPEN = 0.65, 1.7, 2.5

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._analysis.envelope import gaps_between
 from .._base.types import Array, Complexes, Floats, Integers
 from .._io.tables.detections import Detections
-from .._models.lattice.field import gaps_between
 from .blocks import blocks, mapped
 from .circle import NO_RING
-from .spurious import impostors
+from .spurious import false_tracks
 
 _JUMP = 0.45  # of the spacing: a longer move is to another droplet
 _SPURIOUS = 0.2  # of the frames: what is seen less often is no droplet
@@ -30,7 +30,7 @@ class Linked(NamedTuple):
     places: Complexes  # over (droplet, frame); NaN where one was not seen
     left_out: Complexes
     joined: int  # pieces that go on from one with another label
-    impostors: int  # lasting tracks of dust or reflections
+    false_tracks: int  # lasting tracks of dust or reflections
     # Of each track that is too short to count: its least angle from a droplet, and its last frame.
     brief: list[tuple[float, int]]
 
@@ -214,7 +214,7 @@ def link(seen: Detections, n: int | None) -> Linked:
     # Its last row takes what belongs to no track.
     table = np.full((is_droplet.sum() + 1, len(counts)), np.nan, complex)
     table[tracks, frames] = z
-    is_false = impostors(table[:-1], n) if len(table) > 4 else np.zeros(len(table) - 1, bool)
+    is_false = false_tracks(table[:-1], n) if len(table) > 4 else np.zeros(len(table) - 1, bool)
     left_out = z[np.append(is_false, True)[tracks]]
     is_short = ~is_droplet[slots]
     brief = (

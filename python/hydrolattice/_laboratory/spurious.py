@@ -9,7 +9,7 @@ _TWIN, _CROWDED = 0.3, 1.4  # in spacings: a gap too small for droplets, and the
 _STILL = 0.2  # of the ring's usual motion
 
 
-def impostors(places: Complexes, n: int | None) -> Array:
+def false_tracks(places: Complexes, n: int | None) -> Array:
     """For each row of places about the centre, whether it is one. `n` is known or None."""
     count, table = len(places), places[:, :: 1 + (places.shape[1] - 1) // _SAMPLED].copy()
     is_false: Array = np.asarray(np.isnan(table).all(axis=1))

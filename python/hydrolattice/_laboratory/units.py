@@ -9,6 +9,7 @@ from .._base import checks
 from .._base.results import labelled
 from .._base.types import Attributes
 from .._base.variables import UNITS, dimension_of
+from .._models.registry import model_of
 
 _LEVELS = ("decay_time", "forcing")
 
@@ -46,8 +47,9 @@ def _get(result: xr.Dataset, name: str) -> Any:
 def _epsilon(result: xr.Dataset, prefix: str = "") -> Any:
     """None for a result of the lattice."""
     mu = _get(result, f"{prefix}mu")
-    is_slow = "sigma1" in result.attrs and result.attrs.get("model") != "lattice"
-    return 2 * np.pi / result.attrs["n"] / mu if is_slow and mu is not None else None
+    return (
+        2 * np.pi / result.attrs["n"] / mu if model_of(result).is_slow and mu is not None else None
+    )
 
 
 def _scaled_attributes(attrs: Attributes, scales: Scales, epsilon: Any, power: int) -> Attributes:

@@ -22,7 +22,6 @@ class Stepping:
     tangents: int = 0  # how many tangent vectors follow the state
     renormalises: bool = True  # or else those are left to grow
     statistics: bool = False  # the bounds of the state are taken after every step
-    frame_unit: float = 0.0  # default frames lie a multiple of this apart
 
     def __init_subclass__(cls) -> None:
         if "method" in vars(cls):
@@ -37,6 +36,11 @@ class Stepping:
     @property
     def fixed_step(self) -> float | None:
         return None
+
+    @property
+    def may_shorten(self) -> bool:
+        """Whether its steps are shorter wherever the error asks for that."""
+        return True
 
     @property
     def remedy(self) -> str:

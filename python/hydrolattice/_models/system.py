@@ -4,16 +4,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import Any, ClassVar, NamedTuple, Self, TypedDict
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypedDict
 
 import numpy as np
+import xarray as xr
 
 from .._base.types import Array, Attributes, Floats
 from .._runtime.native import core, instruction_set
+from .._theory.validity import BEYOND
 from .stepping import Stepping
 from .timeline import Timeline
 
 _BUFFER_BYTES = 1 << 22
+STILL = 1e-6  # a relative rate of change below which a state does not move
 
 
 class Setup(TypedDict):
@@ -47,6 +50,21 @@ class Parts(NamedTuple):
     attrs: Attributes
 
 
+class Validity(Protocol):
+    """Tells whether the droplets would move as an expansion says."""
+
+    def flags(self, frames: Floats) -> Array:
+        """What each frame shows by itself, over (run, frame). Jobs keep these."""
+
+    def valid(self, flags: xr.Variable, controls: Floats | None = None) -> Any:
+        """The data of the variable `valid`; by default at each run's own control parameter."""
+
+
+def as_flags(result: xr.Dataset) -> xr.Dataset:
+    """With flags that give the same `valid` again, for a longer job."""
+    return result.assign(valid=BEYOND * ~result["valid"]) if "valid" in result else result
+
+
 @dataclass(frozen=True, eq=False)
 class System(ABC):
     """Equations of motion for some runs, and their stepper.
@@ -59,16 +77,18 @@ class System(ABC):
     stepping: Stepping
     n: int  # droplets
 
-    kinds: ClassVar[dict[str, type["System"]]] = {}
     name: ClassVar[str]
-
-    def __init_subclass__(cls) -> None:
-        System.kinds[cls.name] = cls
+    keeps: ClassVar[tuple[str, ...]] = ("frames", "last")  # what a simulation may be asked to keep
 
     @classmethod
-    def of(cls, record: Any) -> "System":
+    @abstractmethod
+    def of(cls, record: Any) -> Self:
         """The system that a record describes."""
-        return cls.kinds[record["kind"]].of(record)
+
+    @property
+    def runs_at_once(self) -> int:
+        """The most runs that one call of the core should get."""
+        return 1
 
     @property
     @abstractmethod
@@ -147,9 +167,31 @@ class System(ABC):
     def envelope_fields(self, frames: Floats) -> tuple[Floats, Floats]:
         """The square of each droplet's swing, and the gaps between their centres."""
 
-    def validity_flags(self, frames: Floats) -> Array | None:
-        """Over (run, frame), those of `_theory/validity.py`, if the model is an expansion."""
+    @abstractmethod
+    def states_in(self, result: xr.Dataset) -> Floats:
+        """The inverse of `states`, from the system's own result."""
+
+    @property
+    def validity(self) -> Validity | None:
+        """If the model is an expansion, which may fail to describe the droplets."""
         return None
+
+    @property
+    @abstractmethod
+    def directions(self) -> tuple[int, tuple[str, ...]]:
+        """How many Lyapunov exponents there are, and the symmetries of a part that never changes."""
+
+    @abstractmethod
+    def is_changing(self, state: Floats) -> bool:
+        """Whether the first run, in this state, moves otherwise than along its symmetries."""
+
+    def renormalising_from(self, state: Floats) -> Self:
+        """One run, set to renormalise its tangent vectors before the last has shrunk too far."""
+        return self
+
+    def without_frames(self, result: xr.Dataset) -> xr.Dataset:
+        """A simulation's result as that of its last state alone."""
+        return result.drop_dims("time")
 
     @abstractmethod
     def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:

@@ -55,13 +55,18 @@ class Timeline:
         return times
 
 
+def require_few_steps(length: float, dt: float | None, time_scale: float = np.inf) -> None:
+    remedy = "raise dt, or " * bool(dt) + "run for less time"
+    limits.require_at_most("steps", length / (dt or time_scale), limits.STEPS, remedy)
+
+
 def timeline(t_end: float, interval: float, dt: float | None, *, keeps_start: bool) -> Timeline:
     if interval:
         limits.require_at_most("frames", t_end / interval, limits.FRAMES, "raise save_every")
     if dt is None:
         count, exact = _whole(t_end, interval) if interval else (0, False)
         return Timeline(t_end, interval, count + keeps_start, exact)
-    limits.require_at_most("steps", t_end / dt, limits.STEPS, "raise dt, or run for less time")
+    require_few_steps(t_end, dt)
     steps, exact = _whole(t_end, dt)
     per_frame = round(interval / dt)
     count, rest = divmod(steps, per_frame) if per_frame else (0, 1)
@@ -76,21 +81,17 @@ def plan(
     dt: float | None = None,
     *,
     last_only: bool = False,
-    frame_unit: float = 0.0,
+    time_scale: float = np.inf,
 ) -> Timeline:
-    """Check the user's times. `dt` is the fixed step, or None if the steps adapt.
-
-    By default the frames are a multiple of `dt` apart, or else of `frame_unit`.
-    """
+    """Check the user's times. `dt` is the fixed step; steps that adapt count as one `time_scale`."""
     end = checks.positive("t_end", t_end)
+    require_few_steps(end, dt, time_scale)
     if last_only:
         if save_every is not None:
             raise ValueError("save_every has no meaning unless keep='frames'")
         return timeline(end, 0.0, dt, keeps_start=False)
-    if dt is not None:
-        limits.require_at_most("steps", end / dt, limits.STEPS, "raise dt, or run for less time")
     if save_every is None:
-        interval = in_steps(end / _DEFAULT_FRAMES, dt or frame_unit)
+        interval = in_steps(end / _DEFAULT_FRAMES, dt)
         return timeline(end, interval, dt, keeps_start=True)
 
     interval = checks.positive("save_every", save_every)

@@ -4,6 +4,7 @@ Small matrices are fastest on one thread, and a pool inside a worker would be ne
 """
 
 import ctypes
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,6 +17,16 @@ from .native import core
 from .threads import ThreadPool
 
 _lock, _users, _shared = threading.Lock(), set[int](), ExitStack()
+
+
+def _forget_other_threads() -> None:
+    """A fork has only the thread that made it."""
+    global _lock, _shared
+    _lock, _shared = threading.Lock(), ExitStack()
+    _users.intersection_update({threading.get_ident()})
+
+
+os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 def _address_of(name: str) -> int:

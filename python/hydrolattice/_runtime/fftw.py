@@ -17,6 +17,9 @@ from pathlib import Path
 
 _PT_DYNAMIC, _DT_SONAME, _DT_SYMBOLIC = 2, 14, 16
 _lock = threading.Lock()
+os.register_at_fork(
+    before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+)
 _REMEDY = (
     "Install pyFFTW from conda-forge, or: pip install --force-reinstall --only-binary pyfftw pyfftw"
 )

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from .._analysis.envelope import REACH, Envelope, envelope
+from .._analysis.envelope import REACH, Envelope
 from .._base.types import Array, Attributes
+from .._models.model import Model
 
 _NUMBERS, _MOST_NUMBERS = 1 << 17, 1 << 23  # in a block: usually, and if its frames are very close
 _LEAST_FRAMES = 256
@@ -16,7 +17,8 @@ _MARGIN = 8  # a block overlaps the next by this part of its length on either si
 class Blocks:
     """Hands on the envelope from the time `start`, a block of frames at a time."""
 
-    def __init__(self, take: Callable[[Envelope], None], start: float) -> None:
+    def __init__(self, model: Model, take: Callable[[Envelope], None], start: float) -> None:
+        self._model = model
         self._take, self._done = take, np.nextafter(start, -np.inf)
         self._held: list[dict[str, Array]] = []
         self._count, self._length = 0, 0
@@ -37,7 +39,8 @@ class Blocks:
 
     def _next_block(self, n: int) -> None:
         found, margin = self._envelope(self._length), self._length // _MARGIN
-        needs_margin = "A" not in (held := self._held[0]) and "swing" not in held
+        held = self._held[0]
+        needs_margin = self._model.has_carrier and "swing" not in held
         # No line is found at rest, but nor is it in a part of one period.
         has_room = found.omega * (found.time[margin] - found.time[0]) > 2 * np.pi * REACH
         if needs_margin and not has_room and self._length * n < _MOST_NUMBERS:
@@ -55,7 +58,7 @@ class Blocks:
         self._held = [{k: np.concatenate([x[k] for x in self._held]) for k in self._held[0]}]
         dims = "time", "droplet"
         variables = {name: (dims[: x.ndim], x[:count]) for name, x in self._held[0].items()}
-        return envelope(xr.Dataset(variables, attrs=self._attrs))
+        return self._model.envelope(xr.Dataset(variables, attrs=self._attrs))
 
     def _hand_on(self, found: Envelope, until: float) -> None:
         if (is_new := (found.time > self._done) & (found.time <= until)).any():

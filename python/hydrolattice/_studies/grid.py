@@ -14,8 +14,8 @@ from .._theory import operator as operators
 from .._theory.equations import COEFFICIENTS
 from .._theory.kernels import bessel
 from .._theory.kernels.base import Kernel, spectrum_of
-from .._theory.onset import RingModel
 from .._theory.orbit import threshold as lattice
+from .._theory.ring import RingModel
 
 KINDS = (*onset.KINDS, "none")
 STATUSES = (

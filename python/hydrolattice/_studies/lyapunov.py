@@ -12,17 +12,17 @@ from .._base import checks, limits
 from .._base.results import labelled
 from .._base.types import Array, Floats
 from .._jobs.job import Task, Update, categories
-from .._models.amplitudes.system import pack
 from .._models.system import Field, Setup, System, set_frame_interval
 from .._models.timeline import timeline
-from . import tangents
+from .options import LyapunovOptions, SimulateOptions
 from .simulation import Simulation, SimulationRecord, simulation
 
 _BLOCKS = 10
-DEFAULT_END = 2000.0  # for the amplitude equations
-# In logarithms of the leading vector's growth: what no passing instability gives, what suffices for
-# an exponent, and what a run of the default length must exceed to be cut down to that.
-_SURE, _ENOUGH, _WASTED = 50, 1000, 20_000
+DEFAULT_END = 2000.0
+# Logarithms of the leading vector's growth.
+_SURE = 50  # which no passing instability gives
+_ENOUGH = 1000  # for an exponent
+_WASTED = 20_000  # a run of the default length that would exceed this is cut down to _ENOUGH
 _WORK_A_LOOK = 5e8
 
 
@@ -68,12 +68,13 @@ class _Watching:
 
     task: Any
     t_end: float
+    leading: int  # the place of the first vector that belongs to no symmetry
 
     def __call__(self, state: Array, seconds: float) -> Update:
         update: Update = self.task(state, seconds, due := (state["looks"][0] + 1) * _WORK_A_LOOK)
         own = update.state[0]
         if own["progress"] < 1 and own["run"]["cursor"]["work"] >= due:
-            now = np.array([own["run"]["cursor"]["time"], own["run"]["growth"][2]])
+            now = np.array([own["run"]["cursor"]["time"], own["run"]["growth"][self.leading]])
             (duration, stretch), own["looks"] = now - own["since"], own["looks"] + 1
             if stretch * self.t_end < _WASTED * duration:
                 own["since"] = now
@@ -86,7 +87,7 @@ class Lyapunov(Simulation, study="lyapunov"):
     def __init__(self, record: LyapunovRecord) -> None:
         super().__init__(record)
         self.content, self.count, system = "lyapunov", record["count"], self.system
-        self.dimension, self.idle = tangents.directions(system)
+        self.dimension, self.idle = system.directions
         known = len(system.symmetries) - len(self.idle)
         self.system = system.stepped(tangents=min(self.count, self.dimension - known))
         self.vectors = self.system.stepping.tangents + len(system.symmetries)
@@ -102,10 +103,10 @@ class Lyapunov(Simulation, study="lyapunov"):
     def rows_per_task(self, workers: int) -> int:
         return 1
 
-    def system_of(self, rows: slice) -> System:
+    def system_for(self, rows: slice) -> System:
         states = np.atleast_2d(self.setup["initial"])
         state = states[min(rows.start, len(states) - 1)]
-        return tangents.paced(self.system.select(rows), state)
+        return self.system.select(rows).renormalising_from(state)
 
     def initial_state(self) -> Array:
         state = super().initial_state()
@@ -117,15 +118,19 @@ class Lyapunov(Simulation, study="lyapunov"):
         return watched
 
     def task(self, rows: slice) -> Task:
-        task = super().task(rows)
-        return _Watching(task, self.timeline.t_end) if self.record.get("may_shorten") else task
+        task, leading = super().task(rows), len(self.system.symmetries)
+        return (
+            _Watching(task, self.timeline.t_end, leading)
+            if self.record.get("may_shorten")
+            else task
+        )
 
     def successor(self, result: xr.Dataset) -> "Lyapunov | None":
         if "t_shorter" not in result.attrs:
             return None
-        setup = self.setup | {"initial": pack(result["A"].values, result["B"].values)}
-        own = dict(self.record)
-        return lyapunov(setup, self.count, result.attrs["t_shorter"], None, own["seed"])
+        setup = self.setup | {"initial": self.system.states_in(result)}
+        seed = dict(self.record)["seed"]
+        return lyapunov(setup, LyapunovOptions(self.count, result.attrs["t_shorter"], seed=seed))
 
     def extended(self, state: Array, **changes: object) -> NoReturn:
         raise ValueError("a Lyapunov estimate cannot be extended")
@@ -150,17 +155,12 @@ class Lyapunov(Simulation, study="lyapunov"):
             )
         if self.runs is None:
             variables = {name: values[0] for name, values in variables.items()}
-        result = super().dataset(state, {}).drop_dims("time").assign(variables)
+        result = self.system.without_frames(super().dataset(state, {})).assign(variables)
         result.attrs |= {name: self.record[name] for name in ("count", "t_transient")}
         result.attrs |= {} if "seed" in result.coords else {"seed": self.record["seed"]}
         if self.record.get("may_shorten") and state["shorter"][0]:
             result.attrs |= {"t_shorter": float(state["shorter"][0]), "status": "unfinished"}
-        for name in ("keep", "save_every", "t_wave"):
-            result.attrs.pop(name, None)
-        if "epoch" in result:  # of the last state, as the wave is
-            result["epoch"] = result["epoch"].copy(data=result["epoch"] + result["t_reached"])
-        if "wave" in result:  # which belongs to the last state, although there is no time
-            result = result.drop_vars("t_reached")
+        del result.attrs["keep"], result.attrs["save_every"]
         return labelled(result.assign_coords(index=np.arange(self.count)))
 
     def _estimate(
@@ -183,9 +183,7 @@ class Lyapunov(Simulation, study="lyapunov"):
             [Exponent(*x, duration).is_neutral for x in zip(exponents, errors, strict=True)]
         )
         state = run["state"][: self.setup["initial"].shape[-1]]
-        if is_zero[nearest] and tangents.is_changing(
-            self.system.select(slice(row, row + 1)), state
-        ):
+        if is_zero[nearest] and self.system.select(slice(row, row + 1)).is_changing(state):
             symmetry[nearest] = self.symmetries.index("time")
 
         # So is any other exponent that cannot be told from 0, such as that of a free slide.
@@ -199,17 +197,14 @@ class Lyapunov(Simulation, study="lyapunov"):
         return exponents[order], errors[order], symmetry[order], dimension
 
 
-def lyapunov(
-    setup: Setup, count: object, t_end: object, t_transient: object, seed: object
-) -> Lyapunov:
-    """Check what the user asks for, and make the job. Only the equations may lack a `t_end`."""
+def lyapunov(setup: Setup, given: LyapunovOptions) -> Lyapunov:
+    """Check what the user asks for, and make the job."""
+    count, t_end, t_transient = given.count, given.t_end, given.t_transient
     may_shorten = t_end is None and t_transient is None and setup["runs"] is None
-    t_end = DEFAULT_END if t_end is None else t_end
-    setup["system"]["stepping"].pop("frame_unit", None)  # a short run needs its frames too
-    base = simulation(setup, t_end, None, "frames", None)
+    base = simulation(setup, SimulateOptions(DEFAULT_END if t_end is None else t_end))
     set_frame_interval(setup, base.system.stepping, 0)
     size, end = setup["initial"].shape[-1], base.timeline.t_end
-    wanted = most = tangents.directions(base.system)[0]
+    wanted = most = base.system.directions[0]
     if count is not None and (wanted := checks.integer("count", count, 1, max(size, 6))) > most:
         if count != 6:  # the default asks for nothing in particular
             checks.warn(f"a part of this state never changes, so there are only {most} exponents")
@@ -222,10 +217,10 @@ def lyapunov(
     own = {
         "count": wanted,
         "t_transient": transient,
-        "seed": checks.seed(seed),
+        "seed": checks.seed(np.ravel(given.seed)[0] if "seed" in setup["varying"] else given.seed),
         "may_shorten": may_shorten,
     }
     job = Lyapunov(base.record | own | {"study": "lyapunov"})
     for row in range(job.rows):
-        job.system_of(slice(row, row + 1))  # it refuses what it cannot resolve
+        job.system_for(slice(row, row + 1))  # it refuses what it cannot resolve
     return job

@@ -14,8 +14,8 @@ import xarray as xr
 
 from .._analysis.naming import Exponent
 from .._base.types import Complexes, Floats
-from .._continuation.dynamics import RingDynamics
 from .._continuation.exact import Exact, Kind
+from .._models.dynamics import SteppedDynamics
 
 _EXPONENTS, _LEAST_PERIODS = 4, 20  # beside the neutral ones; and of the run that finds them
 
@@ -57,7 +57,7 @@ def is_regular_step(frame: object) -> bool:
 
 
 def measure(
-    model: Any, frame: xr.Dataset, dynamics: RingDynamics, state: Floats, control: float
+    model: Any, frame: xr.Dataset, dynamics: SteppedDynamics, state: Floats, control: float
 ) -> Measured | None:
     """`model` is a Ring or its equations. None if it turns out not to be stable."""
     length, name = float(frame["t_measured"]), dynamics.control

@@ -1,12 +1,20 @@
-"""Convert the jobs of earlier file formats. Their layouts are frozen, and are known only here."""
+"""Open the files and jobs of formats 1 to 3. Their layouts are frozen, and are known only here."""
 
+import json
+import zlib
+from math import prod
 from typing import Any
 
+import h5py
 import numpy as np
+import xarray as xr
 
 from .._analysis.naming import IRREGULAR, MOTIONS, REGIMES
 from .._analysis.recurrence import strongest_wavenumbers
-from .._base.types import Array
+from .._base.types import Array, Attributes
+from .._io import records
+from .._io.netcdf import RESTART_GROUP, Restart
+from .._io.reading import ResultFile, complex_names, joined, reading
 from .._jobs.job import Job, leaves
 from .._models.lattice.system import SLOW, LatticeSystem
 from .._models.system import System
@@ -18,6 +26,104 @@ from .sweep.job import FIRST_ROUND, SETTLE, Sweep
 from .sweep.protocol import PROBE_FRAMES, RUN_OF, UNLIMITED, Protocol, Stage
 
 Arrays = dict[str, Array]
+_BLOCK_BYTES = 1 << 18  # of a variable, with a CRC-32 each
+_IF_EDITED = "if another program has edited them, load the file with verify=False"
+
+
+class _Verifier:
+    """Checks those blocks of a variable that a lazy read touches."""
+
+    def __init__(self, manager: Any, stored: h5py.Dataset, sums: Array) -> None:
+        self._manager, self._name, self._sums = manager, stored.name[1:], sums
+        self._offset, self._shape = stored.id.get_offset(), stored.shape
+        self._itemsize, self._is_sound = stored.dtype.itemsize, np.zeros(len(sums), bool)
+
+    def _touched(self, key: Any) -> Array:
+        starts, stride = np.zeros(1, np.int64), prod(self._shape) * self._itemsize
+        for size, part in zip(self._shape, key, strict=True):
+            if stride <= _BLOCK_BYTES:
+                break
+            stride //= size
+            if isinstance(part, slice):
+                # Of rows far smaller than a block, a few that lie a block apart at most will do.
+                chosen = range(size)[part]
+                part = [
+                    *chosen[:: max(1, _BLOCK_BYTES // (stride * abs(chosen.step)))],
+                    *chosen[-1:],
+                ]
+            starts = np.add.outer(starts, stride * np.array(part, np.int64))
+        return np.unique(np.array([starts, starts + stride - 1]) // _BLOCK_BYTES)
+
+    def __call__(self, key: Any) -> None:
+        total, blocks = prod(self._shape) * self._itemsize, self._touched(key)
+        with self._manager.acquire_context() as file:
+            for block in blocks[~self._is_sound[blocks]].tolist():
+                start = block * _BLOCK_BYTES
+                data = file.checked.at(self._offset + start, min(_BLOCK_BYTES, total - start))
+                if zlib.crc32(data) != self._sums[block]:
+                    raise ValueError(
+                        f"the numbers of {self._name} fail their checksum; {_IF_EDITED}"
+                    )
+                self._is_sound[block] = True
+
+
+def checksums(result: ResultFile) -> dict[str, _Verifier]:
+    """Formats 2 and 3 have their own. Strings are checked at once."""
+    found = {}
+    with reading(result.name), h5py.File(result.manager.acquire().checked) as file:
+        # A tool that writes a new file, as ncks does, copies checksums that no longer apply.
+        is_as_written = "h5netcdf" in str(file.attrs.get("_NCProperties", "h5netcdf"))
+        for key, sums in (
+            file["checksums"].attrs.items() if is_as_written and "checksums" in file else ()
+        ):
+            name = key.removeprefix("of_")
+            stored = file.get(f"_nc4_non_coord_{name}", file.get(name))  # as NetCDF renames
+            if stored is not None and stored.size and stored.dtype.hasobject:
+                text = "".join(x + "\0" for x in np.ravel(np.array(stored.asstr()[...], object)))
+                if zlib.crc32(text.encode()) != sums:
+                    raise ValueError(f"the strings of {name} fail their checksum; {_IF_EDITED}")
+            elif stored is not None and stored.id.get_offset() is not None:
+                found[name] = _Verifier(result.manager, stored, np.ravel(sums))
+    return found
+
+
+def model_attribute(result: xr.Dataset) -> Attributes:
+    """Only the lattice's sweeps had it. All results of the amplitude equations have σ₁ or A."""
+    content = result.attrs.get("content", "other")
+    if content == "other" or "model" in result.attrs:
+        return {}
+    is_slow = {"sigma1", "A"} & {*result.attrs, *result.variables} and content not in (
+        "onset",
+        "scan",
+    )
+    return {"model": "amplitudes" if is_slow else "lattice"}
+
+
+def restart(result: ResultFile) -> Restart:
+    """The record was an attribute, and each array a flat variable."""
+
+    def convert(node: Any) -> Any:
+        if isinstance(node.get("strings"), list):
+            arrays[name := f"strings {len(arrays)}"] = np.array(node["strings"])
+            return {"array": name, "shape": arrays[name].shape}
+        return (
+            {"items": node["items"] | {"class": node["class"]}}
+            if node.keys() == {"class", "items"}
+            else node
+        )
+
+    with reading(result.name), h5py.File(result.manager.acquire().checked) as file:
+        group = file[RESTART_GROUP]
+        arrays = {name: x[...] for name, x in group.items() if not x.is_scale}
+        total = zlib.crc32(group.attrs["job"].encode())
+        for name in sorted(arrays):
+            total = zlib.crc32(arrays[name].data, total)
+        if group.attrs.get("checksum", total) != total:
+            raise ValueError("the state of its job fails its checksum")
+        for name in complex_names(arrays):
+            arrays[name] = joined(arrays.pop(f"{name}_real"), arrays.pop(f"{name}_imag"))
+        record = records.decode(json.loads(group.attrs["job"], object_hook=convert), arrays)
+    return Restart(record, arrays, result.token)
 
 
 def convert_record(record: Any, arrays: Arrays, version: int) -> Any:
@@ -25,6 +131,8 @@ def convert_record(record: Any, arrays: Arrays, version: int) -> Any:
     record = _from_format_2(record) if version < 3 else record
     for name in [x for x in arrays if x.endswith(".means")]:
         arrays[f"old.{name}"] = arrays.pop(name)
+    if "attributes" in (setup := record.get("setup", record)):
+        setup["attributes"]["model"] = setup.get("system", {}).get("kind", "lattice")
     if record["study"] == "sweep":
         record["without"] = [*record["without"], "solitons", "soliton_width"]
         if "state.is_invalid" in arrays:

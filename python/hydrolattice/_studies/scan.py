@@ -22,6 +22,7 @@ from .._theory.kernels import bessel
 from .._theory.kernels.base import Kernel, attributes_of
 from .._theory.orbit import threshold as lattice
 from .grid import LATTICE_NUMBERS, NUMBERS, Grid
+from .options import ScanOptions
 
 Family = Callable[..., Kernel] | Kernel
 
@@ -210,16 +211,14 @@ def _kernel_axes(kernel: object, given: dict[str, object]) -> tuple[dict[str, Fl
     return _checked(given), {"kernel": getattr(kernel, "__name__", type(kernel).__name__)}
 
 
-def scan(
-    n: object,
-    spacing: object,
-    kernel: Any,
-    operator: Any,
-    given: dict[str, object],
-    neighbors: object,
-    exact: bool,
-) -> Scan:
+def scan(asked: ScanOptions, neighbors: object) -> Scan:
     """Check what the user asks for, and make the job."""
+    n, spacing, exact = asked.n, asked.spacing, asked.exact
+    kernel: Any = asked.kernel
+    operator: Any = asked.operator
+    named = {"amplitude": asked.amplitude, "decay": asked.decay}
+    given: dict[str, object] = {**(asked.parameters or {})}
+    given |= {name: x for name, x in named.items() if x is not None}
     sizes = checks.values("n", n)
     for size in np.unique(sizes):
         checks.integer("n", size, 1, limits.DROPLETS)
@@ -248,7 +247,10 @@ def scan(
     )
     total = prod(grid.shape)
     limits.require_at_most("grid points", total, limits.GRID_POINTS)
-    parameters |= {name: x.item() for name, x in axes.items() if not x.ndim} | {"neighbors": width}
+    parameters |= {name: x.item() for name, x in axes.items() if not x.ndim} | {
+        "neighbors": width,
+        "model": "lattice",
+    }
     if not sizes.ndim:
         parameters["n"] = int(sizes)
     batches = 4 if has_family and not exact else 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NotRequired, Self, TypedDict
+from typing import Any, Self, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -11,12 +11,12 @@ from .._base import checks
 from .._base.results import assemble, describe
 from .._base.types import Array, Floats
 from .._jobs.job import Job, Output, Task, Update, Write, categories, share
-from .._models.amplitudes import validity
-from .._models.system import Field, Parts, Setup, System, live, set_frame_interval
-from .._models.timeline import Timeline, plan, timeline
+from .._models.registry import system_of
+from .._models.system import Field, Parts, Setup, System, as_flags, live, set_frame_interval
+from .._models.timeline import Timeline, plan, require_few_steps, timeline
 from .._runtime.native import core, instruction_set
-from .._theory.validity import Thresholds
 from .advice import USELESS_STEP_ERROR, explain, too_coarse
+from .options import SimulateOptions
 
 STATUSES = (*core.FAILURES.values(), "inaccurate", "unfinished")
 _GAP_CLOSED = STATUSES.index("gap closed")  # an end that was asked for, and so no failure
@@ -31,44 +31,29 @@ class SimulationRecord(TypedDict):
     save_every: float  # 0 if no frame lies between the start and the end
     keep: str
     extendable: bool
-    thresholds: NotRequired[Floats]  # the values of `Thresholds`
 
 
 def simulation(
-    setup: Setup,
-    t_end: object,
-    save_every: object,
-    keep: str,
-    out: object,
-    thresholds: Thresholds | None = None,
+    setup: Setup, given: SimulateOptions, *, is_extendable: bool = False
 ) -> "Simulation":
-    """Check the user's times, and make the job. One that goes to a file can be extended."""
-    system = System.of(setup["system"])
-    unit = system.stepping.frame_unit * min(system.time_scale, 1)
+    """Check what the user asks for, and make the job."""
+    system = system_of(setup["system"])
+    keep, dt = checks.choice("keep", given.keep, system.keeps), system.stepping.fixed_step
     times = plan(
-        t_end, save_every, system.stepping.fixed_step, last_only=keep != "frames", frame_unit=unit
+        given.t_end, given.save_every, dt, last_only=keep != "frames", time_scale=system.time_scale
     )
     set_frame_interval(setup, system.stepping, times.interval)
     setup["attributes"].update(keep=keep, instruction_set=instruction_set())
-    record = {"study": "simulation", "setup": setup, "keep": keep, "extendable": out is not None}
-    if thresholds and out is not None:  # a file holds no ring to find them from
-        record["thresholds"] = thresholds.values
-    job = Simulation(record | {"t_end": times.t_end, "save_every": times.interval})  # type: ignore[arg-type]
-    job.thresholds = thresholds
-    return job
+    record: Any = {"study": "simulation", "setup": setup, "keep": keep, "extendable": is_extendable}
+    return Simulation(record | {"t_end": times.t_end, "save_every": times.interval})
 
 
 def _parts(system: System, frames: Floats) -> dict[str, Array]:
     """The outputs that frames over (run, time) give, each with one more axis."""
     if vectors := system.stepping.tangents:
         return {"growth": frames[..., -vectors - len(system.symmetries) :]}
-    flags = system.validity_flags(frames)
-    return system.split(frames) | ({} if flags is None else {"valid": flags[..., None]})
-
-
-def runs_at_once(system: System) -> int:
-    """The most runs that one call of the core should get. The lattice's fill the vectors alone."""
-    return 1 if system.name == "lattice" else max(1, min(64, 2**13 // system.n))
+    validity = system.validity
+    return system.split(frames) | ({"valid": validity.flags(frames)[..., None]} if validity else {})
 
 
 def _progress(runs: Array, times: Timeline, until: int) -> Array:
@@ -126,9 +111,8 @@ class _Task:
 class Simulation(Job, study="simulation"):
     def __init__(self, record: SimulationRecord) -> None:
         self.record, self.setup, keep = record, record["setup"], record["keep"]
-        self.system = System.of(self.setup["system"]).stepped(statistics=keep == "statistics")
+        self.system = system_of(self.setup["system"]).stepped(statistics=keep == "statistics")
         self.content, self.attributes = self.system.name, self.setup["attributes"]
-        self.thresholds = validity.stored_thresholds(record)
         self.runs, self.rows = self.setup["runs"], self.setup["runs"] or 1
         times = record["t_end"], record["save_every"], self.system.stepping.fixed_step
         self.timeline = self.system.stepping.timeline(
@@ -150,7 +134,7 @@ class Simulation(Job, study="simulation"):
             name: Output((*lead, x.dim), (*lead.values(), x.size), x.dtype)
             for name, x in self.fields.items()
         }
-        if "kernel_length" in self.setup["system"] and not self.system.stepping.tangents:
+        if self.system.validity and not self.system.stepping.tangents:
             outputs["valid"] = Output(tuple(lead), tuple(lead.values()))  # as its flags
         return outputs
 
@@ -167,13 +151,13 @@ class Simulation(Job, study="simulation"):
         return self._wrap(self.system.start(self.setup["initial"], self.rows, seed))
 
     def rows_per_task(self, workers: int) -> int:
-        return share(self.rows, workers, runs_at_once(self.system))
+        return share(self.rows, workers, self.system.runs_at_once)
 
-    def system_of(self, rows: slice) -> System:
+    def system_for(self, rows: slice) -> System:
         return self.system.select(rows)
 
     def task(self, rows: slice) -> Task:
-        return _Task(self.system_of(rows), self.timeline, self.frames, rows.start)
+        return _Task(self.system_for(rows), self.timeline, self.frames, rows.start)
 
     def close(self, state: Array) -> Update:
         """A lone run that has stopped past its last frame keeps its state as one more."""
@@ -211,6 +195,7 @@ class Simulation(Job, study="simulation"):
             raise ValueError("a simulation is extended by a later t_end, and nothing else")
         if (end := checks.positive("t_end", changes["t_end"])) < self.timeline.t_end:
             raise ValueError(f"t_end = {end:g} lies before the run's end, {self.timeline.t_end:g}")
+        require_few_steps(end, self.system.stepping.fixed_step, self.system.time_scale)
         job = type(self)(self.record | {"t_end": end})
         longer = job._wrap(state["run"])  # noqa: SLF001
         if not self.timeline.ends_regularly:
@@ -220,7 +205,7 @@ class Simulation(Job, study="simulation"):
         return job, longer
 
     def carried_over(self, result: xr.Dataset) -> xr.Dataset:
-        return validity.as_flags(result.isel(time=slice(self.timeline.regular)))
+        return as_flags(result.isel(time=slice(self.timeline.regular)))
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         """The frames that exist, with the runs' own counts."""
@@ -263,11 +248,7 @@ class Simulation(Job, study="simulation"):
         indexes = {"time": times[:kept], "droplet": self.system.n}
         parts = Parts(variables, indexes | coords, attrs)
         self.system.label(parts, runs, is_ensemble=bool(self.runs))
-        if "valid" not in (result := assemble(*parts)).variables:
-            return result
-        flags, mu = variables["valid"], self.setup["system"]["mu"]
-        data = validity.valid_data(
-            flags.copy(False), mu[:, None] if self.runs else mu[0], self.thresholds
-        )
-        result.variables["valid"].data = data
+        result = assemble(*parts)
+        if "valid" in variables and (validity := self.system.validity):
+            result.variables["valid"].data = validity.valid(variables["valid"].copy(False))
         return result

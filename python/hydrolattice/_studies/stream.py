@@ -32,7 +32,6 @@ def parts(
 ) -> Iterator[xr.Dataset]:
     """The stepper merely pauses between them, so they have the bits of the unbroken run."""
     whole, state = _Part(job.record), job.initial_state()
-    whole.thresholds = job.thresholds
     for frames in _frame_ranges(job, every):
         if not (is_live := live(state["run"], job.timeline)).any():
             return

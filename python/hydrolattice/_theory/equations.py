@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from .._base.caching import cached_property
 from .._base.types import Array, Attributes
 from .._runtime.native import core
-from .onset import RingModel
+from .orbit.threshold import lattice_mu
+from .ring import RingModel
 
 COEFFICIENTS = core.COEFFICIENTS.names or ()
 
@@ -35,14 +37,22 @@ class EquationsModel:
     n: int
     neighbors: int
     coefficients: Array  # one record of the core's
-    origin: Attributes  # the ring that they were derived from
+    ring: RingModel | None = None  # that they were derived from
+    length: float | None = None  # of a periodic domain, which sets μ
 
     @classmethod
     def derive(cls, ring: RingModel, neighbors: int) -> Self:
-        hopf = ring.hopf("amplitude equations", gentle=True)
+        ring.hopf("amplitude equations", gentle=True)
+        return cls(ring.n, neighbors, ring.theory["coefficients"], ring)
+
+    @cached_property
+    def origin(self) -> Attributes:
+        """What a result says of that ring."""
+        if self.ring is None:
+            return {}
+        hopf = self.ring.hopf()
         onset = {"k_c": hopf.wavenumber, "nu_c": hopf.nu, "omega_c": hopf.omega}
-        onset["kernel_length"] = ring.kernel_length
-        return cls(ring.n, neighbors, ring.theory["coefficients"], ring.attributes | onset)
+        return self.ring.attributes | onset | {"kernel_length": self.ring.kernel_length}
 
     @property
     def by_name(self) -> Attributes:
@@ -50,7 +60,11 @@ class EquationsModel:
 
     @property
     def attributes(self) -> Attributes:
-        return self.origin | {"n": self.n, "neighbors": self.neighbors} | self.by_name
+        return (
+            self.origin
+            | {"model": "amplitudes", "n": self.n, "neighbors": self.neighbors}
+            | self.by_name
+        )
 
     def unchecked_state(self) -> core.UniformState:
         return core.UniformState(self.coefficients, core.Stencil(self.n, self.neighbors))
@@ -74,3 +88,9 @@ class EquationsModel:
     @property
     def mu_c(self) -> float:
         return self.threshold().mu if self.unchecked_state().exists() else np.nan
+
+    @cached_property
+    def thresholds(self) -> tuple[float, float]:
+        """Their own, and that of their ring's lattice. NaN is one that is not known."""
+        is_known = self.unchecked_state().exists() and self.threshold().status != "unstable"
+        return self.mu_c if is_known else np.nan, lattice_mu(self.ring) if self.ring else np.nan

@@ -5,12 +5,21 @@ The equation is m ẍ + d ẋ = −m ∂(h + U)/∂x + f cos Ωt + σ ξ(t), wit
 
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from .._base.caching import cached_property
 from .._base.types import Array, Attributes, Complexes, Floats, Integers
 
+Need = Literal["shift", "rotation", "time", "nominal"]
+# The symmetries that a study may ask for. The theory in closed form needs the paper's very equations.
+NEEDS: dict[Need, str] = {
+    "shift": "identical droplets under equal forces",
+    "rotation": "a ring that may turn freely",
+    "time": "forces that do not depend on time",
+    "nominal": "identical droplets with no forces",
+}
 OF_A_DROPLET = ("mass", "drag", "source")
 _OF_A_RUN = (*OF_A_DROPLET, "noise_key", "epoch")
 
@@ -32,26 +41,40 @@ class Imperfections:
     noise_key: Integers
     epoch: Floats  # the time of the drive and the noise at a run's time 0
 
+    @cached_property
+    def _breaking(self) -> dict[str, set[Need]]:
+        """Each kind that there is, in words, and the symmetries that it breaks."""
+        sizes = np.array([getattr(self, name) for name in OF_A_DROPLET])
+        kinds: list[tuple[str, Any, dict[Need, Any]]] = [
+            ("unequal droplets", (sizes != 1).any(), {"shift": np.ptp(sizes, axis=-1).any()}),
+            ("a potential", self.potential.any(), {"shift": True, "rotation": True}),
+            (
+                "a drive",
+                self.drive.any(),
+                {"shift": np.ptp(self.drive), "time": self.drive_frequency},
+            ),
+            ("pinned droplets", not self.mobility.all(), {"shift": True, "rotation": True}),
+            ("noise", self.noise, {"shift": True, "time": True}),
+        ]
+        return {
+            name: {k for k in broken if broken[k]} for name, is_there, broken in kinds if is_there
+        }
+
     @property
     def kinds(self) -> list[str]:
-        """What there is, in words."""
-        present = {
-            "unequal droplets": any((getattr(self, name) != 1).any() for name in OF_A_DROPLET),
-            "a potential": self.potential.any(),
-            "a drive": self.drive.any(),
-            "pinned droplets": not self.mobility.all(),
-            "noise": self.noise,
-        }
-        return [name for name, is_present in present.items() if is_present]
+        return list(self._breaking)
+
+    def causes_against(self, need: Need) -> list[str]:
+        causes = [name for name, x in self._breaking.items() if need in x or need == "nominal"]
+        return causes or ["draws of its droplets"] * (need == "nominal")
 
     @property
     def has_rotation(self) -> bool:
-        """Whether turning the whole ring is still a symmetry."""
-        return bool(self.mobility.all() and not self.potential.any())
+        return not self.causes_against("rotation")
 
     @property
     def is_autonomous(self) -> bool:
-        return not (self.noise or (self.drive_frequency and self.drive.any()))
+        return not self.causes_against("time")
 
     @property
     def attributes(self) -> Attributes:

@@ -1,36 +1,15 @@
 """The equispaced ring and how it first loses its stability."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
-from .._base import checks, limits
+from .._base import limits
 from .._base.types import Array, Attributes, Complexes, Floats
-from .._runtime.blas import single_threaded
-from .._runtime.native import core
-from . import operator as operators
-from .imperfections import Imperfections
-from .kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of, variants_of
-from .kernels.spectrum import Spectrum
-from .operator import WaveOperator
 
 KINDS = ("supercritical", "subcritical", "geometric", "rotation", "stable")
-
-_WHY_NO_EQUATIONS = {
-    "subcritical": "its Hopf bifurcation is subcritical, so the droplets jump to large motion",
-    "geometric": "its instability is geometric: the equispaced ring is unstable at any memory",
-    "rotation": "its first instability is a steady rotation, not an oscillation",
-    "stable": "it is stable at every memory",
-    "buckling": "its first instability is a buckling to uneven spacing, not an oscillation",
-    "sloshing": "its first instability is an oscillation of the ring as a whole",
-    "unstable": "it is unstable however short the memory",
-}
-
-_THRESHOLD_DOUBT = 0.1  # of μ_c, that the tail of a measured wave may leave
 
 
 @dataclass(frozen=True)
@@ -73,178 +52,6 @@ class Hopf:
     nu: float
     omega: float
     landau: complex
-
-
-@dataclass(frozen=True)
-class RingModel:
-    """A checked ring, as the package works with it. Its theory is that of identical droplets."""
-
-    n: int
-    spacing: float
-    kernel: Kernel
-    operator: WaveOperator | None = None
-    imperfections: Imperfections | None = None
-
-    @property
-    def circumference(self) -> float:
-        return self.n * self.spacing
-
-    @property
-    def alpha(self) -> float:
-        return 2 * np.pi / self.n
-
-    @property
-    def attributes(self) -> Attributes:
-        own = {"n": self.n, "spacing": self.spacing} | attributes_of(self.kernel)
-        own |= self.imperfections.attributes if self.imperfections else {}
-        return own | operators.attributes_of(self.operator)
-
-    def identical(self, needed: str) -> "RingModel":
-        """This ring, for something that knows nothing of imperfections."""
-        if self.imperfections:
-            raise ValueError(
-                f"{needed} needs identical droplets with no forces, and this ring has "
-                f"{' and '.join(self.imperfections.kinds) or 'draws of its droplets'}; leave out "
-                "droplets= and forces=, or simulate the lattice"
-            )
-        return self
-
-    def phases(self, wavenumber: int) -> Floats:
-        """K n α for each droplet, within one turn."""
-        return np.asarray(self.alpha * (wavenumber * np.arange(self.n) % self.n), dtype=float)
-
-    @cached_property
-    def sites(self) -> Floats:
-        """The kernel's derivatives at the droplets."""
-        if not isinstance(self.kernel, Kernel):
-            raise TypeError(
-                f"kernel must be a kernel, not {type(self.kernel).__name__}; "
-                "wrap a function in RadialKernel or PeriodicKernel"
-            )
-        checks.real("the circumference n · spacing", self.circumference)
-        sites = site_derivatives_of(self.kernel, self.n, self.spacing)[:, None]
-        if not core.representable(self.n, sites):
-            raise ValueError(
-                "the kernel's derivatives are not finite, or too large to work with; "
-                "check spacing, decay and amplitude"
-            )
-        return sites
-
-    @property
-    def kernel_length(self) -> float:
-        """The displacement at which the kernel's nonlinearity matters: √(H″ / H⁗)."""
-        second, _, fourth = np.abs(self.sites[:3, 0]).max(axis=1)
-        return float(np.sqrt(second / fourth))
-
-    @cached_property
-    def _spectrum(self) -> Spectrum:
-        return spectrum_of(self.kernel, self.circumference)
-
-    @cached_property
-    def waves(self) -> tuple[Floats, Floats]:
-        """The kernel's modes, and the table of the ring's own operator for them."""
-        if not isinstance(self.operator, WaveOperator):
-            kind = type(self.operator).__name__
-            raise TypeError(f"operator must be a WaveOperator, not {kind}; wrap a function in one")
-        spectrum = self._spectrum
-        table = operators.tabulate(self.operator, spectrum.wavenumbers)
-        modes, table = operators.without_endless_mean(spectrum.modes, table)
-        operators.require_decay(table, spectrum.wavenumbers)
-        return modes, table
-
-    @cached_property
-    def signature(self) -> float:
-        """One number that tells rings apart, even those whose kernels are nameless functions."""
-        curvature, third = self.sites[:2, 0]
-        weights = 1 + np.sqrt(np.arange(2.0, len(curvature) + 2)) % 1
-        total = self.circumference * (weights @ (np.abs(curvature) + 0.1 * np.abs(third)))
-        if self.operator:  # by its response, relative to the paper's
-            (modes, table), s = self.waves, 0.7 + 1.3j
-            q = self._spectrum.wavenumbers
-            response = core.Response(1.1, table, self.circumference).at(s, q) * (1.1 + s)
-            total *= np.average(
-                response.real + response.imag, weights=np.abs(modes) * q**2 + 1e-300
-            )
-        return float(total)
-
-    @cached_property
-    def theory(self) -> dict[str, Any]:
-        if self.operator is None:
-            return core.theory(self.n, self.sites)
-        return core.general_theory(self.n, self.circumference, *self.waves)
-
-    def require_known_threshold(self) -> None:
-        """Refuse a measured wave whose unmeasured tail decides where modulation begins."""
-        if not (variants := variants_of(self.kernel)) or self.theory["kind"] != "supercritical":
-            return
-        found = []
-        for kernel in (self.kernel, *variants):
-            theory = replace(self, kernel=kernel).theory
-            state = core.UniformState(theory["coefficients"], core.Stencil(self.n, 1))
-            found.append(state.threshold()["mu"] if state.exists() else 0.0)
-        if np.ptp(found) > 2 * _THRESHOLD_DOUBT * found[0]:
-            raise ValueError(
-                "the kernel's table is too short for this ring's modulations: with the tails that "
-                f"it allows, their threshold lies anywhere from mu = {min(found):.3g} to "
-                f"{max(found):.3g}; measure the wave further out"
-            )
-
-    @property
-    def omega(self) -> float:
-        """The frequency at onset or, without one, the rate of the drag."""
-        return float(self.theory["omega"]) if self.theory["omega"] > 0 else 1.0
-
-    @property
-    def nu_c(self) -> float | None:
-        """The dissipation at the onset, or None if that is no oscillation."""
-        return float(self.theory["nu"]) if self.theory["kind"].endswith("critical") else None
-
-    def roots(self, memory: Floats) -> Array:
-        if self.operator is None:
-            return core.ring_eigenvalues(self.n, self.sites, 1 / memory)
-        modes, (constant, slope) = self.waves
-        weights = modes * self._spectrum.wavenumbers**2
-        terms = (constant + slope / each for each in memory.ravel())
-        with single_threaded():
-            return np.array([operators.leading_roots(self.n, weights, each) for each in terms])
-
-    def onset(self) -> Onset:
-        theory, kind = self.theory, self.theory["kind"]
-        if not theory["well_defined"]:
-            raise ValueError(
-                "the Landau coefficient is not finite: the onset is degenerate, "
-                "or the coupling is too weak for double precision"
-            )
-        if kind in ("geometric", "stable", "unstable"):
-            return Onset(kind)
-        landau = theory["landau"] if kind.endswith("critical") else None
-        return Onset(kind, theory["wavenumber"], theory["nu"], theory["omega"], landau)
-
-    def hopf(
-        self, needed: str = "oscillatory onset, which mu refers to", *, gentle: bool = False
-    ) -> Hopf:
-        onset = self.onset()
-        if onset.kind != "supercritical" and (gentle or onset.kind != "subcritical"):
-            raise ValueError(f"this ring has no {needed}: {_WHY_NO_EQUATIONS[onset.kind]}")
-        return Hopf(**{name: getattr(onset, name) for name in Hopf.__dataclass_fields__})
-
-    def nu_from_mu(self, mu: Floats) -> Floats:
-        return nu_from_mu(mu, self.hopf().nu, self.n)
-
-    def mu_from_nu(self, nu: float) -> float:
-        if nu >= (nu_c := self.hopf().nu):
-            raise ValueError(
-                f"nu = {nu:g} is not past the onset at nu = {nu_c:.6g}, so it has no mu"
-            )
-        return float(self.alpha / np.sqrt(nu_c - nu))
-
-
-def nu_from_mu(mu: Floats, nu_c: float, n: int) -> Floats:
-    """ν = ν_c − ε², where ε = α / μ."""
-    alpha = 2 * np.pi / n
-    if (mu <= (least := alpha / np.sqrt(nu_c))).any():
-        raise ValueError(f"mu must be above {least:.4g} on this ring, where nu reaches 0")
-    return nu_c - (alpha / mu) ** 2
 
 
 def spectra(

@@ -1,6 +1,8 @@
 """Plots. Each takes a result, and draws into a new figure or into the user's own."""
 
-from .._base import docstrings as _docstrings
+from .._api.arguments import EquationsSweep as _EquationsSweep
+from .._base.docstrings import complete as _complete
+from .._base.options import texts as _texts
 from ._amplitudes import exponents, phase, snapshot, spacetime
 from ._animation import animation
 from ._any import result
@@ -54,4 +56,4 @@ __all__ = [
 ]
 
 for _name in __all__:
-    _docstrings.documented(_docstrings.AMPLITUDES)(globals()[_name])
+    _complete(globals()[_name], _texts(_EquationsSweep))

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.types import Floats
+from .._models.registry import model_of
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
@@ -43,7 +44,7 @@ def spacetime(run: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     Args:
         run: A run of either model.
     """
-    if isinstance(run, xr.Dataset) and "x" in run.data_vars:
+    if isinstance(run, xr.Dataset) and (model := model_of(run)).has_carrier and model.field in run:
         return envelope(run, ax)
     run = common.require(run, _RUN, "A", over=("time", "droplet"))
     ax = layout.axes_or_new(ax)

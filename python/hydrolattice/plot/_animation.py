@@ -13,10 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from .._analysis.envelope import TOO_FAR, is_resolved
+from .._analysis.envelope import TOO_FAR
 from .._base import checks
 from .._base.types import FilePath
 from .._io.locking import LockedPath, as_path
+from .._models.lattice.runs import is_resolved
+from .._models.registry import model_of
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
@@ -38,7 +40,7 @@ def film_format(path: FilePath) -> str:
 
 def _painter(run: xr.Dataset, ax: Axes) -> Callable[[int], object]:
     """Draw what stays. The function returned shows a frame."""
-    if "A" not in run:
+    if model_of(run).has_carrier:
         if "v" in run and not is_resolved(run):
             checks.warn(f"{TOO_FAR}; simulate with a lower save_every")
         paint, x, h = ring_painter(run, run["h"], ax), run["x"].values, run["h"].values
@@ -105,7 +107,7 @@ def animation(
         frames: How many of the run's last frames to show; 200 by default.
         overwrite: Replace the file if it exists.
     """
-    names = ("A",) if isinstance(run, xr.Dataset) and "A" in run else ("x", "h")
+    names = (model := model_of(run)).field, *["h"] * model.has_carrier
     need = "a run of the amplitude equations, or of the lattice with wave=True"
     run = common.require(run, need, *names, over=("time", "droplet"))
     rate, count = checks.within("fps", fps, 0.1, 50), checks.integer("frames", frames, 1, 10**4)

@@ -12,10 +12,12 @@ from matplotlib.patches import Patch
 from .._base import validation
 from .._base.types import Array
 from .._base.variables import VARIABLES
+from .._models.amplitudes.model import AMPLITUDES
+from .._models.lattice.model import LATTICE
+from .._models.registry import model_of
 from . import _style as look
 
-MODULUS, SLOW_TIME, DROPLET = "$|A_n|$", "time $T$", "droplet $n$"
-SWING = "swing $X_n$"
+MODULUS, SWING, DROPLET = AMPLITUDES.shown.size, LATTICE.shown.size, "droplet $n$"
 BEYOND = "not what the droplets do: use the lattice"
 _MOST_CELLS = 2000
 _MILLIMETRES = {"m": (1e3, "mm"), "m/s": (1e3, "mm/s"), "m2": (1e6, "mm²"), "1/m": (1e-3, "1/mm")}
@@ -42,7 +44,7 @@ def size_label(values: xr.DataArray) -> str:
 def time_label(result: xr.Dataset) -> str:
     if validation.is_in_si(result):
         return "time $t$ (s)"
-    return SLOW_TIME if "A" in result or "db_min" in result else "time $t$"
+    return model_of(result).shown.time
 
 
 def level(result: xr.Dataset | xr.DataArray, otherwise: str) -> str:

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
+from .._models.registry import model_of
 from .._studies.branches.job import FAILURES
 from . import _common as common
 from . import _layout as layout
@@ -63,7 +64,7 @@ def _draw_sweep(ax: Axes, x: Any, y: Any, symbol: str) -> list[Line2D]:
 
 
 def _control(result: xr.Dataset) -> str:
-    return common.level(result, "mu" if "mu" in result else "nu")
+    return common.level(result, model_of(result).control)
 
 
 def _draw(result: xr.Dataset, ax: Axes, measure: str, is_marked: Any = True) -> list[Line2D]:
@@ -118,7 +119,7 @@ def diagram(
             it is "a_max", or "v_max" for the lattice.
     """
     result, ax = _branches(result), layout.axes_or_new(ax, (7.5, 5.5))
-    handles = _draw(result, ax, measure or ("a_max" if "mu" in result else "v_max"))
+    handles = _draw(result, ax, measure or model_of(result).shown.measures[0])
     look.legend(ax, handles, below=True)
     return ax
 
@@ -182,7 +183,7 @@ def _crowd(result: xr.Dataset, measure: str) -> tuple[Any, Any] | None:
 
 def diagram_figure(result: xr.Dataset, figure: Where) -> Figure:
     result = _branches(result)
-    first, second = ("a_max", "a_min") if "mu" in result else ("v_max", "gap_min")
+    first, second = model_of(result).shown.measures
     box = _crowd(result, first)
     figure, axes = layout.panels(figure, (15 if box else 13, 5.8), [1] * (3 if box else 2))
     handles, is_outside = _draw(result, axes[-1], second), True
@@ -202,11 +203,10 @@ def state_figure(result: xr.Dataset, figure: Where) -> Figure:
     result = common.require(result, "an exact state", "eigenvalues")
     figure, (left, right) = layout.panels(figure, (11, 4.2), (1, 1))
     rates = result["eigenvalues"].values
-    values, label = (
-        (abs(result["A"]), common.size_label(result["A"]))
-        if "A" in result
-        else (result["v"], "$v_n$" + common.unit(result["v"]))
-    )
+    name, label = model_of(result).shown.profile
+    values, label = result[name], label + common.unit(result[name])
+    if values.dtype.kind == "c":
+        values, label = abs(values), common.size_label(values)
     left.plot(result["droplet"], values, ".-", color=look.colour(0))
     left.set(xlabel=common.DROPLET, ylabel=label, title=f"{result.attrs.get('kind', 'a')} state")
     unit = common.unit(result["eigenvalues"])

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._analysis import envelope as motion
 from .._base import checks
+from .._models.lattice import runs as motion
 from . import _common as common
 from . import _layout as layout
 from . import _style as look

@@ -8,15 +8,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._analysis import envelope as motion
+from .._analysis.envelope import TOO_FAR
 from .._base import validation
 from .._base.types import Floats
+from .._models.lattice import runs as motion
 from .._models.lattice.field import circumference_of, wave_field
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
 from ._amplitudes import draw_modulus
-from ._common import DROPLET, MODULUS, SLOW_TIME, unit
+from ._common import DROPLET, MODULUS, unit
 from ._droplets import envelope
 from ._layout import Where
 from ._style import Style, styled
@@ -39,7 +40,7 @@ def _tracks(run: xr.Dataset) -> tuple[xr.DataArray, Floats, str]:
     try:
         slow = motion.envelope(run if run["x"].size < 2e7 else shown)
     except ValueError:
-        return shown["x"], np.zeros(shown["x"].shape), motion.TOO_FAR
+        return shown["x"], np.zeros(shown["x"].shape), TOO_FAR
     slow = slow.select(few["time"]) if len(slow.time) > 5000 else slow
     return common.over_time(run, slow.time, slow.centre), slow.size, _BANDS
 
@@ -231,5 +232,5 @@ def comparison(result: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> 
     common.colorbar(axes[2], cells, f"difference of {MODULUS}")
     axes[2].set(title="lattice − theory", xlabel=DROPLET)
     for ax in (x for x in axes if x.get_subplotspec().is_first_col()):  # type: ignore[union-attr]
-        ax.set_ylabel(SLOW_TIME)
+        ax.set_ylabel(common.time_label(result))
     return figure

@@ -21,7 +21,7 @@ def branch(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     Args:
         result: From `Ring.branch`. That of `State.branch` is drawn as by `diagram`.
     """
-    if isinstance(result, xr.Dataset) and "bifurcation" in result:
+    if getattr(result, "attrs", {}).get("content") in ("state_branch", "diagram"):
         return diagram(result, ax)
     result = common.require(
         result, "the result of Ring.branch", "fold", "harmonics", "nu", over=("point",)

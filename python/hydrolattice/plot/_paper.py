@@ -12,7 +12,7 @@ from .._api.equations import AmplitudeEquations
 from .._api.ring import Ring
 from .._api.scans import scan
 from .._base.docstrings import forwards_to
-from .._models.amplitudes.steppers import Method
+from .._models.amplitudes.options import Method
 from .._theory.kernels.bessel import BesselKernel
 from . import _common as common
 from . import _layout as layout

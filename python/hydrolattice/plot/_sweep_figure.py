@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base import validation
+from .._models.registry import model_of
 from .._theory.validity import validity_note
 from . import _common as common
 from . import _layout as layout
@@ -71,7 +72,7 @@ def _profile(state: xr.Dataset) -> xr.DataArray:
     """The envelope at the end or, of a dark state, when its dip is deepest."""
     if "dark" in state["regime"].item() and (frames := _frames(state)) is not None:
         return frames.isel(time=int(np.argmin(frames.min("droplet").values)))
-    return abs(state["A" if "A" in state else "swing"])
+    return abs(state[model_of(state).shown.envelope])
 
 
 def _grid(figure: Figure, heights: list[float], columns: int, footnotes: int) -> Any:
@@ -160,10 +161,7 @@ def sweep(
             far as they fit side by side.
     """
     result = of_one_ring(result, "a_min", "a_max")
-    is_lattice, has_window = (
-        "drift" in result,
-        "window" in result and "droplet" in result["window"].dims,
-    )
+    model, has_window = model_of(result), "window" in result and "droplet" in result["window"].dims
     has_window &= "time" in result.dims or "instant" in result.dims
     figure = layout.figure_or_new(figure, (13, 9.5 if has_window else 6), solve=False)
     if (wide := layout.inches(figure)[0] / look.em()) < _UPPER:  # too narrow for fixed margins
@@ -174,7 +172,7 @@ def sweep(
         most = max(2, int(wide / _COLUMN))
     if len(steps) > len(_NUMERALS):
         raise ValueError(f"at most {len(_NUMERALS)} values of mu can be shown")
-    if "droplet" not in result.get("swing" if is_lattice else "A", xr.DataArray()).dims:
+    if "droplet" not in result.get(model.shown.envelope, xr.DataArray()).dims:
         steps = []
     columns, band = min(len(steps), most) or 1, [0.45, 1][: 1 + has_window]
     upper = [1.15] * (1 + (wide < _UPPER))
@@ -183,7 +181,7 @@ def sweep(
     gap = {} if figure.figure.get_layout_engine() else {"wspace": 14 / wide}
     places = [grid[0, :], grid[1, :]] if upper[1:] else grid[0, :].subgridspec(1, 2, **gap)
     left, right = (figure.add_subplot(places[k]) for k in (0, 1))
-    (bifurcation if is_lattice else bounds)(result, left, legend=False).set_title(
+    (bounds if model.is_slow else bifurcation)(result, left, legend=False).set_title(
         "(a)", loc="left", y=1
     )
     drift_bounds(result, right, legend=False).set_title("(b)", loc="left", y=1)
@@ -196,11 +194,7 @@ def sweep(
     _number(left, result, steps)
     x, symbol = abscissa(result)
     turn = np.sign(np.gradient(x)) if len(x) > 1 else [0]
-    size = (
-        common.SWING
-        if is_lattice and not validation.is_in_si(result)
-        else common.size_label(result["a_max"])
-    )
+    size = common.size_label(result["a_max"]) if validation.is_in_si(result) else model.shown.size
     for k, (step, numeral) in enumerate(zip(steps, _NUMERALS, strict=False)):
         state, (row, column) = result.isel({swept(result): step}), divmod(k, columns)
         axes = [

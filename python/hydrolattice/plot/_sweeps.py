@@ -15,6 +15,7 @@ from .._base import checks, validation
 from .._base.results import SimulationError
 from .._base.types import Array, Floats
 from .._laboratory.units import levels
+from .._models.registry import model_of
 from .._theory.equations import COEFFICIENTS
 from . import _common as common
 from . import _layout as layout
@@ -55,7 +56,7 @@ def abscissa(result: xr.Dataset) -> tuple[Floats, str]:
     if level := common.level(result, ""):
         return result[level].values, common.label_of(level)
     mu_c = float(result["mu_c"]) if "mu_c" in result.coords else result.attrs.get("mu_c", 0)
-    if mu_c > 0 and "drift" not in result:
+    if mu_c > 0 and model_of(result).control == "mu":
         return mu_c - result["mu"].values, r"$\mu_c - \mu$"
     symbol = {"mu": r"$\mu$", "nu": r"$\nu$", "memory": "$M$"}[control := swept(result)]
     return result[control].values, symbol
@@ -151,8 +152,8 @@ def bounds(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Axes:
     Args:
         result: A sweep of one ring.
     """
-    is_lattice = "drift" in of_one_ring(result) or validation.is_in_si(result)
-    return _draw_bounds(result, ax, "a", SWING if is_lattice else f"bounds of {MODULUS}")
+    is_swing = validation.is_in_si(of_one_ring(result)) or model_of(result).has_carrier
+    return _draw_bounds(result, ax, "a", SWING if is_swing else f"bounds of {MODULUS}")
 
 
 @styled
@@ -162,9 +163,7 @@ def drift_bounds(result: xr.Dataset, ax: Where = None, **_: Unpack[Style]) -> Ax
     Args:
         result: A sweep of one ring.
     """
-    if "drift" in of_one_ring(result):
-        return _draw_bounds(result, ax, "v", "top speeds")
-    return _draw_bounds(result, ax, "db", r"bounds of $\delta B_n$")
+    return _draw_bounds(result, ax, *model_of(result).shown.second_bounds)
 
 
 def _theory_of(result: xr.Dataset) -> xr.Dataset | None:

@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._analysis import envelope as motion
+from .._analysis.envelope import TOO_FAR
 from .._base.types import Complexes, Floats
+from .._models.lattice import runs as motion
 from .._models.lattice.field import circumference_of
 from . import _common as common
 from . import _layout as layout
@@ -70,7 +71,7 @@ def tracks(run: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> Figure:
     """
     run = common.require(run, "tracks or a run of the lattice", "x", over=("time", "droplet"))
     if "v" in run and not motion.is_resolved(run):
-        raise ValueError(f"{motion.TOO_FAR}; simulate with a lower save_every")
+        raise ValueError(f"{TOO_FAR}; simulate with a lower save_every")
     slow, run = motion.envelope(run), motion.in_ring_order(run)
     turns = float(np.median(abs(slow.phase[-1] - slow.phase[0]))) / (2 * np.pi)
     last = run.isel(

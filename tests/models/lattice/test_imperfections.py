@@ -8,7 +8,8 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 import hydrolattice as hl
-from hydrolattice._models.lattice.setup import Start, setup
+from hydrolattice._models.lattice.options import LatticeOptions
+from hydrolattice._models.lattice.setup import setup
 from hydrolattice._models.registry import dynamics_of
 
 MODES = np.array([0.3, -0.2, 0.15, 0.1])  # of a kernel on a ring of length 2π
@@ -59,7 +60,11 @@ def test_runs_agree_with_scipy(seed, inertia, summation, isa):
 
 @pytest.mark.parametrize("summation", ["direct", "fft"])
 def test_the_tangent_flow_is_the_derivative_of_the_flow(summation, isa):
-    runs = setup(random_ring(3, noise=0.05)._model, {"nu": 1.0}, Start(), 1e-12, summation)
+    runs = setup(
+        random_ring(3, noise=0.05)._model,
+        {"nu": 1.0},
+        LatticeOptions(tol=1e-12, summation=summation),
+    )
     dynamics, state = dynamics_of(runs["system"]), runs["initial"][0]
     vector = np.random.default_rng(0).standard_normal(len(state)) / len(state) ** 0.5
     vector[[3, 8]] = 0  # the pinned droplet

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,12 @@ import xarray as xr
 
 from ..._base import limits
 from ..._base.types import Array, Attributes, Floats
-from .names import METRES, PLAIN, SPEEDS, split
+from .names import METRES, PLAIN, split
 from .table import Table, open_table, start_of
 
 # For each quantity, the names that its column may have.
 _ORDER = {"droplet": "droplet n index site drop i", "time": "time t"}
 _OF_A_RUN = _ORDER | {"run": "run ring model", "mu": "mu", "nu": "nu"}
-_AMPLITUDES = {"A": "a an amplitude", "B": "b bn drift mean"}
-_AMPLITUDES |= {"Re A": "rea areal are reala ar re real", "Im A": "ima aimag aim imaga ai im imag"}
-_LATTICE = {"x": "x xn position positions", "v": "v vn velocity velocities speed"}
 _WAVE = {"r": "r radius distance x", "F": "f h height profile wave kernel amplitude y z eta"}
 
 
@@ -106,9 +104,16 @@ def is_result(path: Path) -> bool:
     return start_of(path).startswith(b"\x89HDF") or path.suffix.lower() == ".nc"
 
 
-def read_state(path: Path, *, of_lattice: bool) -> xr.Dataset:
+class StateColumns(NamedTuple):
+    """A model's two variables, and then the real and imaginary parts of the first, if it has any."""
+
+    names: dict[str, str]  # that the column of each may have
+    units: Mapping[str, Mapping[str, float]] = {}  # that each may have, and their sizes
+
+
+def read_state(path: Path, expected: StateColumns) -> xr.Dataset:
     """The rows of the last time, in the order of the droplets."""
-    known = _LATTICE if of_lattice else _AMPLITUDES
+    known = expected.names
     if not isinstance(table := open_table(path, " ".join(known.values()).split()), Table):
         return table
     columns, (first, second, *parts) = _Columns(table, known | _OF_A_RUN), known
@@ -118,11 +123,10 @@ def read_state(path: Path, *, of_lattice: bool) -> xr.Dataset:
         if columns.places:
             raise table.error(f"no column gives {first}; name the columns {first}, {second}")
         choices = {1: (first,), 2: (first, second), 3: (*parts, second) if parts else ()}
-        columns.by_place(choices, "x, v" if of_lattice else "A, B or Re A, Im A, B")
+        columns.by_place(choices, " or ".join(", ".join(x) for x in choices.values() if x[1:]))
     elif [x for x in (first, *parts) if x in columns] not in ([first], parts or [first]):
-        raise table.error(
-            "give x" if of_lattice else "give either A, or both its real and its imaginary part"
-        )
+        either = f"either {first}, or both its real and its imaginary part"
+        raise table.error(f"give {either if parts else first}")
     elif (
         second not in columns and not table.notes and (others := set(columns.others()) - {"filled"})
     ):
@@ -134,21 +138,22 @@ def read_state(path: Path, *, of_lattice: bool) -> xr.Dataset:
             if "time" in rows
             else rows["mu"] == rows["mu"].iloc[-1]
         ]
-    rows, attrs = _in_order(table, rows), _lattice_notes(table, rows) if of_lattice else {}
-    sizes = {"x": METRES, "v": SPEEDS}
-    scales = {role: columns.scale(role, sizes.get(role, {})) for role in known if role in rows}
+    rows, attrs = _in_order(table, rows), _notes(table, rows)
+    scales = {
+        role: columns.scale(role, expected.units.get(role, {})) for role in known if role in rows
+    }
     if any(scales.values()):
         if None in scales.values() and set(scales.values()) != {1, None}:
-            raise table.error("only one of x and v has a unit; give both theirs")
+            raise table.error(f"only one of {first} and {second} has a unit; give both theirs")
         attrs["units"] = "SI"
     values: dict[str, Array] = {x: rows[x].to_numpy() * (scale or 1) for x, scale in scales.items()}
     if parts and first not in values:
-        values[first] = values["Re A"] + 1j * values["Im A"]
+        values[first] = values[parts[0]] + 1j * values[parts[1]]
     state = {first: values[first], second: values.get(second, np.zeros(len(rows)))}
     return xr.Dataset({name: ("droplet", x) for name, x in state.items()}, attrs=attrs)
 
 
-def _lattice_notes(table: Table, rows: pd.DataFrame) -> Attributes:
+def _notes(table: Table, rows: pd.DataFrame) -> Attributes:
     attrs = {name: table.notes[name] for name in ("content", "units") if name in table.notes}
     nu = (
         rows["nu"].iloc[-1]

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._base import checks, limits
+from ..._base.caching import cached_property
 from ..._base.types import Array, Attributes, Floats
 from . import containers
 from .names import Name, split, unit_in

@@ -8,21 +8,21 @@ the real part of the crossing rate otherwise.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.caching import cached_property
 from ..._base.types import Floats
 from ..._continuation import arclength
 from ..._continuation.arclength import BranchLostError
 from ..._continuation.exact import Exact
-from ..._continuation.following import LOST, RANGE
-from .dynamics import AmplitudeDynamics
+from ..._continuation.walk import CLOSES, LOST, RANGE, Walk
+from .flow import AmplitudeFlow
 from .steady import Steady
 
-CLOSES, NO_EQUATIONS = "closes on itself", "the ring's onset changes"
+NO_EQUATIONS = "the ring's onset changes"
 STOPS, ESCAPES = "its frequency vanishes", "mu is far from its start"
 SLIDES = "its profile slides freely"
 _MU_WEIGHT = 0.5  # of log μ among the unknowns
@@ -47,17 +47,16 @@ Point = arclength.Point[Critical]
 class BifurcationCurve(arclength.Curve[Critical]):
     """The unknowns are the ring's parameter over `span`, log μ, and the state."""
 
-    dynamics_at: Callable[[float], AmplitudeDynamics | None]  # None beyond the first ring's onset
+    dynamics_at: Callable[[float], AmplitudeFlow | None]  # None beyond the first ring's onset
     first: Exact
     name: str
     low: float
     high: float
 
-    shortest_step = 1e-5
+    shortest_step = fold_tolerance = 1e-5
 
-    @property
-    def span(self) -> float:
-        return 2 * (self.high - self.low)
+    def __post_init__(self) -> None:
+        vars(self)["span"] = 2 * (self.high - self.low)
 
     @cached_property
     def _weight(self) -> float:
@@ -71,6 +70,9 @@ class BifurcationCurve(arclength.Curve[Critical]):
 
     def parameter(self, point: Point) -> float:
         return point.solution.parameter
+
+    def exactly_at(self, point: Point, value: float) -> Point:
+        return replace(point, solution=point.solution._replace(parameter=value))
 
     def place(self, point: Point) -> str:
         return f"mu = {point.solution.exact.control:.6g}"
@@ -149,16 +151,6 @@ class BifurcationCurve(arclength.Curve[Critical]):
         normal = np.eye(1, len(unknowns))[0]
         return self.correct(unknowns, normal, arclength.Point(unknowns, normal, near))
 
-    def _edge(self, step: arclength.Step[Critical]) -> Point | None:
-        """The first point of a step on an end of the range, if it has one."""
-        for value in (self.low, self.high):
-            if point := next(self.crossings(step, value), None):
-                guess, normal = point.unknowns.copy(), np.eye(1, len(point.unknowns))[0]
-                guess[0] = value / self.span
-                point = self.correct(guess, normal, point) or point
-                return replace(point, solution=point.solution._replace(parameter=value))
-        return None
-
     def _ending(self, start: Point, step: arclength.Step[Critical]) -> str | None:
         here, way = step.end.solution, step.start.tangent
         if not _LEAST_MU < here.exact.control / self.first.control < _LARGEST_MU:
@@ -189,14 +181,10 @@ class BifurcationCurve(arclength.Curve[Critical]):
             yield start.solution, False, RANGE
             return
         try:
-            for step in islice(self.steps(start, lambda _: length), _MOST_POINTS):
-                turn = self.up_to_fold(step, 1e-5).end if step.has_fold else None
-                if turn and self.low < turn.solution.parameter < self.high:
-                    yield turn.solution, True, None
-                if end := self._edge(step):
-                    yield end.solution, False, RANGE
-                    return
-                last, ending = step.end, self._ending(start, step)
+            walk = Walk(self, start, lambda _: length, self.low, self.high)
+            for step, turns, is_last in islice(walk, _MOST_POINTS):
+                yield from ((turn.point.solution, True, None) for turn in turns)
+                last, ending = step.end, RANGE if is_last else self._ending(start, step)
                 yield last.solution, False, ending
                 if ending:
                     return

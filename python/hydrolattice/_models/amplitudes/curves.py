@@ -13,11 +13,13 @@ from ..._base import checks
 from ..._base.results import describe, labelled
 from ..._base.types import Attributes
 from ..._continuation.exact import Exact
-from ..._continuation.following import LOST
+from ..._continuation.walk import CLOSES, LOST
+from ..._runtime.blas import single_threaded
 from ..._theory.kernels.bessel import BesselKernel
-from ..._theory.onset import RingModel
-from .bifurcation_curve import CLOSES, BifurcationCurve, Critical
+from ..._theory.ring import RingModel
+from .bifurcation_curve import BifurcationCurve, Critical
 from .dynamics import AmplitudeDynamics
+from .options import CurveOptions
 from .system import AmplitudeSystem
 
 FOLLOWED = ("fold", "hopf", "pitchfork")
@@ -100,15 +102,15 @@ def _is_known(rows: list[Attributes], name: str, value: float, start: Start) -> 
     return False
 
 
+@single_threaded()
 def curves(
     ring: RingModel,
     starts: list[Start],
-    ranges: dict[str, Any],
+    ranges: CurveOptions,
     step: float,
-    attributes: Attributes,
+    report: Callable[[float], object],
 ) -> xr.Dataset:
-    """`ranges` has that of the spacing and that of the decay, of which one is None."""
-    given = {name: x for name, x in ranges.items() if x is not None}
+    given = {name: x for name in ("spacing", "decay") if (x := getattr(ranges, name)) is not None}
     if len(given) != 1:
         raise ValueError("give one of spacing=(low, high) and decay=(low, high)")
     ((name, ends),) = given.items()
@@ -118,14 +120,18 @@ def curves(
     if not low <= (value := _value(ring, name)) <= high or low == high:
         raise ValueError(f"the range of {name} must rise, and hold the ring's own, {value:g}")
     rows: list[Attributes] = []
-    for start in (x for x in starts if not _is_known(rows, name, value, x)):
+    for k, start in enumerate(starts):
+        report(k / len(starts))
+        if _is_known(rows, name, value, start):
+            continue
         at = _dynamics_at(ring, name, start.exact.plain.system)
         curve = BifurcationCurve(at, start.exact, start.bifurcation, low, high)
         number = {"curve": rows[-1]["curve"] + 1 if rows else 0}
         rows += [row | number for row in _rows(curve, name, value, start.omega, step)]
     columns = {k: np.array([row[k] for row in rows]) for k in rows[0]}
     variables = {k: (("point", "droplet")[: x.ndim], x) for k, x in columns.items()}
-    attrs = {k: x for k, x in attributes.items() if k != name}
+    attrs = {k: x for k, x in ring.attributes.items() if k != name}
+    attrs |= {"model": "amplitudes", "neighbors": starts[0].exact.plain.system.neighbors}
     attrs |= {"parameter": name, f"{name}_min": low, f"{name}_max": high, "step": step}
     result = xr.Dataset(variables, {"droplet": np.arange(ring.n)}, describe("curve", attrs))
     if (lost := result["ending"] == LOST).any():

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..._base.caching import cached_property
 from ..._base.types import Array, Complexes, Floats, Integers
 from ..._continuation import arclength
 from ..._continuation.dynamics import orthonormal, outside, random_rows
 from ..._continuation.exact import ALIGNED, Exact, Family, Linearisation, Point, by_growth
 from ..._runtime.native import core
 from ..._runtime.threads import stop_if_abandoned
-from .dynamics import AmplitudeDynamics
+from .flow import AmplitudeFlow
 
 _LARGEST_DENSE = 200
 _FIRST_COUNT = 24  # of the eigenvalues that are sought on a larger ring
@@ -37,7 +37,7 @@ def _even_and_odd(matrix: Floats, order: Integers, signs: Floats) -> Iterator[Fl
 
 @dataclass(frozen=True, eq=False)
 class Spectrum(Linearisation):
-    dynamics: AmplitudeDynamics
+    dynamics: AmplitudeFlow
     state: Floats
     control: float
 
@@ -150,7 +150,7 @@ def _travels(exact: Exact) -> bool:
 class Steady(Family):
     """F(u, μ) = Σ_i ω_i g_i(u), with g_i the directions of the symmetries."""
 
-    dynamics: AmplitudeDynamics
+    dynamics: AmplitudeFlow
 
     def correct(self, guess: Floats, normal: Floats, near: Point | None) -> Point | None:
         stop_if_abandoned()
@@ -173,8 +173,8 @@ class Steady(Family):
         return None
 
     def relaxed(self, control: float, state: Floats) -> Floats:
-        """Steady, but for the force that would slide it along the ring; or as it is given."""
-        guess = self.pack(control, 0, state)
+        """Centred, and then steady but for the force that would slide it along the ring."""
+        guess = self.pack(control, 0, state := self.dynamics.centred(state, 0))
         problem = self.weight, self.span, guess, np.eye(1, len(guess))[0], _PATIENCE, False
         found = self.dynamics.for_core.correct_steady(*problem)
         return state if found is None else self.unpack(found[0])[2][0]

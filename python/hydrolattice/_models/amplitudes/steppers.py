@@ -1,7 +1,6 @@
 """The steppers of the amplitude equations, and the user's choice among them."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -9,9 +8,7 @@ from ..._base import checks
 from ..._base.types import Array, Attributes, Floats
 from ..stepping import Stepping
 from ..timeline import Timeline
-
-Method = Literal["auto", "if_rk4", "adaptive"]
-Propagator = Literal["auto", "convolution", "fftw"]
+from .options import AmplitudeOptions, Method, Propagator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +38,10 @@ class IfRk4(AmplitudeStepping):
     @property
     def fixed_step(self) -> float:
         return self.dt
+
+    @property
+    def may_shorten(self) -> bool:
+        return self.shortens
 
     @property
     def remedy(self) -> str:
@@ -74,8 +75,9 @@ class Adaptive(AmplitudeStepping):
         return {"dt": float(cursor["time"].sum() / max(cursor["steps"].sum(), 1))}
 
 
-def stepping(method: object, dt: object, tol: object, propagator: object) -> Attributes:
+def stepping(given: AmplitudeOptions) -> Attributes:
     """Check the user's settings."""
+    method, dt, tol = given.method, given.dt, given.tol
     is_auto = checks.choice("method", method, Method) == "auto"
     if is_auto and dt is not None and tol is not None:
         raise ValueError("give dt for fixed steps or tol for adaptive ones, not both")
@@ -83,14 +85,13 @@ def stepping(method: object, dt: object, tol: object, propagator: object) -> Att
     settings["shortens"] = method == "if_rk4" and dt is None
     if is_auto:
         method = "adaptive" if dt is None else "if_rk4"
-        settings["frame_unit"] = IfRk4.dt  # so that default frames are the IF-RK4's
     if dt is not None and method == "adaptive":
         raise ValueError("dt has no meaning for method='adaptive'; give tol")
     if tol is not None and method == "if_rk4":
         raise ValueError("tol needs method='adaptive'; the IF-RK4 takes fixed steps of dt")
     return settings | {
         "method": method,
-        "propagator": checks.choice("propagator", propagator, Propagator),
+        "propagator": checks.choice("propagator", given.propagator, Propagator),
         "dt": IfRk4.dt if dt is None else checks.positive("dt", dt),
         "tol": Adaptive.tol if tol is None else checks.within("tol", tol, 1e-14, 0.1),
     }

@@ -13,7 +13,8 @@ from ..stepping import Stepping
 from ..sweeping import Sweeping
 from ..system import System
 from ..timeline import in_steps
-from .system import AmplitudeSystem, ripple, unpack
+from .state import ripple, unpack
+from .system import AmplitudeSystem
 
 _PROBE_TOLERANCE = 1e-6
 _WORK_A_STEP = 0.6e9  # up to 200 droplets

@@ -1,16 +1,23 @@
-"""The amplitude equations, (9) of arXiv:2010.12655, as a system that studies can run."""
+"""The amplitude equations as a system that studies can run."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NotRequired, Self, TypedDict
 
 import numpy as np
+import xarray as xr
 
-from ..._base.types import Array, Attributes, Complexes, Floats
+from ..._analysis.envelope import LEAST_AMPLITUDE
+from ..._base.types import Array, Attributes, Floats
 from ..._runtime.native import core
-from ..._theory.validity import flags_of
 from ..stepping import Stepping
-from ..system import Field, Parts, System, new_runs
+from ..system import STILL, Field, Parts, System, new_runs
+from .state import pack, unpack
 from .steppers import AmplitudeStepping
+from .validity import Expansion, Thresholds
+
+# Vectors may shrink by e^8 between renormalisations, which costs under four digits.
+_LARGEST_LOG_RATIO = 8.0
+_STEP_NOISE = 1e3  # the relative rate of change that steps leave, over their tolerance
 
 
 class AmplitudeRecord(TypedDict):
@@ -21,7 +28,8 @@ class AmplitudeRecord(TypedDict):
     neighbors: int
     coefficients: dict[str, Array]
     mu: Floats
-    kernel_length: NotRequired[Floats]  # if the equations are those of rings
+    kernel_length: NotRequired[Floats]  # if the result is to say where it is valid
+    thresholds: NotRequired[Thresholds | Floats]
     stepping: Attributes
 
 
@@ -30,9 +38,11 @@ class AmplitudeSystem(System):
     stepping: AmplitudeStepping
     neighbors: int
     models: Array  # the coefficients and mu of each run
-    kernel_lengths: Floats  # of each run's ring; NaN if the coefficients are the user's
+    kernel_lengths: Floats  # of each run's ring, or NaN
+    thresholds: Thresholds | Floats | None
 
     name, symmetries = "amplitudes", ("phase", "shift")
+    keeps = "frames", "last", "statistics"
 
     @classmethod
     def of(cls, record: AmplitudeRecord) -> Self:
@@ -41,9 +51,12 @@ class AmplitudeSystem(System):
         for name in core.COEFFICIENTS.names or ():
             models["coefficients"][name] = record["coefficients"][name]
         lengths = np.resize(record.get("kernel_length", np.nan), len(models))
-        return cls(
-            Stepping.of(record["stepping"]), record["n"], record["neighbors"], models, lengths
-        )
+        own = record["neighbors"], models, lengths, record.get("thresholds")
+        return cls(Stepping.of(record["stepping"]), record["n"], *own)
+
+    @property
+    def runs_at_once(self) -> int:
+        return max(1, min(64, 2**13 // self.n))
 
     @property
     def stencil(self) -> core.Stencil:
@@ -59,7 +72,9 @@ class AmplitudeSystem(System):
     def select(self, rows: slice | Array, control: Floats | None = None) -> Self:
         models = self.models[rows].copy()
         models["mu"] = models["mu"] if control is None else control
-        return replace(self, models=models, kernel_lengths=self.kernel_lengths[rows])
+        return replace(
+            self, models=models, kernel_lengths=self.kernel_lengths[rows], thresholds=None
+        )
 
     def start(self, states: Floats, count: int, seed: int | None = 0) -> Array:
         runs = new_runs(self, states, size := 3 * self.n, count, seed)
@@ -109,13 +124,43 @@ class AmplitudeSystem(System):
         is_felt = bool(self.models["coefficients"]["gamma1"][0])
         return a.real**2 + a.imag**2, (np.roll(b, -1, axis=-1) - b) * (is_felt / 2)
 
-    def validity_flags(self, frames: Floats) -> Array | None:
+    def states_in(self, result: xr.Dataset) -> Floats:
+        return pack(result["A"].values, result["B"].values)
+
+    @property
+    def validity(self) -> Expansion | None:
         if np.isnan(self.kernel_lengths).any():
             return None
-        a, b = unpack(frames, self.n)
-        # In units of ε = α / μ, as A and B are.
-        lengths = self.kernel_lengths * self.models["mu"] * self.n / (2 * np.pi)
-        return flags_of(lengths[:, None], a, b)
+        return Expansion(self.n, self.models["mu"], self.kernel_lengths, self.thresholds)
+
+    @property
+    def directions(self) -> tuple[int, tuple[str, ...]]:
+        return (2 * self.n, ("shift",)) if self.stepping.idle_b else (3 * self.n, ())
+
+    def is_changing(self, state: Floats) -> bool:
+        a, rate = unpack(state, self.n)[0], unpack(self.derivative(state[None])[0], self.n)[0]
+        change = np.abs((a.conj() * rate).real).max() * self.time_scale
+        noise = STILL + _STEP_NOISE * self.stepping.tol
+        return bool(change > noise * np.abs(a).max() ** 2 + LEAST_AMPLITUDE**2)
+
+    def renormalising_from(self, state: Floats) -> Self:
+        a, c = unpack(state, self.n)[0], self.models[0]["coefficients"]
+        if not a.any():
+            raise ValueError("Lyapunov exponents need an initial A that is not zero")
+        size, dt = self.directions[0], self.stepping.fixed_step or 0
+        rates = core.linear_growth(self.stencil, self.models)[:, : size // self.n]
+        linear = np.sort(abs(rates), None)[min(self.stepping.tangents + 1, size - 1)]
+        if linear * dt > 3 * _LARGEST_LOG_RATIO:
+            raise ValueError(
+                f"the last exponent is near {-linear:.3g}, too fast for dt = {dt:g}; "
+                f"lower count, lower dt to {1 / linear:.1g}, or use method='adaptive'"
+            )
+        rate = linear + 8 * abs(c["sigma1"].real) + 4 * abs(c["sigma2"].real) * abs(a).max() ** 2
+        return self.stepped(
+            steps_per_renormalisation=int(np.clip(_LARGEST_LOG_RATIO / (rate * dt + 1e-9), 1, 100)),
+            renormalise_every=float(min(_LARGEST_LOG_RATIO / (rate + 1e-300), 4 * self.time_scale)),
+            fastest_exponent=float(linear),
+        )
 
     def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:
         cursor = runs["cursor"]
@@ -124,18 +169,3 @@ class AmplitudeSystem(System):
             result.attrs["propagator"] = "fftw" if uses_fftw else "convolution"
         if length := result.attrs.get("length"):
             result.coords["x"] = "droplet", length / self.n * np.arange(self.n)
-
-
-def ripple(n: int) -> Floats:
-    return 0.01 * np.sin(2 * np.pi * np.arange(n, dtype=float) / n)
-
-
-def pack(a: Complexes, b: Floats) -> Floats:
-    """States as the core takes them: A as (re, im) pairs, then B."""
-    if a.shape != b.shape:
-        a, b = np.broadcast_arrays(a, b)
-    return np.concatenate([np.ascontiguousarray(a).view(float), b], axis=-1)
-
-
-def unpack(states: Floats, n: int) -> tuple[Complexes, Floats]:
-    return states[..., : 2 * n].view(complex), states[..., 2 * n : 3 * n]

@@ -12,7 +12,7 @@ import xarray as xr
 from ..._base import checks, limits, validation
 from ..._base.results import assemble, describe
 from ..._base.types import Complexes, Floats
-from ..._theory.onset import RingModel
+from ..._theory.ring import RingModel, require_of_ring
 from ..._theory.validity import within_expansion
 from .equations import lattice_equations
 from .field import wave_variables
@@ -89,7 +89,7 @@ def amplitudes(ring: RingModel, run: xr.Dataset, check_ring: bool = True) -> xr.
     run = validation.accept(run, need, "x", "v")
     validation.every_droplet(run["x"], ring.n)
     if check_ring:
-        validation.of_ring(run, ring, "convert it with its own, or pass check_ring=False")
+        require_of_ring(run, ring, "convert it with its own, or pass check_ring=False")
     if (nu := dissipation_of(run)) is None:
         raise ValueError(f"{need}, and this has lost its nu")
     if "time" not in run.coords and ("t_reached" in run or "time" in run.dims):
@@ -119,7 +119,9 @@ def amplitudes(ring: RingModel, run: xr.Dataset, check_ring: bool = True) -> xr.
     valid &= np.isfinite(epsilon[..., 0])
     variables = {"A": (x.dims, a), "B": (x.dims, offset / epsilon), "valid": (frames.dims, valid)}
     result = xr.Dataset(variables, x.drop_vars("nu", errors="ignore").coords)
-    result.attrs = describe("amplitudes", ring.attributes | {"method": "lattice"})
+    result.attrs = describe(
+        "amplitudes", ring.attributes | {"model": "amplitudes", "method": "lattice"}
+    )
     for name, values in {"mu": ring.alpha / square**0.5, "nu": nu}.items():
         if values.ndim:
             result.coords[name] = values.variable

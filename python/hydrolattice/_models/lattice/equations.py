@@ -1,34 +1,27 @@
-"""The lattice as the core takes it: the kernel's modes, and how to sum over them."""
+"""The lattice's equations as the core takes them, with the way of summing over the wave's modes."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Literal
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from ..._base import limits
+from ..._base.caching import cached_property
 from ..._base.types import Array, Complexes, Floats
 from ..._runtime.native import core, instruction_set
 from ..._theory.imperfections import Imperfections
-from ..._theory.kernels.base import spectrum_of
-from ..._theory.onset import RingModel
+from ..._theory.modes import ROUND_OFF, WaveModes, force_error, truncated_wave
+from ..._theory.ring import RingModel
 
-Summation = Literal["auto", "direct", "fft"]
 _WIDTHS = (8, 12, 16)
-_ROUND_OFF = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
-class LatticeEquations:
-    n: int
-    circumference: float
-    modes: Floats
+class LatticeEquations(WaveModes):
     grid: int = 0  # 0 for direct sums; the other fields are the core's Gridding
     polynomials: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     correction: Floats = field(default_factory=lambda: np.zeros(1))
-    table: Floats | None = None  # of the wave's operator, unless it is the paper's
     imperfections: Imperfections | None = None  # sums and derivatives are those of the first run
 
     def select(self, rows: slice | Array) -> "LatticeEquations":
@@ -44,10 +37,6 @@ class LatticeEquations:
         return not self.imperfections or self.imperfections.is_autonomous
 
     @cached_property
-    def wavenumbers(self) -> Floats:
-        return 2 * np.pi / self.circumference * np.arange(len(self.modes), dtype=float)
-
-    @cached_property
     def sites(self) -> Floats:
         return self.circumference / self.n * np.arange(self.n, dtype=float)
 
@@ -55,15 +44,6 @@ class LatticeEquations:
     def state_size(self) -> int:
         """Displacements, velocities, and the wave's share."""
         return 2 * self.n + 2 * len(self.modes) * self.order
-
-    @property
-    def order(self) -> int:
-        return 1 if self.table is None else self.table.shape[1] - 1
-
-    @property
-    def is_driven(self) -> Array:
-        """The modes through which the droplets act on each other."""
-        return np.asarray(self.modes * self.wavenumbers != 0)
 
     def derivative(self, state: Floats, nu: float) -> Floats:
         """Equations (2), for one state. What depends on the time itself is left out."""
@@ -76,15 +56,6 @@ class LatticeEquations:
         if own:
             drag = (own.drag[0] * v - own.drive * (not own.drive_frequency)) / own.mass[0]
         return np.concatenate([v, self.mobility * (forces[0] - drag), change.ravel().view(float)])
-
-    def terms(self, nu: float) -> Floats:
-        """The operator's coefficients, as (order + 1, modes)."""
-        if self.table is None:
-            return np.outer([nu, 1.0], np.ones(len(self.modes)))
-        return np.asarray(self.table[0] + nu * self.table[1])
-
-    def operator(self, nu: float) -> core.Response:
-        return core.Response(nu, self.table, self.circumference)
 
     def waves_of(self, states: Floats) -> Complexes:
         """The wave and its time derivatives, as a view (..., order, modes)."""
@@ -106,12 +77,6 @@ class LatticeEquations:
     def _sums(self, displacements: Floats, waves: Complexes) -> tuple[Complexes, Floats]:
         return core.lattice_sums(self, displacements, waves, instruction_set())
 
-    @property
-    def length(self) -> float:
-        """The displacement at which the kernel's nonlinearity matters."""
-        strength = np.abs(self.modes) * self.wavenumbers**2
-        return float(np.sqrt(strength.sum() / (strength @ self.wavenumbers**2)))
-
     def defects(self, x: Floats) -> Floats:
         """How many gaps between these positions differ much from the usual one."""
         ordered = np.sort(x % self.circumference)
@@ -123,20 +88,6 @@ class LatticeEquations:
         x = (state[: self.n] + self.sites) % self.circumference
         order, n = np.argsort(x, kind="stable"), self.n
         state[:n], state[n : 2 * n] = x[order] - self.sites, state[n : 2 * n][order]
-
-    def response(self, s: complex | Array, nu: float) -> Complexes:
-        """The response of each mode of the wave to a source that goes as exp(s t)."""
-        return self.operator(nu).at(s, self.wavenumbers)
-
-
-def _force_error(errors: Floats, n: int) -> Floats:
-    """What errors in the slopes of the modes j, j + 1, ... add to a force, for each j.
-
-    The nearest few droplets act through every mode, and all n in step through a single one.
-    """
-    backwards = errors[..., ::-1]
-    bound = 2 * backwards.cumsum(axis=-1) + n * np.maximum.accumulate(backwards, axis=-1)
-    return np.asarray(bound[..., ::-1])
 
 
 def _kaiser_bessel_transform(frequency: Floats, width: int, beta: Floats | float) -> Floats:
@@ -153,7 +104,7 @@ def _window_polynomials(width: int, beta: float, accuracy: float) -> Floats:
     distance = np.arange(width) - (width / 2 - 1) - (nodes[:, None] + 1) / 2
     window = special.i0(beta * np.sqrt(1 - (2 * distance / width) ** 2)) / special.i0(beta)
     series = chebyshev.chebfit(nodes, window, len(nodes) - 1)
-    degree = int(np.flatnonzero(np.abs(series).max(axis=1) > max(accuracy, 2 * _ROUND_OFF))[-1])
+    degree = int(np.flatnonzero(np.abs(series).max(axis=1) > max(accuracy, 2 * ROUND_OFF))[-1])
     to_powers = np.zeros((degree + 1, degree + 1))
     for order in range(degree + 1):
         to_powers[: order + 1, order] = chebyshev.cheb2poly(np.eye(order + 1)[order])
@@ -181,11 +132,11 @@ def _gridded(direct: LatticeEquations, allowed: float) -> tuple[float, LatticeEq
         betas = np.pi * width * np.linspace(0.5, 0.98, 13)[:, None]
         passed = _kaiser_bessel_transform(frequency, width, betas)
         aliased = _kaiser_bessel_transform(2 * np.pi - frequency, width, betas)
-        errors = _force_error(2 * slopes * aliased / passed, n)[:, 0]
+        errors = force_error(2 * slopes * aliased / passed, n)[:, 0]
         best = int(np.argmin(errors))
         if errors[best] <= allowed or cost == plans[-1][0]:
             break
-    magnified = _force_error(slopes / passed[best], n)[0] + 1e-300
+    magnified = force_error(slopes / passed[best], n)[0] + 1e-300
     polynomials = _window_polynomials(width, float(betas[best, 0]), min(allowed / magnified, 1e-3))
     return cost, replace(direct, grid=grid, polynomials=polynomials, correction=1 / passed[best])
 
@@ -199,31 +150,17 @@ def lattice_equations(ring: RingModel, tol: float, summation: str = "auto") -> L
 def _lattice_equations(
     ring: RingModel, tol: float, summation: str, term_cost: float
 ) -> LatticeEquations:
-    """Keep the modes that can change a force by `tol`, and choose how to sum them.
-
-    The steps add several times that error in a unit of time.
-    """
-    spectrum = spectrum_of(ring.kernel, ring.circumference)
-    modes, table = ring.waves if ring.operator else (spectrum.modes, None)
-    response = np.abs(core.Response(1, table, ring.circumference).at(0, spectrum.wavenumbers))
-    tail = _force_error(np.abs(modes) * spectrum.wavenumbers * np.maximum(response, 1), ring.n)
-    allowed = max(tol * min(1.0, tail[0]), _ROUND_OFF * tail[0])
-    count = max(1, int(np.count_nonzero(tail > allowed)))
-    # The core sums sixteen modes at a time, so those that fill its last block cost nothing.
-    count = max(count, min(count + -count % 16, int(np.count_nonzero(tail > allowed / 10))))
-    limits.require_at_most("wave modes", count, limits.WAVE_MODES)
-    # A mode at round-off is none, and must not have Lyapunov exponents of its own.
-    modes = modes[:count] * (np.abs(modes[:count]) > 4 * spectrum.noise)
-    table = None if table is None else np.ascontiguousarray(table[..., :count])
+    wave, allowed = truncated_wave(ring, tol)
+    modes, table = wave.modes, wave.table
     if own := ring.imperfections:  # its potential rides on the wave's modes, so it may need more
-        more = max(len(own.potential) - count, 0)
+        more = max(len(own.potential) - len(modes), 0)
         modes = np.pad(modes, (0, more))
         table = None if table is None else np.pad(table, ((0, 0), (0, 0), (0, more)), "edge")
         own = replace(own, potential=np.pad(own.potential, (0, len(modes) - len(own.potential))))
-    direct = LatticeEquations(ring.n, ring.circumference, modes, table=table, imperfections=own)
+    direct = LatticeEquations(ring.n, ring.circumference, modes, table, imperfections=own)
     if summation == "direct":
         return direct
-    cost, gridded = _gridded(direct, max(allowed, 10 * _ROUND_OFF * tail[0]))
+    cost, gridded = _gridded(direct, allowed)
     # Costs are rough counts of cycles, by a fixed rule: the choice shows in the last bits.
     return (
         gridded if summation == "fft" or cost < term_cost * ring.n * (len(modes) + 15) else direct

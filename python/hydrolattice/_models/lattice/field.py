@@ -47,11 +47,6 @@ def circumference_of(result: xr.Dataset) -> float:
     return float(result.attrs["n"] * result.attrs["spacing"] * result.attrs.get("length_scale", 1))
 
 
-def gaps_between(positions: Floats, circumference: float) -> Floats:
-    """From each droplet to the next, along the last axis."""
-    return np.diff(positions, axis=-1, append=positions[..., :1] + circumference)
-
-
 def _from_heights(result: xr.Dataset) -> xr.DataArray:
     h = validation.require_dims(
         result["h"], "the wave needs h round the ring", "position", only=False

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from ..._base.types import Array, Complexes, Floats
-from ..._theory.onset import RingModel
+from ..._theory.ring import RingModel
 from .equations import lattice_equations
 
 _NEGLIGIBLE = 0.02  # of the frame's largest swing

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._base import checks
 from ..._base.types import Floats
 from ..._runtime.native import core
-from ..._theory.onset import RingModel
+from ..._theory.ring import RingModel
 
 
 @dataclass(frozen=True, init=False)

@@ -1,30 +1,23 @@
 """From what users ask for to runs of the lattice."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..._analysis.envelope import gaps_between
 from ..._base import checks, limits, validation
 from ..._base.types import Complexes, Floats
-from ..._theory.onset import RingModel
+from ..._theory.ring import RingModel, require_of_ring
 from ..system import Setup
-from .equations import LatticeEquations, Summation, lattice_equations
+from .equations import LatticeEquations, lattice_equations
 from .field import circumference_of, wave_modes, wave_names
+from .options import LatticeOptions, LatticeRunOptions, Summation
 from .ramp import dissipation, dissipation_of
 from .system import GRIDDING, LatticeRecord
 
 _DEFAULT_NOISE = 1e-3
-
-
-class Start(NamedTuple):
-    """The arguments that say how a run starts, unchecked."""
-
-    positions: Any = None
-    velocities: Any = None
-    initial: Any = None
-    noise: Any = None
-    seed: Any = 0
 
 
 def _waves_at_the_end(frame: xr.Dataset, order: int) -> list[xr.DataArray]:
@@ -44,11 +37,13 @@ def _wave_of(ring: RingModel, frame: xr.Dataset) -> Complexes:
     return np.stack([checks.complex_array("the earlier wave", x) for x in parts], axis=-2)
 
 
-def _borrowed(ring: RingModel, start: Start, earlier: object) -> xr.Dataset:
+def _borrowed(ring: RingModel, start: LatticeOptions) -> xr.Dataset:
     """The last frame of a run whose wave goes on under other droplets."""
     if start.initial is not None or start.positions is None:
         raise ValueError("wave_from goes with positions and velocities, and not with initial")
-    earlier = validation.accept(earlier, "wave_from needs a run of the lattice", "x", "wave")
+    earlier = validation.accept(
+        start.wave_from, "wave_from needs a run of the lattice", "x", "wave"
+    )
     validation.dimensionless(earlier, "wave_from needs a dimensionless run")
     if not np.isclose(length := circumference_of(earlier), ring.circumference, 1e-12, 0):
         raise ValueError(
@@ -66,7 +61,7 @@ def _epoch_after(frame: xr.Dataset | None) -> Floats:
     return checks.real_array("the earlier run's epoch", frame["epoch"] + time).ravel()
 
 
-def _from_result(ring: RingModel, start: Start) -> tuple[Start, Any, xr.Dataset]:
+def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions, Any, xr.Dataset]:
     """The start with the positions and velocities of its `initial`; that one's wave and frame."""
     if start.positions is not None or start.velocities is not None:
         raise ValueError("give initial, or positions and velocities, not both")
@@ -80,7 +75,7 @@ def _from_result(ring: RingModel, start: Start) -> tuple[Start, Any, xr.Dataset]
     validation.every_droplet(frame["x"], ring.n)
     if "wave" in frame or "h" in frame:
         remedy = "to leave its wave behind, pass its positions and velocities instead"
-        validation.of_ring(frame, ring, remedy)
+        require_of_ring(frame, ring, remedy)
         wave = _wave_of(ring, frame)
     elif "content" in frame.attrs:
         checks.warn(
@@ -92,12 +87,15 @@ def _from_result(ring: RingModel, start: Start) -> tuple[Start, Any, xr.Dataset]
             f"the initial positions span {np.ptp(frame['x'].values) / ring.circumference:.2g} of "
             "the ring; are they in the units of this call?"
         )
-    return start._replace(positions=frame["x"], velocities=frame["v"]), wave, frame
+    return replace(start, positions=frame["x"], velocities=frame["v"]), wave, frame
 
 
-def _states(model: LatticeEquations, nu: Floats, start: Start) -> tuple[Floats, int | None, float]:
+def _states(
+    model: LatticeEquations, nu: Floats, start: LatticeOptions
+) -> tuple[Floats, int | None, float]:
     """Packed states, one a run; the size of the ensemble; and the noise that was added."""
-    n, (positions, velocities, _, noise, seed) = model.n, start
+    n, positions, velocities = model.n, start.positions, start.velocities
+    noise, seed = start.noise, start.seed
     if noise is None:
         noise = _DEFAULT_NOISE if positions is None and velocities is None else 0
     size = checks.non_negative("noise", noise)
@@ -136,25 +134,20 @@ def _states(model: LatticeEquations, nu: Floats, start: Start) -> tuple[Floats, 
     return states, runs, size
 
 
-def setup(
-    ring: RingModel,
-    level: dict[str, Any],
-    start: Start,
-    tol: object,
-    summation: object = "auto",
-    wave_from: object = None,
-) -> Setup:
+def setup(ring: RingModel, level: dict[str, Any], start: LatticeOptions) -> Setup:
     """`level` has the user's nu, memory and mu, of which one is not None."""
-    tolerance, wave, frame = checks.within("tol", tol, 1e-14, 0.1), None, None
-    if wave_from is not None:
-        wave = _wave_of(ring, frame := _borrowed(ring, start, wave_from))
+    tolerance, wave, frame = checks.within("tol", start.tol, 1e-14, 0.1), None, None
+    if start.wave_from is not None:
+        wave = _wave_of(ring, frame := _borrowed(ring, start))
     elif start.initial is not None:
         start, wave, frame = _from_result(ring, start)
     is_open = all(each is None for each in level.values())
     if frame is not None and is_open and (nu := dissipation_of(frame)) is not None:
         level = {"nu": nu.values}
     ramp = dissipation(ring, **level)
-    model = lattice_equations(ring, tolerance, checks.choice("summation", summation, Summation))
+    model = lattice_equations(
+        ring, tolerance, checks.choice("summation", start.summation, Summation)
+    )
     first = np.asarray(1 / ramp.values[..., 0] if ramp.is_memory else ramp.values[..., 0])
     states, runs, noise = _states(model, first, start)
     if wave is not None:
@@ -194,13 +187,15 @@ def setup(
     return Setup(system=system, initial=states, runs=runs, attributes=attributes, varying=varying)
 
 
-def stop_at_gap(runs: Setup, stop_gap: object) -> None:
-    """Let these runs end where two droplets come so close."""
-    system, gap = runs["system"], checks.positive("stop_gap", stop_gap)
-    n, length = system["n"], system["circumference"]
-    x = np.sort((runs["initial"][:, :n] + length / n * np.arange(n)) % length)
-    if (least := np.diff(x, append=x[:, :1] + length).min()) <= gap:
-        raise ValueError(
-            f"stop_gap = {gap:g} is no less than the least gap at the start, {least:g}"
-        )
-    system["stepping"]["stop_gap"] = gap
+def run_setup(ring: RingModel, level: dict[str, Any], given: LatticeRunOptions) -> Setup:
+    runs = setup(ring, level, given)
+    settings, n, length = runs["system"]["stepping"], ring.n, ring.circumference
+    settings["wave"] = bool(given.wave)
+    if given.stop_gap is not None:
+        settings["stop_gap"] = gap = checks.positive("stop_gap", given.stop_gap)
+        x = np.sort((runs["initial"][:, :n] + length / n * np.arange(n)) % length)
+        if (least := gaps_between(x, length).min()) <= gap:
+            raise ValueError(
+                f"stop_gap = {gap:g} is no less than the least gap at the start, {least:g}"
+            )
+    return runs

@@ -12,7 +12,8 @@ from numpy.polynomial import polynomial
 
 from ..._base.types import Floats
 from ..._continuation.dynamics import orthonormal
-from ..._continuation.invariant_circle import LARGEST_ERROR, InvariantCircle
+from ..._continuation.invariant_circle import LARGEST_ERROR
+from .circle import BeatingCircle
 
 LEAST_SWINGS = 20  # in a period of the envelope, counted as at onset
 _SWINGS = np.arange(8) - 3.5  # through which a polynomial is laid
@@ -21,9 +22,10 @@ _FRAMES = 256  # in which the carrier's phase is sought
 
 
 @dataclass(frozen=True, eq=False)
-class SlowEnvelope(InvariantCircle):
+class SlowEnvelope(BeatingCircle):
     """It has one node and one segment."""
 
+    may_remesh = False
     least_residual = LARGEST_ERROR / 5  # a wide envelope creeps along the ring by so much
 
     def slow_space(self) -> Floats:

@@ -9,10 +9,12 @@ import numpy as np
 from ..._base import checks
 from ..._base.types import Attributes, Floats
 from ..._theory.equations import EquationsModel
-from ..._theory.onset import RingModel
+from ..._theory.orbit.threshold import threshold
+from ..._theory.ring import RingModel
 from ..system import Setup, split_attributes
 from .conversion import lattice_state
-from .setup import Start, setup
+from .options import LatticeOptions
+from .setup import setup
 
 
 def chosen(level: dict[str, Any]) -> tuple[str, Any] | None:
@@ -28,12 +30,12 @@ def control(level: dict[str, Any]) -> tuple[str, Floats] | None:
     return (found[0], checks.values(*found).ravel()) if (found := chosen(level)) else None
 
 
-def default_control(ring: RingModel, threshold: float | None) -> tuple[str, Floats]:
-    """From just above the `threshold` of modulation, or across a subcritical onset."""
+def default_control(ring: RingModel) -> tuple[str, Floats]:
+    """From just above the threshold of identical droplets, or across a subcritical onset."""
     hopf = ring.hopf("onset to sweep from; give nu or memory")
     if hopf.landau.real < 0:
         return "memory", np.linspace(1.02, 0.98, 9) / hopf.nu
-    first = 1.04 * (threshold or 1.25)
+    first = 1.04 * (threshold(replace(ring, imperfections=None)).mu or 1.25)
     last = max(0.3 * first, ring.alpha / np.sqrt(hopf.nu / 2))
     return "mu", np.linspace(max(first, 2 * last), last, 20)
 
@@ -45,16 +47,18 @@ def _theory(ring: RingModel) -> Attributes:
     if onset.kind != "supercritical" or ring.imperfections:
         return attributes
     equations = EquationsModel.derive(ring, 1)
-    return attributes | equations.attributes | {"mu_c": equations.mu_c}
+    return attributes | equations.attributes | {"model": "lattice", "mu_c": equations.mu_c}
 
 
-def one_ring(ring: RingModel, name: str, values: Floats, start: Start, tol: object) -> Setup:
+def one_ring(ring: RingModel, name: str, values: Floats, start: LatticeOptions) -> Setup:
     """By default the paper's start, if the ring has one: noise would leave twists of phase."""
-    runs = setup(ring, {name: values[0]}, start, tol)
+    runs = setup(ring, {name: values[0]}, start)
     nu = runs["attributes"].pop("nu")
     if runs["runs"]:
         raise ValueError("a sweep starts from one state, not from an ensemble")
-    is_default = all(x is None for x in start[:-1])
+    is_default = all(
+        x is None for x in (start.positions, start.velocities, start.initial, start.noise)
+    )
     is_default &= not ring.imperfections or bool(ring.imperfections.mobility.all())
     if is_default and ring.theory["kind"] == "supercritical" and nu < ring.hopf().nu:
         square = ring.theory["coefficients"]["sigma1"].item().real / ring.hopf().landau.real
@@ -62,19 +66,19 @@ def one_ring(ring: RingModel, name: str, values: Floats, start: Start, tol: obje
         state = lattice_state(
             replace(ring, imperfections=None), np.sqrt(square) + ripple, ripple, ring.mu_from_nu(nu)
         )
-        runs = setup(ring, {"nu": nu}, start._replace(initial=state), tol)
+        runs = setup(ring, {"nu": nu}, replace(start, initial=state))
         del runs["attributes"]["nu"]
-    runs["attributes"] |= _theory(ring) | {"model": "lattice"}
+    runs["attributes"] |= _theory(ring)
     return runs
 
 
 def many_rings(
-    rings: Sequence[RingModel], name: str, values: Floats, start: Start, tol: object
+    rings: Sequence[RingModel], name: str, values: Floats, start: LatticeOptions
 ) -> tuple[Setup, dict[str, Setup]]:
     """What they share, and each ring's own by its row. One that lacks these μ is left out."""
     rows = np.broadcast_to(values, (len(rings), values.shape[-1]))
     own = {
-        str(row): one_ring(ring, name, steps, start, tol)
+        str(row): one_ring(ring, name, steps, start)
         for row, (ring, steps) in enumerate(zip(rings, rows, strict=True))
         if name != "mu" or (ring.nu_c or 0) * steps.min() ** 2 > ring.alpha**2
     }
@@ -82,6 +86,6 @@ def many_rings(
         raise ValueError("none of the rings has these mu; give nu or memory")
     attributes, varying = split_attributes([_theory(ring) for ring in rings])
     first = next(iter(own.values()))
-    attributes |= {"model": "lattice", "tol": first["attributes"]["tol"]}
+    attributes["tol"] = first["attributes"]["tol"]
     varying["signature"] = np.array([ring.signature for ring in rings])
     return Setup(**{**first, "runs": len(rings), "attributes": attributes, "varying": varying}), own

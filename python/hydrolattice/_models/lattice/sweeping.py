@@ -13,7 +13,7 @@ from ..._analysis.envelope import LEAST_SWING, swings
 from ..._base import checks
 from ..._base.types import Complexes, Floats
 from ..._jobs.job import flag_attributes
-from ..._theory.onset import nu_from_mu
+from ..._theory.ring import nu_from_mu
 from ..sweeping import Sweeping
 from ..system import Parts, System
 from .system import LatticeSystem

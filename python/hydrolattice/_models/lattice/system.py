@@ -1,4 +1,4 @@
-"""The droplets and their wave, equations (2) of arXiv:2010.12655, as a system for studies."""
+"""The droplets and their wave as a system that studies can run."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NotRequired, Self, TypedDict
@@ -6,14 +6,15 @@ from typing import Any, Literal, NotRequired, Self, TypedDict
 import numpy as np
 import xarray as xr
 
+from ..._analysis.envelope import gaps_between
 from ..._base.types import Array, Attributes, Floats
 from ..._base.variables import described
 from ..._runtime.native import core
 from ..._theory.imperfections import OF_A_DROPLET, Imperfections
 from ..stepping import Stepping
-from ..system import Field, Parts, System, new_runs
+from ..system import STILL, Field, Parts, System, new_runs
 from .equations import LatticeEquations
-from .field import gaps_between, grid_points, on_grid, wave_names, wave_variables
+from .field import grid_points, on_grid, wave_names, wave_variables
 from .ramp import Dissipation
 
 SLOW = ("centre", "swing", "phase")  # of x ≈ centre + swing cos(phase)
@@ -77,10 +78,10 @@ class LatticeSystem(System):
 
     @classmethod
     def of(cls, record: LatticeRecord) -> Self:
-        gridding = (record["gridding"][name] for name in GRIDDING)
-        model = LatticeEquations(record["n"], record["circumference"], record["modes"], *gridding)
+        wave = record["n"], record["circumference"], record["modes"], record["operator"]
+        model = LatticeEquations(*wave, *(record["gridding"][name] for name in GRIDDING))
         own = Imperfections(**record["imperfections"]) if "imperfections" in record else None
-        model = replace(model, table=record["operator"], imperfections=own)
+        model = replace(model, imperfections=own)
         ramps = Dissipation(record["ramp_times"], record["ramp_values"], record["is_memory"])
         return cls(Stepping.of(record["stepping"]), model.n, model, ramps, record["signature"])
 
@@ -163,6 +164,31 @@ class LatticeSystem(System):
         parts = {name: x for name, x in super().states(runs).items() if name in _OF_A_STATE}
         waves = self.model.waves_of(runs["state"]).swapaxes(0, 1).copy()
         return parts | dict(zip(wave_names(self.model.order), waves, strict=True))
+
+    def states_in(self, result: xr.Dataset) -> Floats:
+        model, x = self.model, np.atleast_2d(result["x"])
+        states = np.zeros((len(x), model.state_size))
+        states[:, : 2 * self.n] = np.hstack([x - model.sites, np.atleast_2d(result["v"])])
+        waves = np.stack([result[name].values for name in wave_names(model.order)], axis=-2)
+        model.waves_of(states)[..., : waves.shape[-1]] = waves[..., : len(model.modes)]
+        return states
+
+    @property
+    def directions(self) -> tuple[int, tuple[str, ...]]:
+        model = self.model
+        return 2 * int(model.mobility.sum() + model.order * model.is_driven.sum()), ()
+
+    def is_changing(self, state: Floats) -> bool:
+        acceleration = self.model.derivative(state, 1)[self.n : 2 * self.n]
+        return self.model.is_autonomous and bool(np.abs(acceleration).max() > STILL)
+
+    def without_frames(self, result: xr.Dataset) -> xr.Dataset:
+        """The wave and the epoch become those of time 0."""
+        result = super().without_frames(result)
+        if "epoch" in result:
+            result["epoch"] = result["epoch"].copy(data=result["epoch"] + result["t_reached"])
+        result.attrs.pop("t_wave", None)
+        return result.drop_vars("t_reached")
 
     def bounds(self, runs: Array) -> dict[str, Floats]:
         """What a sweep measures of the droplets; `runs` is the record of a single run here."""

@@ -12,7 +12,7 @@ from ..._base.types import Array, Floats
 from ..._continuation.dynamics import RingDynamics
 from ..._continuation.families import Guess
 from ..._continuation.invariant_circle import NODES
-from .dynamics import LatticeDynamics
+from .flow import LatticeFlow
 from .slow_envelope import LEAST_SWINGS
 
 _PERIODS = (150, 600, 2400)  # of the run, which grows until it holds enough turns round the circle
@@ -37,7 +37,7 @@ def _samples(base: RingDynamics, state: Floats, control: float, count: int) -> t
     return period, np.vstack([base.moved(x, k * drift) for k, x in zip(laps, path, strict=True)])
 
 
-def envelope_returns(base: LatticeDynamics, state: Floats, control: float) -> list[Guess]:
+def envelope_returns(base: LatticeFlow, state: Floats, control: float) -> list[Guess]:
     """With the first few periods of an envelope that returns moved on by whole droplets."""
     scale, n = base.system.time_scale, base.system.n
     for count in _PERIODS:

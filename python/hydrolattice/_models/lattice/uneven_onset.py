@@ -4,15 +4,16 @@ Wavenumbers no longer separate there, so both take dense matrices.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..._base import checks, limits
+from ..._base.caching import cached_property
 from ..._base.types import Complexes, Floats, Integers
 from ..._runtime.blas import single_threaded
 from ..._theory.imperfections import Imperfections
-from ..._theory.onset import Onset, RingModel
+from ..._theory.onset import Onset
+from ..._theory.ring import RingModel
 from .equations import LatticeEquations, lattice_equations
 
 _MOST_UNKNOWNS = 4000

@@ -16,26 +16,16 @@ from ..._base.types import Array, Floats
 from ..._continuation import following
 from ..._continuation.bifurcations import NAMES
 from ..._continuation.exact import KINDS
+from ..._continuation.walk import CLOSES, LOST, RANGE
 from ..._jobs.job import Write
-from .task import (
-    BRANCH_LEFT_OUT,
-    CASCADE,
-    CLOSES,
-    ENDINGS,
-    FULL,
-    UNSTABLE,
-    Outcome,
-    Plan,
-    Row,
-    Work,
-)
+from .task import BRANCH_LEFT_OUT, CASCADE, ENDINGS, FULL, UNSTABLE, Outcome, Plan, Row, Work
 
 WAITING, LACKING = -2, -1  # in place of the branch that a seed lies on
 _QUEUE, _IN_HAND = 32, 8
-# Distances between places: within which two folds are one; of a state from a chord of a known
-# branch, as a share of that chord and at least; and of a branch's end from a bifurcation, in the
-# control parameter and in the sizes.
-_SAME_FOLD, _ON_CHORD, _SAME_CONTROL, _SAME_SIZES = 1e-4, (0.15, 1e-3), 1e-3, 0.02
+# Distances are between the numbers of `Plan.place`.
+_SAME_FOLD = 1e-4  # within which two folds are one
+_ON_CHORD = 0.15, 1e-3  # a state is on a known branch within this share of a chord, plus this
+_SAME_CONTROL, _SAME_SIZES = 1e-3, 0.02  # within which a branch ends at a known bifurcation
 _NARROW = 1e-3  # a range of the control parameter, where the diagram has 0.5
 _LONGEST_UNSTABLE = 32  # points in a row of a branch of orbits
 _ALIKE_PERIODS = 1.8  # the ratio within which two pieces of work may be on one branch
@@ -82,7 +72,7 @@ class Agenda:
         return [self._piece(self._queue[k]) for k in _in_hand(self._job)]
 
     def prospects(self, outcome_of: Callable[[Array], Outcome | None]) -> Iterator[Array]:
-        """What goes on from the pieces in hand; then all that may prove to be on a known branch."""
+        """The pieces in hand and their sequels; then those that may prove to be on known branches."""
         doubtful = deque(self._piece(entry) for entry in self._queue if not entry["ticket"])
 
         def unfold(pieces: deque[Array]) -> Iterator[Array]:
@@ -105,7 +95,7 @@ class Agenda:
         return [seed for _, seed in ranked if self._job["lies_on"][seed] == WAITING]
 
     def _piece(self, fields: Any) -> Array:
-        """An entry without the links that the agenda alone reads, so that equal work is equal."""
+        """An entry without its place in the queue and the result, so equal work has equal bytes."""
         piece = self._plan.entry(fields) if isinstance(fields, dict) else np.array([fields])
         for name in ("ticket", "branch", "way", "last"):
             piece[name] = 0
@@ -119,7 +109,7 @@ class Agenda:
         return [entry | {"way": x, "tangent": x * entry["tangent"]} for x in (-1, 1) if is_new]
 
     def enter(self, outcome: Outcome) -> None:
-        """Of the piece that was handed out first."""
+        """Record the outcome of the piece that was handed out first."""
         entry = self._take(_in_hand(self._job)[0])
         if entry["work"] == Work.WALK:
             self._go_on(entry, outcome)
@@ -135,7 +125,7 @@ class Agenda:
             self._job["lies_on"][entry["seed"]] = lies_on
 
     def hand_out(self) -> None:
-        """Whatever cannot turn out to be a branch that is still being followed."""
+        """Give tickets to the entries that cannot lead to a branch which is being followed."""
         job = self._job
         for k in reversed(range(job["queued"])):
             entry = job["queue"][k]
@@ -190,7 +180,7 @@ class Agenda:
         for entry in ways:
             edge = plan.high if entry["tangent"][0] > 0 else plan.low
             if abs(entry["control"] - edge) < 1e-9 * edge:
-                self._end(last, following.RANGE)
+                self._end(last, RANGE)
             else:
                 self._push(entry | {"branch": branch, "last": last})
         return branch
@@ -212,7 +202,7 @@ class Agenda:
         elif outcome.onwards:
             self._push(outcome.onwards | links | {"last": last})
         else:
-            self._end(last, outcome.ending or following.LOST)
+            self._end(last, outcome.ending or LOST)
 
     def _stays_unstable(self, row: int) -> bool:
         """Whether a diagram has followed a branch up to here for long, and met nothing stable."""
@@ -302,12 +292,7 @@ class Agenda:
         if (step := int(self._plan.seeds.step[seed])) < 0:
             return "steady"
         regime, motion = (str(self._sweep[name][step]) for name in ("regime", "motion"))
-        if regime.startswith(("rest", "rotation")):
-            return "steady"
-        if motion in ("uniform", "steady"):  # which a carrier makes periodic
-            return "periodic" if self._plan.dynamics.has_carrier else "steady"
-        # With its carrier, a solitary wave that breathes has three frequencies.
-        return "none" if (regime, motion) == ("solitary wave", "periodic") else motion
+        return self._plan.dynamics.kind_of(regime, motion)
 
     def _branch_of(self, seed: int) -> int:
         """A known branch that has the sizes which the sweep has measured of this seed."""

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..._base import validation
 from ..._base.types import Array
-from ..._models.registry import dynamics_of
+from ..._models.registry import system_of
 from ..._models.system import Setup
 from ..sweep.job import Sweep
 from .job import Branches, diagram
@@ -32,7 +32,7 @@ class FirstSweep(Sweep, study="sweep of a diagram"):
 
     def successor(self, result: xr.Dataset) -> Branches:
         own, steps = dict(self.record)["diagram"], reached_steps(result)
-        states = dynamics_of(own["setup"]["system"]).states_in(steps)
+        states = system_of(own["setup"]["system"]).states_in(steps)
         job = diagram(own["setup"], (own["low"], own["high"]), own["step"], steps, states)
         job.lookahead, job.span = self.lookahead, (SHARE, 1.0)
         return job

@@ -7,15 +7,16 @@ from typing import Any, TypedDict
 import numpy as np
 import xarray as xr
 
-from ..._base import checks
+from ..._base import checks, limits
 from ..._base.results import describe, labelled
 from ..._base.types import Array
 from ..._continuation.bifurcations import NAMES
-from ..._continuation.dynamics import RingDynamics
 from ..._continuation.exact import KINDS, Exact
 from ..._continuation.families import MOST_NODES
-from ..._continuation.following import EXPLODES, LOST, SHARP
+from ..._continuation.following import EXPLODES, SHARP
+from ..._continuation.walk import LOST
 from ..._jobs.job import Output, QueuedJob, Task, Update
+from ..._models.dynamics import SteppedDynamics
 from ..._models.registry import dynamics_of
 from ..._models.system import Setup
 from ..._runtime.native import instruction_set
@@ -39,9 +40,6 @@ _LONGEST_BRANCH, _LONGEST_DIAGRAM = 40, 240  # in arclength, where the range cou
 _OF_THE_SWEEP = ("regime", "motion", "exponent")
 _REGULAR = ("uniform", "steady", "travelling", "periodic")
 _LEAST_RUN = 30  # time scales; an unsettled step that could not afford them is near no state
-# A travelling breather in a diagram gets more nodes than the first only while its unknowns stay
-# under the second. Beyond, a dense spectrum takes seconds at every step.
-_FEW_NODES, _MOST_UNKNOWNS = 3, 640
 FAILURES = (LOST, EXPLODES, SHARP)
 
 
@@ -68,8 +66,7 @@ class Branches(QueuedJob, study="branches"):
         self.content = "diagram" if record["is_diagram"] else "state_branch"
         self.dynamics = dynamics_of(record["setup"]["system"])
         if record["is_diagram"]:
-            most_nodes = max(_FEW_NODES, _MOST_UNKNOWNS / self.dynamics.size)
-            most_nodes = MOST_NODES if self.dynamics.has_carrier else min(most_nodes, MOST_NODES)
+            most_nodes = min(self.dynamics.affordable_nodes, MOST_NODES)
             self.dynamics = replace(self.dynamics, most_nodes=most_nodes)
         bounds = record["low"], record["high"], record["step"], record["most_points"]
         self.plan = Plan(self.dynamics, Seeds(**record["seeds"]), *bounds, record["is_diagram"])
@@ -214,11 +211,17 @@ def checked_range(name: str, low: object, high: object) -> tuple[float, float]:
     return ends
 
 
+def require_followable(size: int) -> None:
+    remedy = "use a smaller ring, or a sweep"
+    limits.require_at_most("numbers in a state of a branch", size, limits.BRANCH_STATE, remedy)
+
+
 def _job(
     setup: Setup, seeds: Seeds, ends: tuple[float, float], step: object, **own: Any
 ) -> Branches:
     length = checks.within("step", step, *STEPS)
-    name = dynamics_of(setup["system"]).control
+    name = (dynamics := dynamics_of(setup["system"])).control
+    require_followable(dynamics.size)
     attributes = {k: x for k, x in setup["attributes"].items() if k != name}
     attributes |= {f"{name}_min": ends[0], f"{name}_max": ends[1], "step": length}
     attributes["instruction_set"] = instruction_set()
@@ -246,7 +249,7 @@ def branch(
     return _job(setup, seeds, ends, step, is_diagram=False, sweep={})
 
 
-def _seeds(dynamics: RingDynamics, sweep: xr.Dataset, ends: tuple[float, float]) -> Array:
+def _seeds(dynamics: SteppedDynamics, sweep: xr.Dataset, ends: tuple[float, float]) -> Array:
     """The steps of a sweep that may have ended near an exact state."""
     controls, motions = np.ravel(sweep[dynamics.control]), sweep["motion"].values
     least = min(_LEAST_RUN * dynamics.system.time_scale, sweep.attrs.get("t_settle", np.inf))

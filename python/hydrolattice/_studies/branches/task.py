@@ -14,19 +14,20 @@ from ..._base.types import Array, Floats
 from ..._continuation import following
 from ..._continuation.arclength import BranchLostError
 from ..._continuation.bifurcations import FIRST_STEP, NAMES, Bifurcation
-from ..._continuation.dynamics import RingDynamics
 from ..._continuation.exact import KINDS, PERIOD_WEIGHT, Exact, Point
 from ..._continuation.families import MOST_NODES, Guess
 from ..._continuation.finding import find
 from ..._continuation.switching import SWITCHABLE, OnlySlidesError, switch
+from ..._continuation.walk import CLOSES, LOST, RANGE
+from ..._models.dynamics import SteppedDynamics
 from ..._runtime.blas import single_threaded
 
-CLOSES, UNSTABLE, FULL = "closes on itself", "too unstable", "too many points"
+UNSTABLE, FULL = "too unstable", "too many points"
 # At a fork, these tell the end of the branch that is born there.
 BRANCH_NOT_FOUND, BRANCH_LEFT_OUT = "its new branch is not found", "its new branch is left out"
 CASCADE = "its doublings go on"  # and may well have no end
 ENDINGS = (
-    *("none", following.RANGE, following.LOST, following.SHRINKS, following.MEETS),
+    *("none", RANGE, LOST, following.SHRINKS, following.MEETS),
     *(following.LONG, following.EXPLODES, following.SHARP, CLOSES, UNSTABLE, FULL),
     *(BRANCH_NOT_FOUND, BRANCH_LEFT_OUT, CASCADE),
 )
@@ -61,7 +62,7 @@ class Seeds(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    dynamics: RingDynamics
+    dynamics: SteppedDynamics
     seeds: Seeds
     low: float
     high: float
@@ -146,8 +147,8 @@ class BranchTask:
         if entry["work"] == Work.SWITCH:
             return self._switch(point, NAMES[entry["bifurcation"]], entry["omega"])
         if point is None:
-            return Outcome([], following.LOST)
-        limits, rows = following.Walk(plan.low, plan.high, plan.step), []
+            return Outcome([], LOST)
+        rows = []
         # A checkpoint waits for a piece, and the steps of many droplets take seconds each.
         steps = _STEPS_A_PIECE * (1 if guess.period else 4)
         steps = (
@@ -155,15 +156,15 @@ class BranchTask:
             if guess.period
             else steps
         )
-        strides = following.walk(curve, point, limits, entry["trusted"])
-        for stride in islice(strides, steps):
-            for each in stride.points:
+        walk = following.BranchWalk(curve, point, plan.low, plan.high, plan.step, entry["trusted"])
+        for stretch in islice(walk.stretches(), steps):
+            for each in stretch.points:
                 rows.append(self._row(each))
                 if plan.is_diagram and _is_too_unstable(each.point.solution):
                     return Outcome(rows, UNSTABLE)
-            if stride.ending:
-                return Outcome(rows, stride.ending)
-        return Outcome(rows, None, _entry(stride.points[-1].point, trusted=stride.trusted))
+            if stretch.ending:
+                return Outcome(rows, stretch.ending)
+        return Outcome(rows, None, _entry(stretch.points[-1].point, trusted=stretch.trusted))
 
     def _from_seed(self, seed: Any, *, is_hasty: bool) -> Outcome:
         plan, dynamics, control = self.plan, self.plan.dynamics, float(seed.control)
@@ -214,7 +215,7 @@ class BranchTask:
         )
         is_fork = found.name in SWITCHABLE and is_felt and not (found.is_end or exact.unstable)
         fork = None
-        if self.plan.is_diagram and is_fork and not (exact.twist and exact.plain.has_carrier):
+        if self.plan.is_diagram and is_fork and not exact.beats:
             # At the bifurcation itself the tangent is uncertain, but the parameter is known.
             own = {
                 "bifurcation": codes["bifurcation"],

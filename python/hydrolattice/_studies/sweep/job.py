@@ -1,11 +1,9 @@
 """The sweep of section 4 of arXiv:2010.12655, for one ring or many."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import isclose
-from typing import Any, NamedTuple, NotRequired, Self, TypedDict
+from typing import Any, Self, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -13,19 +11,17 @@ import xarray as xr
 from ..._analysis import naming
 from ..._analysis.coherence import STATES
 from ..._base import checks, limits
+from ..._base.caching import cached_property
 from ..._base.results import describe
 from ..._base.types import Array, Attributes, Floats
 from ..._jobs.job import Job, Output, Task, Update, refitted, share, widest
-from ..._models.amplitudes import validity
-from ..._models.amplitudes.sweeping import AmplitudeSweeping
-from ..._models.lattice.sweeping import LatticeSweeping
+from ..._models.registry import sweeping_of, system_of
 from ..._models.sweeping import Sweeping
-from ..._models.system import Parts, Setup, System, set_frame_interval
-from ..._models.timeline import in_steps
-from ..._runtime.native import instruction_set
+from ..._models.system import Parts, Setup, System, as_flags, set_frame_interval
+from ..._models.timeline import in_steps, require_few_steps
+from ..._runtime.native import core, instruction_set
 from ..advice import explain, too_coarse
-from ..simulation import runs_at_once
-from .ahead import TaskRunningAhead
+from ..options import SweepOptions
 from .protocol import PICTURE_FRAMES, Protocol, Stage
 from .step import STATUSES
 from .task import SweepTask
@@ -73,12 +69,6 @@ class SweepRecord(TypedDict):
     effort: float
     regimes: list[str]  # in the order of the result's codes
     without: list[str]  # outputs that it lacks
-    thresholds: NotRequired[Floats]  # the values of `Thresholds`
-
-
-def _model_of(setup: Setup) -> Sweeping:
-    kinds = {"amplitudes": AmplitudeSweeping, "lattice": LatticeSweeping}
-    return kinds[setup["system"]["kind"]](System.of(setup["system"]))
 
 
 @dataclass(frozen=True)
@@ -115,7 +105,7 @@ class Sweep(Job, study="sweep"):
         return self.values[rows] if self.values.ndim > 1 else self.values
 
     def _protocol(self, setup: Setup, values: Floats) -> Protocol:
-        model = _model_of(setup)
+        model = sweeping_of(setup["system"])
         settings: Any = {name: x for name, x in self.record.items() if name in _SETTINGS}
         return Protocol(model, model.controls(self.control, np.atleast_2d(values)), **settings)
 
@@ -132,9 +122,7 @@ class Sweep(Job, study="sweep"):
         outputs = dict.fromkeys((*self.protocol.model.bounds, *_MEASURES), Output((), ()))
         names = _NAMES | {"regime": tuple(self.record["regimes"])}
         outputs |= {name: Output((), (), labels=each) for name, each in names.items()}
-        if all(
-            "kernel_length" in x["system"] for x in self.record["rings"].values() or [self.setup]
-        ):
+        if all(each.validity for each in self._systems):
             outputs["valid"] = Output((), ())  # as its flags
         for name, x in self.system.fields(of_state=True).items():
             size = max(each.fields(of_state=True)[name].size for each in self._systems)
@@ -176,7 +164,7 @@ class Sweep(Job, study="sweep"):
         return state
 
     def rows_per_task(self, workers: int) -> int:
-        most = 1 if self.own else min(16, -(-runs_at_once(self.system) // 2))
+        most = 1 if self.own else min(16, -(-self.system.runs_at_once // 2))
         return share(self.rows, workers, most)
 
     def task(self, rows: slice) -> Task:
@@ -186,11 +174,6 @@ class Sweep(Job, study="sweep"):
         model = replace(self.protocol.model, system=self.system.select(rows))
         controls = self.protocol.controls[rows if self.values.ndim > 1 else slice(1)]
         return SweepTask(replace(self.protocol, model=model, controls=controls), *shared)
-
-    def task_here(self, rows: slice, threads: int) -> AbstractContextManager[Task]:
-        task = self.task(rows)
-        is_alone = threads > 1 and self.rows == 1 and isinstance(task, SweepTask)
-        return closing(TaskRunningAhead(task)) if is_alone else nullcontext(task)  # type: ignore[arg-type]
 
     def concern(self, result: xr.Dataset) -> str | None:
         if "step_error" not in result or not self.system.stepping.fixed_step:
@@ -227,7 +210,7 @@ class Sweep(Job, study="sweep"):
 
     def carried_over(self, result: xr.Dataset) -> xr.Dataset:
         status = result["status"].where(result["status"].isin(STATUSES), "ok")  # as before `label`
-        return validity.as_flags(result.assign(status=status))
+        return as_flags(result.assign(status=status))
 
     def dataset(self, state: Array, outputs: Mapping[str, xr.Variable]) -> xr.Dataset:
         coords: dict[str, Any] = {name: ("ring", x) for name, x in self.setup["varying"].items()}
@@ -246,24 +229,20 @@ class Sweep(Job, study="sweep"):
         for row, protocol in (self.own or {0: self.protocol}).items():
             controls[row] = protocol.controls[0]
         self.protocol.model.label(parts, self.dim, controls if self.own else controls[0])
-        if (flags := outputs.get("valid")) is not None:
-            data = validity.valid_data(flags, self.values, validity.stored_thresholds(self.record))
+        if "valid" in outputs and (validity := system_of(self.setup["system"]).validity):
+            data = validity.valid(flags := outputs["valid"], self.values)
             parts.variables["valid"] = xr.Variable(flags.dims, np.asarray(data), flags.attrs)
         return xr.Dataset(*parts)
 
 
-class Times(NamedTuple):
-    """The arguments that set a sweep's times, unchecked."""
-
-    t_settle: object
-    t_measure: object
-    t_window: object
-    save_every: object
-    effort: object
-
-
-def _protocol(model: Sweeping, controls: Floats, times: Times) -> Protocol:
-    (t_settle, t_measure, t_window, save_every, effort), system = times, model.system
+def _protocol(model: Sweeping, controls: Floats, given: SweepOptions) -> Protocol:
+    t_settle, t_measure, t_window, save_every = (
+        given.t_settle,
+        given.t_measure,
+        given.t_window,
+        given.save_every,
+    )
+    system = model.system
     is_fixed, dt = t_settle is not None or t_measure is not None, system.stepping.fixed_step
     settle, length = SETTLE, FIRST_ROUND * system.time_scale
     if is_fixed:
@@ -273,6 +252,7 @@ def _protocol(model: Sweeping, controls: Floats, times: Times) -> Protocol:
         settle = checks.non_negative("t_settle", t_settle)
     if t_measure is not None:
         length = checks.positive("t_measure", t_measure)
+    require_few_steps(settle + length, dt, system.time_scale)
     interval = in_steps(min(model.frame_interval(), length / 100), dt)
     if save_every is not None:
         interval = checks.positive("save_every", save_every)
@@ -290,7 +270,7 @@ def _protocol(model: Sweeping, controls: Floats, times: Times) -> Protocol:
     frames = min(count, round(min(window, length) / interval)) + 1 if window else 0
     length, effort = (
         count * interval if is_fixed else FIRST_ROUND,
-        checks.within("effort", effort, 1e-3, 1e6),
+        checks.within("effort", given.effort, 1e-3, 1e6),
     )
     protocol = Protocol(model, controls, settle, length, is_fixed, interval, frames, effort)
     protocol.timeline(Stage.ROUND, interval, count)  # it refuses times that do not suit dt
@@ -303,22 +283,21 @@ def sweep(
     setup: Setup,
     control: str,
     values: Floats,
-    times: Times,
+    given: SweepOptions,
     *,
     absent: Sequence[int] = (),
     rings: Mapping[str, Setup] | None = None,
-    thresholds: Floats | None = None,
 ) -> Sweep:
     """Make the job. `values` are over the steps, or over (rings, steps)."""
     own = dict(rings or {})
     for each in (setup, *own.values()):
-        set_frame_interval(each, System.of(each["system"]).stepping, np.inf)
+        set_frame_interval(each, system_of(each["system"]).stepping, np.inf)
     # The fastest ring sets the frames of all.
-    fastest = min(own.values() or [setup], key=lambda each: System.of(each["system"]).time_scale)
-    model = _model_of(fastest)
+    fastest = min(own.values() or [setup], key=lambda each: system_of(each["system"]).time_scale)
+    model = sweeping_of(fastest["system"])
     row = next((int(k) for k, x in own.items() if x is fastest), 0)
     controls = model.controls(control, np.atleast_2d(values[row] if values.ndim > 1 else values))
-    protocol, system = _protocol(model, controls, times), model.system
+    protocol, system = _protocol(model, controls, given), model.system
     needed = 2 * (setup["runs"] or 1) * protocol.record_type().itemsize
     limits.require_memory("the rings' states", needed, "raise save_every, or use fewer rings")
     attributes: Attributes = {"save_every": protocol.save_every, "effort": protocol.effort}
@@ -329,8 +308,8 @@ def sweep(
         absent = [row for row in range(setup["runs"] or 1) if str(row) not in own]
     record: Any = {"study": "sweep", "setup": setup, "rings": own, "absent": list(absent)}
     record |= {"control": control, "values": values}
-    record |= {} if thresholds is None else {"thresholds": thresholds}
     record |= {name: getattr(protocol, name) for name in _SETTINGS}
     record["regimes"] = [*naming.REGIMES[:-1], *model.own_regimes, naming.REGIMES[-1]]
-    record["without"] = [] if system.name == "amplitudes" else ["step_error"]
+    has_errors = system.stepping.step_error(np.zeros(1, core.CURSOR)) is not None
+    record["without"] = [] if has_errors else ["step_error"]
     return Sweep(record)

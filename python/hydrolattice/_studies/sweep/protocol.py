@@ -142,9 +142,7 @@ class Protocol:
         least = 0.0
         if self.is_fixed:
             least = 10 * ring["cost"] * ring["t_run"]
-        elif self.system.stepping.fixed_step and not getattr(
-            self.system.stepping, "shortens", False
-        ):
+        elif not self.system.stepping.may_shorten:
             least = ring["cost"] * _AFFORDABLE_WITH_DT * self.time_scale(ring)
         return self.effort * max(self.model.work_a_step, least)
 

@@ -75,8 +75,8 @@ class Step:
             ring["picture"][place[-PICTURE_FRAMES:] % PICTURE_FRAMES] = modulus[-PICTURE_FRAMES:]
         if stage == Stage.ZOOM:
             return
-        if (flags := system.validity_flags(frames)) is not None:
-            ring["validity_flags"] |= np.bitwise_or.reduce(flags, axis=None)
+        if validity := system.validity:
+            ring["validity_flags"] |= np.bitwise_or.reduce(validity.flags(frames[None]), axis=None)
         marks = _marks(int(ring["frames"])) - start
         if (inside := np.flatnonzero((marks >= 0) & (marks < len(frames)))).size:
             sampled, both = frames[marks[inside]], ring["sample_modes"].view(complex)
@@ -297,11 +297,6 @@ class Step:
             if self.protocol.begin_window(ring):
                 return
         self._next_step()
-
-    def presume_regular(self) -> None:
-        """Go on as if the probe had just borne the name out."""
-        self.ring["exponent"] = 0
-        self._conclude(Exponent(0, 0, 1))
 
     def _next_step(self) -> None:
         ring = self.ring

@@ -14,7 +14,7 @@ from ..._models.system import live
 from .protocol import RUN_OF, Protocol
 from .step import Step
 
-MOST_BYTES = 1 << 25  # of the writes of one slice
+_MOST_BYTES = 1 << 25  # of the writes of one slice
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class SweepTask:
             plan = min(keys)[1:]
             rows = rows[[key[1:] == plan for key in keys]]
             self.advance(state, rows, plan, max(0.0, end - time.monotonic()), writes)
-            if time.monotonic() >= end or sum(x.values.nbytes for x in writes) > MOST_BYTES:
+            if time.monotonic() >= end or sum(x.values.nbytes for x in writes) > _MOST_BYTES:
                 break
         return Update(state, writes)
 

@@ -5,7 +5,6 @@ of it. The round is believed if it follows all but the travel, whose speed the z
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..._analysis import naming
 from ..._analysis.envelope import swings
 from ..._analysis.naming import Verdict
 from ..._analysis.recurrence import Fields, pace
+from ..._base.caching import cached_property
 from ..._base.types import Array
 from ..._models.sweeping import Sweeping
 

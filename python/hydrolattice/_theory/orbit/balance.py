@@ -4,15 +4,16 @@ The wave is a sum over pairs of a mode and a harmonic, whose memory integral is 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.caching import cached_property
 from ..._base.types import Complexes, Floats
-from ..._models.lattice.equations import LatticeEquations, lattice_equations
 from ..._runtime.native import core
-from ..onset import Hopf, RingModel
+from ..modes import WaveModes, truncated_wave
+from ..onset import Hopf
+from ..ring import RingModel
 
 _NEGLIGIBLE = 1e-15
 
@@ -25,6 +26,11 @@ class Motion:
     omega: float
     drift: float
     harmonics: Complexes
+
+    @property
+    def swing(self) -> float:
+        """√2 times the root mean square of X."""
+        return float(2 * np.linalg.norm(self.harmonics))
 
     def displacement(self, phase: Floats, derivative: int = 0) -> Floats:
         orders = np.arange(len(self.harmonics) + 1)
@@ -53,8 +59,8 @@ class Balance:
         return self.ring.hopf("periodic orbit")
 
     @cached_property
-    def model(self) -> LatticeEquations:
-        return lattice_equations(self.ring, 1e-14, "direct")
+    def model(self) -> WaveModes:
+        return truncated_wave(self.ring, 1e-14)[0]
 
     @cached_property
     def length(self) -> float:

@@ -1,16 +1,18 @@
 """The branch of uniform orbits, from its Hopf point."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._base import checks
 from ..._base.types import Floats
 from ..._continuation import arclength
 from ..._continuation.arclength import BranchLostError, Curve, padded
+from ..._continuation.walk import Stride, Walk
 from .balance import Balance, Motion
 
+STEP = 0.04  # the usual length of a step along the branch
 MOST_HARMONICS = 96
 _FIRST_HARMONICS = 5
 _MOST_POINTS = 2000
@@ -24,6 +26,12 @@ Step = arclength.Step[Motion]
 class Branch(Curve[Motion]):
     balance: Balance
     tol: float
+
+    def __post_init__(self) -> None:
+        vars(self)["span"] = self.balance.hopf.nu
+
+    def exactly_at(self, point: Point, value: float) -> Point:
+        return replace(point, solution=replace(point.solution, nu=value))
 
     def parameter(self, point: Point) -> float:
         return point.solution.nu
@@ -65,12 +73,19 @@ class Branch(Curve[Motion]):
             guess, normal = padded(point.unknowns, size), padded(normal, size)
         return None
 
-    def from_onset(self, length: Callable[[Point], float]) -> Iterator[Step]:
+    def from_onset(
+        self, length: Callable[[Point], float], low: float = -np.inf, high: float = np.inf
+    ) -> Iterator[Stride[Motion]]:
         unknowns, tangent = np.zeros((2, 2 + 2 * _FIRST_HARMONICS))
         unknowns[:2], tangent[_AMPLITUDE] = 1, 1
         hopf = arclength.Point(unknowns, tangent, self.balance.motion(unknowns))
-        for step in islice(self.steps(hopf, length), _MOST_POINTS):
-            if step.end.unknowns[_AMPLITUDE] <= 0:
-                raise BranchLostError(f"the branch shrinks to nothing near {self.place(step.end)}")
-            yield step
-        raise BranchLostError(f"the branch goes on for over {_MOST_POINTS} steps")
+        for count, stride in enumerate(Walk(self, hopf, length, low, high)):
+            if (end := stride.step.end).unknowns[_AMPLITUDE] <= 0:
+                raise BranchLostError(f"the branch shrinks to nothing near {self.place(end)}")
+            if count == _MOST_POINTS:
+                raise BranchLostError(f"the branch goes on for over {_MOST_POINTS} steps")
+            yield stride
+
+
+def checked_tolerance(tol: object) -> float:
+    return checks.within("tol", tol, 1e-14, 1e-3)

@@ -8,10 +8,10 @@ contour integral round it yields every root inside (Beyn, Linear Algebra Appl. 4
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ..._base.caching import cached_property
 from ..._base.types import Array, Complexes
 from ..operator import companion
 from .balance import Balance, Motion, Pairs

@@ -7,14 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from ..._api.orbits import STEP, branch_of, growth_rates, hill_of
 from ..._base import checks
 from ..._base.types import Floats
 from ..._continuation.arclength import BranchLostError
 from ..._runtime.blas import single_threaded
-from ..onset import RingModel
-from .branch import Branch, Point, Step
+from ..ring import RingModel
+from .balance import Balance
+from .branch import STEP, Branch, Point, Step, checked_tolerance
 from .floquet import NOISE
+from .stability import growth_rates, hill_of
 
 STATUSES = ("threshold", "stable", "unstable", "lost", "no orbit")
 # The search starts at this μ, and from _CLOSE_MU on lowers it by a quarter a step at most.
@@ -99,9 +100,9 @@ def _search(branch: Branch, first_mu: float, nu_min: float, speed: float) -> Lat
     """
     ring, hopf = branch.balance.ring, branch.balance.hopf
     rates, room = np.zeros((2, ring.n // 2 + 1))
-    for count, step in enumerate(branch.from_onset(_step_lengths(branch, first_mu))):
-        if last := step.end.solution.nu < nu_min:
-            step = branch.locate(step, lambda point: point.solution.nu - nu_min)
+    for count, (step, _, last) in enumerate(
+        branch.from_onset(_step_lengths(branch, first_mu), nu_min)
+    ):
         room -= speed * abs(step.end.solution.nu - step.start.solution.nu)
         before, due = rates.copy(), np.flatnonzero((room <= 0) | last)
         rates[due] = growth_rates(branch, step.end.solution, due)
@@ -112,8 +113,6 @@ def _search(branch: Branch, first_mu: float, nu_min: float, speed: float) -> Lat
             point, xi = _first_crossing(branch, step, before, rates)
             nu = point.solution.nu
             return LatticeThreshold("threshold", float(ring.alpha / np.sqrt(hopf.nu - nu)), nu, xi)
-        if last:
-            break
     return LatticeThreshold("stable")
 
 
@@ -129,10 +128,11 @@ def _careful_search(branch: Branch, first_mu: float, nu_min: float) -> LatticeTh
 
 @single_threaded()
 def threshold(ring: RingModel, nu_min: object = None, tol: object = 1e-9) -> LatticeThreshold:
-    kind, branch = ring.onset().kind, branch_of(ring, tol)
+    kind, tol = ring.onset().kind, checked_tolerance(tol)
     lowest = None if nu_min is None else checks.positive("nu_min", nu_min)
     if kind != "supercritical":
         return LatticeThreshold("unstable" if kind == "subcritical" else "no orbit")
+    branch = Branch(Balance(ring), tol)
     nu_c = branch.balance.hopf.nu
     if lowest is not None and lowest >= nu_c:
         raise ValueError(f"nu_min = {lowest:g} is not past the onset at nu = {nu_c:.6g}")
