@@ -69,9 +69,10 @@ def film(bath, forcing=0.834):
     pd.DataFrame(columns).to_csv("spots.csv", index=False)
 
 
-@pytest.mark.parametrize(
-    ("page", "examples"), blocks("python"), ids=lambda x: x if "." in x else ""
-)
+PAGES = dict(blocks("python"))
+
+
+@pytest.mark.parametrize(("page", "examples"), list(PAGES.items()), ids=PAGES)
 def test_the_code_of_a_page_runs(page, examples):
     names = {"hl": hl, "np": np, "eqs": hl.Ring(40).amplitude_equations()}
     if "laboratory" in page:
@@ -100,12 +101,14 @@ def test_a_command_runs(line):
     assert list(Path().glob("*.png"))
 
 
-@pytest.mark.parametrize("name", [x.removeprefix("manual/") for x in MANUAL if x.endswith(".py")])
-def test_an_example_runs(name):
-    if (releases.ROOT / name).exists() and (releases.ROOT / name).read_text() == MANUAL[
-        f"manual/{name}"
-    ]:
-        pytest.skip("it is today's too, which test_docs.py runs")
+EXAMPLES = {Path(k).name: x for k, x in MANUAL.items() if k.endswith(".py")}
+TODAYS = {x.read_text() for x in releases.ROOT.glob("examples/*.py")}  # which test_docs.py runs
+
+
+@pytest.mark.parametrize("name", [k for k, x in EXAMPLES.items() if x not in TODAYS])
+def test_an_example_runs_after_the_changelogs_steps(name):
+    path = Path("examples", name)
+    path.write_text(EXAMPLES[name].replace("orbit.amplitude", "orbit.harmonics[0].real"))
     with mock.patch.object(sys, "argv", [name]):
-        runpy.run_path(name)
+        runpy.run_path(str(path))
     assert list(Path().glob("*.png"))

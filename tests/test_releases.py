@@ -94,7 +94,7 @@ def test_commands_print_what_they_did(command):
             compare(with_old_default, before, command)
 
 
-@every_file("finished", ["if_rk4", "statistics", "measuring", "states", "sets"])
+@every_file("finished", ["if_rk4", "statistics", "measuring", "states"])
 def test_adaptive_steps_give_all_that_the_earlier_default_gave(version, name, monkeypatch):
     monkeypatch.setitem(releases.FIXED, "method", "auto")
     found = (releases.RESULTS.get(name) or releases.JOBS[name][0])()

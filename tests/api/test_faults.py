@@ -29,7 +29,7 @@ def test_a_run_ends_exactly_by_one_shorter_step(even):
     assert (run["time"][-1], run.steps) == (1.005, 101)
     last = even.simulate(0.65, 0.005, dt=0.005, initial=even.simulate(0.65, 1, dt=0.01))
     assert np.allclose(run["A"][-1], last["A"][-1], 0, 1e-15)
-    assert list(even.simulate(0.65, 0.004)["time"]) == [0, 0.004]
+    assert list(even.simulate(0.65, 0.004, dt=0.01)["time"]) == [0, 0.004]
     assert list(even.simulate(0.65, 1.005, save_every=1.005)["time"]) == [0, 1.005]
 
 
@@ -142,7 +142,7 @@ def test_other_mistakes_name_their_cause(even, call, message):
             "grid points is more than the limit",
         ),
         (lambda e: hl.Ring(8, 1e9).simulate(1, 1), "wave modes is more than the limit"),
-        (lambda e: e.simulate(np.ones(1000), 1e5, save_every=0.01), r"would take 9\.68 TB.*out="),
+        (lambda e: e.simulate(np.ones(1000), 1e5, save_every=0.01), r"would take 9\.7 TB.*out="),
         (
             lambda e: e.simulate(np.ones(1000), 1e6, save_every=0.1, out="big.nc"),
             r"need 19\.4 TB.*disk",

@@ -84,13 +84,13 @@ def test_a_request_past_a_limit_is_refused(request_, what):
 )
 def test_an_exact_state_needs_the_symmetries_and_not_the_papers_droplets(own):
     ring = hl.Ring(9, 1.6, RING.kernel, **own)
-    state = ring.find(ring.simulate(1.45, 3000, keep="last"))
+    state = ring.find(ring.simulate(1.5, 3000, keep="last"))
     run = ring.simulate(t_end=5 * state.period, initial=state, tol=1e-12)
-    assert (state.kind, state.stable) == ("travelling", True) or state.kind == "periodic"
+    assert (state.kind, state.stable) == ("periodic", True)
     assert np.allclose(
         run["x"][-1].mean() - run["x"][0].mean(), 5 * state.period * state.drift, 0, 1e-7
     )
-    assert np.allclose(np.sort(run["v"][-1]), np.sort(run["v"][0]), 0, 1e-7)
+    assert np.allclose(run["v"][-1], run["v"][0], 0, 1e-7)
 
 
 @pytest.mark.parametrize(

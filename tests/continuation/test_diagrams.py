@@ -104,8 +104,8 @@ def test_a_diagram_leaves_orbits_that_stay_unstable(monkeypatch):
 
 
 def test_a_diagram_says_where_a_breather_needs_more_nodes_than_it_gives(odd, monkeypatch):
-    monkeypatch.setattr("hydrolattice._studies.branches.job._FEW_NODES", 1)
-    monkeypatch.setattr("hydrolattice._studies.branches.job._MOST_UNKNOWNS", 0)
+    monkeypatch.setattr("hydrolattice._models.amplitudes.dynamics._FEW_NODES", 1)
+    monkeypatch.setattr("hydrolattice._models.amplitudes.dynamics._MOST_UNKNOWNS", 0)
     sweep = odd.sweep([0.82], initial=settled(odd, 0.82, settled(odd, 0.84)), t_window=0)
     with pytest.warns(UserWarning, match="the rest of a branch beyond mu = 0.79"):
         diagram = odd.diagram(0.7, 0.825, sweep=sweep, step=0.1)

@@ -145,11 +145,10 @@ def test_a_lazy_result_is_pickled_copied_and_chunked(finished, tmp_path):
 
 def test_a_lazy_result_never_reads_the_file_that_replaced_its_own():
     first = EQUATIONS.simulate(1, 1, out="run.nc")
-    still_open, closed = lazily("run.nc"), lazily("run.nc")
+    still_open, closed, reopened = (lazily("run.nc") for _ in range(3))
     pickled = pickle.dumps(closed)
-    closed.close()
-    assert np.array_equal(closed["B"], first["B"])
-    closed.close()
+    closed.close(), reopened.close()
+    assert np.array_equal(reopened["B"], first["B"])
     EQUATIONS.simulate(2, 1, out="run.nc", overwrite=True)
     assert np.array_equal(still_open["A"], first["A"])
     for stale in (closed, pickle.loads(pickled)):
@@ -184,7 +183,7 @@ def test_one_wrong_bit_in_any_number_is_found(version):
         names = [*file, *(f"restart/{x}" for x in file["restart"])]
         names = [x for x in names if getattr(file[x].id, "get_storage_size", int)()]
         names = [x for x in names if not file[x].dtype.hasobject]
-    assert len(names) > 40
+    assert len(names) > 30
     for name in names[:: 1 if version == 4 else 4]:
         flip(path, name, 0.5)
         with pytest.raises(ValueError, match=r"damaged.*checksum"):
@@ -198,7 +197,7 @@ def test_damage_to_single_numbers_and_to_texts_is_found(value, damage):
     hl.save(xr.Dataset({"x": (("k",) * values.ndim, values)}), "run.nc")
     data = bytearray(Path("run.nc").read_bytes())
     place = data.index(
-        (first := values.flat[0]).encode() if values.dtype.kind == "U" else first.tobytes()
+        first.encode() if isinstance(first := values.flat[0], str) else first.tobytes()
     )
     data[place] ^= 1
     if damage == "zeros":

@@ -155,7 +155,7 @@ def test_a_checkpoint_without_its_folder_says_so(tmp_path):
     [
         "_jobs.raw_outputs.RawOutputs.write",
         "_jobs.raw_outputs.RawOutputs.flush",
-        "_formats.locking.sync",
+        "_io.locking.sync",
     ],
 )
 def test_a_full_disk_leaves_a_checkpoint_that_resumes(place, monkeypatch):

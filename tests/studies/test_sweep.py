@@ -49,10 +49,10 @@ def test_a_soliton_well_past_its_hopf_point_is_chaotic(even, method):
     assert last["regime"] == "chaotic bright"
     # Five standard deviations of each, over changes by round-off.
     assert even.lyapunov(0.3, 1, 2e4, initial=last)["exponents"] == pytest.approx(0.12, abs=0.014)
-    starts = last["A"].values * (1 + 1e-3 * np.arange(16)[:, None]), last["B"].values
-    steps = hl.sweep([even] * 16, 0.3, initial=starts, method=method)
-    assert steps["exponent"].mean() == pytest.approx(0.125, abs=0.03)
-    assert 0.5 < steps["exponent"].std() / steps["exponent_error"].mean() < 2
+    run = even.simulate(0.3, 3000, initial=last, save_every=200)
+    steps = hl.sweep([even] * 16, 0.3, initial=(run["A"].values, run["B"].values), method=method)
+    assert steps["exponent"].mean() == pytest.approx(0.12, abs=0.025)
+    assert (abs(steps["exponent"] - 0.12) < 3 * steps["exponent_error"]).mean() > 0.7
 
 
 def test_each_step_starts_from_the_last_and_bounds_come_from_every_step(odd):

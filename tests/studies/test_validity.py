@@ -6,7 +6,7 @@ import pytest
 import hydrolattice as hl
 from hydrolattice._models.amplitudes.state import pack
 from hydrolattice._runtime.native import core
-from hydrolattice._theory import validity
+from hydrolattice._theory import equations, validity
 
 BRIEF = {"t_settle": 20, "t_measure": 20, "t_window": 0}
 
@@ -36,8 +36,8 @@ def test_a_phase_that_winds_or_an_amplitude_that_nears_zero_is_not_valid(seed):
 
 
 def test_a_run_does_not_wait_for_the_lattices_threshold(monkeypatch):
-    asked, find = [], validity.Thresholds.values.func
-    monkeypatch.setattr(validity.Thresholds.values, "func", lambda x: asked.append(x) or find(x))
+    asked, find = [], equations.lattice_mu
+    monkeypatch.setattr(equations, "lattice_mu", lambda x: asked.append(x) or find(x))
     run = hl.Ring(22).amplitude_equations().simulate(3, 10)
     assert not asked
     assert run["valid"].values.all()

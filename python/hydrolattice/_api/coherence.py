@@ -7,8 +7,7 @@ import xarray as xr
 
 from .._analysis import coherence as study
 from .._base import checks, validation
-from .._base.results import describe, labelled
-from .._jobs.job import categories
+from .._base.results import categories, describe, labelled
 from .._models.model import Model
 from .._models.registry import model_of
 from .._runtime.blas import single_threaded

@@ -10,9 +10,8 @@ import xarray as xr
 
 from .._analysis import statistics as study
 from .._base import checks, validation
-from .._base.results import describe, labelled
+from .._base.results import categories, describe, labelled
 from .._base.types import Attributes
-from .._jobs.job import categories
 from .._models.registry import model_of
 from .._studies.blocks import Blocks
 

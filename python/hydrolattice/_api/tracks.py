@@ -13,12 +13,11 @@ import xarray as xr
 from .._analysis.measures import measures
 from .._analysis.naming import SHAPES
 from .._base import checks, limits, validation
-from .._base.results import describe, labelled
+from .._base.results import categories, describe, labelled
 from .._base.types import Array, Attributes, FilePath, Floats, Integers
 from .._io.locking import as_path
 from .._io.tables.detections import Detections, read_detections, require_few
 from .._io.tables.names import METRES, PIXELS, PLAIN, RADIANS
-from .._jobs.job import categories
 from .._laboratory import radii
 from .._laboratory.blocks import mapped
 from .._laboratory.circle import some_places, straighten

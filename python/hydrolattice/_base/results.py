@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from .types import Attributes
+from .types import Array, Attributes
 from .variables import UNITS, described, dimension_of
 
 FORMAT_VERSION = 4
@@ -85,3 +85,12 @@ def as_dataset(result: object) -> xr.Dataset:
     if not isinstance(result, xr.Dataset):
         raise TypeError(f"expected a result, an xarray Dataset, not {type(result).__name__}")
     return result
+
+
+def flag_attributes(labels: tuple[str, ...]) -> Attributes:
+    """Marks strings that come from a fixed list. Files hold them as flags, in the CF convention."""
+    return {"flag_meanings": " ".join(label.replace(" ", "_") for label in labels)}
+
+
+def categories(dims: tuple[str, ...], codes: Array, labels: tuple[str, ...]) -> xr.Variable:
+    return xr.Variable(dims, np.array(labels)[codes], flag_attributes(labels))

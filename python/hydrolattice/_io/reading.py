@@ -48,11 +48,13 @@ def reading(name: object) -> Iterator[None]:
 
 class _File(h5netcdf.File):  # type: ignore[misc]
     def __init__(self, name: object, file: Any) -> None:
-        self._closed = True  # h5netcdf closes a file when that is collected, opened or not
         self.checked, self._owned = CheckedFile(file), isinstance(name, Path) and file
         if not _SIGNATURE.startswith(self.checked.at(0, len(_SIGNATURE))):
             raise _ForeignError(f"{name} is not a hydrolattice result: it is no NetCDF-4 file")
         super().__init__(self.checked, "r", decode_vlen_strings=True)
+
+    def __del__(self) -> None:
+        """Its manager closes it. h5netcdf would also try that with a file that failed to open."""
 
     def close(self) -> None:
         super().close()

@@ -147,15 +147,6 @@ def share(rows: int, workers: int, most: int, multiple: int = 8) -> int:
     return max(1, min(wanted, most))
 
 
-def flag_attributes(labels: tuple[str, ...]) -> Attributes:
-    """Marks strings that come from a fixed list. Files hold them as flags, in the CF convention."""
-    return {"flag_meanings": " ".join(label.replace(" ", "_") for label in labels)}
-
-
-def categories(dims: tuple[str, ...], codes: Array, labels: tuple[str, ...]) -> xr.Variable:
-    return xr.Variable(dims, np.array(labels)[codes], flag_attributes(labels))
-
-
 def leaves(state: Array, name: str = "state") -> Iterator[tuple[str, Array]]:
     """The plain arrays in a job's state, by the names that files give them."""
     for each in state.dtype.names or ():

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from .._base import limits
+from .._base.results import flag_attributes
 from .._base.types import Array
 from .._base.variables import described
-from .job import Job, Output, Write, flag_attributes
+from .job import Job, Output, Write
 
 _FILLED_AT_ONCE = 1 << 20  # Ctrl-C is heard in between
 

@@ -9,9 +9,9 @@ import xarray as xr
 
 from .._analysis.naming import Exponent
 from .._base import checks, limits
-from .._base.results import labelled
+from .._base.results import categories, labelled
 from .._base.types import Array, Floats
-from .._jobs.job import Task, Update, categories
+from .._jobs.job import Task, Update
 from .._models.system import Field, Setup, System, set_frame_interval
 from .._models.timeline import timeline
 from .options import LyapunovOptions, SimulateOptions

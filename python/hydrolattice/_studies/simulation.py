@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
-from .._base.results import assemble, describe
+from .._base.results import assemble, categories, describe
 from .._base.types import Array, Floats
-from .._jobs.job import Job, Output, Task, Update, Write, categories, share
+from .._jobs.job import Job, Output, Task, Update, Write, share
 from .._models.registry import system_of
 from .._models.system import Field, Parts, Setup, System, as_flags, live, set_frame_interval
 from .._models.timeline import Timeline, plan, require_few_steps, timeline

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..._analysis import naming
 from ..._analysis.envelope import LEAST_SWING, swings
 from ..._base import checks
+from ..._base.results import flag_attributes
 from ..._base.types import Complexes, Floats
-from ..._jobs.job import flag_attributes
 from ..._theory.ring import nu_from_mu
 from ..sweeping import Sweeping
 from ..system import Parts, System
