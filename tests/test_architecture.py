@@ -111,7 +111,8 @@ def studies():
 
 
 def test_all_studies_show_their_arguments_and_take_the_same_job_options():
-    assert len(found := list(studies())) == 21
+    found = list(studies())
+    assert len(found) == 21
     for study in found:
         shown = inspect.signature(study).parameters
         assert {"out", "overwrite", "checkpoint_every", "threads", "client", "progress"} <= {*shown}
@@ -121,5 +122,6 @@ def test_all_studies_show_their_arguments_and_take_the_same_job_options():
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_says_which_model_and_study_made_it(name):
-    assert (attrs := RESULTS[name]().attrs)["model"] in MODELS
+    attrs = RESULTS[name]().attrs
+    assert attrs["model"] in MODELS
     assert attrs["content"] != "other"

@@ -84,7 +84,7 @@ def test_a_request_past_a_limit_is_refused(request_, what):
 )
 def test_an_exact_state_needs_the_symmetries_and_not_the_papers_droplets(own):
     ring = hl.Ring(9, 1.6, RING.kernel, **own)
-    state = ring.find(ring.simulate(1.5, 3000, keep="last"))
+    state = ring.find(ring.simulate(1.49, 8000, keep="last"))
     run = ring.simulate(t_end=5 * state.period, initial=state, tol=1e-12)
     assert (state.kind, state.stable) == ("periodic", True)
     assert np.allclose(

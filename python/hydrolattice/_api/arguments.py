@@ -6,10 +6,10 @@ The last base comes first in the signature. A class says no more than what diffe
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, MISSING, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from .._base.options import option
+from .._base.options import about, option
 from .._jobs.options import JobOptions, WorkOptions
 from .._laboratory.options import Direction, ForcingOptions
 from .._models.amplitudes.options import (
@@ -53,8 +53,8 @@ class EquationsStream(StreamOptions, EquationsSimulate):
 
 @dataclass
 class _Sets:
-    equations: Iterable[AmplitudeEquations] = option(
-        MISSING, "They must share `n` and `neighbors`."
+    equations: Iterable[AmplitudeEquations] = field(
+        metadata=about("They must share `n` and `neighbors`.")
     )
 
 
@@ -67,7 +67,8 @@ class ManySimulate(EquationsSimulate, _Sets):
 class EquationsSweep(JobOptions, SweepOptions, AmplitudeOptions, MuOptions):
     mu: ArrayLike | None = option(
         None,
-        "The values of μ, in the order in which they are visited. By default μ falls from just below μ_c in the paper's steps.",
+        "The values of μ, in the order in which they are visited. By default μ falls from just "
+        "below μ_c in the paper's steps.",
     )
     _: KW_ONLY
     t_window: float | None = 400.0
@@ -75,8 +76,8 @@ class EquationsSweep(JobOptions, SweepOptions, AmplitudeOptions, MuOptions):
 
 @dataclass
 class _Rings:
-    rings: Iterable[Ring | AmplitudeEquations] = option(
-        MISSING, "Rings, or sets of amplitude equations. They may differ in `n`."
+    rings: Iterable[Ring | AmplitudeEquations] = field(
+        metadata=about("Rings, or sets of amplitude equations. They may differ in `n`.")
     )
 
 
@@ -84,13 +85,15 @@ class _Rings:
 class ManySweep(EquationsSweep, StencilOptions, _Rings):
     mu: ArrayLike | None = option(
         None,
-        "The values of μ, in the order in which they are visited; or a row of them for each ring. By default each ring has those of its own sweep.",
+        "The values of μ, in the order in which they are visited; or a row of them for each ring. "
+        "By default each ring has those of its own sweep.",
     )
     _: KW_ONLY
     t_window: float | None = 0.0
     model: Literal["amplitudes", "lattice"] = option(
         "amplitudes",
-        '"amplitudes", or "lattice" for the droplets themselves, whose times are then the lattice\'s.',
+        '"amplitudes", or "lattice" for the droplets themselves, whose times are then the '
+        "lattice's.",
     )
     nu: ArrayLike | None = option(
         None, "For the lattice, values of the dissipation in place of `mu`."
@@ -113,10 +116,12 @@ class EquationsDiagram(JobOptions, DiagramOptions):
 
 @dataclass
 class EquationsCurve(JobOptions, BranchOptions, CurveOptions):
-    point: xr.Dataset | HasState | FilePath = option(
-        MISSING,
-        "Such a point of a branch. Of a whole branch or diagram, each one at which a steady state loses its stability is followed.",
-        is_flag=False,
+    point: xr.Dataset | HasState | FilePath = field(
+        metadata=about(
+            "Such a point of a branch. Of a whole branch or diagram, each one at which a steady "
+            "state loses its stability is followed.",
+            is_flag=False,
+        )
     )
     _: KW_ONLY
     step: float = 0.02
@@ -146,13 +151,13 @@ class RingLyapunov(JobOptions, LyapunovOptions, LatticeOptions, NuOptions):
 
 @dataclass
 class RingDiagram(JobOptions, DiagramOptions):
-    nu_min: float = option(MISSING, "The lower end of the range of ν.", is_flag=False)
-    nu_max: float = option(MISSING, "Its upper end.", is_flag=False)
+    nu_min: float = field(metadata=about("The lower end of the range of ν.", is_flag=False))
+    nu_max: float = field(metadata=about("Its upper end.", is_flag=False))
 
 
 @dataclass
 class RingCompare(JobOptions, StencilOptions, FrameOptions, AmplitudeStart, MuOptions):
-    mu: float = option(MISSING, "The control parameter μ.")
+    mu: float = field(metadata=about("The control parameter μ."))
     t_end: float = 30.0
     _: KW_ONLY
     tol: float = option(1e-9, "The error of a step, in either model.")
@@ -179,7 +184,8 @@ class ExperimentSimulate(JobOptions, SimulateOptions, LatticeRunOptions, Forcing
 class ExperimentSweep(JobOptions, SweepOptions, LatticeOptions, ForcingOptions):
     decay_time: ArrayLike | None = option(
         None,
-        "The values, in seconds. By default there are 15, from 2 % below the onset to 12 % above it.",
+        "The values, in seconds. By default there are 15, from 2 % below the onset to 12 % above "
+        "it.",
     )
     direction: Direction | None = option(
         "both", '"up", "down", "both", or None for the order given.'
@@ -200,7 +206,8 @@ class ExperimentDiagram(JobOptions, DiagramOptions, ForcingOptions):
 class StateBranch(JobOptions, BranchOptions):
     low: float | None = option(
         None,
-        "The lower end of the range: of μ for the amplitude equations, and of ν for the lattice. By default it is half the state's μ, or 0.98 of its ν.",
+        "The lower end of the range: of μ for the amplitude equations, and of ν for the lattice. "
+        "By default it is half the state's μ, or 0.98 of its ν.",
     )
     high: float | None = option(
         None, "The upper end; by default 1.5 times its μ, or 1.02 times its ν."
@@ -219,7 +226,7 @@ class ScanArguments(JobOptions, StencilOptions, ScanOptions):
 
 @dataclass
 class Resume(WorkOptions):
-    path: FilePath = option(MISSING, "The job's file.", is_flag=False)
+    path: FilePath = field(metadata=about("The job's file.", is_flag=False))
     _: KW_ONLY
     t_end: float | None = option(None, "A later end, to extend a simulation.")
     mu: ArrayLike | None = option(None, "Further values, to extend a sweep over μ.")

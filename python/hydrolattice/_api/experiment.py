@@ -64,7 +64,7 @@ def decay_times(bath: Apparatus, decay_time: Any, forcing: Any) -> Any:
 def dimensionless(
     bath: Apparatus, given: Mapping[str, Any], options: type, epsilon: float | None = None
 ) -> dict[str, Any]:
-    """Options in SI units, as the lattice takes them; or with an ε, as the amplitude equations do."""
+    """Options in SI units, as the lattice takes them; with an ε, as the amplitudes do."""
     found, scales = dict(given), scales_of(bath)
     for name, value in given.items():
         if value is None or not (dimension := declared(options)[name].dimension):

@@ -96,7 +96,7 @@ def execute(job: Job, given: JobOptions) -> xr.Dataset:
 
 
 def execute_whole(work: Callable[[Progress], xr.Dataset], given: JobOptions) -> xr.Dataset:
-    """Brief work that is not cut into slices. It uses one worker, and its file appears at the end."""
+    """Brief work, in one piece and on one worker. Its file appears at the end."""
     client, path = _checked(given)[0].client, given.out
     locked = nullcontext() if path is None else LockedPath(path, overwrite=given.overwrite)
     with reporting(given.progress) as shown, locked as target, cluster.watching(client):

@@ -289,7 +289,7 @@ def diagram(
     as_state: Callable[[xr.Dataset], Floats],
     given: arguments.EquationsDiagram | arguments.RingDiagram,
 ) -> xr.Dataset:
-    """`setup` starts from the uniform state. `default_sweep` gives a setup, a control and its values."""
+    """`setup` starts from the uniform state. `default_sweep` gives the arguments of one."""
     if given.sweep is not None:
         steps = reached_steps(given.sweep)
         states = as_state(steps) if steps.sizes["run"] else np.zeros(0)

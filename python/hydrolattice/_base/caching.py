@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 else:
 
     class cached_property(functools.cached_property):
-        """Python 3.11 has one lock for all instances: threads take turns, and a fork may inherit it."""
+        """Python 3.11 has one for all instances: threads take turns, and a fork inherits it."""
 
         def __init__(self, function):
             super().__init__(function)

@@ -12,10 +12,13 @@ T = TypeVar("T")
 
 _COMMON = {
     "kind": 'Look only for a "steady", "travelling" or "periodic" state.',
-    "figure": "The Figure, SubFigure or Axes to draw into, which keeps its size; by default a new figure.",
+    "figure": "The Figure, SubFigure or Axes to draw into, which keeps its size; by default a new "
+    "figure.",
     "ax": "The Axes, Figure or SubFigure to draw into; by default a new figure.",
-    "cmap": "A colour map. By default it is Matplotlib's `image.cmap`, but for phases and signed values.",
-    "colors": "A list of colours for the lines or the categories, or a dict by the categories' names.",
+    "cmap": "A colour map. By default it is Matplotlib's `image.cmap`, but for phases and signed "
+    "values.",
+    "colors": "A list of colours for the lines or the categories, or a dict by the categories' "
+    "names.",
     "legend": 'False for none, or a place such as "upper left"; True by default.',
     "points": "The points along each axis of a map; 400 by default.",
 }

@@ -27,6 +27,6 @@ def require_memory(what: str, size: float, remedy: str) -> None:
     # Asking the system costs more than a short run does.
     if size > 1e7 and size > 0.8 * (available := machine.free_memory()):
         raise ValueError(
-            f"{what} would take {naturalsize(size)}, and {naturalsize(available)} of memory is free; "
-            + remedy
+            f"{what} would take {naturalsize(size)}, and {naturalsize(available)} of memory is "
+            "free; " + remedy
         )

@@ -6,6 +6,7 @@ those. `--help` reads them too, so no module of declarations may import a heavy 
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import MISSING, field, fields
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
@@ -28,9 +29,13 @@ class Option(NamedTuple):
     is_flag: bool  # the command has it
 
 
+def about(text: str, dimension: str = "", *, is_flag: bool = True) -> dict[str, Any]:
+    """The metadata of a field. A subclass that only changes its default keeps this."""
+    return {"about": (text, dimension, is_flag)}
+
+
 def option(default: Any, text: str, dimension: str = "", *, is_flag: bool = True) -> Any:
-    """A field. A subclass that only changes its default keeps the rest."""
-    return field(default=default, metadata={"about": (text, dimension, is_flag)})
+    return field(default=default, metadata=about(text, dimension, is_flag=is_flag))
 
 
 def declared(options: Any) -> dict[str, Option]:
@@ -40,14 +45,14 @@ def declared(options: Any) -> dict[str, Option]:
 
 @functools.cache
 def _declared(options: Any) -> dict[str, Option]:
-    about = {
+    known = {
         name: each.metadata["about"]
         for base in reversed(options.__mro__)
         for name, each in vars(base).get("__dataclass_fields__", {}).items()
         if each.metadata
     }
     found = (
-        Option(x.name, str(x.type), x.default, bool(x.kw_only), *about[x.name])
+        Option(x.name, str(x.type), x.default, bool(x.kw_only), *known[x.name])
         for x in fields(options)
     )
     return {each.name: each for each in sorted(found, key=lambda x: x.is_keyword)}
@@ -57,11 +62,12 @@ def texts(options: Any) -> dict[str, str]:
     """Of each option, with its unit by the class's `units`, and its default."""
     found, units = {}, getattr(options, "units", {})
     for name, each in declared(options).items():
-        notes = [f"in {units[each.dimension]}"] if each.dimension in units else []
+        text = each.text
+        if each.dimension in units:
+            text = re.sub(r"(?=[.;]( |$))", f", in {units[each.dimension]}", text, count=1)
         if each.default is not MISSING and each.default is not None and each.default is not False:
-            notes.append(f"{each.default!r} by default".replace("'", '"'))
-        note = "; ".join(notes)
-        found[name] = f"{each.text} {note[:1].upper()}{note[1:]}." if note else each.text
+            text += f" The default is {each.default!r}.".replace("'", '"')
+        found[name] = text
     return found
 
 

@@ -11,6 +11,7 @@ from .._api import arguments as a
 from . import options as o
 from .flags import Given
 from .ring_flags import Ring
+from .shared import Shared
 
 
 def onset(
@@ -31,11 +32,7 @@ def onset(
 
 def simulate(
     given: Annotated[Given, o.study(any=a.EquationsSimulate)],
-    ring: Ring,
-    laboratory: o.Bath,
-    stencils: o.Stencils,
-    output: o.Output,
-    work: o.Work,
+    shared: Shared,
     animation: o.Animation = None,
 ) -> None:
     """Integrate the amplitude equations, by default at mu = 0.65 and to T = 1200.
@@ -44,19 +41,22 @@ def simulate(
     """
     from . import outputs, rings, si
 
-    destination, bath = outputs.Destination("simulate", output), rings.experiment(laboratory, ring)
-    equations, mu = rings.ring(ring, bath).amplitude_equations(**stencils), given.get("mu", 0.65)
-    if (seconds := si.decay_time(bath, laboratory, given)) is not None and bath:
+    destination, bath = shared.begin("simulate")
+    equations, mu = (
+        rings.ring(shared.ring, bath).amplitude_equations(**shared.stencils),
+        given.get("mu", 0.65),
+    )
+    if (seconds := si.decay_time(bath, shared.laboratory, given)) is not None and bath:
         mu = si.control(bath, seconds, "amplitudes")[1]
     given = {"t_end": 1200.0, **si.in_model_units(bath, mu, given, a.EquationsSimulate), "mu": mu}
-    outputs.check_film(animation, output)
+    outputs.check_film(animation, shared.output)
     if animation and (bool(getattr(mu, "shape", ())) or given.get("keep", "frames") != "frames"):
         raise ValueError("--animation shows the frames of one run")
-    result = destination.run(equations.simulate, work, **given)
+    result = destination.run(equations.simulate, shared.work, **given)
     result = bath.to_si(result) if bath else result
     more: Any = {"animation": animation} if animation else {}
     if animation:
-        hl.plot.animation(result, animation, overwrite=output.overwrite)
+        hl.plot.animation(result, animation, overwrite=shared.output.overwrite)
     destination.report(result, **more)
 
 

@@ -11,7 +11,7 @@ import hydrolattice as hl
 from .._api import arguments as a
 from . import options as o
 from .flags import Given, only
-from .ring_flags import Ring
+from .shared import Shared
 
 _SWEEPS = {"amplitudes": a.EquationsSweep, "lattice": a.RingSweep}
 _SPECTRA = {"amplitudes": a.EquationsLyapunov, "lattice": a.RingLyapunov}
@@ -44,11 +44,7 @@ def _step_times(t_end: float | None, given: Given) -> Given:
 
 def sweep(
     given: Annotated[Given, o.study(**_SWEEPS)],
-    ring: Ring,
-    laboratory: o.Bath,
-    stencils: o.Stencils,
-    output: o.Output,
-    work: o.Work,
+    shared: Shared,
     model: o.ModelName = "amplitudes",
     direction: Annotated[
         str | None,
@@ -65,31 +61,31 @@ def sweep(
     from .._api.ensembles import default_control
     from .._api.experiment import ordered
     from .._models.lattice.sweep_setup import control
-    from . import outputs, rings, si
+    from . import rings, si
 
-    destination, bath = outputs.Destination("sweep", output), rings.experiment(laboratory, ring)
-    own = _declaring(model, _SWEEPS, given, stencils)
-    listed, is_map = [bath.ring] if bath else rings.rings(ring), rings.listed(ring)
-    if laboratory.decay_time or laboratory.forcing:
-        seconds = si.decay_time(bath, laboratory, given)
+    destination, bath = shared.begin("sweep")
+    own = _declaring(model, _SWEEPS, given, shared.stencils)
+    listed, is_map = [bath.ring] if bath else rings.rings(shared.ring), rings.listed(shared.ring)
+    if shared.laboratory.decay_time or shared.laboratory.forcing:
+        seconds = si.decay_time(bath, shared.laboratory, given)
         assert bath
         name, steps = si.control(bath, seconds, model, direction)
         given[name], direction = steps, None
-    shared: Given = stencils | {"model": model}
-    study: Any = partial(hl.sweep, listed, **shared)
+    settings: Given = shared.stencils | {"model": model}
+    study: Any = partial(hl.sweep, listed, **settings)
     if is_map:
         only(given, a.ManySweep, of="a map")
     else:
-        study = _owner(model, listed[0], stencils).sweep
+        study = _owner(model, listed[0], shared.stencils).sweep
     if chosen := control({name: given.get(name) for name in ("mu", "nu", "memory")}):
         name, steps = chosen
     else:
-        name, steps = default_control(listed, model, **stencils)
+        name, steps = default_control(listed, model, **shared.stencils)
         steps = steps if is_map else steps[0]
     given |= _step_times(t_end, given)
     given = si.in_model_units(bath if model == "lattice" else None, None, given, own)
     given[name] = ordered(steps, direction, starts_low=name == "memory")
-    result = destination.run(study, work, **given)
+    result = destination.run(study, shared.work, **given)
     if bath:
         destination.report(result, shown=(shown := bath.to_si(result)), steps=si.steps(shown))
     else:
@@ -98,40 +94,32 @@ def sweep(
 
 def lyapunov(
     given: Annotated[Given, o.study(**_SPECTRA)],
-    ring: Ring,
-    laboratory: o.Bath,
-    stencils: o.Stencils,
-    output: o.Output,
-    work: o.Work,
+    shared: Shared,
     model: o.ModelName = "amplitudes",
 ) -> None:
     """Find the largest Lyapunov exponents, by default at mu = 0.65.
 
     --count 0 finds all. With --experiment, times are in seconds.
     """
-    from . import outputs, rings, si
+    from . import rings, si
 
-    destination, bath = outputs.Destination("lyapunov", output), rings.experiment(laboratory, ring)
-    own = _declaring(model, _SPECTRA, given, stencils)
-    if (seconds := si.decay_time(bath, laboratory, given)) is not None and bath:
+    destination, bath = shared.begin("lyapunov")
+    own = _declaring(model, _SPECTRA, given, shared.stencils)
+    if (seconds := si.decay_time(bath, shared.laboratory, given)) is not None and bath:
         given |= dict([si.control(bath, seconds, model)])
     if not given.keys() & {"mu", "nu", "memory", *["initial"] * (model == "lattice")}:
         given["mu"] = 0.65
     given |= {"count": None} if given.get("count") == 0 else {}
     given = si.in_model_units(bath, None if model == "lattice" else given["mu"], given, own)
     result = destination.run(
-        _owner(model, rings.ring(ring, bath), stencils).lyapunov, work, **given
+        _owner(model, rings.ring(shared.ring, bath), shared.stencils).lyapunov, shared.work, **given
     )
     destination.report(bath.to_si(result) if bath else result)
 
 
 def diagram(
     given: Annotated[Given, o.study(**_DIAGRAMS)],
-    ring: Ring,
-    laboratory: o.Bath,
-    stencils: o.Stencils,
-    output: o.Output,
-    work: o.Work,
+    shared: Shared,
     model: o.ModelName = "amplitudes",
     mu: Annotated[
         str | None, Option(help="The range, as low:high.", show_default="the paper's sweep")
@@ -140,14 +128,19 @@ def diagram(
 ) -> None:
     """Follow the exact states, the unstable ones too, and find their bifurcations."""
     from .._api.experiment import decay_times
-    from . import outputs, rings, si, values
+    from . import rings, si, values
 
-    destination, bath = outputs.Destination("diagram", output), rings.experiment(laboratory, ring)
-    _declaring(model, _DIAGRAMS, given, stencils)
+    destination, bath = shared.begin("diagram")
+    _declaring(model, _DIAGRAMS, given, shared.stencils)
     if nu and model != "lattice":
         raise ValueError("--nu needs --model lattice")
-    owner = _owner(model, rings.ring(ring, bath), stencils)
-    texts = {"mu": mu, "nu": nu, "decay-time": laboratory.decay_time, "forcing": laboratory.forcing}
+    owner = _owner(model, rings.ring(shared.ring, bath), shared.stencils)
+    texts = {
+        "mu": mu,
+        "nu": nu,
+        "decay-time": shared.laboratory.decay_time,
+        "forcing": shared.laboratory.forcing,
+    }
     ranges: Any = {name: values.interval(f"--{name}", x) for name, x in texts.items() if x}
     if len(ranges) > 1:
         raise ValueError("give only one of --{} and --{}".format(*ranges))
@@ -161,5 +154,5 @@ def diagram(
     if model == "lattice" and not ends:
         raise ValueError("a diagram of the lattice needs its range, as --nu, --mu or --forcing")
     ends = map(owner.nu, ends) if model == "lattice" and mu else ends
-    result = destination.run(partial(owner.diagram, *ends), work, **given)
+    result = destination.run(partial(owner.diagram, *ends), shared.work, **given)
     destination.report(bath.to_si(result) if bath else result)

@@ -16,18 +16,19 @@ VALUES = "A number, a list a,b,c, or start:stop:count."
 _TYPES = {"bool": bool, "int": int, "float": float}
 
 
-def _help(each: options.Option) -> str:
-    """Its first sentence, and the one on its default. The others are for Python."""
+def _sentences(each: options.Option) -> list[str]:
+    """Its first, and the one on its default. The others are for Python."""
     first, *others = re.split(r"(?<=\.) (?=[A-Z])", each.text.replace("`", ""))
-    sentences = [first, *(x for x in others if x.startswith("By default"))]
-    sentences += [VALUES] * each.annotation.startswith("ArrayLike")
-    return " ".join(sentences + ["A ramp is time=value,time=value."] * ("Ramp" in each.annotation))
+    return [first, *(x for x in others if x.startswith("By default"))]
 
 
-def _by_model(texts: dict[str, str], models: int) -> str:
-    if len(texts) == models and len(set(texts.values())) == 1:
-        return next(iter(texts.values()))
-    return " ".join(f"For the {model}: {text}" for model, text in texts.items())
+def _help(models: dict[str, options.Option]) -> str:
+    first, *others = (_sentences(each) for each in models.values())
+    for model, sentences in zip(list(models)[1:], others, strict=True):
+        if own := " ".join(x for x in sentences if x not in first):
+            first.append(f"On the {model}: {own[0].lower()}{own[1:]}")
+    takes_lists = any(x.annotation.startswith("ArrayLike") for x in models.values())
+    return " ".join(first + [VALUES] * takes_lists)
 
 
 class Flags:
@@ -57,7 +58,9 @@ class Flags:
             kind = (
                 Path if each.dimension == "result" else _TYPES.get(each.annotation.split()[0], str)
             )
-            text = _by_model({k: _help(x) for k, x in models.items()}, self._models)
+            panel = (
+                self._panel if len(models) == self._models else f"With --model {next(iter(models))}"
+            )
             defaults = {k: x.default for k, x in models.items() if x.default not in (None, MISSING)}
             is_shared = len(defaults) == len(models) and len(set(defaults.values())) == 1
             shown = [f"{x}" + f" for the {k}" * (not is_shared) for k, x in defaults.items()]
@@ -65,7 +68,7 @@ class Flags:
                 kind is not bool and name not in self._unshown and ", ".join(dict.fromkeys(shown))
             )
             about = Option(
-                flag, help=text, show_default=default or False, rich_help_panel=self._panel
+                flag, help=_help(models), show_default=default or False, rich_help_panel=panel
             )
             typed: Any = Annotated[kind | None, about]
             found.append(

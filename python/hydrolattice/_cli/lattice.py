@@ -48,7 +48,8 @@ def lattice(
 ) -> None:
     """Integrate the droplets themselves, by default 2 % past the onset.
 
-    With --experiment, times are in seconds and lengths in metres.
+    A ramp of --nu or --memory is time=value,time=value. With --experiment, times are in seconds and
+    lengths in metres.
     """
     from . import outputs, rings, si
 

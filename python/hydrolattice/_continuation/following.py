@@ -125,7 +125,7 @@ class Stretch(NamedTuple):
 
 
 class BranchWalk(Walk[Exact]):
-    """Its steps also follow the rates. Where they get stuck it changes its nodes, and then leaps."""
+    """Its steps also follow the rates. Where they get stuck it changes its nodes, then leaps."""
 
     curve: Family
 

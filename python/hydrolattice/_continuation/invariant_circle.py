@@ -9,7 +9,7 @@ more symmetry, φ → φ + ρ, and in which it is periodic. For a wide profile o
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -23,6 +23,16 @@ NODES = (1, 3, 5, 7, 11, 15, 21)
 # Between the nodes. A state's speed and its rates are some hundred times more accurate.
 LARGEST_ERROR = 1e-4
 _FINER = 4  # states that are measured for each node
+
+
+class Lap(NamedTuple):
+    """One period of a circle, from a state on it."""
+
+    state: Floats
+    control: float
+    period: float
+    shift: int
+    rho: float  # the rotation number, by which φ advances
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,16 +194,10 @@ class InvariantCircle(Dynamics):
         overall = {name: float(np.mean([x[name] for x in each])) for name in each[0]}
         overall |= {k: min(x[k] for x in each) for k in overall if k.endswith("_min")}
         overall |= {k: max(x[k] for x in each) for k in overall if k.endswith("_max")}
-        return overall | self.motion(overall, nodes[0], control, period, shift, float(advances[-1]))
+        return overall | self.motion(
+            overall, Lap(nodes[0], control, period, shift, float(advances[-1]))
+        )
 
     @abstractmethod
-    def motion(
-        self,
-        measured: dict[str, float],
-        state: Floats,
-        control: float,
-        period: float,
-        shift: int,
-        rho: float,
-    ) -> dict[str, float]:
+    def motion(self, measured: dict[str, float], lap: Lap) -> dict[str, float]:
         """The `speed`, and what else of its measures follows from the rotation number ρ."""

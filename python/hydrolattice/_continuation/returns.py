@@ -50,7 +50,7 @@ def longer_runs(
     *,
     is_hasty: bool,
 ) -> Iterator[Fields]:
-    """An ever longer run, whose frames follow its pace. `fields_of` takes those and their interval."""
+    """An ever longer run, whose frames follow its pace. `fields_of` also gets their interval."""
     interval, frames = _unaliased(dynamics, state, control), np.zeros(0)
     while (
         len(frames) < _MOST_FRAMES[is_hasty]
@@ -74,7 +74,7 @@ def longer_runs(
 
 
 def distinct(batches: Iterable[list[Return]]) -> Iterator[Return]:
-    """Those not met before, and only a few of each class: the close ones first, and sliding last."""
+    """Those not met before, and a few of each class: close ones first, and sliding ones last."""
     tried = list[Return]()
     for batch in batches:
         for each in sorted(batch, key=lambda x: (x.is_rough, x.slides)):

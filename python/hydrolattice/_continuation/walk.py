@@ -65,7 +65,7 @@ class Walk(Generic[T]):
                 return
 
     def attempt(self, length: float) -> tuple[float, Point[T] | None]:
-        """A step and its end. One that would clearly leave the range is aimed at its edge instead."""
+        """A step and its end. One that would clearly leave the range is aimed at its edge."""
         curve, point, slope = self.curve, self.point, self.point.tangent[0]
         edge = self.high if slope > 0 else self.low
         gap = edge / curve.span - point.unknowns[0]

@@ -60,11 +60,22 @@ class _ForgivingFile(io.FileIO):
 class _Store(H5NetCDFStore):
     """Gives every number one of HDF5's checksums."""
 
+    def __init__(self, file: h5py.File, root: h5netcdf.File, group: str | None) -> None:
+        # h5py has its own lock, which unlike xarray's is free after a fork.
+        super().__init__(root, group, "w", lock=False)
+        self._file = file
+
     def prepare_variable(self, name: str, variable: xr.Variable, *rest: Any, **more: Any) -> Any:
-        if not variable.ndim:  # it has no chunk, so it lies in its header, which is checked too
+        if not variable.ndim:  # it can have no chunk, so it goes into its header, which is checked
             (layout := h5py.h5p.create(h5py.h5p.DATASET_CREATE)).set_layout(h5py.h5d.COMPACT)
-            self.ds.create_variable(name, (), variable.dtype, dcpl=layout)
-        elif variable.size:
+            kind, space = h5py.h5t.py_create(variable.dtype), h5py.h5s.create(h5py.h5s.SCALAR)
+            layout.set_obj_track_times(False)
+            scalar = h5py.Dataset(
+                h5py.h5d.create(self._file.id, name.encode(), kind, space, layout)
+            )
+            scalar.attrs.update(variable.attrs)
+            return scalar, variable.data
+        if variable.size:
             chunks = block_shape(
                 variable.shape, variable.encoding.get("itemsize", variable.dtype.itemsize)
             )
@@ -107,7 +118,7 @@ class _Writer:
     def add(self, source: Array, target: Any) -> None:
         """As xarray calls it for each variable."""
         self._check()
-        if target.variable_name in self._blanks:
+        if source.ndim and target.variable_name in self._blanks:
             self._blanks[target.variable_name] = target.get_array()
         elif source.size:
             target[...] = source
@@ -160,10 +171,12 @@ def write(path: Path, dataset: xr.Dataset, restart: Restart | None = None) -> No
                 if raw.error or cancelled.is_set():
                     raise raw.error or CancelledError
 
-            with h5netcdf.File(raw, "w", libver=_VERSIONS) as file:
+            with (
+                h5py.File(raw, "w", libver=_VERSIONS, track_order=True) as file,
+                h5netcdf.File(file, "w") as root,
+            ):
                 for group, each in groups.items():
-                    # h5py has its own lock, which unlike xarray's is free after a fork.
-                    _Writer(check).write(each, _Store(file, group, "w", lock=False))
+                    _Writer(check).write(each, _Store(file, root, group))
             check()
 
     # Ctrl-C reaches the main thread only; in the middle of HDF5 it would leave the library broken.

@@ -157,7 +157,7 @@ def _read_flags(labels: Array, codes: xr.Variable, key: Any) -> Array:
 
 
 def decoded(stored: xr.Dataset, **decoders: Any) -> xr.Dataset:
-    """The result that was saved, lazily. Of xarray's `decoders`, those for times are off by default."""
+    """The result that was saved, lazily. xarray's `decoders` of times are off by default."""
     stored = xr.decode_cf(stored, **{"decode_times": False, "decode_timedelta": False, **decoders})
     variables = {str(name): x.to_base_variable() for name, x in stored.variables.items()}
     coords = {str(name) for name in stored.coords}

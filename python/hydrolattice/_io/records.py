@@ -1,4 +1,4 @@
-"""A job's nested plain data and its arrays as NumPy's archive. Reading builds no object but these."""
+"""A job's plain data and arrays, as NumPy's archive. Reading builds no object but these."""
 
 import io
 import json

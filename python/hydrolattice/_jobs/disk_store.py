@@ -64,7 +64,8 @@ class DiskStore:
         free = shutil.disk_usage(self._target.folder).free
         if needed > free:
             raise ValueError(
-                f"{self._target.name} would need {naturalsize(needed)} while it is written (twice its "
+                f"{self._target.name} would need {naturalsize(needed)} while it is written (twice "
+                "its "
                 f"final size), and {naturalsize(free)} of disk is free"
             )
 

@@ -21,7 +21,8 @@ class WorkOptions:
     client: Any = option(None, "A Dask client, to run on in place of threads.", is_flag=False)
     progress: bool | Callable[[float], object] | None = option(
         None,
-        "True for a bar, or a function that takes the share that is done. By default nothing is shown.",
+        "True for a bar, or a function that takes the share that is done. By default nothing is "
+        "shown.",
         is_flag=False,
     )
 

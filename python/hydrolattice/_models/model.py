@@ -50,4 +50,4 @@ class Model(ABC):
 
     @abstractmethod
     def phases(self, run: xr.Dataset) -> tuple[Envelope, Floats, Floats]:
-        """The envelope with smoothed phases; the unwrapped phases; and the doubt in each step of those."""
+        """The envelope with smoothed phases; the unwrapped ones; and the doubt in their steps."""

@@ -179,7 +179,7 @@ class System(ABC):
     @property
     @abstractmethod
     def directions(self) -> tuple[int, tuple[str, ...]]:
-        """How many Lyapunov exponents there are, and the symmetries of a part that never changes."""
+        """The number of Lyapunov exponents, and the symmetries of a part that never changes."""
 
     @abstractmethod
     def is_changing(self, state: Floats) -> bool:

@@ -83,7 +83,7 @@ def plan(
     last_only: bool = False,
     time_scale: float = np.inf,
 ) -> Timeline:
-    """Check the user's times. `dt` is the fixed step; steps that adapt count as one `time_scale`."""
+    """Check the user's times. `dt` is the fixed step; an adaptive one counts as `time_scale`."""
     end = checks.positive("t_end", t_end)
     require_few_steps(end, dt, time_scale)
     if last_only:

@@ -36,7 +36,8 @@ class SimulateOptions(FrameOptions):
 
     keep: Keep = option(
         "frames",
-        'What is kept: the "frames"; the "last" state alone; or, of the amplitude equations, that and the "statistics" of |A| and δB over every step.',
+        'What is kept: the "frames"; the "last" state alone; or, of the amplitude equations, that '
+        'and the "statistics" of |A| and δB over every step.',
     )
 
 
@@ -58,12 +59,14 @@ class SweepOptions:
 
     t_settle: float | None = option(
         None,
-        "The time for which each step runs before it is measured. By default a step runs until its name is final; if only `t_measure` is given, this is twice the default of that.",
+        "The time for which each step runs before it is measured. By default a step runs until "
+        "its name is final; if only `t_measure` is given, this is twice the default of that.",
         "time",
     )
     t_measure: float | None = option(
         None,
-        "The time for which it is then measured. If only `t_settle` is given, this is 1000 times that in which the oscillation's size usually changes.",
+        "The time for which it is then measured. If only `t_settle` is given, this is about 1000 "
+        "units of the slow time.",
         "time",
     )
     effort: float = option(
@@ -71,12 +74,14 @@ class SweepOptions:
     )
     t_window: float | None = option(
         None,
-        "How much of the end of each step is kept as a `window` over (time, droplet). None keeps 400 frames.",
+        "How much of the end of each step is kept as a `window` over (time, droplet). None keeps "
+        "400 frames.",
         "time",
     )
     save_every: float | None = option(
         None,
-        "The time between the frames of the window; by default 0.5 for the paper's amplitude equations, and 1.25 periods on the lattice.",
+        "The time between the frames of the window; by default 0.5 for the paper's amplitude "
+        "equations, and 1.25 periods on the lattice.",
         "time",
     )
 
@@ -93,7 +98,8 @@ class LyapunovOptions:
     count: int | None = option(6, "How many of the largest exponents to find. None finds all.")
     t_end: float | None = option(
         None,
-        "The length of the run. None is 2000, but a lone run that turns into chaos with an exponent over 10 then starts again from there, for 1000 Lyapunov times.",
+        "The length of the run. None is 2000, but a lone run that turns into chaos with an "
+        "exponent over 10 then starts again from there, for 1000 Lyapunov times.",
         "time",
     )
     _: KW_ONLY
@@ -113,7 +119,8 @@ class BranchOptions:
 
     step: float = option(
         0.04,
-        "How finely a branch is followed: crossing the whole range takes at least 0.5 / step steps.",
+        "How finely a branch is followed: crossing the whole range takes at least 0.5 / step "
+        "steps.",
     )
 
 
@@ -145,12 +152,14 @@ class ScanOptions:
     _: KW_ONLY
     kernel: Family | None = option(
         None,
-        "In its place, one kernel, or a family: a function that returns a kernel. It is called with `parameters` by name, and with `circumference` if it takes that.",
+        "In its place, one kernel, or a family: a function that returns a kernel. It is called "
+        "with `parameters` by name, and with `circumference` if it takes that.",
         is_flag=False,
     )
     operator: WaveOperator | Callable[..., WaveOperator] | None = option(
         None,
-        "The wave's, or a family of them such as `WaveOperator.diffusive`, which is called with those `parameters` that it names.",
+        "The wave's, or a family of them such as `WaveOperator.diffusive`, which is called with "
+        "those `parameters` that it names.",
         is_flag=False,
     )
     parameters: Mapping[str, ArrayLike] | None = option(

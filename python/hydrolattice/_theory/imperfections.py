@@ -13,7 +13,8 @@ from .._base.caching import cached_property
 from .._base.types import Array, Attributes, Complexes, Floats, Integers
 
 Need = Literal["shift", "rotation", "time", "nominal"]
-# The symmetries that a study may ask for. The theory in closed form needs the paper's very equations.
+# The symmetries that a study may ask for. The theory in closed form needs the paper's very
+# equations.
 NEEDS: dict[Need, str] = {
     "shift": "identical droplets under equal forces",
     "rotation": "a ring that may turn freely",

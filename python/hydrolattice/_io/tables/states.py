@@ -105,7 +105,7 @@ def is_result(path: Path) -> bool:
 
 
 class StateColumns(NamedTuple):
-    """A model's two variables, and then the real and imaginary parts of the first, if it has any."""
+    """A model's two variables, and then any real and imaginary parts of the first."""
 
     names: dict[str, str]  # that the column of each may have
     units: Mapping[str, Mapping[str, float]] = {}  # that each may have, and their sizes

@@ -13,7 +13,7 @@ from ..._continuation.closed_curves import LAPS, circles
 from ..._continuation.exact import Exact
 from ..._continuation.families import Guess
 from ..._continuation.finding import SLID_GUESSES, Found, on_circle, settle, settle_orbit
-from ..._continuation.invariant_circle import LARGEST_ERROR, NODES, InvariantCircle
+from ..._continuation.invariant_circle import LARGEST_ERROR, NODES, InvariantCircle, Lap
 from ..._continuation.least_period import over_laps
 from ..._continuation.returns import CLOSE, PATIENCE, Return, distinct, longer_runs
 from .flow import AmplitudeFlow
@@ -23,8 +23,8 @@ from .steady import Steady
 # Beyond, a dense spectrum takes seconds at every step.
 _FEW_NODES, _MOST_UNKNOWNS = 3, 640
 _LOCKED = 0.1  # droplets from a whole number, within which a profile may return exactly
-# A narrow profile is followed from one droplet to the next if it moves by under _SLOW of that way in
-# a period, and takes no more than _SLOWEST sampling times, or _MOST_LAPS periods, over it.
+# A narrow profile is followed from one droplet to the next if it moves by under _SLOW of that way
+# in a period, and takes no more than _SLOWEST sampling times, or _MOST_LAPS periods, over it.
 _SLOW, _SLOWEST, _MOST_LAPS = 0.2, 4000, 1000
 
 
@@ -33,16 +33,8 @@ class SlidingCircle(InvariantCircle):
 
     slides = True
 
-    def motion(
-        self,
-        measured: dict[str, float],
-        state: Floats,
-        control: float,
-        period: float,
-        shift: int,
-        rho: float,
-    ) -> dict[str, float]:
-        return {"speed": (shift + rho * self.twist) / period}
+    def motion(self, measured: dict[str, float], lap: Lap) -> dict[str, float]:
+        return {"speed": (lap.shift + lap.rho * self.twist) / lap.period}
 
 
 class AmplitudeDynamics(AmplitudeFlow):

@@ -29,7 +29,8 @@ class MuOptions:
 
     mu: ArrayLike | None = option(
         None,
-        "The control parameter μ. Several values make an ensemble, with the dimension `run`. Equations with a `length` take none.",
+        "The control parameter μ. Several values make an ensemble, with the dimension `run`. "
+        "Equations with a `length` take none.",
     )
 
 
@@ -48,7 +49,9 @@ class AmplitudeStart:
 
     initial: Initial = option(
         None,
-        "An earlier result, an exact state or a table, to start from. Or (A, B), or A alone, each of shape (n,) or, for an ensemble, (runs, n). By default A = ρ + 0.01 sin nα and B = 0.01 sin nα.",
+        "An earlier result, an exact state or a table, to start from. Or (A, B), or A alone, each "
+        "of shape (n,) or, for an ensemble, (runs, n). By default A = ρ + 0.01 sin nα and B = "
+        "0.01 sin nα.",
         "result",
     )
 
@@ -59,11 +62,13 @@ class AmplitudeOptions(AmplitudeStart):
 
     method: Method = option(
         "auto",
-        'The steps: "adaptive"; "if_rk4", the integrating-factor RK4 of the paper\'s appendix C; or "auto", which is the IF-RK4 only if `dt` is given.',
+        'The steps: "adaptive"; "if_rk4", the integrating-factor RK4 of the paper\'s appendix C; '
+        'or "auto", which is the IF-RK4 only if `dt` is given.',
     )
     dt: float | None = option(
         None,
-        "A fixed step, for the IF-RK4. Without one its step is 0.01, and shorter wherever that is not accurate.",
+        "A fixed step, for the IF-RK4. Without one its step is 0.01, and shorter wherever that is "
+        "not accurate.",
         "time",
     )
     tol: float | None = option(None, "The error that an adaptive step may make; 1e-8 by default.")

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..._base.types import Floats
-from ..._continuation.invariant_circle import InvariantCircle
+from ..._continuation.invariant_circle import InvariantCircle, Lap
 from .flow import LatticeFlow
 
 _CRESTS = 8  # the most that the envelope is taken to have
@@ -14,16 +13,9 @@ class BeatingCircle(InvariantCircle):
     base: LatticeFlow
     slides = False
 
-    def motion(
-        self,
-        measured: dict[str, float],
-        state: Floats,
-        control: float,
-        period: float,
-        shift: int,
-        rho: float,
-    ) -> dict[str, float]:
+    def motion(self, measured: dict[str, float], lap: Lap) -> dict[str, float]:
         """The circle fixes those only up to whole laps and parts of a turn. A short run tells."""
+        state, control, period, shift, rho = lap
         n, scale, twist = self.system.n, self.system.time_scale, self.twist
         turn = period / abs(rho * np.gcd(twist, n) / n)  # after which it is back where it was
         for duration in np.unique(np.clip([0, 3 * turn], *scale * np.array(_WATCHED))):

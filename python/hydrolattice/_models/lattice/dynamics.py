@@ -67,7 +67,8 @@ class LatticeDynamics(LatticeFlow):
             return False
         if exact.kind == "travelling":
             return seen.motion == "travelling" and abs(seen.period / period - 1) < 0.05
-        # A weak oscillation is lost in the ripple of the running means, and the envelope seems rigid.
+        # A weak oscillation is lost in the ripple of the running means, and the envelope seems
+        # rigid.
         return seen.motion != "periodic" or abs(seen.period / period - 1) < 0.05
 
     def _fields(self, frames: Floats, interval: float) -> Fields:
@@ -83,8 +84,8 @@ class LatticeDynamics(LatticeFlow):
             found = [
                 Return(x.time, k, x.miss > CLOSE) for k in shifts for x in near_returns(fields, k)
             ]
-            # A uniform oscillation also returns shifted, after a part of its period, and a wave that
-            # has moved by two droplets has moved by one before. So small shifts come first.
+            # A uniform oscillation also returns shifted, after a part of its period, and a wave
+            # that has moved by two droplets has moved by one before. So small shifts come first.
             found.sort(key=lambda x: x.time * 3 ** abs(x.moved))
             laps = fields.duration / min((x.time for x in found), default=np.inf)
             yield [x for x in found if laps > (PATIENCE if x.is_rough else 3.2 if x.moved else 1.2)]
@@ -92,7 +93,7 @@ class LatticeDynamics(LatticeFlow):
                 return
 
     def _curves(self, state: Floats, control: float, near: Return) -> Iterator[list[Guess]]:
-        """A curve that closes after a few droplets needs the fewest nodes, but is not always seen."""
+        """A curve that closes after a few droplets needs the fewest nodes, if it is seen."""
         # Seen once in several swings, an envelope that breathes would show a false period.
         if near.moved or near.time < self.longest_swing:
             yield from circles(self, state, control, near, _LAPS)

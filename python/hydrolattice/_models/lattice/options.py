@@ -34,7 +34,7 @@ class NuOptions:
     )
     _: KW_ONLY
     memory: ArrayLike | Ramp | None = option(None, "Or its memory, M = 1/ν.")
-    mu: ArrayLike | None = option(None, "Or μ = α / √(ν_c − ν).")
+    mu: ArrayLike | None = option(None, "μ = α / √(ν_c − ν), in place of `nu`.")
 
     @property
     def level(self) -> dict[str, Any]:
@@ -47,33 +47,40 @@ class LatticeOptions:
 
     positions: ArrayLike | None = option(
         None,
-        "Where the droplets start along the ring; by default equispaced. The wave starts as that of droplets resting there.",
+        "Where the droplets start along the ring; by default equispaced. The wave starts as that "
+        "of droplets resting there.",
         "length",
         is_flag=False,
     )
     velocities: ArrayLike | None = option(
-        None, "At the start; zero by default.", "speed", is_flag=False
+        None, "Those at the start; zero by default.", "speed", is_flag=False
     )
     initial: Earlier | None = option(
         None,
-        "An earlier result, an exact state or a table, to start from. An orbit will do too. If no control parameter is given, theirs is taken.",
+        "An earlier result, an exact state or a table, to start from. An orbit will do too. If no "
+        "control parameter is given, theirs is taken.",
         "result",
     )
     wave_from: xr.Dataset | FilePath | None = option(
         None,
-        "An earlier run, or its file, whose last wave the given positions and velocities start in. It may have had more or fewer droplets, on the same circumference.",
+        "An earlier run, or its file, whose last wave the given positions and velocities start "
+        "in. It may have had more or fewer droplets, on the same circumference.",
         "result",
         is_flag=False,
     )
     noise: float | None = option(
         None,
-        "The size of a random shift of each droplet at the start. By default it is 0.001 wavelengths if nothing else is given to start from, and otherwise 0.",
+        "The size of a random shift of each droplet at the start. By default it is 0.001 "
+        "wavelengths if nothing else is given to start from, and otherwise 0.",
         "length",
     )
-    seed: ArrayLike = option(0, "Of that shift, and of any random force. Several make an ensemble.")
+    seed: ArrayLike = option(
+        0, "Of the random shift, and of any random force. Several make an ensemble."
+    )
     tol: float = option(
         1e-8,
-        "The absolute, dimensionless error of a step. It also sets how many modes of the wave are kept.",
+        "The absolute, dimensionless error of a step. It also sets how many modes of the wave are "
+        "kept.",
     )
     summation: Summation = option("auto", 'How the wave is summed: "direct", by "fft", or "auto".')
 
@@ -86,6 +93,7 @@ class LatticeRunOptions(LatticeOptions):
     wave: bool = option(False, "Also keep the wave, as h(time, position).")
     stop_gap: float | None = option(
         None,
-        'End the run at the moment that two droplets come this close, with the status "gap closed". By default they may pass through each other.',
+        'End the run at the moment that two droplets come this close, with the status "gap '
+        'closed". By default they may pass through each other.',
         "length",
     )

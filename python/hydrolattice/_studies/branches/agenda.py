@@ -72,7 +72,7 @@ class Agenda:
         return [self._piece(self._queue[k]) for k in _in_hand(self._job)]
 
     def prospects(self, outcome_of: Callable[[Array], Outcome | None]) -> Iterator[Array]:
-        """The pieces in hand and their sequels; then those that may prove to be on known branches."""
+        """The pieces in hand and their sequels; then those that may be on known branches."""
         doubtful = deque(self._piece(entry) for entry in self._queue if not entry["ticket"])
 
         def unfold(pieces: deque[Array]) -> Iterator[Array]:
