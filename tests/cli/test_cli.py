@@ -217,3 +217,11 @@ def test_a_flag_of_the_other_model_is_refused(run):
     assert "--dt does not belong to --model lattice" in run("sweep --model lattice --dt 1", 1)
     assert "--nu does not belong to --model amplitudes" in run("lyapunov --nu 1", 1)
     assert "more than the limit" in run("sweep --spacing 2:3:10000000", 1)
+
+
+def test_no_figure_loads_no_matplotlib():
+    command = [sys.executable, "-X", "importtime", "-m", "hydrolattice", "onset", "--no-figure"]
+    assert (
+        "matplotlib"
+        not in subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    )

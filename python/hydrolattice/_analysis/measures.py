@@ -75,7 +75,7 @@ def _speed(found: Envelope) -> Estimate:
 def measures(
     found: Envelope, kept: Sequence[Floats] = ()
 ) -> tuple[dict[str, Estimate], naming.Shape]:
-    """Of droplets in ring order. `kept` has x, v, centre and swing, if a stepper kept the last two."""
+    """Of droplets in ring order. `kept` has x, v and the stepper's centre and swing."""
     time, (size, phase, centre) = on_even_frames(found.time, found.size, found.phase, found.centre)
     found = replace(found, time=time - time[0], size=size, phase=phase, centre=centre)
     if (periods := found.omega * found.time[-1] / (2 * np.pi)) < _LEAST_PERIODS - 0.5:

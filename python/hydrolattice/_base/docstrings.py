@@ -28,6 +28,12 @@ def _section(title: str, text: str) -> re.Match[str] | None:
     return re.search(rf"\n\n{title}:\n(.*?)(?=\n\n|$)", text, re.DOTALL)
 
 
+@functools.cache
+def _wrapped(entry: str) -> str:
+    indents: Any = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
+    return textwrap.fill(" ".join(entry.split()), 96, **indents, break_on_hyphens=False)
+
+
 def complete(function: Any, shared: Mapping[str, str], other: str = "") -> None:
     """Add the arguments that its docstring lacks, and what it returns by the `other` docstring."""
     text = inspect.cleandoc(function.__doc__ or "")
@@ -37,12 +43,7 @@ def complete(function: Any, shared: Mapping[str, str], other: str = "") -> None:
         entries |= {x.partition(":")[0]: x for x in re.split(r"\n(?=\w)", textwrap.dedent(own[1]))}
         rest = rest[own.end() :]
     if listed := [entries[x] for x in inspect.signature(function).parameters if x in entries]:
-        indents: Any = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
-        lines = (
-            textwrap.fill(" ".join(x.split()), 96, **indents, break_on_hyphens=False)
-            for x in listed
-        )
-        start += "\n\nArgs:\n" + "\n".join(lines)
+        start += "\n\nArgs:\n" + "\n".join(map(_wrapped, listed))
     returned = function.__annotations__.get("return")
     if (drawn := getattr(returned, "__name__", returned)) in ("Axes", "Figure"):
         other = f"\n\nReturns:\n    The {drawn.lower()}."

@@ -80,7 +80,8 @@ class Destination:
         **more: Any,
     ) -> None:
         """The figure may be of another form of the result, which is `shown`."""
-        draw = draw or partial(hl.plot.result, result if shown is None else shown)
+        if self.figure and not draw and shown is not None:
+            draw = partial(hl.plot.result, shown)
         report(result, self.given.json, self.data, self.figure, self.given.overwrite, draw, **more)
 
 
