@@ -15,6 +15,7 @@ NAMES = (
     "throughput",
     "lattice",
     "droplets",
+    "contact",
     "operators",
     "scan",
     "threshold",

@@ -10,6 +10,8 @@ class Lattice:
     def __init__(self, ring, nu, t_end, modes):
         self.n, self.nu, self.t_end = ring.n, nu, t_end
         self.sites = ring.spacing * np.arange(ring.n)
+        self.length = ring.circumference
+        self.diameter = float(ring.droplets.diameter) if ring.droplets else 0.0
         self.kernel = ring.kernel.modes(ring.circumference)[1:modes]
         self.q = 2 * np.pi / ring.circumference * np.arange(1, modes)
 
@@ -52,6 +54,7 @@ class Lattice:
         """For RK4, `tol` is the number of steps."""
         integrate = _numba_integrators()[rk4]
         arguments = self.kernel, self.q, self.nu, self.sites, np.empty((4, self.n))
+        arguments += self.diameter, self.length
         return lambda x: self.sites + integrate(self.start(x), self.t_end, tol, arguments)[: self.n]
 
 
@@ -62,7 +65,7 @@ def _numba_integrators():
     from .numba_dop853 import compiled, compiled_rk4
 
     @numba.njit(fastmath=True)
-    def rates(y, out, kernel, q, nu, sites, work):
+    def rates(y, out, kernel, q, nu, sites, work, diameter, length):
         n, count = work.shape[1], len(q)
         cos, sin, re, im, force = work[0], work[1], work[2], work[3], out[n : 2 * n]
         for m in range(n):
@@ -80,5 +83,12 @@ def _numba_integrators():
                 re[m], im[m] = a * cos[m] - b * sin[m], a * sin[m] + b * cos[m]
             out[2 * n + j] = kernel[j] * sum_re - nu * wave_re
             out[2 * n + count + j] = -kernel[j] * sum_im - nu * wave_im
+        if diameter:
+            for m in range(n - 1):
+                re[m] = (diameter / (sites[1] + y[m + 1] - y[m])) ** 12
+            re[n - 1] = (diameter / (length - sites[n - 1] + y[0] - y[n - 1])) ** 12
+            force[0] += re[n - 1] - re[0]
+            for m in range(1, n):
+                force[m] += re[m - 1] - re[m]
 
     return compiled(rates), compiled_rk4(rates)

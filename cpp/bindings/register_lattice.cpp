@@ -11,11 +11,12 @@ struct Lattice {
 
   Imperfections read_imperfections(const py::object& given) const {
     auto own = read_by_name<Imperfections>(given);
-    const auto fits = [](const std::vector<double>& values, Index size) {
-      return values.empty() || static_cast<Index>(values.size()) == size;
-    };
-    for (const auto* each : {&own.excess_drag, &own.source, &own.drive, &own.noise, &own.mobility})
-      require(fits(*each, problem.n), "the droplets do not fit the lattice");
+    own.by_name([&](const std::string& name, const auto& values) {
+      if constexpr (std::is_same_v<decltype(values), const std::vector<double>&>)
+        require(
+            name == "potential" || values.empty() || static_cast<Index>(values.size()) == problem.n,
+            "the droplets do not fit the lattice");
+    });
     if (!own.potential.empty()) own.potential.resize(2 * problem.modes);
     return own;
   }
@@ -87,7 +88,7 @@ py::tuple advance_lattice(const py::object& model, const py::object& ramp,
                         within(seconds, [&](Deadline& end) { advance(problem, run, end); }));
 }
 
-// For each row: the source of the wave, and the force of `waves` on the droplets.
+// For each row: the source of the wave, and all forces at time 0 with these `waves`, but the drag.
 py::tuple lattice_sums(const py::object& model, const Input<double>& displacements,
                        const Input<Complex>& waves, const std::string& isa) {
   const Lattice lattice(model);

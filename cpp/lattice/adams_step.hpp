@@ -22,13 +22,13 @@ inline std::unique_ptr<WaveStep> make_wave_step(const LatticeProblem& problem, c
 class AdamsStep {
  public:
   AdamsStep(const LatticeProblem& problem, const HistoryLayout& layout, const Clock& clock,
-            Sums& sums, History& history)
+            Sums& sums, History& history, const double* start)
       : n_(layout.n),
         clock_(clock),
         sums_(sums),
         history_(history),
         wave_(make_wave_step(problem, sums)),
-        forces_(make_forces(problem, sums)),
+        forces_(make_forces(problem, sums, start)),
         extrapolated_(n_),
         slope_(layout.wave),
         excess_drag_(sums.by_droplet(problem.imperfections.excess_drag)),

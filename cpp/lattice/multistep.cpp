@@ -29,7 +29,7 @@ class Multistep {
         vectors_(1 + run.tangents),
         sums_(make_sums(problem)),
         history_(layout_, vectors_, clock_),
-        step_(problem, layout_, clock_, *sums_, history_),
+        step_(problem, layout_, clock_, *sums_, history_, run.state),
         spare_(vectors_ * layout_.state_size()),
         frame_(layout_.state_size()),
         now_(history_.states()),

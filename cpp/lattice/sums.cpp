@@ -1,4 +1,5 @@
 #include "lattice/direct_sums.hpp"
+#include "lattice/forces.hpp"
 #include "lattice/gridded_sums.hpp"
 
 namespace hydrolattice::HL_ISA {
@@ -14,13 +15,16 @@ std::unique_ptr<Sums> make_sums(const LatticeProblem& problem) {
 void lattice_sums(const LatticeProblem& problem, const double* displacements, const double* waves,
                   Index count, double* sources, double* forces) {
   const auto sums = make_sums(problem);
-  AlignedVector<double> x(problem.padded_n()), force(x), wave(problem.wave_size());
+  const Index padded = problem.padded_n();
+  AlignedVector<double> state(2 * padded + problem.wave_size()), force(padded),
+      wave(problem.wave_size());
   const AlignedVector<double> strengths = sums->by_droplet(problem.imperfections.source);
   for (Index k = 0, n = problem.n, size = 2 * problem.modes; k < count; ++k) {
-    std::copy_n(displacements + k * n, n, x.begin());
-    sums->place(x.data());
-    sums->read(waves + k * size, wave.data());
-    sums->force(wave.data(), force.data());
+    std::copy_n(displacements + k * n, n, state.begin());
+    sums->place(state.data());
+    sums->read(waves + k * size, &state[2 * padded]);
+    for (const auto& each : make_forces(problem, *sums, state.data()))
+      each->apply(0, state.data(), force.data());
     std::copy_n(force.begin(), n, forces + k * n);
     sums->source(strengths.empty() ? nullptr : strengths.data(), wave.data());
     sums->write(wave.data(), sources + k * size);

@@ -20,7 +20,7 @@ class Watcher {
   virtual ~Watcher() = default;
   virtual void observe(const Step& step) = 0;
   // The run ends at the moment that this falls to 0, for the displacements x.
-  virtual double margin(const double* /* x */) const { return infinity; }
+  virtual double margin(const double* /* x */) { return infinity; }
   // Its declared quantities, one after the other. It is constructed from the same.
   virtual void store(double* memory) const = 0;
   // Adds its share to a frame that lies `later` than the last step, and returns the end of that.

@@ -26,6 +26,7 @@ constexpr WatcherKind kind_of(const char* name, Index frame_rows = 0) {
 
 inline constexpr WatcherKind watcher_kinds[] = {
     kind_of<GapWatch>("gaps"),
+    kind_of<ContactWatch>("contacts"),
     kind_of<SlowMotion>("slow", 3),
 };
 

@@ -93,6 +93,17 @@ HL_INLINE Pack from_next_lane(Pack x) { return HL_SHUFFLE(x, 1, 2, 3, 4, 5, 6, 7
 HL_INLINE Pack from_previous_lane(Pack x) { return HL_SHUFFLE(x, 7, 0, 1, 2, 3, 4, 5, 6); }
 #endif
 
+// The last lane of `before`, followed by all but the last of x.
+HL_INLINE Pack one_lane_later(Pack before, Pack x) {
+#if HL_LANES == 2
+  return HL_MERGE(before, x, 1, 2);
+#elif HL_LANES == 4
+  return HL_MERGE(before, x, 3, 4, 5, 6);
+#else
+  return HL_MERGE(before, x, 7, 8, 9, 10, 11, 12, 13, 14);
+#endif
+}
+
 // Of a square of `lanes` vectors, in place: blocks of 1, 2 and 4 numbers change sides in turn.
 HL_INLINE void transpose(Pack* rows) {
 #define HL_LIST(...) __VA_ARGS__

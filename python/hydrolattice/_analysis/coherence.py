@@ -32,6 +32,11 @@ def _about(values: Array, reach: int, twist: complex = 1) -> Array:
     return np.asarray(sum(wide[:, reach + k :][:, :n] * twist**k for k in range(-reach, reach + 1)))
 
 
+def _reach(n: int) -> int:
+    """The neighbours a side over which the local order is taken."""
+    return min(max(2, n // 64), (n - 1) // 2)
+
+
 def _h0(z: Complexes) -> float:
     """The root of the share of pairs whose correlation is 0.99 or more."""
     z = z[:, :: -(-z.shape[1] // _MOST_CORRELATED)]
@@ -62,8 +67,16 @@ def smoothed(phase: Floats, noise: float) -> Floats:
     return np.asarray(savgol_filter(phase, width, 2, axis=0))
 
 
-def coherence(a: Complexes, rest: float) -> Coherence:
-    """The coherence of amplitudes over (time, droplet). One below `rest` has no phase."""
+def coherence(a: Complexes, rest: float, opening: int | None = None) -> Coherence:
+    """The coherence of amplitudes over (time, droplet). One below `rest` has no phase.
+
+    A chain has an `opening` after one droplet. Droplets at rest stand in for that.
+    """
+    if opening is not None:
+        empty = np.full(_reach(2 * a.shape[1] + 4), opening + 1)
+        found, added = coherence(np.insert(a, empty, 0, 1), rest), empty + np.arange(len(empty))
+        has_phase, order = (np.delete(x, added, 1) for x in found[:2])
+        return Coherence(has_phase, order, *found[2:])
     size, n = np.abs(a), a.shape[1]
     has_phase = swings(size, rest, _RESTING)
     z: Array = np.where(has_phase, a, 0) / np.where(has_phase, size, 1)
@@ -71,7 +84,7 @@ def coherence(a: Complexes, rest: float) -> Coherence:
     untwist = np.exp(-1j * np.angle((np.roll(z, -1, 1) * z.conj()).sum()))
     is_known = _about(has_phase, 1) == 3
     curvature = np.where(is_known, np.abs(_about(z, 1, untwist) - 3 * z), 0)
-    reach = min(max(2, n // 64), (n - 1) // 2)
+    reach = _reach(n)
     with np.errstate(invalid="ignore", divide="ignore"):
         order = np.where(
             has_phase, np.abs(_about(z, reach, untwist)) / _about(has_phase, reach), np.nan

@@ -23,6 +23,7 @@ _WIDTH = 0.8  # periods, of a Gaussian window; it lets through 3e-6 of the oscil
 REACH = 6 * _WIDTH  # periods, beyond which that window is negligible
 _FAINT = 2e-3  # noise on A below this share of its peak is taken for a part of the motion
 LEAST_FRAMES = 8
+_CHAIN = 1.7  # times the usual gap, from which two droplets are the ends of a chain
 _BOUNCE = 4  # a line that is so many times faster, and weaker, than another is the bouncing
 
 
@@ -38,6 +39,7 @@ class Envelope:
     rest: float  # the size below which a droplet does not swing
     noise: float = 0.0  # the root mean square error of the swing in one frame
     omega: float = np.nan  # of the carrier, roughly, if the frames follow it
+    vacancies: int | None = 0  # a film does not tell them
 
     @property
     def swing(self) -> Complexes:
@@ -51,6 +53,20 @@ class Envelope:
     @property
     def gaps(self) -> Floats:
         return gaps_between(self.centre, self.circumference)
+
+    @property
+    def is_bond(self) -> Array:
+        """Whether each droplet has the next for a neighbour, as that at a chain's end has not."""
+        if self.vacancies == 0:
+            return np.ones(self.size.shape[1], bool)
+        gaps = self.gaps.mean(axis=0)
+        widest = gaps.max() if self.vacancies else np.inf
+        return np.asarray(~(gaps >= min(_CHAIN * np.median(gaps), widest)))
+
+    @property
+    def opening(self) -> int | None:
+        """Of a chain, the droplet at its front end."""
+        return None if self.is_bond.all() else int(np.argmax(self.gaps.mean(axis=0)))
 
     def swings(self, faint: float = 0.0) -> Array:
         """Where a droplet is not at rest, and has over a `faint` share of the frame's largest."""
@@ -75,6 +91,11 @@ class Envelope:
 def swings(size: Floats, rest: float, faint: float = 0.0) -> Array:
     """The one test for rest. The last axis is that of the droplets."""
     return np.asarray(size > np.maximum(rest, faint * size.max(axis=-1, keepdims=True)))
+
+
+def from_end_to_end(values: Array, opening: int | None) -> Array:
+    """Over (frames, droplets), numbered from the back of a chain. A ring stays as it is."""
+    return values if opening is None else np.roll(values, -1 - opening, axis=1)
 
 
 def is_even(time: Floats) -> bool:

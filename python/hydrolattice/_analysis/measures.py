@@ -103,4 +103,4 @@ def measures(
         return numbers, naming.Shape("none")
     if not kept or not _is_aliased(kept, omega, time[1] - time[0]):
         numbers["speed"] = _speed(found)
-    return numbers, naming.shape(found.swing[:: 1 + len(time) // 1000])
+    return numbers, naming.shape(found.swing[:: 1 + len(time) // 1000], opening=found.opening)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Complexes, Floats
+from .envelope import from_end_to_end
 from .recurrence import Fields, drift, recurrence
-from .solitons import least_beside, longest_stretch, stretches_above
+from .solitons import Stretches, least_beside, longest_stretch, stretches_above
 
 _SHAPED = ("steady", "travelling", "periodic", "quasi-periodic", "chaotic")
 # Files hold the places in these lists.
@@ -148,19 +149,31 @@ class Shape(NamedTuple):
     width: float = np.nan  # in droplets, at half the peak
 
 
-def shape(a: Complexes, least: float = np.inf) -> Shape:
-    """Of a complex envelope over (frames, droplets), whose `least` size may lie between frames."""
-    size = np.abs(a)
+def shape(a: Complexes, least: float = np.inf, opening: int | None = None) -> Shape:
+    """Of a complex envelope over (frames, droplets), whose `least` size may lie between frames.
+
+    A chain has an `opening` after one droplet, and no dip where its swing fades towards an end.
+    """
+    size = np.abs(a := from_end_to_end(a, opening))
     peaks = size.max(axis=1, keepdims=True) + 1e-300
     if np.median(size, axis=1).mean() < _BRIGHT * peaks.mean():
-        name, found = "bright", stretches_above(size / peaks, 0.5)
-    elif min(least, (beside := least_beside(a)).min()) < _DARK * peaks.max():
-        name, found = "dark", stretches_above(-size / peaks, -0.5, -beside / peaks)
-        # Of a breather, the dips count that are as deep as its deepest, or nearly.
-        is_deep = found.extremes > found.extremes.max(initial=-1) - _BRIGHT
-        found = type(found)(*(x[is_deep] for x in found))
-    else:
+        apart = np.pad(size / peaks, ((0, 0), (0, int(opening is not None))))
+        return _counted("bright", stretches_above(apart, 0.5))
+    beside = least_beside(a, is_chain=opening is not None)
+    if opening is not None:
+        before, after = (np.maximum.accumulate(x, axis=1) for x in (size, size[:, ::-1]))
+        is_inner = np.minimum(before, after[:, ::-1]) > peaks / 2
+        size, beside, least = *(np.where(is_inner, x, peaks) for x in (size, beside)), np.inf
+        size, beside = (np.hstack([x, peaks]) for x in (size, beside))
+    if min(least, beside.min()) >= _DARK * peaks.max():
         return Shape("modulated")
+    found = stretches_above(-size / peaks, -0.5, -beside / peaks)
+    # Of a breather, the dips count that are as deep as its deepest, or nearly.
+    is_deep = found.extremes > found.extremes.max(initial=-1) - _BRIGHT
+    return _counted("dark", Stretches(*(x[is_deep] for x in found)))
+
+
+def _counted(name: str, found: Stretches) -> Shape:
     if not found.frames.size:  # the zero lies between two droplets that both swing widely
         return Shape(name, np.nan)
     counts = np.unique(found.frames, return_counts=True)[1]

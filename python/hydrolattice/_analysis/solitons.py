@@ -39,7 +39,7 @@ def longest_stretch(values: Floats, level: float) -> Floats:
     return np.asarray(longest)
 
 
-def least_beside(a: Complexes) -> Floats:
+def least_beside(a: Complexes, *, is_chain: bool = False) -> Floats:
     """For each droplet, the least size of the complex envelope on the way to either neighbour.
 
     So a zero is seen between two droplets too. A uniform twist of phase is taken out first.
@@ -47,5 +47,6 @@ def least_beside(a: Complexes) -> Floats:
     ahead = np.roll(a, -1, axis=1)
     step = ahead * np.exp(-1j * np.angle(np.vdot(a, ahead))) - a
     share = np.clip(-(a * step.conj()).real / (np.abs(step) ** 2 + 1e-300), 0, 1)
+    share[:, -1] *= not is_chain
     least = np.abs(a + share * step)
     return np.asarray(np.minimum(least, np.roll(least, 1, axis=1)))

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.fft
 
-from .._base.types import Array, Floats
-from .envelope import Envelope
+from .._base.types import Array, Complexes, Floats
+from .envelope import Envelope, from_end_to_end
 
 _BLOCKS = 32  # at most, and at least half as many
 BINS = 64  # of the envelope, from 0 to a power of two
@@ -21,17 +21,17 @@ _HOLE = 10  # a step in time that is so many times the one before is a hole in t
 # round-off in A or of ripple in a droplet's phase.
 _ERRORS, _ROUND_OFF, _RIPPLE = 4, 1e-6, 0.03
 _SEEN = 0.9  # of the slips, that every second frame must show too
-_CHAIN = 1.7  # times the usual gap, from which two filmed droplets are the ends of a chain
 
 
 class Sums(NamedTuple):
     """Each has a first axis over frames or blocks, or is summed over those."""
 
-    time: Floats  # for which the frames stand, and by which `power` and `counts` are weighted
+    time: Floats  # for which the frames stand, and by which the last three are weighted
     slips: Floats
     sparse_slips: Floats  # by every second frame
     power: Floats
     counts: Array
+    products: Complexes  # the mean of A_{n+r} A_n* for r = 0 .. n/2
 
 
 class _Slips:
@@ -53,9 +53,10 @@ class _Slips:
 class Accumulator:
     """Of one run's envelope."""
 
-    def __init__(self, n: int, *, has_carrier: bool, is_film: bool) -> None:
-        self.n, self.top, self._has_carrier, self._is_film = n, 0.0, has_carrier, is_film
-        self._blocks = Sums(*(np.zeros((_BLOCKS, *x)) for x in ((), (), (), (n,), (BINS,))))
+    def __init__(self, n: int, *, has_carrier: bool) -> None:
+        self.n, self.top, self._has_carrier = n, 0.0, has_carrier
+        real = (np.zeros((_BLOCKS, *x)) for x in ((), (), (), (n,), (BINS,)))
+        self._blocks = Sums._make([*real, np.zeros((_BLOCKS, n // 2 + 1), complex)])
         self.frames, self._width, self.swings = 0, 1, False
         self._slips, self._sparse_slips = _Slips(n), _Slips(n)
         self._times = np.zeros(0)  # of the last two frames
@@ -77,11 +78,8 @@ class Accumulator:
     def _bonds(self, part: Envelope, a: Array) -> Floats:
         """The phase from each droplet to the next, less the carrier's. It passes ±π in a slip."""
         swings = part.swings()
-        is_bond = swings & np.roll(swings, -1, axis=1)
+        is_bond = swings & np.roll(swings, -1, axis=1) & part.is_bond
         self.swings |= bool(swings.any())
-        if self._is_film:
-            gaps = part.gaps.mean(axis=0)
-            is_bond &= gaps < _CHAIN * np.median(gaps)
         bonds = np.roll(a, -1, axis=1) * a.conj()
         if self._has_carrier:
             bonds *= (bonds * is_bond).sum(axis=1, keepdims=True).conj()
@@ -107,10 +105,17 @@ class Accumulator:
         counts = np.bincount(cells.ravel(), minlength=len(a) * BINS).reshape(-1, BINS)
         power = np.abs(scipy.fft.fft(a, norm="forward")) ** 2
         weighted = (durations[:, None] * x for x in (power, counts))
-        new = Sums(durations, self._slips.count(bonds, errors), sparse, *weighted)
         blocks, starts = np.unique((self.frames + np.arange(len(a))) // self._width, True)
-        for total, each in zip(self._blocks, new, strict=True):
-            total[blocks] += np.add.reduceat(each, starts)
+        slips = self._slips.count(bonds, errors)
+        sums = [np.add.reduceat(x, starts) for x in (durations, slips, sparse, *weighted)]
+        lags, spectra, pairs = np.arange(self.n // 2 + 1), sums[3], np.ones(1)
+        if (opening := part.opening) is not None:  # no pair may span it
+            padded = scipy.fft.fft(from_end_to_end(a, opening), 2 * self.n, norm="forward")
+            spectra = np.add.reduceat(durations[:, None] * np.abs(padded) ** 2, starts)
+            pairs = (1 - lags / self.n) / 2
+        products = scipy.fft.ifft(spectra, norm="forward")[:, lags] / pairs
+        for total, each in zip(self._blocks, (*sums, products), strict=True):
+            total[blocks] += each
         self.frames += len(a)
 
     @property
@@ -137,7 +142,7 @@ class Accumulator:
 
 def correlation(sums: Sums) -> Floats:
     """|⟨A_{n+r} A_n*⟩| / ⟨|A|²⟩ for r = 0 .. n/2. The modulus ignores a twist of phase."""
-    products = np.abs(scipy.fft.ifft(sums.power))[: len(sums.power) // 2 + 1]
+    products = np.abs(sums.products)
     return np.asarray(products / products[0] if products[0] else np.nan * products)
 
 

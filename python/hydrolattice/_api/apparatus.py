@@ -22,15 +22,16 @@ from .._theory.kernels.base import Kernel
 from .._theory.kernels.bessel import BesselKernel
 from .._theory.kernels.tabulated import TabulatedKernel
 from .._theory.ring import require_of_ring
-from .droplets import Droplets, Forces, tilted
+from .droplets import LEAST_DIAMETER, Droplets, Forces, sized, tilted
 from .ring import Ring, ring_model
 from .unit_checks import warn_if_unlikely
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
 _UNITS |= {"scatter": "", "tilt": "rad", "force_noise": "N*s**0.5"}
-_NO_QUANTITIES = ("n", "scatter_seed", "droplets", "kernel")
-_MAY_VANISH = ("forcing", "scatter", "tilt", "force_noise")
+_NO_QUANTITIES = ("n", "vacancies", "scatter_seed", "droplets", "kernel")
+_MAY_VANISH = ("diameter", "forcing", "scatter", "tilt", "force_noise")
+_OIL_DENSITY = 950.0  # kg/m³, of the silicone oil of 20 cSt that experiments use
 _NOT_CONVERTED = ("scan", "curve", "comparison")  # of many rings, or of both models
 
 
@@ -63,6 +64,8 @@ class Apparatus:
     wave_amplitude: float | None = None
     kernel: FilePath | tuple[ArrayLike, ArrayLike] | None = None
     gravity: float = 9.81
+    diameter: float | None = None
+    vacancies: int | None = None
     decay_time: float | None = None
     damping_time: float | None = None
     forcing: float | None = None
@@ -81,6 +84,8 @@ class Apparatus:
                 vars(self)[name] = check(name, checks.in_units(name, value, _UNITS.get(name, "m")))
                 warn_if_unlikely(name, vars(self)[name])
         vars(self)["n"] = checks.integer("n", self.n, 1, 2**62)
+        if self.vacancies is not None:
+            vars(self)["vacancies"] = checks.integer("vacancies", self.vacancies, 0, 2**62)
         if self.forcing is not None:
             own = float(self.decay_time_at(self.forcing))
             if not np.isclose(self.decay_time or own, own, 1e-12, 0):
@@ -92,6 +97,11 @@ class Apparatus:
             raise ValueError("give scatter or droplets, not both")
         if not isinstance(self.droplets, Droplets | None):
             vars(self)["droplets"] = Droplets.read(self.droplets)
+        if isinstance(self.droplets, Droplets) and np.any(self.droplets.diameter):
+            raise ValueError(
+                "the droplets of an Experiment have no diameters of their own, since each follows "
+                "from its mass; give diameter=, in metres, for the nominal droplet"
+            )
         if (self.kernel is None) == (self.decay_length is None) or not (
             self.wave_amplitude or self.kernel is not None
         ):
@@ -147,6 +157,12 @@ class Apparatus:
         """h₀ = wavelength² / (gravity t₀²), in metres."""
         return (self.wavelength / self.time_scale) ** 2 / self.gravity
 
+    @property
+    def droplet_diameter(self) -> float:
+        """In metres: `diameter`, or else that of a sphere of silicone oil with this mass."""
+        own = float(np.cbrt(6 * self.mass / (np.pi * _OIL_DENSITY)))
+        return own if self.diameter is None else self.diameter
+
     def _kernel(self) -> Kernel:
         def strength(height: Any) -> Any:
             return height * self.time_scale / (self.height_scale * self.bounce_period)
@@ -163,18 +179,27 @@ class Apparatus:
     @cached_property
     def ring(self) -> Ring:
         """The dimensionless ring."""
-        kernel = self._kernel()
-        spacing = 2 * np.pi * self.radius / (self.n * self.wavelength)
+        kernel, places = self._kernel(), self.n + (self.vacancies or 0)
+        spacing = 2 * np.pi * self.radius / (places * self.wavelength)
         droplets: Any = self.droplets
         if self.scatter:
             droplets = Droplets.scattered(self.n, self.scatter, self.scatter_seed or 0)
+        if (
+            size := self.droplet_diameter / self.wavelength
+        ) and not LEAST_DIAMETER <= size < spacing:
+            raise ValueError(
+                f"droplets of {self.droplet_diameter:.3g} m do not suit a ring with a spacing of "
+                f"{spacing * self.wavelength:.3g} m; check the units of mass and radius, or give "
+                "the diameter, which may be 0"
+            )
+        own: Any = {"droplets": sized(droplets, size), "vacancies": places - self.n}
         if not (self.tilt or self.force_noise):
-            return Ring(self.n, spacing, kernel, droplets=droplets)
+            return Ring(self.n, spacing, kernel, **own)
         height = self.radius * np.sin(self.tilt or 0) / self.height_scale
         noise = (self.force_noise or 0) * self.time_scale**1.5 / (self.mass * self.wavelength)
-        own: Any = {"noise": noise, "noise_time": self.bounce_period / self.time_scale}
-        forces = Forces(tilted(height, self.n * spacing), **own)
-        return Ring(self.n, spacing, kernel, droplets=droplets, forces=forces)
+        noise_time = self.bounce_period / self.time_scale
+        forces = Forces(tilted(height, places * spacing), noise=noise, noise_time=noise_time)
+        return Ring(self.n, spacing, kernel, forces=forces, **own)
 
     @property
     def critical_decay_time(self) -> float | None:

@@ -19,7 +19,7 @@ from .._models.amplitudes.options import (
     MuOptions,
     StencilOptions,
 )
-from .._models.lattice.options import LatticeOptions, LatticeRunOptions, NuOptions
+from .._models.lattice.options import LatticeOptions, LatticeRunOptions, NuOptions, StopOptions
 from .._studies.options import (
     BranchOptions,
     DiagramOptions,
@@ -82,7 +82,7 @@ class _Rings:
 
 
 @dataclass
-class ManySweep(EquationsSweep, StencilOptions, _Rings):
+class ManySweep(StopOptions, EquationsSweep, StencilOptions, _Rings):
     mu: ArrayLike | None = option(
         None,
         "The values of μ, in the order in which they are visited; or a row of them for each ring. "
@@ -138,7 +138,7 @@ class RingStream(StreamOptions, RingSimulate):
 
 
 @dataclass(kw_only=True)
-class RingSweep(JobOptions, SweepOptions, LatticeOptions, NuOptions):
+class RingSweep(JobOptions, SweepOptions, StopOptions, LatticeOptions, NuOptions):
     nu: ArrayLike | None = option(
         None, "The values of the dissipation ν, in the order in which they are visited."
     )
@@ -181,7 +181,7 @@ class ExperimentSimulate(JobOptions, SimulateOptions, LatticeRunOptions, Forcing
 
 
 @dataclass(kw_only=True)
-class ExperimentSweep(JobOptions, SweepOptions, LatticeOptions, ForcingOptions):
+class ExperimentSweep(JobOptions, SweepOptions, StopOptions, LatticeOptions, ForcingOptions):
     decay_time: ArrayLike | None = option(
         None,
         "The values, in seconds. By default there are 15, from 2 % below the onset to 12 % above "

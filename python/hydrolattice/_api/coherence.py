@@ -20,7 +20,7 @@ def _of_one_run(model: Model, run: xr.Dataset) -> xr.Dataset:
         raise ValueError(f"{_NEED}, and this has gaps; select frames that are whole")
     seen, phase, doubt = model.phases(run)
     time = seen.time
-    found = study.coherence(seen.swing, seen.rest)
+    found = study.coherence(seen.swing, seen.rest, seen.opening)
     both = found.has_phase[1:] & found.has_phase[:-1]
     at_rest = found.has_phase.mean(axis=0) < 0.5
     with np.errstate(invalid="ignore", divide="ignore"):

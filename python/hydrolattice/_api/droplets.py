@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cloudpickle
@@ -15,9 +15,10 @@ from .._base import checks, limits
 from .._base.types import Complexes, FilePath, Floats
 from .._io.locking import as_path
 from .._io.tables.states import read_droplets
-from .._theory.imperfections import OF_A_DROPLET, Imperfections
+from .._theory.imperfections import OF_A_DRAW, OF_A_DROPLET, Imperfections
 
 _LARGEST_RATIO = 1e3  # of a droplet's mass, drag or source to the nominal one's, either way
+LEAST_DIAMETER = 1e-3
 _MOST_SAMPLES = 2**20  # of a potential
 
 
@@ -28,7 +29,7 @@ def _frozen(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Droplets:
-    """Each droplet's mass, drag and source, relative to those of the nominal droplet.
+    """Each droplet's mass, drag and source, relative to those of the nominal droplet; and its size.
 
     Each is one number, or one for each droplet. Arrays of shape (runs, n) make an ensemble.
 
@@ -36,6 +37,9 @@ class Droplets:
         mass: m, which is positive; 1 by default.
         drag: d, the drag force over the speed; 1 by default.
         source: s, the height of the wave that the droplet raises; 1 by default.
+        diameter: In wavelengths. Neighbours a gap g apart repel each other with the force
+            (mean diameter / g)¹², and touch when g is that mean. With the default, 0, droplets
+            pass through each other.
 
     Examples:
         >>> ring = hl.Ring(40, droplets=hl.Droplets.scattered(40, 0.02, seed=1))
@@ -46,6 +50,7 @@ class Droplets:
     mass: ArrayLike = 1.0
     drag: ArrayLike = 1.0
     source: ArrayLike = 1.0
+    diameter: ArrayLike = 0.0
 
     def __post_init__(self) -> None:
         for name in OF_A_DROPLET:
@@ -54,15 +59,25 @@ class Droplets:
             if values.max() > _LARGEST_RATIO or (name == "mass" and values.min() < 1e-3):
                 raise ValueError(f"{name} is relative to the nominal droplet's, so it is near 1")
             vars(self)[name] = _frozen(values)
+        sizes = vars(self)["diameter"] = _frozen(checks.real_array("diameter", self.diameter))
+        if sizes.any() and sizes.min() < LEAST_DIAMETER:
+            raise ValueError(
+                f"diameter is in wavelengths, and at least {LEAST_DIAMETER:g} unless all are 0; "
+                f"one is {sizes.min():g}"
+            )
 
     @classmethod
-    def scattered(cls, n: int, scatter: float, seed: ArrayLike = 0) -> Droplets:
+    def scattered(
+        cls, n: int, scatter: float, seed: ArrayLike = 0, *, diameter: float = 0.0
+    ) -> Droplets:
         """Droplets whose mass, drag and source are drawn independently from a log-normal law.
 
         Args:
             n: How many droplets.
             scatter: The standard deviation of each one's logarithm: 0.02 for 2 %.
             seed: Of the draw; 0 by default. Several seeds make an ensemble.
+            diameter: That of the nominal droplet, in wavelengths; 0 by default. Each one's goes as
+                the cube root of its mass.
 
         Returns:
             The droplets.
@@ -79,26 +94,35 @@ class Droplets:
         draws = [
             np.random.default_rng([checks.seed(x), 1]).normal(0, size, (3, n)) for x in seeds.flat
         ]
-        return cls(*np.exp(np.stack(draws, axis=1)).reshape(3, *seeds.shape, n))
+        mass, drag, source = np.exp(np.stack(draws, axis=1)).reshape(3, *seeds.shape, n)
+        return sized(cls(mass, drag, source), checks.non_negative("diameter", diameter))
 
     @classmethod
     def read(cls, path: FilePath) -> Droplets:
         """Read droplets from a table with a row for each, in their order round the ring.
 
         Args:
-            path: A text file whose header names one or more of the columns mass, drag and source.
-                A column droplet may number the rows.
+            path: A text file whose header names one or more of the columns mass, drag, source
+                and diameter. A column droplet may number the rows.
 
         Returns:
             The droplets.
         """
-        columns, others = read_droplets(source := as_path("path", path), tuple(OF_A_DROPLET))
+        columns, others = read_droplets(source := as_path("path", path), OF_A_DRAW)
         if others:
             checks.warn(f"{source}: the column {min(others)!r} is not used")
         try:
             return cls(**columns)
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None
+
+
+def sized(droplets: Droplets | None, diameter: float) -> Droplets:
+    """Of one liquid, so that the nominal droplet has this diameter."""
+    own = droplets or Droplets()
+    if diameter and np.any(own.diameter):
+        raise ValueError("the droplets have diameters of their own, so give no other")
+    return replace(own, diameter=diameter * np.cbrt(own.mass)) if diameter else own
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +221,7 @@ def imperfections(
     droplets, forces = Droplets() if droplets is None else droplets, forces or Forces()
     if not isinstance(droplets, Droplets) or not isinstance(forces, Forces):
         raise TypeError("droplets must be an hl.Droplets, and forces an hl.Forces")
-    given = {name: np.asarray(getattr(droplets, name)) for name in OF_A_DROPLET}
+    given = {name: np.asarray(getattr(droplets, name)) for name in OF_A_DRAW}
     for name, values in (given | {"drive": np.asarray(forces.drive)}).items():
         if values.ndim > 1 + (name != "drive") or values.shape[-1:] not in ((), (n,)):
             raise ValueError(
@@ -210,11 +234,19 @@ def imperfections(
         )
     draws = checks.common_runs(**{k: len(x) if x.ndim == 2 else None for k, x in given.items()})
     potential = _modes_of(forces.potential, circumference) if forces.potential else np.zeros(1)
-    mass, drag, source = (np.array(np.broadcast_to(x, (draws or 1, n))) for x in given.values())
+    mass, drag, source, diameter = (
+        np.array(np.broadcast_to(x, (draws or 1, n))) for x in given.values()
+    )
+    if (length := diameter.sum(axis=1).max()) >= circumference:
+        raise ValueError(
+            f"the droplets do not fit the ring: their diameters add up to {length:.4g} "
+            f"wavelengths, and its circumference is {circumference:.4g}"
+        )
     found = Imperfections(
         mass,
         drag,
         source,
+        diameter,
         draws=draws,
         potential=potential.astype(complex),
         drive=np.array(np.broadcast_to(forces.drive, n), float),

@@ -73,14 +73,14 @@ def _of_lattices(given: arguments.ManySweep) -> study.Sweep:
     control = name, _steps(name, asked, len(rings))
     start = LatticeOptions(initial=opened(given.initial, LATTICE))
     start.tol = start.tol if given.tol is None else given.tol
-    shared, own = lattice.many_rings(list(map(ring_model, rings)), *control, start)
+    shared, own = lattice.many_rings(list(map(ring_model, rings)), *control, start, given.stop_gap)
     return study.sweep(shared, *control, given, rings=own)
 
 
 def _of_equations(given: arguments.ManySweep) -> study.Sweep:
-    if given.nu is not None or given.memory is not None:
+    if any(x is not None for x in (given.nu, given.memory, given.stop_gap)):
         raise ValueError(
-            "the amplitude equations are swept in mu; nu and memory need model='lattice'"
+            "the amplitude equations are swept in mu; nu, memory and stop_gap need model='lattice'"
         )
     rings = _listed("the rings or AmplitudeEquations", given.rings, Ring, AmplitudeEquations)
     sets, labels = [], []

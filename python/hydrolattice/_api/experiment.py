@@ -20,14 +20,14 @@ from .._laboratory.options import Direction, ForcingOptions
 from .._models.lattice.field import circumference_of
 from .._models.lattice.model import LATTICE
 from .._models.lattice.ramp import Ramp
-from .._models.lattice.runs import smooth_velocity
+from .._models.lattice.runs import is_film, smooth_velocity
+from .._models.lattice.sweep_setup import AROUND_ONSET
 from . import arguments
 from .apparatus import Apparatus, scales_of
 from .files import opened
 from .unit_checks import warn_if_unlikely
 
 _RAMP_CORNERS = 32  # the decay time is not linear in the forcing
-_AROUND_ONSET = np.linspace(0.98, 1.12, 15)  # the default sweep, in critical decay times
 
 
 def ordered(values: Floats, direction: str | None, *, starts_low: bool = True) -> Floats:
@@ -61,6 +61,14 @@ def decay_times(bath: Apparatus, decay_time: Any, forcing: Any) -> Any:
     return seconds
 
 
+def as_run(bath: Apparatus, tracks: xr.Dataset) -> xr.Dataset:
+    """On the experiment's own circle, which a film measures only roughly."""
+    stretch = 2 * np.pi * bath.radius / circumference_of(tracks)
+    if tracks.attrs["n"] != bath.n or abs(stretch - 1) > 0.05:
+        raise ValueError("the tracks are of another ring: their n or their radius differs")
+    return tracks.assign(x=tracks["x"].copy(data=stretch * tracks["x"].values))
+
+
 def dimensionless(
     bath: Apparatus, given: Mapping[str, Any], options: type, epsilon: float | None = None
 ) -> dict[str, Any]:
@@ -82,6 +90,7 @@ def dimensionless(
             is_si = validation.is_in_si(start) or not (
                 "content" in start.attrs or "signature" in start
             )
+            start = as_run(bath, start) if is_film(start) else start
             found[name] = units.from_si(start, scales) if is_si else start
     return found
 
@@ -106,6 +115,10 @@ class Experiment(Apparatus):
             distance and the height, in the units of its header or else in m; or those two arrays.
             If `wave_amplitude` is given too, the wave is scaled to that height.
         gravity: In m/s²; 9.81 by default.
+        diameter: Of one droplet, in m. By default it follows from the mass, at the density of
+            silicone oil, 950 kg/m³. With 0, droplets pass through each other, as in the paper.
+        vacancies: Empty places after the last droplet, for an open chain; by default none. The
+            circle has n + vacancies places.
         decay_time: Of the waves, in s, if the experiment has one value of it.
         damping_time: T_d, the decay time on a bath at rest, in s.
         forcing: γ/γ_F, in place of `decay_time`, which is then T_d / (1 − γ/γ_F).
@@ -150,7 +163,8 @@ class Experiment(Apparatus):
         """`Ring.simulate` in seconds and metres.
 
         The decay time or the forcing may be an array, for an ensemble, or a `Ramp`. A file written
-        with `out=` stays dimensionless, and `to_si` converts it.
+        with `out=` stays dimensionless, and `to_si` converts it. With tracks as `initial`, the run
+        goes on from their last frame, in the wave that the filmed droplets have made.
 
         Returns:
             x(time, droplet) in metres, v in metres a second, and the rest of what `Ring.simulate`
@@ -174,7 +188,7 @@ class Experiment(Apparatus):
                 raise ValueError(
                     "this ring has no onset to sweep across; give forcing or decay_time"
                 )
-            decay_time = onset * _AROUND_ONSET
+            decay_time = onset * AROUND_ONSET
         memory = self._memory(decay_time, forcing).ravel()
         memory = ordered(np.unique(memory) if direction else memory, direction)
         result = self._study(self.ring.sweep, given, memory=memory)
@@ -219,10 +233,7 @@ class Experiment(Apparatus):
             raise ValueError(f"{need}; use Ring.amplitudes for a dimensionless one")
         is_tracked = "v" not in run
         if is_tracked:
-            stretch = 2 * np.pi * self.radius / circumference_of(run)
-            if run.attrs["n"] != self.n or abs(stretch - 1) > 0.05:
-                raise ValueError("the tracks are of another ring: their n or their radius differs")
-            run = run.assign(x=run["x"].copy(data=stretch * run["x"].values))
+            run = as_run(self, run)
             run["v"] = smooth_velocity(validation.require_dims(run["x"], need, "time", "droplet"))
         scaled = units.from_si(run, scales_of(self))
         if is_tracked or decay_time is not None:

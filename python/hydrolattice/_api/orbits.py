@@ -24,6 +24,8 @@ from .._theory.orbit.stability import growth_rates, hill_of
 from .._theory.ring import RingModel
 from .arguments import RingBranch
 
+_TOO_NEAR = "the droplets come so near that the contact force of their diameter matters"
+
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
@@ -134,7 +136,8 @@ def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
         for step, *_ in branch.from_onset(lambda _: 2 * STEP):
             for point in branch.crossings(step, nu):
                 if seen == wanted:
-                    motion = point.solution
+                    if ring.feels_contact_in((motion := point.solution).displacement):
+                        raise ValueError(f"at nu = {nu:g} {_TOO_NEAR}; use simulate and find")
                     return Orbit(nu, motion.omega, motion.drift, hopf.wavenumber, branch, motion)
                 seen += 1
             if not 0.7 * min(nu, hopf.nu) < step.end.solution.nu < 3 * max(nu, hopf.nu):
@@ -153,6 +156,10 @@ def _points(
     points: list[Event[Motion]] = []
     try:
         for stride in branch.from_onset(lambda x: min(step, 0.1 * step + x.unknowns[3]), low, high):
+            if points and branch.balance.ring.feels_contact_in(
+                stride.step.end.solution.displacement
+            ):
+                return points, _TOO_NEAR
             points += [*stride.events, Event(stride.step.end)]
     except BranchLostError as error:
         if not points:

@@ -48,8 +48,10 @@ class Ring(RingTheory):
         spacing: δ, the arc length between them, in wavelengths; 2.6 by default.
         kernel: The wave of one droplet; by default the paper's `BesselKernel()`.
         operator: How that wave evolves; by default as the paper's ∂/∂t + ν.
-        droplets: Their masses, drags and sources; by default all are alike.
+        droplets: Their masses, drags, sources and diameters; by default they are alike, and points.
         forces: A potential, a drive, pins or noise; by default there are none.
+        vacancies: Empty places after the last droplet, which make the ring an open chain on a
+            circle of (N + vacancies) δ; by default there are none.
 
     Examples:
         >>> ring = hl.Ring(n=40, spacing=2.6, kernel=hl.BesselKernel(decay=2.6))
@@ -68,7 +70,8 @@ class Ring(RingTheory):
             x(time, droplet), not wrapped; v; and the last `wave`. If the frames are too far apart
             to follow the oscillation, there are also `centre`, `swing` and `phase`, with x ≈ centre
             + swing cos(phase). `gap_min` is the least distance between droplets, and `t_crossing`
-            when two first passed each other, or NaN.
+            when two first passed each other, or NaN. Droplets with a diameter have `t_contact`,
+            when two first touched, and the number of `contacts`.
 
         Examples:
             >>> run = hl.Ring(40).simulate(nu=1.55, t_end=500)
@@ -99,20 +102,24 @@ class Ring(RingTheory):
         """Step the droplets through values of μ, ν or M, and name the state at each.
 
         Each step starts from the last state. By default μ falls from just above the lattice's
-        threshold; across a subcritical onset, the memory falls. With no start given, the first step
-        has the paper's, a uniform oscillation with a ripple, if the ring has one there.
+        threshold; across a subcritical onset, the memory falls. A chain's memory rises across its
+        own onset. With no start given, the first step has the paper's, a uniform oscillation with a
+        ripple, if the ring has one there.
 
         Returns:
             What `AmplitudeEquations.sweep` returns, with `a_min` and `a_max` the bounds of the
             swing; also `v_min` and `v_max`, those of the droplets' top speeds, and `drift`,
-            `gap_min` and `defects`.
+            `gap_min` and `defects`. Droplets with a diameter have the number of `contacts` in
+            each step's `t_run`, and `t_contact`, the time of its first.
 
         Examples:
             >>> hl.Ring(20).sweep(mu=[2.0])["regime"].item()
             'uniform'
         """
         control = sweep_setup.control(given.level) or sweep_setup.default_control(self._model)
-        runs = sweep_setup.one_ring(self._model, *control, with_results(given, LATTICE))
+        runs = sweep_setup.one_ring(
+            self._model, *control, with_results(given, LATTICE), given.stop_gap
+        )
         return execute(sweep_job(runs, *control, given), given)
 
     @method_taking(arguments.RingLyapunov)

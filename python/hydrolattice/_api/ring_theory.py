@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -39,9 +39,12 @@ class RingTheory:
     operator: WaveOperator | None = None
     droplets: Droplets | None = field(default=None, kw_only=True)
     forces: Forces | None = field(default=None, kw_only=True)
+    vacancies: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         vars(self)["n"] = checks.integer("n", self.n, 1, limits.DROPLETS)
+        most = limits.DROPLETS - self.n
+        vars(self)["vacancies"] = checks.integer("vacancies", self.vacancies, 0, most)
         vars(self)["spacing"] = checks.positive("spacing", self.spacing)
         if isinstance(self.kernel, BesselKernel):
             warn_if_in_metres("spacing", self.spacing)
@@ -52,17 +55,18 @@ class RingTheory:
 
     @cached_property
     def _model(self) -> RingModel:
-        own = imperfections(self.n, self.n * self.spacing, self.droplets, self.forces)
-        return RingModel(self.n, self.spacing, self.kernel, self.operator, own)
+        ring = RingModel(self.n, self.spacing, self.kernel, self.operator, None, self.vacancies)
+        own = imperfections(self.n, ring.circumference, self.droplets, self.forces)
+        return replace(ring, imperfections=own)
 
     def __repr__(self) -> str:
         given = {x.name: getattr(self, x.name) for x in fields(self)}
-        shown = (f"{k}={x!r}" for k, x in given.items() if x or k not in ("droplets", "forces"))
+        shown = (f"{k}={x!r}" for k, x in given.items() if x or k == "operator")
         return f"Ring({', '.join(shown)})"
 
     @property
     def circumference(self) -> float:
-        """Nδ, in wavelengths."""
+        """(N + vacancies) δ, in wavelengths."""
         return self._model.circumference
 
     @property
@@ -74,15 +78,16 @@ class RingTheory:
         """Find the first instability of the ring at rest as the memory grows.
 
         Returns:
-            Its kind, wavenumber, dissipation, frequency and Landau coefficient. With `droplets`
-            or `forces`, the uneven `positions` of rest and the critical `mode` replace the last.
+            Its kind, wavenumber, dissipation, frequency and Landau coefficient. With unequal
+            `droplets`, `forces` or `vacancies`, the uneven `positions` of rest and the critical
+            `mode` replace the last.
 
         Examples:
             >>> onset = hl.Ring(40).onset()
             >>> onset.wavenumber, round(onset.nu, 3)
             (20, 1.585)
         """
-        return uneven_onset(self._model) if self._model.imperfections else self._model.onset()
+        return self._model.onset() if self._model.is_nominal else uneven_onset(self._model)
 
     def eigenvalues(self, memory: ArrayLike) -> xr.DataArray:
         """The growth rates of perturbations of the equispaced ring at rest.
@@ -110,7 +115,7 @@ class RingTheory:
         """
         ring = self._model.require("the theory of the amplitude equations", "nominal")
         ring.require_known_threshold()
-        return derived_from(ring, neighbors)
+        return derived_from(replace(ring, imperfections=None), neighbors)
 
     def analyse(self, neighbors: int = 1, *, exact: bool = False) -> xr.Dataset:
         """Find the onset, the amplitude equations and their threshold at once.
@@ -120,14 +125,14 @@ class RingTheory:
 
         Returns:
             A result with those as attributes. Its variables are the `eigenvalues` about the onset,
-            and the thresholds `mu_xi` of the modes. With `droplets` or `forces`, they are the
+            and the thresholds `mu_xi` of the modes. Of an uneven ring, they are the
             positions `x` of rest and the `critical_mode`.
         """
         onset, count = self.onset(), int(np.clip(10**6 // self.n, 2, 61 if self.operator else 201))
         attrs: dict[str, Any] = {"kind": onset.kind, "k_c": onset.wavenumber, "nu_c": onset.nu}
         attrs |= {"landau": onset.landau, "omega_c": onset.omega, "memory_c": onset.memory}
         attrs |= self._model.attributes
-        if self._model.imperfections and not exact:
+        if not (self._model.is_nominal or exact):
             shown = {"x": onset.positions, "critical_mode": onset.mode}
             variables = {name: ("droplet", x) for name, x in shown.items() if x is not None}
             attrs = describe("uneven_onset", {k: x for k, x in attrs.items() if x is not None})
@@ -191,8 +196,8 @@ class RingTheory:
         Returns:
             The orbit.
         """
-        level = constant_nu(self._model, nu=nu, memory=memory, mu=mu)
-        return orbit(self._model.require("orbit", "nominal"), level, crossing, tol)
+        ring = self._model.require("orbit", "nominal")
+        return orbit(ring, constant_nu(ring, nu=nu, memory=memory, mu=mu), crossing, tol)
 
     def threshold(self, nu_min: float | None = None, *, tol: float = 1e-9) -> LatticeThreshold:
         """Find where the droplets' uniform oscillation first loses its stability as ν falls.

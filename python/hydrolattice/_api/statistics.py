@@ -88,9 +88,8 @@ def statistics(run: xr.Dataset | Iterable[xr.Dataset], t_transient: float = 0.0)
     for part in _parts(run):
         if not each:
             model = model_of(part)
-            kind = {"has_carrier": model.has_carrier, "is_film": "frame_rate" in part.attrs}
             n, count = part.sizes["droplet"], part.sizes.get("run", 1)
-            each = [study.Accumulator(n, **kind) for _ in range(count)]
+            each = [study.Accumulator(n, has_carrier=model.has_carrier) for _ in range(count)]
             blocks = [Blocks(model, sums.add, start) for sums in each]
             attrs = {
                 k: x for k, x in part.attrs.items() if k not in (*describe("", {}), *_OF_A_PART)

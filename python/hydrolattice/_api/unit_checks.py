@@ -22,6 +22,7 @@ _RANGES = {
     "bounce_period": _Range(2e-3, 0.3, "s", _TIMES),
     "decay_length": _Range(2e-4, 0.3, "m", _LENGTHS),
     "wave_amplitude": _Range(1e-9, 5e-4, "m", {"micrometres": 1e-6, "millimetres": 1e-3}),
+    "diameter": _Range(0, 1e-2, "m", _LENGTHS),
     "gravity": _Range(0.5, 100, "m/s²", {"cm/s²": 1e-2}),
     "damping_time": _Range(1e-3, 1, "s", _TIMES),
     "decay_time": _Range(1e-3, 15, "s", _TIMES),

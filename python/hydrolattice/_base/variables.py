@@ -24,6 +24,10 @@ class Variable(NamedTuple):
 VARIABLES = {
     "n": Variable("number of droplets", label="droplets $N$"),
     "spacing": Variable("distance between droplets, in wavelengths", label=r"spacing $\delta$"),
+    "vacancies": Variable("empty places after the last droplet", label="vacancies"),
+    "diameter": Variable(
+        "diameter of a droplet; of unequal ones, the median", "length", "diameter $d$"
+    ),
     "decay": Variable("decay length of the kernel, in wavelengths", label="decay length $l$"),
     "mu": Variable("control parameter α / √(ν_c − ν)", label=r"$\mu$"),
     "nu": Variable("dissipation of the wave", label=r"dissipation $\nu$"),
@@ -58,6 +62,7 @@ VARIABLES = {
     "droplet_mass": Variable("mass, over that of the nominal droplet"),
     "droplet_drag": Variable("drag, over that of the nominal droplet"),
     "droplet_source": Variable("height of its wave, over that of the nominal droplet"),
+    "droplet_diameter": Variable("diameter of each droplet, if they differ", "length"),
     "drive": Variable("amplitude of the periodic force, dimensionless"),
     "drive_frequency": Variable("angular frequency of that force", "rate"),
     "pinned": Variable("whether the droplet is held in place"),
@@ -79,6 +84,8 @@ VARIABLES = {
     "rejected_steps": Variable("number of steps that were too long, and were taken again"),
     "t_wave": Variable("time to which the wave belongs", "time"),
     "t_crossing": Variable("when two droplets first passed each other", "time"),
+    "t_contact": Variable("when two droplets first touched; in a sweep, within the step", "time"),
+    "contacts": Variable("how often two droplets have touched; in a sweep, within the step"),
     "gap_min": Variable("least distance between droplets", "length"),
     "a_min": Variable("least |A|, or least swing", "swing"),
     "a_max": Variable("largest |A|, or largest swing", "swing"),

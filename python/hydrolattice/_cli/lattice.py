@@ -16,8 +16,9 @@ _LEVELS = "nu", "memory", "mu"
 
 def _near_onset(ring: "hl.Ring") -> float:
     from .._api.ring import ring_model
+    from .._models.lattice.sweep_setup import plain_onset
 
-    if (onset := ring_model(ring).onset()).nu is None:
+    if (onset := plain_onset(ring_model(ring))).nu is None:
         raise ValueError(f"give --nu or --memory: this ring is {onset.kind}, and has no onset")
     return 0.98 * onset.nu
 

@@ -38,6 +38,8 @@ class Ring(Table):
         str | None, real(help="Of that draw; a list makes an ensemble.", show_default="0")
     ] = None
     droplets: Annotated[Path | None, real(help="Or a table of mass, drag and source.")] = None
+    diameter: Annotated[float, real(help="In wavelengths; with one, neighbours repel.")] = 0.0
+    vacancies: Annotated[int, real(help="Empty places, which make the ring an open chain.")] = 0
     tilt: Annotated[float, real(help="Amplitude of a potential that is one cosine.")] = 0.0
     drive: Annotated[
         str | None, real(help="A force on all droplets; or on some, as 0=0.01,5=-0.01.")

@@ -7,7 +7,7 @@ import numpy as np
 
 import hydrolattice as hl
 
-from .._api.droplets import tilted
+from .._api.droplets import sized, tilted
 from .._base import checks, limits
 from .._base.types import Floats
 from .._theory.kernels.base import Kernel
@@ -65,11 +65,11 @@ def _drive(text: str, n: int) -> Floats:
     return drive
 
 
-def _forces(given: Ring, n: int, spacing: float) -> "hl.Forces":
+def _forces(given: Ring, n: int, circumference: float) -> "hl.Forces":
     if given.drive_frequency and not given.drive:
         raise ValueError("--drive-frequency needs --drive")
     return hl.Forces(
-        tilted(checks.real("--tilt", given.tilt), n * spacing),
+        tilted(checks.real("--tilt", given.tilt), circumference),
         _drive(given.drive or "0", n),
         given.drive_frequency,
         values.whole_numbers("--pinned", given.pinned) if given.pinned else (),
@@ -99,8 +99,9 @@ def rings(given: Ring) -> "list[hl.Ring]":
             x,
             kernel,
             own,
-            droplets=_droplets(given, n),
-            forces=_forces(given, n, x),
+            droplets=sized(_droplets(given, n), checks.non_negative("--diameter", given.diameter)),
+            vacancies=given.vacancies,
+            forces=_forces(given, n, (n + given.vacancies) * x),
         )
         for size, x in np.broadcast(sizes, spacings)
     ]

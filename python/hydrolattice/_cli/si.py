@@ -89,6 +89,7 @@ def steps(result: xr.Dataset) -> list[Attributes]:
     names = {"decay_time_s": "decay_time", "forcing": "forcing", "swing_min_m": "a_min"}
     names |= {"swing_max_m": "a_max", "drift_m_per_s": "drift", "regime": "regime"}
     names |= {"droplets_per_s": "speed", "period_s": "period", "exponent_per_s": "exponent"}
+    names |= {"contacts": "contacts"}
     columns = {name: result[x].values.tolist() for name, x in names.items() if x in result}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

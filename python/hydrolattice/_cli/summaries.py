@@ -12,6 +12,7 @@ from .._models.registry import model_of
 from .._theory.equations import COEFFICIENTS
 from .._theory.validity import validity_note
 
+_TOUCHED = "droplets touched, where real ones may merge"
 _RING: tuple[str, ...] = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "residual")
 _RING += ("operator", "inertia", "diffusivity", "selectivity")
 _MOST_ROWS = 200
@@ -97,6 +98,8 @@ def _sweep(result: xr.Dataset) -> Attributes:
     summary |= _validity(result, "steps")
     if unsettled := int((result["regime"] == "unsettled").sum()):
         summary["unsettled"] = f"{unsettled} of the steps; a larger --effort runs them for longer"
+    if "contacts" in result and (touching := int((result["contacts"] > 0).sum())):
+        summary["note"] = f"in {touching} of the steps {_TOUCHED}"
     if "ring" in result.dims:
         return summary | {"rings": result.sizes["ring"], "regimes": _counts(result["regime"])}
     steps = result.assign(below_mu_c=result.attrs.get("mu_c", np.nan) - result["mu"])
@@ -129,12 +132,15 @@ def _lattice(result: xr.Dataset) -> Attributes:
             summary["gap_min"] = gap
         for time in validation.fact(result, "t_crossing").tolist():
             summary |= {"t_crossing": time, "note": "droplets passed each other"}
+        summary |= {name: result[name].item() for name in ("contacts",) if name in result}
+        for time in validation.fact(result, "t_contact").tolist():
+            summary |= {"t_contact": time, "note": _TOUCHED}
     summary |= {"modes": result.sizes["mode"], "frames": result.sizes.get("time", 1)}
     v = result["v"].isel(time=-1, missing_dims="ignore")
     last = result.assign(last_v_mean=v.mean("droplet"), last_v_max=abs(v).max("droplet"))
     if "run" not in result.dims:
         return summary | {name: last[name].item() for name in ("last_v_mean", "last_v_max")}
-    crossed = [name for name in ("t_crossing",) if name in last]
+    crossed = [name for name in ("t_crossing", "t_contact", "contacts") if name in last]
     varying = (
         name
         for name in ("decay_time", "nu", "seed")
@@ -230,5 +236,9 @@ _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
 def summarise(result: xr.Dataset) -> Attributes:
     details = _SUMMARIES.get(result.attrs["content"])
     si = {"units": "seconds and metres"} if result.attrs.get("units") == "SI" else {}
-    summary = _pick(result, *_RING, "imperfections") | si | _pick(result, "decay_time", "forcing")
+    summary = (
+        _pick(result, *_RING, "vacancies", "imperfections", "diameter")
+        | si
+        | _pick(result, "decay_time", "forcing")
+    )
     return summary | (details(result) if details else {})

@@ -65,7 +65,7 @@ def _write_csv(result: xr.Dataset, path: Path) -> None:
                 if values.dtype.kind in "OU":
                     values = np.frompyfunc(_as_text, 1, 1)(values.ravel())
                 elif values.dtype.kind == "f" and not own.ndim:  # spelled out once, for all rows
-                    values = np.full(values.shape, repr(own.item()), object)
+                    values = np.full(values.shape, repr(own.values.item()), object)
                 table |= real_parts(_as_text(str(name)), values.ravel())
             if count == 0:
                 rows.writerow(table)

@@ -156,18 +156,20 @@ def leaves(state: Array, name: str = "state") -> Iterator[tuple[str, Array]]:
 
 
 def widest(types: Sequence[np.dtype[Any]]) -> np.dtype[Any]:
-    """A record type with room for each of these, which differ only in their fields' shapes."""
-    first = types[0]
-    if first.names:
-        return np.dtype([(name, widest([each[name] for each in types])) for name in first.names])
-    return np.dtype((first.base, tuple(np.max([each.shape for each in types], axis=0).tolist())))
+    """A record type with room for every field of each of these."""
+    if names := dict.fromkeys(name for each in types for name in each.names or ()):
+        return np.dtype(
+            [(name, widest([x[name] for x in types if name in (x.names or ())])) for name in names]
+        )
+    shape = np.max([each.shape for each in types], axis=0)
+    return np.dtype((types[0].base, tuple(shape.tolist())))
 
 
 def refitted(state: Array, dtype: np.dtype[Any]) -> Array:
     """A copy in another such type, with its arrays cut or padded by zeros."""
 
     def copy(source: Array, target: Array) -> None:
-        for name in source.dtype.names or ():
+        for name in set(source.dtype.names or ()) & set(target.dtype.names or ()):
             copy(source[name], target[name])
         if not source.dtype.names:
             common = tuple(map(slice, np.minimum(source.shape, target.shape)))

@@ -35,6 +35,23 @@ class Sweeping(ABC):
     def probe(self) -> System:
         """The system with the tangent vectors that give its largest exponent."""
 
+    @property
+    def on_a_copy(self) -> System:
+        """The system for a look ahead, which nothing that the user asked for may end."""
+        return self.system
+
+    @property
+    def tally_names(self) -> tuple[str, ...]:
+        return ()
+
+    def tallies(self, run: Any) -> dict[str, float]:
+        """What has been counted over the whole step, by those names."""
+        return {}
+
+    def opening(self, run: Any) -> int | None:
+        """Of a chain, the droplet at its front end."""
+        return None
+
     @abstractmethod
     def controls(self, name: str, values: ArrayLike) -> Floats:
         """Checked values of the parameter that `System.select` takes, from the user's."""

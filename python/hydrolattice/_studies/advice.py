@@ -5,6 +5,7 @@ from .._runtime.native import core
 
 _WORST_STEP_ERROR = 1e-4  # above it there is a warning
 USELESS_STEP_ERROR = 1e-2  # above it the status is "inaccurate"
+GAP_CLOSED = "gap closed"  # an end that was asked for, and so no failure
 _CAUSES = {
     "overflow": "the state overflowed",
     "stalled": "the step size fell to nothing",

@@ -133,6 +133,9 @@ def convert_record(record: Any, arrays: Arrays, version: int) -> Any:
         arrays[f"old.{name}"] = arrays.pop(name)
     if "attributes" in (setup := record.get("setup", record)):
         setup["attributes"]["model"] = setup.get("system", {}).get("kind", "lattice")
+    for each in (setup, *record.get("rings", {}).values()):
+        if own := each.get("system", {}).get("imperfections"):
+            own["diameter"] = 0 * own["mass"]
     if record["study"] == "sweep":
         record["without"] = [*record["without"], "solitons", "soliton_width"]
         if "state.is_invalid" in arrays:

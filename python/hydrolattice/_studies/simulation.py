@@ -15,11 +15,10 @@ from .._models.registry import system_of
 from .._models.system import Field, Parts, Setup, System, as_flags, live, set_frame_interval
 from .._models.timeline import Timeline, plan, require_few_steps, timeline
 from .._runtime.native import core, instruction_set
-from .advice import USELESS_STEP_ERROR, explain, too_coarse
+from .advice import GAP_CLOSED, USELESS_STEP_ERROR, explain, too_coarse
 from .options import SimulateOptions
 
 STATUSES = (*core.FAILURES.values(), "inaccurate", "unfinished")
-_GAP_CLOSED = STATUSES.index("gap closed")  # an end that was asked for, and so no failure
 
 
 class SimulationRecord(TypedDict):
@@ -177,7 +176,7 @@ class Simulation(Job, study="simulation"):
 
     def failure(self, state: Array) -> str | None:
         cursor = state["run"]["cursor"][0]
-        if self.runs or cursor["failure"] in (0, _GAP_CLOSED):
+        if self.runs or STATUSES[cursor["failure"]] in ("ok", GAP_CLOSED):
             return None
         return explain(self.system.stepping, cursor["failure"], f"time {cursor['time']:.6g}")
 

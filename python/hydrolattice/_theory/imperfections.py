@@ -1,6 +1,7 @@
 """How a ring departs from identical, undisturbed droplets, as plain numbers.
 
 The equation is m ẍ + d ẋ = −m ∂(h + U)/∂x + f cos Ωt + σ ξ(t), with 𝒫 h = Σ_m s_m H(x − x_m).
+Neighbours with a mean diameter d, a gap g apart, also repel each other with the force (d/g)¹².
 """
 
 from dataclasses import dataclass, replace
@@ -16,13 +17,15 @@ Need = Literal["shift", "rotation", "time", "nominal"]
 # The symmetries that a study may ask for. The theory in closed form needs the paper's very
 # equations.
 NEEDS: dict[Need, str] = {
-    "shift": "identical droplets under equal forces",
+    "shift": "an even ring of identical droplets under equal forces",
     "rotation": "a ring that may turn freely",
     "time": "forces that do not depend on time",
-    "nominal": "identical droplets with no forces",
+    "nominal": "an even ring of identical droplets with no forces",
 }
 OF_A_DROPLET = ("mass", "drag", "source")
-_OF_A_RUN = (*OF_A_DROPLET, "noise_key", "epoch")
+OF_A_DRAW = (*OF_A_DROPLET, "diameter")
+_OF_A_RUN = (*OF_A_DRAW, "noise_key", "epoch")
+CONTACT = "contact"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Imperfections:
     mass: Floats
     drag: Floats
     source: Floats
+    diameter: Floats  # all are 0 if the droplets may pass through each other
     draws: int | None  # of the droplets, if they make an ensemble
     potential: Complexes  # its modes, as those of a wave
     drive: Floats
@@ -42,12 +46,19 @@ class Imperfections:
     noise_key: Integers
     epoch: Floats  # the time of the drive and the noise at a run's time 0
 
+    @classmethod
+    def none(cls, n: int) -> Self:
+        ones, key = np.ones((1, n)), np.zeros(1, np.int64)
+        droplets = ones, ones, ones, 0 * ones, None
+        return cls(*droplets, np.zeros(1, complex), np.zeros(n), 0, ones[0], 0, 1, key, np.zeros(1))
+
     @cached_property
     def _breaking(self) -> dict[str, set[Need]]:
         """Each kind that there is, in words, and the symmetries that it breaks."""
         sizes = np.array([getattr(self, name) for name in OF_A_DROPLET])
         kinds: list[tuple[str, Any, dict[Need, Any]]] = [
             ("unequal droplets", (sizes != 1).any(), {"shift": np.ptp(sizes, axis=-1).any()}),
+            (CONTACT, self.diameter.any(), {"shift": np.ptp(self.diameter, axis=-1).any()}),
             ("a potential", self.potential.any(), {"shift": True, "rotation": True}),
             (
                 "a drive",
@@ -67,7 +78,16 @@ class Imperfections:
 
     def causes_against(self, need: Need) -> list[str]:
         causes = [name for name, x in self._breaking.items() if need in x or need == "nominal"]
-        return causes or ["draws of its droplets"] * (need == "nominal")
+        return causes + ["draws of its droplets"] * bool(self.draws and need == "nominal")
+
+    @property
+    def widths(self) -> Floats:
+        """The gap at which each droplet touches the next, for each run."""
+        return (self.diameter + np.roll(self.diameter, -1, axis=-1)) / 2
+
+    def contact_stiffness(self, gaps: Floats | float) -> Floats:
+        """Minus the slope of the force across each of these gaps, for each run."""
+        return np.asarray(12 * (self.widths / gaps) ** 12 / gaps)
 
     @property
     def has_rotation(self) -> bool:
@@ -80,6 +100,8 @@ class Imperfections:
     @property
     def attributes(self) -> Attributes:
         attributes: Attributes = {"imperfections": ", ".join(self.kinds) or "none"}
+        if self.diameter.any():
+            attributes["diameter"] = float(np.median(self.diameter))
         if self.noise:
             attributes |= {"force_noise": self.noise, "noise_time": self.noise_time}
         return attributes | ({"drive_frequency": self.drive_frequency} if self.drive.any() else {})
@@ -93,7 +115,7 @@ class Imperfections:
         for seed in seeds.tolist():
             uses[seed] = uses.get(seed, -1) + 1
             keys.append(np.random.SeedSequence([seed, uses[seed]]).generate_state(1, np.uint64)[0])
-        own = {k: np.resize(getattr(self, k), (len(seeds), len(self.drive))) for k in OF_A_DROPLET}
+        own = {k: np.resize(getattr(self, k), (len(seeds), len(self.drive))) for k in OF_A_DRAW}
         own |= {"noise_key": (np.array(keys) >> 1).astype(np.int64)}
         return replace(self, **own, epoch=np.resize(epoch, len(seeds)))  # type: ignore[arg-type]
 
@@ -109,6 +131,8 @@ class Imperfections:
             source=unless(1, self.source[0]),
             drive=unless(0, self.drive / self.mass[0]),
             noise=unless(0, self.noise / self.mass[0]),
+            diameter=unless(0, self.diameter[0]),
+            per_mass=unless(0, self.diameter[0].any() / self.mass[0]),
             mobility=unless(1, self.mobility),
             potential=unless(0, np.trim_zeros(self.potential, "b").view(float)),
             drive_frequency=self.drive_frequency,

@@ -20,13 +20,13 @@ class Onset:
         kind: "supercritical" or "subcritical", which are Hopf bifurcations; "geometric", "rotation"
             or "stable". With another wave operator it may also be "buckling" (to uneven spacing),
             "sloshing" (an oscillation of the whole ring) or "unstable" (however short the memory).
-            With `droplets` or `forces`, a Hopf bifurcation is "oscillatory", and has no `landau`.
+            Of an uneven ring, a Hopf bifurcation is "oscillatory", and has no `landau`.
         wavenumber: k_c, of the mode that grows first.
         nu: ν_c, the dissipation below which it grows.
         omega: ω_c, its angular frequency, in the lattice's time.
         landau: The exact Stuart-Landau coefficient. Its real part is positive if the onset is
             supercritical.
-        positions: With `droplets` or `forces`: where the droplets rest at that ν.
+        positions: Of an uneven ring: where the droplets rest at that ν.
         mode: Likewise: each one's complex amplitude in the mode that grows. The largest is 1.
     """
 

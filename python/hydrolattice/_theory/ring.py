@@ -1,5 +1,6 @@
 """A checked ring, and what its linear theory says."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,14 +13,18 @@ from .._base.types import Array, Attributes, Floats
 from .._runtime.blas import single_threaded
 from .._runtime.native import core
 from . import operator as operators
-from .imperfections import NEEDS, Imperfections, Need
+from .imperfections import CONTACT, NEEDS, Imperfections, Need
 from .kernels.base import Kernel, attributes_of, site_derivatives_of, spectrum_of, variants_of
 from .kernels.spectrum import Spectrum
 from .onset import Hopf, Onset
 from .operator import WaveOperator
 
+# The stiffness of contact over that of the wave, below which the theory may leave it out: at rest,
+# and for the moment of an orbit in which neighbours are nearest.
+_FAINT_AT_REST, _FAINT_IN_PASSING = 1e-5, 1e-3
 _THRESHOLD_DOUBT = 0.1  # of μ_c, that the tail of a measured wave may leave
 
+NO_MU = "mu needs an even ring, and this has vacancies; give nu or memory"
 _WHY_NO_EQUATIONS = {
     "subcritical": "its Hopf bifurcation is subcritical, so the droplets jump to large motion",
     "geometric": "its instability is geometric: the equispaced ring is unstable at any memory",
@@ -35,37 +40,81 @@ _RING = ("n", "spacing", "kernel", "decay", "amplitude", "smoothing", "operator"
 
 @dataclass(frozen=True)
 class RingModel:
-    """A checked ring, as the package works with it. Its theory is that of identical droplets."""
+    """A checked ring, as the package works with it.
+
+    Its theory is that of identical droplets, with any vacancies filled.
+    """
 
     n: int
     spacing: float
     kernel: Kernel
     operator: WaveOperator | None = None
     imperfections: Imperfections | None = None
+    vacancies: int = 0
+
+    @property
+    def places(self) -> int:
+        """For droplets, filled or vacant."""
+        return self.n + self.vacancies
 
     @property
     def circumference(self) -> float:
-        return self.n * self.spacing
+        return self.places * self.spacing
 
     @property
     def alpha(self) -> float:
-        return 2 * np.pi / self.n
+        return 2 * np.pi / self.places
 
     @property
     def attributes(self) -> Attributes:
         own = {"model": "lattice", "n": self.n, "spacing": self.spacing} | attributes_of(
             self.kernel
         )
+        own |= {"vacancies": self.vacancies} if self.vacancies else {}
         own |= self.imperfections.attributes if self.imperfections else {}
         return own | operators.attributes_of(self.operator)
+
+    def _feels_contact(self, gap: float, faint: float) -> bool:
+        """Between droplets that come this near. A zigzag feels a spring four times."""
+        if not (own := self.imperfections) or not own.diameter.any():
+            return False
+        most = faint * np.abs(self.sites[0]).max()
+        return bool(gap <= own.widths.max() or 4 * own.contact_stiffness(gap).max() > most)
+
+    @property
+    def feels_contact_at_rest(self) -> bool:
+        return self._feels_contact(self.spacing, _FAINT_AT_REST)
+
+    def feels_contact_in(self, motion: Callable[[Floats], Floats]) -> bool:
+        """That of a uniform oscillation, given as the displacement at each phase."""
+        if not self.imperfections:
+            return False
+        phases, lead = np.linspace(0, 2 * np.pi, 256), self.alpha * self.hopf().wavenumber
+        gap = self.spacing + (motion(phases + lead) - motion(phases)).min()
+        return self._feels_contact(gap, _FAINT_IN_PASSING)
+
+    def causes_against(self, need: Need) -> list[str]:
+        causes = self.imperfections.causes_against(need) if self.imperfections else []
+        if CONTACT in causes:
+            causes.remove(CONTACT)
+            causes += ["unequal diameters"] * (need == "shift")
+            causes += ["a diameter whose contact force matters at rest"] * (
+                need == "nominal" and self.feels_contact_at_rest
+            )
+        return causes + ["vacancies"] * bool(self.vacancies and need in ("shift", "nominal"))
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether the paper's theory holds for it."""
+        return not self.causes_against("nominal")
 
     def require(self, study: str, *needs: Need) -> "RingModel":
         """This ring, if it has what the study needs."""
         for need in needs:
-            if self.imperfections and (causes := self.imperfections.causes_against(need)):
+            if causes := self.causes_against(need):
                 raise ValueError(
                     f"{study} needs {NEEDS[need]}, and this ring has {' and '.join(causes)}; "
-                    "leave out droplets= and forces=, or simulate the lattice"
+                    "leave that out, or simulate the lattice"
                 )
         return self
 
@@ -82,8 +131,8 @@ class RingModel:
                 "wrap a function in RadialKernel or PeriodicKernel"
             )
         checks.real("the circumference n · spacing", self.circumference)
-        sites = site_derivatives_of(self.kernel, self.n, self.spacing)[:, None]
-        if not core.representable(self.n, sites):
+        sites = site_derivatives_of(self.kernel, self.places, self.spacing)[:, None]
+        if not core.representable(self.places, sites):
             raise ValueError(
                 "the kernel's derivatives are not finite, or too large to work with; "
                 "check spacing, decay and amplitude"
@@ -130,8 +179,8 @@ class RingModel:
     @cached_property
     def theory(self) -> dict[str, Any]:
         if self.operator is None:
-            return core.theory(self.n, self.sites)
-        return core.general_theory(self.n, self.circumference, *self.waves)
+            return core.theory(self.places, self.sites)
+        return core.general_theory(self.places, self.circumference, *self.waves)
 
     def require_known_threshold(self) -> None:
         """Refuse a measured wave whose unmeasured tail decides where modulation begins."""
@@ -156,8 +205,9 @@ class RingModel:
 
     @property
     def nu_c(self) -> float | None:
-        """The dissipation at the onset, or None if that is no oscillation."""
-        return float(self.theory["nu"]) if self.theory["kind"].endswith("critical") else None
+        """The dissipation to which μ refers: that of an even ring's onset, if it oscillates."""
+        has_mu = self.theory["kind"].endswith("critical") and not self.vacancies
+        return float(self.theory["nu"]) if has_mu else None
 
     def roots(self, memory: Floats) -> Array:
         if self.operator is None:
@@ -184,6 +234,8 @@ class RingModel:
         self, needed: str = "oscillatory onset, which mu refers to", *, gentle: bool = False
     ) -> Hopf:
         onset = self.onset()
+        if self.vacancies:
+            raise ValueError(NO_MU)
         if onset.kind != "supercritical" and (gentle or onset.kind != "subcritical"):
             raise ValueError(f"this ring has no {needed}: {_WHY_NO_EQUATIONS[onset.kind]}")
         return Hopf(**{name: getattr(onset, name) for name in Hopf.__dataclass_fields__})

@@ -8,6 +8,7 @@ from ._animation import animation
 from ._any import result
 from ._diagrams import curve, diagram
 from ._droplets import coherence, envelope
+from ._gaps import gaps
 from ._lattice import comparison, ring, trajectories
 from ._maps import scan, thresholds
 from ._orbits import branch, floquet
@@ -33,6 +34,7 @@ __all__ = [
     "exponents",
     "films",
     "floquet",
+    "gaps",
     "kernel",
     "kernel_fit",
     "mode_thresholds",

@@ -55,6 +55,9 @@ def _uneven_onset(data: xr.Dataset, figure: Where) -> Figure:
         return figure
     x, (left, right) = data["x"].values, layout.panels(figure, (11, 4), (1, 1))[1]
     gaps = np.diff(x, append=x[0] + circumference_of(data))
+    if data.attrs.get("vacancies"):  # which would dwarf the others
+        left.set_title(f"the opening is {gaps.max():.4g}", fontsize="medium", loc="left")
+        gaps[gaps.argmax()] = np.nan
     left.plot(data["droplet"], gaps, ".-", color=look.colour(0))
     left.set(xlabel=common.DROPLET, ylabel="gap at rest" + common.unit(data["x"]))
     right.plot(data["droplet"], abs(data["critical_mode"]), ".-", color=look.colour(1))

@@ -183,6 +183,7 @@ def caption(result: xr.Dataset) -> str:
     if validation.is_in_si(result):
         name = "forcing" if "damping_time" in result.attrs else "decay_time"
         symbols = {"n": "N", name: r"\gamma/\gamma_F" if name == "forcing" else r"T_M/\mathrm{s}"}
+    symbols["vacancies"] = r"\mathrm{vacancies}"
     values = {name: result.attrs.get(name) for name in symbols}
     for name in set(symbols) & set(result.coords):  # as selected from an ensemble or a scan
         values[name] = None if result[name].ndim else result[name].item()

@@ -8,27 +8,29 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._analysis.envelope import TOO_FAR
+from .._analysis.envelope import TOO_FAR, gaps_between
 from .._base import validation
 from .._base.types import Floats
 from .._models.lattice import runs as motion
-from .._models.lattice.field import circumference_of, wave_field
+from .._models.lattice.field import circumference_of, places_of, wave_field
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
 from ._amplitudes import draw_modulus
 from ._common import DROPLET, MODULUS, unit
 from ._droplets import envelope
+from ._gaps import gaps, widths_of
 from ._layout import Where
 from ._style import Style, styled
 
 _MOST_TRAJECTORIES = 200
+_ALONG = np.linspace(0, 1, 100)
 _SMOOTHING = 0.4  # in the slow time
 _BANDS = "bands: the range of each droplet's oscillation"
 
 
 def _spacing(run: xr.Dataset) -> float:
-    return circumference_of(run) / int(run.attrs["n"])
+    return circumference_of(run) / places_of(run)
 
 
 def _tracks(run: xr.Dataset) -> tuple[xr.DataArray, Floats, str]:
@@ -113,6 +115,8 @@ def ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, A
         rasterized=True,
     )
     size = min(7, 400 / run.attrs["n"])
+    (opening,) = ax.plot([], [], ":", color=look.ink(), linewidth=look.width(1))
+    (touching,) = ax.plot([], [], "o", color=look.ORANGE, ms=look.dot(1.8 * size))
     (drops,) = ax.plot([], [], "o", color="black", markeredgecolor="white", ms=look.dot(size))
     common.colorbar(ax, band, f"wave $h${unit(run['x'])}", shrink=0.7)
     ax.set(aspect="equal", xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
@@ -122,6 +126,13 @@ def ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, A
         turn = np.exp(2j * np.pi * x / circumference)
         drops.set_data(turn.real, turn.imag)
         band.set_array(wave[None])
+        apart = gaps_between(x, circumference)
+        if places_of(run) > len(x):
+            arc = turn[apart.argmax()] * np.exp(2j * np.pi * apart.max() / circumference * _ALONG)
+            opening.set_data(arc.real, arc.imag)
+        is_near = apart <= widths_of(run)
+        pairs = turn[(is_near | np.roll(is_near, 1)) & ("diameter" in run.attrs)]
+        touching.set_data(pairs.real, pairs.imag)
 
     return paint
 
@@ -131,6 +142,8 @@ def ring(
     run: xr.Dataset, ax: Where = None, *, time: float | None = None, **_: Unpack[Style]
 ) -> Axes:
     """The droplets and their wave, seen from above.
+
+    Droplets that touch have a halo, and the opening of a chain is dotted.
 
     Args:
         run: A run or a state of the lattice.
@@ -166,7 +179,9 @@ def run_figure(run: xr.Dataset, figure: Where) -> Figure:
     drawings: list[Any] = [trajectories] * has_frames + [ring] * has_wave
     if has_wave and has_frames and "swing" in run:
         drawings.insert(1, envelope)
-    size = {2: (12, 5.5), 3: (15, 5.2)}.get(len(drawings), (6.4, 4.8))
+    if has_frames and "diameter" in run.attrs and run.get("contacts", 0) > 0:
+        drawings.insert(1, gaps)
+    size = {2: (12, 5.5), 3: (15, 5.2), 4: (18, 5)}.get(len(drawings), (6.4, 4.8))
     figure, axes = layout.panels(
         figure, size, (3, 2) if len(drawings) == 2 else [1] * (len(drawings) or 1)
     )

@@ -130,8 +130,13 @@ def _draw_bounds(result: xr.Dataset, ax: Where, prefix: str, label: str) -> Axes
             mew=look.width(0.6),
             label=common.BEYOND,
         )
+    if (touches := np.ravel(result.get("contacts", 0) > 0)).any():
+        y, size = result[f"{prefix}_max"].values[touches], look.dot(7)
+        ax.plot(
+            x[touches], y, "x", color=look.ink(), ms=size, mew=look.width(0.7), label="contacts"
+        )
     has_thresholds = "-" in symbol and _mark_thresholds(ax, result)
-    if both_ways or beyond.any() or has_thresholds:
+    if both_ways or beyond.any() or touches.any() or has_thresholds:
         look.legend(ax)
     if not both_ways:
         names = result["regime"].values
@@ -256,8 +261,8 @@ def states(
 
     Args:
         result: From `hl.sweep`.
-        against: That other parameter; by default the first of n, spacing, decay and amplitude
-            that tells all rings apart.
+        against: That other parameter; by default the first of n, spacing, decay, amplitude,
+            vacancies and diameter that tells all rings apart.
     """
     control = swept(result)
     result = common.require(result, "a sweep of many rings", "regime", over=(control, "ring"))
@@ -265,7 +270,7 @@ def states(
     if against is None:
         distinct = (
             name
-            for name in ("n", "spacing", "decay", "amplitude")
+            for name in ("n", "spacing", "decay", "amplitude", "vacancies", "diameter")
             if name in result.coords and len(np.unique(result[name])) == result.sizes["ring"]
         )
         against = next(distinct, "ring")
@@ -280,6 +285,6 @@ def states(
     common.category_mesh(ax, *cells, regime_colours(), *hatched)
     if control == "step" and result[name].max() > 20 * result[name].min():
         ax.set_yscale("log")
-    ax.locator_params(axis="x", integer=against in ("n", "ring"))
+    ax.locator_params(axis="x", integer=against in ("n", "vacancies", "ring"))
     ax.set(xlabel=common.label_of(against), ylabel=common.label_of(name))
     return ax

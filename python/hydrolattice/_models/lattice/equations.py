@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
+from ..._analysis.envelope import gaps_between
 from ..._base.caching import cached_property
 from ..._base.types import Array, Complexes, Floats
 from ..._runtime.native import core, instruction_set
@@ -23,10 +24,16 @@ class LatticeEquations(WaveModes):
     polynomials: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     correction: Floats = field(default_factory=lambda: np.zeros(1))
     imperfections: Imperfections | None = None  # sums and derivatives are those of the first run
+    vacancies: int = 0
 
     def select(self, rows: slice | Array) -> "LatticeEquations":
         own = self.imperfections
         return replace(self, imperfections=own.select(rows)) if own else self
+
+    def of_run(self, row: int) -> "LatticeEquations":
+        """Runs may share one draw of the droplets."""
+        row %= len(self.imperfections.mass) if self.imperfections else 1
+        return self.select(slice(row, row + 1))
 
     @property
     def mobility(self) -> Floats:
@@ -36,8 +43,18 @@ class LatticeEquations(WaveModes):
     def is_autonomous(self) -> bool:
         return not self.imperfections or self.imperfections.is_autonomous
 
+    @property
+    def has_contact(self) -> bool:
+        return bool(self.imperfections and self.imperfections.diameter.any())
+
+    @property
+    def start(self) -> Floats:
+        """The positions 0, δ, 2δ and so on."""
+        return self.circumference / (self.n + self.vacancies) * np.arange(self.n, dtype=float)
+
     @cached_property
     def sites(self) -> Floats:
+        """From which a state counts its displacements. They are even, whatever the vacancies."""
         return self.circumference / self.n * np.arange(self.n, dtype=float)
 
     @property
@@ -46,16 +63,13 @@ class LatticeEquations(WaveModes):
         return 2 * self.n + 2 * len(self.modes) * self.order
 
     def derivative(self, state: Floats, nu: float) -> Floats:
-        """Equations (2), for one state. What depends on the time itself is left out."""
+        """Equations (2), for one state at the time 0."""
         n, waves, terms, own = self.n, self.waves_of(state), self.terms(nu), self.imperfections
-        sources, forces = self._sums(
-            state[None, :n], waves[:1] + own.potential if own else waves[:1]
-        )
+        sources, forces = self._sums(state[None, :n], waves[:1])
         change = np.vstack([waves[1:], (sources[0] - (terms[:-1] * waves).sum(axis=0)) / terms[-1]])
-        v = drag = state[n : 2 * n]
-        if own:
-            drag = (own.drag[0] * v - own.drive * (not own.drive_frequency)) / own.mass[0]
-        return np.concatenate([v, self.mobility * (forces[0] - drag), change.ravel().view(float)])
+        v = state[n : 2 * n]
+        drag = self.mobility * own.drag[0] / own.mass[0] * v if own else v
+        return np.concatenate([v, forces[0] - drag, change.ravel().view(float)])
 
     def waves_of(self, states: Floats) -> Complexes:
         """The wave and its time derivatives, as a view (..., order, modes)."""
@@ -78,9 +92,12 @@ class LatticeEquations(WaveModes):
         return core.lattice_sums(self, displacements, waves, instruction_set())
 
     def defects(self, x: Floats) -> Floats:
-        """How many gaps between these positions differ much from the usual one."""
-        ordered = np.sort(x % self.circumference)
-        gaps = np.diff(ordered, append=ordered[0] + self.circumference)
+        """How many gaps between these positions differ much from the usual one.
+
+        The widest gap of a chain is its opening, and no defect.
+        """
+        gaps = np.sort(gaps_between(np.sort(x % self.circumference), self.circumference))
+        gaps = gaps[:-1] if self.vacancies and self.n > 1 else gaps
         return np.array((np.abs(gaps - np.median(gaps)) > 2 * self.length).sum(), float)
 
     def renumber(self, state: Floats) -> None:
@@ -157,7 +174,9 @@ def _lattice_equations(
         modes = np.pad(modes, (0, more))
         table = None if table is None else np.pad(table, ((0, 0), (0, 0), (0, more)), "edge")
         own = replace(own, potential=np.pad(own.potential, (0, len(modes) - len(own.potential))))
-    direct = LatticeEquations(ring.n, ring.circumference, modes, table, imperfections=own)
+    direct = LatticeEquations(
+        ring.n, ring.circumference, modes, table, imperfections=own, vacancies=ring.vacancies
+    )
     if summation == "direct":
         return direct
     cost, gridded = _gridded(direct, allowed)

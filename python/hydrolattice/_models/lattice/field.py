@@ -39,12 +39,17 @@ def wave_variables(waves: Complexes, signature: float | None) -> dict[str, xr.Va
     return variables
 
 
+def places_of(result: xr.Dataset) -> int:
+    """For droplets, filled or vacant."""
+    return int(result.attrs["n"] + validation.fact(result, "vacancies").max(initial=0))
+
+
 def circumference_of(result: xr.Dataset) -> float:
     if "radius" in result.attrs and "spacing" not in result.attrs:  # as tracks have
         return float(2 * np.pi * result.attrs["radius"])
     if not {"n", "spacing"} <= set(result.attrs):
         raise ValueError("the result has lost its attributes n and spacing; copy them from the run")
-    return float(result.attrs["n"] * result.attrs["spacing"] * result.attrs.get("length_scale", 1))
+    return float(places_of(result) * result.attrs["spacing"] * result.attrs.get("length_scale", 1))
 
 
 def _from_heights(result: xr.Dataset) -> xr.DataArray:

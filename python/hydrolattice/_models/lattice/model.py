@@ -28,7 +28,10 @@ class Lattice(Model):
         profile=("v", "$v_n$"),
         measures=("v_max", "gap_min"),
         second_bounds=("v", "top speeds"),
-        columns=(("a_min", "a_max", "v_max", "drift", "gap_min"), ("coherence", "status")),
+        columns=(
+            ("a_min", "a_max", "v_max", "drift", "gap_min", "contacts"),
+            ("coherence", "status"),
+        ),
     )
 
     def envelope(self, run: xr.Dataset) -> Envelope:

@@ -47,7 +47,8 @@ class LatticeOptions:
 
     positions: ArrayLike | None = option(
         None,
-        "Where the droplets start along the ring; by default equispaced. The wave starts as that "
+        "Where the droplets start along the ring; by default a spacing apart. The wave starts as "
+        "that "
         "of droplets resting there.",
         "length",
         is_flag=False,
@@ -57,7 +58,8 @@ class LatticeOptions:
     )
     initial: Earlier | None = option(
         None,
-        "An earlier result, an exact state or a table, to start from. An orbit will do too. If no "
+        "An earlier result, an exact state or a table, to start from. An orbit will do too, and "
+        "in SI units tracks. If no "
         "control parameter is given, theirs is taken.",
         "result",
     )
@@ -86,14 +88,20 @@ class LatticeOptions:
 
 
 @dataclass(kw_only=True)
-class LatticeRunOptions(LatticeOptions):
+class StopOptions:
+    """Where real droplets would merge."""
+
+    stop_gap: float | None = option(
+        None,
+        'End at the moment that two droplets come this close, with the status "gap closed". By '
+        "default the droplets go on.",
+        "length",
+    )
+
+
+@dataclass(kw_only=True)
+class LatticeRunOptions(StopOptions, LatticeOptions):
     """Those of a run whose frames are kept."""
 
     tol: float = 1e-10
     wave: bool = option(False, "Also keep the wave, as h(time, position).")
-    stop_gap: float | None = option(
-        None,
-        'End the run at the moment that two droplets come this close, with the status "gap '
-        'closed". By default they may pass through each other.',
-        "length",
-    )

@@ -52,6 +52,10 @@ class Dissipation:
     def of_run(self, row: int) -> Dissipation:
         return Dissipation(self.times, self.values[row], self.is_memory)
 
+    @property
+    def first_nu(self) -> Floats:
+        return np.asarray(1 / self.values[..., 0] if self.is_memory else self.values[..., 0])
+
     def nu(self, times: Floats) -> Floats:
         return core.ramp_nu(self, times)
 

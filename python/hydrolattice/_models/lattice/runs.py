@@ -1,5 +1,7 @@
 """What the frames of a run of the droplets, or of a film, show of their motion."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -14,6 +16,10 @@ from ..._analysis.envelope import (
 )
 from .field import circumference_of
 from .system import SLOW
+
+
+def is_film(run: xr.Dataset) -> bool:
+    return "frame_rate" in run.attrs
 
 
 def is_resolved(run: xr.Dataset) -> bool:
@@ -41,17 +47,18 @@ def envelope(run: xr.Dataset) -> Envelope:
     """Of one run over (time, droplet), or of tracks."""
     time = run["time"].values
     length = circumference_of(run) if run.attrs.keys() & {"spacing", "radius"} else np.nan
-    is_film = "frame_rate" in run.attrs
     # A film does not know its wavelength, but that is about a spacing.
     rest = LEAST_SWING * (
-        length / run.sizes["droplet"] if is_film else run.attrs.get("length_scale", 1)
+        length / run.sizes["droplet"] if is_film(run) else run.attrs.get("length_scale", 1)
     )
+    vacancies = None if is_film(run) else run.attrs.get("vacancies", 0)
     if all(name in run for name in SLOW):
         centre, size, phase = (run[name].values for name in SLOW)
-        return Envelope(time, size, phase, centre, length, rest)
+        return Envelope(time, size, phase, centre, length, rest, vacancies=vacancies)
     if "v" in run and len(time) >= LEAST_FRAMES and not is_resolved(run):
         raise ValueError(f"{TOO_FAR}; use every frame of the run")
-    return of_positions(time, run["x"].values, length, rest, is_film=is_film)
+    found = of_positions(time, run["x"].values, length, rest, is_film=is_film(run))
+    return replace(found, vacancies=vacancies)
 
 
 def smooth_velocity(x: xr.DataArray) -> xr.DataArray:

@@ -14,10 +14,15 @@ from ..system import Setup
 from .equations import LatticeEquations, lattice_equations
 from .field import circumference_of, wave_modes, wave_names
 from .options import LatticeOptions, LatticeRunOptions, Summation
+from .past import Past
 from .ramp import dissipation, dissipation_of
+from .runs import is_film
 from .system import GRIDDING, LatticeRecord
 
 _DEFAULT_NOISE = 1e-3
+_DEEPEST_OVERLAP = (
+    0.5  # in diameters; nearer droplets would fly apart at ten times their usual speed
+)
 
 
 def _waves_at_the_end(frame: xr.Dataset, order: int) -> list[xr.DataArray]:
@@ -48,7 +53,7 @@ def _borrowed(ring: RingModel, start: LatticeOptions) -> xr.Dataset:
     if not np.isclose(length := circumference_of(earlier), ring.circumference, 1e-12, 0):
         raise ValueError(
             f"wave_from is of a ring with the circumference {length:.12g}, and this one has "
-            f"{ring.circumference:.12g}; make the spacing {length:.12g} / {ring.n}"
+            f"{ring.circumference:.12g}; make the spacing {length:.12g} / {ring.places}"
         )
     return validation.last_frame(earlier, "x")
 
@@ -61,10 +66,30 @@ def _epoch_after(frame: xr.Dataset | None) -> Floats:
     return checks.real_array("the earlier run's epoch", frame["epoch"] + time).ravel()
 
 
-def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions, Any, xr.Dataset]:
-    """The start with the positions and velocities of its `initial`; that one's wave and frame."""
+def _require_one_start(start: LatticeOptions) -> None:
     if start.positions is not None or start.velocities is not None:
         raise ValueError("give initial, or positions and velocities, not both")
+
+
+def _from_film(
+    ring: RingModel, level: dict[str, Any], start: LatticeOptions
+) -> tuple[LatticeOptions, Past]:
+    _require_one_start(start)
+    tracks = validation.accept(start.initial, need := "initial needs tracks over time", "x")
+    validation.dimensionless(tracks, "start from it with Experiment.simulate")
+    validation.every_droplet(
+        x := validation.require_dims(tracks["x"], need, "time", "droplet"), ring.n
+    )
+    if all(each is None for each in level.values()):
+        raise ValueError("tracks do not tell their forcing; give it, or the decay time")
+    ramp = dissipation(ring, **level)
+    past = Past.of(x["time"].values, x.values, float(ramp.first_nu.min()))
+    return replace(start, positions=past.positions, velocities=past.velocities), past
+
+
+def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions, Any, xr.Dataset]:
+    """The start with the positions and velocities of its `initial`; that one's wave and frame."""
+    _require_one_start(start)
     if not isinstance(start.initial, xr.Dataset):
         raise TypeError(f"initial must be a result or a path, not {type(start.initial).__name__}")
     earlier = validation.accept(
@@ -90,6 +115,20 @@ def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions
     return replace(start, positions=frame["x"], velocities=frame["v"]), wave, frame
 
 
+def _require_apart(x: Floats, diameter: Floats, circumference: float) -> None:
+    order = np.argsort(x % circumference, axis=1)
+    places, sizes = (
+        np.take_along_axis(np.broadcast_to(each, x.shape), order, 1)
+        for each in (x % circumference, diameter)
+    )
+    shares = 2 * gaps_between(places, circumference) / (sizes + np.roll(sizes, -1, axis=1))
+    if shares.min() < _DEEPEST_OVERLAP:
+        raise ValueError(
+            f"droplet {order.flat[shares.argmin()]} starts inside its neighbour: their centres "
+            f"are {shares.min():.2g} diameters apart"
+        )
+
+
 def _states(
     model: LatticeEquations, nu: Floats, start: LatticeOptions
 ) -> tuple[Floats, int | None, float]:
@@ -99,7 +138,7 @@ def _states(
     if noise is None:
         noise = _DEFAULT_NOISE if positions is None and velocities is None else 0
     size = checks.non_negative("noise", noise)
-    x = validation.per_droplet("positions", model.sites if positions is None else positions, n)
+    x = validation.per_droplet("positions", model.start if positions is None else positions, n)
     v = validation.per_droplet("velocities", 0 if velocities is None else velocities, n)
     seeds = [checks.seed(each) for each in np.ravel(np.array(seed, dtype=object))]
     if not seeds:
@@ -124,10 +163,11 @@ def _states(
     if size:
         shifts = [size * np.random.default_rng(each).standard_normal(n) for each in seeds]
         states[:, :n] += shifts * model.mobility
+    if own and model.has_contact:
+        _require_apart(states[:, :n] + model.sites, own.diameter, model.circumference)
     responses = [model.response(0, each) for each in nu.ravel()]
-    if own and (draws := own.draws or 1) > 1:
-        rows = map(slice, range(draws), range(1, draws + 1))
-        sources = np.vstack([model.select(k).sources(states[k, :n]) for k in rows])
+    if own and (own.draws or 1) > 1:
+        sources = np.vstack([model.of_run(k).sources(x[None, :n]) for k, x in enumerate(states)])
     else:
         sources = model.sources(states[:, :n])
     model.wave_of(states)[:] = sources * responses
@@ -137,8 +177,11 @@ def _states(
 def setup(ring: RingModel, level: dict[str, Any], start: LatticeOptions) -> Setup:
     """`level` has the user's nu, memory and mu, of which one is not None."""
     tolerance, wave, frame = checks.within("tol", start.tol, 1e-14, 0.1), None, None
+    past: Any = None
     if start.wave_from is not None:
         wave = _wave_of(ring, frame := _borrowed(ring, start))
+    elif isinstance(start.initial, xr.Dataset) and is_film(start.initial):
+        start, past = _from_film(ring, level, start)
     elif start.initial is not None:
         start, wave, frame = _from_result(ring, start)
     is_open = all(each is None for each in level.values())
@@ -148,8 +191,10 @@ def setup(ring: RingModel, level: dict[str, Any], start: LatticeOptions) -> Setu
     model = lattice_equations(
         ring, tolerance, checks.choice("summation", start.summation, Summation)
     )
-    first = np.asarray(1 / ramp.values[..., 0] if ramp.is_memory else ramp.values[..., 0])
+    first = ramp.first_nu
     states, runs, noise = _states(model, first, start)
+    for row, each in enumerate(np.resize(first, len(states)) if past else ()):
+        model.wave_of(states)[row] = past.wave(model.of_run(row), each)
     if wave is not None:
         if wave.ndim == 3 and len(wave) not in (1, len(states)):
             raise ValueError(
@@ -158,7 +203,7 @@ def setup(ring: RingModel, level: dict[str, Any], start: LatticeOptions) -> Setu
         model.waves_of(states)[..., : wave.shape[-1]] = wave[..., : len(model.modes)]
 
     attributes = ring.attributes | {"tol": tolerance, "noise": noise}
-    attributes |= {"omega_c": ring.omega} if ring.theory["omega"] > 0 else {}
+    attributes |= {"omega_c": ring.omega} if ring.theory["omega"] > 0 and not ring.vacancies else {}
     attributes["summation"] = "fft" if model.grid else "direct"
     settings = {"seed": np.array(start.seed, dtype=np.int64), "nu": first}
     if len(ramp.times) > 1:
@@ -184,18 +229,27 @@ def setup(ring: RingModel, level: dict[str, Any], start: LatticeOptions) -> Setu
         seeds = np.resize(settings["seed"], len(states))
         system["imperfections"] = vars(own.for_runs(seeds, _epoch_after(frame)))
         system["stepping"]["has_rotation"] = own.has_rotation
+        system["stepping"]["contacts"] = model.has_contact
+    if ring.vacancies:
+        system["vacancies"] = ring.vacancies
     return Setup(system=system, initial=states, runs=runs, attributes=attributes, varying=varying)
+
+
+def set_stop(runs: Setup, stop_gap: float | None) -> None:
+    if stop_gap is None:
+        return
+    n, length = runs["system"]["n"], runs["system"]["circumference"]
+    runs["system"]["stepping"]["stop_gap"] = gap = checks.positive("stop_gap", stop_gap)
+    runs["attributes"]["stop_gap"] = gap
+    x = np.sort((runs["initial"][:, :n] + length / n * np.arange(n)) % length)
+    if (least := gaps_between(x, length).min()) <= gap:
+        raise ValueError(
+            f"stop_gap = {gap:g} is no less than the least gap at the start, {least:g}"
+        )
 
 
 def run_setup(ring: RingModel, level: dict[str, Any], given: LatticeRunOptions) -> Setup:
     runs = setup(ring, level, given)
-    settings, n, length = runs["system"]["stepping"], ring.n, ring.circumference
-    settings["wave"] = bool(given.wave)
-    if given.stop_gap is not None:
-        settings["stop_gap"] = gap = checks.positive("stop_gap", given.stop_gap)
-        x = np.sort((runs["initial"][:, :n] + length / n * np.arange(n)) % length)
-        if (least := gaps_between(x, length).min()) <= gap:
-            raise ValueError(
-                f"stop_gap = {gap:g} is no less than the least gap at the start, {least:g}"
-            )
+    runs["system"]["stepping"]["wave"] = bool(given.wave)
+    set_stop(runs, given.stop_gap)
     return runs

@@ -9,14 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..._analysis import naming
-from ..._analysis.envelope import LEAST_SWING, swings
+from ..._analysis.envelope import LEAST_SWING, gaps_between, swings
 from ..._base import checks
 from ..._base.results import flag_attributes
 from ..._base.types import Complexes, Floats
-from ..._theory.ring import nu_from_mu
+from ..._theory.ring import NO_MU, nu_from_mu
 from ..sweeping import Sweeping
 from ..system import Parts, System
-from .system import LatticeSystem
+from .system import CONTACTS, LatticeSystem
 
 AFTER_CROSSING = "after crossing"
 _PROBE_TOLERANCE = 1e-7
@@ -48,10 +48,31 @@ class LatticeSweeping(Sweeping):
     @property
     def probe(self) -> System:
         tol = max(self.system.stepping.tol, _PROBE_TOLERANCE)
-        return self.system.stepped(tangents=2, slow=False, tol=tol)
+        return self.system.stepped(tangents=2, slow=False, tol=tol, stop_gap=0.0)
+
+    @property
+    def on_a_copy(self) -> System:
+        return self.system.stepped(stop_gap=0.0)
+
+    @property
+    def tally_names(self) -> tuple[str, ...]:
+        return CONTACTS * self.system.stepping.contacts
+
+    def tallies(self, run: Any) -> dict[str, float]:
+        if not self.tally_names:
+            return {}
+        count, first = (float(run["watched"][name]) for name in CONTACTS)
+        return dict(zip(CONTACTS, (count, first + run["t_before"]), strict=True))
+
+    def opening(self, run: Any) -> int | None:
+        model = self.system.model
+        gaps = gaps_between(run["state"][: model.n] + model.sites, model.circumference)
+        return int(np.argmax(gaps)) if model.vacancies else None
 
     def controls(self, name: str, values: ArrayLike) -> Floats:
         given, nu_c = checks.values(name, np.ravel(values)), self.system.stepping.nu_c
+        if name == "mu" and self.system.model.vacancies:
+            raise ValueError(NO_MU)
         if name == "mu" and not nu_c:
             raise ValueError("this ring has no oscillatory onset, which mu refers to; give memory")
         nu = nu_from_mu(given, nu_c or 0, self.system.n) if name == "mu" else given
@@ -96,6 +117,10 @@ class LatticeSweeping(Sweeping):
             () if has_crossed else ("carrier_phase", "means", "turns", "centre", "swing", "phase")
         ):
             fresh["watched"][name] = run["watched"][name]  # the running means go on
+        if same_control and self.tally_names:
+            fresh["t_before"] = run["t_before"] + run["cursor"]["time"]
+            fresh["watched"]["contacts"] = run["watched"]["contacts"]
+            fresh["watched"]["t_contact"] = run["watched"]["t_contact"] - run["cursor"]["time"]
         return fresh
 
     def follow_on(self, fresh: Any, run: Any) -> None:
@@ -132,11 +157,12 @@ class LatticeSweeping(Sweeping):
         return "noisy" if own and own.noise and is_irregular else None
 
     def label(self, result: Parts, control: str, values: Floats) -> None:
-        n, nu_c = (
-            result.attrs[name] if name in result.attrs else result.coords[name][1][:, None]
-            for name in ("n", "nu_c")
+        n, nu_c, vacancies = (
+            result.coords[name][1][:, None] if name in result.coords else result.attrs.get(name, 0)
+            for name in ("n", "nu_c", "vacancies")
         )
-        mu = 2 * np.pi / n / np.sqrt(np.where(nu_c > values, nu_c - values, np.nan))
+        has_mu = (nu_c > values) & (vacancies == 0)
+        mu = 2 * np.pi / n / np.sqrt(np.where(has_mu, nu_c - values, np.nan))
         for name, x in {"nu": values, "memory": 1 / values, "mu": mu}.items():
             result.coords.setdefault(name, (("ring", control)[-values.ndim :], x))
         # Real droplets would have merged or rebounded, so nothing after that tells of a bath.

@@ -10,7 +10,7 @@ from ..._analysis.envelope import gaps_between
 from ..._base.types import Array, Attributes, Floats
 from ..._base.variables import described
 from ..._runtime.native import core
-from ..._theory.imperfections import OF_A_DROPLET, Imperfections
+from ..._theory.imperfections import CONTACT, OF_A_DROPLET, Imperfections
 from ..stepping import Stepping
 from ..system import STILL, Field, Parts, System, new_runs
 from .equations import LatticeEquations
@@ -18,6 +18,7 @@ from .field import grid_points, on_grid, wave_names, wave_variables
 from .ramp import Dissipation
 
 SLOW = ("centre", "swing", "phase")  # of x ≈ centre + swing cos(phase)
+CONTACTS = ("contacts", "t_contact")
 GRIDDING = ("grid", "polynomials", "correction")
 _OF_A_STATE = ("x", "v", "swing")
 
@@ -37,6 +38,7 @@ class LatticeRecord(TypedDict):
     signature: float | None  # of the ring
     stepping: Attributes
     imperfections: NotRequired[Attributes]
+    vacancies: NotRequired[int]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,12 +49,13 @@ class Multistep(Stepping):
     wave: bool = False  # frames have the wave
     slow: bool = False  # frames have the centre, the swing and the phase
     has_rotation: bool = True  # turning the ring is a symmetry
+    contacts: bool = False  # they are counted
     stop_gap: float = 0.0  # at which the run ends, unless it is 0
 
     @property
     def watchers(self) -> list[str]:
         """The watchers that a run has, by their names in cpp/lattice/watchers.hpp."""
-        return ["gaps", *["slow"] * self.slow]
+        return ["contacts" if self.contacts else "gaps", *["slow"] * self.slow]
 
     @property
     def remedy(self) -> str:
@@ -81,7 +84,7 @@ class LatticeSystem(System):
         wave = record["n"], record["circumference"], record["modes"], record["operator"]
         model = LatticeEquations(*wave, *(record["gridding"][name] for name in GRIDDING))
         own = Imperfections(**record["imperfections"]) if "imperfections" in record else None
-        model = replace(model, imperfections=own)
+        model = replace(model, imperfections=own, vacancies=record.get("vacancies", 0))
         ramps = Dissipation(record["ramp_times"], record["ramp_values"], record["is_memory"])
         return cls(Stepping.of(record["stepping"]), model.n, model, ramps, record["signature"])
 
@@ -116,17 +119,20 @@ class LatticeSystem(System):
         own: list[Any] = [("origin", float), ("passed", np.int64), ("watched", watched)]
         own += [("clock", core.CLOCK), ("history", history), ("watched_at_clock", watched)]
         own += [("epoch", float)] * bool(imperfections := self.model.imperfections)
+        own += [("t_before", float)] * self.stepping.contacts  # within the step of a sweep
         runs, n = new_runs(self, states, self.model.state_size, count, seed, own), self.n
         if imperfections:
             runs["epoch"] = np.resize(imperfections.epoch, count)
         runs["statistics"]["a2_min"], runs["origin"] = np.inf, runs["state"][:, :n].mean(axis=1)
         runs["watched"]["gap_min"], runs["watched"]["t_crossing"] = np.inf, np.nan
+        if self.stepping.contacts:
+            runs["watched"]["t_contact"] = np.nan
         for row, run in enumerate(runs if self.stepping.tangents and seed is not None else ()):
             vectors = run["state"].reshape(-1, self.model.state_size)
             if self.model.is_autonomous:
                 # The first leans along the path, which is neutral and which the others must shed.
                 nu = self.ramps.of_run(row).nu(np.zeros(1))[0]
-                flow = self.model.select(slice(row, row + 1)).derivative(vectors[0], nu)
+                flow = self.model.of_run(row).derivative(vectors[0], nu)
                 vectors[1] = 1e-9 * vectors[1] + flow / (np.linalg.norm(flow) + 1e-6)
             vectors[1:, : 2 * n] *= np.tile(self.model.mobility, 2)
             self.model.waves_of(vectors[1:])[..., ~self.model.is_driven] = 0
@@ -208,6 +214,7 @@ class LatticeSystem(System):
         nu = [self.ramps.of_run(k).nu(reached[k : k + 1])[0] for k in range(len(runs))]
         own = {"t_reached": reached, "nu_reached": np.array(nu)}
         names = ("gap_min", "t_crossing") * (self.signature is not None)  # format 1 did not watch
+        names += CONTACTS * self.stepping.contacts
         crossing = {name: runs["watched"][name].copy() for name in names}
         wave = self.model.waves_of(runs["state"]).copy()
         result.variables.update(wave_variables(wave if is_ensemble else wave[0], self.signature))
@@ -229,7 +236,8 @@ class LatticeSystem(System):
     def label_imperfections(self, result: Parts, *, is_ensemble: bool) -> None:
         own = self.model.imperfections
         assert own
-        values = {f"droplet_{name}": getattr(own, name) for name in OF_A_DROPLET}
+        names = OF_A_DROPLET * (own.kinds != [CONTACT]) + ("diameter",) * bool(np.ptp(own.diameter))
+        values = {f"droplet_{name}": getattr(own, name) for name in names}
         values |= {} if own.is_autonomous else {"epoch": own.epoch}
         for name, x in values.items():
             variable = xr.Variable(("run", "droplet")[: x.ndim], x.copy(), described(name))

@@ -1,12 +1,13 @@
-"""The state of rest of a ring with unequal droplets, a potential or pins; and its onset.
+"""The state of rest of an uneven ring, such as a chain or one of unequal droplets; and its onset.
 
 Wavenumbers no longer separate there, so both take dense matrices.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._analysis.envelope import gaps_between
 from ..._base import checks, limits
 from ..._base.caching import cached_property
 from ..._base.types import Complexes, Floats, Integers
@@ -27,9 +28,17 @@ class _Rest:
     """Droplets held at these displacements, with the wave that they raise at this ν."""
 
     model: LatticeEquations
-    own: Imperfections
     nu: float
     x: Floats
+
+    @property
+    def own(self) -> Imperfections:
+        assert self.model.imperfections
+        return self.model.imperfections
+
+    @property
+    def _gaps(self) -> Floats:
+        return gaps_between(self.x + self.model.sites, self.model.circumference)
 
     @cached_property
     def _waves(self) -> Complexes:
@@ -40,10 +49,16 @@ class _Rest:
     def _kernel(self) -> Floats:
         return np.asarray(self.model.modes * self.model.response(0, self.nu).real)
 
-    def _derivative(self, order: int) -> Floats:
-        """Of h + U, at each droplet."""
+    @cached_property
+    def _springs(self) -> Floats:
+        """Minus the change of each force when a droplet has moved, and no wave has followed."""
         height = self._kernel * (self.own.source[0] @ self._waves.conj()) + self.own.potential
-        return np.asarray((self._waves @ (height * (1j * self.model.wavenumbers) ** order)).real)
+        springs = np.diag(-(self._waves @ (height * self.model.wavenumbers**2)).real)
+        if self.model.has_contact:
+            across = np.roll(eye := np.eye(self.model.n), 1, axis=1) - eye
+            contact = across.T * self.own.contact_stiffness(self._gaps) @ across
+            springs += contact / self.own.mass.T
+        return springs[np.ix_(self.free, self.free)]
 
     @cached_property
     def free(self) -> Integers:
@@ -51,7 +66,7 @@ class _Rest:
 
     @property
     def forces(self) -> Floats:
-        return -self._derivative(1)[self.free]
+        return np.asarray(self.model.static_forces(self.x[None], self.nu)[0, self.free])
 
     @cached_property
     def _coupling(self) -> Floats:
@@ -63,7 +78,7 @@ class _Rest:
 
     @property
     def stiffness(self) -> Floats:
-        return np.diag(self._derivative(2)[self.free]) - self._coupling
+        return self._springs - self._coupling
 
     def _wave_system(self) -> tuple[Floats, Floats, Floats]:
         """B, A and C in ẇ = B x + A w, where the force of a perturbation of the wave is C w."""
@@ -86,7 +101,7 @@ class _Rest:
     def _matrix(self) -> Floats:
         (into, within, out), eye = self._wave_system(), np.eye(len(self.free))
         drag = (self.own.drag[0] / self.own.mass[0])[self.free]
-        rows = [[0 * eye, eye, 0 * out], [-self._derivative(2)[self.free] * eye, -drag * eye, out]]
+        rows = [[0 * eye, eye, 0 * out], [-self._springs, -drag * eye, out]]
         return np.asarray(np.block([*rows, [into, 0 * into, within]]), float)
 
     @cached_property
@@ -123,10 +138,28 @@ class _Rest:
             # Only a potential or a pin minds the turning of the whole ring.
             reach = np.ptp(np.append(change, [0] * (len(change) < model.n))) / model.length
             reach += np.abs(change).max() * finest
-            x = rest.x.copy()
-            x[self.free] += change * min(1, 0.3 / (reach + 1e-300))
-            rest = _Rest(model, self.own, self.nu, x)
+            move = np.zeros(model.n)
+            move[self.free] = change
+            if model.has_contact:  # no step may leap over it
+                reach = max(reach, 2 * (-gaps_between(move, 0) / rest._gaps).max())
+            rest = replace(rest, x=rest.x + move * min(1, 0.3 / (reach + 1e-300)))
         raise ValueError(f"these droplets come to no rest at nu = {self.nu:g}")
+
+
+def _equations(ring: RingModel) -> LatticeEquations:
+    """With imperfections, if only idle ones; but without the forces that let nothing rest."""
+    own = ring.imperfections or Imperfections.none(ring.n)
+    still = replace(own, drive=0 * own.drive, noise=0.0)
+    return lattice_equations(replace(ring, imperfections=still), 1e-11, "direct")
+
+
+def _unknowns(ring: RingModel) -> int:
+    model = lattice_equations(ring, 1e-11, "direct") if ring.operator else None
+    return 2 * ring.n + (2 * len(model.modes) * model.order if model else ring.n)
+
+
+def is_affordable(ring: RingModel) -> bool:
+    return _unknowns(ring) <= _MOST_UNKNOWNS
 
 
 @single_threaded()
@@ -134,21 +167,24 @@ def uneven_onset(ring: RingModel) -> Onset:
     """ν moves away from the onset of identical droplets, until the stability of rest changes."""
     from scipy.optimize import brentq  # slow to import
 
-    model, nominal = lattice_equations(ring, 1e-11, "direct"), ring.onset()
-    own = model.imperfections
-    assert own
+    own, nominal = ring.imperfections or Imperfections.none(ring.n), ring.onset()
     if own.draws:
         raise ValueError("onset needs one draw of the droplets, not an ensemble of them")
     if left_out := [kind for kind in own.kinds if kind in ("a drive", "noise")]:
         checks.warn(f"the onset is that of the ring at rest, without {' and '.join(left_out)}")
-    if nominal.kind in ("geometric", "unstable") or not own.mobility.any():
-        return Onset(nominal.kind if own.mobility.any() else "stable")
-    size = 2 * ring.n + (2 * len(model.modes) * model.order if ring.operator else ring.n)
-    limits.require_at_most("unknowns of an uneven ring's onset", size, _MOST_UNKNOWNS)
-    tried = [_Rest(model, own, first := nominal.nu or 1.0, np.zeros(ring.n)).relaxed()]
+    if not own.mobility.any():
+        return Onset("stable")
+    # A chain finds its own spacing, and contact may hold droplets that the wave alone would not.
+    if nominal.kind in ("geometric", "unstable") and not (
+        ring.vacancies or ring.feels_contact_at_rest
+    ):
+        return Onset(nominal.kind)
+    limits.require_at_most("unknowns of an uneven ring's onset", _unknowns(ring), _MOST_UNKNOWNS)
+    model = _equations(ring)
+    tried = [_Rest(model, first := nominal.nu or 1.0, model.start - model.sites).relaxed()]
 
     def growth(nu: float) -> float:
-        tried.append(_Rest(model, own, nu, tried[-1].x).relaxed())
+        tried.append(_Rest(model, nu, tried[-1].x).relaxed())
         return tried[-1].rate.real
 
     grows, nu = tried[0].rate.real > 0, first

@@ -20,7 +20,7 @@ from ..._models.sweeping import Sweeping
 from ..._models.system import Parts, Setup, System, as_flags, set_frame_interval
 from ..._models.timeline import in_steps, require_few_steps
 from ..._runtime.native import core, instruction_set
-from ..advice import explain, too_coarse
+from ..advice import GAP_CLOSED, explain, too_coarse
 from ..options import SweepOptions
 from .protocol import PICTURE_FRAMES, Protocol, Stage
 from .step import STATUSES
@@ -119,7 +119,10 @@ class Sweep(Job, study="sweep"):
 
     @cached_property  # it reads every ring, and every task needs it
     def _outputs_of_a_step(self) -> dict[str, Output]:
-        outputs = dict.fromkeys((*self.protocol.model.bounds, *_MEASURES), Output((), ()))
+        tallies = (
+            x for each in (self.protocol, *self.own.values()) for x in each.model.tally_names
+        )
+        outputs = dict.fromkeys((*self.protocol.model.bounds, *tallies, *_MEASURES), Output((), ()))
         names = _NAMES | {"regime": tuple(self.record["regimes"])}
         outputs |= {name: Output((), (), labels=each) for name, each in names.items()}
         if all(each.validity for each in self._systems):
@@ -185,7 +188,7 @@ class Sweep(Job, study="sweep"):
 
     def failure(self, state: Array) -> str | None:
         ring = state[0]
-        if self.setup["runs"] or not ring["failure"]:
+        if self.setup["runs"] or core.FAILURES[ring["failure"]] in ("ok", GAP_CLOSED):
             return None
         time = ring["t_run"] + ring["run"]["cursor"]["time"]
         when = f"{self.control} = {self.values[ring['index']]:.6g}, time {time:.6g}"
@@ -220,8 +223,8 @@ class Sweep(Job, study="sweep"):
             coords["time"] = self.protocol.save_every * np.arange(frames)
         attrs = describe(self.content, self.attributes)
         attrs["status"] = "unfinished" if (state["progress"] < 1).any() else "ok"
-        if self.failure(state):
-            attrs["status"] = STATUSES[state["failure"][0]]
+        if not self.setup["runs"] and state["failure"][0]:
+            attrs["status"] = core.FAILURES[state["failure"][0]]
         parts, controls = (
             Parts(dict(outputs), coords, attrs),
             np.full((self.rows, self.steps), np.nan),

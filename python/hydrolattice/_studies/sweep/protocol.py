@@ -74,7 +74,10 @@ class Protocol:
     def system_of(self, stage: int) -> System:
         if stage == Stage.SETTLE:
             return self.system
-        return self.model.probe if stage >= Stage.PROBE else self.system.stepped(statistics=True)
+        if stage >= Stage.PROBE:
+            return self.model.probe
+        system = self.model.on_a_copy if stage == Stage.ZOOM else self.system
+        return system.stepped(statistics=True)
 
     @property
     def steps(self) -> int:

@@ -15,12 +15,13 @@ from ..._analysis.recurrence import modes_of
 from ..._base.types import Array, Complexes, Floats
 from ..._models.sweeping import Sweeping
 from ..._models.system import System
-from ..advice import USELESS_STEP_ERROR
+from ..._runtime.native import core
+from ..advice import GAP_CLOSED, USELESS_STEP_ERROR
 from ..lyapunov import mean_growth_rates
 from .protocol import PICTURE_FRAMES, PROBE_FRAMES, RUN_OF, SAMPLES, Protocol, Stage
 from .views import Views
 
-STATUSES = ("ok", "overflow", "stalled", "no exponent", "inaccurate", "not reached")
+STATUSES = ("ok", "overflow", "stalled", "no exponent", "inaccurate", GAP_CLOSED, "not reached")
 # A long probe is most of a step's work, so it ends at one of these frames if chaos is plain.
 _EARLY_FRAMES = (12, 25)
 _DEPARTS = 10.0  # the logarithm of a growth that no stable steady state passes through
@@ -95,7 +96,10 @@ class Step:
         """Start the next stage, if this one is over."""
         ring, protocol, stage = self.ring, self.protocol, self.ring["stage"]
         if failure := ring["run"]["cursor"]["failure"]:
-            self.write(status=failure, **self._state())
+            status, elapsed = core.FAILURES[failure], ring["run"]["cursor"]["time"]
+            self.write(
+                status=STATUSES.index(status), t_run=ring["t_run"] + elapsed, **self._state()
+            )
             ring["failure"], ring["progress"] = failure, 1
         elif stage >= Stage.PROBE and (early := self._plain_chaos()):
             # How far the probe has run beyond that depends on the slices, so its work is estimated.
@@ -115,8 +119,9 @@ class Step:
             else:
                 self._after_probe()
 
-    def _state(self) -> dict[str, Array]:
-        return self.system.states(np.atleast_1d(self.ring["run"]))
+    def _state(self) -> dict[str, Any]:
+        run = self.ring["run"]
+        return {**self.system.states(np.atleast_1d(run)), **self.model.tallies(run)}
 
     def _samples(self) -> Complexes:
         samples = self.ring["samples"].view(complex)
@@ -151,7 +156,7 @@ class Step:
         if not (is_ripe or is_last):
             protocol.begin_next_round(ring)
             return
-        found = coherence(self._samples(), self.model.rest)
+        found = coherence(self._samples(), self.model.rest, self.model.opening(ring["run"]))
         g0 = np.nan if np.isnan(found.g0).all() else np.nanmean(found.g0)
         self.write(coherence=STATES.index(found.state), g0=g0, h0=found.h0)
         self._write_picture()
@@ -202,7 +207,7 @@ class Step:
             measured["step_error"] = float(error)
         shape = naming.Shape("none")
         if verdict.motion != "uniform":
-            shape = naming.shape(samples, measured["a_min"])
+            shape = naming.shape(samples, measured["a_min"], self.model.opening(ring["run"]))
         self.write(speed=verdict.speed, period=verdict.period, **measured, **self._state())
         self.write(valid=ring["validity_flags"], solitons=shape.solitons, soliton_width=shape.width)
         own = self.model.own_regime(measured, np.abs(samples), verdict)

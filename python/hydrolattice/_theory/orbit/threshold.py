@@ -103,6 +103,11 @@ def _search(branch: Branch, first_mu: float, nu_min: float, speed: float) -> Lat
     for count, (step, _, last) in enumerate(
         branch.from_onset(_step_lengths(branch, first_mu), nu_min)
     ):
+        if ring.feels_contact_in(step.end.solution.displacement):
+            raise ValueError(
+                f"the oscillation is stable down to nu = {step.start.solution.nu:.6g}, and beyond "
+                "that the contact force of the droplets' diameter matters; sweep the lattice"
+            )
         room -= speed * abs(step.end.solution.nu - step.start.solution.nu)
         before, due = rates.copy(), np.flatnonzero((room <= 0) | last)
         rates[due] = growth_rates(branch, step.end.solution, due)

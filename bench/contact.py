@@ -1,0 +1,61 @@
+"""What a diameter costs while droplets are far apart, and how fast they collide."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+import hydrolattice as hl
+
+from .census import label, rings
+from .harness import Solver, best_times, compare, on_cores, table
+from .lattice import OURS, TOLERANCES, ours
+from .peers.lattice import Lattice
+
+DROPLETS, TARGET, T_END = hl.Droplets(diameter=0.17), 1e-6, 60
+
+
+def far(seed):
+    drawn = islice(rings(seed, 200), 4)
+    rows = []
+    for ring in (hl.Ring(40), hl.Ring(40, 0.75, hl.BesselKernel(1.6)), *drawn):
+        nu, t_end = 0.999 * ring.onset().nu, 4e5 / ring.n
+        both = ring, replace(ring, droplets=DROPLETS)
+        plain, sized = best_times([partial(x.simulate, nu, t_end, keep="last") for x in both], 8)
+        rows.append([label(ring), sized / plain])
+    table("No contacts", ["N, spacing, decay", "time with a diameter over that without"], rows)
+
+
+def colliding(seed):
+    """From where a long run has got to. The runs are short, since most of them are chaotic."""
+    rng, rows = np.random.default_rng(seed), []
+    for n in (12, 20, 40, 80, 160):
+        contacts = 0
+        while contacts < 3:
+            kernel = hl.BesselKernel(round(rng.uniform(0.8, 2), 3))
+            ring = hl.Ring(n, round(rng.uniform(0.65, 0.85), 3), kernel, droplets=DROPLETS)
+            nu = rng.uniform(0.5, 0.9) * (ring.onset().nu or 1)
+            x = ring.simulate(nu, 300, keep="last")["x"].values[-1]
+            contacts = int(ring.simulate(nu, T_END, positions=x, keep="last")["contacts"])
+        exact = ours(ring, nu, T_END, 1e-14)(x)
+        # The peer gets the fewest modes whose cut costs a third of the error.
+        for tol in TOLERANCES[::2]:
+            modes = ring.simulate(nu, 1e-3, tol=tol, keep="last").sizes["mode"]
+            peer = Lattice(ring, nu, T_END, modes)
+            if np.abs(peer.numba(1e-13)(x) - exact).max() < TARGET / 3:
+                break
+        solvers = [Solver(OURS, partial(ours, ring, nu, T_END), TOLERANCES)]
+        solvers += [Solver("peer", peer.numba, TOLERANCES, True)]
+        own, other = (x and x["seconds"] for x in compare(solvers, x, exact, TARGET).values())
+        rows.append([label(ring), contacts, own and 1e3 * own, own and other and other / own])
+    header = ["N, spacing, decay", "contacts", "ours, ms", "DOP853 in Numba over ours"]
+    table(f"With contacts, to t = {T_END} with an error of {TARGET:g}", header, rows)
+
+
+def main(folder, seed):
+    warnings.simplefilter("ignore")
+    with on_cores(1):
+        far(seed)
+        colliding(seed)
