@@ -14,7 +14,7 @@ from .harness import Solver, best_times, compare, on_cores, table
 from .lattice import OURS, TOLERANCES, ours
 from .peers.lattice import Lattice
 
-DROPLETS, TARGET, T_END = hl.Droplets(diameter=0.17), 1e-6, 60
+DROPLETS, TARGET, T_END, LONG = hl.Droplets(diameter=0.17), 1e-6, 40, 1000
 
 
 def far(seed):
@@ -39,7 +39,8 @@ def colliding(seed):
             nu = rng.uniform(0.5, 0.9) * (ring.onset().nu or 1)
             x = ring.simulate(nu, 300, keep="last")["x"].values[-1]
             contacts = int(ring.simulate(nu, T_END, positions=x, keep="last")["contacts"])
-        exact = ours(ring, nu, T_END, 1e-14)(x)
+            exact, near = (ours(ring, nu, T_END, tol)(x) for tol in (1e-14, 1e-12))
+            contacts *= np.abs(exact - near).max() < TARGET / 10  # or no solver could get there
         # The peer gets the fewest modes whose cut costs a third of the error.
         for tol in TOLERANCES[::2]:
             modes = ring.simulate(nu, 1e-3, tol=tol, keep="last").sizes["mode"]
@@ -48,10 +49,14 @@ def colliding(seed):
                 break
         solvers = [Solver(OURS, partial(ours, ring, nu, T_END), TOLERANCES)]
         solvers += [Solver("peer", peer.numba, TOLERANCES, True)]
-        own, other = (x and x["seconds"] for x in compare(solvers, x, exact, TARGET).values())
-        rows.append([label(ring), contacts, own and 1e3 * own, own and other and other / own])
-    header = ["N, spacing, decay", "contacts", "ours, ms", "DOP853 in Numba over ours"]
-    table(f"With contacts, to t = {T_END} with an error of {TARGET:g}", header, rows)
+        own, other = (compare(solvers, x, exact, TARGET)[k] for k in (OURS, "peer"))
+        # A user's runs are long, so both go on for longer at the settings that were found.
+        peer.t_end = LONG
+        calls = ours(ring, nu, LONG, own["setting"]), peer.numba(other["setting"])
+        times = best_times([partial(each, x) for each in calls], 3)
+        rows.append([label(ring), contacts, other["seconds"] / own["seconds"], times[1] / times[0]])
+    header = ["N, spacing, decay", "contacts", f"to t = {T_END}", f"to t = {LONG}"]
+    table(f"With contacts: DOP853 in Numba over ours, at an error of {TARGET:g}", header, rows)
 
 
 def main(folder, seed):

@@ -105,6 +105,45 @@ def robustness(figure):
             ax.label_outer()
 
 
+def contact(figure):
+    figure.set(size_inches=(13, 4.2), layout_engine="constrained")
+    points = hl.Ring(40, 0.75, hl.BesselKernel(1.6))
+    sized = replace(points, droplets=hl.Droplets(diameter=0.17))
+    first, second, third = figure.subplots(1, 3)
+    run = sized.simulate(memory=0.6296, t_end=9000, save_every=0.25)
+    hl.plot.gaps(run, first).set_title("from rest, at the memory 0.6296")
+    hl.plot.envelope(run.sel(time=slice(8600, None)), second).set_title("the end of that run")
+    for ring, name, marker in ((points, "points", "o"), (sized, "diameter 0.17", "x")):
+        steps = ring.sweep(memory=np.linspace(0.6296, 0.6406, 12), initial=run, t_window=0)
+        third.plot(steps["memory"], steps["gap_min"], marker, fillstyle="none", label=name)
+    last = steps["memory"].where(steps["regime"] == "solitary wave").max()
+    third.axvspan(0.629, last + 5e-4, color="0.9", zorder=0, label="solitary wave")
+    third.axhline(0.17, color="0.3", linestyle="--")
+    third.set(xlabel="memory $M$", ylabel="least gap", title="a sweep from there")
+    third.legend()
+
+
+def chains(figure):
+    figure.set(size_inches=(11, 4.2), layout_engine="constrained")
+    first, second = figure.subplots(1, 2)
+    sizes = np.unique(np.geomspace(2, 120, 24).round().astype(int))
+    onsets = {n: hl.Ring(n, vacancies=160 - n).onset() for n in sizes}
+    first.semilogx(sizes, [x.memory for x in onsets.values()], "o-", label="open chain")
+    own = np.median(np.diff(onsets[sizes[-1]].positions))
+    for spacing, line in ((own, "--"), (2.6, ":")):
+        label = f"closed ring with the spacing {spacing:.3f}"
+        first.axhline(
+            hl.Ring(160, spacing).onset().memory, color="0.3", linestyle=line, label=label
+        )
+    first.set(xlabel="droplets $N$", ylabel="memory at onset, $M_c$")
+    first.legend()
+    for n in sizes[[3, 8, 13]]:
+        place = (np.arange(n) + 0.5) / n
+        second.plot(place, abs(onsets[n].mode), ".-", label=f"$N = {n}$")
+    second.set(xlabel="place along the chain", ylabel="mode that grows first", ylim=(0, 1.05))
+    second.legend()
+
+
 def statistics(figure):
     eqs = hl.AmplitudeEquations(128, sigma1=1, sigma2=1 + 1.2j, d1=1 - 1.5j, length=128)
     parts = eqs.stream(t_end=2e4, save_every=0.2, initial=1 + 0.3 * np.cos(np.arange(128) ** 2))
@@ -212,6 +251,8 @@ DRAWINGS = {
     "sizes": result(lambda: hl.sweep([hl.Ring(n) for n in range(20, 61)])),
     "curves": curves,
     "robustness": robustness,
+    "contact": contact,
+    "chains": chains,
     "statistics": statistics,
     "localised": result(lambda: hl.Ring(40, droplets=hl.Droplets.scattered(40, 0.05)).analyse()),
     "diagram40": lambda figure: diagram(40, figure),

@@ -83,6 +83,8 @@ class ContactWatch final : public GapWatch {
     }
   }
 
+  bool is_calm() const override { return latest_ > 2 * widest_; }
+
   void store(double* memory) const override {
     GapWatch::store(memory);
     memory[2] = count_, memory[3] = first_;

@@ -212,7 +212,9 @@ class Multistep {
     if (++clock_.unchanged <= clock_.points) return;
     const double recent = std::exchange(clock_.recent, 0);
     clock_.unchanged = 0;
-    clock_.peak = std::clamp(fade * clock_.peak, recent, 20 * recent);
+    // A collision makes a burst of error, which tells nothing of the next one.
+    const double memory = watchers_->is_calm() ? 20 : 1;
+    clock_.peak = std::clamp(fade * clock_.peak, recent, memory * recent);
     const double most = clock_.points < 4 ? 10 : clock_.points < 7 ? 4 : 2;
     const double wanted = clock_.step * std::min(ratio_for(clock_.peak), most);
     // A ring at rest shows no error, and yet its perturbations must be followed.

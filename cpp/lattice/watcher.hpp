@@ -21,6 +21,8 @@ class Watcher {
   virtual void observe(const Step& step) = 0;
   // The run ends at the moment that this falls to 0, for the displacements x.
   virtual double margin(const double* /* x */) { return infinity; }
+  // Whether the motion is as smooth as the oscillation makes it.
+  virtual bool is_calm() const { return true; }
   // Its declared quantities, one after the other. It is constructed from the same.
   virtual void store(double* memory) const = 0;
   // Adds its share to a frame that lies `later` than the last step, and returns the end of that.

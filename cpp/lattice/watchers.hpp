@@ -57,6 +57,9 @@ class Watchers {
     for (const auto& [watcher, offset] : all_) least = std::min(least, watcher->margin(x));
     return least;
   }
+  bool is_calm() const {
+    return std::all_of(all_.begin(), all_.end(), [](auto& each) { return each.first->is_calm(); });
+  }
   void store(double* memory) const {
     for (const auto& [watcher, offset] : all_) watcher->store(memory + offset);
   }

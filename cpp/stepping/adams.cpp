@@ -60,14 +60,15 @@ Weights Polynomials::predictor(Weights corrector) const {
 
 Weights interpolation(Index points, double age) {
   Weights weights{};
+  // Lagrange's products over the points before each one and over those after it.
+  double before = 1, after = 1;
   for (Index k = 0; k < points; ++k) {
-    double numerator = 1, denominator = 1;
-    for (Index other = 0; other < points; ++other) {
-      if (other == k) continue;
-      numerator *= age - static_cast<double>(other);
-      denominator *= static_cast<double>(k - other);
-    }
-    weights[k] = numerator / denominator;
+    weights[k] = before;
+    before *= (age - static_cast<double>(k)) / static_cast<double>(k + 1);
+  }
+  for (Index k = points - 1; k >= 0; --k) {
+    weights[k] *= after;
+    after *= (static_cast<double>(k) - age) / static_cast<double>(points - k);
   }
   return weights;
 }

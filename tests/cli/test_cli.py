@@ -225,3 +225,13 @@ def test_no_figure_loads_no_matplotlib():
         "matplotlib"
         not in subprocess.run(command, capture_output=True, text=True, check=True).stderr
     )
+
+
+def test_a_chain_of_droplets_with_a_size(run):
+    flags = "--n 12 --spacing 0.764 --decay 1.01 --diameter 0.17 --vacancies 3 --json"
+    found = run(f"lattice {flags} --nu 1.0 --t-end 100")
+    assert (found["vacancies"], found["diameter"]) == (3, 0.17)
+    assert found["contacts"] > 0 and "merge" in found["note"]
+    assert run(f"onset {flags}")["kind"] == "oscillatory"
+    steps = run(f"sweep --model lattice {flags} --nu 2.5,1 --stop-gap 0.25")["steps"]
+    assert [step["status"] for step in steps] == ["ok", "gap closed"]

@@ -110,9 +110,12 @@ class Accumulator:
         sums = [np.add.reduceat(x, starts) for x in (durations, slips, sparse, *weighted)]
         lags, spectra, pairs = np.arange(self.n // 2 + 1), sums[3], np.ones(1)
         if (opening := part.opening) is not None:  # no pair may span it
-            padded = scipy.fft.fft(from_end_to_end(a, opening), 2 * self.n, norm="forward")
+            padded = scipy.fft.fft(a := from_end_to_end(a, opening), 2 * self.n, norm="forward")
             spectra = np.add.reduceat(durations[:, None] * np.abs(padded) ** 2, starts)
-            pairs = (1 - lags / self.n) / 2
+            # Each lag is measured against the power of the droplets that it joins.
+            each = np.add.reduceat(durations[:, None] * np.abs(a) ** 2, starts) + 1e-100
+            front, back = (x.cumsum(axis=1)[:, -1 - lags] for x in (each, each[:, ::-1]))
+            pairs = np.sqrt(front * back) / (2 * front[:, :1])
         products = scipy.fft.ifft(spectra, norm="forward")[:, lags] / pairs
         for total, each in zip(self._blocks, (*sums, products), strict=True):
             total[blocks] += each

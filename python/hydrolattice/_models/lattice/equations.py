@@ -40,6 +40,12 @@ class LatticeEquations(WaveModes):
         return self.imperfections.mobility if self.imperfections else np.ones(self.n)
 
     @property
+    def drag(self) -> Floats:
+        """The rate at which each droplet slows."""
+        own = self.imperfections
+        return self.mobility * (own.drag[0] / own.mass[0] if own else 1)
+
+    @property
     def is_autonomous(self) -> bool:
         return not self.imperfections or self.imperfections.is_autonomous
 
@@ -64,12 +70,11 @@ class LatticeEquations(WaveModes):
 
     def derivative(self, state: Floats, nu: float) -> Floats:
         """Equations (2), for one state at the time 0."""
-        n, waves, terms, own = self.n, self.waves_of(state), self.terms(nu), self.imperfections
+        n, waves, terms = self.n, self.waves_of(state), self.terms(nu)
         sources, forces = self._sums(state[None, :n], waves[:1])
         change = np.vstack([waves[1:], (sources[0] - (terms[:-1] * waves).sum(axis=0)) / terms[-1]])
         v = state[n : 2 * n]
-        drag = self.mobility * own.drag[0] / own.mass[0] * v if own else v
-        return np.concatenate([v, forces[0] - drag, change.ravel().view(float)])
+        return np.concatenate([v, forces[0] - self.drag * v, change.ravel().view(float)])
 
     def waves_of(self, states: Floats) -> Complexes:
         """The wave and its time derivatives, as a view (..., order, modes)."""
@@ -84,9 +89,13 @@ class LatticeEquations(WaveModes):
         no_waves = np.zeros((len(displacements), len(self.modes)), complex)
         return self._sums(displacements, no_waves)[0]
 
+    def forces(self, displacements: Floats, waves: Complexes) -> Floats:
+        """All but the drag, over the mass, for each row of displacements in its wave."""
+        return self._sums(displacements, waves)[1]
+
     def static_forces(self, displacements: Floats, nu: float) -> Floats:
         """For each row of displacements, the forces on droplets that have always rested there."""
-        return self._sums(displacements, self.sources(displacements) * self.response(0, nu))[1]
+        return self.forces(displacements, self.sources(displacements) * self.response(0, nu))
 
     def _sums(self, displacements: Floats, waves: Complexes) -> tuple[Complexes, Floats]:
         return core.lattice_sums(self, displacements, waves, instruction_set())

@@ -20,9 +20,7 @@ from .runs import is_film
 from .system import GRIDDING, LatticeRecord
 
 _DEFAULT_NOISE = 1e-3
-_DEEPEST_OVERLAP = (
-    0.5  # in diameters; nearer droplets would fly apart at ten times their usual speed
-)
+_MOST_ENERGY = 100  # of a contact at the start; a collision has about 0.1
 
 
 def _waves_at_the_end(frame: xr.Dataset, order: int) -> list[xr.DataArray]:
@@ -72,19 +70,20 @@ def _require_one_start(start: LatticeOptions) -> None:
 
 
 def _from_film(
-    ring: RingModel, level: dict[str, Any], start: LatticeOptions
-) -> tuple[LatticeOptions, Past]:
+    model: LatticeEquations, level: dict[str, Any], ring: RingModel, start: LatticeOptions
+) -> tuple[LatticeOptions, Complexes]:
+    """The start with the positions and velocities at the end of its tracks; and their wave."""
     _require_one_start(start)
     tracks = validation.accept(start.initial, need := "initial needs tracks over time", "x")
     validation.dimensionless(tracks, "start from it with Experiment.simulate")
-    validation.every_droplet(
-        x := validation.require_dims(tracks["x"], need, "time", "droplet"), ring.n
-    )
-    if all(each is None for each in level.values()):
-        raise ValueError("tracks do not tell their forcing; give it, or the decay time")
-    ramp = dissipation(ring, **level)
-    past = Past.of(x["time"].values, x.values, float(ramp.first_nu.min()))
-    return replace(start, positions=past.positions, velocities=past.velocities), past
+    x = validation.require_dims(tracks["x"], need, "time", "droplet")
+    validation.every_droplet(x, ring.n)
+    nu, own = dissipation(ring, **level).first_nu, model.imperfections
+    runs = checks.common_runs(nu=len(nu) if nu.ndim else None, droplets=own.draws if own else None)
+    past = Past.of(x["time"].values, x.values, float(nu.min()))
+    ends = [past.end(model.of_run(k), each) for k, each in enumerate(np.resize(nu, runs or 1))]
+    positions, velocities, wave = map(np.array, zip(*ends, strict=True)) if runs else ends[0]
+    return replace(start, positions=positions, velocities=velocities), wave[..., None, :]
 
 
 def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions, Any, xr.Dataset]:
@@ -121,8 +120,9 @@ def _require_apart(x: Floats, diameter: Floats, circumference: float) -> None:
         np.take_along_axis(np.broadcast_to(each, x.shape), order, 1)
         for each in (x % circumference, diameter)
     )
-    shares = 2 * gaps_between(places, circumference) / (sizes + np.roll(sizes, -1, axis=1))
-    if shares.min() < _DEEPEST_OVERLAP:
+    widths = (sizes + np.roll(sizes, -1, axis=1)) / 2
+    shares = gaps_between(places, circumference) / widths
+    if (widths / 11 > _MOST_ENERGY * shares**11).any():
         raise ValueError(
             f"droplet {order.flat[shares.argmin()]} starts inside its neighbour: their centres "
             f"are {shares.min():.2g} diameters apart"
@@ -177,24 +177,21 @@ def _states(
 def setup(ring: RingModel, level: dict[str, Any], start: LatticeOptions) -> Setup:
     """`level` has the user's nu, memory and mu, of which one is not None."""
     tolerance, wave, frame = checks.within("tol", start.tol, 1e-14, 0.1), None, None
-    past: Any = None
+    model = lattice_equations(
+        ring, tolerance, checks.choice("summation", start.summation, Summation)
+    )
     if start.wave_from is not None:
         wave = _wave_of(ring, frame := _borrowed(ring, start))
     elif isinstance(start.initial, xr.Dataset) and is_film(start.initial):
-        start, past = _from_film(ring, level, start)
+        start, wave = _from_film(model, level, ring, start)
     elif start.initial is not None:
         start, wave, frame = _from_result(ring, start)
     is_open = all(each is None for each in level.values())
     if frame is not None and is_open and (nu := dissipation_of(frame)) is not None:
         level = {"nu": nu.values}
     ramp = dissipation(ring, **level)
-    model = lattice_equations(
-        ring, tolerance, checks.choice("summation", start.summation, Summation)
-    )
     first = ramp.first_nu
     states, runs, noise = _states(model, first, start)
-    for row, each in enumerate(np.resize(first, len(states)) if past else ()):
-        model.wave_of(states)[row] = past.wave(model.of_run(row), each)
     if wave is not None:
         if wave.ndim == 3 and len(wave) not in (1, len(states)):
             raise ValueError(

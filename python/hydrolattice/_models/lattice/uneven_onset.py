@@ -100,7 +100,7 @@ class _Rest:
     @cached_property
     def _matrix(self) -> Floats:
         (into, within, out), eye = self._wave_system(), np.eye(len(self.free))
-        drag = (self.own.drag[0] / self.own.mass[0])[self.free]
+        drag = self.model.drag[self.free]
         rows = [[0 * eye, eye, 0 * out], [-self._springs, -drag * eye, out]]
         return np.asarray(np.block([*rows, [into, 0 * into, within]]), float)
 
