@@ -22,6 +22,7 @@ NAMES = (
     "branches",
     "tracks",
     "films",
+    "fits",
     "streaming",
     "stopping",
     "commands",

@@ -76,10 +76,11 @@ class AdamsStep {
 
   bool has_left(double nu) const { return wave_->has_left(nu); }
 
-  // The state at a fraction of the step that was last taken.
-  void motion_at(double fraction, const double* from, double* x, double* v) {
-    const Motion weights = motion_weights(fraction);
-    const History::Values values = history_.values(0);
+  // The state at a fraction of the step that was last taken. Vector 0 must come first.
+  void motion_at(double fraction, const double* from, double* x, double* v, Index vector = 0) {
+    if (vector == 0) within_ = motion_weights(fraction);
+    const Motion& weights = within_;
+    const History::Values values = history_.values(vector);
     for (Index m = 0; m < n_; m += lanes) {
       const Pack start = load(from + n_ + m);
       Pack moved = weights.coast * start, speed = weights.decay * start;
@@ -169,7 +170,7 @@ class AdamsStep {
   std::unique_ptr<WaveStep> wave_;
   std::vector<std::unique_ptr<Force>> forces_;
   std::optional<adams::Polynomials> polynomials_;
-  Motion motion_{};
+  Motion motion_{}, within_{};
   AlignedVector<double> extrapolated_, slope_, excess_drag_, strengths_, weighted_;
 };
 

@@ -236,6 +236,10 @@ class Multistep {
       sums_->write(&frame_[2 * n_], out);
       out += 2 * problem_.modes;
     }
+    for (Index k = 1; run_.tangent_frames && k < vectors_; ++k) {
+      step_.motion_at(fraction, vector(now_, k), &frame_[0], &frame_[n_], k);
+      out = std::copy_n(frame_.begin(), n, out);
+    }
     std::copy_n(run_.growth, run_.growth_size(), out);
   }
 
@@ -311,6 +315,7 @@ LatticeRecord lattice_record(const LatticeProblem& problem, const LatticeSteppin
        {"past_forces", {vectors, points, problem.n}},
        {"past_sources", {vectors, points, problem.modes, 2}}},
       2 * (problem.n + stepping.keeps_wave * problem.modes) + stepping.growth_size()};
+  record.frame_size += stepping.tangent_frames * stepping.tangents * problem.n;
   for (const std::string& name : stepping.watchers) {
     const WatcherKind& kind = watcher_kind(name);
     for (const Quantity& each : kind.quantities(problem.n)) record.watched.push_back(each);

@@ -81,15 +81,17 @@ struct LatticeStepping {
   bool keeps_wave;
   std::vector<std::string> watchers;
   Index tangents;
-  bool renormalises;  // or else the tangent vectors are left to grow, and handed back at t_end
-  bool has_rotation;  // turning the ring is a symmetry
-  double stop_gap;    // the run ends when two droplets come this close; 0 if it never does
+  bool renormalises;    // or else the tangent vectors are left to grow, and handed back at t_end
+  bool tangent_frames;  // frames have their displacements
+  bool has_rotation;    // turning the ring is a symmetry
+  double stop_gap;      // the run ends when two droplets come this close; 0 if it never does
 
   template <class Visit>
   void by_name(Visit visit) {
     visit("tol", tolerance), visit("omega", omega), visit("wave", keeps_wave);
     visit("watchers", watchers), visit("tangents", tangents), visit("renormalises", renormalises);
-    visit("has_rotation", has_rotation), visit("stop_gap", stop_gap);
+    visit("has_rotation", has_rotation), visit("stop_gap", stop_gap),
+        visit("tangent_frames", tangent_frames);
   }
 
   // That of turning the ring comes first.
@@ -100,8 +102,8 @@ struct LatticeStepping {
 struct LatticeRecord {
   std::vector<Quantity> watched;
   std::vector<Quantity> history;  // the stepper's own state, and its past forces and sources
-  // A frame is the positions and velocities, what the watchers add, the w_j if they are kept, and
-  // `growth`.
+  // A frame is the positions and velocities, what the watchers add, the w_j and the tangent
+  // vectors' displacements if they are kept, and `growth`.
   Index frame_size;
 };
 

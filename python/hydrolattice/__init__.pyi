@@ -8,6 +8,8 @@ from ._api.equations import AmplitudeEquations as AmplitudeEquations
 from ._api.experiment import Experiment as Experiment
 from ._api.files import load as load
 from ._api.files import save as save
+from ._api.fit import fit as fit
+from ._api.fitted import Fit as Fit
 from ._api.orbits import Orbit as Orbit
 from ._api.ring import Ring as Ring
 from ._api.running import resume as resume

@@ -13,24 +13,28 @@ from numpy.typing import ArrayLike
 from .._base import checks, validation
 from .._base.caching import cached_property
 from .._base.results import of_state
-from .._base.types import FilePath, Floats
+from .._base.types import Attributes, FilePath, Floats
 from .._io.locking import as_path
-from .._io.tables.settings import read_numbers
+from .._io.tables.settings import read_numbers, write_numbers
 from .._io.tables.states import read_profile
 from .._laboratory import units
+from .._theory.imperfections import OF_A_DROPLET
 from .._theory.kernels.base import Kernel
 from .._theory.kernels.bessel import BesselKernel
 from .._theory.kernels.tabulated import TabulatedKernel
 from .._theory.ring import require_of_ring
 from .droplets import LEAST_DIAMETER, Droplets, Forces, sized, tilted
 from .ring import Ring, ring_model
-from .unit_checks import warn_if_unlikely
+from .unit_checks import is_likely, warn_if_unlikely
 
 _UNITS = {"mass": "kg", "drag": "kg/s", "bounce_period": "s", "gravity": "m/s**2"}
 _UNITS |= {"decay_time": "s", "damping_time": "s", "forcing": ""}
 _UNITS |= {"scatter": "", "tilt": "rad", "force_noise": "N*s**0.5"}
 _NO_QUANTITIES = ("n", "vacancies", "scatter_seed", "droplets", "kernel")
 _MAY_VANISH = ("diameter", "forcing", "scatter", "tilt", "force_noise")
+# The arrays of an experiment, by their names in a result: the argument and the column that each is.
+_COLUMNS = {"kernel_r": ("kernel", "r (m)"), "kernel_height": ("kernel", "height (m)")}
+_COLUMNS |= {f"droplet_{name}": ("droplets", name) for name in OF_A_DROPLET}
 _OIL_DENSITY = 950.0  # kg/m³, of the silicone oil of 20 cSt that experiments use
 _NOT_CONVERTED = ("scan", "curve", "comparison")  # of many rings, or of both models
 
@@ -131,6 +135,25 @@ class Apparatus:
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None
 
+    def write(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the file that `read` takes.
+
+        Args:
+            path: A TOML file. A measured kernel and given droplets go into tables beside it.
+            overwrite: Replace files that exist.
+        """
+        variables, numbers = as_variables(self)
+        tables: dict[str, dict[str, Any]] = {"kernel": {}, "droplets": {}}
+        for name, (_, values) in variables.items():
+            table, column = _COLUMNS[name]
+            tables[table][column] = values
+        write_numbers(
+            as_path("path", path),
+            numbers,
+            {k: x for k, x in tables.items() if x},
+            overwrite=overwrite,
+        )
+
     def decay_time_at(self, forcing: ArrayLike) -> Floats:
         """The waves' decay time T_d / (1 − γ/γ_F).
 
@@ -184,13 +207,14 @@ class Apparatus:
         droplets: Any = self.droplets
         if self.scatter:
             droplets = Droplets.scattered(self.n, self.scatter, self.scatter_seed or 0)
-        if (
-            size := self.droplet_diameter / self.wavelength
-        ) and not LEAST_DIAMETER <= size < spacing:
+        size = self.droplet_diameter / self.wavelength
+        if self.diameter is None:  # a slip of units has been warned of, and tells no size
+            size = size * (size >= LEAST_DIAMETER and is_likely("mass", self.mass))
+        if size and not LEAST_DIAMETER <= size < spacing:
             raise ValueError(
-                f"droplets of {self.droplet_diameter:.3g} m do not suit a ring with a spacing of "
-                f"{spacing * self.wavelength:.3g} m; check the units of mass and radius, or give "
-                "the diameter, which may be 0"
+                f"droplets of {size * self.wavelength:.3g} m do not suit a ring with a spacing of "
+                f"{spacing * self.wavelength:.3g} m; check n, the radius and the units, or give "
+                "another diameter, which may be 0"
             )
         own: Any = {"droplets": sized(droplets, size), "vacancies": places - self.n}
         if not (self.tilt or self.force_noise):
@@ -253,3 +277,30 @@ class Apparatus:
 
 def scales_of(bath: Apparatus) -> units.Scales:
     return units.Scales(bath.wavelength, bath.time_scale, bath.height_scale, bath.damping_time)
+
+
+def as_variables(bath: Apparatus) -> tuple[dict[str, Any], Attributes]:
+    """Its arrays and its numbers, as a result holds them."""
+    numbers = {x.name: y for x in fields(bath) if (y := getattr(bath, x.name)) is not None}
+    if "forcing" in numbers:
+        del numbers["decay_time"]  # which follows from it
+    variables: dict[str, Any] = {}
+    if kernel := numbers.pop("kernel", None):
+        variables |= {
+            "kernel_r": ("sample", np.array(kernel[0])),
+            "kernel_height": ("sample", np.array(kernel[1])),
+        }
+    if droplets := numbers.pop("droplets", None):
+        for name in OF_A_DROPLET:
+            variables[f"droplet_{name}"] = "droplet", getattr(droplets, name) * np.ones(bath.n)
+    return variables, numbers
+
+
+def arguments_in(result: xr.Dataset) -> dict[str, Any]:
+    """The inverse of `as_variables`."""
+    found = {x.name: result.attrs[x.name] for x in fields(Apparatus) if x.name in result.attrs}
+    if "kernel_r" in result:
+        found["kernel"] = result["kernel_r"].values, result["kernel_height"].values
+    if "droplet_mass" in result:
+        found["droplets"] = Droplets(*(result[f"droplet_{name}"].values for name in OF_A_DROPLET))
+    return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,14 @@ from .._models.lattice.model import LATTICE
 from .._models.lattice.ramp import Ramp
 from .._models.lattice.runs import is_film, smooth_velocity
 from .._models.lattice.sweep_setup import AROUND_ONSET
+from .._theory.orbit.threshold import LatticeThreshold
 from . import arguments
 from .apparatus import Apparatus, scales_of
 from .files import opened
+from .orbits import Orbit
 from .unit_checks import warn_if_unlikely
 
+_NO_LEVEL = "give decay_time or forcing, here or to the Experiment"
 _RAMP_CORNERS = 32  # the decay time is not linear in the forcing
 
 
@@ -61,11 +64,14 @@ def decay_times(bath: Apparatus, decay_time: Any, forcing: Any) -> Any:
     return seconds
 
 
-def as_run(bath: Apparatus, tracks: xr.Dataset) -> xr.Dataset:
+def as_run(bath: Apparatus, tracks: xr.Dataset, slack: float = 0.05) -> xr.Dataset:
     """On the experiment's own circle, which a film measures only roughly."""
     stretch = 2 * np.pi * bath.radius / circumference_of(tracks)
-    if tracks.attrs["n"] != bath.n or abs(stretch - 1) > 0.05:
-        raise ValueError("the tracks are of another ring: their n or their radius differs")
+    if tracks.attrs["n"] != bath.n or abs(stretch - 1) > slack:
+        raise ValueError(
+            f"the tracks are of another ring: they have {tracks.attrs['n']} droplets on a radius "
+            f"of {bath.radius / stretch:.4g} m, and the experiment {bath.n} on {bath.radius:.4g} m"
+        )
     return tracks.assign(x=tracks["x"].copy(data=stretch * tracks["x"].values))
 
 
@@ -142,7 +148,7 @@ class Experiment(Apparatus):
     def _study(self, study: Callable[..., xr.Dataset], given: Any, **level: Any) -> xr.Dataset:
         """The ring's `study`, at this `level` in place of the given forcing."""
         if level.get("memory", 0) is None and given.initial is None:
-            raise ValueError("give decay_time or forcing, here or to the Experiment")
+            raise ValueError(_NO_LEVEL)
         own = {
             k: x
             for k, x in vars(given).items()
@@ -216,6 +222,35 @@ class Experiment(Apparatus):
         if np.shape(memory := self._memory(given.decay_time, given.forcing)) != (2,):
             raise ValueError("a diagram needs the two ends of its range, as forcing or decay_time")
         return self._study(self.ring.diagram, given, nu_min=1 / max(memory), nu_max=1 / min(memory))
+
+    def orbit(
+        self, decay_time: float | None = None, *, forcing: float | None = None, crossing: int = 0
+    ) -> Orbit:
+        """`Ring.orbit` in seconds and metres.
+
+        Args:
+            decay_time: Of the waves, in seconds; by default the experiment's.
+            forcing: Or γ/γ_F.
+            crossing: Which meeting of a folded branch with that value; by default the first, 0.
+
+        Returns:
+            The uniform oscillation, with its `swing` in metres and its `frequency` in hertz.
+        """
+        if (memory := self._memory(decay_time, forcing)) is None:
+            raise ValueError(_NO_LEVEL)
+        found, speed = self.ring.orbit(memory=memory, crossing=crossing), 1 / self.time_scale
+        own: Any = {"omega": found.omega * speed, "drift": found.drift * self.wavelength * speed}
+        return replace(found, **own, _length=self.wavelength, _in_units=self.to_si)
+
+    def threshold(self) -> LatticeThreshold:
+        """`Ring.threshold`: where the uniform oscillation begins to be modulated.
+
+        Returns:
+            The threshold, with its `decay_time` in seconds and its `forcing`.
+        """
+        if (found := self.ring.threshold()).nu is None:
+            return found
+        return replace(found, **units.levels(found.nu, self.time_scale, self.damping_time))
 
     def amplitudes(self, run: xr.Dataset, decay_time: float | None = None) -> xr.Dataset:
         """A and B of tracks, or of a run in SI units, as `Ring.amplitudes` gives them.

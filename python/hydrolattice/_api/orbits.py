@@ -31,7 +31,8 @@ _TOO_NEAR = "the droplets come so near that the contact force of their diameter 
 class Orbit:
     """The uniform oscillation x_n = n δ + drift · t + X(wavenumber · n α + omega · t).
 
-    X(θ) = Σ_l harmonics[l − 1] exp(i l θ) + c.c. It comes from `Ring.orbit`.
+    X(θ) = Σ_l harmonics[l − 1] exp(i l θ) + c.c. It comes from `Ring.orbit`; or from
+    `Experiment.orbit`, and then its lengths and times are in metres and seconds.
 
     Attributes:
         nu: The dissipation.
@@ -46,6 +47,13 @@ class Orbit:
     wavenumber: int
     _branch: Branch = field(repr=False)
     _motion: Motion = field(repr=False)
+    _length: float = field(default=1.0, repr=False)
+    _in_units: Callable[[xr.Dataset], xr.Dataset] = field(default=labelled, repr=False)
+
+    @property
+    def frequency(self) -> float:
+        """The oscillations in a unit of time."""
+        return self.omega / (2 * np.pi)
 
     @property
     def memory(self) -> float:
@@ -55,12 +63,12 @@ class Orbit:
     @property
     def harmonics(self) -> Complexes:
         """The harmonics of X, from the first on, in wavelengths."""
-        return self._motion.harmonics.copy()
+        return self._length * self._motion.harmonics
 
     @property
     def swing(self) -> float:
         """√2 times the root mean square of X, which the amplitude equations put at 2 ε ρ."""
-        return self._motion.swing
+        return self._length * self._motion.swing
 
     def waveform(self, phase: ArrayLike) -> Floats:
         """The shape of the oscillation.
@@ -71,7 +79,7 @@ class Orbit:
         Returns:
             X(phase), in wavelengths.
         """
-        return self._motion.displacement(checks.real_array("phase", phase))
+        return self._length * self._motion.displacement(checks.real_array("phase", phase))
 
     def state(self) -> xr.Dataset:
         """The orbit as a start. `Ring.simulate` also takes the orbit itself.
@@ -81,10 +89,10 @@ class Orbit:
         """
         ring, motion = self._branch.balance.ring, self._motion
         phases = ring.phases(self.wavenumber)
-        velocity = self.drift + self.omega * motion.displacement(phases, 1)
-        shape = velocity, len(motion.harmonics), self.omega, self.drift, self.nu
-        return periodic_state(
-            ring, lambda turn: motion.displacement(turn[:, None] + phases), *shape
+        velocity = motion.drift + motion.omega * motion.displacement(phases, 1)
+        shape = velocity, len(motion.harmonics), motion.omega, motion.drift, self.nu
+        return self._in_units(
+            periodic_state(ring, lambda turn: motion.displacement(turn[:, None] + phases), *shape)
         )
 
     @single_threaded()
@@ -114,7 +122,12 @@ class Orbit:
             },
             {"wavenumber": np.arange(len(found))},
         )
-        attrs = {"nu": self.nu, "omega": self.omega, "floor": hill.floor, "tol": self._branch.tol}
+        attrs = {
+            "nu": self.nu,
+            "omega": self._motion.omega,
+            "floor": hill.floor,
+            "tol": self._branch.tol,
+        }
         if hopf.landau.real > 0 and self.nu < hopf.nu:
             equations, square = EquationsModel.derive(ring, 1), hopf.nu - self.nu
             attrs["mu"] = float(ring.alpha / np.sqrt(square))
@@ -122,7 +135,7 @@ class Orbit:
                 theory = square * equations.uniform_state().eigenvalues(np.array(attrs["mu"]))[0]
                 result["theory"] = ("wavenumber", "theory_root"), theory
         result.attrs = describe("floquet", ring.attributes | attrs)
-        return labelled(result)
+        return self._in_units(labelled(result))
 
 
 @single_threaded()

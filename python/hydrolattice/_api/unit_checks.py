@@ -1,5 +1,7 @@
 """Values that are far from any experiment with droplets, and the slip of units behind them."""
 
+import warnings
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 from .._base import checks
@@ -29,12 +31,19 @@ _RANGES = {
 }
 
 
+def quietly() -> AbstractContextManager[None]:
+    """For experiments whose values the user has not typed."""
+    return warnings.catch_warnings(action="ignore", category=UserWarning)
+
+
+def is_likely(name: str, value: float) -> bool:
+    return name not in _RANGES or _RANGES[name].least <= value <= _RANGES[name].most
+
+
 def warn_if_unlikely(name: str, value: float) -> None:
-    if name not in _RANGES:
+    if is_likely(name, value):
         return
     least, most, unit, slips = _RANGES[name]
-    if least <= value <= most:
-        return
     fits = [
         f"{k}, it is {value * x:.4g} {unit}" for k, x in slips.items() if least <= value * x <= most
     ]

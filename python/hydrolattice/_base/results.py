@@ -72,8 +72,13 @@ def labelled(result: xr.Dataset) -> xr.Dataset:
 
 
 def of_state(thing: Any) -> Any:
-    """An exact state or an orbit as a result. Anything else stays as it is."""
-    return thing.state() if callable(getattr(type(thing), "state", None)) else thing
+    """An exact state, an orbit or a fit as a result. Anything else stays as it is."""
+    for name in ("state", "result"):
+        if type(thing).__module__.startswith("hydrolattice") and callable(
+            getattr(thing, name, None)
+        ):
+            return getattr(thing, name)()
+    return thing
 
 
 def as_dataset(result: object) -> xr.Dataset:

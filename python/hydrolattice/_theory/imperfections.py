@@ -17,10 +17,10 @@ Need = Literal["shift", "rotation", "time", "nominal"]
 # The symmetries that a study may ask for. The theory in closed form needs the paper's very
 # equations.
 NEEDS: dict[Need, str] = {
-    "shift": "an even ring of identical droplets under equal forces",
+    "shift": "identical droplets under equal forces, all round the ring",
     "rotation": "a ring that may turn freely",
     "time": "forces that do not depend on time",
-    "nominal": "an even ring of identical droplets with no forces",
+    "nominal": "identical droplets with no forces, all round the ring",
 }
 OF_A_DROPLET = ("mass", "drag", "source")
 OF_A_DRAW = (*OF_A_DROPLET, "diameter")

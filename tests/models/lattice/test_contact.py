@@ -152,11 +152,11 @@ def test_a_force_that_matters_is_in_the_onset_and_refused_by_the_theory():
 
 
 def test_an_orbit_ends_where_contact_begins_to_matter():
-    ring = hl.Ring(20, droplets=hl.Droplets(diameter=0.8))
+    ring = hl.Ring(20, 0.6, hl.BesselKernel(1), droplets=hl.Droplets(diameter=0.15))
     branch = ring.branch(0.3, stability=False)
     assert "contact force" in branch.attrs["ending"]
     with pytest.raises(ValueError, match="contact force"):
-        ring.orbit(0.9 * float(branch["nu"].min()))
+        ring.orbit(0.99 * float(branch["nu"].min()))
 
 
 def test_an_exact_state_includes_the_force():

@@ -1,10 +1,15 @@
 """Files of named numbers, in TOML."""
 
 import difflib
+import json
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
+import pandas as pd
+
+from ..._base.types import Floats
+from ..locking import LockedPath, check_writable
 from .table import start_of
 from .text import PLAIN_SIGNS, opened
 
@@ -48,3 +53,24 @@ def read_numbers(
     ]:
         raise ValueError(f"{path} lacks {', '.join(missing)}")
     return values
+
+
+def write_numbers(
+    path: Path,
+    numbers: Mapping[str, float],
+    tables: Mapping[str, Mapping[str, Floats]],
+    *,
+    overwrite: bool,
+) -> None:
+    """Each table goes into a file beside it, which it names."""
+    lines, texts = [f"{name} = {value!r}" for name, value in numbers.items()], {}
+    for name, columns in tables.items():
+        beside = path.with_name(f"{path.stem}-{name}.csv")
+        lines.append(f"{name} = {json.dumps(beside.name, ensure_ascii=False)}")
+        texts[beside] = pd.DataFrame(columns).to_csv(index=False)
+    texts[path] = "\n".join(["# All values are in SI units.", *lines, ""])
+    for file in texts:
+        check_writable(file, overwrite=overwrite)
+    for file, text in texts.items():
+        with LockedPath(file, overwrite=overwrite) as target, target.replacing() as draft:
+            draft.write_text(text, encoding="utf-8")

@@ -54,7 +54,18 @@ class LatticeDynamics(LatticeFlow):
             for guess in two_frequencies.envelope_returns(self, state, control):
                 found = settle(self, guess)
                 yield found if found and found.exact.error < LARGEST_ERROR else None
-            yield on_circle(self, state, self._curves(state, control, tried[0]))
+            curves = self._curves(state, control, tried[0])
+            while (found := on_circle(self, state, curves)) and self._differs(state, found.exact):
+                continue  # with the curves that are left
+            yield found
+
+    def _differs(self, state: Floats, exact: Exact) -> bool:
+        """Whether the run plainly stands while the state travels, which distance hardly shows."""
+        if exact.kind != "travelling":
+            return False
+        duration = REPEATS * self.system.n * exact.measured["period"]
+        seen = self.motion(state, exact.control, duration)
+        return seen.motion == "periodic" and seen.speed == 0
 
     def is_borne_out(self, exact: Exact) -> bool:
         """A circle may wind several times."""

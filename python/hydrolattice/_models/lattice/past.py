@@ -1,6 +1,8 @@
 """The wave that filmed droplets have made, and their velocities, which a film does not show."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from math import ceil
 from typing import Any, Self
 
 import numpy as np
@@ -8,11 +10,11 @@ import numpy as np
 from ..._base.types import Complexes, Floats
 from .equations import LatticeEquations
 
-FORGOTTEN = 16  # decay times, after which nothing is left of a wave
+_FORGOTTEN = 14  # decay times, after which nothing is left of a wave
 _DEGREE = 5
 _FRAMES_A_PIECE = (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # of the splines that are tried
 _LEAST_FRAMES, _USUAL_FRAMES = 12, 200
-_NODES = 4  # of the quadrature, between two frames
+_NODES, _PANEL = 5, 0.7  # of the quadrature over the past, and the most time that they span
 _GLIDE = 2.0  # the time over which a velocity is fitted; the drag forgets it in 1
 
 
@@ -44,25 +46,30 @@ class Past:
     @classmethod
     def of(cls, time: Floats, x: Floats, nu: float) -> Self:
         """From as many of these last frames as a wave with this dissipation remembers."""
-        count = int(np.count_nonzero(time > time[-1] - _GLIDE - FORGOTTEN / nu))
+        count = int(np.count_nonzero(time > time[-1] - _GLIDE - _FORGOTTEN / nu))
         last = slice(-max(count, _USUAL_FRAMES), None)
         if len(time) < _LEAST_FRAMES or np.isnan(x[last]).any():
             raise ValueError(f"a start from tracks needs {_LEAST_FRAMES} last frames with no gap")
         return cls(time[last], x[last], smooth(time[last], x[last]))
 
-    def waves(self, model: LatticeEquations, nu: float) -> Complexes:
-        """At each frame t, ∫ exp(ν (s − t)) Σ_m s_m H(x − x_m(s)) ds: the paper's operator."""
+    def memory(
+        self, model: LatticeEquations, times: Floats, nu: float
+    ) -> Callable[[float], Complexes]:
+        """The wave at these times, as a function of a dissipation that is near this one.
+
+        For the paper's operator it is ∫ exp(−ν s) Σ_m s_m H(x − x_m(t − s)) ds.
+        """
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-        half = np.diff(self.time)[:, None] / 2
-        ages = half * (1 - nodes)
-        sources = model.sources(self.path((self.time[1:, None] - ages).ravel()) - model.sites)
-        shares, fading = weights * np.exp(-nu * ages), np.exp(-2 * nu * half)
-        shares *= (1 - fading) / (nu * shares.sum(axis=1, keepdims=True))
-        added = (shares[:, None] @ sources.reshape(*ages.shape, -1))[:, 0]
-        waves = np.vstack([model.sources(self.path(self.time[:1]) - model.sites) / nu, added])
-        for k, factor in enumerate(fading):
-            waves[k + 1] += factor * waves[k]
-        return waves
+        edges = np.linspace(0, _FORGOTTEN / nu, ceil(_FORGOTTEN / min(_PANEL * nu, 1)) + 1)
+        ages = (edges[:-1, None] + edges[1] * (1 + nodes) / 2).ravel()
+        x = self.path(np.maximum(times[:, None] - ages, self.time[0]).ravel())
+        sources = model.sources(x - model.sites).reshape(len(times), len(ages), -1)
+
+        def wave(own: float) -> Complexes:
+            shares = np.resize(weights, len(ages)) * np.exp(-own * ages)
+            return np.asarray((shares / (own * shares.sum()) @ sources.view(float)).view(complex))
+
+        return wave
 
     def end(self, model: LatticeEquations, nu: float) -> tuple[Floats, Floats, Complexes]:
         """The last positions, velocities and wave.
@@ -72,13 +79,15 @@ class Past:
         """
         from scipy.interpolate import make_interp_spline
 
-        waves, time = self.waves(model, nu), self.time - self.time[-1]
-        path, drag = self.path(self.time), model.drag
+        last = slice(-max(int(np.count_nonzero(self.time > self.time[-1] - _GLIDE)), 3), None)
+        time = self.time[last] - self.time[-1]
+        knots = np.linspace(time[0], 0, _LEAST_FRAMES * ceil(-time[0]))
+        waves = self.memory(model, knots + self.time[-1], nu)(nu)
+        path, drag = self.path(knots + self.time[-1]), model.drag
         forces = model.forces(path - model.sites, waves)
-        pushed = make_interp_spline(time, forces, _DEGREE).antiderivative(2)
-        moved = make_interp_spline(time, path - path[-1], _DEGREE).antiderivative()
+        pushed = make_interp_spline(knots, forces, _DEGREE).antiderivative(2)
+        moved = make_interp_spline(knots, path - path[-1], _DEGREE).antiderivative()
         known = pushed(time) - pushed(0) - np.outer(time, pushed(0, 1))
         known -= drag * (moved(time) - moved(0))
-        last = slice(-max(int(np.count_nonzero(time > -_GLIDE)), 3), None)
-        slope, x = np.polyfit(time[last], (self.x - known)[last], 1)
+        slope, x = np.polyfit(time, self.x[last] - known, 1)
         return x, slope - drag * (x - path[-1]), waves[-1]

@@ -48,6 +48,7 @@ class Multistep(Stepping):
     nu_c: float | None = None
     wave: bool = False  # frames have the wave
     slow: bool = False  # frames have the centre, the swing and the phase
+    tangent_frames: bool = False  # frames have the tangent vectors' displacements
     has_rotation: bool = True  # turning the ring is a symmetry
     contacts: bool = False  # they are counted
     stop_gap: float = 0.0  # at which the run ends, unless it is 0

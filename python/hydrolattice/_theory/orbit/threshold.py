@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -37,12 +37,16 @@ class LatticeThreshold:
         mu: μ at the threshold.
         nu: ν there.
         wavenumber: ξ of the mode that grows first.
+        decay_time: From an `Experiment`: that of the waves at the threshold, in seconds.
+        forcing: Likewise γ/γ_F, if the `damping_time` is known.
     """
 
     status: str
     mu: float | None = None
     nu: float | None = None
     wavenumber: int | None = None
+    decay_time: float | None = field(default=None, repr=False)
+    forcing: float | None = field(default=None, repr=False)
 
     @property
     def memory(self) -> float | None:
