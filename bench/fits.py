@@ -6,10 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from tests.videos import Camera, filmed
 
 import hydrolattice as hl
 
-from .harness import table
+from .harness import best_times, table
 
 EXAMPLE = hl.Experiment.read(Path(__file__).parents[1] / "examples" / "experiment.toml")
 NAMES = "wave_amplitude", "decay_length", "damping_time", "drag", "wavelength"
@@ -63,8 +64,17 @@ def trial(seed, vary):
     return row, misses
 
 
+def video(folder, seed):
+    rng, path = np.random.default_rng(seed), folder / "ring.mp4"
+    run = EXAMPLE.simulate(t_end=10, save_every=1 / RATE, noise=2e-4)
+    pixel = filmed(path, run, EXAMPLE.radius, Camera(rng, 1024, 5, "rimmed"))
+    (least,) = best_times([lambda: hl.read_tracks(path, pixel_size=pixel)], 3)
+    table("A video of 1024 × 1024 pixels", ["frames a second"], [[run.sizes["time"] / least]])
+
+
 def main(folder, seed, count):
     warnings.simplefilter("ignore")
+    video(folder, seed)
     rows, misses = [], []
     for k in range(count):
         row, own = trial([seed, k], NAMES[: 3 + k % 3])

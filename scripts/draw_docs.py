@@ -1,8 +1,11 @@
 """Draw the pictures of the manual again, or those that are named as arguments."""
 
+import contextlib
 import io
+import re
 import runpy
 import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -144,6 +147,17 @@ def chains(figure):
     second.legend()
 
 
+def fit(figure):
+    """That of the manual's own example."""
+    page = (FOLDER.parent / "fitting.md").read_text()
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[:3])
+    example, names = FOLDER.parents[1] / "examples", {"hl": hl}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("examples").symlink_to(example)
+        exec(code, names)
+    hl.plot.fit(names["found"], figure)
+
+
 def statistics(figure):
     eqs = hl.AmplitudeEquations(128, sigma1=1, sigma2=1 + 1.2j, d1=1 - 1.5j, length=128)
     parts = eqs.stream(t_end=2e4, save_every=0.2, initial=1 + 0.3 * np.cos(np.arange(128) ** 2))
@@ -253,6 +267,7 @@ DRAWINGS = {
     "robustness": robustness,
     "contact": contact,
     "chains": chains,
+    "fit": fit,
     "statistics": statistics,
     "localised": result(lambda: hl.Ring(40, droplets=hl.Droplets.scattered(40, 0.05)).analyse()),
     "diagram40": lambda figure: diagram(40, figure),

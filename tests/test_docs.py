@@ -123,3 +123,16 @@ def test_a_pages_recipes_run(page):
     assert {x.attrs["status"] for x in results} <= {"ok", "unfinished"}
     assert results
     assert "section" not in names or len(names["section"]) > 100
+
+
+def test_the_page_on_fitting_finds_its_truth():
+    Path("examples").symlink_to(ROOT / "examples")
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / "fitting.md").read_text(), re.DOTALL
+    )
+    exec("".join(blocks), names := {"hl": hl})
+    plt.close("all")
+    found, truth = hl.Fit("fit.nc"), names["truth"]
+    for name, error in found.errors.items():
+        assert abs(getattr(found.experiment, name) - getattr(truth, name)) < 4 * error
+    assert hl.Experiment.read("fitted.toml").critical_forcing == pytest.approx(0.8324, abs=1e-4)

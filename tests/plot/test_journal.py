@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 from functools import cache, partial
 
 import matplotlib as mpl
@@ -18,6 +19,7 @@ import hydrolattice as hl
 from referee import marks
 from small_results import RESULTS
 from track_files import filmed
+from videos import Camera, write
 
 RING, R = hl.Ring(20), np.linspace(0, 4, 50)
 EQUATIONS = hl.Ring(40).amplitude_equations()
@@ -43,6 +45,7 @@ DATA = RESULTS | {
         30,
         5e-5,
     ),
+    "fit": lambda: hl.fit({0.11: data("film")}, replace(BATH, damping_time=None)),
     "diagram": lambda: EQUATIONS.diagram(0.79, 0.87, step=0.1),
     "curve": lambda: EQUATIONS.curve(data("diagram"), spacing=(2.599, 2.601)),
     "coherence": lambda: hl.coherence(data("breather")),
@@ -62,7 +65,7 @@ PLOTS = {
     "scan": ("map", 1), "snapshot": ("breather", 1), "spacetime": ("breather", 1),
     "stability": ("ring", 1), "states": ("states", 1), "statistics": ("statistics", 2),
     "sweep": ("steps", 3), "thresholds": ("line", 1), "tracks": ("film", 3),
-    "trajectories": ("droplets", 1), "gaps": ("droplets", 1),
+    "trajectories": ("droplets", 1), "gaps": ("droplets", 1), "fit": ("fit", 3), "detections": ("video", 1),
     "paper_regimes": (None, 3), "paper_stability": (None, 3),
     "paper_maps": (None, 2), "paper_sweep": (None, 5),
     **{f"result {x}": (x, 2) for x in ("breather", "droplets", "onset", "lyapunov")},
@@ -81,6 +84,10 @@ def plot(name):
     function, given = getattr(hl.plot, name.split()[0]), PLOTS[name][0]
     if name == "films":
         return partial(function, data(given), {0.836: data("film")})
+    if name == "detections":
+        camera = Camera(np.random.default_rng(0), 200)
+        write("ring.mp4", [camera.picture(camera.places(np.arange(6)))])
+        return partial(function, "ring.mp4")
     if name == "paper_sweep":
         return partial(function, 40, t_settle=1, t_measure=5)
     return (

@@ -39,6 +39,10 @@ _OIL_DENSITY = 950.0  # kg/m³, of the silicone oil of 20 cSt that experiments u
 _NOT_CONVERTED = ("scan", "curve", "comparison")  # of many rings, or of both models
 
 
+class _FromForcing(float):
+    """A decay time that was not given, so that `dataclasses.replace` may change what it follows."""
+
+
 def _in_metres(kernel: Any) -> tuple[tuple[float, ...], ...]:
     """The distances and the heights of a measured wave, in a form that can be compared."""
     if isinstance(kernel, str | os.PathLike):
@@ -80,6 +84,8 @@ class Apparatus:
     force_noise: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.decay_time, _FromForcing) and self.forcing is not None:
+            vars(self)["decay_time"] = None
         for field in (x for x in fields(self) if x.name not in _NO_QUANTITIES):
             if (
                 value := getattr(self, name := field.name)
@@ -94,7 +100,7 @@ class Apparatus:
             own = float(self.decay_time_at(self.forcing))
             if not np.isclose(self.decay_time or own, own, 1e-12, 0):
                 raise ValueError("give decay_time or forcing, not both")
-            vars(self)["decay_time"] = own
+            vars(self)["decay_time"] = _FromForcing(own)
         if self.scatter is None and self.scatter_seed is not None:
             raise ValueError("scatter_seed needs a scatter")
         if self.droplets is not None and self.scatter is not None:

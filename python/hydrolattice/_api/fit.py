@@ -33,8 +33,9 @@ _USUAL = ("wave_amplitude", "decay_length", "damping_time")
 _LEAST_TIME, _LEAST_FRAMES = 12.0, 30  # that are fitted of a film; about two periods
 _LONGEST_FRAME = 1.5  # four or five frames a period
 _MOST_DROPLETS = 300
+_LAG = 0.02  # pixels, by which a compressed video puts a moving droplet out of place
 # Beyond these the model does not describe the films.
-_MISFIT, _TENSION, _WRONG_SCALE = 1.1, 3.0, 0.02
+_MISFIT, _TENSION, _WRONG_SCALE = 1.2, 3.0, 0.02
 _LOOSE = 0.1  # the error of a logarithm from which it counts as not fixed
 
 
@@ -68,7 +69,8 @@ def _film(start: Experiment, level: float, tracks: xr.Dataset) -> Film:
         rate = 1 / (_LONGEST_FRAME * start.time_scale)
         raise ValueError(f"it needs {rate:.2g} frames a second, to follow the oscillation")
     seconds = decay_times(start, *((None, level) if start.damping_time else (level, None)))
-    film = Film.of(time, values, is_seen, start.time_scale / float(seconds))
+    lag = _LAG * tracks.attrs["pixel_size"] if tracks.attrs.get("layout") == "video" else 0
+    film = Film.of(time, values, is_seen, start.time_scale / float(seconds), lag / start.wavelength)
     if len(film.frames) < max(_LEAST_FRAMES, _LEAST_TIME / (time[1] - time[0])):
         needed = _LEAST_TIME * start.time_scale + film.lead * start.time_scale
         raise ValueError(
@@ -92,11 +94,10 @@ def _faults(found: Estimate, misfit: float, scales: Floats) -> list[str]:
     scale = scales[np.argmax(np.abs(scales - 1))]
     faults = {
         f"a film's radius is {scale:.3g} times the experiment's": abs(scale - 1) > _WRONG_SCALE,
-        f"the residuals are {misfit:.3g} times the jitter": misfit > _MISFIT,
+        f"the residuals are {misfit:.3g} times the films' errors": misfit > _MISFIT,
         f"the films ask for other values or another wave, with a tension of {found.tension:.3g}": (
-            found.tension > _TENSION
+            found.tension > _TENSION * np.hypot(1, found.of_lags)
         ),
-        "the search did not settle": not found.has_settled,
     }
     return [text for text, is_so in faults.items() if is_so]
 
@@ -115,9 +116,7 @@ def _result(
     values = np.array([getattr(start, name) for name in names]) * np.exp(found.point[varied])
     changes: Any = dict(zip(names, values.tolist(), strict=True))
     with quietly():  # the start has been warned of
-        bath = replace(
-            start, **changes, decay_time=None if start.forcing is not None else start.decay_time
-        )
+        bath = replace(start, **changes)
     seen, fitted = (
         _stacked([np.where(x.is_seen, x.past.x, np.nan) for x in each]),
         _stacked(found.fitted),
@@ -126,7 +125,8 @@ def _result(
         np.sqrt(np.nanmean((seen - fitted) ** 2, axis=(1, 2))),
         np.array([x.jitter for x in each]),
     )
-    faults = _faults(found, misfit := float((residual / jitter).max()), scales)
+    misfit = float((residual / np.hypot(jitter, [x.lag for x in each])).max())
+    faults = _faults(found, misfit, scales)
     covariance = found.covariance * (np.nan if faults else 1)
     errors, length = np.sqrt(np.diag(covariance)), start.wavelength
     over, pairs = ("film", "frame", "droplet"), ("parameter", "other_parameter")
@@ -166,7 +166,7 @@ def fit(
             they go by their decay time in seconds.
         start: The experiment, with values that may be wrong by 30 %.
         vary: Which of "wave_amplitude", "decay_length", "wavelength", "damping_time" and "drag" to
-            find. By default they are the first two and the damping time, as far as the start has them.
+            find. By default the first two and the damping time vary, if the start has them.
         threads: How many to use; by default all cores.
         progress: True for a bar, or a function that takes the share that is done; by default none.
 

@@ -99,7 +99,7 @@ class Fit:
 
     @property
     def misfit(self) -> float:
-        """The residuals over the jitter, in the worst film; 1 if the model describes them."""
+        """The residuals over the worst film's own errors; about 1 if the model describes it."""
         return float(self._result.attrs["misfit"])
 
     @property
@@ -119,11 +119,10 @@ class Fit:
         bath, values = self.experiment, self._result["estimate"].values
         shares = self._result["standard_error"].values / values
         variances, axes = np.linalg.eigh(self.correlations.to_numpy() * np.outer(shares, shares))
-        fixed = None if bath.forcing is not None else bath.decay_time
 
         def at(step: Floats) -> Floats:
             own: Any = dict(zip(self.errors, values * np.exp(step), strict=True))
-            return function(replace(bath, **own, decay_time=fixed))
+            return function(replace(bath, **own))
 
         slopes = []
         for error, axis in zip(np.sqrt(np.abs(variances)), axes.T, strict=True):
@@ -137,7 +136,7 @@ class Fit:
         """The method, the swing and the frequency, and their errors."""
         bath, unknown = self.experiment, np.full(2, np.nan)
         seconds = float(decay_times(bath, level.get("decay_time"), level.get("forcing")))
-        if seconds <= onset:
+        if seconds <= onset * (1 + 1e-9):
             return (
                 0,
                 np.array([0, np.nan]),
@@ -165,15 +164,15 @@ class Fit:
         """The onset, and the motion at other forcings, with their standard errors.
 
         Args:
-            forcing: Values of γ/γ_F or, without a `damping_time`, decay times in seconds. By default
-                there are none.
+            forcing: Values of γ/γ_F or, without a `damping_time`, decay times in seconds. By
+                default there are none.
             errors: Find the errors of the motion, which takes most of the time.
 
         Returns:
             `onset_forcing`, `onset_decay_time` and `onset_frequency`; and for each forcing the root
             mean square `swing`, in metres, and the `frequency`, in hertz. Each has its error, as
-            `swing_error` and so on. The `method` is "orbit" where the uniform oscillation is stable,
-            "rest" before the onset, and otherwise "run": a mean over a long run from rest.
+            `swing_error` and so on. The `method` is "orbit" where the uniform oscillation is
+            stable, "rest" before the onset, and otherwise "run": a mean over a long run from rest.
         """
         bath, name = self.experiment, "forcing" if self.experiment.damping_time else "decay_time"
         levels = (

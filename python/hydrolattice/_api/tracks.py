@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._analysis.naming import SHAPES
 from .._base import checks, limits, validation
 from .._base.results import categories, describe, labelled
 from .._base.types import Array, Attributes, FilePath, Floats, Integers
+from .._io import video
 from .._io.locking import as_path
 from .._io.tables.detections import Detections, read_detections, require_few
 from .._io.tables.names import METRES, PIXELS, PLAIN, RADIANS
@@ -27,6 +28,7 @@ from .._laboratory.gaps import whole_tracks
 from .._laboratory.linking import link
 from .._models.lattice.runs import envelope, in_ring_order
 from .._runtime.blas import single_threaded
+from .running import reporting
 
 AngleUnit = Literal["radians", "degrees"]
 _LEAST_FRAMES = 24
@@ -105,10 +107,16 @@ def _metres(
     return scale or own or 0.0
 
 
-def _chosen(counts: Integers, times: Clock, frames: Any) -> Array:
+def _ends(frames: Any) -> tuple[float, float]:
+    if frames is None:
+        return -np.inf, np.inf
     if np.shape(frames) != (2,):
         raise ValueError("frames must be the first and the last frame to keep")
-    first, last = ((checks.real("frames", x) - times.first) / times.stride for x in frames)
+    return checks.real("frames", frames[0]), checks.real("frames", frames[1])
+
+
+def _chosen(counts: Integers, times: Clock, ends: tuple[float, float]) -> Array:
+    first, last = ((x - times.first) / times.stride for x in ends)
     if not (chosen := (counts >= first) & (counts <= last)).any():
         raise ValueError(
             f"the file's frames run from {times.first} to {times.number(counts.max())}, "
@@ -131,8 +139,9 @@ def read_tracks(
     y_up: bool | None = None,
     angle_unit: AngleUnit | None = None,
     decimal: Literal[".", ","] | None = None,
+    progress: bool | Callable[[float], object] | None = None,
 ) -> xr.Dataset:
-    """Read the file of a tracking program as a run of the lattice, in seconds and metres.
+    """Read a video, or the file of a tracking program, as a run in seconds and metres.
 
     The camera's tilt and motion are taken out, dust and reflections are left out, the droplets are
     numbered anticlockwise, tracks that were lost and found are joined, and short gaps are filled.
@@ -141,7 +150,8 @@ def read_tracks(
         path: A text table, a .mat, .npy or .xlsx file, or a DataFrame: from trackpy,
             TrackMate, ImageJ's Manual Tracking, Mosaic, track.m, Tracker, DeepLabCut or SLEAP; or
             with columns x1, y1, x2, ...; with an angle for each droplet; or an export of tracks.
-        frame_rate: In hertz. It is needed unless the file has times.
+            Or a video, which needs the extra "video", or a folder of numbered images.
+        frame_rate: In hertz. It is needed unless the file has times. It overrules a video's own.
         pixel_size: The metres in one unit of x and y. It is needed unless the file names its unit.
         radius: The ring's, in metres, in place of `pixel_size`. A file of angles needs it.
         n: The number of droplets. By default they are counted, and a count that is in doubt is
@@ -155,6 +165,8 @@ def read_tracks(
         angle_unit: "radians" or "degrees"; by default it is told from the header or the range.
         decimal: "," or ".", the decimal mark, for a text in which every comma might as well
             separate thousands. By default a comma between semicolons is a decimal one.
+        progress: For a video: True for a bar, or a function that takes the share that is done. By
+            default there is none.
 
     Returns:
         x(time, droplet), the arc length, not wrapped, and `filled`, which marks interpolated
@@ -176,13 +188,26 @@ def read_tracks(
         raise ValueError("give pixel_size or radius, not both")
     n = None if n is None else checks.integer("n", n, 1, limits.DROPLETS)
     source = path if isinstance(path, pd.DataFrame) else as_path("path", path)
-    seen = read_detections(
-        source, columns, decimal and checks.choice("decimal", decimal, (".", ","))
-    )
+    ends = _ends(frames)
+    if isinstance(source, pd.DataFrame) or not video.is_film(source):
+        seen = read_detections(
+            source, columns, decimal and checks.choice("decimal", decimal, (".", ","))
+        )
+    elif columns or decimal or unit or not (pixel or size):
+        raise ValueError(
+            "a video needs pixel_size=, in metres, or the ring's radius=; and it takes no "
+            "columns=, "
+            "decimal= or angle_unit="
+        )
+    else:
+        from .._laboratory.filming import detections  # slow to import
+
+        with reporting(progress) as report:
+            seen, frames = detections(source, rate, *ends, report or float), None
     facts, total, own = dict.fromkeys(_DONE, 0), len(seen), seen.columns
     own["frame"], times = clock(seen, rate)
     if frames is not None:
-        seen.select(_chosen(own["frame"], times, frames))
+        seen.select(_chosen(own["frame"], times, ends))
     if "id" in own and np.isnan(own["id"]).all():
         del own["id"]
     facts["unlabelled"] = seen.select(~np.isnan(own["id"])) if "id" in own else 0
@@ -204,7 +229,9 @@ def read_tracks(
     require_few(counts)
     facts["doubled"] = seen.select(~is_doubled(own["frame"], own["place"].real))
     times = restarted(times, own["frame"])
-    places, left_out, facts["joined"], facts["false_tracks"], brief = link(seen, n)
+    has_labels = "id" in own  # without them, no track can be broken
+    places, left_out, joined, facts["false_tracks"], brief = link(seen, n)
+    facts["joined"] = joined * has_labels
     if has_lengths:
         shake, (specks, lengths) = radii.steady(places), radii.without_specks(places)
         left_out = np.append(left_out, specks)

@@ -132,7 +132,10 @@ VARIABLES = {
     "estimate": Variable("fitted value of each parameter, in its own SI unit"),
     "standard_error": Variable("its standard error, in that unit"),
     "error_correlation": Variable("correlation between the errors of two parameters"),
-    "x_fitted": Variable("position in the model's run through a stretch of the film", "length"),
+    "x_fitted": Variable(
+        "position in the model's run through a stretch of the film, with the droplet's offset",
+        "length",
+    ),
     "residual": Variable("root mean square distance between a film and the model", "length"),
     "jitter": Variable("root mean square error of a film's positions", "length"),
     "kernel_r": Variable("distance at which the wave was measured", "length"),

@@ -1,6 +1,5 @@
 """The commands that start from a saved result: `resume`, `plot` and `export`."""
 
-import re
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -55,16 +54,13 @@ def plot(
     json: o.Json = False,
 ) -> None:
     """Draw any saved result."""
-    from . import outputs
+    from . import outputs, values
 
     result, figure = _loaded(file, laboratory), outputs.figure_for(file, out, overwrite=overwrite)
     if not film:
         outputs.report(result, json, file, figure, overwrite)
         return
-    if not all(re.match(r"[\d.]+=.", x) for x in film):
-        raise ValueError("--film reads FORCING=FILE, such as 0.835=tracks.nc")
-    films = {float(x): hl.load(name) for x, name in (each.split("=", 1) for each in film)}
-
+    films = {x: hl.load(name) for x, name in values.films(film).items()}
     outputs.report(result, json, file, figure, overwrite, partial(hl.plot.films, result, films))
 
 

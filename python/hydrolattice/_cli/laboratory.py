@@ -1,5 +1,7 @@
-"""The command `tracks`."""
+"""The commands `tracks` and `fit`."""
 
+import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,8 +25,17 @@ def _columns(text: str) -> dict[str, str | int | None]:
         ) from None
 
 
+def _with_its_frame(file: Path, result: Any, figure: Any) -> None:
+    figure.set(size_inches=(18.5, 4.8), layout_engine="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=(1, 3))
+    hl.plot.detections(file, left.subplots())
+    hl.plot.result(result, right)
+
+
 def tracks(
-    file: Annotated[Path, Argument(help="The table of a tracking program.", metavar="FILE")],
+    file: Annotated[
+        Path, Argument(help="A video, a folder of images, or a tracker's table.", metavar="FILE")
+    ],
     output: o.Output,
     frame_rate: Annotated[float | None, Option(help="In hertz, unless the file has times.")] = None,
     pixel_size: Annotated[float | None, Option(help="Metres in one unit of x and y.")] = None,
@@ -44,7 +55,8 @@ def tracks(
         Path | None, Option(help="A TOML file, to set the model's onset beside the measures.")
     ] = None,
 ) -> None:
-    """Read tracked droplets, and measure their oscillation."""
+    """Read filmed or tracked droplets, and measure their oscillation."""
+    from .._io.video import is_film
     from . import outputs, si, values
 
     destination = outputs.Destination("tracks", output)
@@ -52,7 +64,41 @@ def tracks(
     options: Any = {"radius": radius, "n": n, "max_gap": max_gap, "y_up": y_up}
     options |= {"columns": columns and _columns(columns), "angle_unit": angle_unit}
     options |= {"frames": values.interval("--frames", frames) or None, "decimal": decimal}
-    result = hl.read_tracks(file, frame_rate, pixel_size, **options)
+    result = hl.read_tracks(file, frame_rate, pixel_size, **options, progress=sys.stderr.isatty())
     result = result.assign(hl.measure(result).data_vars)
     more: Attributes = {"beside_the_model": si.beside(bath, result)} if bath else {}
-    destination.report(destination.save(result), **more)
+    draw = partial(_with_its_frame, file, result) if is_film(file) else None
+    destination.report(destination.save(result), draw, **more)
+
+
+def fit(
+    films: Annotated[
+        list[str], Argument(help="Files from `tracks`, each as FORCING=FILE.", metavar="FILMS")
+    ],
+    experiment: Annotated[Path, Option(help="The TOML file of the experiment to start from.")],
+    output: o.Output,
+    vary: Annotated[
+        str | None,
+        Option(
+            help="Of wave_amplitude, decay_length, wavelength, damping_time and drag, with commas.",
+            show_default="the first two and damping_time",
+        ),
+    ] = None,
+    predict: Annotated[str | None, Option(help="Forcings at which to predict the motion.")] = None,
+    write: Annotated[Path | None, Option(help="Write the fitted experiment's TOML file.")] = None,
+    threads: Annotated[int | None, Option(help="How many to use.", show_default="all")] = None,
+) -> None:
+    """Find the experiment that fits some films, and what it predicts."""
+    from .._io.locking import check_writable
+    from . import outputs, summaries, values
+
+    destination, start = outputs.Destination("fit", output), hl.Experiment.read(experiment)
+    if write:
+        check_writable(write, overwrite=output.overwrite)
+    levels = values.numbers("--predict", predict) if predict else ()
+    names = None if vary is None else [x.strip().replace("-", "_") for x in vary.split(",")]
+    found = hl.fit(values.films(films), start, names, threads=threads, progress=sys.stderr.isatty())
+    result = destination.save(found.result())
+    if write:
+        found.experiment.write(write, overwrite=output.overwrite)
+    destination.report(result, **summaries.prediction(found.predict(levels)), experiment=write)

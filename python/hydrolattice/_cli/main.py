@@ -89,7 +89,9 @@ def _register(command: Callable[..., None]) -> None:
     @functools.wraps(command, ("__name__", "__doc__"))
     def guarded(**arguments: Any) -> None:
         paths = [x for x in arguments.values() if isinstance(x, Path)]
-        paths += [Path(x.partition("=")[2]) for x in arguments.get("film") or ()]
+        paths += [
+            Path(x.partition("=")[2]) for k in ("film", "films") for x in arguments.get(k) or ()
+        ]
         warnings.showwarning = lambda text, *_, **__: _say(
             f"warning: {_in_flags(text, names, paths)}"
         )
@@ -111,7 +113,8 @@ def _register(command: Callable[..., None]) -> None:
 
 _COMMANDS: list[Callable[..., None]] = [amplitudes.onset, amplitudes.simulate, lattice.lattice]
 _COMMANDS += [both_models.sweep, both_models.lyapunov, both_models.diagram, analysis.coherence]
-_COMMANDS += [analysis.statistics, amplitudes.curve, laboratory.tracks, studies.scan]
+_COMMANDS += [analysis.statistics, amplitudes.curve, laboratory.tracks, laboratory.fit]
+_COMMANDS += [studies.scan]
 _COMMANDS += [studies.figures, files.plot, files.resume, files.export]
 for _command in _COMMANDS:
     _register(_command)

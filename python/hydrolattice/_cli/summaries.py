@@ -215,6 +215,28 @@ def _tracks(result: xr.Dataset) -> Attributes:
     return {"units": "seconds and metres; speed in droplets a second"} | summary
 
 
+def _fit(result: xr.Dataset) -> Attributes:
+    level = "forcing" if "forcing" in result.coords else "decay_time"
+    summary = {
+        k: x
+        for k, x in _pick(result, "status", "faults", "misfit", "tension", "not_fixed").items()
+        if x
+    }
+    values = _rows(result, "parameter", "estimate", "standard_error")
+    pairs = result["error_correlation"].values.round(3).tolist()
+    return summary | {
+        "values": values,
+        "correlations": pairs,
+        "films": _rows(result, level, "jitter", "residual"),
+    }
+
+
+def prediction(result: xr.Dataset) -> Attributes:
+    onset = {str(k): x.item() for k, x in result.data_vars.items() if not x.ndim}
+    columns = *result.dims, *(k for k, x in result.data_vars.items() if x.ndim)
+    return onset | {"predictions": _rows(result, *map(str, columns)) or None}
+
+
 _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "amplitudes": _amplitudes,
     "coherence": _coherence,
@@ -222,6 +244,7 @@ _SUMMARIES: dict[str, Callable[[xr.Dataset], Attributes]] = {
     "curve": _curves,
     "diagram": _branches,
     "state_branch": _branches,
+    "fit": _fit,
     "lattice": _lattice,
     "lyapunov": _lyapunov,
     "onset": _onset,

@@ -1,5 +1,7 @@
 """Numbers, lists, ranges and ramps, as they are typed."""
 
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -56,3 +58,14 @@ def whole_numbers(option: str, text: str) -> Any:
     if not (np.abs(found) < 2**53).all() or (found % 1).any():
         raise ValueError(f"{option} takes whole numbers, not {text!r}")
     return found.astype(int).tolist()
+
+
+def films(texts: list[str]) -> dict[float, Path]:
+    found = dict[float, Path]()
+    for text in texts:
+        if not (match := re.fullmatch(r"(\d+\.?\d*|\.\d+)=(.+)", text, re.DOTALL)):
+            raise ValueError(f"a film reads FORCING=FILE, such as 0.835=tracks.nc, unlike {text!r}")
+        if float(match[1]) in found:
+            raise ValueError(f"two films have the forcing {match[1]}; give one")
+        found[float(match[1])] = Path(match[2])
+    return found

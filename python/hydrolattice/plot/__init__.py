@@ -8,6 +8,7 @@ from ._animation import animation
 from ._any import result
 from ._diagrams import curve, diagram
 from ._droplets import coherence, envelope
+from ._fit import fit
 from ._gaps import gaps
 from ._lattice import comparison, ring, trajectories
 from ._maps import scan, thresholds
@@ -17,7 +18,7 @@ from ._statistics import statistics
 from ._sweep_figure import sweep
 from ._sweeps import bifurcation, bounds, drift_bounds, films, states
 from ._theory import eigenvalues, kernel, kernel_fit, mode_thresholds, stability
-from ._tracks import tracks
+from ._tracks import detections, tracks
 
 __all__ = [
     "animation",
@@ -27,12 +28,14 @@ __all__ = [
     "coherence",
     "comparison",
     "curve",
+    "detections",
     "diagram",
     "drift_bounds",
     "eigenvalues",
     "envelope",
     "exponents",
     "films",
+    "fit",
     "floquet",
     "gaps",
     "kernel",

@@ -1,8 +1,7 @@
 """Runs of either model as films."""
 
 import io
-import subprocess
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Unpack
 
@@ -15,7 +14,8 @@ from matplotlib.figure import Figure
 
 from .._analysis.envelope import TOO_FAR
 from .._base import checks
-from .._base.types import FilePath
+from .._base.types import Array, FilePath
+from .._io import video
 from .._io.locking import LockedPath, as_path
 from .._models.lattice.runs import is_resolved
 from .._models.registry import model_of
@@ -29,12 +29,10 @@ from ._style import Style, styled
 
 def film_format(path: FilePath) -> str:
     """By the file's name. It refuses what cannot be written."""
-    from matplotlib.animation import FFMpegWriter
-
     if (suffix := as_path("path", path).suffix.lower()) not in ("", ".gif", ".mp4"):
         raise ValueError(f"a film's name must end in .gif or .mp4, unlike {path}")
-    if suffix == ".mp4" and not FFMpegWriter.isAvailable():
-        raise ValueError("an MP4 needs the program ffmpeg; install it, or write a .gif")
+    if suffix == ".mp4":
+        video.codecs()
     return suffix[1:] or "gif"
 
 
@@ -52,7 +50,7 @@ def _painter(run: xr.Dataset, ax: Axes) -> Callable[[int], object]:
     return lambda k: line.set_ydata(sizes[k])
 
 
-def _write_gif(figure: Figure, frames: Iterator[None], path: Path, rate: float) -> None:
+def _write_gif(pictures: Iterable[Array], path: Path, rate: float) -> None:
     from PIL import Image
 
     # One palette for all frames, or the film flickers: greys, the line's tints, and the wave's map.
@@ -61,30 +59,12 @@ def _write_gif(figure: Figure, frames: Iterator[None], path: Path, rate: float) 
     tints = [1 - shares * (1 - np.array(to_rgb(x))) for x in ("black", look.colour(0))]
     hues = look.cmap("RdBu_r")(np.linspace(0, 1, 208))[:, :3]
     palette.putpalette(np.rint(255 * np.vstack([*tints, hues])).astype(np.uint8).tobytes())
-    for _ in frames:
-        figure.savefig(buffer := io.BytesIO(), format="raw", dpi=figure.dpi)
-        size = figure.canvas.get_width_height(physical=True)
-        picture = Image.frombytes("RGBA", size, buffer.getvalue()).convert("RGB")
-        images.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
+    for picture in pictures:
+        images.append(Image.fromarray(picture).quantize(palette=palette, dither=Image.Dither.NONE))
     # A GIF counts in hundredths of a second, so the frames' ends are rounded, not each.
     durations = 10 * np.diff(np.rint(100 / rate * np.arange(len(images) + 1)))
     options = {"append_images": images[1:], "duration": durations.tolist(), "loop": 0}
     images[0].save(path, "GIF", save_all=True, **options)
-
-
-def _write_mp4(figure: Figure, frames: Iterator[None], path: Path, rate: float) -> None:
-    from matplotlib.animation import FFMpegWriter
-
-    size = figure.get_size_inches().copy()  # the writer makes its pixels even
-    writer = FFMpegWriter(rate, "h264", extra_args=["-f", "mp4"])  # type: ignore[arg-type]
-    try:
-        with writer.saving(figure, path, figure.dpi):
-            for _ in frames:
-                writer.grab_frame()
-    except subprocess.CalledProcessError as error:
-        raise OSError(f"ffmpeg could not write the film: {error.stderr}") from None
-    finally:
-        figure.set_size_inches(*size)
 
 
 @styled
@@ -102,7 +82,7 @@ def animation(
 
     Args:
         run: A run of either model. One of the lattice must be made with `wave=True`.
-        path: A .gif file or, if the program ffmpeg is installed, an .mp4.
+        path: A .gif file or, with the extra "video", an .mp4.
         fps: Frames a second; 20 by default.
         frames: How many of the run's last frames to show; 200 by default.
         overwrite: Replace the file if it exists.
@@ -111,18 +91,20 @@ def animation(
     need = "a run of the amplitude equations, or of the lattice with wave=True"
     run = common.require(run, need, *names, over=("time", "droplet"))
     rate, count = checks.within("fps", fps, 0.1, 50), checks.integer("frames", frames, 1, 10**4)
-    write = _write_mp4 if film_format(path) == "mp4" else _write_gif
+    write = video.write_mp4 if film_format(path) == "mp4" else _write_gif
     shown = run.isel(time=slice(-count, None)).transpose("time", ...)
     with LockedPath(path, overwrite=overwrite) as target, mpl.rc_context({"savefig.bbox": None}):
         ax = layout.axes_or_new(Figure((5.5, 4.6), 90) if ax is None else ax)
         paint, figure = _painter(shown, ax), ax.figure.figure
 
-        def painted() -> Iterator[None]:
+        def painted() -> Iterator[Array]:
             for k, time in enumerate(shown["time"].values):
                 paint(k)
                 ax.set_title(f"time {time:.6g}{common.unit(shown['time'])}")
-                yield
+                figure.savefig(buffer := io.BytesIO(), format="raw", dpi=figure.dpi)
+                width, height = figure.canvas.get_width_height(physical=True)
+                yield np.frombuffer(buffer.getvalue(), np.uint8).reshape(height, width, 4)[..., :3]
                 figure.set_layout_engine("none")  # it is solved once, or the axes would jitter
 
         with target.replacing() as draft:
-            write(figure, painted(), draft, rate)
+            write(painted(), draft, rate)

@@ -14,6 +14,7 @@ from . import (
     _amplitudes,
     _diagrams,
     _droplets,
+    _fit,
     _lattice,
     _maps,
     _orbits,
@@ -82,6 +83,7 @@ _FIGURES: dict[str, Callable[[xr.Dataset, Where], Figure]] = {
     "scan": _maps.scan_figure,
     "coherence": _droplets.coherence,
     "comparison": _lattice.comparison,
+    "fit": _fit.fit,
     "lattice": _lattice.run_figure,
     "lattice_state": _lattice.run_figure,
     "onset": _onset,
@@ -104,7 +106,7 @@ def result(data: xr.Dataset | xr.DataArray, figure: Where = None, **_: Unpack[St
     content = dataset.attrs.get("content")
     if content not in _FIGURES | _PLOTS:
         raise ValueError(f"there is no figure for a result whose content is {content!r}")
-    dataset = common.require(dataset, "a result")
+    dataset = dataset if content == "fit" else common.require(dataset, "a result")
     if content == "comparison" and "model" not in dataset.dims:
         content = "amplitudes"
     content = "map" if content == "sweep" and "ring" in dataset.dims else content

@@ -1,7 +1,7 @@
 """Droplets as a laboratory sees them: figure 1(b, c) of arXiv:2010.12655."""
 
 import textwrap
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._analysis.envelope import TOO_FAR
-from .._base.types import Complexes, Floats
+from .._base import checks
+from .._base.types import Complexes, FilePath, Floats
+from .._io import video
+from .._io.locking import as_path
 from .._models.lattice import runs as motion
 from .._models.lattice.field import circumference_of
 from . import _common as common
@@ -92,3 +95,28 @@ def tracks(run: xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> Figure:
         letters = int(1.8 * layout.inches(figure)[0] / look.em())
         figure.supxlabel(as_text(textwrap.fill(report, letters)), fontsize="medium")
     return figure
+
+
+@styled
+def detections(
+    path: FilePath, ax: Where = None, *, frame: int | None = None, **_: Unpack[Style]
+) -> Axes:
+    """One frame of a video, with a ring round each spot that `read_tracks` finds in it.
+
+    Those that lie off the ring of droplets are left out later.
+
+    Args:
+        path: A video, or a folder of images.
+        frame: Its number; by default the first that shows droplets.
+    """
+    from .._laboratory.filming import spots_in  # slow to import
+
+    ends = (-np.inf, np.inf) if frame is None else (checks.real("frame", frame),) * 2
+    with video.opened(source := as_path("path", path)) as film:
+        picture, grey, places = next(spots_in(source, film, *ends))
+    ax = layout.axes_or_new(ax, (5.5, 5.5))
+    ax.imshow(grey, cmap="gray")
+    style: Any = {"markersize": look.dot(11), "markeredgewidth": look.width(0.8)}
+    ax.plot(places.real, places.imag, "o", color=look.colour(3), fillstyle="none", **style)
+    ax.set(title=f"{len(places)} spots in frame {picture.number}", xlabel="pixels")
+    return ax

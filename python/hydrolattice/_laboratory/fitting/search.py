@@ -16,7 +16,7 @@ _REACH = 0.7  # of each logarithm from the start
 _WAVELENGTH_REACH, _CYCLES_A_STEP = 0.45, 0.07  # the second is of the spacing over the wavelength
 _SAMPLES = 4000  # positions, of all films together
 _NODES = 6  # dissipations, between which the wave is interpolated
-_MOST_STARTS, _RIVAL = 5, 1.5  # a rival's mean square is within this factor of the best
+_MOST_STARTS, _RIVAL = 10, 4.0  # a rival's mean square is within this factor of the best
 
 
 def _imbalance(family: Family, films: Sequence[Film]) -> Callable[[Floats], Floats]:
@@ -50,8 +50,8 @@ def starts(family: Family, films: Sequence[Film], varied: Sequence[int]) -> list
     from scipy.optimize import least_squares  # slow to import
 
     imbalance, others = _imbalance(family, films), [k for k in varied if k != WAVELENGTH]
-    # The error of a smoothed acceleration is about a few times the jitter.
-    pull = 10 * max(film.jitter for film in films)
+    # The noise in the smooth path would drive what the films fix weakly far from the start.
+    pull = np.sqrt(_SAMPLES) * max(film.jitter for film in films)
 
     def best_at(wavelength: float) -> tuple[float, Floats]:
         point = np.zeros(SIZE)

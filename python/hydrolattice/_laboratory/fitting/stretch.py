@@ -3,10 +3,12 @@
 Even chaos can be followed for so short a time. The start's wave is the one that the film has made.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,8 +22,9 @@ from ..._runtime.threads import stop_if_abandoned
 from .family import SIZE, Family, with_unit_kernel
 from .film import Film
 
-_LENGTH = 30.0  # about four periods
-_TOLERANCE, _TANGENT_TOLERANCE = 1e-10, 1e-6
+_LENGTH, _SHORTEST, _LEAST_FRAMES = 30.0, 3.0, 8  # the first is about four periods
+_MOST_GROWTH = 20
+_TOLERANCE, _TANGENT_TOLERANCE = 1e-9, 1e-4
 _STEP = 1e-4  # of a central difference
 _LONGEST_MOVE = 0.05  # of a start's positions and velocities, in one iteration
 
@@ -43,7 +46,7 @@ class Lattices(NamedTuple):
 class Linear(NamedTuple):
     """Least squares about one point, in units of the jitter, with the start eliminated."""
 
-    fitted: Floats  # the run's positions
+    fitted: Floats  # the run's positions, with each droplet's lasting offset
     square: float  # of the residuals
     normal: Floats  # of the directions and, last, the residuals
     responses: Floats  # of the best start to each of those
@@ -54,31 +57,60 @@ class Linear(NamedTuple):
 class Stretch:
     film: Film
     frames: slice
-    start: Floats  # displacements and velocities
+    start: Floats  # displacements and velocities, at the beginning of its run-up
+
+    @classmethod
+    def cut(cls, film: Film, frames: range, count: int, sites: Floats) -> list[Self]:
+        """These frames in so many stretches, each starting on the film's smooth path."""
+        time, path = film.past.time, film.past.path
+        edges = np.linspace(frames.start, frames.stop, count + 1).astype(int).tolist()
+        starts = [(time[a - film.run_up], slice(a, b)) for a, b in pairwise(edges)]
+        return [cls(film, own, np.append(path(t) - sites, path(t, 1))) for t, own in starts]
 
     @classmethod
     def all_of(cls, film: Film, sites: Floats) -> list[Self]:
-        time, path, frames = film.past.time, film.past.path, film.frames
-        count = max(round((time[-1] - time[frames.start]) / _LENGTH), 1)
-        edges = np.linspace(frames.start, frames.stop, count + 1).astype(int).tolist()
-        return [
-            cls(film, slice(a, b), np.append(path(time[a]) - sites, path(time[a], 1)))
-            for a, b in pairwise(edges)
-        ]
+        duration = np.ptp(film.past.time[film.frames])
+        return cls.cut(film, film.frames, max(round(duration / _LENGTH), 1), sites)
+
+    @property
+    def _time(self) -> Floats:
+        return self.film.past.time[self.frames.start - self.film.run_up : self.frames.stop]
+
+    def _waves(self, point: Floats, model: LatticeEquations) -> Callable[[float], Complexes]:
+        return self.film.past.memory(with_unit_kernel(model), self._time[:1], self.film.nu(point))
+
+    def tame(self, point: Floats, model: LatticeEquations) -> list[Self]:
+        """Halved until no part magnifies an error of its start so much that it is not linear."""
+        frames, nu = range(self.frames.start, self.frames.stop), self.film.nu(point)
+        if len(frames) < 2 * _LEAST_FRAMES or np.ptp(self.film.past.time[frames]) < 2 * _SHORTEST:
+            return [self]
+        probes = np.random.default_rng(0).standard_normal((2, len(self.start)))
+        with suppress(FloatingPointError):
+            wave = self._waves(point, model)(nu)[0]
+            if np.abs(self._run(model, nu, self.start, wave, probes)).max() < _MOST_GROWTH:
+                return [self]
+        halves = self.cut(self.film, frames, 2, model.sites)
+        return [part for half in halves for part in half.tame(point, model)]
 
     def _run(
-        self, model: LatticeEquations, nu: float, start: Floats, wave: Complexes, tangents: int = 0
+        self,
+        model: LatticeEquations,
+        nu: float,
+        start: Floats,
+        wave: Complexes,
+        changes: Floats | None = None,
     ) -> Floats:
-        """The positions over (frames, vectors, droplets). The tangents are those of the start."""
+        """The positions, or what `changes` of the start do to them: (frames, vectors, n)."""
         stepping = Multistep(tol=_TOLERANCE, omega=float(np.sqrt(nu)))
-        if tangents:
-            own = {"tangents": tangents, "renormalises": False, "tangent_frames": True}
+        if tangents := 0 if changes is None else len(changes):
+            own: Any = {"tangents": tangents, "renormalises": False, "tangent_frames": True}
             stepping = replace(stepping, tol=_TANGENT_TOLERANCE, **own)
         ramp = Dissipation(np.zeros(1), np.array([[nu]]), False)
         system = LatticeSystem(stepping, model.n, model, ramp, None)
         runs = system.start(np.append(start, (wave * model.modes).view(float)), 1, None)
-        runs["state"][0, model.state_size :] = np.eye(tangents, model.state_size).ravel()
-        time, parts = self.film.past.time[self.frames], []
+        if changes is not None:
+            runs["state"][0].reshape(-1, model.state_size)[1:, : len(start)] = changes
+        time, parts = self._time, []
         times = timeline(span := time[-1] - time[0], span / (len(time) - 1), None, keeps_start=True)
         while live(runs, times)[0]:
             stop_if_abandoned()
@@ -90,28 +122,27 @@ class Stretch:
         kept = (
             frames[:, 2 * model.n :][:, : tangents * model.n] if tangents else frames[:, : model.n]
         )
-        return kept.reshape(len(time), -1, model.n)
+        return kept.reshape(len(time), -1, model.n)[self.film.run_up :]
 
-    def linear(self, lattices: Lattices, *, with_spurious: Sequence[int] = ()) -> Linear:
+    def linear(self, lattices: Lattices, with_spurious: Sequence[int] = ()) -> Linear:
         film, (point, model, sides), size = self.film, lattices, len(self.start)
-        first, nu = film.past.time[self.frames][:1], film.nu(point)
-        wave_at = film.past.memory(with_unit_kernel(model), first, nu)
-        weights = film.is_seen[self.frames] / film.jitter
+        nu, wave_at = film.nu(point), self._waves(point, model)
+        weighted = partial(film.weighted, self.frames)
 
         def slope(k: int, start: Floats, response: Floats | float = 0.0) -> Floats:
             ahead, behind = (
                 self._run(own, film.nu(x), start + step * response, wave_at(film.nu(x))[0])[:, 0]
                 for (x, own), step in zip(sides[k], (_STEP, -_STEP), strict=True)
             )
-            return np.ravel((ahead - behind) * weights) / (2 * _STEP)
+            return weighted(ahead - behind) / (2 * _STEP)
 
         fitted = self._run(model, nu, self.start, wave_at(nu)[0])[:, 0]
-        residuals = np.ravel((film.past.x[self.frames] - fitted) * weights)
-        tangents = self._run(model, nu, self.start, wave_at(nu)[0], size)
-        free = (tangents.swapaxes(0, 1) * weights).reshape(size, -1)
+        residuals = weighted(film.past.x[self.frames] - fitted)
+        tangents = self._run(model, nu, self.start, wave_at(nu)[0], np.eye(size))
+        free = weighted(tangents.swapaxes(0, 1))
         columns = np.array([*(slope(k, self.start) for k in range(len(sides))), residuals])
         gram = free @ free.T + np.eye(size)  # a droplet that is never seen keeps its start
-        responses = np.linalg.solve(gram, free @ columns.T)
+        responses = np.asarray(np.linalg.solve(gram, free @ columns.T), float)
         columns -= responses.T @ free
         # Another start, as likely as the fitted one, shows how much the slopes owe to the noise.
         noise = np.random.default_rng(self.frames.start).standard_normal(size)
@@ -119,7 +150,9 @@ class Stretch:
         changes = np.array([slope(k, other, -responses[:, k]) - columns[k] for k in with_spurious])
         changes = changes.reshape(len(changes), len(residuals))
         changes -= np.linalg.solve(gram, free @ changes.T).T @ free
-        square = float(residuals @ residuals)
+        square, is_seen = float(residuals @ residuals), film.is_seen[self.frames]
+        offsets = ((film.past.x[self.frames] - fitted) * is_seen).sum(axis=0)
+        fitted = fitted + offsets / np.maximum(is_seen.sum(axis=0), 1)
         return Linear(fitted, square, columns @ columns.T, responses, changes @ changes.T)
 
     def moved(self, found: Linear, step: Floats) -> Self:
