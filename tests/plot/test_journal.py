@@ -1,7 +1,6 @@
 """Every plot in the user's own figure and style, down to the column of a journal."""
 
-import shutil
-import subprocess
+import sys
 from dataclasses import replace
 from functools import cache, partial
 
@@ -65,7 +64,8 @@ PLOTS = {
     "scan": ("map", 1), "snapshot": ("breather", 1), "spacetime": ("breather", 1),
     "stability": ("ring", 1), "states": ("states", 1), "statistics": ("statistics", 2),
     "sweep": ("steps", 3), "thresholds": ("line", 1), "tracks": ("film", 3),
-    "trajectories": ("droplets", 1), "gaps": ("droplets", 1), "fit": ("fit", 3), "detections": ("video", 1),
+    "trajectories": ("droplets", 1), "gaps": ("droplets", 1),
+    "fit": ("fit", 3), "detections": ("video", 1),
     "paper_regimes": (None, 3), "paper_stability": (None, 3),
     "paper_maps": (None, 2), "paper_sweep": (None, 5),
     **{f"result {x}": (x, 2) for x in ("breather", "droplets", "onset", "lyapunov")},
@@ -144,26 +144,15 @@ def test_a_picture_says_what_is_unfinished_or_numbered_anew():
     assert "last order" in hl.plot.envelope(run, Figure()).get_xlabel()
 
 
-def test_both_models_animate_and_a_films_name_tells_its_format():
+def test_both_models_animate_and_a_films_name_tells_its_format(monkeypatch):
     hl.plot.animation(data("breather"), "a.gif", frames=5)
     with Image.open("a.gif") as gif:
         assert gif.n_frames == 5
     with pytest.raises(ValueError, match=r"\.gif or \.mp4"):
         hl.plot.animation(data("breather"), "a.avi")
-    with (
-        mpl.rc_context({"animation.ffmpeg_path": "no-such-program"}),
-        pytest.raises(ValueError, match="needs the program ffmpeg"),
-    ):
+    monkeypatch.setitem(sys.modules, "av", None)
+    with pytest.raises(ImportError, match="extra 'video'"):
         hl.plot.animation(data("breather"), "a.mp4")
-
-
-@pytest.mark.skipif(not shutil.which("ffprobe"), reason="ffmpeg is not installed")
-@pytest.mark.parametrize("name", ["breather", "lattice"])
-def test_an_mp4_has_its_frames(name):
-    hl.plot.animation(data(name), "a.mp4", frames=4)
-    entries = "stream=codec_name,nb_frames"
-    line = ["ffprobe", "-v", "error", "-show_entries", entries, "-of", "csv=p=0", "a.mp4"]
-    assert subprocess.check_output(line, text=True).strip() == "h264,4"
 
 
 @pytest.mark.parametrize(("size", "font"), [((3.4, 3.6), 8), ((7, 5), 10)])

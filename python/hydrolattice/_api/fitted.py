@@ -73,7 +73,11 @@ class Fit:
         return "\n  ".join([f"Fit, with a misfit of {self.misfit:.3f}:", *lines])
 
     def result(self) -> xr.Dataset:
-        """All of it as a result, with the films' `x` and the model's `x_fitted`."""
+        """All of it as a result.
+
+        Returns:
+            Its numbers, with the films' `x` and the model's `x_fitted`.
+        """
         return self._result.copy()
 
     @cached_property

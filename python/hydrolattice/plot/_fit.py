@@ -16,6 +16,7 @@ from . import _style as look
 from ._layout import Where
 from ._style import Style, styled
 
+_NARROW = 50  # font sizes: the width below which the panels lie one above the other
 _MOST_FILMS, _SECONDS, _FORCINGS = 5, 4.0, 12
 
 
@@ -73,11 +74,15 @@ def fit(found: Fit | xr.Dataset, figure: Where = None, **_: Unpack[Style]) -> Fi
     result = common.require(as_dataset(found), "a fit", "x", "x_fitted", "estimate")
     level, rows = common.level(result, ""), min(result.sizes["film"], _MOST_FILMS)
     figure = layout.figure_or_new(figure, (13, 1 + 2.4 * rows))
-    grid = figure.add_gridspec(rows, 3)
-    for row in range(rows):
-        left, right = (figure.add_subplot(grid[row, column]) for column in (0, 1))
+    if layout.inches(figure)[0] / look.em() < _NARROW:
+        *axes, last = figure.subplots(2 * rows + 1)
+    else:
+        grid = figure.add_gridspec(rows, 3)
+        axes = [figure.add_subplot(grid[row, column]) for row in range(rows) for column in (0, 1)]
+        last = figure.add_subplot(grid[:, 2])
+    for row, (left, right) in enumerate(zip(axes[::2], axes[1::2], strict=True)):
         _draw_film(left, right, film := result.isel(film=row))
         left.set_title(f"{common.label_of(level)} = {float(film[level]):.5g}")
-    _draw_swings(ax := figure.add_subplot(grid[:, 2]), Fit(as_dataset(found)), result, level)
-    ax.set_title("" if result.attrs["status"] == "ok" else "the model does not fit")
+    _draw_swings(last, Fit(as_dataset(found)), result, level)
+    last.set_title("" if result.attrs["status"] == "ok" else "the model does not fit")
     return figure
