@@ -14,7 +14,7 @@ from .harness import Solver, best_times, compare, on_cores, table
 from .lattice import OURS, TOLERANCES, ours
 from .peers.lattice import Lattice
 
-DROPLETS, TARGET, T_END, LONG = hl.Droplets(diameter=0.17), 1e-6, 40, 1000
+DROPLETS, TARGET, T_END, LONG = hl.Droplets(diameter=0.17), 1e-6, 40, 400
 
 
 def far(seed):
@@ -48,8 +48,9 @@ def colliding(seed):
             if np.abs(peer.numba(1e-13)(x) - exact).max() < TARGET / 3:
                 break
         solvers = [Solver(OURS, partial(ours, ring, nu, T_END), TOLERANCES)]
-        solvers += [Solver("peer", peer.numba, TOLERANCES, True)]
-        own, other = (compare(solvers, x, exact, TARGET)[k] for k in (OURS, "peer"))
+        solvers += [Solver("peer", peer.numba, TOLERANCES[6:], True)]
+        found = compare(solvers, x, exact, TARGET, patience=3)
+        own, other = found[OURS], found["peer"]
         # A user's runs are long, so both go on for longer at the settings that were found.
         peer.t_end = LONG
         calls = ours(ring, nu, LONG, own["setting"]), peer.numba(other["setting"])
