@@ -12,6 +12,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from .._base import checks, limits
+from .._base.series import series_at
 from .._base.types import Complexes, FilePath, Floats
 from .._io.locking import as_path
 from .._io.tables.states import read_droplets
@@ -205,7 +206,7 @@ def _modes_of(potential: Callable[[Floats], ArrayLike], circumference: float) ->
         round_off = max(3 * np.abs(modes[size // 4 :]).max(), 1e-15 * np.abs(samples).max())
         modes = modes[: 1 + np.flatnonzero(np.abs(modes) > round_off).max(initial=0)]
         modes[0] /= 2
-        series = np.polynomial.polynomial.polyval(np.exp(2j * np.pi * probes), modes).real
+        series = series_at(modes, probes)
         if round_off <= 1e-4 * slack + 1e-14 * np.abs(samples).max() and np.allclose(
             series, expected, 0, slack
         ):

@@ -1,14 +1,14 @@
 """Runs of either model as films."""
 
-import io
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
+from matplotlib.artist import setp
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
@@ -51,20 +51,55 @@ def _painter(run: xr.Dataset, ax: Axes) -> Callable[[int], object]:
 
 
 def _write_gif(pictures: Iterable[Array], path: Path, rate: float) -> None:
-    from PIL import Image
+    from PIL import GifImagePlugin, Image
 
     # One palette for all frames, or the film flickers: greys, the line's tints, and the wave's map.
-    images, palette = list[Image.Image](), Image.new("P", (1, 1))
+    palette = Image.new("P", (1, 1))
     shares = np.linspace(0, 1, 24)[:, None]
     tints = [1 - shares * (1 - np.array(to_rgb(x))) for x in ("black", look.colour(0))]
     hues = look.cmap("RdBu_r")(np.linspace(0, 1, 208))[:, :3]
     palette.putpalette(np.rint(255 * np.vstack([*tints, hues])).astype(np.uint8).tobytes())
-    for picture in pictures:
-        images.append(Image.fromarray(picture).quantize(palette=palette, dither=Image.Dither.NONE))
-    # A GIF counts in hundredths of a second, so the frames' ends are rounded, not each.
-    durations = 10 * np.diff(np.rint(100 / rate * np.arange(len(images) + 1)))
-    options = {"append_images": images[1:], "duration": durations.tolist(), "loop": 0}
-    images[0].save(path, "GIF", save_all=True, **options)
+    # Frame by frame, since `save` would hold them all.
+    with path.open("wb") as file:
+        for k, picture in enumerate(pictures):
+            image = Image.fromarray(picture).quantize(palette=palette, dither=Image.Dither.NONE)
+            if k == 0:
+                file.writelines(GifImagePlugin.getheader(image, info={"loop": 0})[0])
+            # A GIF counts in hundredths of a second, so the frames' ends are rounded, not each.
+            duration = 10 * (round(100 * (k + 1) / rate) - round(100 * k / rate))
+            file.writelines(GifImagePlugin.getdata(image, duration=duration))
+        file.write(b";")
+
+
+def _pictures(run: xr.Dataset, ax: Axes) -> Iterator[Array]:
+    """What stays is drawn once, and what moves is laid on it."""
+    before, figure = set(ax.get_children()), ax.figure.figure
+    paint, own = _painter(run, ax), figure.canvas
+    moving: Any = [x for x in (*ax.collections, *ax.lines) if x not in before] + [ax.title]
+
+    times, unit = run["time"].values, common.unit(run["time"])
+
+    def show(k: int) -> None:
+        paint(k)
+        ax.title.set_text(f"time {times[k]:.6g}{unit}")
+
+    canvas: Any = FigureCanvasAgg(figure)
+    try:
+        show(0)
+        canvas.draw()  # the layout is solved once, or the axes would jitter
+        figure.set_layout_engine("none")
+        setp(moving, animated=True)
+        canvas.draw()
+        still = canvas.copy_from_bbox(figure.bbox)
+        setp(moving, animated=False)
+        for k in range(run.sizes["time"]):
+            show(k)
+            canvas.restore_region(still)
+            for each in moving:
+                ax.draw_artist(each)
+            yield np.array(np.asarray(canvas.buffer_rgba())[..., :3])
+    finally:
+        figure.set_canvas(own)
 
 
 @styled
@@ -93,18 +128,6 @@ def animation(
     rate, count = checks.within("fps", fps, 0.1, 50), checks.integer("frames", frames, 1, 10**4)
     write = video.write_mp4 if film_format(path) == "mp4" else _write_gif
     shown = run.isel(time=slice(-count, None)).transpose("time", ...)
-    with LockedPath(path, overwrite=overwrite) as target, mpl.rc_context({"savefig.bbox": None}):
+    with LockedPath(path, overwrite=overwrite) as target, target.replacing() as draft:
         ax = layout.axes_or_new(Figure((5.5, 4.6), 90) if ax is None else ax)
-        paint, figure = _painter(shown, ax), ax.figure.figure
-
-        def painted() -> Iterator[Array]:
-            for k, time in enumerate(shown["time"].values):
-                paint(k)
-                ax.set_title(f"time {time:.6g}{common.unit(shown['time'])}")
-                figure.savefig(buffer := io.BytesIO(), format="raw", dpi=figure.dpi)
-                width, height = figure.canvas.get_width_height(physical=True)
-                yield np.frombuffer(buffer.getvalue(), np.uint8).reshape(height, width, 4)[..., :3]
-                figure.set_layout_engine("none")  # it is solved once, or the axes would jitter
-
-        with target.replacing() as draft:
-            write(painted(), draft, rate)
+        write(_pictures(shown, ax), draft, rate)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hydrolattice as hl
+from hydrolattice._models.lattice import uneven_onset
 
 ODD = hl.Ring(17, vacancies=2)
 
@@ -99,3 +100,18 @@ def test_its_wave_and_its_file_know_the_whole_circle():
     assert (ODD.simulate(t_end=1, initial=run)["x"][0] == run["x"][-1]).all()
     with pytest.raises(ValueError, match="another"):
         hl.Ring(17).simulate(t_end=1, initial=run)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_following_a_few_eigenvalues_finds_the_onset_of_all(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    n, spacing = rng.integers(52, 70), rng.integers(1, 4) + rng.uniform(0.55, 0.75)
+    droplets = hl.Droplets.scattered(n, rng.uniform(0, 0.08), seed)
+    ring = hl.Ring(
+        n, spacing, hl.BesselKernel(rng.uniform(1.2, 4)), droplets=droplets, vacancies=seed % 3
+    )
+    few = ring.onset()
+    monkeypatch.setattr(uneven_onset, "_FEW_UNKNOWNS", np.inf)
+    plain = ring.onset()
+    assert (few.nu, few.omega) == pytest.approx((plain.nu, plain.omega), 1e-9)
+    assert few.mode == pytest.approx(plain.mode, abs=1e-5)

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..._base import checks, validation
+from ..._base.series import series_at
 from ..._base.types import Complexes, Floats
 from ..._base.variables import described
 
@@ -114,7 +115,6 @@ def wave_field(result: xr.Dataset, x: ArrayLike | None = None) -> xr.DataArray:
     else:
         x = checks.in_units("x", x, "m") if validation.is_in_si(result) else x
         points = checks.real_array("x", x).ravel()
-        turns = np.exp(2j * np.pi * points / length)
-        values = np.polynomial.polynomial.polyval(turns, np.moveaxis(modes.values, -1, 0)).real
+        values = series_at(modes.values, points / length)
     coords = {**modes.isel(mode=0, drop=True).coords, "position": points}
     return xr.DataArray(values, coords, (*modes.dims[:-1], "position"), "h")

@@ -4,8 +4,10 @@ Wavenumbers no longer separate there, so both take dense matrices.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+import scipy.linalg
 
 from ..._analysis.envelope import gaps_between
 from ..._base import checks, limits
@@ -20,7 +22,8 @@ from .equations import LatticeEquations, lattice_equations
 _MOST_UNKNOWNS = 4000
 _NEUTRAL = 1e-6  # a rate of turning the whole ring that counts as 0
 _STRIDE, _FARTHEST = 1.08, 1e3  # factors on ν: from one trial to the next, and in all
-_MOST_STEPS = 2000
+_MOST_STEPS, _MOST_MODES = 2000, 4
+_FEW_UNKNOWNS, _FOLLOWED = 150, 4  # for which all eigenvalues are cheap; and else those followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class _Rest:
     model: LatticeEquations
     nu: float
     x: Floats
+    near: complex | None = None  # if given, only the eigenvalues nearest to it are sought
 
     @property
     def own(self) -> Imperfections:
@@ -107,18 +111,33 @@ class _Rest:
     @cached_property
     def rate(self) -> complex:
         """The leading eigenvalue, but for that of turning the ring."""
-        rates = np.linalg.eigvals(self._matrix)
-        if abs(rates[slowest := np.argmin(np.abs(rates))]) < _NEUTRAL:
-            rates = np.delete(rates, slowest)
-        leading = rates[np.argmax(rates.real)]
-        return complex(leading.real, abs(leading.imag))
+        from scipy.sparse.linalg import eigs  # slow to import
+
+        if self.near is None:
+            rates = np.linalg.eigvals(self._matrix)
+        else:
+            start = np.cos(np.arange(len(self._matrix)) ** 2) + 0j
+            rates = eigs(
+                self._matrix + 0j,
+                _FOLLOWED,
+                sigma=self.near,
+                v0=start,
+                tol=1e-10,
+                return_eigenvectors=False,
+            )
+        is_turning = np.abs(rates) == min(np.abs(rates).min(), _NEUTRAL)
+        k = np.argmax(np.where(is_turning, -np.inf, rates.real))
+        return complex(rates[k].real, abs(rates[k].imag))
 
     @property
     def mode(self) -> Complexes:
-        """Each droplet's share of that eigenvector; the largest is 1."""
-        rates, vectors = np.linalg.eig(self._matrix)
-        mode = np.zeros(self.model.n, complex)
-        mode[self.free] = vectors[: len(self.free), np.argmin(np.abs(rates - self.rate))]
+        """Each droplet's share of that eigenvector, by inverse iteration; the largest is 1."""
+        size, mode = len(self._matrix), np.zeros(self.model.n, complex)
+        factors = scipy.linalg.lu_factor(self._matrix - (self.rate + 1e-11) * np.eye(size))
+        vector = np.cos(np.arange(size) ** 2) + 0j
+        for _ in range(2):
+            vector = scipy.linalg.lu_solve(factors, vector)
+        mode[self.free] = vector[: len(self.free)]
         return np.asarray(mode / mode[np.argmax(np.abs(mode))])
 
     def relaxed(self) -> "_Rest":
@@ -127,13 +146,17 @@ class _Rest:
         finest = bumps @ model.wavenumbers / (bumps.sum() + 1e-300)  # a wavenumber of the potential
         for _ in range(_MOST_STEPS):
             stiffness, forces = rest.stiffness, rest.forces
-            scale, (rates, vectors) = np.abs(stiffness).max() + 1e-300, np.linalg.eig(stiffness)
+            scale = np.abs(stiffness).max() + 1e-300
+            if rest.near is not None and np.abs(forces).max() < 1e-12 * scale:
+                return rest  # all eigenvalues are looked at in the end, and would show a hill
+            rates = np.linalg.eigvals(stiffness)
             softest = max(-rates.real.min(), 0)
             if np.abs(forces).max() < 1e-12 * scale and softest < 1e-9 * scale:
                 return rest
             shift = 2 * softest + np.abs(forces).max() / model.circumference + 1e-10 * scale
             change = np.linalg.solve(stiffness + shift * np.eye(len(forces)), forces)
             if np.abs(forces).max() < 1e-12 * scale:  # it balances on a hill
+                rates, vectors = np.linalg.eig(stiffness)
                 change = model.length * vectors[:, np.argmin(rates.real)].real
             # Only a potential or a pin minds the turning of the whole ring.
             reach = np.ptp(np.append(change, [0] * (len(change) < model.n))) / model.length
@@ -165,8 +188,6 @@ def is_affordable(ring: RingModel) -> bool:
 @single_threaded()
 def uneven_onset(ring: RingModel) -> Onset:
     """ν moves away from the onset of identical droplets, until the stability of rest changes."""
-    from scipy.optimize import brentq  # slow to import
-
     own, nominal = ring.imperfections or Imperfections.none(ring.n), ring.onset()
     if own.draws:
         raise ValueError("onset needs one draw of the droplets, not an ensemble of them")
@@ -181,21 +202,44 @@ def uneven_onset(ring: RingModel) -> Onset:
         return Onset(nominal.kind)
     limits.require_at_most("unknowns of an uneven ring's onset", _unknowns(ring), _MOST_UNKNOWNS)
     model = _equations(ring)
-    tried = [_Rest(model, first := nominal.nu or 1.0, model.start - model.sites).relaxed()]
+    rest = _Rest(model, nominal.nu or 1.0, model.start - model.sites).relaxed()
+    # Of a large ring a few eigenvalues are followed, until no other grows where they cross.
+    near = 1j * nominal.omega if nominal.omega and _unknowns(ring) > _FEW_UNKNOWNS else None
+    for _ in range(_MOST_MODES * (near is not None)):
+        if not (found := _crossing(replace(rest, near=near))):
+            break
+        if (rest := replace(found, near=None)).rate.real < _NEUTRAL**1.5:
+            return _described(rest)
+        if not (near := rest.rate).imag:
+            break
+    if found := _crossing(rest := rest.relaxed()):
+        return _described(found)
+    return Onset("unstable" if rest.rate.real > 0 else "stable")
 
+
+def _crossing(first: _Rest) -> _Rest | None:
+    from scipy.optimize import brentq  # slow to import
+
+    latest = first
+
+    @cache
     def growth(nu: float) -> float:
-        tried.append(_Rest(model, nu, tried[-1].x).relaxed())
-        return tried[-1].rate.real
+        nonlocal latest
+        latest = first if nu == first.nu else replace(latest, nu=nu).relaxed()
+        return latest.rate.real
 
-    grows, nu = tried[0].rate.real > 0, first
+    grows, nu = growth(first.nu) > 0, first.nu
     stride = _STRIDE if grows else 1 / _STRIDE
     while (growth(nu * stride) > 0) == grows:
-        if not 1 / _FARTHEST < (nu := nu * stride) / first < _FARTHEST:
-            return Onset("unstable" if grows else "stable")
-    growth(nu := brentq(growth, nu, nu * stride, xtol=1e-12 * nu))
-    rest = tried[-1]
+        if not 1 / _FARTHEST < (nu := nu * stride) / first.nu < _FARTHEST:
+            return None
+    nu = brentq(growth, nu, nu * stride, xtol=1e-12 * nu)
+    return replace(latest, nu=nu).relaxed()
+
+
+def _described(rest: _Rest) -> Onset:
     mode, omega = rest.mode, rest.rate.imag * (rest.rate.imag > _NEUTRAL)
     strongest = int(np.argmax(np.abs(np.fft.fft(mode))))
-    wavenumber = min(strongest, ring.n - strongest)
+    wavenumber = min(strongest, len(mode) - strongest)
     kind = "oscillatory" if omega else "buckling" if wavenumber else "rotation"
-    return Onset(kind, wavenumber, nu, omega, None, rest.x + model.sites, mode)
+    return Onset(kind, wavenumber, rest.nu, omega, None, rest.x + rest.model.sites, mode)

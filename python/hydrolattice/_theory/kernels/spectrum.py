@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ..._base import limits
+from ..._base.series import series_at
 from ..._base.types import Floats
 
 _EPSILON = float(np.finfo(float).eps)
@@ -32,8 +33,7 @@ class Spectrum:
 
     def derivative(self, x: Floats, order: int) -> Floats:
         weights = self.modes * (1j * self.wavenumbers) ** order
-        turn = np.exp(2j * np.pi * (x / self.circumference - np.rint(x / self.circumference)))
-        return np.asarray(np.polynomial.polynomial.polyval(turn, weights).real)
+        return series_at(weights, x / self.circumference)
 
     def at_sites(self, n: int, order: int) -> Floats:
         """A derivative at droplets 0 .. n/2 of an equispaced ring."""
