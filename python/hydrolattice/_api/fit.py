@@ -14,7 +14,7 @@ from .._base import checks, validation
 from .._base.results import describe, labelled
 from .._base.types import Attributes, FilePath, Floats
 from .._jobs.runner import Workers
-from .._laboratory.fitting.estimate import Estimate, Shooting
+from .._laboratory.fitting.estimate import WILD, Estimate, Shooting
 from .._laboratory.fitting.family import PARAMETERS, Family
 from .._laboratory.fitting.film import Film
 from .._models.lattice.field import circumference_of
@@ -200,7 +200,13 @@ def fit(
     with quietly():
         family = Family(ring_model(replace(start, force_noise=None).ring))
     with reporting(progress) as report, ThreadPool(workers.count) as pool:
-        found = Shooting(family, list(prepared.values()), varied, pool, report or float).estimate()
+        shooting = Shooting(family, list(prepared.values()), varied, pool, report or float)
+        try:
+            found = shooting.estimate()
+        except WILD:
+            raise ValueError(
+                "no run near the start can follow these films; check its values and the forcings"
+            ) from None
         (report or float)(1.0)
     result = Fit(_result(start, varied, prepared, found, np.array(scales)))
     if result.status != "ok":

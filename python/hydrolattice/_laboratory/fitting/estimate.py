@@ -21,6 +21,7 @@ _SHORT_STEP, _LONGEST_STEP, _FARTHEST = 0.01, 0.1, 1.5
 # the point, and as a share of the whole by the starts.
 _LAST_GAIN, _LAST_SHARE = 4.0, 0.02
 _FAR_STEPS, _MOST_STEPS = 8, 12  # the last only find the floor of the valley
+WILD = FloatingPointError, np.linalg.LinAlgError  # from runs at a point far from the truth
 _LONG = 0.3  # of a valley, in the logarithms
 _RIVAL = 16  # a difference in χ² that leaves another minimum in the running
 _SPURIOUS_MARGIN = 2.5  # since the spurious information is itself known from one random sample
@@ -83,7 +84,7 @@ class Shooting:
     def _settled(self, trial: _Trial, shares: Sequence[float]) -> _Trial:
         """Or else the best that was seen. The `shares` are those of the progress."""
         best = trial
-        with suppress(FloatingPointError):
+        with suppress(*WILD):
             for count in range(_MOST_STEPS):
                 self.report(shares[1] - (shares[1] - shares[0]) * 0.6**count)
                 if (later := self._step(trial, goes_far=count < _FAR_STEPS)).has_settled:
