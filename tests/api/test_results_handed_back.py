@@ -163,7 +163,7 @@ def test_plots_take_what_their_argument_follows_from():
         assert hl.plot.stability(given, Figure().subplots()).has_data()
     hl.save(EQUATIONS.mode_thresholds(), "mu.nc")
     assert hl.plot.mode_thresholds(hl.load("mu.nc"), Figure().subplots()).has_data()
-    for name in set(hl.plot.__all__) - {"animation"}:
+    for name in set(hl.plot.__all__) - {"animation", "detections"}:  # which take a path
         if not name.startswith("paper"):
             with pytest.raises((TypeError, ValueError), match=r"needs|expected"):
                 getattr(hl.plot, name)("run.nc", None)

@@ -25,7 +25,6 @@ STATUSES = (
 NUMBERS = ("wavenumber", "nu_c", "omega_c", "mu_c", "xi")
 LATTICE_NUMBERS = ("mu_lattice", "nu_lattice", "xi_lattice")
 _OTHER_KINDS = ("buckling", "sloshing", "unstable")
-_FAMILY_BATCH = 16  # rings whose kernels are sampled one by one, which may take long
 _BATCH_SITES = 60_000  # enough that Python's share, which threads must take turns at, is small
 
 
@@ -57,10 +56,8 @@ class Grid:
 
     @property
     def batch(self) -> int:
-        if self.exact or (self.has_family and self.operator):
+        if self.has_family or self.exact:
             return 1
-        if self.has_family:
-            return _FAMILY_BATCH
         sites = int(self.axes["n"].max()) // 2 + 1
         return max(1, _BATCH_SITES // (sites * (40 if self.operator else 1)))
 
@@ -87,13 +84,8 @@ class Grid:
             return bessel.site_derivatives(
                 n, points["spacing"], points["decay"], points["amplitude"]
             )
-        rows = range(len(points["spacing"]))
-        each = ({name: x[k : k + 1] for name, x in points.items()} for k in rows)
-        return np.concatenate([self._own_sites(n, point) for point in each], axis=1)
-
-    def _own_sites(self, n: int, point: Mapping[str, Floats]) -> Floats:
         try:
-            (ring := self.ring(point)).require_known_threshold()
+            (ring := self.ring(points)).require_known_threshold()
             return ring.sites
         except (ValueError, ArithmeticError):
             return np.full((3, 1, n // 2 + 1), np.nan)
