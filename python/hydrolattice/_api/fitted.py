@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks, validation
 from .._base.caching import cached_property
-from .._base.results import categories, describe, labelled
+from .._base.results import HoldsResult, categories, describe, labelled
 from .._base.types import FilePath, Floats
 from .apparatus import arguments_in
 from .experiment import Experiment, decay_times
@@ -51,7 +51,7 @@ def _run(level: dict[str, Any], t_end: float, bath: Experiment) -> Floats:
     return np.ravel(np.nan_to_num(pairs, nan=0) / np.array([1, 2 * np.pi]))
 
 
-class Fit:
+class Fit(HoldsResult):
     """An experiment that `hl.fit` has found. `hl.save` keeps it, and `hl.plot.result` draws it.
 
     Args:

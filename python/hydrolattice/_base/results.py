@@ -1,5 +1,6 @@
 """What every result carries."""
 
+from abc import ABC, abstractmethod
 from functools import lru_cache
 from typing import Any, Protocol
 
@@ -72,17 +73,19 @@ def labelled(result: xr.Dataset) -> xr.Dataset:
 
 
 def of_state(thing: Any) -> Any:
-    """An exact state, an orbit or a fit as a result. Anything else stays as it is."""
-    for name in ("state", "result"):
-        if type(thing).__module__.startswith("hydrolattice") and callable(
-            getattr(thing, name, None)
-        ):
-            return getattr(thing, name)()
-    return thing
+    """An exact state or an orbit as a result. Anything else stays as it is."""
+    return thing.state() if callable(getattr(type(thing), "state", None)) else thing
+
+
+class HoldsResult(ABC):
+    """What is saved and drawn as the result that it holds."""
+
+    @abstractmethod
+    def result(self) -> xr.Dataset: ...
 
 
 def as_dataset(result: object) -> xr.Dataset:
-    result = of_state(result)
+    result = result.result() if isinstance(result, HoldsResult) else of_state(result)
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "values", promote_attrs=True)
         for variable in result.data_vars.values():

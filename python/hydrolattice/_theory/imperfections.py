@@ -28,6 +28,11 @@ _OF_A_RUN = (*OF_A_DRAW, "noise_key", "epoch")
 CONTACT = "contact"
 
 
+def widths_between(diameters: Floats) -> Floats:
+    """The gap at which each droplet touches the next, along the last axis."""
+    return (diameters + np.roll(diameters, -1, axis=-1)) / 2
+
+
 @dataclass(frozen=True, eq=False)
 class Imperfections:
     """Files hold these fields. What may differ from run to run has a row for each."""
@@ -82,8 +87,7 @@ class Imperfections:
 
     @property
     def widths(self) -> Floats:
-        """The gap at which each droplet touches the next, for each run."""
-        return (self.diameter + np.roll(self.diameter, -1, axis=-1)) / 2
+        return widths_between(self.diameter)
 
     def contact_stiffness(self, gaps: Floats | float) -> Floats:
         """Minus the slope of the force across each of these gaps, for each run."""

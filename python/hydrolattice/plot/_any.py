@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._analysis.envelope import gaps_between
 from .._base.results import as_dataset
 from .._models.lattice.field import circumference_of
 from . import (
@@ -55,7 +56,7 @@ def _uneven_onset(data: xr.Dataset, figure: Where) -> Figure:
         figure.text(0.5, 0.5, f"this ring is {kind}, and has no onset", ha="center")
         return figure
     x, (left, right) = data["x"].values, layout.panels(figure, (11, 4), (1, 1))[1]
-    gaps = np.diff(x, append=x[0] + circumference_of(data))
+    gaps = gaps_between(x, circumference_of(data))
     if data.attrs.get("vacancies"):  # which would dwarf the others
         left.set_title(f"the opening is {gaps.max():.4g}", fontsize="medium", loc="left")
         gaps[gaps.argmax()] = np.nan

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from .._analysis.envelope import gaps_between
 from .._base.types import Floats
 from .._models.lattice.field import circumference_of
+from .._theory.imperfections import widths_between
 from . import _common as common
 from . import _layout as layout
 from . import _style as look
@@ -22,7 +23,7 @@ _MOST_POINTS = 2000
 def widths_of(run: xr.Dataset) -> Floats:
     """The gap at which each droplet touches the next."""
     sizes = np.ravel(run.get("droplet_diameter", run.attrs.get("diameter", 0)))
-    return np.asarray((sizes + np.roll(sizes, -1)) / 2)
+    return widths_between(sizes)
 
 
 @styled

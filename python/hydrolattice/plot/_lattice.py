@@ -122,15 +122,17 @@ def ring_painter(run: xr.Dataset, h: xr.DataArray, ax: Axes) -> Callable[[Any, A
     ax.set(aspect="equal", xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     ax.set_axis_off()
 
+    places, widths = places_of(run), widths_of(run)
+
     def paint(x: Any, wave: Any) -> None:
         turn = np.exp(2j * np.pi * x / circumference)
         drops.set_data(turn.real, turn.imag)
         band.set_array(wave[None])
         apart = gaps_between(x, circumference)
-        if places_of(run) > len(x):
+        if places > len(x):
             arc = turn[apart.argmax()] * np.exp(2j * np.pi * apart.max() / circumference * _ALONG)
             opening.set_data(arc.real, arc.imag)
-        is_near = apart <= widths_of(run)
+        is_near = apart <= widths
         pairs = turn[(is_near | np.roll(is_near, 1)) & ("diameter" in run.attrs)]
         touching.set_data(pairs.real, pairs.imag)
 

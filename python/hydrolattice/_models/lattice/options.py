@@ -48,8 +48,7 @@ class LatticeOptions:
     positions: ArrayLike | None = option(
         None,
         "Where the droplets start along the ring; by default a spacing apart. The wave starts as "
-        "that "
-        "of droplets resting there.",
+        "that of droplets resting there.",
         "length",
         is_flag=False,
     )
@@ -59,8 +58,7 @@ class LatticeOptions:
     initial: Earlier | None = option(
         None,
         "An earlier result, an exact state or a table, to start from. An orbit will do too, and "
-        "in SI units tracks. If no "
-        "control parameter is given, theirs is taken.",
+        "in SI units tracks. If no control parameter is given, theirs is taken.",
         "result",
     )
     wave_from: xr.Dataset | FilePath | None = option(

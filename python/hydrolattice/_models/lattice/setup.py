@@ -9,6 +9,7 @@ import xarray as xr
 from ..._analysis.envelope import gaps_between
 from ..._base import checks, limits, validation
 from ..._base.types import Complexes, Floats
+from ..._theory.imperfections import widths_between
 from ..._theory.ring import RingModel, require_of_ring
 from ..system import Setup
 from .equations import LatticeEquations, lattice_equations
@@ -120,7 +121,7 @@ def _require_apart(x: Floats, diameter: Floats, circumference: float) -> None:
         np.take_along_axis(np.broadcast_to(each, x.shape), order, 1)
         for each in (x % circumference, diameter)
     )
-    widths = (sizes + np.roll(sizes, -1, axis=1)) / 2
+    widths = widths_between(sizes)
     shares = gaps_between(places, circumference) / widths
     if (widths / 11 > _MOST_ENERGY * shares**11).any():
         raise ValueError(
