@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -110,6 +111,9 @@ class Droplets:
             The droplets.
         """
         columns, others = read_droplets(source := as_path("path", path), OF_A_DRAW)
+        for name in others:
+            for near in difflib.get_close_matches(name, set(OF_A_DRAW) - set(columns), 1, 0.65):
+                raise ValueError(f"{source}: the column {name!r} is unknown; did you mean {near}?")
         if others:
             checks.warn(f"{source}: the column {min(others)!r} is not used")
         try:

@@ -250,7 +250,10 @@ def test_droplets_are_read_from_a_table(tmp_path):
     droplets = hl.Droplets.read(path)
     assert (droplets.mass.tolist(), droplets.source.tolist()) == ([1.2, 1.1], [1, 0.9])
     path.write_text("mass,darg\n1,1\n")
-    with pytest.warns(UserWarning, match="'darg' is not used"):
+    with pytest.raises(ValueError, match="'darg' is unknown; did you mean drag"):
+        hl.Droplets.read(path)
+    path.write_text("mass,remark\n1,1\n")
+    with pytest.warns(UserWarning, match="'remark' is not used"):
         hl.Droplets.read(path)
     for text, cause in (
         ("1,1\n1,1\n", "names none"),
