@@ -1,14 +1,14 @@
-// Drives the explicit step. Each lane has its own run, clock and step size, and takes the next
-// waiting run when it is done.
+// Drives the steppers that work in vector lanes. Each lane has its own run, clock and step size,
+// and takes the next waiting run when it is done.
 //
-// Where stability limits the step, RK4 covers the most time for its work; where accuracy does,
-// DOP853. Each run moves between the two by what its own steps show. If the rates of B are far the
-// fastest, a formula of six stages stands in for RK4.
+// Of the explicit formulas, RK4 covers the most time for its work where stability limits the step,
+// and DOP853 where accuracy does. Each run moves between the two by what its own steps show. If the
+// rates of B are far the fastest, a formula of six stages stands in for RK4.
 #include <memory>
 
 #include "amplitude/audit.hpp"
+#include "amplitude/backward_step.hpp"
 #include "amplitude/explicit_step.hpp"
-#include "amplitude/observer.hpp"
 #include "amplitude/stepper_choice.hpp"
 #include "amplitude/tangents.hpp"
 #include "stepping/step_control.hpp"
@@ -16,7 +16,8 @@
 namespace hydrolattice::HL_ISA {
 namespace {
 
-// Beyond this the slopes of a ring in every lane overflow the cache, and arcs are faster.
+// Beyond this the slopes of a ring in every lane overflow the cache, and arcs are faster. The
+// multistep method reads little of its past at a time, and bears three times as much.
 constexpr Index largest_adaptive_ring_in_lanes = 256 / lanes;
 
 // Steps, times the fastest rate. DOP853 is stable up to 6.4, but towards 5.5 its estimate misses
@@ -25,24 +26,64 @@ constexpr double rk4_pays_above = 1.3, dop853_is_at_its_limit = 4.5, dop853_limi
 constexpr Index steps_before_another_try = 24;
 constexpr Index never = std::numeric_limits<Index>::max();
 
+// The step times the frequency of a mode that may grow. Up to 3.5 the multistep method errs towards
+// growth, which the error then shows; beyond, it would damp the mode.
+constexpr double backward_limit = 2.5;
+
+enum class Formula { rk4, rk64, dop853, backward };
+
 struct Run {
   Member* member = nullptr;
   StepperChoice choice;
 
   bool uses_rk4() const { return member->cursor->steps >= member->cursor->rk4_from; }
+  Formula formula() const {
+    if (choice.stepper() == backward) return Formula::backward;
+    return !uses_rk4() ? Formula::dop853 : choice.suits_rk64() ? Formula::rk64 : Formula::rk4;
+  }
 };
 
-template <class Formula>
-std::unique_ptr<ExplicitStep> make_step(const AmplitudeProblem& problem, const Layout& layout,
-                                        const std::vector<Run>& runs) {
-  if (problem.stencil.neighbors() > 1)
-    return std::make_unique<ExplicitStepBy<Formula, false, true>>(problem, layout);
+template <bool Nearest, bool Advects>
+std::unique_ptr<LaneStep> make_step(const AmplitudeProblem& problem, const Layout& layout,
+                                    Formula formula) {
+  if (formula == Formula::backward) return std::make_unique<BackwardStep<Advects>>(problem, layout);
+  if (formula == Formula::rk4)
+    return std::make_unique<ExplicitStep<Rk4, Nearest, Advects>>(problem, layout);
+  if (formula == Formula::rk64)
+    return std::make_unique<ExplicitStep<Rk64, Nearest, Advects>>(problem, layout);
+  return std::make_unique<ExplicitStep<Dop853, Nearest, Advects>>(problem, layout);
+}
+
+std::unique_ptr<LaneStep> make_step(const AmplitudeProblem& problem, const Layout& layout,
+                                    const std::vector<Run>& runs) {
   // A run without group speed has the same bits either way: it adds zeros.
   const auto advects = [](const Run& run) { return run.member->model.c.c_g != 0.0; };
-  if (std::any_of(runs.begin(), runs.end(), advects))
-    return std::make_unique<ExplicitStepBy<Formula, true, true>>(problem, layout);
-  return std::make_unique<ExplicitStepBy<Formula, true, false>>(problem, layout);
+  const auto make = problem.stencil.neighbors() > 1                  ? make_step<false, true>
+                    : std::any_of(runs.begin(), runs.end(), advects) ? make_step<true, true>
+                                                                     : make_step<true, false>;
+  return make(problem, layout, runs.front().formula());
 }
+
+// The largest frequency of a mode that diffusion does not surely damp, at this size of |A|^2.
+class LiveFrequency {
+ public:
+  LiveFrequency() = default;
+  explicit LiveFrequency(const Model& model) {
+    const Coefficients& c = model.c;
+    gain_ = std::max(c.sigma1.real(), 0.);
+    gain_by_a2_ = std::abs(c.sigma2) + 2 * std::abs(c.gamma1 * c.gamma2) / (c.d2 + 1e-100);
+    slope_ = std::abs(c.d1.imag()) / c.d1.real();
+    advection_ = model.mu * std::abs(c.c_g) / std::sqrt(c.d1.real());
+  }
+
+  double at(double a2) const {
+    const double gain = gain_ + gain_by_a2_ * a2;
+    return slope_ * gain + advection_ * std::sqrt(gain);
+  }
+
+ private:
+  double gain_ = 0, gain_by_a2_ = 0, slope_ = 0, advection_ = 0;
+};
 
 class Lanes {
  public:
@@ -50,30 +91,26 @@ class Lanes {
   Lanes(const AmplitudeProblem& problem, const std::vector<Run>& waiting)
       : problem_(problem),
         waiting_(waiting),
-        is_rk4_(waiting.front().uses_rk4()),
-        is_rk64_(is_rk4_ && waiting.front().choice.suits_rk64()),
-        cost_(is_rk64_  ? Rk64::cost
-              : is_rk4_ ? Rk4::cost
-                        : Dop853::cost),
-        layout_(problem.n(),
-                static_cast<int>(waiting.size()) >= Layout::arcs_of(problem.n()) &&
-                    problem.n() * (1 + problem.tangents) <= largest_adaptive_ring_in_lanes),
-        stepper_((is_rk64_  ? make_step<Rk64>
-                  : is_rk4_ ? make_step<Rk4>
-                            : make_step<Dop853>)(problem, layout_, waiting)) {}
+        formula_(waiting.front().formula()),
+        layout_(problem.n(), static_cast<int>(waiting.size()) >= Layout::arcs_of(problem.n()) &&
+                                 problem.n() * (1 + problem.tangents) <=
+                                     largest_adaptive_ring_in_lanes * (is_backward_ ? 3 : 1)),
+        stepper_(make_step(problem, layout_, waiting)) {}
 
-  // Returns the runs that want the other formula.
+  // Returns the runs that want another formula.
   std::vector<Run> advance(Deadline& deadline) {
     const int slots = layout_.slots();
     while (!deadline.passed()) {
-      Pack h{};
+      Pack h{}, parts{};
       Index busy = 0;
       for (int slot = 0; slot < slots; ++slot) {
         layout_.set(h, slot, plan(slot));
-        busy += lanes_[slot].run.member != nullptr;
+        const Index own = lanes_[slot].run.member ? lanes_[slot].control.parts() : 0;
+        if (is_backward_) layout_.set(parts, slot, static_cast<double>(own));
+        busy += own;
       }
       if (busy == 0) break;
-      stepper_->attempt(h, attempt_);
+      stepper_->attempt(h, parts, attempt_);
       if (problem_.schedule.interpolates) write_frames(h);
       Pack refused{};
       bool any_refused = false;
@@ -83,8 +120,7 @@ class Lanes {
         any_refused = true;
       }
       stepper_->commit(refused, any_refused);
-      if (problem_.statistics)
-        observer_.observe(layout_, stepper_->block(0), h - refused, stepper_->scratch());
+      if (problem_.statistics) stepper_->show(observer_, h - refused);
       for (int slot = 0; slot < slots; ++slot) {
         Lane& lane = lanes_[slot];
         if (std::exchange(lane.is_due, false)) renormalise_tangents(slot);
@@ -94,7 +130,7 @@ class Lanes {
         lane.run = {};
       }
       deadline.charge(busy * (1 + problem_.tangents) * problem_.n() *
-                      (is_rk4_ ? Rk4::stages : Dop853::stages) / 4);
+                      (formula_ == Formula::dop853 ? 3 : 1));
     }
     for (int slot = 0; slot < slots; ++slot)
       if (lanes_[slot].run.member) store(slot);
@@ -106,6 +142,7 @@ class Lanes {
     Run run;
     StepControl control;
     double sigma2_size = 0;
+    LiveFrequency frequency;
     bool is_due = false;      // for renormalisation
     bool is_audited = false;  // it is to be disturbed at the end of this step
   };
@@ -162,38 +199,57 @@ class Lanes {
     Cursor& cursor = *lane.run.member->cursor;
     const double before = cursor.step, start = cursor.time;
     const bool accepted = lane.control.judge(attempt_.error[slot]);
-    lane.is_due = problem_.renormalises_after(start, cursor);
-    cursor.step = std::min(cursor.step, (is_rk4_ ? 0.5 : 2) / problem_.fastest_exponent);
+    lane.is_due = problem_.renormalises_after(start, cursor, lane.control.parts());
     if (accepted) {
       cursor.phase += attempt_.rotation[slot] * h;
       if (std::abs(cursor.phase) > 64) cursor.phase = std::remainder(cursor.phase, 2 * pi);
     }
+    if (is_backward_) {
+      const double frequency =
+          std::min(lane.frequency.at(attempt_.largest_a2[slot]), lane.run.choice.rate_of_a());
+      cursor.step =
+          std::min({cursor.step, 0.2 / problem_.fastest_exponent, backward_limit / frequency});
+    } else {
+      choose_formula(slot, h, before, accepted);
+    }
+    // An audit passes, and is no reason to leave the explicit formulas.
+    const double share = !is_backward_ && Audit(problem_, cursor).is_passing() ? 0.3 : 1;
+    const Index work = lane.control.parts() * stepper_->work(slot);
+    Member& member = *lane.run.member;
+    member.changes_stepper =
+        lane.run.choice.after_step(work, share) && lane.run.choice.stepper() == exponential;
+    return accepted;
+  }
+
+  // Among the explicit ones, after a step of length `h`, at which the next was to be `before`.
+  void choose_formula(int slot, double h, double before, bool accepted) {
+    Lane& lane = lanes_[slot];
+    Cursor& cursor = *lane.run.member->cursor;
+    const bool is_rk64 = formula_ == Formula::rk64, is_rk4 = is_rk64 || formula_ == Formula::rk4;
+    const double cost = is_rk64 ? Rk64::cost : Rk4::cost;
+    cursor.step = std::min(cursor.step, (is_rk4 ? 0.5 : 2) / problem_.fastest_exponent);
     const double rate =
         lane.run.choice.linear_rate() + 0.6 * lane.sigma2_size * attempt_.largest_a2[slot];
     // Beyond its limit this formula's errors grow too steeply for the control to hold the step.
-    if (is_rk64_) cursor.step = std::min(cursor.step, Rk64::limit / rate);
-    if (!is_rk4_) cursor.step = std::min(cursor.step, dop853_limit / lane.run.choice.linear_rate());
+    if (is_rk64) cursor.step = std::min(cursor.step, Rk64::limit / rate);
+    if (!is_rk4) cursor.step = std::min(cursor.step, dop853_limit / lane.run.choice.linear_rate());
     Audit audit(problem_, cursor);
-    if (is_rk4_ && accepted && audit.is_due()) {
+    if (is_rk4 && accepted && audit.is_due()) {
       audit.begin();
       lane.is_audited = !audit.is_first();
       cursor.rk4_from = never;
     }
     if (audit.is_on()) {
       cursor.step = std::min(cursor.step, Audit::step_limit / rate);
-      if (!is_rk4_ && accepted && audit.ends(attempt_.error[slot], attempt_.largest_a2[slot]))
+      if (!is_rk4 && accepted && audit.ends(attempt_.error[slot], attempt_.largest_a2[slot]))
         cursor.rk4_from = cursor.steps;
-    } else if (is_rk4_ && cursor.step * rate < rk4_pays_above * cost_ &&
-               cursor.step < 1.2 * before) {
+    } else if (is_rk4 && cursor.step * rate < rk4_pays_above * cost && cursor.step < 1.2 * before) {
       cursor.rk4_from = never;
       cursor.step = std::min(3 * cursor.step, dop853_limit / lane.run.choice.linear_rate());
-    } else if (!is_rk4_ && cursor.rk4_from == never && h * rate > dop853_is_at_its_limit) {
+    } else if (!is_rk4 && cursor.rk4_from == never && h * rate > dop853_is_at_its_limit) {
       cursor.rk4_from = cursor.steps + steps_before_another_try;
     }
-    if (!is_rk4_ && lane.run.uses_rk4()) cursor.step *= 0.35;
-    lane.run.choice.after_explicit_step(step_work_);
-    lane.run.member->changes_stepper = lane.run.choice.is_exponential();
-    return accepted;
+    if (!is_rk4 && lane.run.uses_rk4()) cursor.step *= 0.35;
   }
 
   // The next step of the slot's run, or of the run that takes its place; 0 if none is left.
@@ -206,7 +262,7 @@ class Lanes {
         if (problem_.tangents) renormalise_tangents(slot);
         if (!member.cursor->failure) problem_.record(member);
       };
-      const bool stays = lane.run.uses_rk4() == is_rk4_ || member.cursor->failure;
+      const bool stays = lane.run.formula() == formula_ || member.cursor->failure;
       if (const double h = stays ? lane.control.next_step(record) : 0) return h;
       if (member.cursor->failure) come_to_rest(slot);
       if (!stays) leaving_.push_back(lane.run);
@@ -220,27 +276,22 @@ class Lanes {
     if (taken_ == waiting_.size()) return false;
     const Run& run = waiting_[taken_++];
     Member& member = *run.member;
-    const int order = is_rk4_ ? Rk4::error_order : Dop853::error_order;
+    const int order = formula_ == Formula::dop853 ? Dop853::error_order : Rk4::error_order;
     const Coefficients& c = member.model.c;
-    lanes_[slot] = {run, StepControl(problem_.schedule, *member.cursor, order, c.time_scale()),
-                    std::abs(c.sigma2)};
-    stepper_->set(slot, member.model);
+    lanes_[slot] = {
+        run, StepControl(problem_.schedule, *member.cursor, order, c.time_scale(), is_backward_),
+        std::abs(c.sigma2), LiveFrequency(member.model)};
+    stepper_->set(slot, member);
     observer_.load(layout_, slot, *member.statistics);
     load(slot);
     return true;
   }
 
-  void load(int slot) {
-    const double* const states = lanes_[slot].run.member->state;
-    for (Index k = 0; k <= problem_.tangents; ++k)
-      layout_.load(stepper_->block(k), slot, states + k * problem_.state_size());
-    stepper_->changed();
-  }
+  void load(int slot) { stepper_->load(slot, *lanes_[slot].run.member); }
 
   void store(int slot) {
     Member& member = *lanes_[slot].run.member;
-    for (Index k = 0; k <= problem_.tangents; ++k)
-      layout_.store(stepper_->block(k), slot, member.state + k * problem_.state_size());
+    stepper_->store(slot, member);
     observer_.store(layout_, slot, *member.statistics);
   }
 
@@ -250,6 +301,8 @@ class Lanes {
     store(slot);
     for (Index k = 0; k <= problem_.tangents; ++k)
       turn(member.state + k * problem_.state_size(), member.cursor->phase);
+    for (Index k = 0; k < member.past_count() * (1 + problem_.tangents); ++k)
+      turn(member.past + k * problem_.state_size(), member.cursor->phase);
     member.cursor->phase = 0;
     load(slot);
   }
@@ -258,36 +311,30 @@ class Lanes {
   const std::vector<Run>& waiting_;
   std::vector<Run> leaving_;
   std::size_t taken_ = 0;
-  bool is_rk4_, is_rk64_;
-  double cost_;
-  Index step_work_ = explicit_work(problem_, cost_);
+  Formula formula_;
+  bool is_backward_ = formula_ == Formula::backward;
   Layout layout_;
-  std::unique_ptr<ExplicitStep> stepper_;
-  ExplicitStep::Attempt attempt_;
+  std::unique_ptr<LaneStep> stepper_;
+  LaneStep::Attempt attempt_;
   Observer observer_;
   std::array<Lane, lanes> lanes_;
 };
 
 }  // namespace
 
-void advance_explicit(const AmplitudeProblem& problem, const Symbols& symbols,
+void advance_in_lanes(const AmplitudeProblem& problem, const Symbols& symbols,
                       const std::vector<Member*>& members, Deadline& deadline) {
-  std::vector<Run> low, high;
-  for (Member* member : members) {
-    const Run run{member, StepperChoice(problem, symbols, *member)};
-    (run.uses_rk4() ? low : high).push_back(run);
-  }
-  while (!deadline.passed() && !(low.empty() && high.empty())) {
-    for (const bool is_rk64 : {false, true}) {
-      std::vector<Run> own;
-      const auto is_own = [&](const Run& run) { return run.choice.suits_rk64() == is_rk64; };
-      std::copy_if(low.begin(), low.end(), std::back_inserter(own), is_own);
-      if (own.empty()) continue;
-      for (const Run& run : Lanes(problem, own).advance(deadline)) high.push_back(run);
-    }
-    low.clear();
-    if (!high.empty()) low = Lanes(problem, high).advance(deadline);
-    high.clear();
+  std::vector<Run> waiting;
+  for (Member* member : members)
+    waiting.push_back({member, StepperChoice(problem, symbols, *member)});
+  while (!deadline.passed() && !waiting.empty()) {
+    const auto differs = [first = waiting.front().formula()](const Run& run) {
+      return run.formula() != first;
+    };
+    const auto own = std::stable_partition(waiting.begin(), waiting.end(), differs);
+    const std::vector<Run> runs(own, waiting.end());
+    waiting.erase(own, waiting.end());
+    for (const Run& run : Lanes(problem, runs).advance(deadline)) waiting.push_back(run);
   }
 }
 

@@ -6,7 +6,7 @@ namespace hydrolattice::HL_ISA {
 
 using Driver = void(const AmplitudeProblem&, const Symbols&, const std::vector<Member*>&,
                     Deadline&);
-Driver advance_by_convolution, advance_by_fftw, advance_explicit;
+Driver advance_by_convolution, advance_by_fftw, advance_in_lanes;
 
 namespace {
 
@@ -22,7 +22,7 @@ constexpr struct {
   const char* method;
   Driver *on_stencil, *by_fftw;
 } steppers[] = {{"if_rk4", advance_by_convolution, advance_by_fftw},
-                {"adaptive", advance_explicit, advance_exponentials}};
+                {"adaptive", advance_in_lanes, advance_exponentials}};
 
 }  // namespace
 

@@ -27,6 +27,7 @@ class Audit {
     return steps_ >= memory_.next && !problem_.tangents && problem_.tolerance > least_tolerance;
   }
   bool is_on() const { return memory_.steps != 0; }
+  bool is_passing() const { return memory_.steps > 0; }
   bool is_first() const { return memory_.next == 0; }
   void begin() { memory_ = {memory_.next, 1, 0, 0, 0, 0, 0, 0}; }
 

@@ -1,43 +1,20 @@
-// One explicit Runge-Kutta step on the bare stencil, in a frame that turns with A.
-//
-// The equations do not change under A -> A exp(i theta), so each step may take out the rotation
-// that A has at its start; the caller keeps count of the angle. Near a steady, breathing or
-// travelling state, what is left is slow, and stability alone limits the step.
+// One explicit Runge-Kutta step on the bare stencil.
 #pragma once
 
 #include <algorithm>
 #include <type_traits>
 
 #include "amplitude/equations.hpp"
+#include "amplitude/lane_step.hpp"
+#include "amplitude/work.hpp"
 #include "stepping/runge_kutta.hpp"
 
 namespace hydrolattice::HL_ISA {
 
-// Behind virtual calls, so that the driver is built once, and not for each formula and stencil.
-class ExplicitStep {
- public:
-  struct Attempt {
-    Pack error{};                   // over the tolerance: relative in A, absolute in B
-    Pack rotation{}, largest_a2{};  // at the start of the step
-  };
-
-  virtual ~ExplicitStep() = default;
-  virtual void set(int slot, const Model& model) = 0;
-  // Block 0 is the state, and the others its tangent vectors. Call `changed` after writing to one.
-  virtual Row* block(Index index) = 0;
-  virtual void changed() = 0;
-  virtual Row* scratch() = 0;
-  virtual void attempt(const Pack& h, Attempt& result) = 0;
-  // The state at a fraction of that attempt, in its turning frame. It lasts until the next call.
-  virtual const Row* interpolate(const Pack& h, const Pack& fraction) = 0;
-  // Takes the new state, but for the slots where `refused` is not zero.
-  virtual void commit(const Pack& refused, bool any_refused) = 0;
-};
-
 template <class Formula, bool Nearest, bool Advects>
-class ExplicitStepBy final : public ExplicitStep {
+class ExplicitStep final : public LaneStep {
  public:
-  ExplicitStepBy(const AmplitudeProblem& problem, const Layout& layout)
+  ExplicitStep(const AmplitudeProblem& problem, const Layout& layout)
       : problem_(problem),
         layout_(layout),
         equations_(problem.stencil),
@@ -48,12 +25,22 @@ class ExplicitStepBy final : public ExplicitStep {
         now_{fields_[0], fields_[1]},
         next_{fields_[2], fields_[3]} {}
 
-  void set(int slot, const Model& model) override { equations_.set(layout_, slot, model); }
-  Row* block(Index index) override { return now_.state + index * fields_.block_stride(); }
-  void changed() override { fresh_ = false; }
-  Row* scratch() override { return fields_[4]; }
+  void set(int slot, Member& member) override { equations_.set(layout_, slot, member.model); }
 
-  void attempt(const Pack& h, Attempt& result) override {
+  void load(int slot, const Member& member) override {
+    for (Index k = 0; k < blocks_; ++k)
+      layout_.load(block(k), slot, member.state + k * problem_.state_size());
+    fresh_ = false;
+  }
+
+  void store(int slot, Member& member) override {
+    for (Index k = 0; k < blocks_; ++k)
+      layout_.store(block(k), slot, member.state + k * problem_.state_size());
+  }
+
+  Index work(int) const override { return work_; }
+
+  void attempt(const Pack& h, const Pack&, Attempt& result) override {
     if (!fresh_) evaluate(now_);
     fresh_ = true;
     has_extra_slopes_ = false;
@@ -112,8 +99,16 @@ class ExplicitStepBy final : public ExplicitStep {
       restore(now_.*value, next_.*value);
   }
 
+  void show(Observer& observer, const Pack& h) override {
+    observer.observe(layout_, now_.state, h, scratch());
+  }
+
  private:
   static constexpr bool is_rk4 = Formula::error_order == 4;  // or its kin
+
+  // Block 0 is the state, and the others its tangent vectors.
+  Row* block(Index index) { return now_.state + index * fields_.block_stride(); }
+  Row* scratch() { return fields_[4]; }
 
   // A state, its slope in a frame at rest, and what follows from the two.
   struct Point {
@@ -122,22 +117,13 @@ class ExplicitStepBy final : public ExplicitStep {
     Pack size{};  // carries any NaN
   };
 
-  struct Errors {
-    Pack a2{}, b{};
-
-    HL_INLINE void include(const Row& e) {
-      a2 = max(a2, modulus_squared(e));
-      b = max(b, abs(e.b));
-    }
-  };
-
   double error(int slot, double h) const {
     if (!(next_.size[slot] < 1e300)) return infinity;
     const double tolerance = problem_.tolerance;
     const double a2_scale = tolerance * tolerance * now_.a2_max[slot] + 1e-300;
     const double b_scale = tolerance + 2e-16 * now_.b_max[slot];
     const auto norm = [&](int which) {
-      const Errors& e = errors_[which];
+      const Largest& e = errors_[which];
       const double own = std::max(std::sqrt(e.a2[slot] / a2_scale), e.b[slot] / b_scale);
       if (blocks_ == 1) return own;
       return std::max(own, std::sqrt(tangent_errors_[which][slot]) / problem_.tangent_tolerance());
@@ -211,13 +197,13 @@ class ExplicitStepBy final : public ExplicitStep {
       for_each_row(rows, slope_of, [&](Index i, const Row& k) HL_LAMBDA { slope[at + i] = k; });
     });
     for (Index k = 1; is_rk4 && k < blocks_; ++k) {
-      Errors errors;
+      Largest errors;
       for (Index i = k * fields_.block_stride(), end = i + rows; i < end; ++i)
         errors.include(terms[i] - in_turning_frame(slope[i], u[i], omega));
       keep(0, errors, k);
     }
     Pack a2_max{}, b_max{}, spin_max{}, size{};
-    Errors errors;
+    Largest errors;
     for (Index i = 0; i < rows; ++i) {
       const Row here = u[i], k = slope[i];
       if constexpr (is_rk4) errors.include(terms[i] - in_turning_frame(k, here, omega));
@@ -238,15 +224,15 @@ class ExplicitStepBy final : public ExplicitStep {
   }
 
   // A tangent vector's error is relative to its own largest entry, and is kept squared.
-  void keep(int which, const Errors& errors, Index index) {
+  void keep(int which, const Largest& errors, Index index) {
     if (index == 0) {
       errors_[which] = {layout_.ring_max(errors.a2), layout_.ring_max(errors.b)};
       return;
     }
-    Errors size;
+    Largest size;
     for (Index i = 0; i < layout_.rows(); ++i) size.include(block(index)[i]);
-    const auto square = [&](const Errors& e) { return layout_.ring_max(max(e.a2, e.b * e.b)); };
-    tangent_errors_[which] = max(tangent_errors_[which], square(errors) / (square(size) + 1e-300));
+    const Pack square = errors.square(layout_) / (size.square(layout_) + 1e-300);
+    tangent_errors_[which] = max(tangent_errors_[which], square);
   }
 
   // RK4 keeps the input of each stage, in place of its slope. The stages of DOP853 take turns in
@@ -316,7 +302,7 @@ class ExplicitStepBy final : public ExplicitStep {
     for_each_block(input_of(Stage), local_rate_, [&](Index index, Index at, auto slope) HL_LAMBDA {
       const Row* const u = now_.state + at;
       Row *const out = input_of(Stage + 1) + at, *const slopes = slopes_of(index);
-      Errors e5, e3;
+      Largest e5, e3;
       for (Index i = 0, rows = layout_.rows(); i < rows; ++i) {
         const Row k = slope(i);
         Row* const here = slopes + i * slope_slots;
@@ -357,6 +343,7 @@ class ExplicitStepBy final : public ExplicitStep {
   }
 
   const AmplitudeProblem& problem_;
+  const Index work_ = explicit_work(problem_, Formula::cost);
   const Layout& layout_;
   Equations<Nearest> equations_;
   Index blocks_;
@@ -366,7 +353,7 @@ class ExplicitStepBy final : public ExplicitStep {
   Point now_, next_;
   bool fresh_ = false, has_extra_slopes_ = false;
   ComplexPack local_rate_;
-  Errors errors_[2];
+  Largest errors_[2];
   std::array<Pack, 2> tangent_errors_{};
 };
 

@@ -55,8 +55,7 @@ class ExponentialStepper {
       }
       prepared = !control.judge(error);
       if (!prepared) commit(h);
-      choice.after_exponential_step(step_work_, cursor.time - start);
-      member_.changes_stepper = !choice.is_exponential();
+      member_.changes_stepper = choice.after_step(step_work_);
       if (problem_.renormalises_after(start, cursor)) renormalise_tangents();
       deadline.charge(n_ + 8 * static_cast<Index>(state_.size()));
     }

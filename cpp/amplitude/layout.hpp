@@ -36,6 +36,9 @@ HL_INLINE Row operator*(Pack a, const Row& x) { return {a * x.re, a * x.im, a * 
 HL_INLINE Row fma(Pack a, const Row& x, const Row& y) {
   return {fma(a, x.re, y.re), fma(a, x.im, y.im), fma(a, x.b, y.b)};
 }
+HL_INLINE Row select(Mask is_first, const Row& x, const Row& y) {
+  return {is_first ? x.re : y.re, is_first ? x.im : y.im, is_first ? x.b : y.b};
+}
 HL_INLINE Pack modulus_squared(const Row& x) { return fma(x.re, x.re, x.im * x.im); }
 
 // emit(i, compute(i)) for every row, two at a time, so that their long chains of dependent

@@ -91,7 +91,8 @@ FastestRates fastest_linear_rates(const Model& model, const Symbols& symbols) {
 
 bool uses_fftw(const AmplitudeProblem& problem, const Symbols& symbols, const Member& member) {
   if (problem.propagator != "auto") return problem.propagator == "fftw";
-  if (problem.is_adaptive()) return StepperChoice(problem, symbols, member).is_exponential();
+  if (problem.is_adaptive())
+    return StepperChoice(problem, symbols, member).stepper() == exponential;
   return convolution_band(member.model, problem.stencil, problem.fixed_step(member) / 2) >
          (has_small_factors(problem.n()) ? widest_band_for_smooth_n : widest_band_for_rough_n);
 }

@@ -22,6 +22,19 @@ struct Statistics {
   double a2_min, a2_max, db_min, db_max, a2_integral;
 };
 
+// Of adaptive steps. Files hold these numbers.
+enum Stepper : Index { no_stepper, runge_kutta, backward, exponential };
+
+// That the multistep method remembers, beside the present one.
+constexpr int past_states = 4;
+
+// That method is stable for rates within 72 degrees of the negative axis, and those of A lie on the
+// ray of -D_1, at up to 80. A small imaginary part in its leading coefficient tilts the wedge.
+inline double backward_tilt(const Coefficients& c) {
+  const double angle = std::arg(c.d1);
+  return std::copysign(std::clamp(0.63 * (std::abs(angle) - 1.19), 0., 0.1), angle);
+}
+
 // One run. A state is 3 n numbers: A as (re, im) pairs, then B.
 struct Member {
   Model model;
@@ -30,7 +43,12 @@ struct Member {
   double* state;                 // followed by the tangent vectors, if any
   double* growth;                // with tangents: the summed logarithm of each one's stretching
   double* frames;                // from Schedule::first on, each a state followed by `growth`
+  double* past = nullptr;        // of each vector in turn; without it there are no multisteps
   bool changes_stepper = false;  // set by a stepper that hands the run back for that reason
+
+  int past_count() const {
+    return cursor->choice.current == backward && cursor->spacing > 0 ? past_states : 0;
+  }
 };
 
 struct Stepping {
@@ -51,8 +69,8 @@ struct Stepping {
   double tangent_tolerance() const { return std::max(tolerance, 1e-6); }
   // After a step from `start`. A state may become far faster than that time allows for, but its
   // steps then shorten too.
-  bool renormalises_after(double start, const Cursor& cursor) const {
-    const bool is_late = cursor.time > start && cursor.steps % most_steps_between == 0;
+  bool renormalises_after(double start, const Cursor& cursor, Index parts = 1) const {
+    const bool is_late = cursor.time > start && cursor.steps % most_steps_between < parts;
     return tangents && renormalises &&
            (is_late ||
             std::floor(start / renormalise_every) < std::floor(cursor.time / renormalise_every));

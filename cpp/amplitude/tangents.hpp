@@ -15,7 +15,10 @@ inline void keep_from_underflow(const AmplitudeProblem& problem, Member& member)
   double& log_scale = member.cursor->log_scale;
   if (size == 0 || (size > least_size && log_scale == 0)) return;
   const double wanted = std::min(0.0, log_scale + std::log(size / least_size));
-  basis::scale(member.state, std::exp(std::exchange(log_scale, wanted) - wanted), 2 * problem.n());
+  const double factor = std::exp(std::exchange(log_scale, wanted) - wanted);
+  basis::scale(member.state, factor, 2 * problem.n());
+  for (Index j = 0; j < member.past_count(); ++j)
+    basis::scale(member.past + j * problem.state_size(), factor, 2 * problem.n());
 }
 
 // Makes a member's tangent vectors orthonormal, and normal to the directions of turning the phase,
@@ -23,14 +26,18 @@ inline void keep_from_underflow(const AmplitudeProblem& problem, Member& member)
 inline bool renormalise(const AmplitudeProblem& problem, Member& member) {
   if (!problem.renormalises) return true;
   keep_from_underflow(problem, member);
-  const Index size = problem.state_size();
-  const double* const a = member.state;
-  std::vector<double> known(2 * size);
-  for (Index i = 0; i < 2 * problem.n(); ++i) known[i] = i % 2 ? a[i - 1] : -a[i + 1];
-  std::fill(known.end() - problem.n(), known.end(), 1.0);
-  std::vector<Direction> directions{{&known[0]}, {&known[size]}};
-  for (Index k = 1; k <= problem.tangents; ++k) directions.push_back({member.state + k * size});
-  const bool is_sound = renormalise(directions, 2, size, 0, member.growth);
+  const Index size = problem.state_size(), count = member.past_count(), whole = (1 + count) * size;
+  std::vector<double> known(2 * whole);
+  for (Index j = 0; j <= count; ++j) {
+    const double* const a = j ? member.past + (j - 1) * size : member.state;
+    for (Index i = 0; i < 2 * problem.n(); ++i) known[j * size + i] = i % 2 ? a[i - 1] : -a[i + 1];
+    std::fill_n(&known[whole + j * size + 2 * problem.n()], problem.n(), 1.0);
+  }
+  std::vector<Direction> directions;
+  for (double* const x : {&known[0], &known[whole]}) directions.push_back({x, x + size});
+  for (Index k = 1; k <= problem.tangents; ++k)
+    directions.push_back({member.state + k * size, member.past + k * count * size});
+  const bool is_sound = renormalise(directions, 2, size, count * size, member.growth);
   member.growth[0] += member.cursor->log_scale;
   return is_sound;
 }

@@ -22,6 +22,11 @@ inline Index explicit_work(const AmplitudeProblem& problem, double cost) {
   return (1 + problem.tangents) * static_cast<Index>(cost * static_cast<double>(rk4));
 }
 
+// With so many levels of amplitude/implicit_diffusion.hpp.
+inline Index backward_work(const AmplitudeProblem& problem, Index levels) {
+  return (1 + problem.tangents) * (70 + 20 * levels + problem.n() * (5 + levels) * 3 / 4);
+}
+
 // On a grid of so many points.
 inline Index exponential_work(const AmplitudeProblem& problem, Index points) {
   const Index on_ring = 2 * transform_work(problem.n()) + 25 * problem.n();

@@ -11,10 +11,14 @@ PYBIND11_MODULE(_core, module) {
   PYBIND11_NUMPY_DTYPE_EX(Model, c, "coefficients", mu, "mu");
   PYBIND11_NUMPY_DTYPE(AuditMemory, next, steps, turns, error, largest_change, earlier, size,
                        change);
+  PYBIND11_NUMPY_DTYPE(ChoiceMemory, current, holder, tried, work, look, since_work, since_time,
+                       pace);
   PYBIND11_NUMPY_DTYPE(Cursor, time, step, error, phase, rk4_from, frame, steps, rejected, failure,
-                       work, worst_error, credit, wait, halvings, most_halvings, log_scale, audit);
+                       work, worst_error, halvings, most_halvings, log_scale, spacing, rotation,
+                       audit, choice);
   PYBIND11_NUMPY_DTYPE(Statistics, a2_min, a2_max, db_min, db_max, a2_integral);
   PYBIND11_NUMPY_DTYPE(Clock, time, step, nu, peak, recent, renormalised, points, unchanged);
+  module.attr("PAST_STATES") = past_states;
   module.attr("CLOCK") = py::dtype::of<Clock>();
   module.attr("COEFFICIENTS") = py::dtype::of<Coefficients>();
   module.attr("MODEL") = py::dtype::of<Model>();

@@ -16,6 +16,9 @@ py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
   const Column<Statistics> statistics(runs, "statistics");
   const Column<double> states(runs, "state", problem.state_size() * (1 + problem.tangents));
   const Column<double> growth(runs, "growth", problem.growth_size());
+  const bool has_past = stepping.attr("has_past").cast<bool>();
+  const Column<double> past(runs, "past",
+                            has_past * past_states * problem.state_size() * (1 + problem.tangents));
   py::array_t<double> frames({Index{runs.size()}, count, problem.frame_size()});
 
   std::vector<Member> members;
@@ -23,18 +26,23 @@ py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
   for (py::ssize_t run = 0; run < runs.size(); ++run) {
     require(cursors[run]->failure || cursors[run]->frame >= first, "a run is behind the frames");
     members.push_back({models.data()[run], cursors[run], statistics[run], states[run], growth[run],
-                       frames.mutable_data() + run * count * problem.frame_size()});
+                       frames.mutable_data() + run * count * problem.frame_size(),
+                       has_past ? past[run] : nullptr});
   }
   const auto advance = instruction_set(isa).advance_amplitudes;
   return py::make_tuple(frames,
                         within(seconds, [&](Deadline& end) { advance(problem, members, end); }));
 }
 
-bool next_step_uses_fftw(const Stencil& stencil, const Input<Model>& model,
-                         const py::object& stepping, const Input<Cursor>& cursors) {
+const char* next_propagator(const Stencil& stencil, const Input<Model>& model,
+                            const py::object& stepping, const Input<Cursor>& cursors) {
   Cursor cursor = *cursors.data();
-  return uses_fftw({read_by_name<Stepping>(stepping), stencil, {}}, Symbols(stencil),
-                   {*model.data(), &cursor, nullptr, nullptr, nullptr, nullptr});
+  double past;  // only whether there is one matters
+  Member member{*model.data(), &cursor, nullptr, nullptr, nullptr, nullptr};
+  member.past = stepping.attr("has_past").cast<bool>() ? &past : nullptr;
+  if (uses_fftw({read_by_name<Stepping>(stepping), stencil, {}}, Symbols(stencil), member))
+    return "fftw";
+  return cursor.choice.current == backward ? "multistep" : "convolution";
 }
 
 py::array_t<double> amplitude_rates(const Stencil& stencil, const Input<Model>& model,
@@ -79,7 +87,7 @@ void register_amplitude(py::module_& module) {
   module.def("advance_amplitudes", &advance_amplitudes, py::kw_only(), "stencil"_a, "models"_a,
              "stepping"_a, "schedule"_a, "runs"_a, "isa"_a, "seconds"_a);
   module.def("amplitude_rates", &amplitude_rates, "stencil"_a, "model"_a, "states"_a);
-  module.def("uses_fftw", &next_step_uses_fftw, "stencil"_a, "model"_a, "stepping"_a, "cursor"_a);
+  module.def("next_propagator", &next_propagator, "stencil"_a, "model"_a, "stepping"_a, "cursor"_a);
   module.def("validity_flags", &flags_of_frames, "frames"_a, "n"_a, "lengths"_a);
   module.def("linear_growth", &linear_growth, "stencil"_a, "model"_a);
 }

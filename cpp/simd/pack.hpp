@@ -147,4 +147,6 @@ HL_INLINE Pack lane_max(Pack x) {
   return across_lanes(x, [](Pack a, Pack b) HL_LAMBDA { return max(a, b); });
 }
 
+HL_INLINE bool any(Mask x) { return lane_max(x ? splat(1) : Pack{})[0] != 0; }
+
 }  // namespace hydrolattice::HL_ISA

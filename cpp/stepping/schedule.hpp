@@ -56,6 +56,15 @@ struct AuditMemory {
   double size, change;           // of |A|^2, at the last step
 };
 
+// Of amplitude/stepper_choice.hpp.
+struct ChoiceMemory {
+  Index current, holder, tried;   // steppers: in use, the best so far, and the last on trial
+  double work;                    // since the start of the run
+  double look;                    // the work at which the choice is next considered
+  double since_work, since_time;  // the start of the stretch that is being measured
+  double pace;                    // the holder's work for a unit of time
+};
+
 struct Cursor {
   double time;
   double step;     // the next adaptive step; 0 before the first
@@ -67,12 +76,13 @@ struct Cursor {
   Index failure;
   // The cost of all steps so far, by formulas that give about nanoseconds on one AVX2 core.
   Index work;
-  double worst_error;  // of an accepted adaptive step, over the tolerance
-  double credit;       // this and `wait` belong to StepperChoice
-  Index wait;
+  double worst_error;             // of an accepted adaptive step, over the tolerance
   Index halvings, most_halvings;  // of the IF-RK4's step: now, and at any time so far
   double log_scale;               // A is also times exp(log_scale), lest it underflow
+  // The past of the multistep method: its spacing, or 0 if there is none; and its frame's rate.
+  double spacing, rotation;
   AuditMemory audit;
+  ChoiceMemory choice;
 
   bool is_spent(const Schedule& schedule) const {
     return static_cast<double>(work) >= schedule.most_work;

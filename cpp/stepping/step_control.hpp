@@ -12,10 +12,14 @@ namespace hydrolattice {
 
 class StepControl {
  public:
+  // A multistep method takes several equal steps at once: a multiple of the least number.
+  static constexpr int least_parts = 3, most_parts = 12;
+
   StepControl() = default;
   // The error of a step shrinks as h^order, roughly.
-  StepControl(const Schedule& schedule, Cursor& cursor, int order, double time_scale)
-      : schedule_(&schedule), cursor_(&cursor), high_order_(order > 5) {
+  StepControl(const Schedule& schedule, Cursor& cursor, int order, double time_scale,
+              bool has_parts = false)
+      : schedule_(&schedule), cursor_(&cursor), high_order_(order > 5), has_parts_(has_parts) {
     if (cursor.step > 0) return;
     cursor.step = first_step * time_scale;
     cursor.error = aim;
@@ -30,7 +34,9 @@ class StepControl {
       if (cursor.time >= schedule_->time_of(cursor.frame)) continue;
       if (cursor.is_spent(*schedule_)) return 0;
       const Index target = schedule_->interpolates ? schedule_->regular : cursor.frame;
-      const double due = schedule_->time_of(target), wanted = std::min(cursor.step, longest);
+      const double due = schedule_->time_of(target);
+      double wanted = std::min(cursor.step, longest);
+      if (has_parts_) wanted = in_parts(wanted, due - cursor.time, target != schedule_->regular);
       const bool may_arrive = target != schedule_->regular || schedule_->finish;
       if (!may_arrive && cursor.time + stretch * wanted >= due) return 0;
       cut_short_ = cursor.time + stretch * wanted >= due;
@@ -39,6 +45,8 @@ class StepControl {
     }
     return 0;
   }
+
+  Index parts() const { return parts_; }
 
   // Whether the next frame is to be interpolated within that step, and where.
   bool holds_frame() const {
@@ -56,19 +64,25 @@ class StepControl {
     const double x = growth(bounded, error <= 1 ? cursor.error : 0, high_order_);
     const double root = 1 + x * (0.3466 + x * (0.06 + x * 0.007));  // nearly 2^(x/2)
     const double factor = error < infinity ? root * root : 0.2;
+    const double part = has_parts_ ? step_ / static_cast<double>(parts_) : step_;
     if (!(error <= 1)) {
       ++cursor.rejected;
-      cursor.step = step_ * factor;
+      cursor.step = part * factor;
       if (cursor.step < 1e-15 * cursor.time + 1e-200)
         cursor.failure = error < infinity ? stalled : overflow;
       return false;
     }
-    ++cursor.steps;
+    cursor.steps += parts_;
     cursor.time = arrival_;
     cursor.worst_error = std::max(cursor.worst_error, error);
-    if (!cut_short_) cursor.error = bounded;
-    // A step that a frame cut short says little about a longer one.
-    cursor.step = cut_short_ && factor > 1 ? std::max(cursor.step, step_ * factor) : step_ * factor;
+    if (!cut_short_ || has_parts_) cursor.error = bounded;
+    if (has_parts_) {
+      // Each change costs an interpolation of the past, and a large one spoils that.
+      cursor.step = factor > 0.93 && factor < 1.12 ? part : part * std::min(factor, 3.);
+    } else {
+      // A step that a frame cut short says little about a longer one.
+      cursor.step = std::max(cut_short_ && factor > 1 ? cursor.step : 0, step_ * factor);
+    }
     if (cursor.step < 1e-15 * cursor.time) cursor.failure = stalled;
     return true;
   }
@@ -82,6 +96,13 @@ class StepControl {
   }
 
  private:
+  // The length of all the parts. They are fitted to the time that is `left`, if that `is_fixed`.
+  double in_parts(double part, double left, bool is_fixed) {
+    const double needed = least_parts * std::ceil(left / (least_parts * stretch * part));
+    parts_ = static_cast<Index>(std::min<double>(needed, most_parts));
+    return static_cast<double>(parts_) * (is_fixed || needed <= most_parts ? left / needed : part);
+  }
+
   // Of the step, in octaves, by Soederlind's PI rule, (e_last / e^3)^(1 / 4 order). It holds the
   // step still at the edge of stability, where the elementary rule has one step in five rejected.
   // Without a last error, it is that rule.
@@ -104,7 +125,8 @@ class StepControl {
   const Schedule* schedule_ = nullptr;
   Cursor* cursor_ = nullptr;
   double step_ = 0, arrival_ = 0;
-  bool high_order_ = false, cut_short_ = false;
+  Index parts_ = 1;
+  bool high_order_ = false, has_parts_ = false, cut_short_ = false;
 };
 
 }  // namespace hydrolattice

@@ -33,6 +33,9 @@ SIMULATIONS = {
     "stiff": lambda t, **k: EQUATIONS.simulate(
         0.5, t, keep="last", method="adaptive", propagator="fftw", **k
     ),
+    "multistep": lambda t, **k: EQUATIONS.simulate(
+        0.5, t, save_every=0.7, propagator="multistep", **k
+    ),
     "ensemble": lambda t, **k: EQUATIONS.simulate(
         np.linspace(0.4, 2, 19), t, save_every=7, method="adaptive", tol=1e-6, **k
     ),

@@ -125,7 +125,7 @@ def test_a_sweep_that_runs_out_of_work_has_the_same_bits_in_any_slices(monkeypat
 def test_the_stepper_follows_the_collapse_to_a_spike(isa, monkeypatch):
     equations = hl.Ring(160).amplitude_equations()
     smooth, spike = (equations.simulate(1.1, end, save_every=1) for end in (25, 80))
-    assert (smooth.propagator, spike.propagator) == ("fftw", "convolution")
+    assert (smooth.propagator, spike.propagator) == ("multistep", "convolution")
     assert (spike["valid"][0], spike["valid"][-1]) == (True, False)
     assert abs(spike["A"][-1]).max() > 5
     forced = equations.simulate(1.1, 80, save_every=1, propagator="convolution")

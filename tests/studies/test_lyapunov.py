@@ -67,15 +67,23 @@ def test_kaplan_yorke():
     assert kaplan_yorke(np.array([-1.0, -2]), complete=True) == 0
 
 
-@pytest.mark.parametrize("n", [7, 24, 512], ids=["lanes", "arcs", "stiff"])
-def test_tangent_vectors_follow_the_adaptive_steppers(n, isa):
+@pytest.mark.parametrize(
+    ("n", "propagator"),
+    [(7, "convolution"), (24, "convolution"), (24, "multistep"), (512, "multistep"), (512, "fftw")],
+)
+def test_tangent_vectors_follow_the_adaptive_steppers(n, propagator, isa):
     equations, mu = random_equations(np.random.default_rng(3), n), 1.2
     if is_stiff := n > 100:
         equations, mu = hl.Ring(n).amplitude_equations(), 1.6
     result = equations.lyapunov(
-        mu, 5, 120 if is_stiff else 200, t_transient=60, initial=(equations.rho, 0)
+        mu,
+        5,
+        120 if is_stiff else 200,
+        t_transient=60,
+        initial=(equations.rho, 0),
+        propagator=propagator,
     )
-    assert result.propagator == ("fftw" if is_stiff else "convolution")
+    assert result.propagator == propagator
     rates = np.linalg.eigvals(mode_matrices(equations, mu)).real
     expected = np.sort(np.concatenate([rates, rates[1 : (n + 1) // 2]], axis=None))[::-1]
     assert result["exponents"].values == pytest.approx(expected[:5], abs=0.01, rel=2e-3)

@@ -62,7 +62,8 @@ def test_the_propagator_follows_a_fixed_rule():
         return hl.Ring(n).amplitude_equations().simulate(0.65, 0.01, **options).propagator
 
     assert [chosen(n, dt=0.01) for n in (40, 41, 4096)] == ["convolution", "convolution", "fftw"]
-    assert [chosen(n, method="adaptive") for n in (40, 1024)] == ["convolution", "fftw"]
+    assert [chosen(n, method="adaptive") for n in (12, 1024)] == ["convolution", "multistep"]
+    assert chosen(1024, tol=1e-12) == "fftw"
 
 
 @both_propagators
@@ -178,7 +179,7 @@ def test_an_instruction_set_that_the_cpu_lacks_is_refused(even, monkeypatch):
         even.simulate(1, 1)
 
 
-@both_propagators
+@pytest.mark.parametrize("propagator", ["convolution", "fftw", "multistep"])
 @pytest.mark.parametrize("tol", [1e-4, 1e-7, 1e-10])
 def test_frames_change_no_adaptive_step_and_meet_the_tolerance(odd, propagator, tol, isa):
     options = {"method": "adaptive", "tol": tol, "propagator": propagator}

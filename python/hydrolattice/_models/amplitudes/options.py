@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..._base.types import FilePath
 
 Method = Literal["auto", "if_rk4", "adaptive"]
-Propagator = Literal["auto", "convolution", "fftw"]
+Propagator = Literal["auto", "convolution", "fftw", "multistep"]
 Initial: TypeAlias = (
     "tuple[ArrayLike, ArrayLike] | ArrayLike | xr.Dataset | HasState | FilePath | None"
 )
@@ -73,7 +73,9 @@ class AmplitudeOptions(AmplitudeStart):
     )
     tol: float | None = option(None, "The error that an adaptive step may make; 1e-8 by default.")
     propagator: Propagator = option(
-        "auto", 'How the linear terms are treated: by "convolution", by "fftw", or "auto".'
+        "auto",
+        'How the linear terms are treated: by "convolution", by "fftw", by an implicit '
+        '"multistep" method, or "auto".',
     )
 
 

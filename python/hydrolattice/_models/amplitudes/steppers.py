@@ -10,6 +10,8 @@ from ..stepping import Stepping
 from ..timeline import Timeline
 from .options import AmplitudeOptions, Method, Propagator
 
+_LEAST_MULTISTEP_TOLERANCE = 1e-11  # below it, round-off is too much of its corrections
+
 
 @dataclass(frozen=True, kw_only=True)
 class AmplitudeStepping(Stepping):
@@ -25,6 +27,12 @@ class AmplitudeStepping(Stepping):
     renormalise_every: float = 1.0
     fastest_exponent: float = 0.0
     leading_only: bool = False
+    neighbors: int = 1  # the system's
+
+    @property
+    def has_past(self) -> bool:
+        """Whether a run has room for the states that the multistep method remembers."""
+        return False
 
     @property
     def remedy(self) -> str:
@@ -63,6 +71,11 @@ class IfRk4(AmplitudeStepping):
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(AmplitudeStepping):
     method: str = "adaptive"
+
+    @property
+    def has_past(self) -> bool:
+        is_open = self.propagator in ("auto", "multistep") and self.neighbors == 1
+        return is_open and self.renormalises and self.tol >= _LEAST_MULTISTEP_TOLERANCE
 
     def timeline(self, times: Timeline) -> Timeline:
         return times.interpolated() if self.interpolates and not self.tangents else times

@@ -52,7 +52,12 @@ class AmplitudeSystem(System):
             models["coefficients"][name] = record["coefficients"][name]
         lengths = np.resize(record.get("kernel_length", np.nan), len(models))
         own = record["neighbors"], models, lengths, record.get("thresholds")
-        return cls(Stepping.of(record["stepping"]), record["n"], *own)
+        stepping = Stepping.of(record["stepping"] | {"neighbors": record["neighbors"]})
+        if stepping.propagator == "multistep" and not stepping.has_past:
+            raise ValueError(
+                "propagator='multistep' needs adaptive steps, neighbors=1 and tol >= 1e-11"
+            )
+        return cls(stepping, record["n"], *own)
 
     @property
     def runs_at_once(self) -> int:
@@ -77,7 +82,9 @@ class AmplitudeSystem(System):
         )
 
     def start(self, states: Floats, count: int, seed: int | None = 0) -> Array:
-        runs = new_runs(self, states, size := 3 * self.n, count, seed)
+        size, vectors = 3 * self.n, 1 + self.stepping.tangents
+        past = "past", float, (self.stepping.has_past * core.PAST_STATES * size * vectors,)
+        runs = new_runs(self, states, size, count, seed, [past])
         a, b = unpack(runs["state"], self.n)
         if self.stepping.statistics:
             for name, x in (("a2", a.real**2 + a.imag**2), ("db", b - b.mean(1, keepdims=True))):
@@ -165,7 +172,8 @@ class AmplitudeSystem(System):
     def label(self, result: Parts, runs: Array, *, is_ensemble: bool) -> None:
         cursor = runs["cursor"]
         if not is_ensemble:
-            uses_fftw = core.uses_fftw(self.stencil, self.models, self.stepping, cursor.copy())
-            result.attrs["propagator"] = "fftw" if uses_fftw else "convolution"
+            result.attrs["propagator"] = core.next_propagator(
+                self.stencil, self.models, self.stepping, cursor.copy()
+            )
         if length := result.attrs.get("length"):
             result.coords["x"] = "droplet", length / self.n * np.arange(self.n)
