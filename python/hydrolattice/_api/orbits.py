@@ -20,7 +20,7 @@ from .._theory.equations import EquationsModel
 from .._theory.orbit.balance import Balance, Motion
 from .._theory.orbit.branch import STEP, Branch, checked_tolerance
 from .._theory.orbit.floquet import NOISE, neutral
-from .._theory.orbit.stability import growth_rates, hill_of
+from .._theory.orbit.stability import hill_of, largest_growth
 from .._theory.ring import RingModel
 from .arguments import RingBranch
 
@@ -206,8 +206,9 @@ def follow(ring: RingModel, given: RingBranch, report: Callable[[float], object]
         modes, rates = list[int](), []
         for motion in motions:
             report(len(modes) / len(motions))
-            modes.append(int(np.argmax(growth_rates(branch, motion))))
-            rates.append(hill_of(branch, motion).growth(modes[-1]))
+            xi, rate = largest_growth(branch, motion)
+            modes.append(xi)
+            rates.append(rate)
         result["growth"], result["xi"] = ("point", rates), ("point", modes)
         result["stable"] = result["growth"] <= NOISE
     attrs = {"k_c": hopf.wavenumber, "nu_c": hopf.nu, "omega_c": hopf.omega, "tol": branch.tol}

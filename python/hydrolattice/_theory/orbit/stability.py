@@ -26,3 +26,15 @@ def growth_rates(branch: Branch, motion: Motion, modes: Integers | None = None) 
         fine = hill_of(branch, motion)
         rates[doubtful] = [fine.growth(int(xi)) for xi in xis[doubtful]]
     return rates
+
+
+def largest_growth(branch: Branch, motion: Motion) -> tuple[int, float]:
+    """The wavenumber that grows fastest, and its rate. Only its rivals are found to round-off."""
+    rough, fine = hill_of(branch, motion, rough=True), hill_of(branch, motion)
+    rates = np.array([rough.growth(xi) for xi in range(branch.balance.ring.n // 2 + 1)])
+    best, margin = (-np.inf, 0), rough_margin(branch, motion)
+    for xi in map(int, np.argsort(-rates, kind="stable")):
+        if rates[xi] + margin < best[0] or rates[xi] == rough.floor <= best[0]:
+            break
+        best = max(best, (fine.growth(xi), -xi))
+    return -best[1], best[0]
