@@ -46,9 +46,9 @@ def write(path, pictures, rate=30, codec="h264", frames=None):
         stream = container.add_stream(codec, Fraction(rate).limit_denominator(1001), options)
         for k, picture in enumerate(pictures):
             if k == 0:
-                stream.height, stream.width = picture.shape
-                stream.pix_fmt = {"ffv1": "gray", "mjpeg": "yuvj420p"}.get(codec, "yuv420p")
-                stream.bit_rate = 0 if codec == "h264" else 40_000_000
+                stream.cctx.height, stream.cctx.width = picture.shape
+                stream.cctx.pix_fmt = {"ffv1": "gray", "mjpeg": "yuvj420p"}.get(codec, "yuv420p")
+                stream.cctx.bit_rate = 0 if codec == "h264" else 40_000_000
             frame = av.VideoFrame.from_ndarray(picture, "gray")
             frame.pts = k if frames is None else frames[k]
             container.mux(stream.encode(frame))

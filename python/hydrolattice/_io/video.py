@@ -93,9 +93,7 @@ def opened(path: Path) -> Iterator[Film]:
     # From an open file, and with no protocols, a playlist in disguise can lead nowhere else.
     with path.open("rb") as file:
         try:
-            with av.open(
-                file, "r", options={"protocol_whitelist": "none"}, metadata_errors="replace"
-            ) as container:
+            with av.open(file, "r", options={"protocol_whitelist": "none"}) as container:
                 if not container.streams.video:
                     raise ValueError(f"{path} holds no video")
                 (stream := container.streams.video[0]).thread_type = "AUTO"
@@ -117,8 +115,8 @@ def write_mp4(pictures: Iterable[Array], path: Path, rate: float) -> None:
         stream = container.add_stream("h264", Fraction(rate).limit_denominator(1001), {"crf": "18"})
         for picture in pictures:
             height, width = (size // 2 * 2 for size in picture.shape[:2])
-            if not stream.codec_context.is_open:
-                stream.width, stream.height, stream.pix_fmt = width, height, "yuv420p"
+            if not (codec := stream.cctx).is_open:
+                codec.width, codec.height, codec.pix_fmt = width, height, "yuv420p"
             frame = av.VideoFrame.from_ndarray(
                 np.ascontiguousarray(picture[:height, :width]), "rgb24"
             )
