@@ -125,7 +125,10 @@ def test_predictions_have_the_errors_of_the_fit(found):
     run = BATH.simulate(forcing=beyond, t_end=3000, save_every=0.1, seed=5)
     swing = hl.measure(run.sel(time=slice(500, None)))["amplitude"]
     assert abs(told["swing"][2] - swing) < 4 * told["swing_error"][2] + 0.01 * swing
-    assert told["swing"][0] == 0
+    assert (told["swing"][0], told["swing_error"][0]) == (0, 0)
+    doubtful = found.predict([told["onset_forcing"] - told["onset_forcing_error"]])
+    assert doubtful["method"] == "rest"
+    assert doubtful["swing_error"].isnull()
 
 
 def test_what_the_films_do_not_fix_is_named():

@@ -135,17 +135,14 @@ class Fit(HoldsResult):
         return np.asarray(np.linalg.norm(slopes, axis=0))
 
     def _motion(
-        self, level: dict[str, Any], onset: float, *, with_errors: bool
+        self, level: dict[str, Any], onset: float, doubt: float, *, with_errors: bool
     ) -> tuple[int, Floats, Floats]:
-        """The method, the swing and the frequency, and their errors."""
+        """The method, the swing and the frequency, and their errors. `doubt` is the onset's."""
         bath, unknown = self.experiment, np.full(2, np.nan)
         seconds = float(decay_times(bath, level.get("decay_time"), level.get("forcing")))
         if seconds <= onset * (1 + 1e-9):
-            return (
-                0,
-                np.array([0, np.nan]),
-                np.array([0.0 if self.status == "ok" else np.nan, np.nan]),
-            )
+            is_sure = seconds < onset - 3 * doubt and bath.ring.onset().kind != "subcritical"
+            return 0, np.array([0, np.nan]), np.array([0.0 if is_sure else np.nan, np.nan])
         try:
             if float(bath.orbit(**level).floquet()["growth"].max()) < 0:
                 orbit = partial(_orbit, level)
@@ -177,6 +174,8 @@ class Fit(HoldsResult):
             mean square `swing`, in metres, and the `frequency`, in hertz. Each has its error, as
             `swing_error` and so on. The `method` is "orbit" where the uniform oscillation is
             stable, "rest" before the onset, and otherwise "run": a mean over a long run from rest.
+            The error of "rest" is NaN within three errors of the onset, and where that is
+            subcritical, since droplets that already swing may then go on.
         """
         bath, name = self.experiment, "forcing" if self.experiment.damping_time else "decay_time"
         levels = (
@@ -186,7 +185,7 @@ class Fit(HoldsResult):
         )
         with quietly():
             onset, error = _onset(bath), self._error_of(_onset, _FINE) * np.ones(3)
-            rows = [self._motion({name: x}, onset[0], with_errors=errors) for x in levels]
+            rows = [self._motion({name: x}, onset[0], error[0], with_errors=errors) for x in levels]
         numbers = np.reshape([row[1:] for row in rows], (len(rows), 2, 2))
         variables: dict[str, Any] = {}
         for k, each in enumerate(("swing", "frequency")):
