@@ -2,20 +2,24 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from .._base.caching import cached_property
 from .._base.types import Array, Floats
 from .._runtime.native import core
 from .._theory import onset
 from .._theory import operator as operators
 from .._theory.equations import COEFFICIENTS
 from .._theory.kernels import bessel
-from .._theory.kernels.base import Kernel, spectrum_of
+from .._theory.kernels.base import Kernel, site_derivatives_of, spectra_of, variants_of
+from .._theory.kernels.spectrum import stacked
 from .._theory.orbit import threshold as lattice
-from .._theory.ring import RingModel
+from .._theory.ring import RingModel, is_in_doubt
 
 KINDS = (*onset.KINDS, "none")
 STATUSES = (
@@ -56,9 +60,11 @@ class Grid:
 
     @property
     def batch(self) -> int:
-        if self.has_family or self.exact:
+        if self.exact:
             return 1
         sites = int(self.axes["n"].max()) // 2 + 1
+        if self.has_family:  # a user's function may be slow, so a short scan goes point by point
+            return max(1, min(_BATCH_SITES // (20 * sites), prod(self.shape) // 8))
         return max(1, _BATCH_SITES // (sites * (40 if self.operator else 1)))
 
     def points(self, start: int, stop: int) -> dict[str, Floats]:
@@ -68,49 +74,46 @@ class Grid:
             for name, values in self.axes.items()
         }
 
-    def ring(self, point: Mapping[str, Floats]) -> RingModel:
-        values = {name: each.item() for name, each in point.items()}
+    def alike(self, points: Mapping[str, Floats]) -> int:
+        """How many of these, from the first on, share their n and any kernel of the user's."""
+        free = ("spacing",) * (not self._takes_circumference) + self.operator_axes
+        names = [x for x in points if x not in free] if self.has_family else ["n"]
+        differs = np.any([points[x] != points[x][0] for x in names], axis=0)
+        return int(np.argmax(differs)) or len(differs)
+
+    @cached_property
+    def _takes_circumference(self) -> bool:
+        is_function = self.has_family and not isinstance(self.family, Kernel)
+        return is_function and "circumference" in inspect.signature(self.family).parameters
+
+    def ring(self, points: Mapping[str, Floats]) -> RingModel:
+        """That of the first."""
+        values = {name: each[0].item() for name, each in points.items()}
         n, spacing = int(values.pop("n")), values.pop("spacing")
         operator = self._operator_at([values.pop(name) for name in self.operator_axes])
         kernel = self.family if self.has_family else bessel.BesselKernel
         if not isinstance(kernel, Kernel):
-            if "circumference" in inspect.signature(kernel).parameters:
-                values["circumference"] = n * spacing
-            kernel = kernel(**values)
-        return RingModel(n, spacing, kernel, operator)
-
-    def sites(self, n: int, points: Mapping[str, Floats]) -> Floats:
-        if not self.has_family:
-            return bessel.site_derivatives(
-                n, points["spacing"], points["decay"], points["amplitude"]
+            kernel = kernel(
+                **values | ({"circumference": n * spacing} if self._takes_circumference else {})
             )
-        try:
-            (ring := self.ring(points)).require_known_threshold()
-            return ring.sites
-        except (ValueError, ArithmeticError):
-            return np.full((3, 1, n // 2 + 1), np.nan)
+        return RingModel(n, spacing, kernel, operator)
 
     def _operator_at(self, values: Sequence[float]) -> Any:
         if not callable(self.operator):
             return self.operator
         return self.operator(**dict(zip(self.operator_axes, values, strict=True)))
 
-    def _with_operators(self, n: int, points: Mapping[str, Floats]) -> Array:
-        length = n * points["spacing"]
-        try:
-            if self.has_family:
-                (ring := self.ring(points)).require_known_threshold()
-                kernels = spectrum_of(ring.kernel, length.item()).modes[None]
-            else:
-                kernels = bessel.cosine_modes(length, points["decay"], points["amplitude"])
-        except (ValueError, ArithmeticError):
-            kernels = np.full((len(length), 2), np.nan)
+    def _with_operators(
+        self, stencil: core.Stencil, points: Mapping[str, Floats], kernels: Floats
+    ) -> Array:
+        """`kernels` has the modes of each point's."""
+        length = points["n"] * points["spacing"]
         q = np.outer(2 * np.pi / length, np.arange(kernels.shape[1]))
         parameters = np.array([points[name] for name in self.operator_axes]).reshape(
             -1, len(length)
         )
         changes = 1 + np.flatnonzero(np.diff(parameters).any(axis=0))
-        stencil, found = core.Stencil(n, self.neighbors), []
+        found = []
         for rows in map(slice, [0, *changes], [*changes, len(length)]):
             try:
                 table = operators.tabulate(
@@ -125,13 +128,50 @@ class Grid:
             found.append(core.scan_operators(stencil, *arrays, self.kinds, self.statuses))
         return np.concatenate(found)
 
-    def compute(self, n: int, points: Mapping[str, Floats]) -> dict[str, Array]:
+    def _rows(self, points: Mapping[str, Floats], kernel: Kernel | None, neighbors: int) -> Array:
+        """The core's, with a kernel of the user's. If that is None, they say that it is bad."""
+        n, spacing = int(points["n"][0]), points["spacing"]
+        stencil = core.Stencil(n, neighbors)
         if self.operator:
-            rows = self._with_operators(n, points)
+            modes = np.full((len(spacing), 2), np.nan)
+            if kernel:
+                modes = stacked(spectra_of(kernel, n * spacing))
+            elif not self.has_family:
+                with suppress(ValueError, ArithmeticError):
+                    modes = bessel.cosine_modes(n * spacing, points["decay"], points["amplitude"])
+            return self._with_operators(stencil, points, modes)
+        if kernel:
+            sites = site_derivatives_of(kernel, n, spacing)
+        elif self.has_family:
+            sites = np.full((3, len(spacing), n // 2 + 1), np.nan)
         else:
-            rows = core.scan(
-                core.Stencil(n, self.neighbors), self.sites(n, points), KINDS, STATUSES
-            )
+            sites = bessel.site_derivatives(n, spacing, points["decay"], points["amplitude"])
+        return core.scan(stencil, sites, KINDS, STATUSES)
+
+    def _of_family(self, points: Mapping[str, Floats]) -> Array:
+        try:
+            kernel = self.ring(points).checked_kernel
+            rows = self._rows(points, kernel, self.neighbors)
+            if variants := variants_of(kernel):
+                each = [rows if self.neighbors == 1 else self._rows(points, kernel, 1)]
+                each += [self._rows(points, x, 1) for x in variants]
+                is_bad = is_in_doubt(np.nan_to_num([x["mu_c"] for x in each]))
+                is_bad &= rows["kind"] == self.kinds.index("supercritical")
+                rows[is_bad] = self._rows(points, None, 1)[is_bad]
+            return rows
+        except (ValueError, ArithmeticError):
+            if (half := len(points["n"]) // 2) == 0:
+                return self._rows(points, None, 1)
+        halves = (
+            {k: x[part] for k, x in points.items()} for part in (slice(half), slice(half, None))
+        )
+        return np.concatenate([self._of_family(x) for x in halves])
+
+    def compute(self, points: Mapping[str, Floats]) -> dict[str, Array]:
+        """At points that are `alike`."""
+        rows = (
+            self._of_family(points) if self.has_family else self._rows(points, None, self.neighbors)
+        )
         results = {name: rows[name] for name in ("kind", "status", "landau", *NUMBERS)}
         results |= {name: rows["coefficients"][name] for name in COEFFICIENTS}
         if self.exact:

@@ -40,10 +40,8 @@ class _ScanTask:
         first = self.start + int(state["done"][0])
         while first < self.stop:
             points = self.grid.points(first, min(first + self.grid.batch, self.stop))
-            count = int(np.argmax(points["n"] != points["n"][0])) or len(points["n"])
-            results = self.grid.compute(
-                int(points["n"][0]), {k: x[:count] for k, x in points.items()}
-            )
+            count = self.grid.alike(points)
+            results = self.grid.compute({k: x[:count] for k, x in points.items()})
             writes += [Write(name, first, values) for name, values in results.items()]
             first += count
             if time.monotonic() >= end:
@@ -111,7 +109,9 @@ class Scan(Job, study="scan"):
         bad = np.flatnonzero(np.isin(result["status"].values, ("bad kernel", "bad operator")))
         try:
             for index in bad[:1]:
-                self.grid.ring(point := self.grid.points(index, index + 1)).signature  # noqa: B018
+                ring = self.grid.ring(point := self.grid.points(index, index + 1))
+                ring.signature  # noqa: B018
+                ring.require_known_threshold()
         except (ValueError, ArithmeticError) as error:
             place = ", ".join(f"{name} = {x.item():g}" for name, x in point.items())
             count = f"{len(bad)} of {result['status'].size} points"
@@ -153,9 +153,10 @@ def _fingerprint(grid: Grid) -> Floats:
         return np.zeros(1)
     total, rows = prod(grid.shape), []
     for point in (grid.points(index, index + 1) for index in (0, total // 2, total - 1)):
-        rows.append(np.abs(grid.sites(int(point["n"][0]), point)).sum(axis=(1, 2)))
+        rows.append(np.full(3, np.nan))
         with suppress(ValueError, ArithmeticError):
-            rows[-1] *= grid.ring(point).signature if grid.operator else 1
+            rows[-1] = np.abs((ring := grid.ring(point)).sites).sum(axis=(1, 2))
+            rows[-1] *= ring.signature if grid.operator else 1
     return np.array(rows)
 
 
@@ -253,7 +254,7 @@ def scan(asked: ScanOptions, neighbors: object) -> Scan:
     }
     if not sizes.ndim:
         parameters["n"] = int(sizes)
-    batches = 4 if has_family and not exact else 1
+    batches = 4 if has_family and grid.batch == 1 and not exact else 1
     row_size = grid.batch * max(batches, -(-total // (grid.batch * _MOST_ROWS)))
     record = {"study": "scan", "axes": axes, "neighbors": width, "exact": grid.exact}
     record |= {

@@ -12,7 +12,7 @@ from scipy import special
 from ..._base import checks, limits
 from ..._base.types import Attributes, Floats
 from ..._runtime.native import core
-from .base import Kernel, chord
+from .base import Kernel, chord, chords
 
 Numbers = float | Floats
 
@@ -36,8 +36,8 @@ class BesselKernel(Kernel):
     def _attributes(self) -> Attributes:
         return {"kernel": "bessel", "decay": self.decay, "amplitude": self.amplitude}
 
-    def _values(self, x: Floats, circumference: float) -> Floats:
-        r = chord(x, circumference)
+    def _values(self, turns: Floats, circumferences: Floats) -> Floats:
+        r = chords(turns, circumferences)
         factors = np.zeros((*r.shape, 1, 5))
         factors[..., 0, 0] = special.j0(2 * np.pi * r)
         return self._with_envelope(r, factors)
@@ -50,9 +50,9 @@ class BesselKernel(Kernel):
         values = core.with_envelope(r.reshape(1, -1), factors.reshape(1, -1, 1, 5), *point)
         return values.reshape(r.shape)
 
-    def _site_derivatives(self, n: int, spacing: float) -> Floats:
-        spacings, decays, amplitudes = np.array([[spacing], [self.decay], [self.amplitude]])
-        return site_derivatives(n, spacings, decays, amplitudes)[:, 0]
+    def _site_derivatives(self, n: int, spacings: Floats) -> Floats:
+        own = (np.full(len(spacings), x) for x in (self.decay, self.amplitude))
+        return site_derivatives(n, spacings, *own)
 
 
 def site_derivatives(n: int, spacing: Floats, decay: Floats, amplitude: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.types import Attributes, Floats
-from .base import Kernel, chord
+from .base import Kernel, chords
 from .spectrum import NotSmoothError, Spectrum
 
 Function = Callable[[Floats], ArrayLike]
@@ -20,8 +20,7 @@ Function = Callable[[Floats], ArrayLike]
 class _FunctionKernel(Kernel):
     @property
     def _function(self) -> Function:
-        (function,) = vars(self).values()
-        return function  # type: ignore[no-any-return]
+        return next(iter(vars(self).values()))  # type: ignore[no-any-return]
 
     def __post_init__(self) -> None:
         if not callable(self._function):
@@ -35,7 +34,8 @@ class _FunctionKernel(Kernel):
         # Plain pickle cannot take a lambda or a closure.
         return _unpickle, (type(self), cloudpickle.dumps(self._function))
 
-    def _sample(self, points: Floats, symbol: str) -> Floats:
+    def _sample(self, places: Floats, symbol: str) -> Floats:
+        points = places.ravel()
         try:
             with np.errstate(all="ignore"):
                 values = np.asarray(self._function(points.copy()))
@@ -49,12 +49,11 @@ class _FunctionKernel(Kernel):
                 f"{points.size} points it returned {values.dtype} of shape {values.shape}"
             )
         result = np.broadcast_to(values, points.shape).astype(float)
-        bad = np.flatnonzero(~np.isfinite(result))
-        if bad.size:
+        if (bad := np.flatnonzero(~np.isfinite(result))).size:
             raise ValueError(
                 f"the kernel is not finite: it is {result[bad[0]]} at {symbol} = {points[bad[0]]:g}"
             )
-        return result
+        return result.reshape(places.shape)
 
 
 def _unpickle(cls: Callable[[Function], Kernel], function: bytes) -> Kernel:
@@ -78,8 +77,8 @@ class RadialKernel(_FunctionKernel):
 
     profile: Function
 
-    def _values(self, x: Floats, circumference: float) -> Floats:
-        return self._sample(np.abs(chord(x, circumference)), "r")
+    def _values(self, turns: Floats, circumferences: Floats) -> Floats:
+        return self._sample(chords(turns, circumferences), "r")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +93,8 @@ class PeriodicKernel(_FunctionKernel):
 
     function: Function
 
-    def _values(self, x: Floats, circumference: float) -> Floats:
+    def _values(self, turns: Floats, circumferences: Floats) -> Floats:
+        x = (turns * circumferences).ravel()
         values, mirrored = self._sample(x, "x"), self._sample(-x, "x")
         if x.min() == 0:  # the full grid, which shows the kernel's size
             worst = int(np.argmax(np.abs(values - mirrored)))
@@ -103,13 +103,13 @@ class PeriodicKernel(_FunctionKernel):
                     f"the kernel is not even: H({x[worst]:g}) = {values[worst]:g}, "
                     f"but H({-x[worst]:g}) = {mirrored[worst]:g}"
                 )
-        return values
+        return values.reshape(-1, len(turns))
 
-    def _spectrum(self, circumference: float) -> Spectrum:
+    def _spectra(self, circumferences: Floats) -> list[Spectrum]:
         try:
-            return super()._spectrum(circumference)
+            return super()._spectra(circumferences)
         except NotSmoothError as error:
-            x = np.linspace(-0.5, 0.5, 1025) * circumference
+            x = np.linspace(-0.5, 0.5, 1025) * (circumference := circumferences[0])
             here = self._sample(x, "x")
             gap = np.abs(self._sample(x + circumference, "x") - here).max()
             if gap <= 1e-8 * np.abs(here).max():

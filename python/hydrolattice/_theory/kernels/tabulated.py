@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import checks
+from ..._base.caching import cached_property
 from ..._base.types import Attributes, FilePath, Floats
 from ..._io.locking import as_path
 from ..._io.tables.states import read_profile
 from . import smoothing as smoother
-from .base import Kernel, chord
+from .base import Kernel, chords
+from .pieces import Pieces
 from .spectrum import Spectrum
 from .tail import Tail, tail_of
 
@@ -109,12 +112,13 @@ class TabulatedKernel(Kernel):
     def _smoothed(self, r: Floats) -> Floats:
         return self._tail.joined(r, self._fit(r)) if self._tail else self._fit(r)
 
-    @property
+    @cached_property
     def _last_size(self) -> float:
         """Of the wave in the table's last tenth, over its peak."""
         last = np.abs(self._fit(self.r[self.r >= 0.9 * self.r[-1]])).max()
         return float(last / (np.abs(self.values).max() + 1e-300))
 
+    @cached_property
     def _variants(self) -> list[Kernel]:
         variants: list[Kernel] = []
         for tail in self._tail.variants() if self._tail else ():
@@ -125,10 +129,16 @@ class TabulatedKernel(Kernel):
     def _attributes(self) -> Attributes:
         return {"kernel": "tabulated", "smoothing": self.smoothing, "residual": self.residual}
 
-    def _values(self, x: Floats, circumference: float) -> Floats:
-        return self._smoothed(chord(x, circumference))
+    def _values(self, turns: Floats, circumferences: Floats) -> Floats:
+        r, end = chords(turns, circumferences), self.r[-1]
+        if self._tail:
+            width, dead = min(self.smoothing, self._tail.finest), self._tail.reach
+        else:
+            width, dead = self.smoothing, end + 15 * self.smoothing
+        return _pieces(self, width / 4, min(2 ** np.ceil(np.log2(r.max())), dead))(r)
 
-    def _spectrum(self, circumference: float) -> Spectrum:
+    def _spectra(self, circumferences: Floats) -> list[Spectrum]:
+        circumference = circumferences.max()
         end, least = (
             self.r[-1],
             max(_DEAD, 3 * self.residual / (np.abs(self.values).max() + 1e-300)),
@@ -139,4 +149,9 @@ class TabulatedKernel(Kernel):
                 f"steady decay to go on with, and the ring is {circumference / np.pi:.3g} wide; "
                 "measure it further out, or add the values that it is to have there"
             )
-        return super()._spectrum(circumference)
+        return super()._spectra(circumferences)
+
+
+@lru_cache(maxsize=8)
+def _pieces(kernel: TabulatedKernel, width: float, reach: float) -> Pieces:
+    return Pieces(kernel.profile, width, reach)

@@ -29,6 +29,16 @@ class Tail:
     shape: Floats  # the arguments of `_waves`
     weights: Floats
 
+    @property
+    def finest(self) -> float:
+        """The shortest length over which it changes."""
+        return float(self.end / max(1 / _JOIN_WIDTH, self.shape.sum()))
+
+    @property
+    def reach(self) -> float:
+        """Beyond which it is below round-off."""
+        return float(self.end * (1.5 + 50 / max(self.shape[1:].sum(), 0.1)))
+
     def variants(self) -> list["Tail"]:
         """Others that the table cannot rule out. They have the same size where they join it."""
         rate = self.shape[1] + self.shape[2:].sum()
