@@ -27,7 +27,9 @@ MENDED = {"centre", "swing", "valid", "symmetry", "kaplan_yorke", "speed", "peri
 MENDED_IN = {"branch": {"amplitude"}, "sweep": {"dt", "t_settle", "t_measure"}}
 OF_THE_SWING = {"a_min", "a_max", "window", "envelope", "frame_interval", "g0", "h0"}
 OF_THE_SWING |= {"regime", "motion", "exponent", "exponent_error"}  # a rigid wave was misnamed
-RUNNING_MEANS = {"gap_min": 1e-4, "sweep_a_max": 1e-4}  # extremes at the ends of other steps
+RUNNING_MEANS = {"gap_min": 1e-4}
+# Extremes are taken at the ends of the steps, which have changed.
+RUNNING_MEANS |= {f"sweep_{x}_{end}": 2e-5 for x in ("a", "db") for end in ("min", "max")}
 RUNNING_MEANS["phase"] = 0.05  # in these short runs, that of a mean which is still nearly 0
 
 pytestmark = pytest.mark.filterwarnings("ignore:this job began with")

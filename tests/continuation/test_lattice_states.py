@@ -175,3 +175,24 @@ def test_a_wave_that_stands_has_its_least_period_though_swings_sample_it_sparsel
     swing = ring.simulate(t_end=4200, initial=state, save_every=2)["swing"].values[-2000:]
     lines = abs(np.fft.rfft(swing - swing.mean(axis=0), axis=0)).sum(axis=1)
     assert 4000 / state.period == pytest.approx(np.argmax(lines), abs=0.5)
+
+
+@pytest.mark.parametrize("shape", [(16, 2.61, 2.4), (17, 2.6, 2.6)])
+def test_a_uniform_branch_by_wavenumbers_is_that_of_shooting(shape, monkeypatch):
+    ring = hl.Ring(*shape[:2], hl.BesselKernel(shape[2]))
+    nu = ring.onset().nu
+    state = ring.find(ring.orbit(0.999 * nu))
+    quick = state.branch(0.97 * nu, 0.9995 * nu)
+    monkeypatch.setattr("hydrolattice._models.lattice.uniform._FEWEST_DROPLETS", 100)
+    plain = state.branch(0.97 * nu, 0.9995 * nu)
+    assert not np.array_equal(quick["nu"], plain["nu"])
+    ours, theirs = (
+        x.isel(point=(x["bifurcation"] != "none") | (x["ending"] != "none")) for x in (quick, plain)
+    )
+    assert ours.sizes["point"] > 2
+    for name in ("bifurcation", "unstable", "ending"):
+        assert list(ours[name].values) == list(theirs[name].values)
+    for name in ("nu", "period", "drift", "growth"):
+        assert ours[name].values == pytest.approx(theirs[name].values, rel=5e-6, abs=1e-5)
+    assert abs((ours["eigenvalues"] - theirs["eigenvalues"])[[0, -1]].real).max() < 1e-6
+    assert ring.find(quick.isel(point=1)).period == pytest.approx(quick["period"][1], rel=1e-7)

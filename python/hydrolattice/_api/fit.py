@@ -57,8 +57,10 @@ def _varied(vary: object, start: Experiment) -> list[int]:
 
 
 def _film(start: Experiment, level: float, tracks: xr.Dataset) -> Film:
-    x = validation.require_dims(as_run(start, tracks, np.inf)["x"], _NEED, "time", "droplet")
-    validation.every_droplet(x, start.n)
+    x = validation.require_dims(
+        (run := as_run(start, tracks, np.inf))["x"], _NEED, "time", "droplet"
+    )
+    validation.every_droplet(run, "x", start.n)
     time, values = x["time"].values / start.time_scale, x.values / start.wavelength
     is_seen = np.isfinite(values) & ~np.asarray(tracks.get("filled", False), bool)
     if len(time) < _LEAST_FRAMES or not is_even(time) or is_seen.mean(axis=0).min() < 0.5:

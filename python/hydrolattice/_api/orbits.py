@@ -45,6 +45,7 @@ class Orbit:
     omega: float
     drift: float
     wavenumber: int
+    _ring: RingModel = field(repr=False)
     _branch: Branch = field(repr=False)
     _motion: Motion = field(repr=False)
     _length: float = field(default=1.0, repr=False)
@@ -87,7 +88,7 @@ class Orbit:
         Returns:
             The positions, velocities and wave at time 0.
         """
-        ring, motion = self._branch.balance.ring, self._motion
+        ring, motion = self._ring, self._motion
         phases = ring.phases(self.wavenumber)
         velocity = motion.drift + motion.omega * motion.displacement(phases, 1)
         shape = velocity, len(motion.harmonics), motion.omega, motion.drift, self.nu
@@ -106,7 +107,7 @@ class Orbit:
             the symmetries; and `growth`, the largest real part of the others, or −ν/4 if there are
             none. If the ring has amplitude equations, `theory` holds their eigenvalues times ε².
         """
-        ring, hopf = self._branch.balance.ring, self._branch.balance.hopf
+        ring, hopf = self._ring, self._branch.balance.hopf
         hill = hill_of(self._branch, self._motion, 0.25)
         found = [hill.exponents(xi) for xi in range(ring.n // 2 + 1)]
         exponents = np.full((len(found), max(map(len, found))), complex(np.nan, np.nan))
@@ -141,17 +142,23 @@ class Orbit:
 @single_threaded()
 def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
     branch, wanted = (
-        Branch(Balance(ring), checked_tolerance(tol)),
+        Branch(Balance.of(ring), checked_tolerance(tol)),
         checks.integer("crossing", crossing, 0, 100),
     )
     hopf, seen = branch.balance.hopf, 0
+    if nu >= hopf.nu and hopf.landau.real > 0 and not wanted:
+        raise ValueError(
+            f"nu = {nu:g} is before the onset at nu = {hopf.nu:.6g}, so the droplets rest; lower nu"
+        )
     try:
         for step, *_ in branch.from_onset(lambda _: 2 * STEP):
             for point in branch.crossings(step, nu):
                 if seen == wanted:
                     if ring.feels_contact_in((motion := point.solution).displacement):
                         raise ValueError(f"at nu = {nu:g} {_TOO_NEAR}; use simulate and find")
-                    return Orbit(nu, motion.omega, motion.drift, hopf.wavenumber, branch, motion)
+                    return Orbit(
+                        nu, motion.omega, motion.drift, hopf.wavenumber, ring, branch, motion
+                    )
                 seen += 1
             if not 0.7 * min(nu, hopf.nu) < step.end.solution.nu < 3 * max(nu, hopf.nu):
                 break
@@ -163,15 +170,13 @@ def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
 
 
 def _points(
-    branch: Branch, low: float, high: float, step: float
+    ring: RingModel, branch: Branch, low: float, high: float, step: float
 ) -> tuple[list[Event[Motion]], str]:
     """Those within the range, and why the branch ends."""
     points: list[Event[Motion]] = []
     try:
         for stride in branch.from_onset(lambda x: min(step, 0.1 * step + x.unknowns[3]), low, high):
-            if points and branch.balance.ring.feels_contact_in(
-                stride.step.end.solution.displacement
-            ):
+            if points and ring.feels_contact_in(stride.step.end.solution.displacement):
                 return points, _TOO_NEAR
             points += [*stride.events, Event(stride.step.end)]
     except BranchLostError as error:
@@ -184,13 +189,13 @@ def _points(
 @single_threaded()
 def follow(ring: RingModel, given: RingBranch, report: Callable[[float], object]) -> xr.Dataset:
     nu_min, nu_max, step, tol = given.nu_min, given.nu_max, given.step, given.tol
-    branch = Branch(Balance(ring), checked_tolerance(tol))
+    branch = Branch(Balance.of(ring), checked_tolerance(tol))
     hopf = branch.balance.hopf
     low = 0.9 * hopf.nu if nu_min is None else checks.positive("nu_min", nu_min)
     high = 3 * hopf.nu if nu_max is None else checks.positive("nu_max", nu_max)
     if not low < hopf.nu < high:
         raise ValueError(f"the branch starts at nu = {hopf.nu:.6g}, which must lie in the range")
-    points, ending = _points(branch, low, high, checks.within("step", step, 1e-4, 1))
+    points, ending = _points(ring, branch, low, high, checks.within("step", step, 1e-4, 1))
     motions = [each.point.solution for each in points]
     harmonics = np.zeros((len(motions), max(len(each.harmonics) for each in motions)), complex)
     for row, motion in zip(harmonics, motions, strict=True):

@@ -185,7 +185,7 @@ def one_state(run: Any, model: Model) -> Any:
     if not isinstance(run, xr.Dataset):
         return run
     need, name = "find needs one state", model.field
-    frame = validation.last_frame(validation.accept(run, need, name), name)
+    frame = validation.Frame(validation.accept(run, need, name), name).dataset()
     validation.require_dims(frame[name], need, "droplet")
     return frame
 

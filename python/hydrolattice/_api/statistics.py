@@ -29,7 +29,7 @@ def _parts(given: object) -> Iterator[xr.Dataset]:
         part = validation.accept(each, _NEED, name)
         dims = ("run",) * ("run" in part[name].dims)
         validation.require_dims(part[name], _NEED, *dims, "time", "droplet")
-        validation.every_droplet(part[name], part.attrs.get("n", part.sizes["droplet"]))
+        validation.every_droplet(part, name, part.attrs.get("n", part.sizes["droplet"]))
         if shape not in (None, part[name].shape[::-2]) or part["time"][0] <= end:
             raise ValueError(f"{_NEED}, and these parts do not follow one another")
         shape, end = part[name].shape[::-2], part["time"].values[-1]

@@ -305,7 +305,7 @@ def measure(run: xr.Dataset) -> xr.Dataset:
     """
     run = validation.accept(run, need := "measure needs tracks or a run of the lattice", "x")
     x = validation.require_dims(run["x"], need, "time", "droplet")
-    validation.every_droplet(x, run.attrs.get("n", x.sizes["droplet"]))
+    validation.every_droplet(run, "x", run.attrs.get("n", x.sizes["droplet"]))
     if run.sizes["time"] <= _LEAST_FRAMES or x.isnull().any():
         raise ValueError(f"{need}, with over {_LEAST_FRAMES} frames and no gaps")
     run, names = in_ring_order(run), ("x", "v", "centre", "swing")

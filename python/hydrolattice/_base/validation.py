@@ -4,6 +4,9 @@ They are transposed and sorted into the usual order; what does not fit is refuse
 keeps the attributes of its first part alone, so variables are trusted before attributes.
 """
 
+from collections.abc import Hashable
+from functools import lru_cache
+
 import numpy as np
 import xarray as xr
 
@@ -16,7 +19,10 @@ _ORDERED = (*_LAST, "wavenumber", "index", "harmonic")
 
 
 def accept(result: object, need: str, *names: str) -> xr.Dataset:
-    """A result with these variables, its dimensions and their labels in the usual order."""
+    """A result with these variables, its dimensions and their labels in the usual order.
+
+    It looks at the bare variables, since to build a DataArray takes as long as a short run.
+    """
     if not isinstance(result, xr.Dataset):
         raise ValueError(f"{need}, not {type(result).__name__}")
     if missing := [name for name in names if name not in result.data_vars]:
@@ -30,13 +36,21 @@ def accept(result: object, need: str, *names: str) -> xr.Dataset:
     for dim, size in result.sizes.items():
         if size == 0:
             raise ValueError(f"{need}, and this is empty along {dim}: it has no frame")
-        if dim in _ORDERED and dim in result.indexes:
-            if result.indexes[dim].is_monotonic_increasing:
+        if dim in _ORDERED and isinstance(labels := result.variables.get(dim), xr.IndexVariable):
+            if (index := labels.to_index()).is_monotonic_increasing:
                 continue
-            if not result.indexes[dim].is_unique:
+            if not index.is_unique:
                 raise ValueError(f"labels of {dim} repeat, as in joined runs; select one run")
             result = result.sortby(dim)
+    if all(_is_in_order(x.dims) for x in result.variables.values()):
+        return result
     return result.transpose(..., *_LAST, missing_dims="ignore")
+
+
+@lru_cache(maxsize=256)
+def _is_in_order(dims: tuple[Hashable, ...]) -> bool:
+    places = [_LAST.index(dim) if dim in _LAST else -1 for dim in dims]
+    return places == sorted(places)
 
 
 def swept_name(result: xr.Dataset) -> str:
@@ -53,10 +67,39 @@ def require_dims(values: xr.DataArray, need: str, *dims: str, only: bool = True)
     return values.transpose(..., *dims)
 
 
-def fact(result: xr.Dataset, name: str) -> Array:
+class Frame:
+    """The end of a run or of a sweep, by the dimensions of one of its variables, if it is named."""
+
+    def __init__(self, result: xr.Dataset, name: str | None = None) -> None:
+        self.result, self.attrs, self._variables = result, result.attrs, result.variables
+        self._ends = {*CONTROLS, "time"} & set(self._variables[name].dims if name else ())
+        if name and np.isnan(self[name]).any():
+            raise ValueError(
+                f"the last frame of {name} has gaps: it is masked, or its run failed or is "
+                "unfinished; select a whole frame"
+            )
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._variables
+
+    def __getitem__(self, name: str) -> Array:
+        variable = self._variables[name]
+        key = tuple(-1 if dim in self._ends else slice(None) for dim in variable.dims)
+        # Of a file, only that much is read.
+        return np.asarray(variable.values[key] if variable.size < 1 << 16 else variable[key].values)
+
+    def dims(self, name: str) -> list[Hashable]:
+        return [dim for dim in self._variables[name].dims if dim not in self._ends]
+
+    def dataset(self) -> xr.Dataset:
+        return self.result.isel(dict.fromkeys(self._ends, -1))
+
+
+def fact(result: xr.Dataset | Frame, name: str) -> Array:
     """The distinct values of a variable or else an attribute, without those that a mask blanks."""
     values = np.ravel(result[name] if name in result else result.attrs.get(name, np.nan))
-    return np.unique(values[~np.isnan(values)])
+    values = values[~np.isnan(values)]
+    return np.unique(values) if len(values) > 1 else values
 
 
 def dimensionless(result: xr.Dataset, remedy: str) -> None:
@@ -65,29 +108,20 @@ def dimensionless(result: xr.Dataset, remedy: str) -> None:
 
 
 def is_in_si(result: xr.Dataset) -> bool:
-    in_metres = "x" in result and result["x"].attrs.get("units") == "m"
+    in_metres = "x" in result and result.variables["x"].attrs.get("units") == "m"
     return in_metres or result.attrs.get("units") == "SI"
 
 
-def last_frame(result: xr.Dataset, name: str) -> xr.Dataset:
-    """The end of a run or of a sweep, by the dimensions of one variable."""
-    frame = result.isel({dim: -1 for dim in (*CONTROLS, "time") if dim in result[name].dims})
-    if frame[name].isnull().any():
-        raise ValueError(
-            f"the last frame of {name} has gaps: it is masked, or its run failed or is unfinished; "
-            "select a whole frame"
-        )
-    return frame
-
-
-def every_droplet(values: xr.DataArray, n: int) -> None:
+def every_droplet(result: xr.Dataset, name: str, n: int) -> None:
+    values = result.variables[name]
     if (count := values.sizes.get("droplet", 1)) != n or "droplet" not in values.dims:
         raise ValueError(
-            f"{values.name} must have one value for each of the {n} droplets, but it has {count}"
+            f"{name} must have one value for each of the {n} droplets, but it has {count}"
         )
-    if (gaps := np.flatnonzero(np.diff(labels := values["droplet"].values) != 1)).size:
+    labels = result.variables["droplet"].values if "droplet" in result else np.arange(n)
+    if (gaps := (labels[1:] - labels[:-1] != 1).nonzero()[0]).size:
         raise ValueError(
-            f"the droplets of {values.name} must be numbered without gap or repeat, but "
+            f"the droplets of {name} must be numbered without gap or repeat, but "
             f"{labels[gaps[0] + 1]} follows {labels[gaps[0]]}; number them anew with assign_coords"
         )
 
@@ -99,8 +133,8 @@ def per_droplet(name: str, value: object, n: int, dtype: type = float) -> Array:
             raise ValueError(f"{name} is in {unit}; start from it with Experiment.simulate")
         if "droplet" in value.coords:
             need = f"{name} needs a value a droplet"
-            value = accept(value.to_dataset(name=name), need)[name]
-            every_droplet(value, n)
+            every_droplet(whole := accept(value.to_dataset(name=name), need), name, n)
+            value = whole[name]
         elif "droplet" in value.dims:
             value = value.transpose(..., "droplet")
     array = (checks.complex_array if dtype is complex else checks.real_array)(name, value)

@@ -37,6 +37,10 @@ class Linearisation(ABC):
     def modes(self, rate: complex) -> Complexes:
         """Orthonormal rows that span the eigenvectors of the rates at this one."""
 
+    def rates_near(self, rate: complex) -> Complexes:
+        """Those nearest to this one, if that is quicker than to find all; or else none."""
+        return np.zeros(0, complex)
+
     def rate_along(self, direction: Floats) -> float | None:
         """The least rate, if its mode lies along this unit vector and it is quick to find."""
         return None
@@ -164,6 +168,13 @@ class Exact:
         """The rates but for that."""
         return self._pinning_and_others[1]
 
+    def other_near(self, rate: complex) -> complex:
+        """The nearest of those."""
+        for each in sorted(self.linear.rates_near(rate), key=lambda x: abs(x - rate)):
+            if not self.is_slide(each):
+                return complex(each)
+        return complex(self.others[np.argmin(np.abs(self.others - rate))])
+
     @property
     def slides(self) -> bool:
         return abs(self.pinning) < self.resolution
@@ -231,6 +242,7 @@ class Family(arclength.Curve[Exact]):
     shift: int = 0
 
     shortest_step = 1e-5
+    may_remesh = True
 
     @cached_property
     def weight(self) -> float:

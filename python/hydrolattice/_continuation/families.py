@@ -118,7 +118,7 @@ def _segments(exact: Exact, progress: Progress) -> int:
 def remeshed(curve: Family, point: Point, progress: Progress) -> tuple[Family, Point] | None:
     """The same point on other nodes, if it needs them and they are to be had."""
     exact, base = point.solution, plain(curve.dynamics)
-    if not exact.dynamics.may_remesh:
+    if not (curve.may_remesh and exact.dynamics.may_remesh):
         return None
     guess = old = Guess.of(exact)
     count, normal = len(exact.nodes), point.tangent[: 2 + base.size]

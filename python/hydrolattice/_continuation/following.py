@@ -93,7 +93,9 @@ def _may_hide_zeros(before: Point, step: Step) -> bool:
 
 def _cosine(start: Point, end: Point) -> float:
     """Between two tangents. The first node fixes the orbit; the others may swerve as they like."""
-    scales = np.full(2 + start.solution.state.size, len(start.solution.nodes) ** 0.5)
+    scales = np.full(len(start.tangent), len(start.solution.nodes) ** 0.5)[
+        : 2 + start.solution.state.size
+    ]
     scales[:2] = 1
     first, last = (x.tangent[: len(scales)] * scales for x in (start, end))
     return float(first @ last / np.sqrt((first @ first) * (last @ last)))

@@ -9,7 +9,8 @@ from .._base import limits
 from .._base.caching import cached_property
 from .._base.types import Array, Floats
 from .._continuation.dynamics import RingDynamics
-from .._continuation.exact import Family
+from .._continuation.exact import Family, Point
+from .._continuation.families import Guess
 from .._continuation.finding import Found
 from .._continuation.shooting import Shooting
 from .._runtime.threads import stop_if_abandoned
@@ -31,6 +32,12 @@ class SteppedDynamics(RingDynamics):
 
     def steady_states(self, span: float) -> Family:
         return Shooting(self, span, is_steady=True)
+
+    def branch_through(
+        self, guess: Guess, span: float, normal: Floats
+    ) -> tuple[Family, Point | None]:
+        """As `Guess.corrected`, with the equations by which that branch is best followed."""
+        return guess.corrected(self, span, normal)
 
     def frames_of(self, states: Floats) -> Floats:
         return np.asarray(self.system.present(self.system.start(self.whole(states), len(states))))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -122,16 +123,20 @@ class RingModel:
         """The angle k n α of each droplet, within one turn."""
         return np.asarray(self.alpha * (wavenumber * np.arange(self.n) % self.n), dtype=float)
 
-    @cached_property
-    def sites(self) -> Floats:
-        """The kernel's derivatives at the droplets."""
+    @property
+    def checked_kernel(self) -> Kernel:
         if not isinstance(self.kernel, Kernel):
             raise TypeError(
                 f"kernel must be a kernel, not {type(self.kernel).__name__}; "
                 "wrap a function in RadialKernel or PeriodicKernel"
             )
+        return self.kernel
+
+    @cached_property
+    def sites(self) -> Floats:
+        """The kernel's derivatives at the droplets."""
         checks.real("the circumference n · spacing", self.circumference)
-        sites = site_derivatives_of(self.kernel, self.places, self.spacing)[:, None]
+        sites = site_derivatives_of(self.checked_kernel, self.places, np.array([self.spacing]))
         if not core.representable(self.places, sites):
             raise ValueError(
                 "the kernel's derivatives are not finite, or too large to work with; "
@@ -191,7 +196,7 @@ class RingModel:
             theory = replace(self, kernel=kernel).theory
             state = core.UniformState(theory["coefficients"], core.Stencil(self.n, 1))
             found.append(state.threshold()["mu"] if state.exists() else 0.0)
-        if np.ptp(found) > 2 * _THRESHOLD_DOUBT * found[0]:
+        if is_in_doubt(np.array(found)):
             raise ValueError(
                 "the kernel's table is too short for this ring's modulations: with the tails that "
                 f"it allows, their threshold lies anywhere from mu = {min(found):.3g} to "
@@ -251,6 +256,11 @@ class RingModel:
         return float(self.alpha / np.sqrt(nu_c - nu))
 
 
+def is_in_doubt(thresholds: Floats) -> Array:
+    """Of μ_c with a kernel, in the first row, and with each of its variants."""
+    return np.asarray(np.ptp(thresholds, axis=0) > 2 * _THRESHOLD_DOUBT * thresholds[0])
+
+
 def nu_from_mu(mu: Floats, nu_c: float, n: int) -> Floats:
     """ν = ν_c − ε², where ε = α / μ."""
     alpha = 2 * np.pi / n
@@ -259,15 +269,17 @@ def nu_from_mu(mu: Floats, nu_c: float, n: int) -> Floats:
     return nu_c - (alpha / mu) ** 2
 
 
-def require_of_ring(result: xr.Dataset, ring: RingModel, remedy: str) -> None:
+def require_of_ring(result: xr.Dataset | validation.Frame, ring: RingModel, remedy: str) -> None:
     own, signatures = ring.attributes, validation.fact(result, "signature")
     # Another function may give the same kernel, which only the signature shows.
-    same = signatures.size and np.allclose(signatures, ring.signature, 1e-6, 0)
+    same = (
+        signatures.size and (abs(signatures - ring.signature) <= 1e-6 * abs(ring.signature)).all()
+    )
     for name in _RING[:2] if same else _RING:
         if name not in own or name not in result.attrs:
             continue
         ours, theirs = own[name], result.attrs[name]
-        if not (theirs == ours if name == "kernel" else np.isclose(theirs, ours, 1e-9, 0)):
+        if not (theirs == ours if name in ("kernel", "operator") else isclose(theirs, ours)):
             raise ValueError(
                 f"the result is of another ring: it has {name} = {theirs}, "
                 f"and this ring {ours}; {remedy}"

@@ -101,9 +101,9 @@ class BifurcationCurve(arclength.Curve[Critical]):
         exact = branch.exact(sides[1].unknowns + along / 2)
         test, rate = (along := along / np.linalg.norm(along))[0], 0j
         if self._is_slide:
-            test = exact.pinning
+            test = exact.small_pinning
         elif self.name != "fold":
-            rate = exact.others[np.argmin(np.abs(exact.others - near.rate))]
+            rate = exact.other_near(near.rate)
             test, rate = rate.real, 1j * abs(rate.imag) * (self.name == "hopf")
         found = Critical(parameter, exact, along, rate)
         return found, np.append(test, self._pack(parameter, exact))

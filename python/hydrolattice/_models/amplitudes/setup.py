@@ -51,8 +51,8 @@ def starting_states(initial: Any, equations: Sequence[EquationsModel]) -> Floats
     if isinstance(initial, xr.Dataset):
         earlier = validation.accept(initial, "initial needs amplitudes", "A", "B")
         validation.dimensionless(earlier, "start from the dimensionless one")
-        frame = validation.last_frame(earlier, "A")
-        validation.every_droplet(frame["A"], n)
+        frame = validation.Frame(earlier, "A")
+        validation.every_droplet(earlier, "A", n)
         initial = frame["A"], frame["B"]
     # A list of two numbers is the A of two droplets.
     is_pair = isinstance(initial, tuple | list) and len(initial) == 2

@@ -16,6 +16,7 @@ from ..._runtime.threads import stop_if_abandoned
 from .flow import AmplitudeFlow
 
 _LARGEST_DENSE = 200
+_NEAR = 2  # eigenvalues that are sought near a known one, of which one may be the slide
 _FIRST_COUNT = 24  # of the eigenvalues that are sought on a larger ring
 # Where Arnoldi's method looks, as a share of the local rates: just right of 0, and no round number,
 # so that it does not fall on an eigenvalue.
@@ -93,12 +94,12 @@ class Spectrum(Linearisation):
         rates = by_growth(np.concatenate([solve(block) for block in blocks]))
         return rates[: len(rates) - len(self.neutral)]
 
-    def _nearest(self, count: int, pole: float) -> Complexes:
+    def _nearest(self, count: int, pole: complex) -> Complexes:
         """The `count` eigenvalues nearest to the pole, by Arnoldi's method on the inverse."""
         from scipy.sparse import linalg
 
         size = len(self.state)
-        inverse = linalg.LinearOperator((size, size), self._solver(pole), dtype=float)
+        inverse = linalg.LinearOperator((size, size), self._solver(pole), dtype=type(pole))
         start = np.random.default_rng(0).standard_normal(size)
         options: Any = {"v0": start, "tol": 1e-10, "return_eigenvectors": False}
         values: Any = linalg.eigs(inverse, count, **options)
@@ -117,6 +118,11 @@ class Spectrum(Linearisation):
             # The eigenvalues of diffusion grow as the square of their number.
             count = int(count * max(1.3, 1.2 * np.sqrt(2 * local / np.abs(outer).max())))
         return self._all()
+
+    def rates_near(self, rate: complex) -> Complexes:
+        if len(self.state) <= _LARGEST_DENSE:
+            return super().rates_near(rate)
+        return self._nearest(_NEAR, (rate if rate.imag else rate.real) + 1e-4 * self._local_norm)
 
     def rate_along(self, direction: Floats) -> float | None:
         """By inverse iteration, at a small part of the cost of all eigenvalues."""

@@ -6,7 +6,6 @@ x_n = n δ + ε [A_n exp(i k_c n α + i ω_c t) + c.c. + B_n],   ε = α / μ = 
 from collections.abc import Callable
 
 import numpy as np
-import scipy.fft
 import xarray as xr
 
 from ..._base import checks, limits, validation
@@ -31,13 +30,8 @@ def periodic_state(
 ) -> xr.Dataset:
     """At time 0, with its wave, of droplets that always moved as drift · t + displacement(ω t)."""
     model = lattice_equations(ring, 1e-14)
-    reach = np.ptp(displacement(np.linspace(0, 2 * np.pi, 8 * harmonics)), axis=0).max() / 2
-    count = scipy.fft.next_fast_len(int(4 * harmonics * (1 + model.wavenumbers[-1] * reach)) + 16)
-    path = displacement(2 * np.pi / count * np.arange(count, dtype=float))
-    frequencies = omega * scipy.fft.fftfreq(count, 1 / count)[:, None] - drift * model.wavenumbers
-    wave = scipy.fft.fft(model.sources(path), axis=0) * model.response(1j * frequencies, nu)
-    waves = np.array([(wave * (1j * frequencies) ** k).mean(0) for k in range(model.order)])
-    state = {"x": ("droplet", model.sites + path[0]), "v": ("droplet", velocity)}
+    start, waves = model.periodic_wave(displacement, harmonics, omega, drift, nu)
+    state = {"x": ("droplet", model.sites + start), "v": ("droplet", velocity)}
     attrs = describe("lattice_state", ring.attributes | {"nu": nu})
     own = wave_variables(waves, ring.signature) | {"nu_reached": xr.Variable((), nu)}
     return assemble(state | own, {"droplet": ring.n, "mode": len(model.modes)}, attrs)
@@ -87,7 +81,7 @@ def amplitudes(ring: RingModel, run: xr.Dataset, check_ring: bool = True) -> xr.
     need = "amplitudes needs a run or a state of the lattice"
     validation.dimensionless(validation.accept(run, need), "convert it with Experiment.amplitudes")
     run = validation.accept(run, need, "x", "v")
-    validation.every_droplet(run["x"], ring.n)
+    validation.every_droplet(run, "x", ring.n)
     if check_ring:
         require_of_ring(run, ring, "convert it with its own, or pass check_ring=False")
     if (nu := dissipation_of(run)) is None:

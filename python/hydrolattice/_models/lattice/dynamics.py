@@ -9,7 +9,7 @@ import scipy.fft
 from ..._analysis.recurrence import Fields, near_returns
 from ..._base.types import Floats
 from ..._continuation.closed_curves import circles
-from ..._continuation.exact import Exact
+from ..._continuation.exact import Exact, Family, Point
 from ..._continuation.families import Guess
 from ..._continuation.finding import Found, on_circle, settle
 from ..._continuation.invariant_circle import LARGEST_ERROR, InvariantCircle
@@ -19,6 +19,7 @@ from . import two_frequencies
 from .circle import BeatingCircle
 from .flow import LatticeFlow
 from .slow_envelope import LEAST_SWINGS, SlowEnvelope
+from .uniform import uniform_branch
 
 _SHIFTS = (0, 1, -1, 2, -2)
 _LAPS = (100, 1000, 4000)  # of the runs in which a closed curve is sought
@@ -34,6 +35,13 @@ class LatticeDynamics(LatticeFlow):
     def circle(self, nodes: int, twist: int, period: float) -> InvariantCircle:
         is_slow = nodes == 1 and period > LEAST_SWINGS * self.system.time_scale
         return (SlowEnvelope if is_slow else BeatingCircle)(self.system, self, nodes, twist)
+
+    def branch_through(
+        self, guess: Guess, span: float, normal: Floats
+    ) -> tuple[Family, Point | None]:
+        return uniform_branch(self, guess, span, normal) or super().branch_through(
+            guess, span, normal
+        )
 
     def kind_of(self, regime: str, motion: str) -> str:
         if regime.startswith(("rest", "rotation")):

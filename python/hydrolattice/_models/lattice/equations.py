@@ -1,11 +1,12 @@
 """The lattice's equations as the core takes them, with the way of summing over the wave's modes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import special
+from scipy import fft, special
 
 from ..._analysis.envelope import gaps_between
 from ..._base.caching import cached_property
@@ -88,6 +89,24 @@ class LatticeEquations(WaveModes):
         """H_j Σ_m s_m exp(−i q_j x_m), for each row of displacements."""
         no_waves = np.zeros((len(displacements), len(self.modes)), complex)
         return self._sums(displacements, no_waves)[0]
+
+    def periodic_wave(
+        self,
+        displacement: Callable[[Floats], Floats],
+        harmonics: int,
+        omega: float,
+        drift: float,
+        nu: float,
+    ) -> tuple[Floats, Complexes]:
+        """At time 0, the displacements drift · t + displacement(ω t), and the wave they left."""
+        reach = np.ptp(displacement(np.linspace(0, 2 * np.pi, 8 * harmonics)), axis=0).max() / 2
+        count = fft.next_fast_len(int(4 * harmonics * (1 + self.wavenumbers[-1] * reach)) + 16)
+        path = displacement(2 * np.pi / count * np.arange(count, dtype=float))
+        frequencies = omega * fft.fftfreq(count, 1 / count)[:, None] - drift * self.wavenumbers
+        wave = fft.fft(self.sources(path), axis=0) * self.response(1j * frequencies, nu)
+        return path[0], np.array(
+            [(wave * (1j * frequencies) ** k).mean(0) for k in range(self.order)]
+        )
 
     def forces(self, displacements: Floats, waves: Complexes) -> Floats:
         """All but the drag, over the mass, for each row of displacements in its wave."""

@@ -74,25 +74,30 @@ def wave_modes(result: xr.Dataset) -> xr.DataArray:
     if "h" in result:
         return _from_heights(result)
     frame = result.isel(time=-1, missing_dims="ignore")
-    frame = frame.drop_vars("time", errors="ignore") if "window" in frame else frame
-    wave = validation.require_dims(
-        frame["wave"], "the wave needs all its modes", "mode", only=False
-    )
-    if not np.array_equal(wave["mode"], np.arange(wave.attrs.get("modes", wave.sizes["mode"]))):
+    last_wave(validation.Frame(frame))
+    return frame["wave"].drop_vars(["time", "mode"], errors="ignore")
+
+
+def last_wave(frame: validation.Frame) -> Complexes:
+    """The w_j that a result keeps of its end, if they belong to this frame."""
+    variables, dims = frame.result.variables, frame.dims("wave")
+    if "mode" not in dims:
+        raise ValueError("the wave needs all its modes, and its wave has no dimension mode")
+    count = (wave := frame["wave"]).shape[-1]
+    labels = frame["mode"] if "mode" in frame else np.arange(count)
+    if not np.array_equal(labels, np.arange(variables["wave"].attrs.get("modes") or count)):
         raise ValueError("the wave needs all its modes, and some have been left out")
     reached = validation.fact(frame, "t_reached" if "t_reached" in frame else "t_wave")
-    end = float(frame.coords.get("time", np.nan))
-    if (wrong := reached[~np.isclose(end, reached, 1e-12, 0)]).size:
+    end = frame["time"].flat[-1] if "time" in frame and "window" not in frame else np.nan
+    if (wrong := reached[~(np.abs(end - reached) <= 1e-12 * reached)]).size:
         last = "has no time" if np.isnan(end) else f"is at {end:g}"
         raise ValueError(
             f"the result's wave is that of time {wrong[0]:g}, but its last frame {last}; "
             "use the whole result, or one made with wave=True, which keeps every frame's wave"
         )
-    if set(wave.dims) - {"mode"} - set(frame["x"].dims if "x" in frame else wave.dims) or (
-        "droplet" in wave.dims
-    ):
+    if "droplet" in dims or set(dims) - {"mode", *(frame.dims("x") if "x" in frame else dims)}:
         raise ValueError("the wave has gained a dimension, as from a mask; use the whole result")
-    return wave.drop_vars(["time", "mode"], errors="ignore")
+    return wave
 
 
 def wave_field(result: xr.Dataset, x: ArrayLike | None = None) -> xr.DataArray:

@@ -9,11 +9,12 @@ import xarray as xr
 from ..._analysis.envelope import gaps_between
 from ..._base import checks, limits, validation
 from ..._base.types import Complexes, Floats
+from ..._base.validation import Frame
 from ..._theory.imperfections import widths_between
 from ..._theory.ring import RingModel, require_of_ring
 from ..system import Setup
 from .equations import LatticeEquations, lattice_equations
-from .field import circumference_of, wave_modes, wave_names
+from .field import circumference_of, last_wave, wave_modes, wave_names
 from .options import LatticeOptions, LatticeRunOptions, Summation
 from .past import Past
 from .ramp import dissipation, dissipation_of
@@ -35,13 +36,17 @@ def _waves_at_the_end(frame: xr.Dataset, order: int) -> list[xr.DataArray]:
         raise ValueError(f"{str(error).partition(';')[0]}; use the whole result") from None
 
 
-def _wave_of(ring: RingModel, frame: xr.Dataset) -> Complexes:
+def _wave_of(ring: RingModel, frame: Frame) -> Complexes:
     order = ring.waves[1].shape[1] - 1 if ring.operator else 1
-    parts = [wave_modes(frame)] if order == 1 else _waves_at_the_end(frame, order)
+    parts: list[Any]
+    if order > 1:
+        parts = _waves_at_the_end(frame.dataset(), order)
+    else:
+        parts = [wave_modes(frame.dataset()) if "h" in frame else last_wave(frame)]
     return np.stack([checks.complex_array("the earlier wave", x) for x in parts], axis=-2)
 
 
-def _borrowed(ring: RingModel, start: LatticeOptions) -> xr.Dataset:
+def _borrowed(ring: RingModel, start: LatticeOptions) -> Frame:
     """The last frame of a run whose wave goes on under other droplets."""
     if start.initial is not None or start.positions is None:
         raise ValueError("wave_from goes with positions and velocities, and not with initial")
@@ -54,14 +59,14 @@ def _borrowed(ring: RingModel, start: LatticeOptions) -> xr.Dataset:
             f"wave_from is of a ring with the circumference {length:.12g}, and this one has "
             f"{ring.circumference:.12g}; make the spacing {length:.12g} / {ring.places}"
         )
-    return validation.last_frame(earlier, "x")
+    return Frame(earlier, "x")
 
 
-def _epoch_after(frame: xr.Dataset | None) -> Floats:
+def _epoch_after(frame: Frame | None) -> Floats:
     """The time of the drive and the noise at the end of an earlier run, if it had either."""
     if frame is None or "epoch" not in frame:
         return np.zeros(1)
-    time = 0 if "window" in frame or "time" not in frame.coords else frame["time"]
+    time = 0 if "window" in frame or "time" not in frame else frame["time"]
     return checks.real_array("the earlier run's epoch", frame["epoch"] + time).ravel()
 
 
@@ -78,7 +83,7 @@ def _from_film(
     tracks = validation.accept(start.initial, need := "initial needs tracks over time", "x")
     validation.dimensionless(tracks, "start from it with Experiment.simulate")
     x = validation.require_dims(tracks["x"], need, "time", "droplet")
-    validation.every_droplet(x, ring.n)
+    validation.every_droplet(tracks, "x", ring.n)
     nu, own = dissipation(ring, **level).first_nu, model.imperfections
     runs = checks.common_runs(nu=len(nu) if nu.ndim else None, droplets=own.draws if own else None)
     past = Past.of(x["time"].values, x.values, float(nu.min()))
@@ -87,7 +92,7 @@ def _from_film(
     return replace(start, positions=positions, velocities=velocities), wave[..., None, :]
 
 
-def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions, Any, xr.Dataset]:
+def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions, Any, Frame]:
     """The start with the positions and velocities of its `initial`; that one's wave and frame."""
     _require_one_start(start)
     if not isinstance(start.initial, xr.Dataset):
@@ -96,8 +101,8 @@ def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions
         start.initial, "initial needs a run or a state of the lattice", "x", "v"
     )
     validation.dimensionless(earlier, "start from it with Experiment.simulate")
-    frame, wave = validation.last_frame(earlier, "x"), None
-    validation.every_droplet(frame["x"], ring.n)
+    frame, wave = Frame(earlier, "x"), None
+    validation.every_droplet(earlier, "x", ring.n)
     if "wave" in frame or "h" in frame:
         remedy = "to leave its wave behind, pass its positions and velocities instead"
         require_of_ring(frame, ring, remedy)
@@ -107,9 +112,9 @@ def _from_result(ring: RingModel, start: LatticeOptions) -> tuple[LatticeOptions
             "the earlier run comes without its wave, so the wave starts as that of droplets at "
             "rest; to go on exactly, start from the whole result or its NetCDF file"
         )
-    elif ring.n > 2 and not 0.02 < float(np.ptp(frame["x"].values)) / ring.circumference < 50:
+    elif ring.n > 2 and not 0.02 < float(np.ptp(frame["x"])) / ring.circumference < 50:
         checks.warn(
-            f"the initial positions span {np.ptp(frame['x'].values) / ring.circumference:.2g} of "
+            f"the initial positions span {np.ptp(frame['x']) / ring.circumference:.2g} of "
             "the ring; are they in the units of this call?"
         )
     return replace(start, positions=frame["x"], velocities=frame["v"]), wave, frame
@@ -188,7 +193,7 @@ def setup(ring: RingModel, level: dict[str, Any], start: LatticeOptions) -> Setu
     elif start.initial is not None:
         start, wave, frame = _from_result(ring, start)
     is_open = all(each is None for each in level.values())
-    if frame is not None and is_open and (nu := dissipation_of(frame)) is not None:
+    if frame is not None and is_open and (nu := dissipation_of(frame.dataset())) is not None:
         level = {"nu": nu.values}
     ramp = dissipation(ring, **level)
     first = ramp.first_nu

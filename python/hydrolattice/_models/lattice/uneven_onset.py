@@ -3,8 +3,10 @@
 Wavenumbers no longer separate there, so both take dense matrices.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -75,15 +77,17 @@ class _Rest:
     @cached_property
     def _coupling(self) -> Floats:
         """The change of each force when another droplet has moved, and its wave has followed."""
-        waves, weights = self._waves[self.free], self._kernel * self.model.wavenumbers**2
-        return np.asarray(
-            -((waves * weights) @ waves.conj().T).real * self.own.source[0, self.free]
+        parts, weights = (
+            self._waves[self.free].view(float),
+            self._kernel * self.model.wavenumbers**2,
         )
+        return np.asarray(-(parts * weights.repeat(2)) @ parts.T * self.own.source[0, self.free])
 
     @property
     def stiffness(self) -> Floats:
         return self._springs - self._coupling
 
+    @cached_property
     def _wave_system(self) -> tuple[Floats, Floats, Floats]:
         """B, A and C in ẇ = B x + A w, where the force of a perturbation of the wave is C w."""
         model, eye = self.model, np.eye(len(self.free))
@@ -103,28 +107,46 @@ class _Rest:
 
     @cached_property
     def _matrix(self) -> Floats:
-        (into, within, out), eye = self._wave_system(), np.eye(len(self.free))
+        (into, within, out), eye = self._wave_system, np.eye(len(self.free))
         drag = self.model.drag[self.free]
         rows = [[0 * eye, eye, 0 * out], [-self._springs, -drag * eye, out]]
         return np.asarray(np.block([*rows, [into, 0 * into, within]]), float)
 
+    def _inverse(self, pole: complex) -> Callable[[Complexes], Complexes]:
+        """Of the matrix less this pole. The velocities and the wave are eliminated."""
+        from scipy import sparse  # slow to import
+        from scipy.sparse.linalg import splu
+
+        (into, within, force), count = self._wave_system, len(self.free)
+        shifted = sparse.csc_array(within) - sparse.diags_array(np.full(len(within), pole))
+        wave, out = splu(shifted.tocsc()), sparse.csr_array(force)
+        damped = self.model.drag[self.free] + pole
+        following = wave.solve(into + 0j)
+        factors = scipy.linalg.lu_factor(-self._springs - np.diag(pole * damped) - out @ following)
+
+        def solve(sides: Complexes) -> Complexes:
+            a, b, w = sides[:count], sides[count : 2 * count], wave.solve(sides[2 * count :])
+            side = np.asarray(b + damped * a - out @ w, complex)
+            x = scipy.linalg.lu_solve(factors, side, check_finite=False)
+            return np.concatenate([x, a + pole * x, w - following @ x])
+
+        return solve
+
+    @property
+    def _start(self) -> Complexes:
+        return np.cos(np.arange(2 * len(self.free) + len(self._wave_system[1])) ** 2) + 0j
+
     @cached_property
     def rate(self) -> complex:
         """The leading eigenvalue, but for that of turning the ring."""
-        from scipy.sparse.linalg import eigs  # slow to import
+        from scipy.sparse.linalg import LinearOperator, eigs  # slow to import
 
         if self.near is None:
             rates = np.linalg.eigvals(self._matrix)
         else:
-            start = np.cos(np.arange(len(self._matrix)) ** 2) + 0j
-            rates = eigs(
-                self._matrix + 0j,
-                _FOLLOWED,
-                sigma=self.near,
-                v0=start,
-                tol=1e-10,
-                return_eigenvectors=False,
-            )
+            inverse = LinearOperator(self._start.shape * 2, self._inverse(self.near), dtype=complex)
+            options: Any = {"v0": self._start, "tol": 1e-10, "return_eigenvectors": False}
+            rates = self.near + 1 / np.asarray(eigs(inverse, _FOLLOWED, **options))
         is_turning = np.abs(rates) == min(np.abs(rates).min(), _NEUTRAL)
         k = np.argmax(np.where(is_turning, -np.inf, rates.real))
         return complex(rates[k].real, abs(rates[k].imag))
@@ -132,11 +154,8 @@ class _Rest:
     @property
     def mode(self) -> Complexes:
         """Each droplet's share of that eigenvector, by inverse iteration; the largest is 1."""
-        size, mode = len(self._matrix), np.zeros(self.model.n, complex)
-        factors = scipy.linalg.lu_factor(self._matrix - (self.rate + 1e-11) * np.eye(size))
-        vector = np.cos(np.arange(size) ** 2) + 0j
-        for _ in range(2):
-            vector = scipy.linalg.lu_solve(factors, vector)
+        solve, mode = self._inverse(self.rate + 1e-11), np.zeros(self.model.n, complex)
+        vector = solve(solve(self._start))
         mode[self.free] = vector[: len(self.free)]
         return np.asarray(mode / mode[np.argmax(np.abs(mode))])
 

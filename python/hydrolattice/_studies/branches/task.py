@@ -141,9 +141,8 @@ class BranchTask:
             nodes,
             int(entry["twist"]),
         )
-        curve, point = guess.corrected(
-            plan.dynamics, plan.span, entry["tangent"][: nodes.shape[1] + 2].copy()
-        )
+        normal = entry["tangent"][: nodes.shape[1] + 2].copy()
+        curve, point = plan.dynamics.branch_through(guess, plan.span, normal)
         if entry["work"] == Work.SWITCH:
             return self._switch(point, NAMES[entry["bifurcation"]], entry["omega"])
         if point is None:
@@ -152,7 +151,11 @@ class BranchTask:
         # A checkpoint waits for a piece, and the steps of many droplets take seconds each.
         steps = _STEPS_A_PIECE * (1 if guess.period else 4)
         steps = (
-            int(np.clip(steps * (_QUICK_UNKNOWNS / nodes.shape[1]) ** 2, 2, steps))
+            int(
+                np.clip(
+                    steps * (_QUICK_UNKNOWNS / (len(point.unknowns) / len(nodes))) ** 2, 2, steps
+                )
+            )
             if guess.period
             else steps
         )
@@ -176,7 +179,7 @@ class BranchTask:
             nodes = seed.state.reshape(int(seed.segments), -1)
             nodes = nodes if seed.twist else dynamics.own(nodes)
             guess = Guess(control, float(seed.period), int(seed.shift), nodes, int(seed.twist))
-        curve, point = guess.corrected(dynamics, plan.span, seed.normal)
+        curve, point = dynamics.branch_through(guess, plan.span, seed.normal)
         if point is None:
             return Outcome([])
         return self._start(following.beside(curve, point, plan.low, plan.high), np.inf)

@@ -4,7 +4,7 @@ The wave is a sum over pairs of a mode and a harmonic, whose memory integral is 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -50,25 +50,23 @@ class Pairs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """The equations of one ring's orbit, in real unknowns of order one."""
+    """The equations of an orbit, in real unknowns of order one."""
 
-    ring: RingModel
+    model: WaveModes
+    hopf: Hopf  # which gives the orbit's wavenumber, and the scales of ν and ω
 
-    @cached_property
-    def hopf(self) -> Hopf:
-        return self.ring.hopf("periodic orbit")
-
-    @cached_property
-    def model(self) -> WaveModes:
-        return truncated_wave(self.ring, 1e-14)[0]
+    @classmethod
+    def of(cls, ring: RingModel) -> Self:
+        hopf = ring.hopf("periodic orbit")
+        return cls(truncated_wave(ring, 1e-14)[0], hopf)
 
     @cached_property
     def length(self) -> float:
         return self.model.length
 
     def wave(self, motion: Motion, cut: float) -> core.OrbitWave:
-        ring, k = self.ring, self.hopf.wavenumber
-        return core.OrbitWave(ring.n, k, ring.circumference, self.model.modes, motion, cut)
+        model, k = self.model, self.hopf.wavenumber
+        return core.OrbitWave(model.n, k, model.circumference, model.modes, motion, cut)
 
     def scales(self, count: int) -> Floats:
         speed = self.length * self.hopf.omega
@@ -79,6 +77,11 @@ class Balance:
         nu, omega, drift, first, *rest = unknowns * self.scales(len(unknowns))
         harmonics = np.concatenate([[first], np.array(rest, dtype=float).view(complex)])
         return Motion(float(nu), float(omega), float(drift), harmonics)
+
+    def unknowns(self, motion: Motion) -> Floats:
+        first, rest = motion.harmonics[0].real, motion.harmonics[1:].view(float)
+        values = np.concatenate([[motion.nu, motion.omega, motion.drift, first], rest])
+        return np.asarray(values / self.scales(len(values)))
 
     def residual(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """The imbalance of the mean and of each harmonic, and its Jacobian."""

@@ -73,7 +73,8 @@ class Hill:
         """T at each of `roots`."""
         size = len(self._frequencies)
         response = self._operator.at(roots[:, None] + 1j * pairs.frequency, pairs.q)
-        weighted = (response * (pairs.weight * pairs.q**2))[:, None, :] * pairs.overlap.T
+        columns = np.ascontiguousarray(pairs.overlap.T)
+        weighted = (response * (pairs.weight * pairs.q**2))[:, None, :] * columns
         memory = weighted.reshape(len(roots) * size, -1) @ pairs.overlap.conj()
         matrices = memory.reshape(len(roots), size, size) + self._stiffness
         z = roots[:, None] + 1j * self._frequencies
@@ -161,9 +162,26 @@ class Hill:
                 return wanted(roots + corrections)
         return wanted(self._by_dense_matrix(pairs))
 
+    def sharpened(self, xi: int, rough: Complexes, least: float, margin: float) -> Complexes:
+        """Roots that are known within `margin`, with those above `least` made exact."""
+        pairs, is_wanted = Pairs(**self._wave.pairs(xi, self.order)), rough.real > least
+        roots = rough[is_wanted]
+        # Newton's method cannot part the neutral roots, nor tell on which edge of the strip one is.
+        is_plain = xi and (np.abs(roots.imag) < self.motion.omega / 2 - margin).all()
+        for _ in range(3 if is_plain else 0):
+            roots = roots + (corrections := self._corrections(pairs, roots))
+            are_apart = np.count_nonzero(np.abs(roots - roots[:, None]) < 1e-6) == len(roots)
+            if not (are_apart and np.abs(roots - rough[is_wanted]).max() < margin):
+                break
+            if np.abs(corrections).max() < 1e-6:
+                return np.append(roots, rough[~is_wanted])
+        return self.exponents(xi)
+
     def growth(self, xi: int) -> float:
         """The largest real part, the neutral exponents apart; at least the floor."""
-        roots = self.exponents(xi)
+        return self.growth_of(xi, self.exponents(xi))
+
+    def growth_of(self, xi: int, roots: Complexes) -> float:
         return float(roots[~neutral(xi, roots)].real.max(initial=self.floor))
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._base.types import Floats, Integers
+from ..._base.types import Complexes, Floats, Integers
 from .balance import Motion
 from .branch import Branch
-from .floquet import Hill
+from .floquet import NOISE, Hill, neutral
 
 
 def hill_of(branch: Branch, motion: Motion, depth: float = 0.08, *, rough: bool = False) -> Hill:
@@ -19,7 +19,7 @@ def rough_margin(branch: Branch, motion: Motion) -> float:
 
 def growth_rates(branch: Branch, motion: Motion, modes: Integers | None = None) -> Floats:
     """Of some wavenumbers, or all: rough if clearly negative, and otherwise to round-off."""
-    xis = np.arange(branch.balance.ring.n // 2 + 1) if modes is None else modes
+    xis = np.arange(branch.balance.model.n // 2 + 1) if modes is None else modes
     rough = hill_of(branch, motion, rough=True)
     rates = np.array([rough.growth(int(xi)) for xi in xis])
     if (doubtful := rates > -rough_margin(branch, motion)).any():
@@ -31,10 +31,32 @@ def growth_rates(branch: Branch, motion: Motion, modes: Integers | None = None) 
 def largest_growth(branch: Branch, motion: Motion) -> tuple[int, float]:
     """The wavenumber that grows fastest, and its rate. Only its rivals are found to round-off."""
     rough, fine = hill_of(branch, motion, rough=True), hill_of(branch, motion)
-    rates = np.array([rough.growth(xi) for xi in range(branch.balance.ring.n // 2 + 1)])
-    best, margin = (-np.inf, 0), rough_margin(branch, motion)
+    found = [rough.exponents(xi) for xi in range(branch.balance.model.n // 2 + 1)]
+    rates = np.array([rough.growth_of(*each) for each in enumerate(found)])
+    best, margin = (rough.floor, 0), rough_margin(branch, motion)
     for xi in map(int, np.argsort(-rates, kind="stable")):
-        if rates[xi] + margin < best[0] or rates[xi] == rough.floor <= best[0]:
+        if rates[xi] + margin < best[0] or rates[xi] == rough.floor:
             break
-        best = max(best, (fine.growth(xi), -xi))
+        roots = fine.sharpened(xi, found[xi], rates[xi] - margin, margin)
+        best = max(best, (fine.growth_of(xi, roots), -xi))
     return -best[1], best[0]
+
+
+def leading_exponents(branch: Branch, motion: Motion, count: int) -> Complexes:
+    """Of the whole ring, less the neutral ones. The first, and any that may grow, are exact."""
+    rough, fine = hill_of(branch, motion, 0.25, rough=True), hill_of(branch, motion, 0.25)
+    n, margin = branch.balance.model.n, rough_margin(branch, motion)
+
+    def of_ring(found: list[Complexes]) -> Complexes:
+        own = [x[~neutral(xi, x)] for xi, x in enumerate(found)]
+        roots = np.concatenate([*own, *(x.conj() for x in own[1 : (n + 1) // 2])])
+        roots = np.where(np.abs(roots.imag) < 100 * NOISE, roots.real, roots)
+        # A period doubling lies on both edges of the strip, and counts once.
+        return np.asarray(roots[roots.imag > (1e-7 - 0.5) * motion.omega])
+
+    found = [rough.exponents(xi) for xi in range(n // 2 + 1)]
+    least = np.sort(of_ring(found).real)[-count:].min(initial=0) - margin
+    for xi, roots in enumerate(found):
+        if (roots[~neutral(xi, roots)].real > least).any():
+            found[xi] = fine.sharpened(xi, roots, least, margin)
+    return of_ring(found)

@@ -80,12 +80,12 @@ def _first_crossing(branch: Branch, step: Step, before: Floats, after: Floats) -
     return step.end, xi
 
 
-def _step_lengths(branch: Branch, first_mu: float) -> Callable[[Point], float]:
+def _step_lengths(ring: RingModel, branch: Branch, first_mu: float) -> Callable[[Point], float]:
     balance = branch.balance
     # Near onset the first harmonic is ρ α / μ.
-    sigma1 = balance.ring.theory["coefficients"]["sigma1"].item()
+    sigma1 = ring.theory["coefficients"]["sigma1"].item()
     rho = np.sqrt(sigma1.real / balance.hopf.landau.real)
-    at_unit_mu = rho * balance.ring.alpha / balance.length
+    at_unit_mu = rho * ring.alpha / balance.length
 
     def length(point: Point) -> float:
         amplitude = float(point.unknowns[3])
@@ -97,15 +97,17 @@ def _step_lengths(branch: Branch, first_mu: float) -> Callable[[Point], float]:
     return length
 
 
-def _search(branch: Branch, first_mu: float, nu_min: float, speed: float) -> LatticeThreshold:
+def _search(
+    ring: RingModel, branch: Branch, first_mu: float, nu_min: float, speed: float
+) -> LatticeThreshold:
     """A mode is looked at again when it could have reached zero, growing at `speed` per unit of ν.
 
     All are looked at where the search starts and where it ends.
     """
-    ring, hopf = branch.balance.ring, branch.balance.hopf
+    hopf = branch.balance.hopf
     rates, room = np.zeros((2, ring.n // 2 + 1))
     for count, (step, _, last) in enumerate(
-        branch.from_onset(_step_lengths(branch, first_mu), nu_min)
+        branch.from_onset(_step_lengths(ring, branch, first_mu), nu_min)
     ):
         if ring.feels_contact_in(step.end.solution.displacement):
             raise ValueError(
@@ -125,14 +127,16 @@ def _search(branch: Branch, first_mu: float, nu_min: float, speed: float) -> Lat
     return LatticeThreshold("stable")
 
 
-def _careful_search(branch: Branch, first_mu: float, nu_min: float) -> LatticeThreshold:
+def _careful_search(
+    ring: RingModel, branch: Branch, first_mu: float, nu_min: float
+) -> LatticeThreshold:
     # Near onset the nonlinear terms move an exponent by about |σ̄₂| ρ² for each unit of ν.
     landau = branch.balance.hopf.landau
-    sigma1 = branch.balance.ring.theory["coefficients"]["sigma1"].item()
+    sigma1 = ring.theory["coefficients"]["sigma1"].item()
     try:
-        return _search(branch, first_mu, nu_min, 2 * abs(sigma1 * landau) / landau.real)
+        return _search(ring, branch, first_mu, nu_min, 2 * abs(sigma1 * landau) / landau.real)
     except _OverlookedError:
-        return _search(branch, first_mu, nu_min, np.inf)
+        return _search(ring, branch, first_mu, nu_min, np.inf)
 
 
 @single_threaded()
@@ -141,14 +145,14 @@ def threshold(ring: RingModel, nu_min: object = None, tol: object = 1e-9) -> Lat
     lowest = None if nu_min is None else checks.positive("nu_min", nu_min)
     if kind != "supercritical":
         return LatticeThreshold("unstable" if kind == "subcritical" else "no orbit")
-    branch = Branch(Balance(ring), tol)
+    branch = Branch(Balance.of(ring), tol)
     nu_c = branch.balance.hopf.nu
     if lowest is not None and lowest >= nu_c:
         raise ValueError(f"nu_min = {lowest:g} is not past the onset at nu = {nu_c:.6g}")
     try:
-        found = _careful_search(branch, _FIRST_MU, lowest or nu_c / 2)
+        found = _careful_search(ring, branch, _FIRST_MU, lowest or nu_c / 2)
         if found.status == "unstable":  # or its stable stretch is very short
-            found = _careful_search(branch, 10 * _FIRST_MU, lowest or nu_c / 2)
+            found = _careful_search(ring, branch, 10 * _FIRST_MU, lowest or nu_c / 2)
     except BranchLostError:
         return LatticeThreshold("lost")
     return found
