@@ -194,5 +194,7 @@ def test_a_uniform_branch_by_wavenumbers_is_that_of_shooting(shape, monkeypatch)
         assert list(ours[name].values) == list(theirs[name].values)
     for name in ("nu", "period", "drift", "growth"):
         assert ours[name].values == pytest.approx(theirs[name].values, rel=5e-6, abs=1e-5)
-    assert abs((ours["eigenvalues"] - theirs["eigenvalues"])[[0, -1]].real).max() < 1e-6
-    assert ring.find(quick.isel(point=1)).period == pytest.approx(quick["period"][1], rel=1e-7)
+    assert abs((ours["eigenvalues"] - theirs["eigenvalues"]).values[[0, -1]].real).max() < 1e-6
+    assert ring.find(quick.isel(point=1)).period == pytest.approx(
+        quick["period"].values[1], rel=1e-7
+    )

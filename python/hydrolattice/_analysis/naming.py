@@ -25,11 +25,12 @@ class Precision(NamedTuple):
     returns: float  # the miss after one period, over the breathing
     noise: float  # of the fields, over the root mean square swing
     noisy: float  # the most breathing that is put down to that noise, over the modulation
+    wobble: float = 1.0  # as that of an `Exponent`; the phase of a carrier adds to it
 
 
 OF_EQUATIONS = Precision(flat=1e-3, rigid=2e-3, returns=5e-3, noise=1e-6, noisy=0.02)
 # The running means leave a ripple; and a film has jitter, and cannot wait for its state to settle.
-OF_DROPLETS = Precision(flat=1e-2, rigid=5e-3, returns=1e-2, noise=5e-4, noisy=0.02)
+OF_DROPLETS = Precision(flat=1e-2, rigid=5e-3, returns=1e-2, noise=5e-4, noisy=0.02, wobble=3.0)
 OF_A_FILM = Precision(flat=2e-2, rigid=5e-2, returns=3e-2, noise=5e-4, noisy=0.6)
 
 _ABOVE_NOISE = 4  # times the noise: the least breathing that counts
@@ -201,7 +202,8 @@ class Exponent(NamedTuple):
     value: float
     error: float
     duration: float
-    is_strobed: bool = False  # each block of its error spans whole periods of the state
+    # The largest error of a periodic state's stretch, if its blocks are whole periods.
+    wobble: float = np.inf
 
     @property
     def stretch(self) -> float:
@@ -224,7 +226,7 @@ class Exponent(NamedTuple):
     @property
     def is_erratic(self) -> bool:
         """A periodic state stretches alike in each period, and chaos that mimics it does not."""
-        return self.is_strobed and self.error * self.duration > _NEUTRAL / 2
+        return self.error * self.duration > self.wobble
 
     @property
     def is_neutral(self) -> bool:

@@ -184,8 +184,8 @@ class ExperimentSimulate(JobOptions, SimulateOptions, LatticeRunOptions, Forcing
 class ExperimentSweep(JobOptions, SweepOptions, StopOptions, LatticeOptions, ForcingOptions):
     decay_time: ArrayLike | None = option(
         None,
-        "The values, in seconds. By default there are 15, from 2 % below the onset to 12 % above "
-        "it.",
+        "The values, in seconds. By default there are 15, from 2.5 % below the onset to 11.5 % "
+        "above it.",
     )
     direction: Direction | None = option(
         "both", '"up", "down", "both", or None for the order given.'

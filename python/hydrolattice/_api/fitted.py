@@ -135,13 +135,13 @@ class Fit(HoldsResult):
         return np.asarray(np.linalg.norm(slopes, axis=0))
 
     def _motion(
-        self, level: dict[str, Any], onset: float, doubt: float, *, with_errors: bool
+        self, level: dict[str, Any], onset: float, *, is_calm: bool, with_errors: bool
     ) -> tuple[int, Floats, Floats]:
-        """The method, the swing and the frequency, and their errors. `doubt` is the onset's."""
+        """The method, the swing and the frequency, and their errors."""
         bath, unknown = self.experiment, np.full(2, np.nan)
         seconds = float(decay_times(bath, level.get("decay_time"), level.get("forcing")))
         if seconds <= onset * (1 + 1e-9):
-            is_sure = seconds < onset - 3 * doubt and bath.ring.onset().kind != "subcritical"
+            is_sure = is_calm and bath.ring.onset().kind != "subcritical"
             return 0, np.array([0, np.nan]), np.array([0.0 if is_sure else np.nan, np.nan])
         try:
             if float(bath.orbit(**level).floquet()["growth"].max()) < 0:
@@ -185,7 +185,11 @@ class Fit(HoldsResult):
         )
         with quietly():
             onset, error = _onset(bath), self._error_of(_onset, _FINE) * np.ones(3)
-            rows = [self._motion({name: x}, onset[0], error[0], with_errors=errors) for x in levels]
+            calm = (onset - 3 * error)[int(name == "forcing")]  # surely before the onset
+            rows = [
+                self._motion({name: x}, onset[0], is_calm=x < calm, with_errors=errors)
+                for x in levels
+            ]
         numbers = np.reshape([row[1:] for row in rows], (len(rows), 2, 2))
         variables: dict[str, Any] = {}
         for k, each in enumerate(("swing", "frequency")):

@@ -96,7 +96,7 @@ def opened(path: Path) -> Iterator[Film]:
             with av.open(file, "r", options={"protocol_whitelist": "none"}) as container:
                 if not container.streams.video:
                     raise ValueError(f"{path} holds no video")
-                (stream := container.streams.video[0]).thread_type = "AUTO"
+                (stream := container.streams.video[0]).cctx.thread_type = "AUTO"
                 rate = float(stream.guessed_rate or stream.average_rate or 0)
                 pictures = (
                     Picture(k, np.nan if x.time is None else x.time, partial(_grey, x))

@@ -19,6 +19,7 @@ class Stepping:
 
     method: str
     tol: float = 1e-8
+    rough_tol: float = 0.0  # which will do for a sweep while its motion is irregular
     tangents: int = 0  # how many tangent vectors follow the state
     renormalises: bool = True  # or else those are left to grow
     statistics: bool = False  # the bounds of the state are taken after every step

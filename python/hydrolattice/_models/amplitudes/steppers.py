@@ -95,6 +95,7 @@ def stepping(given: AmplitudeOptions) -> Attributes:
     if is_auto and dt is not None and tol is not None:
         raise ValueError("give dt for fixed steps or tol for adaptive ones, not both")
     settings: Attributes = {"interpolates": True, "probes": "adaptive"}
+    settings["rough_tol"] = 1e-6 * (tol is None)
     settings["shortens"] = method == "if_rk4" and dt is None
     if is_auto:
         method = "adaptive" if dt is None else "if_rk4"

@@ -20,7 +20,7 @@ from .setup import set_stop, setup
 from .uneven_onset import is_affordable, uneven_onset
 
 _USUAL = {"vacancies": 0, "diameter": 0.0, "imperfections": "none"}  # which a ring leaves unsaid
-AROUND_ONSET = np.linspace(0.98, 1.12, 15)  # in critical memories
+AROUND_ONSET = np.linspace(0.975, 1.115, 15)  # in critical memories; at 1 nothing would settle
 
 
 def chosen(level: dict[str, Any]) -> tuple[str, Any] | None:
@@ -57,7 +57,8 @@ def default_control(ring: RingModel) -> tuple[str, Floats]:
     hopf = ring.hopf("onset to sweep from; give nu or memory")
     if hopf.landau.real < 0:
         return "memory", np.linspace(1.02, 0.98, 9) / hopf.nu
-    first = 1.04 * (threshold(replace(ring, imperfections=None)).mu or 1.25)
+    # The threshold falls midway between two steps: right at it, nothing would ever settle.
+    first = 1.058 * (threshold(replace(ring, imperfections=None)).mu or 1.25)
     last = max(0.3 * first, ring.alpha / np.sqrt(hopf.nu / 2))
     return "mu", np.linspace(max(first, 2 * last), last, 20)
 

@@ -48,6 +48,7 @@ _PROBE_TIMES = {"periodic": (400.0, 1000.0), naming.IRREGULAR: (250.0, 2000.0)}
 _OTHER_PROBE_TIMES = (100.0, 1000.0)
 # Chaos may be a transient. It is named once it has lasted so many time scales, or Lyapunov times.
 _LASTING_TIME, _LASTING_CHAOS = 2800.0, 100.0
+_PLAIN_CHAOS = 50.0  # Lyapunov times, in which one probe is likely to be sure of it
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,16 @@ class Protocol:
     def system(self) -> System:
         return self.model.system
 
-    def system_of(self, stage: int) -> System:
-        if stage == Stage.SETTLE:
-            return self.system
+    def at(self, is_rough: bool) -> System:
+        """The system; with looser steps, if the motion was irregular when it was last probed."""
+        return _loosened(self.system) if is_rough else self.system
+
+    def system_of(self, stage: int, is_rough: bool = False) -> System:
         if stage >= Stage.PROBE:
             return self.model.probe
         system = self.model.on_a_copy if stage == Stage.ZOOM else self.system
-        return system.stepped(statistics=True)
+        system = _loosened(system) if is_rough else system
+        return system if stage == Stage.SETTLE else system.stepped(statistics=True)
 
     @property
     def steps(self) -> int:
@@ -180,7 +184,10 @@ class Protocol:
             ratio = max(ring["length"] / length / 4, 1)
             if ring["exponent"]:
                 least = self._work(ring, Stage.WINDOW) > ring["cost"] * length
-                ratio = min(ratio, max(1.4 * _LASTING_CHAOS / ring["exponent"] / length, least))
+                lasting = min(
+                    _LASTING_CHAOS / ring["exponent"], _LASTING_TIME * self.time_scale(ring)
+                )
+                ratio = max(1.4 * lasting / length, least)
             length *= 2 ** floor(log2(ratio))
             settle *= length / self.t_measure
             work = self._work(ring, Stage.SETTLE)
@@ -268,7 +275,17 @@ class Protocol:
         if motion in _PROBE_TIMES and not self.is_fixed:  # which may be far faster than the scale
             unit = min(unit, ring["length"] / 400)
         times = _PROBE_TIMES.get(motion, _OTHER_PROBE_TIMES)
-        interval = unit * times[stage - Stage.PROBE] / PROBE_FRAMES
+        length = unit * times[stage - Stage.PROBE]
+        if stage == Stage.PROBE and not self.is_fixed:  # where work has limited the rounds
+            length = min(length, ring["t_run"] / 2)
+        if (
+            stage == Stage.PROBE
+            and motion == naming.IRREGULAR
+            and ring["exponent"]
+            and not self.is_fixed
+        ):
+            length = np.clip(_PLAIN_CHAOS / ring["exponent"], length, unit * times[1])
+        interval = length / PROBE_FRAMES
         if ring["period"]:
             # Each block of the exponent's error then spans whole periods, and all stretch alike.
             step = ring["period"] / _FRAMES_A_BLOCK
@@ -294,3 +311,7 @@ class Protocol:
 
 def _affordable(length: float, work: float, cost: float) -> float:
     return float(length if length * cost <= work else work / cost)
+
+
+def _loosened(system: System) -> System:
+    return system.stepped(tol=max(system.stepping.tol, system.stepping.rough_tol))

@@ -23,7 +23,7 @@ from .views import Views
 
 STATUSES = ("ok", "overflow", "stalled", "no exponent", "inaccurate", GAP_CLOSED, "not reached")
 # A long probe is most of a step's work, so it ends at one of these frames if chaos is plain.
-_EARLY_FRAMES = (12, 25)
+EARLY_FRAMES = (12, 25)
 _DEPARTS = 10.0  # the logarithm of a growth that no stable steady state passes through
 _KICK = 1e-3  # the relative noise that is put on an unstable state
 
@@ -184,6 +184,9 @@ class Step:
             return
         if not views.round_shows_travel(verdict, is_followed):
             self._write_picture()
+        if verdict.period > 0 and not is_followed:  # the round's own trend is blurred by aliases
+            share = self.protocol.share_of_usual(ring) * self._cursor["time"] / ring["length"]
+            ring["is_final"] |= naming.is_final(verdict.trend, np.inf, share)
         is_ripe = ring["is_final"] or verdict.motion == IRREGULAR
         if verdict.motion == "unsettled":
             is_ripe = ring["exponent"] > 0
@@ -226,9 +229,10 @@ class Step:
         kept = np.arange(last // 5, last + 1)
         instants = kept * self.ring["interval"]
         (exponent,), (error,) = mean_growth_rates(instants, self.ring["growth"][kept, None])
-        return Exponent(
-            exponent, error, instants[-1] - instants[0], self.protocol.is_strobed(self.ring, last)
+        wobble = (
+            self.model.precision.wobble if self.protocol.is_strobed(self.ring, last) else np.inf
         )
+        return Exponent(exponent, error, instants[-1] - instants[0], wobble)
 
     def _departure(self, last: int) -> Exponent | None:
         """The growth while the probe leaves a steady state. Later frames are of another state."""
@@ -241,7 +245,7 @@ class Step:
 
     def _plain_chaos(self) -> Exponent | None:
         """It is judged at fixed frames, so that it does not matter where a slice has ended."""
-        for last in _EARLY_FRAMES if MOTIONS[self.ring["motion"]] == IRREGULAR else ():
+        for last in EARLY_FRAMES if MOTIONS[self.ring["motion"]] == IRREGULAR else ():
             if last < self._cursor["frame"]:
                 early = self._estimate(last)
                 if early.is_steady_rate and early._replace(value=early.value / 2).is_sure_chaos:
@@ -252,7 +256,7 @@ class Step:
         ring, protocol, cursor = self.ring, self.protocol, self._cursor
         cost = (cursor["work"] + ring["allowance"]) / max(cursor["time"], 1e-300)
         stage, last = Stage(ring["stage"]), min(cursor["frame"] - 1, PROBE_FRAMES)
-        if not cursor["failure"] and last >= _EARLY_FRAMES[0]:
+        if not cursor["failure"] and last >= EARLY_FRAMES[0]:
             self._judge(self._departure(last) or self._estimate(last), cost)
         elif not cursor["failure"] and protocol.may_retry(ring):
             protocol.begin_probe(ring, stage, self.model.probe, cost)

@@ -12,7 +12,7 @@ from ..._base.types import Array
 from ..._jobs.job import Output, Update, Write
 from ..._models.system import live
 from .protocol import RUN_OF, Protocol
-from .step import Step
+from .step import EARLY_FRAMES, Step
 
 _MOST_BYTES = 1 << 25  # of the writes of one slice
 
@@ -29,7 +29,8 @@ class SweepTask:
         writes: list[Write] = []
         while (rows := np.flatnonzero(state["progress"] < 1)).size:
             # The rings furthest behind go first, so that they stay together and share vectors.
-            keys = state[["index", "stage", "interval", "frames"]][rows].tolist()
+            plans = state[["index", "stage", "interval", "frames"]][rows].tolist()
+            keys = [(*x, y > 0) for x, y in zip(plans, state["exponent"][rows], strict=True)]
             plan = min(keys)[1:]
             rows = rows[[key[1:] == plan for key in keys]]
             self.advance(state, rows, plan, max(0.0, end - time.monotonic()), writes)
@@ -44,19 +45,25 @@ class SweepTask:
     def step(self, state: Array, row: int, writes: list[Write]) -> Step:
         protocol, index = self.protocol, state["index"][row]
         cell = (self.first_row + row) * protocol.steps + index
-        system = protocol.system.select(np.array([row]), self._controls(state, np.array([row])))
+        system = protocol.at(state["exponent"][row] > 0).select(
+            np.array([row]), self._controls(state, np.array([row]))
+        )
         own = replace(protocol.model, system=system)
         return Step(protocol, own, state[row], self.names, partial(self._write, writes, cell))
 
     def advance(
         self, state: Array, rows: Array, plan: Any, seconds: float, writes: list[Write]
     ) -> None:
-        """These rings, which have the same stage, interval and frames: the `plan`."""
+        """These rings, which have the same stage, interval, frames and accuracy: the `plan`."""
         protocol, field = self.protocol, RUN_OF[plan[0]]
         runs, controls = state[field][rows], self._controls(state, rows)
-        cursor, times = runs["cursor"], protocol.timeline(*plan)
-        starts, system = cursor["frame"].tolist(), protocol.system_of(plan[0])
-        frames, first, _ = system.select(rows, controls).advance(runs, times, seconds, most_work=0)
+        cursor, times = runs["cursor"], protocol.timeline(*plan[:3])
+        starts, system = cursor["frame"].tolist(), protocol.system_of(plan[0], plan[3])
+        # A probe pauses where it may be found to have done enough.
+        looks = [x + 1 for x in EARLY_FRAMES if x >= min(starts) and field == "probe"]
+        frames, first, _ = system.select(rows, controls).advance(
+            runs, times, seconds, most_work=0, until=min(looks, default=None)
+        )
         state[field][rows] = runs
         ended = ~live(runs, times) | (cursor["work"] >= 0)
         for k, (row, start) in enumerate(zip(rows, starts, strict=True)):

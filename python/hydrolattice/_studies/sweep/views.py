@@ -100,11 +100,11 @@ class Views:
         breathing = fields.seen_at(np.nan_to_num(verdict.travel, nan=speed)).variation
         fastest = np.max([whole / fields.variation, own / max(breathing, fields.noise)])
         wanted = np.inf if fastest * fields.interval < _RESOLVED else _RESOLVED / 2 / fastest
-        if (
-            verdict.near_period > 0
-        ):  # sharp turns may spoil a return, so a few periods are seen closely
+        # Sharp turns may spoil a return, so a few periods are seen closely. If the round's frames
+        # are too far apart, its near return may be an alias, and the zoom must not alias too.
+        if verdict.near_period > 0:
             few = _PERIODS * verdict.near_period / len(self.ring["zoom_modes"])
-            wanted = few if wanted == np.inf else np.fmax(wanted, few)
+            wanted = np.clip(few, wanted, 2 * wanted) if np.isfinite(wanted) else few
         closer = self.model.frame_interval(np.nan_to_num(wanted)) if wanted != np.inf else np.inf
         return closer if closer < fields.interval else None
 

@@ -21,10 +21,13 @@ def growth_rates(branch: Branch, motion: Motion, modes: Integers | None = None) 
     """Of some wavenumbers, or all: rough if clearly negative, and otherwise to round-off."""
     xis = np.arange(branch.balance.model.n // 2 + 1) if modes is None else modes
     rough = hill_of(branch, motion, rough=True)
-    rates = np.array([rough.growth(int(xi)) for xi in xis])
-    if (doubtful := rates > -rough_margin(branch, motion)).any():
+    margin, found = rough_margin(branch, motion), [rough.exponents(int(xi)) for xi in xis]
+    rates = np.array([rough.growth_of(*each) for each in zip(xis, found, strict=True)])
+    if (doubtful := np.flatnonzero(rates > -margin)).size:
         fine = hill_of(branch, motion)
-        rates[doubtful] = [fine.growth(int(xi)) for xi in xis[doubtful]]
+        for k in doubtful:
+            roots = fine.sharpened(xi := int(xis[k]), found[k], rates[k] - margin, margin)
+            rates[k] = fine.growth_of(xi, roots)
     return rates
 
 
