@@ -38,6 +38,8 @@ Matrix AmplitudeDynamics::flow(const Matrix& vectors, double mu, double duration
   Cursor cursor{};
   Statistics statistics{};
   std::vector<Member> run{{{c, mu}, &cursor, &statistics, whole[0], unused[0], unused[1]}};
+  Matrix past(problem.has_past * past_states * whole.rows, whole.columns);
+  if (problem.has_past) run[0].past = past[0];
   const Index bytes = 8 * whole.rows * whole.columns;
   if (bytes > many_bytes) check_in(bytes);
   for (;; check_in(0)) {

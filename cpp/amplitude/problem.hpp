@@ -43,7 +43,7 @@ struct Member {
   double* state;                 // followed by the tangent vectors, if any
   double* growth;                // with tangents: the summed logarithm of each one's stretching
   double* frames;                // from Schedule::first on, each a state followed by `growth`
-  double* past = nullptr;        // of each vector in turn; without it there are no multisteps
+  double* past = nullptr;        // of each vector in turn
   bool changes_stepper = false;  // set by a stepper that hands the run back for that reason
 
   int past_count() const {
@@ -56,6 +56,7 @@ struct Stepping {
   double dt, tolerance;
   bool shortens;  // the IF-RK4 halves dt where that is not accurate
   bool statistics;
+  bool has_past;      // a run has room for it, and so may use the multistep method
   bool renormalises;  // or else the tangent vectors are left to grow
   Index tangents, steps_per_renormalisation;
   // For adaptive steps with tangents: the time between renormalisations, and the fastest decay
@@ -81,7 +82,8 @@ struct Stepping {
     visit("method", method), visit("propagator", propagator), visit("shortens", shortens);
     visit("renormalises", renormalises), visit("dt", dt), visit("tol", tolerance),
         visit("statistics", statistics);
-    visit("tangents", tangents), visit("steps_per_renormalisation", steps_per_renormalisation);
+    visit("has_past", has_past), visit("tangents", tangents),
+        visit("steps_per_renormalisation", steps_per_renormalisation);
     visit("renormalise_every", renormalise_every), visit("leading_only", leading_only),
         visit("fastest_exponent", fastest_exponent);
   }

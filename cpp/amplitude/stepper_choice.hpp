@@ -32,17 +32,17 @@ class StepperChoice {
     least_pace_ = {infinity, rk4 * least_rate / rk4_stability_limit, 4 * bdf / time_scale,
                    etd(16) / time_scale};
     first_backward_step_ = std::sqrt(problem.tolerance) * time_scale;
-    if (!member.past || !(c.d1.real() > 0 && c.d2 >= 0)) least_pace_[backward] = infinity;
+    if (!problem.has_past || !(c.d1.real() > 0 && c.d2 >= 0)) least_pace_[backward] = infinity;
 
     Index first = stiffness > 400 ? exponential : runge_kutta;
     if (stiffness > 12 && least_pace_[backward] < infinity) first = backward;
     if (problem.propagator != "auto") {
-      const bool is_backward = problem.propagator == "multistep" && member.past;
+      const bool is_backward = problem.propagator == "multistep" && problem.has_past;
       first = is_backward ? backward : problem.propagator == "fftw" ? exponential : runge_kutta;
       least_pace_.fill(infinity);
     }
     ChoiceMemory& m = cursor_->choice;
-    if (m.current != no_stepper && (m.current != backward || member.past)) return;
+    if (m.current != no_stepper && (m.current != backward || problem.has_past)) return;
     m = {first, first, exponential, 0, allowance_[first], 0, cursor_->time, 0};
     if (first == backward) cursor_->step = first_backward_step_, cursor_->spacing = 0;
   }

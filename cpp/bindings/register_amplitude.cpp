@@ -16,9 +16,8 @@ py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
   const Column<Statistics> statistics(runs, "statistics");
   const Column<double> states(runs, "state", problem.state_size() * (1 + problem.tangents));
   const Column<double> growth(runs, "growth", problem.growth_size());
-  const bool has_past = stepping.attr("has_past").cast<bool>();
-  const Column<double> past(runs, "past",
-                            has_past * past_states * problem.state_size() * (1 + problem.tangents));
+  const Column<double> past(
+      runs, "past", problem.has_past * past_states * problem.state_size() * (1 + problem.tangents));
   py::array_t<double> frames({Index{runs.size()}, count, problem.frame_size()});
 
   std::vector<Member> members;
@@ -26,8 +25,7 @@ py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
   for (py::ssize_t run = 0; run < runs.size(); ++run) {
     require(cursors[run]->failure || cursors[run]->frame >= first, "a run is behind the frames");
     members.push_back({models.data()[run], cursors[run], statistics[run], states[run], growth[run],
-                       frames.mutable_data() + run * count * problem.frame_size(),
-                       has_past ? past[run] : nullptr});
+                       frames.mutable_data() + run * count * problem.frame_size(), past[run]});
   }
   const auto advance = instruction_set(isa).advance_amplitudes;
   return py::make_tuple(frames,
@@ -37,9 +35,7 @@ py::tuple advance_amplitudes(const Stencil& stencil, const Input<Model>& models,
 const char* next_propagator(const Stencil& stencil, const Input<Model>& model,
                             const py::object& stepping, const Input<Cursor>& cursors) {
   Cursor cursor = *cursors.data();
-  double past;  // only whether there is one matters
-  Member member{*model.data(), &cursor, nullptr, nullptr, nullptr, nullptr};
-  member.past = stepping.attr("has_past").cast<bool>() ? &past : nullptr;
+  const Member member{*model.data(), &cursor, nullptr, nullptr, nullptr, nullptr};
   if (uses_fftw({read_by_name<Stepping>(stepping), stencil, {}}, Symbols(stencil), member))
     return "fftw";
   return cursor.choice.current == backward ? "multistep" : "convolution";

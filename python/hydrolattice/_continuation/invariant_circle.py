@@ -177,7 +177,10 @@ class InvariantCircle(Dynamics):
         pairs = zip(
             self._ends(between, control, period, shift), np.roll(between, -1, 0), strict=True
         )
-        gaps = [self.aligned(end[None], goal)[0] - goal for end, goal in pairs]
+        try:
+            gaps = [self.aligned(end[None], goal)[0] - goal for end, goal in pairs]
+        except FloatingPointError:  # it misses by so much that it cannot be laid on the curve
+            return np.inf
         return float(np.linalg.norm(gaps) / (self.unit * self.system.n**0.5))
 
     def advances(self, nodes: Floats, control: float, period: float, shift: int) -> Floats:

@@ -37,7 +37,8 @@ class Shooting(Family):
 
     @property
     def tolerance(self) -> float:
-        return float(self.dynamics.system.stepping.tol)
+        """That of a time step, unless the equations themselves are rougher."""
+        return max(float(self.dynamics.system.stepping.tol), self.dynamics.least_residual / 30)
 
     @cached_property
     def slow_space(self) -> Floats:
@@ -92,7 +93,7 @@ class Shooting(Family):
             return guess, None
         unknowns, linear, even = guess, near, self.even_part(guess)
         is_single = isinstance(self.dynamics, RingDynamics)
-        floor = max(_NOISE * self.tolerance, self.dynamics.least_residual)
+        floor = max(_NOISE * self.dynamics.system.stepping.tol, self.dynamics.least_residual)
         for turn in range(4 if near else 10):
             if turn or not linear:
                 linear = self._linearised(unknowns, normal, linear, is_rough=True)[0]

@@ -75,7 +75,7 @@ class Adaptive(AmplitudeStepping):
     @property
     def has_past(self) -> bool:
         is_open = self.propagator in ("auto", "multistep") and self.neighbors == 1
-        return is_open and self.renormalises and self.tol >= _LEAST_MULTISTEP_TOLERANCE
+        return is_open and self.tol >= _LEAST_MULTISTEP_TOLERANCE
 
     def timeline(self, times: Timeline) -> Timeline:
         return times.interpolated() if self.interpolates and not self.tangents else times
