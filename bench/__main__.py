@@ -10,7 +10,8 @@ NAMES = (
     "population",
     "census",
     "steppers",
-    "release",
+    "features",
+    "studies",
     "if_rk4",
     "throughput",
     "lattice",
@@ -25,7 +26,6 @@ NAMES = (
     "fits",
     "streaming",
     "stopping",
-    "commands",
 )
 
 # Cores are given out by pinning, so no library may bring a pool of its own.
@@ -35,9 +35,10 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="name", help=f"of {', '.join(NAMES)}; default all")
 parser.add_argument("--out", type=Path, default=Path("build"), help="the folder for the figure")
-parser.add_argument("--short", action="store_true", help="five minutes, without the heavy peers")
+parser.add_argument("--short", action="store_true", help="without the heavy peers, or the release")
 census = parser.add_argument_group("census")
 parser.add_argument("--seed", type=int, default=0, help="of the random rings, or films")
+parser.add_argument("--only", nargs="+", default=["*"], help="patterns of the features' names")
 census.add_argument(
     "--count", type=int, default=40, help="rings; exact states take half, and the lattice 30 %%"
 )

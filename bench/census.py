@@ -2,7 +2,6 @@
 
 A census ring has N log-uniform from 8 up, a spacing uniform in 1.2 to 4.6 and a Bessel decay
 uniform in 1.2 to 4; it is kept if its onset is supercritical and its equations have a threshold.
-Times are in U, which is what release 4472104 takes for the paper's sweep with adaptive steps.
 """
 
 import time
@@ -16,13 +15,20 @@ import hydrolattice as hl
 from . import census_states
 from .direct_runs import fault_of_step
 from .harness import table
-from .release import Version, release_python
 
 # The largest N of each model, and its share of the census's count.
 MODELS = {"amplitudes": (200, 1.0), "lattice": (48, 0.3)}
-UNIT_RELEASE = "4472104"
 UNNAMED = ["unsettled", "unstable"]
 REGULAR = "uniform", "steady", "travelling", "periodic"
+
+
+def is_usable(ring):
+    with warnings.catch_warnings(action="ignore"):
+        if ring.onset().kind != "supercritical":
+            return False
+        equations = ring.amplitude_equations()
+        exists = equations.sigma1.real > 0 and equations.sigma2.real > 0
+        return exists and equations.threshold().status == "threshold"
 
 
 def rings(seed, largest):
@@ -30,14 +36,8 @@ def rings(seed, largest):
     while True:
         n = round(np.exp(random.uniform(np.log(8), np.log(largest))))
         spacing, decay = np.round(random.uniform((1.2, 1.2), (4.6, 4)), 3).tolist()
-        ring = hl.Ring(n, spacing, hl.BesselKernel(decay))
-        with warnings.catch_warnings(action="ignore"):
-            if ring.onset().kind != "supercritical":
-                continue
-            equations = ring.amplitude_equations()
-            exists = equations.sigma1.real > 0 and equations.sigma2.real > 0
-            if exists and equations.threshold().status == "threshold":
-                yield ring
+        if is_usable(ring := hl.Ring(n, spacing, hl.BesselKernel(decay))):
+            yield ring
 
 
 def label(ring):
@@ -46,14 +46,6 @@ def label(ring):
 
 def labelled(seed, largest, count):
     return {label(ring): ring for ring in islice(rings(seed, largest), count)}
-
-
-def unit(folder):
-    """U, in seconds."""
-    release = Version(release_python(folder, UNIT_RELEASE))
-    times = [release("eqs.sweep(method='adaptive', threads=1)")[0] for _ in range(5)]
-    release.close()
-    return float(np.median(times))
 
 
 def recheck(owner, step):
@@ -68,7 +60,7 @@ def recheck(owner, step):
     return name, is_chaotic == (step["motion"].item() == "chaotic")
 
 
-def survey(model, seed, count, u):
+def survey(model, seed, count):
     """Sweep each ring. Returns the steps that got a name, each with what ran it."""
     rows, times, named, failures, steps = [], [], [], 0, 0
     for ring in islice(rings(seed, MODELS[model][0]), count):
@@ -79,17 +71,17 @@ def survey(model, seed, count, u):
             failures += 1
             rows.append([label(ring), "-", "-", "-", f"failed: {error}"])
             continue
-        times.append((time.monotonic() - began) / u)
+        times.append(time.monotonic() - began)
         regimes = result["regime"].values
         is_named = regimes != "unsettled"
         named += [(ring, owner, result.isel(mu=k)) for k in np.flatnonzero(is_named)]
         steps += len(regimes)
         found = ", ".join(dict.fromkeys(regimes[is_named]))
         rows.append([label(ring), result.attrs["mu_c"], times[-1], (~is_named).sum(), found])
-    table(f"{model}, seed {seed}", ["N, spacing, decay", "μ_c", "U", "unsettled", "names"], rows)
+    table(f"{model}, seed {seed}", ["N, spacing, decay", "μ_c", "s", "unsettled", "names"], rows)
     share = f"{100 * (1 - len(named) / steps):.1f} %"
     total = [len(rows), failures, float(np.median(times)), max(times), share]
-    table("In all", ["rings", "failures", "median, U", "slowest, U", "unsettled steps"], [total])
+    table("In all", ["rings", "failures", "median, s", "slowest, s", "unsettled steps"], [total])
     return named
 
 
@@ -133,19 +125,17 @@ def check_names(named, seed, count):
 
 
 def main(folder, seed=0, count=40, model=None, check=0):
-    u = unit(folder)
-    print(f"U = {u:.3f} s")
     if model in (None, "valid"):
         validity(seed, 4 * count)
     if model in (None, "diagrams"):
-        census_states.diagrams(labelled(seed, 64, count // 2), u)
+        census_states.diagrams(labelled(seed, 64, count // 2))
     for each in MODELS if model in (None, "find") else ():
         census_states.finding(
             labelled(seed, 64 if each == "amplitudes" else 32, round(count / 2 * MODELS[each][1])),
             each,
         )
     for each in (x for x in MODELS if model in (None, x)):
-        named = survey(each, seed, max(1, round(count * MODELS[each][1])), u)
+        named = survey(each, seed, max(1, round(count * MODELS[each][1])))
         confirm(named)
         if check:
             check_names(named, seed, check)

@@ -18,22 +18,22 @@ FAILURES = (
 )
 
 
-def diagrams(rings, u):
+def diagrams(rings):
     """`rings` are by their labels."""
     rows = []
     for label, ring in rings.items():
         began = time.monotonic()
         with warnings.catch_warnings(action="ignore"):
             result = ring.amplitude_equations().diagram()
-        spent, endings = (time.monotonic() - began) / u, Counter(result["ending"].values)
+        spent, endings = time.monotonic() - began, Counter(result["ending"].values)
         counts = sum(endings[x] for x in FAILURES), int(result["sweep_is_lacking"].sum())
         left_out = endings["its new branch is left out"]
         rows.append([label, spent, len(set(result["branch"].values)), *counts, left_out])
-    header = ["N, spacing, decay", "U", "branches", "failed", "sweep's states lacking", "left out"]
+    header = ["N, spacing, decay", "s", "branches", "failed", "sweep's states lacking", "left out"]
     table("Diagrams", header, rows)
     times, sound = [x[1] for x in rows], sum(not x[3] + x[4] for x in rows)
     total = [len(rows), float(np.median(times)), max(times), sound]
-    table("In all", ["rings", "median, U", "slowest, U", "with no failure"], [total])
+    table("In all", ["rings", "median, s", "slowest, s", "with no failure"], [total])
 
 
 def _difference(state, step):

@@ -88,11 +88,12 @@ class Solver:
     _compiled: set = field(default_factory=set)
 
     def at(self, setting, start):
-        """Ready to be timed. JAX compiles again for another number of runs."""
+        """Ready to be timed. JAX compiles again for another number of runs; Numba once."""
         began = time.perf_counter()
         if setting not in self._built:
             self._built[setting] = self.build(setting)
-        solve, case = partial(self._built[setting], start), (setting, np.shape(start[0]))
+        solve = partial(self._built[setting], start)
+        case = self.name.startswith("Numba") or setting, np.shape(start[0])
         if self.compiles and case not in self._compiled:
             self._compiled.add(case)
             solve()
@@ -101,23 +102,37 @@ class Solver:
         return solve
 
 
+def _coarsest(solver, start, exact, target, patience):
+    """The first setting that meets the target, its error and its solve; or None."""
+
+    def first_of(settings):
+        for setting in settings:
+            solve, began = solver.at(setting, start), time.perf_counter()
+            with np.errstate(all="ignore"):
+                error = float(np.abs(solve() - exact).max())
+            if error <= target:
+                return setting, error, solve
+            if time.perf_counter() - began > patience:
+                break
+        return None
+
+    # A long list is crossed in strides, and the last of them is then gone through.
+    settings = list(solver.settings)
+    stride = max(len(settings) // 16, 1)
+    if not (found := first_of(settings[::stride])):
+        return None
+    place = settings.index(found[0])
+    return first_of(settings[max(place - stride + 1, 0) : place]) or found
+
+
 def compare(solvers, start, exact, target, patience=np.inf):
     """Each solver at its first setting that meets the target error, or None if it has none.
 
     A solver gives up when one run takes more seconds than `patience`.
     """
-    chosen = {}
-    for solver in solvers:
-        for setting in solver.settings:
-            solve = solver.at(setting, start)
-            began = time.perf_counter()
-            with np.errstate(all="ignore"):
-                error = float(np.abs(solve() - exact).max())
-            if error <= target:
-                chosen[solver.name] = solver, setting, error, solve
-            if error <= target or time.perf_counter() - began > patience:
-                break
-    times = best_times([each[-1] for each in chosen.values()], budget=0.02)
+    found = ((x, _coarsest(x, start, exact, target, patience)) for x in solvers)
+    chosen = {solver.name: (solver, *each) for solver, each in found if each}
+    times = best_times([each[-1] for each in chosen.values()], 3, 0.02)
     rows = {
         name: {"setting": setting, "error": error, "seconds": t, "compile": solver.compile_seconds}
         for (name, (solver, setting, error, _)), t in zip(chosen.items(), times, strict=True)
@@ -125,12 +140,20 @@ def compare(solvers, start, exact, target, patience=np.inf):
     return rows | {solver.name: None for solver in solvers if solver.name not in rows}
 
 
-def table(title, header, rows):
-    """Print in Markdown."""
+def geometric_mean(values):
+    return float(np.exp(np.mean(np.log(values))))
+
+
+def print_row(row):
+    cells = (f"{x:.3g}" if isinstance(x, float) else str(x) for x in row)
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def table(title, header, rows=()):
+    """Print in Markdown. More rows may follow, as they are measured."""
     print(f"\n### {title}\n")
     for row in (header, ["---"] * len(header), *rows):
-        cells = (f"{x:.3g}" if isinstance(x, float) else str(x) for x in row)
-        print("| " + " | ".join(cells) + " |", flush=True)
+        print_row(row)
 
 
 def peak_megabytes(code):

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .census import label, rings
-from .harness import Solver, compare, on_cores, peak_megabytes, table
+from .harness import Solver, compare, geometric_mean, on_cores, peak_megabytes, print_row, table
 from .peers.lattice import Lattice
 
 OURS, TARGET = "hydrolattice", 1e-8
@@ -62,24 +62,22 @@ def measure(ring):
 
 def main(folder, seed, short):
     warnings.simplefilter("ignore")
-    rows, census = [], rings(seed, 200)
-    for n in SIZES:
+    ratios, census = [], rings(seed, 200)
+    header = ["N, spacing, decay", "ours, µs a droplet and unit of time", "best peer"]
+    table(f"The lattice, with an error of {TARGET:g}", [*header, "its time over ours"])
+    for n in SIZES[: 8 if short else None]:
         sized = (replace(each, n=n) for each in census)
         ring = next(x for x in sized if x.onset().kind == "supercritical" and is_predictable(x))
         with on_cores(1):
             times = measure(ring)
-        own, best = times.pop(OURS), min(times, key=times.get)
-        rows.append([label(ring), 1e6 * own / n, best, times[best] / own])
-    header = [
-        "N, spacing, decay",
-        "ours, µs a droplet and unit of time",
-        "best peer",
-        "its time over ours",
-    ]
-    table(f"The lattice, with an error of {TARGET:g}", header, rows)
-    ratios = [row[-1] for row in rows]
+        own, best = times.pop(OURS, np.nan), min(times, key=times.get, default="none arrives")
+        ratios.append(times.get(best, np.nan) / own)
+        print_row([label(ring), 1e6 * own / n, best, ratios[-1]])
+    known = [x for x in ratios if x > 0]
     table(
-        "In all", ["geometric mean", "least"], [[float(np.exp(np.log(ratios).mean())), min(ratios)]]
+        "In all",
+        ["rings compared", "geometric mean", "least"],
+        [[len(known), geometric_mean(known), min(known)]],
     )
     if short:
         return

@@ -10,15 +10,16 @@ from matplotlib.figure import Figure
 import hydrolattice as hl
 
 from .census import label, rings
-from .harness import Solver, best_times, compare, on_cores, table
+from .harness import Solver, best_times, compare, geometric_mean, on_cores, print_row, table
 from .peers.amplitudes import Equations
 
 OURS, TARGET = "hydrolattice", 1e-7  # the error in A, over its largest size if that exceeds 1
+BEST = "the best of each state"
 KINDS = {"slow": (84, 1.54, 2.3), "fast": (69, 2.65, 3.7), "spike": (80, 2.6, 2.6)}
 TOLERANCES = [float(f"{10 ** (-k / 4):.2g}") for k in range(16, 54)]
 # heyoka's tolerance acts through its order alone, which changes by one in each factor e^2.
 ORDERS = [float(f"{np.exp(-2 * k):.2g}") * 1.1 for k in range(5, 16)]
-PATIENCE = 1.0  # seconds for one solve, after which a peer tries no finer setting
+PATIENCE = 0.3  # seconds for one solve, after which a peer tries no finer setting
 SECONDS = 0.06  # that a timed run takes, so that the fixed cost of a call does not count
 
 
@@ -26,7 +27,7 @@ def states(seed, count):
     """A title, the equations, and a step of their default sweep."""
     named = [hl.Ring(n, spacing, hl.BesselKernel(decay)) for n, spacing, decay in KINDS.values()]
     for k, ring in enumerate([*named, *islice(rings(seed, 200), count - len(named))]):
-        sweep = (equations := ring.amplitude_equations()).sweep(t_window=0, effort=0.5)
+        sweep = (equations := ring.amplitude_equations()).sweep(t_window=0, effort=0.25)
         steps = np.flatnonzero(~np.isin(sweep["motion"], ("unsettled", "unstable", "none")))
         steps = steps if steps.size else np.arange(sweep.sizes["mu"])  # too fast a ring to settle
         yield (
@@ -97,10 +98,14 @@ def solvers(equations, mu, t_end, omega, runs, is_short):
 
 
 def measure(equations, state, runs, is_short):
-    """Each solver's seconds for a unit of time, at its fastest setting that is accurate enough."""
+    """Each solver's seconds for a unit of time, at its fastest setting that is accurate enough.
+
+    Also the error that counts as that, and whether we alone have reached a smaller one.
+    """
     mu, start = float(state["mu"]), members(state, runs)
     fastest = np.abs(Equations(equations, mu, 1).rates).max()
-    short = min(30, 2 / max(float(state["exponent"]), 1e-9), 1e4 / fastest)
+    fastest += abs(equations.sigma2) * np.abs(start[0]).max() ** 2  # of a spike
+    short = min(30, 2 / np.fmax(float(state["exponent"]), 1e-9), 1e4 / fastest)
     choose = partial(
         solvers,
         equations,
@@ -112,23 +117,30 @@ def measure(equations, state, runs, is_short):
     # The members differ little, so eight of them settle the setting.
     few = tuple(x[:: -(-runs // 8)] for x in start)
     exact, tried = ours(equations, mu, short, tol=1e-13)(few), choose(t_end=short)
-    target = TARGET * max(1, np.abs(exact).max())
-    rows = {k: x for k, x in compare(tried.values(), few, exact, target, PATIENCE).items() if x}
-    # One that is ten times as slow as another peer on the short run cannot be the best.
-    least = min(x["seconds"] for name, x in rows.items() if name != OURS)
+    size, is_alone = max(1, np.abs(exact).max()), False
+    doubt = np.abs(ours(equations, mu, short, tol=1e-12)(few) - exact).max() / size
+    for error in max(TARGET, 3 * doubt) * 10.0 ** np.arange(7):
+        found = compare(tried.values(), few, exact, error * size, PATIENCE)
+        if OURS in (rows := {k: x for k, x in found.items() if x}) and len(rows) > 1:
+            break
+        is_alone |= OURS in rows
+    else:
+        return {}, np.nan, is_alone
+    # The close ones are timed again over one longer time, in which the cost of a call is lost.
     times = {k: x["seconds"] * runs / len(few[0]) / short for k, x in rows.items()}
-    solves, lengths = {}, {}
-    for name, row in ((k, x) for k, x in rows.items() if k == OURS or x["seconds"] < 10 * least):
-        pace = times[name] / (10 if name == OURS and row["seconds"] < 3e-3 else 1)
-        lengths[name] = short * (laps := max(1, round(SECONDS * runs**0.5 / pace / short)))
-        setting = row["setting"] * (laps if isinstance(row["setting"], int) else 1)
-        solves[name] = choose(t_end=lengths[name])[name].at(setting, start)
-    return times | {
-        k: x / lengths[k]
-        for k, x in zip(
-            solves, best_times(list(solves.values()), 3 if runs == 1 else 1, 0.05), strict=True
-        )
-    }
+    least = min(x for name, x in times.items() if name != OURS)
+    pace = times[OURS] / (10 if rows[OURS]["seconds"] < 3e-3 else 1)
+    laps = max(1, round(SECONDS * runs**0.5 / max(pace, least / 10) / short))
+    solves, longer = {}, choose(t_end=short * laps)
+    for name in (k for k, x in times.items() if k == OURS or x < 3 * least):
+        setting = rows[name]["setting"]
+        solves[name] = longer[name].at(setting * (laps if isinstance(setting, int) else 1), start)
+    long = best_times(list(solves.values()), 3 if runs == 1 else 1, 0.05)
+    return (
+        times | {k: x / (short * laps) for k, x in zip(solves, long, strict=True)},
+        error,
+        is_alone,
+    )
 
 
 def draw(results, path):
@@ -158,30 +170,24 @@ def draw(results, path):
 def main(folder, seed, short):
     warnings.simplefilter("ignore")
     chosen, results = list(states(seed, 12)), {}
+    header = ["N, spacing, decay", "state", "error", "ours, µs a unit of time", "best peer"]
     for title, runs in (("one run", 1), ("an ensemble of 64", 64)):
-        rows, results[title], all_ratios = [], [], []
+        table(f"The amplitude equations, {title}", [*header, "its time over ours"])
+        results[title], columns, alone = [], {BEST: []}, 0
         for name, equations, state in chosen:
             with on_cores(1):
-                times = measure(equations, state, runs, short)
-            all_ratios.append(ratios := {k: x / times[OURS] for k, x in times.items() if k != OURS})
+                times, error, is_alone = measure(equations, state, runs, short)
+            row, alone = [name, state["regime"].item(), error], alone + is_alone
+            if not times:
+                print_row([*row, "", "none arrives", ""])
+                continue
+            ratios = {k: x / times[OURS] for k, x in times.items() if k != OURS}
             best = min(ratios, key=ratios.get)
-            rows.append(
-                [name, state["regime"].item(), 1e6 * times[OURS] / runs, best, ratios[best]]
-            )
+            print_row([*row, 1e6 * times[OURS] / runs, best, ratios[best]])
             results[title].append((equations.n, best, ratios[best]))
-        header = [
-            "N, spacing, decay",
-            "state",
-            "ours, µs a unit of time",
-            "best peer",
-            "its time over ours",
-        ]
-        table(f"The amplitude equations, {title}", header, rows)
-        columns = {"the best of each state": [row[-1] for row in rows]}
-        columns |= {
-            k: [x[k] for x in all_ratios if k in x]
-            for k in dict.fromkeys(k for x in all_ratios for k in x)
-        }
-        means = [[k, len(x), float(np.exp(np.log(x).mean())), min(x)] for k, x in columns.items()]
+            for peer, ratio in ({BEST: ratios[best]} | ratios).items():
+                columns.setdefault(peer, []).append(ratio)
+        means = [[k, len(x), geometric_mean(x), min(x)] for k, x in columns.items()]
         table("Time over ours", ["peer", "states reached", "geometric mean", "least"], means)
+        print(f"\nOn {alone} of the states we alone reach a smaller error than that compared.")
     draw(results, folder / "work-precision.png")
