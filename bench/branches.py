@@ -14,14 +14,11 @@ import numpy as np
 
 import hydrolattice as hl
 
-from .census import UNIT_RELEASE
 from .harness import best_times, on_cores, table
-from .release import release_and_head
 
 # From μ = 0.75 down through the pitchfork; and up, round the fold, and back to 0.75.
 START = 0.75
 LEGS = {"pitchfork": ((0.55, START), 0.60238690), "fold": ((START, 0.82), 0.804918)}
-DIAGRAMS = "", "--n 41", "--model lattice --spacing 0.75 --decay 1.6 --nu 1.585:1.62"
 STEPS = [0.5 * 0.85**k for k in range(30)]
 CONSTANTS = """NDIM=118, IPS=1, IRS=0, ILP=1, ICP=[1], ISP=2, ISW=1, JAC=1, IID=0, IPLT=0, NPR=1000
 NMX=1000, MXBF=0, ITMX=40, ITNW=7, NWTN=3, IADS=1, EPSL=1e-6, EPSU=1e-6, EPSS=1e-5
@@ -100,22 +97,9 @@ def steady_step(n):
     return best_times([follow])[0] / follow().sizes["point"]
 
 
-def beside_release(folder):
-    """Whole commands, from start to exit, on all cores."""
-    pythons, rows = release_and_head(folder, UNIT_RELEASE), []
-    for arguments in DIAGRAMS:
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            lines = [[x, "-m", "hydrolattice", "diagram", *arguments.split()] for x in pythons]
-            run = partial(subprocess.run, cwd=scratch, check=True, capture_output=True)
-            old, new = best_times([partial(run, x) for x in lines], rounds=2)
-        rows.append([f"diagram {arguments}", new, old / new])
-    table("Diagrams", ["command", "seconds", f"time of {UNIT_RELEASE} over ours"], rows)
-
-
 def main(folder):
     with on_cores(1), tempfile.TemporaryDirectory(dir=folder) as scratch:
         beside_auto(hl.Ring(40).amplitude_equations(), Path(scratch))
         times = {n: steady_step(n) for n in (40, 400, 4000)}
     rows = [[n, 1e3 * x, x / times[40]] for n, x in times.items()]
     table("A step along a steady branch, with its stability", ["N", "ms", "over N = 40"], rows)
-    beside_release(folder)

@@ -8,10 +8,8 @@ import numpy as np
 
 import hydrolattice as hl
 
-from .census import UNIT_RELEASE
 from .harness import best_times, on_cores, table
 from .peers import noisy_lattice
-from .release import Version, release_python
 
 NU, T_END, ERROR, NOISE = 1.55, 2000, 1e-6, 1e-3
 START = 2.6 * np.arange(40) + 0.02 * np.cos(np.arange(40) ** 2)
@@ -41,7 +39,7 @@ def at_equal_error(solve, settings, exact):
     raise RuntimeError("the error is not reached")
 
 
-def forces(folder):
+def forces():
     solvers, errors = {}, {}
     for name, ring in RINGS.items():
         tol, errors[name] = at_equal_error(partial(end, ring), TOLERANCES, end(ring, 1e-13))
@@ -50,15 +48,7 @@ def forces(folder):
     steps = [T_END / round(T_END / (0.2 * 0.9**k)) for k in range(40)]
     step, errors[name] = at_equal_error(peer, steps, peer(0.008))
     solvers[name] = partial(peer, step)
-    release, name = Version(release_python(folder, UNIT_RELEASE)), f"identical, by {UNIT_RELEASE}"
-
-    def old(tol):
-        return release(f"lattice(paper, {NU}, {T_END}, {tol})")[1]
-
-    tol, errors[name] = at_equal_error(old, TOLERANCES, end(hl.Ring(40), 1e-13))
-    solvers[name] = partial(old, tol)
     times = best_times(list(solvers.values()), rounds=15)
-    release.close()
     rows = [[k, errors[k], 1e3 * x, x / times[0]] for k, x in zip(solvers, times, strict=True)]
     table(f"To t = {T_END}", ["run", "error", "ms", "over identical droplets"], rows)
 
@@ -91,5 +81,5 @@ def streams():
 
 def main(folder):
     with on_cores(1):
-        forces(folder)
+        forces()
         streams()

@@ -308,7 +308,7 @@ def prepared(name, factor, at):
 def measure(call):
     """The least seconds of up to five calls, and the peak megabytes, of a command if it is one."""
     times = []
-    while len(times) < 5 and sum(times) < 1:
+    while len(times) < 5 and sum(times) < (1 if times[1:] else 4):  # the first one imports
         began = time.perf_counter()
         call()
         times.append(time.perf_counter() - began)

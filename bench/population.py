@@ -156,9 +156,7 @@ def draw(results, path):
         if others := [(n, x) for n, best, x in rows if "Numba" not in best]:
             ax.loglog(*np.transpose(others), "kD", label="another peer")
         ax.axhline(1, color="0.6", linestyle=":")
-        ax.set(
-            title=title, xlabel="droplets $N$", xticks=[10, 30, 100], yticks=[1, 2, 5, 10, 20, 50]
-        )
+        ax.set(title=title, xlabel="droplets $N$", xticks=[10, 30, 100], yticks=[1, 2, 5, 10, 20])
         ax.minorticks_off()
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_formatter("{x:g}")

@@ -19,7 +19,7 @@ from hydrolattice.plot._layout import Unsized
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "docs" / "images"
-KAPPA, MU = np.linspace(0, 0.03, 13), np.linspace(1.3, 0.4, 19)
+MU = np.linspace(1.3, 0.4, 19)
 
 
 def lattice_stability(figure):
@@ -31,19 +31,6 @@ def lattice_stability(figure):
     first.set_title(r"$\delta = l = 2.6$")
     second.set_title(r"$N = 40$, $\mu = 1.05$")
     third.set_title(r"a subcritical ring: $N = 20$, $\delta = 1.8$, $l = 1.6$")
-
-
-def operator(figure):
-    figure.set(size_inches=(10, 3.6), layout_engine="constrained")
-    first, second = figure.subplots(1, 2, sharex=True)
-    family = {"operator": hl.WaveOperator.diffusive, "parameters": {"diffusivity": KAPPA}}
-    scan = hl.scan(80, 2.6, **family, exact=True)
-    first.plot(KAPPA, 1 / scan["nu_c"])
-    first.set(xlabel=r"diffusivity $\kappa$", ylabel="memory at onset, $M_c$")
-    second.plot(KAPPA, scan["mu_c"], label="amplitude equations")
-    second.plot(KAPPA, scan["mu_lattice"], "o", label="droplets")
-    second.set(xlabel=r"diffusivity $\kappa$", ylabel=r"threshold of modulation, $\mu_c$")
-    second.legend()
 
 
 def domains(figure):
@@ -151,7 +138,7 @@ def fit(figure):
     """That of the manual's own example."""
     page = (FOLDER.parent / "fitting.md").read_text()
     code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[:3])
-    example, names = FOLDER.parents[1] / "examples", {"hl": hl}
+    example, names = FOLDER.parents[1] / "examples", {"hl": hl, "np": np}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("examples").symlink_to(example)
         exec(code, names)
@@ -260,9 +247,7 @@ DRAWINGS = {
     "sweep40": lambda figure: hl.plot.paper_sweep(40, figure),
     "sweep41": lambda figure: hl.plot.paper_sweep(41, figure),
     "lattice-stability": lattice_stability,
-    "operator": operator,
     "domains": domains,
-    "sizes": result(lambda: hl.sweep([hl.Ring(n) for n in range(20, 61)])),
     "curves": curves,
     "robustness": robustness,
     "contact": contact,
@@ -273,7 +258,7 @@ DRAWINGS = {
     "diagram40": lambda figure: diagram(40, figure),
     "diagram41": lambda figure: diagram(41, figure),
     "droplets40": result(lambda: hl.Ring(40).sweep(mu=MU, effort=3)),
-    "droplets41": result(lambda: hl.Ring(41).sweep(mu=MU, effort=3)),
+    "own-ring": result(lambda: hl.Ring(30, 2.6, hl.BesselKernel(2.0)).sweep()),
 }
 
 for name in sys.argv[1:] or DRAWINGS:
@@ -281,5 +266,7 @@ for name in sys.argv[1:] or DRAWINGS:
         figure, buffer = Unsized(dpi=80), io.BytesIO()
         DRAWINGS[name](figure)
         figure.savefig(buffer, format="png")
+    if (figure.get_tightbbox().extents * [-1, -1, 1, 1] > [0, 0, *figure.get_size_inches()]).any():
+        print(f"{name} is clipped")
     picture = Image.open(buffer).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     picture.save(FOLDER / f"{name}.png", optimize=True)

@@ -13,10 +13,9 @@ from hydrolattice._base.variables import UNITS, VARIABLES, dimension_of
 PAGE = Path(__file__).parents[1] / "docs" / "variables.md"
 INTRODUCTION = """# Variables
 
-What each result holds. All is dimensionless, until an [`Experiment`](laboratory.md) converts it to
-the unit in the last column. A name such as `speed_error` is the standard error of `speed`. Where a
-call serves both models, a variable that only one has is marked. A diagram repeats some variables of
-its sweep, with the prefix `sweep_`.
+What each result holds, each variable where it first appears. All is dimensionless, until an
+[`Experiment`](laboratory.md) converts it to the unit in brackets. A name such as `speed_error` is a
+standard error, and a diagram repeats some variables of its sweep with the prefix `sweep_`.
 """
 
 
@@ -53,27 +52,24 @@ def results():
     }
 
 
-def row(name, each):
-    owners = [x for x in each if name in x]
-    mark = (
-        "" if len(owners) == len(each) else " (equations)" if owners[0] is each[0] else " (lattice)"
-    )
+def row(name):
     meaning = VARIABLES[name.removeprefix("sweep_")].description.replace("|", "\\|")
-    dims, unit = ", ".join(owners[0][name].dims), UNITS[dimension_of(name)].removesuffix("1")
-    return f"| `{name}`{mark} | {dims} | {meaning} | {unit} |\n"
+    unit = UNITS[dimension_of(name)].removesuffix("1")
+    return f"| `{name}` | {meaning}{f' [{unit}]' * bool(unit)} |\n"
 
 
 def text():
     with warnings.catch_warnings(action="ignore"):
         found = results()
-    page = INTRODUCTION
+    page, seen = INTRODUCTION, set()
     for title, each in found.items():
         names = dict.fromkeys(str(name) for x in each for name in x.data_vars)
-        shown = [x for x in names if x in VARIABLES or x in ("sweep_branch", "sweep_is_lacking")]
-        page += f"\n## {title}\n\n| name | over | meaning | in SI |\n| --- | --- | --- | --- |\n"
-        page += "".join(row(name, each) for name in shown)
+        known = [x for x in names if x in VARIABLES or x in ("sweep_branch", "sweep_is_lacking")]
+        shown = [x for x in known if x not in seen]
+        page += f"\n## {title}\n\n| name | meaning |\n| --- | --- |\n" + "".join(map(row, shown))
         if rest := [x for x in names if x not in shown and not re.search("^sweep_|_error$", x)]:
             page += f"\nIt also has {', '.join(f'`{x}`' for x in rest)}.\n"
+        seen.update(shown)
     return page
 
 

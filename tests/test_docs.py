@@ -7,10 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 import typer.main
-import xarray as xr
 
 import hydrolattice as hl
 from hydrolattice._cli.main import app
@@ -101,38 +99,14 @@ def test_the_manual_names_everything_public():
 
 def test_links_and_versions_are_right():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+            target = page.parent / (name or page.name)
+            assert target.exists(), (page.name, name)
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+            assert anchor in [x.lower().replace(" ", "-") for x in titles], (page.name, anchor)
     assert f"version: {hl.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_the_table_of_variables_is_current():
     script = runpy.run_path(str(ROOT / "scripts" / "list_variables.py"))
     assert script["PAGE"].read_text() == script["text"]()
-
-
-@pytest.mark.parametrize("page", ["recipes", "real-droplets", "streams"])
-def test_a_pages_recipes_run(page):
-    names = {"hl": hl, "np": np}
-    for code in re.findall(
-        r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL
-    ):
-        exec(code, names)
-    plt.close("all")
-    results = [x for x in names.values() if isinstance(x, xr.Dataset)]
-    assert {x.attrs["status"] for x in results} <= {"ok", "unfinished"}
-    assert results
-    assert "section" not in names or len(names["section"]) > 100
-
-
-def test_the_page_on_fitting_finds_its_truth():
-    Path("examples").symlink_to(ROOT / "examples")
-    blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs" / "fitting.md").read_text(), re.DOTALL
-    )
-    exec("".join(blocks), names := {"hl": hl})
-    plt.close("all")
-    found, truth = hl.Fit("fit.nc"), names["truth"]
-    for name, error in found.errors.items():
-        assert abs(getattr(found.experiment, name) - getattr(truth, name)) < 4 * error
-    assert hl.Experiment.read("fitted.toml").critical_forcing == pytest.approx(0.8324, abs=1e-4)

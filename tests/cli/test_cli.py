@@ -235,3 +235,11 @@ def test_a_chain_of_droplets_with_a_size(run):
     assert run(f"onset {flags}")["kind"] == "oscillatory"
     steps = run(f"sweep --model lattice {flags} --nu 2.5,1 --stop-gap 0.25")["steps"]
     assert [step["status"] for step in steps] == ["ok", "gap closed"]
+
+
+@pytest.mark.parametrize("words", [[], ["sweep"], ["tracks"]])
+def test_help_shows_flags_without_a_type(words, capsys):
+    with pytest.raises(SystemExit):
+        main([*words, "--help"])
+    assert "--help" in (text := capsys.readouterr().out)
+    assert "bool" not in text.lower()

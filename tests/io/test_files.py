@@ -3,6 +3,7 @@ import multiprocessing
 import re
 import shutil
 import subprocess
+import sys
 
 import h5py
 import netCDF4
@@ -206,3 +207,9 @@ def test_files_of_format_1_still_open_and_resume(name):
     if name == "lattice":
         assert hl.load("files/unfinished.nc").status == "unfinished"
         assert_same(hl.resume("files/unfinished.nc"), FIXTURES[name]())
+
+
+def test_a_lazy_result_that_is_never_collected_lets_python_end():
+    hl.save(hl.Ring(9).simulate(1.5, 1), "run.nc")
+    code = "kept = [hl.load('run.nc', lazy=True)]; kept.append(kept); gc.freeze()"
+    subprocess.run([sys.executable, "-c", f"import gc, hydrolattice as hl; {code}"], check=True)

@@ -181,3 +181,8 @@ def test_a_users_kernel_has_the_same_threshold():
     bessel = hl.BesselKernel(1.6)
     same = hl.PeriodicKernel(lambda x: bessel(x, 32))
     assert hl.Ring(20, 1.6, same).threshold().mu == pytest.approx(2.235844, abs=2e-6)
+
+
+def test_an_orbit_before_a_gentle_onset_is_refused_at_once():
+    with pytest.raises(ValueError, match=r"before the onset at nu = 1\.58515"):
+        hl.Ring(40).orbit(2.0)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks, validation
 from .._base.caching import cached_property
+from .._base.display import Brief
 from .._base.results import of_state
 from .._base.types import Attributes, FilePath, Floats
 from .._io.locking import as_path
@@ -60,8 +61,8 @@ def _in_metres(kernel: Any) -> tuple[tuple[float, ...], ...]:
     return tuple(r.tolist()), tuple(heights.tolist())
 
 
-@dataclass(frozen=True, kw_only=True)
-class Apparatus:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Apparatus(Brief):
     n: int
     mass: float
     drag: float

@@ -13,6 +13,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from .._base import checks, limits
+from .._base.display import Brief
 from .._base.series import series_at
 from .._base.types import Complexes, FilePath, Floats
 from .._io.locking import as_path
@@ -29,8 +30,8 @@ def _frozen(values: Floats) -> Floats:
     return values
 
 
-@dataclass(frozen=True, eq=False)
-class Droplets:
+@dataclass(frozen=True, eq=False, repr=False)
+class Droplets(Brief):
     """Each droplet's mass, drag and source, relative to those of the nominal droplet; and its size.
 
     Each is one number, or one for each droplet. Arrays of shape (runs, n) make an ensemble.
@@ -130,8 +131,8 @@ def sized(droplets: Droplets | None, diameter: float) -> Droplets:
     return replace(own, diameter=diameter * np.cbrt(own.mass)) if diameter else own
 
 
-@dataclass(frozen=True, eq=False)
-class Forces:
+@dataclass(frozen=True, eq=False, repr=False)
+class Forces(Brief):
     """What acts on the droplets beside their wave: −m ∂U/∂x + f cos Ωt + σ ξ(t).
 
     Args:

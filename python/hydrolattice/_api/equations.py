@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks, limits, validation
 from .._base.caching import cached_property
+from .._base.display import Brief
 from .._base.docstrings import documented
 from .._base.options import method_taking, part
 from .._base.results import describe
@@ -43,8 +44,8 @@ from .states import State
 
 
 @documented()
-@dataclass(frozen=True)
-class AmplitudeEquations:
+@dataclass(frozen=True, repr=False)
+class AmplitudeEquations(Brief):
     """The discrete complex Ginzburg-Landau equation and its mean equation, on a ring of sites.
 
         dA/dT + μ² c_g ∇A = σ₁ A − σ₂ |A|² A + μ γ₁ A ∇B + μ² D₁ ΔA

@@ -101,7 +101,7 @@ def dimensionless(
     return found
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Experiment(Apparatus):
     """A ring of droplets in SI units. `ring` is its dimensionless form.
 

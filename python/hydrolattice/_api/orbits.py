@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.display import Brief
 from .._base.results import describe, labelled
 from .._base.types import Complexes, Floats
 from .._continuation.arclength import BranchLostError
@@ -27,8 +28,8 @@ from .arguments import RingBranch
 _TOO_NEAR = "the droplets come so near that the contact force of their diameter matters"
 
 
-@dataclass(frozen=True, eq=False)
-class Orbit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Orbit(Brief):
     """The uniform oscillation x_n = n δ + drift · t + X(wavenumber · n α + omega · t).
 
     X(θ) = Σ_l harmonics[l − 1] exp(i l θ) + c.c. It comes from `Ring.orbit`; or from
@@ -148,7 +149,7 @@ def orbit(ring: RingModel, nu: float, crossing: object, tol: object) -> Orbit:
     hopf, seen = branch.balance.hopf, 0
     if nu >= hopf.nu and hopf.landau.real > 0 and not wanted:
         raise ValueError(
-            f"nu = {nu:g} is before the onset at nu = {hopf.nu:.6g}, so the droplets rest; lower nu"
+            f"nu = {nu:g} is before the onset at nu = {hopf.nu:.6g}, so the droplets rest"
         )
     try:
         for step, *_ in branch.from_onset(lambda _: 2 * STEP):

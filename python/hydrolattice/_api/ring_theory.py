@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks, limits
 from .._base.caching import cached_property
+from .._base.display import Brief
 from .._base.docstrings import documented
 from .._base.options import texts
 from .._base.results import describe, labelled
@@ -32,7 +33,7 @@ from .unit_checks import warn_if_in_metres
 
 @documented(texts(NuOptions), texts(StencilOptions))
 @dataclass(frozen=True, repr=False)
-class RingTheory:
+class RingTheory(Brief):
     n: int = 40
     spacing: float = 2.6
     kernel: Kernel = field(default_factory=BesselKernel)
@@ -58,11 +59,6 @@ class RingTheory:
         ring = RingModel(self.n, self.spacing, self.kernel, self.operator, None, self.vacancies)
         own = imperfections(self.n, ring.circumference, self.droplets, self.forces)
         return replace(ring, imperfections=own)
-
-    def __repr__(self) -> str:
-        given = {x.name: getattr(self, x.name) for x in fields(self)}
-        shown = (f"{k}={x!r}" for k, x in given.items() if x or k == "operator")
-        return f"Ring({', '.join(shown)})"
 
     @property
     def circumference(self) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks, validation
+from .._base.display import brief
 from .._base.options import method_taking
 from .._base.results import describe
 from .._base.types import Complexes, Floats
@@ -36,7 +37,7 @@ _SWEEP_EFFORT = 0.15  # Newton's method needs no settled state, and chaos gives 
 _NOT_HELD = "this state has three frequencies, or is too sharp, for Newton's method"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class State:
     """An exact steady, travelling or periodic state, from `AmplitudeEquations.find` or `Ring.find`.
 
@@ -66,6 +67,9 @@ class State:
     _exact: Exact = field(repr=False)
     _setup: Setup = field(repr=False)
     _omega: float = field(repr=False)
+
+    def __repr__(self) -> str:
+        return brief(self, "mu", "nu")
 
     @property
     def mu(self) -> float | None:

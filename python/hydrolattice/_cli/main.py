@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from .._version import __version__
 from . import amplitudes, analysis, both_models, files, laboratory, lattice, studies
@@ -23,7 +24,26 @@ from .flags import Flags
 
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+
+class _PlainFlags:
+    """Typer's help shows a flag with the type <bool>, as if it took a value."""
+
+    def get_params(self, context: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(context)  # type: ignore[misc]
+        for flag in (x for x in parameters if getattr(x, "is_flag", False)):
+            flag.display_type_rich = lambda ctx: None
+        return parameters
+
+
+class _Group(_PlainFlags, TyperGroup): ...
+
+
+class _Command(_PlainFlags, TyperCommand): ...
+
+
+app = typer.Typer(
+    cls=_Group, add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+)
 
 
 @app.callback(invoke_without_command=True)
@@ -108,7 +128,7 @@ def _register(command: Callable[..., None]) -> None:
 
     vars(guarded)["__signature__"] = inspect.Signature(flags)
     guarded.__annotations__ = {x.name: x.annotation for x in flags}
-    app.command()(guarded)
+    app.command(cls=_Command)(guarded)
 
 
 _COMMANDS: list[Callable[..., None]] = [amplitudes.onset, amplitudes.simulate, lattice.lattice]

@@ -1,5 +1,6 @@
 """Read what netcdf.py writes, and say what is wrong with any other file."""
 
+import atexit
 import errno
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 from zipfile import BadZipFile
 
 import h5netcdf
@@ -52,6 +54,7 @@ class _File(h5netcdf.File):  # type: ignore[misc]
         if not _SIGNATURE.startswith(self.checked.at(0, len(_SIGNATURE))):
             raise _ForeignError(f"{name} is not a hydrolattice result: it is no NetCDF-4 file")
         super().__init__(self.checked, "r", decode_vlen_strings=True)
+        _OPEN[id(self)] = self
 
     def __del__(self) -> None:
         """Its manager closes it. h5netcdf would also try that with a file that failed to open."""
@@ -60,6 +63,16 @@ class _File(h5netcdf.File):  # type: ignore[misc]
         super().close()
         if self._owned:
             self._owned.close()
+
+
+_OPEN = WeakValueDictionary[int, _File]()
+
+
+@atexit.register
+def _close_all() -> None:
+    """HDF5 would close them after Python has gone, and crash in calling back to their sources."""
+    for file in list(_OPEN.values()):
+        file.close()
 
 
 class ResultFile:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._base.caching import cached_property
+from .._base.display import Brief
 from .._base.types import Array, Attributes
 from .._runtime.native import core
 from .orbit.threshold import lattice_mu
@@ -14,8 +15,8 @@ from .ring import RingModel
 COEFFICIENTS = core.COEFFICIENTS.names or ()
 
 
-@dataclass(frozen=True)
-class Threshold:
+@dataclass(frozen=True, repr=False)
+class Threshold(Brief):
     """Where the uniform state gives way to modulation as μ falls.
 
     Attributes:

@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from .._base import limits
+from .._base.display import Brief
 from .._base.types import Array, Attributes, Complexes, Floats
 
 KINDS = ("supercritical", "subcritical", "geometric", "rotation", "stable")
 
 
-@dataclass(frozen=True)
-class Onset:
+@dataclass(frozen=True, repr=False)
+class Onset(Brief):
     """The first instability as the memory grows. What does not exist for its kind is None.
 
     Attributes:

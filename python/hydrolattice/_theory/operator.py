@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.display import brief
 from .._base.types import Array, Attributes, Complexes, Floats
 from .._runtime.native import core
 
@@ -52,6 +53,12 @@ class WaveOperator:
         if not callable(self.coefficients):
             kind = type(self.coefficients).__name__
             raise TypeError(f"an operator needs a function of q and nu, not {kind}")
+
+    def __repr__(self) -> str:
+        if not self._named:
+            return brief(self)
+        (_, name), *parameters = self._named
+        return f"WaveOperator.{name}({', '.join(f'{k}={x:g}' for k, x in parameters)})"
 
     @classmethod
     def _of(cls, function: Callable[..., Any], **parameters: float) -> WaveOperator:

@@ -36,5 +36,5 @@ def validity_note(attributes: Attributes) -> str | None:
     own = f"at mu = {lattice:.3g}" if lattice > 0 else "nowhere" if lattice == 0 else "elsewhere"
     return (
         f"These equations do not describe this ring: its droplets become modulated {own}, and not "
-        f"at {theory:.3g}. Use `hydrolattice sweep --model lattice`, or ring.sweep()"
+        f"at {theory:.3g}. Use `--model lattice`, or ring.sweep()"
     )

@@ -1,7 +1,10 @@
 """Runs of either model as films."""
 
+from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Unpack
 
 import numpy as np
@@ -25,6 +28,23 @@ from . import _style as look
 from ._lattice import ring_painter
 from ._layout import Where
 from ._style import Style, styled
+
+
+@dataclass(frozen=True)
+class Animation:
+    """A file is read only when it is shown."""
+
+    source: Path | bytes
+
+    def __repr__(self) -> str:
+        return f"<animation in {self.source if isinstance(self.source, Path) else 'memory'}>"
+
+    def _repr_html_(self) -> str:
+        source = self.source
+        data = b64encode(source.read_bytes() if isinstance(source, Path) else source).decode()
+        if isinstance(source, Path) and source.suffix.lower() == ".mp4":
+            return f'<video src="data:video/mp4;base64,{data}" controls loop></video>'
+        return f'<img src="data:image/gif;base64,{data}" alt="an animation of the run">'
 
 
 def film_format(path: FilePath) -> str:
@@ -105,29 +125,40 @@ def _pictures(run: xr.Dataset, ax: Axes) -> Iterator[Array]:
 @styled
 def animation(
     run: xr.Dataset,
-    path: FilePath,
+    path: FilePath | None = None,
     *,
     fps: float = 20,
     frames: int = 200,
     overwrite: bool = False,
     ax: Where = None,
     **_: Unpack[Style],
-) -> None:
-    """Write a run as a film: |A| of the amplitude equations, or the droplets and their wave.
+) -> Animation:
+    """Show a run as a film: |A| of the amplitude equations, or the droplets and their wave.
 
     Args:
         run: A run of either model. One of the lattice must be made with `wave=True`.
-        path: A .gif file or, with the extra "video", an .mp4.
+        path: A .gif file to write or, with the extra "video", an .mp4. By default there is none.
         fps: Frames a second; 20 by default.
         frames: How many of the run's last frames to show; 200 by default.
         overwrite: Replace the file if it exists.
+
+    Returns:
+        The film, which plays in a notebook.
     """
     names = (model := model_of(run)).field, *["h"] * model.has_carrier
     need = "a run of the amplitude equations, or of the lattice with wave=True"
     run = common.require(run, need, *names, over=("time", "droplet"))
     rate, count = checks.within("fps", fps, 0.1, 50), checks.integer("frames", frames, 1, 10**4)
-    write = video.write_mp4 if film_format(path) == "mp4" else _write_gif
     shown = run.isel(time=slice(-count, None)).transpose("time", ...)
+
+    def pictures() -> Iterator[Array]:
+        return _pictures(shown, layout.axes_or_new(Figure((5.5, 4.6), 90) if ax is None else ax))
+
+    if path is None:
+        with TemporaryDirectory() as folder:
+            _write_gif(pictures(), draft := Path(folder, "film.gif"), rate)
+            return Animation(draft.read_bytes())
+    write = video.write_mp4 if film_format(path) == "mp4" else _write_gif
     with LockedPath(path, overwrite=overwrite) as target, target.replacing() as draft:
-        ax = layout.axes_or_new(Figure((5.5, 4.6), 90) if ax is None else ax)
-        write(_pictures(shown, ax), draft, rate)
+        write(pictures(), draft, rate)
+    return Animation(target.path)

@@ -170,7 +170,7 @@ def category_mesh(
 def hatch(ax: Axes, x: Array, y: Array, flags: Array) -> Patch:
     """Hatch the cells (y, x) where the amplitude equations do not hold. Returns its legend."""
     xs, ys, cells = _ascending(x, y, np.ma.masked_equal(flags, 0))
-    style: dict[str, Any] = {"hatch": "///", "edgecolor": "white", "linewidth": 0}
+    style: dict[str, Any] = {"hatch": "/", "edgecolor": "white", "linewidth": 0}
     ax.pcolor(xs, ys, cells, cmap=ListedColormap(["none"]), zorder=1.5, **style)
     return Patch(facecolor="0.5", label=BEYOND, **style)
 

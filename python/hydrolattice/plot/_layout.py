@@ -15,13 +15,23 @@ class Unsized(Figure):
     """A figure that takes the size which suits what is drawn in it."""
 
 
+class _ShownOnce(Figure):
+    """Jupyter shows a cell's last value, and then each figure that is still open."""
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        import matplotlib.pyplot as plt
+
+        if "inline" in plt.get_backend():
+            plt.close(self)
+
+
 def figure_or_new(where: Where, size: tuple[float, float], *, solve: bool = True) -> Figure:
     """Axes give way to a subfigure in their place. `solve` asks for a constrained layout."""
     figure: Any = where
     if where is None:
         import matplotlib.pyplot as plt
 
-        figure = plt.figure()
+        figure = plt.figure(FigureClass=_ShownOnce)
     if where is None or isinstance(where, Unsized):
         figure.set_size_inches(size)
     elif isinstance(where, Axes):

@@ -20,13 +20,13 @@ from ._amplitudes import draw_modulus
 from ._layout import Where
 from ._style import Style, styled
 from ._sweeps import (
+    REGIME_COLOURS,
     abscissa,
     bifurcation,
     bounds,
     divide,
     drift_bounds,
     of_one_ring,
-    regime_colours,
     swept,
 )
 
@@ -48,7 +48,7 @@ def _divide_between(ax: Axes, result: xr.Dataset, steps: list[int]) -> None:
 
 
 def _one_of_each_regime(result: xr.Dataset, most: int) -> list[int]:
-    names, known = result["regime"].values, regime_colours().keys() - {"none"}
+    names, known = result["regime"].values, REGIME_COLOURS.keys() - {"none"}
     stretches = np.split(np.arange(len(names)), 1 + np.flatnonzero(names[1:] != names[:-1]))
     middles = [int(steps[len(steps) // 2]) for steps in stretches if names[steps[0]] in known]
     # If there is no room for all, those that are only passing go first.
@@ -176,7 +176,7 @@ def sweep(
         steps = []
     columns, band = min(len(steps), most) or 1, [0.45, 1][: 1 + has_window]
     upper = [1.15] * (1 + (wide < _UPPER))
-    note = textwrap.wrap(("valid" in result and validity_note(result.attrs)) or "", int(1.7 * wide))
+    note = textwrap.wrap(("valid" in result and validity_note(result.attrs)) or "", int(1.8 * wide))
     grid = _grid(figure, upper + band * -(-len(steps) // columns), columns, len(note))
     gap = {} if figure.figure.get_layout_engine() else {"wspace": 14 / wide}
     places = [grid[0, :], grid[1, :]] if upper[1:] else grid[0, :].subgridspec(1, 2, **gap)

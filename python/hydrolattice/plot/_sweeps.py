@@ -7,7 +7,6 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 
 from .._api.equations import AmplitudeEquations
 from .._api.tracks import measure
@@ -24,22 +23,27 @@ from ._common import MODULUS, SWING
 from ._layout import Where
 from ._style import Style, styled
 
-_HUES = {"steady": look.BLUE, "travelling": look.GREEN, "periodic": look.ORANGE}
-_HUES |= {"quasi-periodic": look.PURPLE, "chaotic": "#B2182B"}
-_OF_THE_LATTICE = {"rest": "#F4F1E0", "rest with defects": "#C8B98A", "spacing defects": "#7A5C2E"}
-_OF_THE_LATTICE |= {"rotation": look.SKY, "solitary wave": "#5E3C99", "passing each other": "0.9"}
-_OF_THE_LATTICE |= {"two domains": "#E7298A", "noisy": "#66A5A0"}
-
-
-def regime_colours() -> dict[str, Any]:
-    """The motion sets the hue, and the shape the lightness."""
-    colours: dict[str, Any] = {"uniform": look.YELLOW}
-    for motion, hue in _HUES.items():
-        pure = np.array(to_rgb(hue))
-        shades = {"modulated": pure, "dark": 0.55 * pure, "bright": 0.4 + 0.6 * pure}
-        colours |= {f"{motion} {shape}": tuple(shade) for shape, shade in shades.items()}
-    others = {"unsettled": look.GREY, "unstable": "0.35", "none": "white"}
-    return colours | _OF_THE_LATTICE | others
+# The motion sets the hue, and the shape the lightness. Any two differ by 14 or more in CIELAB, also
+# with protanopia, deuteranopia or tritanopia.
+_SHADES = {
+    "steady": ("#3D67E8", "#442D7B", "#88A3CC"),
+    "travelling": ("#009A69", "#123B3F", "#A4E1B6"),
+    "periodic": ("#D18A00", "#7B4C00", "#F9BD63"),
+    "quasi-periodic": ("#965ABD", "#330042", "#FECAFF"),
+    "chaotic": ("#E72034", "#5D0300", "#F86D7F"),
+}
+REGIME_COLOURS = {
+    "uniform": "#E1E70E",
+    **{
+        f"{motion} {shape}": shade
+        for motion, shades in _SHADES.items()
+        for shape, shade in zip(("modulated", "dark", "bright"), shades, strict=True)
+    },
+    **{"rest": "#D7FFC0", "rest with defects": "#C2AC67", "spacing defects": "#523F2E"},
+    **{"rotation": "#29B5FE", "solitary wave": "#772BFF", "passing each other": "#606060"},
+    **{"two domains": "#E82097", "noisy": "#50863E"},
+    **{"unsettled": "#B4B4B4", "unstable": "black", "none": "white"},
+}
 
 
 def swept(result: object) -> str:
@@ -86,7 +90,7 @@ def _mark_thresholds(ax: Axes, result: xr.Dataset) -> bool:
     marks = (theory, "theory", look.colour(0), "--"), (lattice, "lattice", look.colour(1), "-")
     for mu, name, colour, line in marks:
         label = rf"{name}: $\mu_c = {mu:.3g}$"
-        if abs(theory - mu) <= np.ptp(ax.dataLim.intervalx):
+        if abs(theory - mu) <= np.ptp(ax.dataLim.intervalx) / 2:
             ax.axvline(
                 theory - mu, color=colour, linestyle=line, linewidth=look.width(1), label=label
             )
@@ -137,7 +141,8 @@ def _draw_bounds(result: xr.Dataset, ax: Where, prefix: str, label: str) -> Axes
         )
     has_thresholds = "-" in symbol and _mark_thresholds(ax, result)
     if both_ways or beyond.any() or touches.any() or has_thresholds:
-        look.legend(ax)
+        is_long = len(ax.get_legend_handles_labels()[0]) > 3  # it would hide the bounds
+        look.legend(ax, below=is_long and layout.makes_room(ax))
     if not both_ways:
         names = result["regime"].values
         for step in np.flatnonzero(names[1:] != names[:-1]):
@@ -282,7 +287,7 @@ def states(
     )
     beyond = _beyond_expansion(result)
     hatched = [common.hatch(ax, *cells[:2], beyond)] if beyond.any() else []
-    common.category_mesh(ax, *cells, regime_colours(), *hatched)
+    common.category_mesh(ax, *cells, REGIME_COLOURS, *hatched)
     if control == "step" and result[name].max() > 20 * result[name].min():
         ax.set_yscale("log")
     ax.locator_params(axis="x", integer=against in ("n", "vacancies", "ring"))

@@ -168,7 +168,8 @@ class _Rest:
             scale = np.abs(stiffness).max() + 1e-300
             if rest.near is not None and np.abs(forces).max() < 1e-12 * scale:
                 return rest  # all eigenvalues are looked at in the end, and would show a hill
-            rates = np.linalg.eigvals(stiffness)
+            is_symmetric = np.abs(stiffness - stiffness.T).max() < 1e-13 * scale  # as for a chain
+            rates = (np.linalg.eigvalsh if is_symmetric else np.linalg.eigvals)(stiffness)
             softest = max(-rates.real.min(), 0)
             if np.abs(forces).max() < 1e-12 * scale and softest < 1e-9 * scale:
                 return rest

@@ -10,6 +10,7 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._base.display import Brief
 from ..._base.types import Attributes, Floats
 from .base import Kernel, chords
 from .spectrum import NotSmoothError, Spectrum
@@ -60,8 +61,8 @@ def _unpickle(cls: Callable[[Function], Kernel], function: bytes) -> Kernel:
     return cls(cloudpickle.loads(function))
 
 
-@dataclass(frozen=True, eq=False)
-class RadialKernel(_FunctionKernel):
+@dataclass(frozen=True, eq=False, repr=False)
+class RadialKernel(_FunctionKernel, Brief):
     """Any radial wave F(r), projected onto the ring: H(x) = F(chord of x).
 
     Args:
@@ -81,8 +82,8 @@ class RadialKernel(_FunctionKernel):
         return self._sample(chords(turns, circumferences), "r")
 
 
-@dataclass(frozen=True, eq=False)
-class PeriodicKernel(_FunctionKernel):
+@dataclass(frozen=True, eq=False, repr=False)
+class PeriodicKernel(_FunctionKernel, Brief):
     """Any smooth, even H(x) whose period is the ring's circumference, n · spacing.
 
     Args:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.caching import cached_property
+from ..._base.display import Brief
 from ..._base.types import Attributes, FilePath, Floats
 from ..._io.locking import as_path
 from ..._io.tables.states import read_profile
@@ -25,8 +26,8 @@ _LEAST_POINTS = 8
 _DEAD = 1e-4  # of its peak: a wave that has fallen so far needs no tail
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class TabulatedKernel(Kernel):
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class TabulatedKernel(Kernel, Brief):
     """A measured radial wave F(r), smoothed, and projected onto the ring.
 
     The theory takes four derivatives, so the samples are fitted by a sum of Gaussians. The

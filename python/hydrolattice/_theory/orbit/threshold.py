@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ..._base import checks
+from ..._base.display import Brief
 from ..._base.types import Floats
 from ..._continuation.arclength import BranchLostError
 from ..._runtime.blas import single_threaded
@@ -26,8 +27,8 @@ class _OverlookedError(BranchLostError):
     """A mode that was not being watched had started to grow at an earlier step."""
 
 
-@dataclass(frozen=True)
-class LatticeThreshold:
+@dataclass(frozen=True, repr=False)
+class LatticeThreshold(Brief):
     """The first loss of stability of the droplets' uniform oscillation, as ν falls from onset.
 
     Attributes:
@@ -45,8 +46,8 @@ class LatticeThreshold:
     mu: float | None = None
     nu: float | None = None
     wavenumber: int | None = None
-    decay_time: float | None = field(default=None, repr=False)
-    forcing: float | None = field(default=None, repr=False)
+    decay_time: float | None = None
+    forcing: float | None = None
 
     @property
     def memory(self) -> float | None:
