@@ -83,22 +83,18 @@ class Solver:
     build: Callable
     settings: Iterable
     compiles: bool = False
-    compile_seconds: float = 0.0
     _built: dict = field(default_factory=dict)
     _compiled: set = field(default_factory=set)
 
     def at(self, setting, start):
         """Ready to be timed. JAX compiles again for another number of runs; Numba once."""
-        began = time.perf_counter()
         if setting not in self._built:
             self._built[setting] = self.build(setting)
         solve = partial(self._built[setting], start)
-        case = self.name.startswith("Numba") or setting, np.shape(start[0])
+        case = self.name.startswith("Numba") or (setting, np.shape(start[0]))
         if self.compiles and case not in self._compiled:
             self._compiled.add(case)
             solve()
-            extra = time.perf_counter() - began - seconds(solve)
-            self.compile_seconds = max(self.compile_seconds, extra)
         return solve
 
 
@@ -134,8 +130,8 @@ def compare(solvers, start, exact, target, patience=np.inf):
     chosen = {solver.name: (solver, *each) for solver, each in found if each}
     times = best_times([each[-1] for each in chosen.values()], 3, 0.02)
     rows = {
-        name: {"setting": setting, "error": error, "seconds": t, "compile": solver.compile_seconds}
-        for (name, (solver, setting, error, _)), t in zip(chosen.items(), times, strict=True)
+        name: {"setting": setting, "error": error, "seconds": t}
+        for (name, (_, setting, error, _)), t in zip(chosen.items(), times, strict=True)
     }
     return rows | {solver.name: None for solver in solvers if solver.name not in rows}
 

@@ -105,7 +105,7 @@ def measure(equations, state, runs, is_short):
     mu, start = float(state["mu"]), members(state, runs)
     fastest = np.abs(Equations(equations, mu, 1).rates).max()
     fastest += abs(equations.sigma2) * np.abs(start[0]).max() ** 2  # of a spike
-    short = min(30, 2 / np.fmax(float(state["exponent"]), 1e-9), 1e4 / fastest)
+    short = min(30, 2 / np.fmax(float(state["exponent"]), 1e-9), 1e4 / fastest / runs**0.25)
     choose = partial(
         solvers,
         equations,
@@ -132,15 +132,14 @@ def measure(equations, state, runs, is_short):
     pace = times[OURS] / (10 if rows[OURS]["seconds"] < 3e-3 else 1)
     laps = max(1, round(SECONDS * runs**0.5 / max(pace, least / 10) / short))
     solves, longer = {}, choose(t_end=short * laps)
+    # Eight members fill a vector, so where they take long they stand for all.
+    timed = few if times[OURS] * short * laps > 0.5 else start
     for name in (k for k, x in times.items() if k == OURS or x < 3 * least):
         setting = rows[name]["setting"]
-        solves[name] = longer[name].at(setting * (laps if isinstance(setting, int) else 1), start)
-    long = best_times(list(solves.values()), 3 if runs == 1 else 1, 0.05)
-    return (
-        times | {k: x / (short * laps) for k, x in zip(solves, long, strict=True)},
-        error,
-        is_alone,
-    )
+        longer[name].compiles &= not name.startswith("Numba")  # which has just done so
+        solves[name] = longer[name].at(setting * (laps if isinstance(setting, int) else 1), timed)
+    long = np.divide(best_times(list(solves.values()), 3 if runs == 1 else 2, 0.05), short * laps)
+    return times | dict(zip(solves, long * runs / len(timed[0]), strict=True)), error, is_alone
 
 
 def draw(results, path):

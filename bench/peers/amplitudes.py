@@ -137,9 +137,9 @@ class Equations:
             end = diffrax.diffeqsolve(
                 diffrax.ODETerm(rates),
                 getattr(diffrax, name)(),
-                *(0.0, self.t_end, 0.01, jnp.stack([a.real, a.imag, b])),
+                *(0.0, self.t_end, 1 / np.abs(self.rates).max(), jnp.stack([a.real, a.imag, b])),
                 stepsize_controller=diffrax.PIDController(tol, tol, pcoeff=0.3, icoeff=0.4),
-                max_steps=None,
+                max_steps=100_000,  # a spike that has run away would never end
                 adjoint=diffrax.ForwardMode(),
                 throw=False,
             ).ys[0]
@@ -197,7 +197,6 @@ class Equations:
     def heyoka(self, tol, batch=False):
         import heyoka as hy
 
-        hy.llvm_state.set_diskcache_enabled(False)  # so that compile times are real
         n, width = self.n, hy.recommended_simd_size()
         make = hy.taylor_adaptive_batch if batch else hy.taylor_adaptive
         blank = np.zeros((3 * n, width) if batch else 3 * n)

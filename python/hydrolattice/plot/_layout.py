@@ -15,7 +15,7 @@ class Unsized(Figure):
     """A figure that takes the size which suits what is drawn in it."""
 
 
-class _ShownOnce(Figure):
+class NotebookFigure(Figure):
     """Jupyter shows a cell's last value, and then each figure that is still open."""
 
     def _repr_mimebundle_(self, **_: object) -> None:
@@ -31,7 +31,7 @@ def figure_or_new(where: Where, size: tuple[float, float], *, solve: bool = True
     if where is None:
         import matplotlib.pyplot as plt
 
-        figure = plt.figure(FigureClass=_ShownOnce)
+        figure = plt.figure(FigureClass=NotebookFigure)
     if where is None or isinstance(where, Unsized):
         figure.set_size_inches(size)
     elif isinstance(where, Axes):
