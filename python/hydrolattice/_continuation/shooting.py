@@ -37,8 +37,7 @@ class Shooting(Family):
 
     @property
     def tolerance(self) -> float:
-        """That of a time step, unless the equations themselves are rougher."""
-        return max(float(self.dynamics.system.stepping.tol), self.dynamics.least_residual / 30)
+        return float(self.dynamics.system.stepping.tol)
 
     @cached_property
     def slow_space(self) -> Floats:
@@ -93,7 +92,7 @@ class Shooting(Family):
             return guess, None
         unknowns, linear, even = guess, near, self.even_part(guess)
         is_single = isinstance(self.dynamics, RingDynamics)
-        floor = max(_NOISE * self.dynamics.system.stepping.tol, self.dynamics.least_residual)
+        floor = max(_NOISE * self.tolerance, self.dynamics.least_residual)
         for turn in range(4 if near else 10):
             if turn or not linear:
                 linear = self._linearised(unknowns, normal, linear, is_rough=True)[0]
