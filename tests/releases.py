@@ -100,7 +100,27 @@ JOBS |= {
         1,
     ),
 }
+# Those that came with format 4.
+CHAIN = hl.Ring(9, 1.6, RING.kernel, droplets=hl.Droplets(diameter=0.2), vacancies=3)
+JOBS |= {
+    "multistep": (
+        lambda **k: EQUATIONS.simulate([1, 2], 300, propagator="multistep", save_every=100, **k),
+        1,
+    ),
+    "chain": (lambda **k: CHAIN.simulate(1.45, 60, save_every=20, **k), 1),
+}
+
+
+def fitted():
+    decay_time = 1.02 * EXPERIMENT.critical_decay_time
+    start = EXPERIMENT.simulate(decay_time, 400, keep="last")
+    run = EXPERIMENT.simulate(decay_time, 10, initial=start, save_every=1 / 30)[["x"]]
+    run["x"].values += np.random.default_rng(0).normal(0, 1e-5, run["x"].shape)
+    return hl.fit({decay_time: run}, EXPERIMENT, ["wave_amplitude"]).result()
+
+
 RESULTS = {
+    "fit": fitted,
     "comparison": lambda: RING.compare(3, 0.5, save_every=0.1),
     "state": lambda: RING.lattice_state(0.2, 0.1, 3),
     "amplitudes": lambda: RING.amplitudes(RING.simulate(mu=3, t_end=2, save_every=1)),
@@ -190,4 +210,4 @@ if __name__ == "__main__":
         write(Path("fixtures"))
         with tarfile.open(archive(FORMAT_VERSION), "x:xz") as packed:
             anonymous = {"uid": 0, "gid": 0, "uname": "", "gname": "", "mtime": 0}
-            packed.add("fixtures", ".", filter=lambda x: x.replace(**anonymous))
+            packed.add("fixtures", ".", filter=lambda x: x.replace(**anonymous, deep=False))

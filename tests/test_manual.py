@@ -29,22 +29,13 @@ SMALLER = {
     "1e7": "3e3",
     "2e7": "4e3",
     "2e4": "2e3",
-    "range(20, 61)": "range(20, 22)",
-    "20:60:41": "20:21:2",
     "2.62, 11)": "2.62, 2)",
     "2.62:11": "2.62:2",
-    "2.62, 41)": "2.62, 2)",
-    "1.1, 0.3, 41": "1.1, 0.7, 3",
     "1.2, 0.3, 19": "1.2, 0.7, 3",
     "1.2:0.4:21": "1.2:0.7:3",
     "1.3, 0.4, 19), effort=3": "1.4, 1.3, 2), effort=0.3",
-    "0.03, 13": "0.03, 2",
     "ring.sweep()  #": "ring.sweep(mu=[1.3], effort=0.3)  #",
     "hydrolattice figures": "hydrolattice figures --only stability --out .",
-    "eqs.diagram()": "eqs.diagram(0.82, 0.87)",
-    "diagram --n 41": "diagram --n 41 --mu 0.85:0.9",
-    "0.842:7": "0.834:2",
-    "count=100, t_end=200": "count=100, t_end=10",
     "--t-end 1400 --save-every 0.5": "--t-end 10 --save-every 0.5",
 }
 
@@ -55,7 +46,7 @@ def examples(text):
         text = text.replace(old, new)
     python, shell = (re.findall(f"```{x}\n(.*?)```", text, re.DOTALL) for x in ("python", "sh"))
     lines = re.findall(r"(?:^|&& )hydrolattice ([^#\n]*)", "".join(shell), re.MULTILINE)
-    return [x for x in python if "SLURM" not in x], lines
+    return python, lines
 
 
 PAGES = {page: examples(text) for page, text in TODAY.items()}
@@ -82,15 +73,13 @@ def film(bath, forcing=0.834):
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_of_a_page_run(page):
     (python, lines), names = PAGES[page], {"hl": hl, "np": np}
-    if page.startswith("manual/"):  # XXX
-        names["eqs"] = hl.Ring(40).amplitude_equations()
     if "laboratory" in page:
         film(hl.Experiment.read("examples/experiment.toml"))
     for code in python:
         exec(code, names)
     results = [x for x in names.values() if isinstance(x, xr.Dataset)]
     assert {x.attrs.get("status", "ok") for x in results} <= {"ok", "unfinished"}
-    for line in (x for x in lines if "--film" not in x):  # XXX
+    for line in lines:
         before = set(Path().glob("*.png"))
         with pytest.raises(SystemExit) as ended:
             main(line.split())
@@ -108,9 +97,9 @@ TODAYS = {x.read_text() for x in releases.ROOT.glob("examples/*.py")}  # which t
 
 
 @pytest.mark.parametrize("name", [k for k, x in EXAMPLES.items() if x not in TODAYS])
-def test_an_example_runs_after_the_changelogs_steps(name):
+def test_an_example_of_the_release_runs(name):
     path = Path("examples", name)
-    path.write_text(EXAMPLES[name].replace("orbit.amplitude", "orbit.harmonics[0].real"))
+    path.write_text(EXAMPLES[name])
     with mock.patch.object(sys, "argv", [name]):
         runpy.run_path(str(path))
     assert list(Path().glob("*.png"))

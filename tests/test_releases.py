@@ -22,6 +22,7 @@ OTHER_STEPS = {"measuring": 1e-7, "states": 1e-7, "probing": 1e-4, "comparison":
 OTHER_STEPS["branch"] = 1e-8  # its points lie a little further along the same branch
 OTHER_STEPS |= {"adaptive": 2e-8, "stiff": 2e-8, "operator": 1e-8, "droplets": 1e-5}
 OTHER_STEPS |= {"real": 1e-8, "named": 1e-6, "diagram": 1e-6}
+OTHER_STEPS |= {"multistep": 1e-6, "chain": 1e-8, "fit": 1e-5}
 # What CHANGELOG.md says that 0.4 measures better, or has renamed. Tests of their own hold these.
 MENDED = {"centre", "swing", "valid", "symmetry", "kaplan_yorke", "speed", "period"}
 MENDED_IN = {"branch": {"amplitude"}, "sweep": {"dt", "t_settle", "t_measure"}}
@@ -117,6 +118,13 @@ def test_results_are_those_of_the_release(version, name):
         earlier.attrs["noise"] *= earlier.wavelength
     assert earlier.attrs["model"] in ("amplitudes", "lattice")
     assert_holds(work(), earlier, OTHER_STEPS.get(name, 1e-9))
+
+
+@every_file("finished", ["fit"])
+def test_a_saved_fit_gives_its_experiment(version, name):
+    found = hl.Fit(saved(version, name))
+    miss = found.experiment.wave_amplitude - releases.EXPERIMENT.wave_amplitude
+    assert abs(miss) < 3 * found.errors["wave_amplitude"]
 
 
 @every_file("stopped")

@@ -90,7 +90,8 @@ def test_a_travelling_branch_ends_where_its_nodes_are_too_few(monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*measured by long runs")
 def test_a_travelling_modulation_has_the_speed_of_its_run(n, spacing, decay, mu):
     ring = hl.Ring(n, spacing, hl.BesselKernel(decay))
-    step = ring.sweep(t_window=0).sel(mu=mu, method="nearest")
+    steps = 1.04 * ring.threshold().mu * np.linspace(1, 0.3, 20)
+    step = ring.sweep(mu=steps[steps > 0.99 * mu], t_window=0).sel(mu=mu, method="nearest")
     wave = ring.find(step)
     assert (wave.kind, wave.stable) == (step["motion"], True)
     assert (wave.speed, wave.period) == pytest.approx((step.speed.item(), step.period.item()), 2e-4)
