@@ -27,9 +27,8 @@ def diagrams(rings):
             result = ring.amplitude_equations().diagram()
         spent, endings = time.monotonic() - began, Counter(result["ending"].values)
         counts = sum(endings[x] for x in FAILURES), int(result["sweep_is_lacking"].sum())
-        left_out = endings["its new branch is left out"]
-        rows.append([label, spent, len(set(result["branch"].values)), *counts, left_out])
-    header = ["N, spacing, decay", "s", "branches", "failed", "sweep's states lacking", "left out"]
+        rows.append([label, spent, len(set(result["branch"].values)), *counts])
+    header = ["N, spacing, decay", "s", "branches", "failed", "sweep's states lacking"]
     table("Diagrams", header, rows)
     times, sound = [x[1] for x in rows], sum(not x[3] + x[4] for x in rows)
     total = [len(rows), float(np.median(times)), max(times), sound]

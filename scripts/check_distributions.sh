@@ -26,7 +26,7 @@ for requirement in "$scratch"/repaired/*.whl "git+file://$repository"; do
   test -s "$place/run.mp4"
   "$place/venv/bin/python" -c "
 import distributed, hydrolattice as hl
-with distributed.Client(processes=False, host='127.0.0.1', dashboard_address=None) as client:
+with distributed.Client(processes=False, dashboard_address=None) as client:
     assert hl.Ring(9).simulate([1.5, 1.4], 5, client=client).sizes['run'] == 2"
   echo "ok: ${requirement##*/}"
 done

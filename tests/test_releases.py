@@ -117,7 +117,10 @@ def test_results_are_those_of_the_release(version, name):
     if (version, name) == (1, "si"):  # where this was wrongly left dimensionless
         earlier.attrs["noise"] *= earlier.wavelength
     assert earlier.attrs["model"] in ("amplitudes", "lattice")
-    assert_holds(work(), earlier, OTHER_STEPS.get(name, 1e-9))
+    found = work()
+    if name == "state":  # its modes end at round-off, where another libm may keep one more
+        found, earlier = xr.align(found, earlier, join="outer", fill_value=0)
+    assert_holds(found, earlier, OTHER_STEPS.get(name, 1e-9))
 
 
 @every_file("finished", ["fit"])
