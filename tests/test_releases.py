@@ -119,6 +119,7 @@ def test_results_are_those_of_the_release(version, name):
     assert earlier.attrs["model"] in ("amplitudes", "lattice")
     found = work()
     if name == "state":  # its modes end at round-off, where another libm may keep one more
+        earlier = earlier.assign_coords(mode=np.arange(earlier.sizes["mode"]))  # format 1 has none
         found, earlier = xr.align(found, earlier, join="outer", fill_value=0)
     assert_holds(found, earlier, OTHER_STEPS.get(name, 1e-9))
 
